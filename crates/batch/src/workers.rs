@@ -1,0 +1,130 @@
+use error::{Result, ensure};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
+use std::{panic, thread};
+
+/// The number of cores that this process may use.
+pub fn cores() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
+}
+
+/// Lets another thread watch and cancel a piece of work.
+#[derive(Default)]
+pub struct Progress {
+    done: AtomicUsize,
+    cancelled: AtomicBool,
+}
+
+impl Progress {
+    pub fn done(&self) -> usize {
+        self.done.load(Relaxed)
+    }
+
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
+    pub fn check_cancelled(&self) -> Result<()> {
+        ensure!(!self.cancelled.load(Relaxed), Aborted, "the operation was aborted");
+        Ok(())
+    }
+}
+
+/// How a batch runs: on how many threads, and watched by whom.
+#[derive(Clone, Copy)]
+pub struct Workers<'a> {
+    threads: usize,
+    progress: Option<&'a Progress>,
+}
+
+impl<'a> Workers<'a> {
+    /// The calling thread alone.
+    pub const ONE: Workers<'static> = Workers { threads: 1, progress: None };
+
+    /// `None` means all cores. More threads than cores would gain nothing, so they are not started.
+    pub fn new(threads: Option<usize>, progress: Option<&'a Progress>) -> Self {
+        Self { threads: threads.map_or(cores(), |threads| threads.clamp(1, cores())), progress }
+    }
+
+    /// A share size in `sizes` that spreads `count` items evenly, for work with a set-up cost in each share.
+    pub fn even_share(&self, count: usize, sizes: Range<usize>) -> usize {
+        let shares = count.div_ceil(sizes.end).next_multiple_of(self.threads).max(1);
+        count.div_ceil(shares).max(sizes.start)
+    }
+
+    /// Fills `output`, which has `stride` elements for each item, by calling `work` on shares of `share` items.
+    /// The calling thread works too, and every other thread has ended when this returns.
+    pub fn fill<T: Send>(
+        &self,
+        output: &mut [T],
+        stride: usize,
+        share: usize,
+        work: impl Fn(Range<usize>, &mut [T]) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let shares = output.chunks_mut(stride * share).enumerate();
+        let threads = self.threads.min(shares.len());
+        let shares = Mutex::new(shares);
+        let failure = OnceLock::new();
+        let run_share = |index: usize, part: &mut [T]| {
+            self.progress.map_or(Ok(()), Progress::check_cancelled)?;
+            let count = part.len() / stride;
+            work(index * share..index * share + count, part)?;
+            self.progress.inspect(|progress| _ = progress.done.fetch_add(count, Relaxed));
+            Ok(())
+        };
+        let take_share = || shares.lock().expect("taking a share cannot panic").next();
+        let run = || {
+            while let Some((index, part)) = take_share().filter(|_| failure.get().is_none()) {
+                if let Err(error) = run_share(index, part) {
+                    _ = failure.set(error);
+                }
+            }
+        };
+        if threads <= 1 {
+            run();
+        } else {
+            thread::scope(|scope| {
+                // A thread that the system refuses leaves more shares for the others.
+                let helpers: Vec<_> =
+                    (1..threads).filter_map(|_| thread::Builder::new().spawn_scoped(scope, run).ok()).collect();
+                run();
+                helpers.into_iter().for_each(|helper| helper.join().unwrap_or_else(|p| panic::resume_unwind(p)));
+            });
+        }
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use error::{Code, error};
+
+    #[test]
+    fn every_item_is_filled_in_its_place_and_counted() {
+        let progress = Progress::default();
+        let mut output = vec![0; 2 * 1001];
+        let number = |items: Range<usize>, part: &mut [usize]| {
+            part.chunks_mut(2).zip(items).for_each(|(pair, item)| pair.fill(item));
+            Ok(())
+        };
+        Workers::new(None, Some(&progress)).fill(&mut output, 2, 10, number).unwrap();
+        assert!(output.iter().enumerate().all(|(at, &item)| item == at / 2));
+        assert_eq!(progress.done(), 1001);
+    }
+
+    #[test]
+    fn a_failure_or_a_cancellation_stops_the_work() {
+        let failed = Workers::new(None, None).fill(&mut [0; 100], 1, 1, |_, _| Err(error!(Internal, "no")));
+        assert_eq!(failed.unwrap_err().code, Code::Internal);
+
+        let progress = Progress::default();
+        let cancelled = Workers::new(Some(1), Some(&progress)).fill(&mut [0; 100], 1, 1, |_, _| {
+            progress.cancel();
+            Ok(())
+        });
+        assert_eq!((cancelled.unwrap_err().code, progress.done()), (Code::Aborted, 1));
+    }
+}
