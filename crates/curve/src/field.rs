@@ -1,0 +1,249 @@
+//! Arithmetic modulo p = 2^255 - 19, one element in each lane.
+//!
+//! Multiplication takes [`Factor`]s and gives a [`Product`]. The only way back is [`combine`], which adds and
+//! subtracts products and carries exactly when the back end's bounds call for it, so a forgotten carry does not
+//! compile. Debug builds assert both bounds on every operand.
+
+use crate::lanes::{Lanes, Words, bits_at, mask_of, outlined, put_bits, splat_words, unroll};
+
+pub const SQRT_MINUS_ONE: Words = [0xc4ee1b274a0ea0b0, 0x2f431806ad2fe478, 0x2b4d00993dfbd7a7, 0x2b8324804fc1df0b];
+pub const MINUS_ONE: Words = [0xffffffffffffffec, !0, !0, !0 >> 1];
+pub const HALF: Words = [0xfffffffffffffff7, !0, !0, !0 >> 2];
+
+/// An element whose limbs are below `L::FACTOR_BOUND`.
+#[derive(Clone, Copy)]
+pub struct Factor<L: Lanes>(pub L::Limbs);
+
+/// An element whose limbs are below `L::PRODUCT_BOUND`.
+#[derive(Clone, Copy)]
+pub struct Product<L: Lanes>(pub L::Limbs);
+
+#[inline(always)]
+pub const fn limb_start<L: Lanes>(limb: usize) -> usize {
+    (255 * limb).div_ceil(L::LIMBS)
+}
+
+#[inline(always)]
+pub const fn limb_bits<L: Lanes>(limb: usize) -> usize {
+    limb_start::<L>(limb + 1) - limb_start::<L>(limb)
+}
+
+#[inline(always)]
+const fn limb_mask<L: Lanes>(limb: usize) -> u64 {
+    (1 << limb_bits::<L>(limb)) - 1
+}
+
+macro_rules! each_limb {
+    ($name:ident $body:block) => { unroll!($name in [0 1 2 3 4 5 6 7 8 9] { if $name < L::LIMBS $body }) };
+}
+
+/// Ignores bit 255.
+#[inline(always)]
+pub fn limbs_from_words<L: Lanes>(words: &[L; 4]) -> L::Limbs {
+    let mut limbs = L::zero_limbs();
+    each_limb!(i { limbs.as_mut()[i] = bits_at(words, limb_start::<L>(i), limb_bits::<L>(i)) });
+    limbs
+}
+
+#[inline(always)]
+pub fn carry_in_parallel<L: Lanes>(a: &L::Limbs) -> L::Limbs {
+    let mut limbs = *a;
+    each_limb!(i {
+        let below = (i + L::LIMBS - 1) % L::LIMBS;
+        let carry = a.as_ref()[below] >> limb_bits::<L>(below) as u32;
+        limbs.as_mut()[i] = (a.as_ref()[i] & L::splat(limb_mask::<L>(i))) + if i == 0 { carry.times_19() } else { carry };
+    });
+    limbs
+}
+
+#[inline(always)]
+fn debug_assert_below<L: Lanes>(limbs: &L::Limbs, sixty_fourths: u64) {
+    if cfg!(debug_assertions) {
+        outlined!(L, {
+            for (i, limb) in limbs.as_ref().iter().enumerate() {
+                let bound = sixty_fourths << (limb_bits::<L>(i) - 6);
+                assert!(limb.to_array().iter().all(|&lane| lane < bound), "limb {i} is out of bounds");
+            }
+        });
+    }
+}
+
+/// The sum of `plus` less the sum of `minus`.
+#[inline(always)]
+pub fn combine<L: Lanes, const PLUS: usize, const MINUS: usize>(
+    plus: [&Product<L>; PLUS],
+    minus: [&Product<L>; MINUS],
+) -> Factor<L> {
+    let bound = const {
+        let bound = PLUS as u64 * L::PRODUCT_BOUND + MINUS as u64 * L::BIAS * 64;
+        assert!(bound < 64 << 13, "too many terms to carry");
+        bound
+    };
+    let mut sum = L::zero_limbs();
+    each_limb!(i {
+        let limb_of_p = limb_mask::<L>(i) - if i == 0 { 18 } else { 0 };
+        sum.as_mut()[i] = L::splat(MINUS as u64 * L::BIAS * limb_of_p);
+    });
+    for term in plus {
+        debug_assert_below::<L>(&term.0, L::PRODUCT_BOUND);
+        each_limb!(i { sum.as_mut()[i] = sum.as_ref()[i] + term.0.as_ref()[i] });
+    }
+    for term in minus {
+        debug_assert_below::<L>(&term.0, L::PRODUCT_BOUND);
+        each_limb!(i { sum.as_mut()[i] = sum.as_ref()[i] - term.0.as_ref()[i] });
+    }
+    Factor(if bound > L::FACTOR_BOUND { L::carry(&sum) } else { sum })
+}
+
+impl<L: Lanes> Product<L> {
+    #[inline(always)]
+    pub fn small(value: u64) -> Self {
+        Self(Factor::<L>::small(value).0)
+    }
+
+    #[inline(always)]
+    pub fn factor(&self) -> Factor<L> {
+        combine([self], [])
+    }
+}
+
+impl<L: Lanes> Factor<L> {
+    #[inline(always)]
+    pub fn small(value: u64) -> Self {
+        Self::constant([value, 0, 0, 0])
+    }
+
+    #[inline(always)]
+    pub fn constant(words: Words) -> Self {
+        Self::from_words(&splat_words(words))
+    }
+
+    /// Ignores bit 255.
+    #[inline(always)]
+    pub fn from_words(words: &[L; 4]) -> Self {
+        Self(limbs_from_words(words))
+    }
+
+    /// The one representative below p.
+    #[inline(always)]
+    pub fn to_words(self) -> [L; 4] {
+        outlined!(L, {
+            let limbs = L::carry(&self.0);
+            let limbs = limbs.as_ref();
+            // The value is below 2p, and at least p exactly when adding 19 carries out of the top.
+            let mut carry = L::splat(19);
+            each_limb!(i { carry = (limbs[i] + carry) >> limb_bits::<L>(i) as u32 });
+            let mut sum = limbs[0] + carry.times_19();
+            let mut words = [L::splat(0); 4];
+            each_limb!(i {
+                if i > 0 {
+                    sum = limbs[i] + (sum >> limb_bits::<L>(i.max(1) - 1) as u32);
+                }
+                put_bits(&mut words, limb_start::<L>(i), limb_bits::<L>(i), sum & L::splat(limb_mask::<L>(i)));
+            });
+            words
+        })
+    }
+
+    /// The same element, as a term for [`combine`].
+    #[inline(always)]
+    pub fn term(&self) -> Product<L> {
+        Product(L::carry(&self.0))
+    }
+
+    #[inline(always)]
+    pub fn mul(&self, other: &Self) -> Product<L> {
+        debug_assert_below::<L>(&self.0, L::FACTOR_BOUND);
+        debug_assert_below::<L>(&other.0, L::FACTOR_BOUND);
+        Product(L::multiply(&self.0, &other.0))
+    }
+
+    #[inline(always)]
+    pub fn square(&self) -> Product<L> {
+        debug_assert_below::<L>(&self.0, L::FACTOR_BOUND);
+        Product(L::square(&self.0))
+    }
+
+    /// Multiplication as a call, for code outside the hot loops.
+    #[inline(always)]
+    pub fn times(&self, other: &Self) -> Self {
+        outlined!(L, self.mul(other).factor())
+    }
+
+    #[inline(always)]
+    pub fn negate(&self) -> Self {
+        combine([], [&self.term()])
+    }
+
+    #[inline(always)]
+    pub fn select(mask: L, if_set: &Self, if_clear: &Self) -> Self {
+        let mut limbs = if_clear.0;
+        each_limb!(i { limbs.as_mut()[i] = mask.select(if_set.0.as_ref()[i], if_clear.0.as_ref()[i]) });
+        Self(limbs)
+    }
+
+    #[inline(always)]
+    pub fn is_zero(&self) -> L {
+        let [a, b, c, d] = self.to_words();
+        (a | b | c | d).equals(L::splat(0))
+    }
+
+    /// The root with the given lowest bit, out of this one and its negative.
+    #[inline(always)]
+    pub fn with_parity(&self, parity: L) -> Self {
+        Self::select(mask_of((self.to_words()[0] ^ parity) & L::splat(1)), &self.negate(), self)
+    }
+
+    /// Exchanges the lanes whose numbers differ by `distance`, a power of two.
+    #[inline(always)]
+    pub fn swap_lanes(&self, distance: usize) -> Self {
+        let mut limbs = self.0;
+        for limb in limbs.as_mut() {
+            let lanes = limb.to_array();
+            *limb = L::from_array(std::array::from_fn(|lane| lanes[(lane ^ distance) % lanes.len()]));
+        }
+        Self(limbs)
+    }
+
+    #[inline(always)]
+    fn square_times(&self, count: usize) -> Self {
+        outlined!(L, {
+            let mut power = *self;
+            for _ in 0..count {
+                power = power.square().factor();
+            }
+            power
+        })
+    }
+
+    /// The power (p - 5) / 8 = 2^252 - 3. `ones_n` is the power whose exponent is n one bits.
+    #[inline(always)]
+    pub fn pow_p_minus_5_over_8(&self) -> Self {
+        let ones_2 = self.square_times(1).times(self);
+        let ones_4 = ones_2.square_times(2).times(&ones_2);
+        let ones_5 = ones_4.square_times(1).times(self);
+        let ones_10 = ones_5.square_times(5).times(&ones_5);
+        let ones_20 = ones_10.square_times(10).times(&ones_10);
+        let ones_25 = ones_20.square_times(5).times(&ones_5);
+        let ones_50 = ones_25.square_times(25).times(&ones_25);
+        let ones_100 = ones_50.square_times(50).times(&ones_50);
+        let ones_200 = ones_100.square_times(100).times(&ones_100);
+        let ones_250 = ones_200.square_times(50).times(&ones_50);
+        ones_250.square_times(2).times(self)
+    }
+
+    /// A root of `self / denominator` and a set mask, or, where there is none, a root of sqrt(-1) times that.
+    #[inline(always)]
+    pub fn sqrt_over(&self, denominator: &Self) -> (Self, L) {
+        outlined!(L, {
+            let i = Self::constant(SQRT_MINUS_ONE);
+            let root = self.times(&self.times(denominator).pow_p_minus_5_over_8());
+            // This is `self` times a fourth root of one, and which one tells the cases apart.
+            let check = root.times(&root).times(denominator).term();
+            let is_exact = combine([&check], [&self.term()]).is_zero();
+            let is_negated = combine([&check, &self.term()], []).is_zero();
+            let is_negated_times_i = combine([&check, &self.times(&i).term()], []).is_zero();
+            (Self::select(is_negated | is_negated_times_i, &root.times(&i), &root), is_exact | is_negated)
+        })
+    }
+}

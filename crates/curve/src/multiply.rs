@@ -1,0 +1,87 @@
+//! Multiplying points that have no table, a different one in each lane, in signed 4-bit digits.
+
+use crate::field::Factor;
+use crate::lanes::{Lanes, bits_at, mask_of, outlined};
+use crate::point::{Point, ScaledAddend};
+
+const DIGITS: usize = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Timing {
+    Constant,
+    /// For public scalars only.
+    Vartime,
+}
+
+/// A point and a scalar below 2^253, ready to be multiplied.
+pub struct Term<L: Lanes> {
+    multiples: [ScaledAddend<L>; 9],
+    /// Each digit, from -8 to 7, plus 8.
+    digits: [L; DIGITS],
+}
+
+impl<L: Lanes> Term<L> {
+    #[inline(always)]
+    pub fn new(point: &Point<L>, scalar: &[L; 4]) -> Self {
+        outlined!(L, {
+            let mut term = Self { multiples: [Point::identity().to_addend(); 9], digits: [L::splat(0); DIGITS] };
+            let mut multiple = *point;
+            term.multiples[1] = point.to_addend();
+            for index in 2..9 {
+                multiple.add(&term.multiples[1], L::splat(0));
+                term.multiples[index] = multiple.to_addend();
+            }
+            let mut carry = L::splat(0);
+            for (position, digit) in term.digits.iter_mut().enumerate() {
+                let offset = bits_at(scalar, 4 * position, 4) + carry + L::splat(8);
+                (*digit, carry) = (offset & L::splat(15), offset >> 4);
+            }
+            term
+        })
+    }
+
+    #[inline(always)]
+    fn add_digit(&self, sum: &mut Point<L>, position: usize, timing: Timing) {
+        let offset = self.digits[position];
+        let negate = mask_of(offset >> 3 ^ L::splat(1));
+        let size = negate.select(L::splat(8) - offset, offset - L::splat(8));
+        if L::LANES == 1 && timing == Timing::Vartime {
+            return sum.add(&self.multiples[size.to_array()[0] as usize], negate);
+        }
+        let mut masks = [size; 9];
+        for (index, mask) in masks.iter_mut().enumerate() {
+            *mask = size.equals(L::splat(index as u64));
+        }
+        let mut found = self.multiples[0];
+        // One coordinate at a time, so that what has been found stays in registers.
+        macro_rules! scan {
+            ($($field:ident).+) => {
+                for index in 1..9 {
+                    found.$($field).+ = Factor::select(masks[index], &self.multiples[index].$($field).+, &found.$($field).+);
+                }
+            };
+        }
+        scan!(addend.sum);
+        scan!(addend.difference);
+        scan!(addend.product);
+        scan!(z);
+        sum.add(&found, negate);
+    }
+}
+
+/// The sum of the terms, which share their doublings.
+#[inline(always)]
+pub fn sum_of<L: Lanes>(terms: &[&Term<L>], timing: Timing) -> Point<L> {
+    outlined!(L, {
+        let mut sum = Point::identity();
+        for position in (0..DIGITS).rev() {
+            for term in terms {
+                term.add_digit(&mut sum, position, timing);
+            }
+            if position > 0 {
+                sum.double_times(4);
+            }
+        }
+        sum
+    })
+}

@@ -1,0 +1,100 @@
+use super::{random_bytes, seeded};
+use crate::lanes::Lanes;
+use crate::verify::FEWEST_FOR_TABLE;
+use crate::{Backend, Claim, verify, verify_all};
+use curve25519_dalek::{EdwardsPoint, Scalar, constants::EIGHT_TORSION};
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use rand::Rng;
+use sha2::{Digest, Sha512};
+
+#[derive(Clone)]
+struct Case {
+    key: [u8; 32],
+    message: Vec<u8>,
+    signature: [u8; 64],
+}
+
+impl Case {
+    fn claim(&self) -> Claim<'_> {
+        Claim { key: &self.key, message: &self.message, signature: &self.signature }
+    }
+
+    /// dalek's strict rules and a canonical key are libsodium's rules. The addon's tests ask libsodium itself.
+    fn expected(&self) -> bool {
+        VerifyingKey::from_bytes(&self.key).is_ok_and(|key| {
+            key.to_edwards().compress().0 == self.key
+                && key.verify_strict(&self.message, &self.signature.into()).is_ok()
+        })
+    }
+
+    /// Signs as usual, but names any bytes as the key and as R.
+    fn forged(secret: Scalar, key: [u8; 32], nonce: Scalar, r: [u8; 32], message: Vec<u8>) -> Self {
+        let k = Scalar::from_hash(Sha512::new().chain_update(r).chain_update(key).chain_update(&message));
+        Self { key, message, signature: [r, (nonce + k * secret).to_bytes()].concat().try_into().unwrap() }
+    }
+}
+
+fn assert_verdicts(backend: Backend, cases: &[Case], expected: &[bool]) {
+    assert_eq!(verify_all(backend, &cases.iter().map(Case::claim).collect::<Vec<_>>()), expected);
+}
+
+pub fn edge_cases_get_strict_verdicts_in_every_lane<L: Lanes>(backend: Backend) {
+    let mut rng = seeded();
+    let (secret, nonce) = (Scalar::from_bytes_mod_order(rng.random()), Scalar::from_bytes_mod_order(rng.random()));
+    let shifted =
+        |scalar: Scalar, torsion: usize| (EdwardsPoint::mul_base(&scalar) + EIGHT_TORSION[torsion]).compress().0;
+    let mut cases = Vec::new();
+    for (a, b) in (0..64).map(|pair| (pair / 8, pair % 8)) {
+        let parts = [(secret, nonce), (Scalar::ZERO, nonce), (secret, Scalar::ZERO)];
+        cases.extend(parts.map(|(x, r)| Case::forged(x, shifted(x, a), r, shifted(r, b), random_bytes(&mut rng, 8))));
+    }
+    // y from p - 1 to 2^255 - 1 with either sign, and keys that are not on the curve.
+    for (low, top) in (0xec..=0xff).flat_map(|low| [(low, 0x7f), (low, 0xff)]) {
+        let odd_point = [[low].as_slice(), &[0xff; 30], &[top]].concat().try_into().unwrap();
+        cases.push(Case::forged(Scalar::ZERO, odd_point, nonce, shifted(nonce, 0), vec![low; 8]));
+        cases.push(Case::forged(secret, shifted(secret, 0), Scalar::ZERO, odd_point, vec![low; 8]));
+        cases.push(Case::forged(Scalar::ZERO, rng.random(), Scalar::ONE, shifted(Scalar::ONE, 0), vec![low; 8]));
+    }
+    let mut s_plus_order = cases[0].clone();
+    let sum = num_bigint::BigUint::from_bytes_le(&cases[0].signature[32..])
+        + num_bigint::BigUint::from_bytes_le((-Scalar::ONE).as_bytes())
+        + 1u8;
+    s_plus_order.signature[32..].copy_from_slice(&sum.to_bytes_le());
+    cases.push(s_plus_order);
+
+    let mut expected: Vec<_> = cases.iter().map(Case::expected).collect();
+    assert!(expected.iter().filter(|&&verdict| verdict).count() > 4, "mixed-order points must be among the valid");
+    assert_eq!(cases.iter().map(|case| verify(case.claim())).collect::<Vec<_>>(), expected);
+    for _ in 0..L::LANES {
+        assert_verdicts(backend, &cases, &expected);
+        // Shorter messages go first, so this moves every case on by one lane.
+        cases.push(Case::forged(secret, shifted(secret, 0), nonce, shifted(nonce, 0), vec![]));
+        expected.push(true);
+    }
+
+    // Enough signatures for a table, under a mixed-order key and under one that is not on the curve.
+    for key in [shifted(secret, 1), crate::lanes::words_to_bytes([2, 0, 0, 0])] {
+        let case = |index: usize| Case::forged(secret, key, nonce, shifted(nonce, index % 8), vec![index as u8]);
+        let cases: Vec<_> = (0..FEWEST_FOR_TABLE + 3).map(case).collect();
+        assert_verdicts(backend, &cases, &cases.iter().map(Case::expected).collect::<Vec<_>>());
+    }
+}
+
+pub fn a_flipped_bit_spoils_only_its_own_signature<L: Lanes>(backend: Backend) {
+    let mut rng = seeded();
+    let common = SigningKey::from_bytes(&rng.random());
+    let (mut cases, mut expected) = (Vec::new(), Vec::new());
+    for index in 0..400 + L::LANES {
+        let key = if index % 5 == 0 { SigningKey::from_bytes(&rng.random()) } else { common.clone() };
+        let message = random_bytes(&mut rng, 1 + index % 200);
+        let mut case = Case { key: key.verifying_key().to_bytes(), signature: key.sign(&message).to_bytes(), message };
+        let spoiled =
+            [&mut case.key[..], &mut case.message, &mut case.signature].into_iter().nth(rng.random_range(0..6));
+        expected.push(spoiled.is_none());
+        if let Some(bytes) = spoiled {
+            bytes[rng.random_range(0..bytes.len())] ^= 1 << rng.random_range(0..8);
+        }
+        cases.push(case);
+    }
+    assert_verdicts(backend, &cases, &expected);
+}
