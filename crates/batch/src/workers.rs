@@ -22,6 +22,10 @@ impl Progress {
         self.done.load(Relaxed)
     }
 
+    pub fn advance(&self, amount: usize) {
+        self.done.fetch_add(amount, Relaxed);
+    }
+
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
     }
@@ -71,7 +75,7 @@ impl<'a> Workers<'a> {
             self.progress.map_or(Ok(()), Progress::check_cancelled)?;
             let count = part.len() / stride;
             work(index * share..index * share + count, part)?;
-            self.progress.inspect(|progress| _ = progress.done.fetch_add(count, Relaxed));
+            self.progress.inspect(|progress| progress.advance(count));
             Ok(())
         };
         let take_share = || shares.lock().expect("taking a share cannot panic").next();

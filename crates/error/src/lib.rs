@@ -21,16 +21,21 @@ macro_rules! codes {
 
 codes! {
     Aborted = "ABORTED",
+    AddressInUse = "ADDRESS_IN_USE",
     ArithmeticFault = "ARITHMETIC_FAULT",
     BackendUnavailable = "BACKEND_UNAVAILABLE",
     BeforeSystemStart = "BEFORE_SYSTEM_START",
     FileExists = "FILE_EXISTS",
     FileNotFound = "FILE_NOT_FOUND",
+    HeaderSigningRefused = "HEADER_SIGNING_REFUSED",
     InsecureFileMode = "INSECURE_FILE_MODE",
     Internal = "INTERNAL_ERROR",
     InvalidArgument = "INVALID_ARGUMENT",
+    InvalidCbor = "INVALID_CBOR",
     InvalidEraHistory = "INVALID_ERA_HISTORY",
+    InvalidHeader = "INVALID_HEADER",
     InvalidKeyFile = "INVALID_KEY_FILE",
+    InvalidText = "INVALID_TEXT",
     Io = "IO_ERROR",
     KesCannotRewind = "KES_CANNOT_REWIND",
     KesExhausted = "KES_EXHAUSTED",
@@ -38,6 +43,8 @@ codes! {
     KeyDestroyed = "KEY_DESTROYED",
     LimitExceeded = "LIMIT_EXCEEDED",
     PastHorizon = "PAST_HORIZON",
+    VaultDamaged = "VAULT_DAMAGED",
+    WrongPassword = "WRONG_PASSWORD",
 }
 
 /// A failure. The message says what was attempted, what was found and what to do, and never holds a secret.

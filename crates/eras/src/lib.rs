@@ -1,0 +1,15 @@
+//! Slots, epochs and time across eras, in integer arithmetic. No cryptography and no I/O.
+#![forbid(unsafe_code)]
+
+mod cbor;
+mod history;
+mod json;
+mod kes_period;
+mod query;
+mod table;
+
+pub use history::{Bound, Era, EraHistory, MAX_ERAS, Params};
+pub use json::MAX_HISTORY_BYTES;
+pub use kes_period::KesSchedule;
+pub use query::{EpochPosition, SlotPosition, Span};
+pub use table::{ERAS, EraInfo, Protocol};

@@ -1,0 +1,50 @@
+//! The eras, in hard-fork order. An era's position here is its hard-fork index.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Protocol {
+    Pbft,
+    TPraos,
+    Praos,
+}
+
+impl Protocol {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pbft => "pbft",
+            Self::TPraos => "tpraos",
+            Self::Praos => "praos",
+        }
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct EraInfo {
+    pub name: &'static str,
+    pub protocol_versions: &'static [u32],
+    /// The tag of its stored blocks. Byron's boundary blocks have 0.
+    pub block_tag: u32,
+    pub protocol: Protocol,
+    /// The next epoch's nonce is fixed this many times k/f slots before the epoch ends.
+    pub nonce_window_factor: u32,
+}
+
+const fn era(
+    name: &'static str,
+    protocol_versions: &'static [u32],
+    block_tag: u32,
+    protocol: Protocol,
+    nonce_window_factor: u32,
+) -> EraInfo {
+    EraInfo { name, protocol_versions, block_tag, protocol, nonce_window_factor }
+}
+
+pub static ERAS: [EraInfo; 8] = [
+    era("byron", &[0, 1], 1, Protocol::Pbft, 0),
+    era("shelley", &[2], 2, Protocol::TPraos, 3),
+    era("allegra", &[3], 3, Protocol::TPraos, 3),
+    era("mary", &[4], 4, Protocol::TPraos, 3),
+    era("alonzo", &[5, 6], 5, Protocol::TPraos, 3),
+    era("babbage", &[7, 8], 6, Protocol::Praos, 3),
+    era("conway", &[9, 10, 11], 7, Protocol::Praos, 4),
+    era("dijkstra", &[12], 8, Protocol::Praos, 4),
+];

@@ -1,0 +1,22 @@
+//! Key-evolving signatures. `kes-summed-ed25519` grows the key tree; `curve` signs and verifies at its leaves.
+#![forbid(unsafe_code)]
+
+mod key;
+mod scheme;
+mod signer;
+mod tree;
+mod verify;
+
+pub use key::SigningKey;
+pub use scheme::Scheme;
+pub use signer::Signer;
+pub use verify::{Claim, verify_all, verify_batch};
+
+use blake2::{Blake2b256, Digest};
+
+pub type Hash = [u8; 32];
+
+/// Blake2b-256 of the parts, joined.
+pub fn hash(parts: &[&[u8]]) -> Hash {
+    parts.iter().fold(Blake2b256::new(), |hasher, part| hasher.chain_update(part)).finalize().into()
+}

@@ -1,0 +1,66 @@
+use crate::{Scheme, tree};
+use batch::{Messages, Workers};
+use curve::{Backend, ExpandedKey};
+use error::{Result, ensure};
+use std::ops::Range;
+
+/// A thread is worth starting for the smallest of these shares, and the largest keeps cancelling prompt.
+const SHARE_SIZES: Range<usize> = 256..1024;
+
+/// Signs at one evolution: an Ed25519 signature under the leaf key, then a path that never changes.
+pub struct Signer {
+    leaf: ExpandedKey,
+    path: Vec<u8>,
+}
+
+impl Signer {
+    pub(crate) fn new(key: &[u8], scheme: Scheme, evolution: u64) -> Result<Self> {
+        let leaf = tree::leaf(key)?;
+        let mut path = if scheme.is_compact() { leaf.public().to_vec() } else { Vec::new() };
+        for level in 0..scheme.depth() {
+            let pair = tree::pair(key, level);
+            path.extend(if scheme.is_compact() {
+                &pair[1 - tree::side(evolution, level)]
+            } else {
+                pair.as_flattened()
+            });
+        }
+        Ok(Self { leaf, path })
+    }
+
+    pub(crate) fn is_locked(&self) -> bool {
+        self.leaf.is_locked()
+    }
+
+    pub fn signature_size(&self) -> usize {
+        64 + self.path.len()
+    }
+
+    pub fn sign(&self, backend: Backend, message: &[u8], output: &mut [u8]) -> Result<()> {
+        self.check_room(1, output)?;
+        self.write(&curve::sign(backend, &self.leaf, message)?, output);
+        Ok(())
+    }
+
+    /// Writes the signatures back to back. After an error, `output` holds none.
+    pub fn sign_batch(&self, backend: Backend, messages: Messages, output: &mut [u8], workers: Workers) -> Result<()> {
+        self.check_room(messages.count(), output)?;
+        let size = self.signature_size();
+        let signed = workers.fill(output, size, workers.even_share(messages.count(), SHARE_SIZES), |range, part| {
+            curve::sign_all(backend, &self.leaf, &messages.slices(range), &mut |index, signature| {
+                self.write(signature, &mut part[index * size..][..size]);
+            })
+        });
+        signed.inspect_err(|_| output.fill(0))
+    }
+
+    fn check_room(&self, count: usize, output: &[u8]) -> Result<()> {
+        ensure!(output.len() == count * self.signature_size(), Internal, "the output does not fit {count} signatures");
+        Ok(())
+    }
+
+    fn write(&self, leaf_signature: &curve::Signature, output: &mut [u8]) {
+        output[..64].copy_from_slice(leaf_signature);
+        output[64..].copy_from_slice(&self.path);
+    }
+}

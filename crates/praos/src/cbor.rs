@@ -1,0 +1,140 @@
+//! Small additions to `minicbor`: lists of either kind of length, raw items, and a bounded tree for loose data.
+
+use error::{Code, Error, Result, ensure};
+use minicbor::data::Type;
+use minicbor::{Decoder, Encoder, decode};
+use std::convert::Infallible;
+
+pub const MAX_DEPTH: usize = 32;
+pub const MAX_ITEMS: usize = 1 << 18;
+
+pub(crate) type Decoded<T> = std::result::Result<T, decode::Error>;
+pub(crate) type Writer = Encoder<Vec<u8>>;
+pub(crate) type Written<'a> = std::result::Result<&'a mut Writer, minicbor::encode::Error<Infallible>>;
+
+pub(crate) fn malformed<T>(cause: impl std::fmt::Display) -> Decoded<T> {
+    Err(decode::Error::message(cause))
+}
+
+pub(crate) fn encode(write: impl FnOnce(&mut Writer) -> Written) -> Vec<u8> {
+    let mut encoder = Encoder::new(Vec::with_capacity(640));
+    write(&mut encoder).expect("writing to memory cannot fail");
+    encoder.into_writer()
+}
+
+/// The bytes of each item of the list that `bytes` is, whole.
+pub(crate) fn items(bytes: &[u8]) -> Decoded<Vec<&[u8]>> {
+    // No list that is taken apart this way comes near this length.
+    const MOST: usize = 32;
+    let decoder = &mut Decoder::new(bytes);
+    let (length, mut items) = (decoder.array()?, Vec::with_capacity(16));
+    while has_more(decoder, length, items.len())? {
+        if items.len() == MOST {
+            return malformed(format!("a list has more than {MOST} items"));
+        }
+        let start = decoder.position();
+        skip(decoder)?;
+        items.push(&bytes[start..decoder.position()]);
+    }
+    if decoder.position() == bytes.len() { Ok(items) } else { malformed("bytes follow the end of the list") }
+}
+
+pub(crate) fn tuple<'a, const N: usize>(bytes: &'a [u8], what: &str) -> Decoded<[&'a [u8]; N]> {
+    items(bytes)?.try_into().or_else(|found: Vec<_>| malformed(format!("{what} has {} items, not {N}", found.len())))
+}
+
+/// Whether a list has another item. Steps over the end of an indefinite one.
+pub(crate) fn has_more(decoder: &mut Decoder, length: Option<u64>, seen: usize) -> Decoded<bool> {
+    match length {
+        Some(length) => Ok((seen as u64) < length),
+        None if decoder.datatype()? == Type::Break => {
+            decoder.set_position(decoder.position() + 1);
+            Ok(false)
+        }
+        None => Ok(true),
+    }
+}
+
+/// Skips one item without recursion, so that any nesting that fits the input is safe. Scripts nest deeply.
+pub(crate) fn skip(decoder: &mut Decoder) -> Decoded<()> {
+    if decoder.datatype()? == Type::Break {
+        malformed("a break code stands in place of an item")
+    } else {
+        decoder.skip()
+    }
+}
+
+pub(crate) fn uint(item: &[u8]) -> Decoded<u64> {
+    Decoder::new(item).u64()
+}
+
+pub(crate) fn bytes(item: &[u8]) -> Decoded<&[u8]> {
+    Decoder::new(item).bytes()
+}
+
+pub(crate) fn fixed<'a, const N: usize>(item: &'a [u8], what: &str) -> Decoded<&'a [u8; N]> {
+    let found = bytes(item)?;
+    found.try_into().or_else(|_| malformed(format!("{what} has {} bytes, not {N}", found.len())))
+}
+
+fn invalid(cause: decode::Error) -> Error {
+    Error::new(Code::InvalidCbor, format!("malformed CBOR: {cause}"))
+}
+
+/// The length of the item that `bytes` starts with, or `None` if it is cut short.
+pub fn item_length(bytes: &[u8]) -> Result<Option<usize>> {
+    let mut decoder = Decoder::new(bytes);
+    match skip(&mut decoder) {
+        Ok(()) => Ok(Some(decoder.position())),
+        Err(cause) if cause.is_end_of_input() => Ok(None),
+        Err(cause) => Err(invalid(cause)),
+    }
+}
+
+/// Tags are dropped, and a map is a list of pairs.
+#[derive(Debug, PartialEq)]
+pub enum Value<'a> {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Bytes(&'a [u8]),
+    Text(&'a str),
+    List(Vec<Value<'a>>),
+}
+
+impl<'a> Value<'a> {
+    pub fn decode(bytes: &'a [u8]) -> Result<Self> {
+        let (mut decoder, mut budget) = (Decoder::new(bytes), MAX_ITEMS);
+        let value = Self::read(&mut decoder, 0, &mut budget).map_err(invalid)?;
+        ensure!(decoder.position() == bytes.len(), InvalidCbor, "malformed CBOR: bytes follow the item");
+        Ok(value)
+    }
+
+    fn read(decoder: &mut Decoder<'a>, depth: usize, budget: &mut usize) -> Decoded<Self> {
+        if depth > MAX_DEPTH || *budget == 0 {
+            return malformed(format!("it passes the limit of {MAX_DEPTH} levels or {MAX_ITEMS} items"));
+        }
+        *budget -= 1;
+        let mut child = |decoder: &mut Decoder<'a>| Self::read(decoder, depth + 1, budget);
+        Ok(match decoder.datatype()? {
+            Type::Null => decoder.null().map(|()| Self::Null)?,
+            Type::Bool => Self::Bool(decoder.bool()?),
+            Type::Bytes => Self::Bytes(decoder.bytes()?),
+            Type::String => Self::Text(decoder.str()?),
+            Type::Tag => decoder.tag().and_then(|_| child(decoder))?,
+            kind @ (Type::Array | Type::ArrayIndef | Type::Map | Type::MapIndef) => {
+                let is_map = matches!(kind, Type::Map | Type::MapIndef);
+                let (length, mut list) = (if is_map { decoder.map()? } else { decoder.array()? }, Vec::new());
+                while has_more(decoder, length, list.len())? {
+                    list.push(if is_map {
+                        Self::List(vec![child(decoder)?, child(decoder)?])
+                    } else {
+                        child(decoder)?
+                    });
+                }
+                Self::List(list)
+            }
+            _ => Self::Integer(decoder.int()?.into()),
+        })
+    }
+}

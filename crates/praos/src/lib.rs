@@ -1,0 +1,35 @@
+//! What a block producer signs and what a node checks: certificates, VRF keys, headers, the chain on disk, and
+//! who leads a slot.
+#![forbid(unsafe_code)]
+
+pub mod cbor;
+pub mod certificate;
+pub mod chain;
+pub mod chunk;
+pub mod header;
+pub mod keys;
+pub mod leader;
+pub mod nonce;
+pub mod verify;
+
+pub use kes::{Hash, hash};
+
+use eras::{EraHistory, KesSchedule};
+use leader::Ratio;
+
+/// What the checks need to know of a network.
+#[derive(Clone)]
+pub struct Network {
+    pub history: EraHistory,
+    pub kes_schedule: KesSchedule,
+    pub max_kes_evolutions: u64,
+    pub security_param: u64,
+    pub active_slots_coefficient: Ratio,
+}
+
+impl Network {
+    /// Byron headers state an epoch and a slot in it.
+    pub fn byron_epoch_length(&self) -> u64 {
+        self.history.eras()[0].params.epoch_length
+    }
+}

@@ -1,0 +1,198 @@
+//! The node's checks of a header, in its order, with the signatures and proofs of many headers done in lanes.
+
+use crate::certificate::{Certificate, PoolId, pool_id};
+use crate::header::{Forged, Header, VrfResult};
+use crate::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
+use crate::nonce::Nonce;
+use crate::{Hash, Network, hash};
+use curve::{Backend, vrf};
+use eras::Protocol;
+use std::collections::{HashMap, HashSet};
+use std::sync::{Mutex, OnceLock};
+
+/// A check's name, and the reason given when it fails.
+pub type Name = &'static str;
+
+/// Enough for every pool of mainnet several times over.
+const MAX_REMEMBERED_CERTIFICATES: usize = 1 << 14;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Verdict {
+    pub failure: Option<Name>,
+    pub unchecked: Vec<Name>,
+}
+
+#[derive(Default)]
+pub struct Pool {
+    pub vrf_key_hash: Option<Hash>,
+    pub stake: Option<Ratio>,
+    /// The issue number in the pool's latest block, or 0 if it has made none.
+    pub counter: Option<u64>,
+}
+
+pub struct LedgerView {
+    pub pools: HashMap<PoolId, Pool>,
+    pub decentralisation: Ratio,
+}
+
+#[derive(Clone, Copy)]
+enum Outcome {
+    Passed,
+    Failed(Name),
+    Unchecked,
+}
+
+fn outcome(holds: Option<bool>, failure: Name) -> Outcome {
+    holds.map_or(Outcome::Unchecked, |holds| if holds { Outcome::Passed } else { Outcome::Failed(failure) })
+}
+
+pub struct Verifier<'a> {
+    backend: Backend,
+    network: &'a Network,
+    ledger: Option<&'a LedgerView>,
+    lottery: OnceLock<Lottery>,
+    /// A pool's certificate repeats for months.
+    valid_certificates: Mutex<HashSet<Certificate>>,
+}
+
+impl<'a> Verifier<'a> {
+    pub fn new(backend: Backend, network: &'a Network, ledger: Option<&'a LedgerView>) -> Self {
+        Self { backend, network, ledger, lottery: OnceLock::new(), valid_certificates: Mutex::default() }
+    }
+
+    /// Each header comes with its epoch's nonce, where that is known. A Byron header has nothing that we check.
+    pub fn verify(&self, headers: &[(&Header, Option<Nonce>)]) -> Vec<Verdict> {
+        let forged: Vec<_> =
+            headers.iter().filter_map(|&(header, nonce)| Some((header.slot, header.forged.as_ref()?, nonce))).collect();
+        let certificates =
+            self.check_certificates(&Vec::from_iter(forged.iter().map(|(_, block, _)| &block.certificate)));
+        let claims = forged.iter().map(|&(slot, block, _)| kes::Claim {
+            key: &block.certificate.kes_key,
+            evolution: self.network.kes_schedule.period_of_slot(slot).saturating_sub(block.certificate.start_period),
+            message: &block.signed_bytes,
+            signature: block.kes_signature,
+        });
+        let signatures = kes::verify_all(self.backend, kes::Scheme::CARDANO, &Vec::from_iter(claims));
+        let proofs = self.check_proofs(&forged);
+        let mut verdicts = forged
+            .iter()
+            .enumerate()
+            .map(|(at, &(slot, block, _))| self.judge(slot, block, certificates[at], signatures[at], proofs[at]));
+        let byron = || Verdict { failure: None, unchecked: vec!["byronSignature"] };
+        headers
+            .iter()
+            .map(|(header, _)| header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron))
+            .collect()
+    }
+
+    fn check_certificates(&self, certificates: &[&Certificate]) -> Vec<bool> {
+        let remembered = || self.valid_certificates.lock().expect("no holder of the lock panics");
+        let new: HashSet<&Certificate> = {
+            let remembered = remembered();
+            certificates.iter().copied().filter(|certificate| !remembered.contains(certificate)).collect()
+        };
+        let new: Vec<_> = new.into_iter().map(|certificate| (certificate, certificate.signable())).collect();
+        let claims =
+            new.iter().map(|(it, message)| curve::Claim { key: &it.cold_key, message, signature: &it.signature });
+        let verdicts = curve::verify_all(self.backend, &Vec::from_iter(claims));
+        let (mut remembered, mut invalid) = (remembered(), HashSet::new());
+        for ((certificate, _), is_valid) in new.iter().zip(verdicts) {
+            if remembered.len() == MAX_REMEMBERED_CERTIFICATES {
+                remembered.clear();
+            }
+            if is_valid {
+                remembered.insert(**certificate)
+            } else {
+                invalid.insert(*certificate)
+            };
+        }
+        certificates.iter().map(|certificate| !invalid.contains(certificate)).collect()
+    }
+
+    fn check_proofs(&self, forged: &[(u64, &Forged, Option<Nonce>)]) -> Vec<Option<bool>> {
+        let mut results: Vec<(usize, Hash, VrfResult)> = Vec::new();
+        for (at, &(slot, block, nonce)) in forged.iter().enumerate() {
+            for (purpose, result) in [(Purpose::Nonce, block.nonce_vrf), (Purpose::Leader, Some(block.leader_vrf))] {
+                results.extend(
+                    nonce
+                        .zip(result)
+                        .map(|(nonce, result)| (at, vrf_input(block.protocol(), purpose, slot, nonce), result)),
+                );
+            }
+        }
+        let claims = results.iter().map(|(at, input, result)| vrf::Claim {
+            key: forged[*at].1.vrf_key,
+            input,
+            proof: result.proof,
+        });
+        let mut verdicts = vec![None; forged.len()];
+        for ((at, _, result), output) in results.iter().zip(vrf::verify_all(self.backend, &Vec::from_iter(claims))) {
+            *verdicts[*at].get_or_insert(true) &= output.is_some_and(|output| output == result.output);
+        }
+        verdicts
+    }
+
+    fn judge(
+        &self,
+        slot: u64,
+        block: &Forged,
+        certificate_holds: bool,
+        signature_holds: bool,
+        proofs_hold: Option<bool>,
+    ) -> Verdict {
+        let (protocol, certificate) = (block.protocol(), &block.certificate);
+        let window = match self.network.kes_schedule.period_of_slot(slot).checked_sub(certificate.start_period) {
+            None => Outcome::Failed("kesNotYetValid"),
+            Some(evolution) => outcome(Some(evolution < self.network.max_kes_evolutions), "kesExpired"),
+        };
+        // Overlay slots belong to the genesis delegates, whose rota a ledger view does not hold.
+        let is_overlay = |ledger: &LedgerView| {
+            let position = self.network.history.slot_to_epoch(slot);
+            protocol == Protocol::TPraos
+                && position.is_ok_and(|it| ledger.decentralisation.is_overlay_slot(it.slot_in_epoch))
+        };
+        let known = self
+            .ledger
+            .filter(|ledger| !is_overlay(ledger))
+            .map(|ledger| ledger.pools.get(&pool_id(&certificate.cold_key)));
+        let pool = known.flatten();
+        let counter = pool.and_then(|pool| pool.counter).map_or(Outcome::Unchecked, |last| {
+            match certificate.issue_number.checked_sub(last) {
+                None => Outcome::Failed("counterTooSmall"),
+                Some(step) => outcome(Some(step <= 1 || protocol == Protocol::TPraos), "counterTooFarAhead"),
+            }
+        });
+        let output = block.leader_vrf.output;
+        let wins = |stake| {
+            let lottery = self.lottery.get_or_init(|| Lottery::new(self.network.active_slots_coefficient));
+            output.len() == 64 && lottery.wins(&leader_value(protocol, output), stake)
+        };
+        let key_checks = [
+            ("kesWindow", window),
+            ("opcertSignature", outcome(Some(certificate_holds), "opcertSignature")),
+            ("kesSignature", outcome(Some(signature_holds), "kesSignature")),
+            ("counter", counter),
+        ];
+        let vrf_checks = [
+            ("poolRegistered", outcome(known.map(|pool| pool.is_some()), "poolUnknown")),
+            (
+                "vrfKeyHash",
+                outcome(pool.and_then(|pool| pool.vrf_key_hash).map(|it| it == hash(&[block.vrf_key])), "vrfKeyHash"),
+            ),
+            ("vrfProof", outcome(proofs_hold, "vrfProof")),
+            ("leaderThreshold", outcome(pool.and_then(|pool| pool.stake).map(wins), "leaderThreshold")),
+        ];
+        let checks = if protocol == Protocol::TPraos { [vrf_checks, key_checks] } else { [key_checks, vrf_checks] };
+        let mut verdict = Verdict::default();
+        for &(name, outcome) in
+            checks.as_flattened().iter().chain([&("bodyHash", outcome(block.body_matches(), "bodyHash"))])
+        {
+            match outcome {
+                Outcome::Passed => {}
+                Outcome::Failed(reason) => verdict.failure = verdict.failure.or(Some(reason)),
+                Outcome::Unchecked => verdict.unchecked.push(name),
+            }
+        }
+        verdict
+    }
+}
