@@ -25,6 +25,7 @@ codes! {
     ArithmeticFault = "ARITHMETIC_FAULT",
     BackendUnavailable = "BACKEND_UNAVAILABLE",
     BeforeSystemStart = "BEFORE_SYSTEM_START",
+    ConnectionFailed = "CONNECTION_FAILED",
     FileExists = "FILE_EXISTS",
     FileNotFound = "FILE_NOT_FOUND",
     HeaderSigningRefused = "HEADER_SIGNING_REFUSED",
@@ -44,6 +45,7 @@ codes! {
     LimitExceeded = "LIMIT_EXCEEDED",
     PastHorizon = "PAST_HORIZON",
     VaultDamaged = "VAULT_DAMAGED",
+    VaultLocked = "VAULT_LOCKED",
     WrongPassword = "WRONG_PASSWORD",
 }
 

@@ -1,0 +1,236 @@
+//! Text envelopes and bech32 files, to and from their payload. Secret text is only ever borrowed, never copied to
+//! the heap, and no error quotes the file, apart from a `type` that is plainly a name.
+
+use crate::form::{FORMS, Form, Role};
+use crate::{bech32, text};
+use error::{Code, Error, Result, ensure, error};
+use secret::{SecretBytes, scrubbed};
+use serde_json::value::RawValue;
+use std::collections::HashMap;
+
+pub const MAX_FILE_BYTES: usize = 64 << 10;
+pub const MAX_BULK_FILE_BYTES: usize = 1 << 20;
+
+pub struct Parsed {
+    pub form: &'static Form,
+    /// What a KES envelope's type states.
+    pub depth: Option<usize>,
+    pub payload: SecretBytes,
+    /// Why cardano-node would refuse this file, though we can read it.
+    pub node_objection: Option<&'static str>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Expected<'a> {
+    pub roles: &'a [Role],
+    /// Whether the hex of a key's CBOR will do, with no envelope. The first role then says what it is.
+    pub bare_hex: bool,
+    /// For the command that an error suggests.
+    pub file_name: &'a str,
+}
+
+impl Expected<'_> {
+    fn mismatch(&self, found: &str) -> Error {
+        let nouns: Vec<_> = self.roles.iter().map(|role| role.noun()).collect();
+        error!(InvalidKeyFile, "this is {found}; {} was expected", nouns.join(" or "))
+    }
+
+    fn check(&self, form: &Form) -> Result<()> {
+        if self.roles.contains(&form.role) { Ok(()) } else { Err(self.mismatch(form.role.noun())) }
+    }
+}
+
+fn with_text<T>(bytes: &[u8], limit: usize, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+    ensure!(bytes.len() <= limit, LimitExceeded, "it is larger than the limit of {limit} bytes");
+    scrubbed(|| {
+        let (text, _) = text::decode_secret(bytes)?;
+        // Ctrl-Z ends files from some Windows tools.
+        let text = str::from_utf8(&text)
+            .expect("the decoder writes UTF-8")
+            .trim_matches(|it: char| it.is_whitespace() || "\u{feff}\u{1a}".contains(it));
+        ensure!(!text.is_empty(), InvalidKeyFile, "it is empty");
+        parse(text)
+    })
+}
+
+pub fn parse(bytes: &[u8], expected: Expected) -> Result<Parsed> {
+    let mut parsed = with_text(bytes, MAX_FILE_BYTES, |text| {
+        if text.starts_with('{') {
+            return parse_envelope(text, expected);
+        }
+        let prefixed = FORMS
+            .iter()
+            .find_map(|form| Some((form, form.bech32_prefix.filter(|it| bech32::has_prefix(text.as_bytes(), it))?)));
+        let (form, payload) = match prefixed {
+            Some((form, prefix)) => {
+                expected.check(form)?;
+                (
+                    form,
+                    bech32::decode(prefix, &without_spaces(text)?)
+                        .map_err(|cause| cause.with_code(Code::InvalidKeyFile))?,
+                )
+            }
+            None if text.starts_with('[') => return Err(expected.mismatch("a JSON list, perhaps of bulk credentials")),
+            None if expected.bare_hex => {
+                let payload = unwrap_byte_string(&from_hex(text)?)?;
+                let form = Form::find(expected.roles[0], payload.len(), false);
+                (form.ok_or_else(|| expected.mismatch("hex of another size"))?, payload)
+            }
+            None => return Err(expected.mismatch("neither a JSON text envelope nor the bech32 of a pool's key")),
+        };
+        Parsed { form, depth: None, payload, node_objection: Some("it is not a text envelope") }.sized()
+    })?;
+    if !bytes.trim_ascii_start().starts_with(b"{") || bytes.contains(&0) {
+        parsed.node_objection = parsed.node_objection.or(Some("it is not plain UTF-8"));
+    }
+    Ok(parsed)
+}
+
+/// A list of `[certificate, VRF signing key, KES signing key]`.
+pub fn parse_bulk(bytes: &[u8]) -> Result<Vec<[Parsed; 3]>> {
+    with_text(bytes, MAX_BULK_FILE_BYTES, |text| {
+        let pools: Vec<[&RawValue; 3]> = serde_json::from_str(text).map_err(|_| {
+            error!(
+                InvalidKeyFile,
+                "bulk credentials are a JSON list of [certificate, VRF key, KES key], and this is not"
+            )
+        })?;
+        let parse_pool = |(index, pool): (usize, &[&RawValue; 3])| {
+            let item = |at: usize, role| {
+                parse_envelope(pool[at].get(), Expected { roles: &[role], bare_hex: false, file_name: "FILE" })
+                    .map_err(|cause| cause.context(format!("pool {index}, item {at}")))
+            };
+            Ok([item(0, Role::Certificate)?, item(1, Role::VrfSigning)?, item(2, Role::KesSigning)?])
+        };
+        pools.iter().enumerate().map(parse_pool).collect()
+    })
+}
+
+fn parse_envelope(text: &str, expected: Expected) -> Result<Parsed> {
+    let fields: HashMap<String, &RawValue> = serde_json::from_str(text).map_err(|cause| {
+        let fault = if cause.is_eof() { "is cut short" } else { "is malformed" };
+        error!(InvalidKeyFile, "its JSON {fault} at line {}, column {}", cause.line(), cause.column())
+    })?;
+    let string = |name: &str| fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"');
+    if fields.contains_key("crypto") || fields.contains_key("Crypto") {
+        return Err(expected.mismatch("a Web3 keystore file, which `cardano-kes vault import --web3` reads"));
+    }
+    let type_name =
+        string("type").ok_or_else(|| error!(InvalidKeyFile, "it has no \"type\", so it is not a text envelope"))?;
+    let type_name = type_name.trim().replace("\\u005e", "^").replace("\\u005E", "^");
+    let (form, depth) = Form::named(&type_name).ok_or_else(|| unknown_type(&type_name, expected))?;
+    expected.check(form)?;
+    if fields.contains_key("encrHex") {
+        return Err(encrypted_with_gpg(form, expected.file_name));
+    }
+    ensure!(
+        text.matches("\"cborHex\"").count() < 2,
+        InvalidKeyFile,
+        "it has \"cborHex\" twice, so which one counts is unclear"
+    );
+    let cbor = from_hex(string("cborHex").ok_or_else(|| error!(InvalidKeyFile, "it has no \"cborHex\""))?)?;
+    let payload = if form.role.is_key() { unwrap_byte_string(&cbor)? } else { cbor };
+    let node_objection = match (form.role, payload.len()) {
+        (Role::KesSigning, 612) => Some("its key has the evolution appended"),
+        (Role::VrfSigning, 32) => Some("its key lacks the public half"),
+        _ => string("description").is_none().then_some("it has no description"),
+    };
+    Parsed { form, depth, payload, node_objection }.sized()
+}
+
+impl Parsed {
+    fn sized(self) -> Result<Self> {
+        let (size, found) = (self.form.size.unwrap_or(self.payload.len()), self.payload.len());
+        ensure!(size == found, InvalidKeyFile, "a {} has {size} bytes, but this one has {found}", self.form.type_name);
+        Ok(self)
+    }
+}
+
+fn unknown_type(type_name: &str, expected: Expected) -> Error {
+    let is_name = type_name.len() < 64
+        && type_name.contains(['K', 'T', '_', ' '])
+        && type_name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
+    let shown =
+        if is_name { format!("an envelope of type \"{type_name}\"") } else { "an envelope of an unknown type".into() };
+    let is_misspelt = ["kes", "vrf", "stakepool"].iter().any(|start| type_name.to_ascii_lowercase().starts_with(start));
+    let mut error = expected.mismatch(&shown);
+    if let Some(form) = FORMS.iter().find(|form| is_misspelt && expected.roles == [form.role]) {
+        error.message += &format!(", which the node knows only as \"{}\"", form.full_type_name(6));
+    }
+    error
+}
+
+fn encrypted_with_gpg(form: &Form, file_name: &str) -> Error {
+    let key_type = match form.role {
+        Role::KesSigning => "kes",
+        Role::VrfSigning => "vrf",
+        _ => "cold",
+    };
+    error!(
+        InvalidKeyFile,
+        "it is encrypted with gpg (encrHex); this puts it in a vault without the plain key touching the disk: \
+         jq -r .encrHex '{}' | xxd -r -p | gpg --decrypt | \
+         cardano-kes vault import --vault VAULT --name NAME --type {key_type} --key-file /dev/stdin",
+        file_name.replace('\'', "'\\''")
+    )
+}
+
+/// The branch tells only where white space is.
+fn without_spaces(text: &str) -> Result<SecretBytes> {
+    let (mut kept, mut length) = (SecretBytes::zeroed(text.len())?, 0);
+    for byte in text.bytes().filter(|&byte| byte > b' ') {
+        kept[length] = byte;
+        length += 1;
+    }
+    kept.truncate(length);
+    Ok(kept)
+}
+
+fn from_hex(text: &str) -> Result<SecretBytes> {
+    let digits = without_spaces(text)?;
+    let mut bytes = SecretBytes::zeroed(digits.len() / 2)?;
+    base16ct::mixed::decode(&*digits, &mut bytes)
+        .map_err(|_| error!(InvalidKeyFile, "its CBOR is not an even number of hex digits"))?;
+    Ok(bytes)
+}
+
+fn unwrap_byte_string(cbor: &[u8]) -> Result<SecretBytes> {
+    match cbor {
+        [0x58, length, payload @ ..] if usize::from(*length) == payload.len() => SecretBytes::copy_of(payload),
+        [0x59, high, low, payload @ ..] if usize::from(u16::from_be_bytes([*high, *low])) == payload.len() => {
+            SecretBytes::copy_of(payload)
+        }
+        _ => Err(error!(InvalidKeyFile, "its CBOR is not one whole byte string, so the key is cut short or damaged")),
+    }
+}
+
+pub enum Layout<'a> {
+    /// With this description in place of the usual one.
+    Envelope(Option<&'a str>),
+    Bech32,
+}
+
+/// The file as cardano-cli writes it.
+pub fn format(form: &Form, depth: usize, payload: &[u8], layout: Layout) -> Result<SecretBytes> {
+    scrubbed(|| {
+        let Layout::Envelope(description) = layout else {
+            let prefix =
+                form.bech32_prefix.ok_or_else(|| error!(InvalidArgument, "a {} has no bech32 form", form.type_name))?;
+            return bech32::encode(prefix, payload);
+        };
+        let description = description.unwrap_or(form.description);
+        ensure!(description.len() <= 4096, LimitExceeded, "a description has at most 4096 bytes");
+        let cbor_head = match payload.len() {
+            _ if !form.role.is_key() => String::new(),
+            length @ ..256 => format!("58{length:02x}"),
+            length => format!("59{length:04x}"),
+        };
+        let (type_name, description) = (form.full_type_name(depth), serde_json::Value::from(description));
+        let head = format!(
+            "{{\n    \"type\": \"{type_name}\",\n    \"description\": {description},\n    \"cborHex\": \"{cbor_head}"
+        );
+        let mut digits = SecretBytes::zeroed(2 * payload.len())?;
+        base16ct::lower::encode(payload, &mut digits).expect("the buffer has the right size");
+        SecretBytes::concat(&[head.as_bytes(), &digits, b"\"\n}\n"])
+    })
+}

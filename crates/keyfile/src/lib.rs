@@ -1,0 +1,13 @@
+//! Keys at rest: cardano-cli's files, and keys sealed under a password.
+#![forbid(unsafe_code)]
+
+pub mod bech32;
+pub mod envelope;
+pub mod form;
+pub mod key;
+pub mod password;
+pub mod read;
+pub mod seal;
+pub mod text;
+pub mod web3;
+pub mod write;
