@@ -8,7 +8,7 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use praos::cbor::{self, Value};
 
-#[napi]
+#[napi(js_name = "blake2b256")]
 pub fn blake2b256(env: &Env, bytes: Bytes) -> napi::Result<Bytes> {
     guard(env, || Ok(Bytes::of(kes::hash(&[&bytes]))))
 }

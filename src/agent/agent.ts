@@ -1,0 +1,110 @@
+import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+import { fail } from '../errors.js'
+import { ColdVerificationKey } from '../keys/cold-key.js'
+import { backend } from '../native/index.js'
+import type { PoolKeystore } from '../pool/keystore.js'
+import type { PoolKeystoreOptions } from '../pool/keystore-options.js'
+import { keystoreMetrics, metric } from '../pool/metrics.js'
+import { socketPathOf } from './address.js'
+import { serveControl } from './control-server.js'
+import { routesFor } from './http-routes.js'
+import { type AgentHttpOptions, HttpServer, limitsOf } from './http-server.js'
+import { KeyHolder } from './key-holder.js'
+import { type AgentLogEntry, type Log, logTo } from './log.js'
+import { ServiceClient } from './service-client.js'
+import { ServiceServer } from './service-server.js'
+
+/** Each socket is optional. With no credentials, the key must come through the control socket or from another agent. */
+export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions {
+  /** For cardano-node's `--shelley-kes-agent-socket`. Whoever connects gets the key. */
+  serviceAddress?: string
+  /** For {@link AgentControl} and `kes-agent-control`. */
+  controlAddress?: string
+  /** Another agent's service socket, to take the key from. */
+  bootstrapAddress?: string
+  /** Whose certificates are accepted. Default: the pool of the credentials. */
+  coldVerificationKey?: ColdVerificationKey
+  log?: (entry: AgentLogEntry) => void
+}
+
+/** One process that holds a pool's KES key, for its nodes and for signing clients. */
+export class Agent {
+  readonly #holder: KeyHolder
+  readonly #log: Log
+  /** What has been started, to be stopped in the reverse order. */
+  readonly #stops: (() => Promise<void>)[] = []
+  #service: ServiceServer | undefined
+  #http: HttpServer | undefined
+  #closing: Promise<void> | undefined
+
+  private constructor(options: AgentOptions) {
+    this.#log = logTo(optional(options.log, (log) => requireFunction(log, 'log')))
+    const coldKey = optional(options.coldVerificationKey, (key) => requireInstance(key, 'coldVerificationKey', ColdVerificationKey))
+    this.#holder = new KeyHolder(options, coldKey, this.#log)
+    this.#stops.push(() => this.#holder.close())
+  }
+
+  /** Loads the credentials and listens. If any part fails, nothing is left running. */
+  static async start(options: AgentOptions): Promise<Agent> {
+    const settings = { ...requireObject(options, 'options'), standby: false, maxQueue: limitsOf(options.limits).maxQueue }
+    const agent = new Agent(settings)
+    await agent.#start(settings).catch((error) => agent.close().then(() => Promise.reject(error)))
+    return agent
+  }
+
+  async #start(options: AgentOptions): Promise<void> {
+    const [holder, log] = [this.#holder, this.#log]
+    const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map((name) => optional(options[name], (address) => socketPathOf(address, name)))
+    const { kesKeyFile, kesKey, kesKeyName, bulkFile, opCertFile, certificate, httpAddress } = options
+    if ((service ?? control ?? httpAddress) === undefined) fail('INVALID_ARGUMENT', 'give at least one of the service, control and HTTP addresses')
+    if ((kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined) await holder.open(options)
+    else if ((control ?? bootstrap) === undefined) fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
+    const { poolId } = holder.coldKey
+
+    const upstream = optional(bootstrap, (path) => new ServiceClient(path, holder, log))
+    if (upstream) this.#stops.push(() => upstream.close())
+    if (service !== undefined) {
+      const server = new ServiceServer(service, holder, log)
+      this.#service = server
+      holder.changed = () => server.broadcast()
+      this.#stops.push(() => server.close())
+    }
+    if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, log))
+    if (httpAddress !== undefined) {
+      const server = new HttpServer(options, routesFor(holder, () => this.metrics()), log)
+      this.#http = server
+      await server.listen(httpAddress, options.tls)
+      this.#stops.push(() => server.close())
+    }
+    log('info', 'started', { poolId, backend: backend(), serviceAddress: service, controlAddress: control, httpAddress: this.httpAddress })
+  }
+
+  /** Absent until the agent has had a key. */
+  get keystore(): PoolKeystore | undefined {
+    return this.#holder.keystore
+  }
+
+  /** As {@link AgentClient} takes it, with the port that the system chose if 0 was asked for. */
+  get httpAddress(): string | undefined {
+    return this.#http?.address
+  }
+
+  /** What `/metrics` serves. */
+  metrics(): string {
+    const nodes = metric('cardano_kes_node_connections', 'Connections to the service socket.', this.#service?.connections ?? 0)
+    return keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {}) + nodes + (this.#http?.metrics() ?? '')
+  }
+
+  /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */
+  close(): Promise<void> {
+    this.#closing ??= (async () => {
+      for (const stop of this.#stops.toReversed()) await stop()
+      this.#log('info', 'stopped')
+    })()
+    return this.#closing
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
+  }
+}

@@ -1,0 +1,119 @@
+// The agent's side of Control:3.0, by which an operator stages keys and installs certificates.
+import type { Socket } from 'node:net'
+import { bigEndian, concat } from '../common/bytes.js'
+import { StreamReader } from '../common/stream-reader.js'
+import { Serial } from '../common/task.js'
+import { packageVersion } from '../common/version.js'
+import { hasCode } from '../errors.js'
+import { KesSigningKey } from '../kes/signing-key.js'
+import { listen } from './address.js'
+import type { KeyHolder } from './key-holder.js'
+import { errorDetails, type Log } from './log.js'
+import type { ServiceClient } from './service-client.js'
+import { CERTIFICATE_BYTES, COMMAND, CONTROL_VERSION, decodeCertificate, expectVersion, HANDSHAKE_TIMEOUT_MS, offerVersion, opt, RESULT, readUint, text } from './wire.js'
+
+const MAX_CONNECTIONS = 64
+const PEER_STATES = ['up', 'connecting', 'down']
+
+const seconds = (posixMs: number) => bigEndian(Math.floor(posixMs / 1000), 8)
+
+class Commands {
+  readonly #holder: KeyHolder
+  readonly #upstream: ServiceClient | undefined
+  readonly #log: Log
+  #staged: KesSigningKey | undefined
+
+  constructor(holder: KeyHolder, upstream: ServiceClient | undefined, log: Log) {
+    this.#holder = holder
+    this.#upstream = upstream
+    this.#log = log
+  }
+
+  stage(key: KesSigningKey | undefined): void {
+    this.#staged?.destroy()
+    this.#staged = key
+  }
+
+  async run(command: number, argument: Uint8Array): Promise<Uint8Array> {
+    if (command === COMMAND.info) return this.#info()
+    if (command === COMMAND.install) return bigEndian(await this.#install(argument), 2)
+    if (command === COMMAND.drop) return this.#holder.drop().then(() => bigEndian(RESULT.ok, 2))
+    if (command !== COMMAND.exportStaged) {
+      this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
+      this.#log('info', this.#staged ? 'keyStaged' : 'stagedKeyDropped', { verificationKey: this.#staged?.verificationKey.toJSON() })
+    }
+    return opt(this.#staged?.verificationKey.bytes)
+  }
+
+  /** Unlike kes-agent, a refusal keeps the staged key: its certificate may have taken a trip to an offline machine. */
+  async #install(certificate: Uint8Array): Promise<number> {
+    if (!this.#staged) return RESULT.noKey
+    try {
+      await this.#holder.install(this.#staged, decodeCertificate(certificate, this.#holder.coldKey))
+      this.stage(undefined)
+      return RESULT.ok
+    } catch (cause) {
+      this.#log('error', 'installRefused', errorDetails(cause))
+      return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
+    }
+  }
+
+  #info(): Uint8Array {
+    const { keystore, installedAtMs, settings, slot } = this.#holder
+    const [key, certificate] = [keystore?.keyForNode(), keystore?.certificate]
+    const active = key && certificate && concat(bigEndian(key.evolution, 4), bigEndian(certificate.startKesPeriod, 8), bigEndian(certificate.issueNumber, 8), key.verificationKey.bytes, certificate.signature)
+    const period = settings.network.slotToKesPeriod(slot)
+    const { startPosixMs, endPosixMs } = settings.network.kesPeriodBounds(period)
+    const peers = this.#upstream ? [concat(text(this.#upstream.path), Uint8Array.of(PEER_STATES.indexOf(this.#upstream.state)))] : []
+    return concat(
+      text(`cardano-kes ${packageVersion()}`),
+      opt(active && concat(opt(active), opt(seconds(installedAtMs ?? 0)))),
+      opt(this.#staged?.verificationKey.bytes),
+      seconds(settings.now()),
+      bigEndian(period, 8),
+      seconds(startPosixMs),
+      seconds(endPosixMs),
+      bigEndian(peers.length, 4),
+      ...peers,
+    )
+  }
+}
+
+/** Gives the way to stop, which wipes a staged key. */
+export async function serveControl(path: string, holder: KeyHolder, upstream: ServiceClient | undefined, log: Log): Promise<() => Promise<void>> {
+  const [commands, serial, sockets] = [new Commands(holder, upstream, log), new Serial(), new Set<Socket>()]
+  const serve = async (socket: Socket) => {
+    const reader = new StreamReader(socket)
+    // Not an idle time-out, which a byte now and then would put off for ever.
+    const deadline = setTimeout(() => socket.destroy(), HANDSHAKE_TIMEOUT_MS)
+    sockets.add(socket)
+    try {
+      await offerVersion(reader, (bytes) => socket.write(bytes), CONTROL_VERSION)
+      await expectVersion(reader, CONTROL_VERSION)
+      for (let command = await readUint(reader, 2); command <= COMMAND.drop; command = await readUint(reader, 2)) {
+        const argument = await reader.read(command === COMMAND.install ? CERTIFICATE_BYTES : 0)
+        const reply = await serial.run(() => (sockets.has(socket) ? commands.run(command, argument) : new Uint8Array()))
+        await new Promise((resolve) => socket.write(reply, resolve))
+        deadline.refresh()
+      }
+    } catch {
+      // Closing the socket is this protocol's only goodbye, and its only error.
+    } finally {
+      clearTimeout(deadline)
+      sockets.delete(socket)
+      socket.destroy()
+    }
+  }
+  const server = (await import('node:net')).createServer({ allowHalfOpen: true }, serve)
+  server.maxConnections = MAX_CONNECTIONS
+  const removeFile = await listen(server, { path })
+  return async () => {
+    removeFile()
+    server.close()
+    await serial.run(() => {
+      for (const socket of sockets) socket.destroy()
+      sockets.clear()
+      commands.stage(undefined)
+    })
+  }
+}

@@ -1,0 +1,127 @@
+import type { Agent as ConnectionPool, IncomingMessage } from 'node:http'
+import { copyOfBytes, dig, optional, requireObject, requireString } from '../common/arguments.js'
+import { fromHex } from '../common/bytes.js'
+import { type AbortOptions, type TaskOptions, timeoutOf, withTimeout } from '../common/task.js'
+import { collect, parseJson, printable } from '../common/text.js'
+import { CardanoKesError, type ErrorCode, explain, fail, hasCode } from '../errors.js'
+import { OperationalCertificate } from '../kes/certificate.js'
+import { type Messages, pack } from '../kes/messages.js'
+import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import type { KesSignature, KesSignatures, KesSigner } from '../pool/signer.js'
+import type { KesStatus } from '../pool/status.js'
+import { replyInteger, unexpected } from '../time/providers/provider.js'
+import { type Address, isLoopback, parseAddress } from './address.js'
+import { BINARY, encodeBatch, HEADER } from './http-format.js'
+
+/** Which agent to sign with. */
+export interface AgentClientOptions {
+  /** The path of a Unix socket, `HOST:PORT` on loopback, or `https://HOST:PORT`. */
+  httpAddress: string
+  token?: string
+  /** The certificate, in PEM, that the agent's must be signed by. Default: Node's own list. */
+  ca?: string | Uint8Array
+  /** For each call. Default: 10,000. */
+  timeoutMs?: number
+}
+
+const MAX_JSON_BYTES = 64 << 10
+const MAX_SOCKETS = 32
+
+/** Signs through an agent's HTTP API, with the interface and the error codes of a {@link PoolKeystore}. */
+export class AgentClient implements KesSigner {
+  readonly #name: string
+  readonly #address: Address
+  readonly #headers: Record<string, string>
+  readonly #ca: Buffer | undefined
+  readonly #timeoutMs: number
+  #pool: ConnectionPool | undefined
+  #certificate: { hex: unknown; value: OperationalCertificate } | undefined
+
+  constructor(options: AgentClientOptions) {
+    this.#address = parseAddress(requireObject(options, 'options').httpAddress, 'httpAddress')
+    if ('host' in this.#address && !this.#address.isTls && !isLoopback(this.#address.host)) fail('INVALID_ARGUMENT', 'beyond loopback, httpAddress must start with https://')
+    const token = optional(options.token, (text) => requireString(text, 'token').trim())
+    if (token !== undefined && /[^!-~]/.test(token)) fail('INVALID_ARGUMENT', 'the token holds a character that HTTP does not allow')
+    this.#name = `the agent at ${options.httpAddress}`
+    this.#headers = { 'content-type': BINARY, ...(token && { authorization: `Bearer ${token}` }) }
+    this.#ca = optional(options.ca, (pem) => Buffer.from(typeof pem === 'string' ? pem : copyOfBytes(pem, 'ca')))
+    this.#timeoutMs = timeoutOf(options.timeoutMs)
+  }
+
+  async #send(path: string, body: Uint8Array | undefined, signal: AbortSignal): Promise<IncomingMessage> {
+    const address = this.#address
+    const http = 'host' in address && address.isTls ? await import('node:https') : await import('node:http')
+    this.#pool ??= new http.Agent({ keepAlive: true, maxSockets: MAX_SOCKETS, ca: this.#ca })
+    const target = 'path' in address ? { socketPath: address.path } : { host: address.host, port: address.port }
+    return new Promise((resolve, reject) => {
+      const request = http.request({ ...target, path, method: body ? 'POST' : 'GET', headers: this.#headers, agent: this.#pool, signal }, resolve)
+      request.on('error', (error) => {
+        // The agent may close an idle connection just as it is used. Signing is deterministic, so asking again is safe.
+        const wasStale = request.reusedSocket && (hasCode(error, 'ECONNRESET') || hasCode(error, 'EPIPE'))
+        return wasStale ? resolve(this.#send(path, body, signal)) : reject(error)
+      })
+      request.end(body)
+    })
+  }
+
+  #request(path: string, body: Uint8Array | undefined, limit: number, options: AbortOptions): Promise<[IncomingMessage, Buffer]> {
+    return withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
+      try {
+        const response = await this.#send(path, body, signal)
+        const bytes = await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)
+        if (response.statusCode === 200) return [response, bytes]
+        const error = bytes[0] === 0x7b ? dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined
+        const code = String(dig(error, 'code'))
+        throw new CardanoKesError(/^[A-Z_]+$/.test(code) ? (code as ErrorCode) : 'REQUEST_REFUSED', printable(`HTTP ${response.statusCode}, ${dig(error, 'message') ?? 'with no reason'}`))
+      } catch (cause) {
+        throw explain(`a request to ${this.#name} failed`, cause, 'CONNECTION_FAILED')
+      }
+    })
+  }
+
+  async #sign(path: string, body: Uint8Array, count: number, options: AbortOptions): Promise<KesSignatures> {
+    const [{ headers }, bytes] = await this.#request(path, body, count * CARDANO_SIGNATURE_BYTES, options)
+    if (bytes.length !== count * CARDANO_SIGNATURE_BYTES) unexpected(`${count} signatures`)
+    const hex = headers[HEADER.certificate]
+    if (!this.#certificate || this.#certificate.hex !== hex) {
+      this.#certificate = { hex, value: OperationalCertificate.fromCbor(fromHex(hex, "the reply's certificate", undefined, 'INVALID_REPLY')) }
+    }
+    return {
+      // A small buffer is a view of Node's shared pool, which must not be handed out.
+      signatures: bytes.length === bytes.buffer.byteLength ? new Uint8Array(bytes.buffer) : new Uint8Array(bytes),
+      kesPeriod: replyInteger(Number(headers[HEADER.kesPeriod]), 'a KES period'),
+      evolution: replyInteger(Number(headers[HEADER.evolution]), 'an evolution'),
+      certificate: this.#certificate.value,
+    }
+  }
+
+  async sign(message: Uint8Array, options: AbortOptions = {}): Promise<KesSignature> {
+    const { signatures, ...context } = await this.#sign('/v1/sign', copyOfBytes(message, 'message'), 1, options)
+    return { signature: signatures, ...context }
+  }
+
+  /** One request in the binary form. `threads` is the agent's to choose, and `onProgress` is called only at the end. */
+  async signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
+    const packed = pack(messages)
+    const signed = await this.#sign('/v1/sign-batch', encodeBatch(packed), packed.count, options)
+    options.onProgress?.(packed.count, packed.count)
+    return signed
+  }
+
+  /** Fails with `KEY_NOT_FOUND` if the agent has never held a key. */
+  async status(options: AbortOptions = {}): Promise<KesStatus> {
+    const [, bytes] = await this.#request('/v1/status', undefined, MAX_JSON_BYTES, options)
+    const status = (dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'status') ?? fail('KEY_NOT_FOUND', `${this.#name} holds no key yet`)) as KesStatus
+    return { ...status, validFrom: new Date(status.validFrom), nextPeriodAt: new Date(status.nextPeriodAt), expiresAt: new Date(status.expiresAt) }
+  }
+
+  /** Ends its connections. Idle ones do not keep the process alive, so this is optional. */
+  close(): void {
+    this.#pool?.destroy()
+    this.#pool = undefined
+  }
+
+  [Symbol.dispose](): void {
+    this.close()
+  }
+}

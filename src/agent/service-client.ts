@@ -1,0 +1,138 @@
+// The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
+import { requireInstance, requireObject } from '../common/arguments.js'
+import { bigEndian } from '../common/bytes.js'
+import { type AbortOptions, sleep, timeoutOf, withTimeout } from '../common/task.js'
+import { explain, fail, hasCode } from '../errors.js'
+import { KesSigningKey } from '../kes/signing-key.js'
+import { ColdVerificationKey } from '../keys/cold-key.js'
+import { type Native, native } from '../native/index.js'
+import type { PoolKeystore } from '../pool/keystore.js'
+import type { KeystoreSettings } from '../pool/keystore-options.js'
+import { socketPathOf } from './address.js'
+import { KeyHolder } from './key-holder.js'
+import { errorDetails, type Log, logTo } from './log.js'
+import { CERTIFICATE_BYTES, chooseVersion, decodeCertificate, expectVersion, HANDSHAKE_TIMEOUT_MS, PUSH, RESULT, readUint, SERVICE_VERSION } from './wire.js'
+
+const REDIAL_MS = 1000
+
+/** Dials until it is closed. As in a node, the key stays while the agent is away. */
+export class ServiceClient {
+  readonly path: string
+  state: 'up' | 'connecting' | 'down' = 'connecting'
+  /** Called when a connection ends or a push is refused. */
+  failed: (error: unknown) => void = () => {}
+  readonly #holder: KeyHolder
+  readonly #log: Log
+  readonly #closing = new AbortController()
+  readonly #stopped: Promise<void>
+  #socket: Native.KeySocket | undefined
+
+  constructor(path: string, holder: KeyHolder, log: Log) {
+    this.path = path
+    this.#holder = holder
+    this.#log = log
+    this.#stopped = this.#dial()
+  }
+
+  async #dial(): Promise<void> {
+    const { signal } = this.#closing
+    while (!signal.aborted) {
+      try {
+        this.#socket = await native.KeySocket.connect(this.path)
+        if (!signal.aborted) await this.#listen(this.#socket)
+      } catch (cause) {
+        if (this.state !== 'down' && !signal.aborted) this.#log('warning', 'upstreamDown', errorDetails(cause))
+        this.state = 'down'
+        this.failed(cause)
+      }
+      this.#socket?.close()
+      await sleep(REDIAL_MS, signal).catch(() => {})
+    }
+  }
+
+  async #listen(socket: Native.KeySocket): Promise<void> {
+    const deadline = setTimeout(() => socket.close(), HANDSHAKE_TIMEOUT_MS)
+    try {
+      await chooseVersion(socket, (bytes) => socket.write(bytes), SERVICE_VERSION)
+      await expectVersion(socket, SERVICE_VERSION)
+    } finally {
+      clearTimeout(deadline)
+    }
+    this.state = 'up'
+    this.#log('info', 'upstreamConnected')
+    for (let last = -1n; ; ) {
+      const kind = await readUint(socket, 1)
+      if (kind !== PUSH.key && kind !== PUSH.drop) fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
+      const timestamp = Buffer.from(await socket.read(8)).readBigUInt64BE()
+      const isNewer = timestamp > last
+      if (kind === PUSH.drop && isNewer) await this.#holder.drop()
+      const result = kind === PUSH.key ? await this.#receiveKey(socket, isNewer) : isNewer ? RESULT.ok : RESULT.outdated
+      if (result === RESULT.ok) last = timestamp
+      socket.write(bigEndian(result, 4))
+    }
+  }
+
+  async #receiveKey(socket: Native.KeySocket, isNewer: boolean): Promise<number> {
+    const handle = await socket.readKey()
+    try {
+      const certificate = await socket.read(CERTIFICATE_BYTES)
+      if (!isNewer) return RESULT.outdated
+      return await this.#install(handle, certificate).then(
+        () => RESULT.ok,
+        (cause) => {
+          this.#log('error', 'pushedKeyRefused', errorDetails(cause))
+          this.failed(cause)
+          return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
+        },
+      )
+    } finally {
+      handle?.destroy()
+    }
+  }
+
+  async #install(handle: Native.Key | null | undefined, certificate: Uint8Array): Promise<void> {
+    const key = KesSigningKey.wrap(handle ?? fail('INVALID_REPLY', 'the pushed key is damaged'))
+    await this.#holder.install(key, decodeCertificate(certificate, this.#holder.coldKey))
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort()
+    this.#socket?.close()
+    return this.#stopped
+  }
+}
+
+/** Which agent to take a key from. */
+export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions {
+  /** The agent's service socket. */
+  serviceAddress: string
+  /** The protocol does not carry it, and it decides which certificates are accepted. */
+  coldVerificationKey: ColdVerificationKey
+  /** How long to wait for the first key. Default: 10,000. */
+  timeoutMs?: number
+}
+
+/**
+ * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
+ * drops, and dials again if it goes away. The connection keeps the process alive until the keystore is closed.
+ */
+export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
+  const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
+  const holder = new KeyHolder(options, requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey), logTo(undefined))
+  const timeoutMs = timeoutOf(options.timeoutMs)
+  const client = new ServiceClient(path, holder, logTo(undefined))
+  const firstKey = (signal: AbortSignal) =>
+    new Promise<PoolKeystore>((resolve, reject) => {
+      holder.changed = () => holder.keystore && resolve(holder.keystore)
+      client.failed = reject
+      signal.addEventListener('abort', reject)
+    })
+  try {
+    const keystore = await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
+    return keystore.once('closed', () => void client.close())
+  } catch (cause) {
+    await client.close()
+    await holder.close()
+    throw explain(`cannot take a key from ${path}`, cause)
+  }
+}

@@ -1,0 +1,94 @@
+import { copyOfBytes, optional, requireChoice, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
+import { runTask, type TaskOptions, threadsOf } from '../common/task.js'
+import { fail } from '../errors.js'
+import { OperationalCertificate } from '../kes/certificate.js'
+import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
+import { handleOf } from '../keys/secret-key.js'
+import { native } from '../native/index.js'
+import type { EraSummary } from '../time/era-history.js'
+import { ERAS } from '../time/era-table.js'
+import { type Fraction, type FractionLike, fractionOf } from '../time/fraction.js'
+import { posixMsToDate } from '../time/instant.js'
+import { type Network, requireNetwork } from '../time/network.js'
+import { stakeFraction } from './verify-headers.js'
+import { VrfSigningKey } from './vrf.js'
+
+/** The current epoch takes the "set" stake snapshot, and the next takes "mark". Progress is in slots. */
+export interface LeaderScheduleOptions extends TaskOptions {
+  vrfKey: VrfSigningKey
+  network: Network
+  epoch: number | bigint
+  epochNonce: Uint8Array
+  /** In lovelace. */
+  poolStake: bigint
+  totalStake: bigint
+  /** Default: that of the epoch's era. Needed only where the network does not fix the era. */
+  protocol?: 'tpraos' | 'praos'
+  /** TPraos's d: the share of slots kept for the genesis delegates. Default: 0. */
+  decentralisation?: FractionLike
+  /** Marks the slots that this certificate does not last until. */
+  certificate?: OperationalCertificate
+}
+
+/** A slot that the pool leads. */
+export interface LeaderSlot {
+  slot: number
+  time: Date
+  /** Present if a certificate was given. */
+  afterExpiry?: boolean
+}
+
+/** The slots, with every input that decided them: a wrong input gives a believable list. */
+export interface LeaderSchedule {
+  slots: LeaderSlot[]
+  epoch: number
+  epochNonce: Uint8Array
+  poolStake: bigint
+  totalStake: bigint
+  protocol: 'tpraos' | 'praos'
+  activeSlotsCoefficient: Fraction
+  decentralisation: Fraction
+  vrfKeyHash: Uint8Array
+}
+
+function protocolOf(era: EraSummary, network: Network): 'tpraos' | 'praos' {
+  const protocol = ERAS[era.index]?.protocol
+  if (protocol === 'pbft') fail('INVALID_ARGUMENT', 'the epoch is in Byron, which has no leader election')
+  if (protocol === undefined || (protocol === 'tpraos' && network.mayHaveLaterEras && !era.end)) {
+    fail('INVALID_ARGUMENT', "the network does not fix this epoch's era, so give its protocol: tpraos or praos")
+  }
+  return protocol
+}
+
+/** The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have passed. */
+export async function leaderSchedule(options: LeaderScheduleOptions): Promise<LeaderSchedule> {
+  const vrfKey = requireInstance(requireObject(options, 'options').vrfKey, 'vrfKey', VrfSigningKey)
+  const network = requireNetwork(options.network)
+  const epoch = requireInteger(options.epoch, 'epoch')
+  const epochNonce = copyOfBytes(options.epochNonce, 'epochNonce', 32)
+  const stake = stakeFraction(options.poolStake, options.totalStake)
+  const certificate = optional(options.certificate, (value) => requireInstance(value, 'certificate', OperationalCertificate))
+  const { firstSlot, lastSlot } = network.eras.epochBounds(epoch)
+  const protocol = requireChoice(options.protocol ?? protocolOf(network.eras.eraAtSlot(firstSlot), network), 'protocol', ['tpraos', 'praos'])
+  const decentralisation = fractionOf(options.decentralisation ?? 0, 'decentralisation')
+  if (protocol === 'praos' && decentralisation.numerator > 0n) fail('INVALID_ARGUMENT', 'Praos has no decentralisation parameter')
+
+  const facts = { isPraos: protocol === 'praos', epoch, epochNonce, stake, decentralisation, threads: threadsOf(options) }
+  const slots = await runTask(options, lastSlot - firstSlot + 1, (control) => native.leaderSlots(network.handle, handleOf(vrfKey), facts, control))
+  const lifetime = Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
+  return {
+    slots: slots.map((slot) => ({
+      slot,
+      time: posixMsToDate(network.eras.slotToPosixMs(slot)),
+      ...(certificate && { afterExpiry: network.slotToKesPeriod(slot) >= certificate.startKesPeriod + lifetime }),
+    })),
+    epoch,
+    epochNonce,
+    poolStake: BigInt(stake.numerator),
+    totalStake: BigInt(stake.denominator),
+    protocol,
+    activeSlotsCoefficient: network.activeSlotsCoefficient,
+    decentralisation,
+    vrfKeyHash: vrfKey.verificationKey.hash,
+  }
+}

@@ -1,0 +1,117 @@
+import { CardanoKesError } from '../errors.js'
+import { type Native, native } from '../native/index.js'
+import { optional, requireFunction, requireInstance, requireInteger, requireObject } from './arguments.js'
+
+/** Cancels a call, which then fails with `ABORTED`. */
+export interface AbortOptions {
+  signal?: AbortSignal
+}
+
+/** How a batch is spread over the CPU. */
+export interface BatchOptions {
+  /** At most this many threads. Default: all cores. */
+  threads?: number
+}
+
+/** For work that runs off the event loop. */
+export interface TaskOptions extends BatchOptions, AbortOptions {
+  /** Called about ten times a second, and once at the end. If it throws, the work stops with that error. */
+  onProgress?: (done: number, total: number) => void
+}
+
+const PROGRESS_INTERVAL_MS = 100
+
+export function threadsOf(options: BatchOptions): number | undefined {
+  return optional(requireObject(options, 'options').threads, (threads) => Math.min(requireInteger(threads, 'threads', 1), 1 << 16))
+}
+
+export function abortError(signal: AbortSignal): CardanoKesError {
+  return new CardanoKesError('ABORTED', 'the operation was aborted', { cause: signal.reason })
+}
+
+/** Throws if the signal has already fired. */
+export function signalOf(options: AbortOptions): AbortSignal | undefined {
+  const signal = optional(requireObject(options, 'options').signal, (value) => requireInstance(value, 'signal', AbortSignal))
+  if (signal?.aborted) throw abortError(signal)
+  return signal
+}
+
+/** Starts native work at once, and ties it to the caller's signal and progress callback. */
+export async function runTask<T>(options: TaskOptions, total: number, start: (control?: Native.Control) => Promise<T>): Promise<T> {
+  const signal = signalOf(options)
+  const onProgress = optional(options.onProgress, (callback) => requireFunction(callback, 'onProgress'))
+  if (!signal && !onProgress) return start()
+  const control = new native.Control()
+  const cancel = () => control.cancel()
+  let thrown: { error: unknown } | undefined
+  const report = () => {
+    try {
+      if (!thrown) onProgress?.(Math.min(control.done(), total), total)
+    } catch (error) {
+      thrown = { error }
+      cancel()
+    }
+  }
+  const timer = onProgress && setInterval(report, PROGRESS_INTERVAL_MS)
+  signal?.addEventListener('abort', cancel)
+  try {
+    const result = await start(control)
+    if (thrown) throw thrown.error
+    onProgress?.(total, total)
+    return result
+  } catch (error) {
+    throw thrown ? thrown.error : signal?.aborted ? abortError(signal) : error
+  } finally {
+    clearInterval(timer)
+    signal?.removeEventListener('abort', cancel)
+  }
+}
+
+export function sleep(ms: number, signal?: AbortSignal, keepAlive = true): Promise<void> {
+  return new Promise((resolve, reject) => {
+    if (signal?.aborted) return reject(abortError(signal))
+    const abort = () => {
+      clearTimeout(timer)
+      reject(abortError(signal as AbortSignal))
+    }
+    const timer = setTimeout(() => {
+      signal?.removeEventListener('abort', abort)
+      resolve()
+    }, ms)
+    if (!keepAlive) timer.unref()
+    signal?.addEventListener('abort', abort, { once: true })
+  })
+}
+
+export function timeoutOf(timeoutMs: number | undefined): number {
+  return requireInteger(timeoutMs ?? 10_000, 'timeoutMs', 1, 2 ** 31 - 1)
+}
+
+/** Gives `work` a signal that fires on the caller's, or after the time-out, and names which it was. */
+export async function withTimeout<T>(what: string, timeoutMs: number, options: AbortOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const outer = signalOf(options)
+  const controller = new AbortController()
+  const abort = () => controller.abort()
+  const timer = setTimeout(abort, timeoutMs)
+  outer?.addEventListener('abort', abort)
+  try {
+    return await work(controller.signal)
+  } catch (error) {
+    if (outer?.aborted) throw abortError(outer)
+    throw controller.signal.aborted ? new CardanoKesError('TIMEOUT', `${what} did not answer within ${timeoutMs} ms`) : error
+  } finally {
+    clearTimeout(timer)
+    outer?.removeEventListener('abort', abort)
+  }
+}
+
+/** Runs the tasks given to it one after another. */
+export class Serial {
+  #last: Promise<unknown> = Promise.resolve()
+
+  run<T>(task: () => Promise<T> | T): Promise<T> {
+    const result = this.#last.then(task)
+    this.#last = result.then(() => {}, () => {})
+    return result
+  }
+}

@@ -1,0 +1,60 @@
+import { open } from 'node:fs/promises'
+import { type ErrorCode, explain, fail } from '../errors.js'
+import { native } from '../native/index.js'
+
+/** UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decodeText(input: string | Uint8Array): string {
+  return new native.TextStream().push(typeof input === 'string' ? Buffer.from(input) : input, true)
+}
+
+export async function collect(source: AsyncIterable<Uint8Array>, limit: number): Promise<Buffer> {
+  const pieces: Uint8Array[] = []
+  let size = 0
+  for await (const piece of source) {
+    size += piece.length
+    if (size > limit) fail('LIMIT_EXCEEDED', `it is larger than the limit of ${limit} bytes`)
+    pieces.push(piece)
+  }
+  return pieces.length === 1 && Buffer.isBuffer(pieces[0]) ? pieces[0] : Buffer.concat(pieces)
+}
+
+/** For files and pipes that hold no secret. */
+export async function readPublicFile(path: string, limit: number): Promise<Buffer> {
+  try {
+    return await collect((await open(path)).createReadStream({ highWaterMark: 1 << 20 }), limit)
+  } catch (cause) {
+    throw explain(`cannot read ${path}`, cause)
+  }
+}
+
+export const MAX_JSON_DEPTH = 64
+
+function isTooDeep(text: string): boolean {
+  let depth = 0
+  let isInString = false
+  for (let at = 0; at < text.length && depth <= MAX_JSON_DEPTH; at++) {
+    const character = text[at]
+    if (character === '"') isInString = !isInString
+    else if (isInString) at += character === '\\' ? 1 : 0
+    else if (character === '[' || character === '{') depth++
+    else if (character === ']' || character === '}') depth--
+  }
+  return depth > MAX_JSON_DEPTH
+}
+
+/** V8's message quotes the text, which might be a secret given by mistake, so only the place is passed on. */
+export function parseJson(text: string, what: string, code: ErrorCode): unknown {
+  if (isTooDeep(text)) fail('LIMIT_EXCEEDED', `${what} is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`)
+  try {
+    return JSON.parse(text)
+  } catch (cause) {
+    const position = /position (\d+)/.exec(String(cause))?.[1]
+    const place = position === undefined ? '' : `, from line ${text.slice(0, Number(position)).split('\n').length}`
+    return fail(code, `${what} is not valid JSON${place}`)
+  }
+}
+
+/** Keeps others' text from moving a terminal's cursor or breaking a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}

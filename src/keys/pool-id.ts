@@ -1,0 +1,22 @@
+import { requireString } from '../common/arguments.js'
+import { fromHex, isHex } from '../common/bytes.js'
+import { explain } from '../errors.js'
+import { native } from '../native/index.js'
+
+export function poolIdOf(coldKey: Uint8Array): string {
+  return native.bech32Encode('pool', native.poolId(coldKey))
+}
+
+/** The 28 bytes of a pool id that is given in bech32 or hex. */
+export function poolIdToBytes(poolId: string): Uint8Array {
+  const text = requireString(poolId, 'a pool id').trim()
+  try {
+    return fromHex(isHex(text) ? text : Buffer.from(native.bech32Decode('pool', text)).toString('hex'), 'it', 28)
+  } catch (cause) {
+    throw explain('a pool id is pool1... or 56 hex digits', cause)
+  }
+}
+
+export function canonicalPoolId(poolId: string): string {
+  return native.bech32Encode('pool', poolIdToBytes(poolId))
+}

@@ -1,0 +1,29 @@
+import { copyOfBytes } from '../common/arguments.js'
+import { equalBytes, toHex } from '../common/bytes.js'
+import { PublicFile } from './files.js'
+
+/** What all verification keys share: 32 bytes that cannot be changed. */
+export abstract class VerificationKey extends PublicFile {
+  /** @internal */
+  readonly raw: Uint8Array
+
+  /** @internal */
+  constructor(bytes: Uint8Array) {
+    super()
+    this.raw = copyOfBytes(bytes, 'a verification key', 32)
+  }
+
+  /** A copy of the key's 32 bytes. */
+  get bytes(): Uint8Array {
+    return this.raw.slice()
+  }
+
+  equals(other: this): boolean {
+    return other instanceof VerificationKey && other.constructor === this.constructor && equalBytes(this.raw, other.raw)
+  }
+
+  /** The key in hex. */
+  toJSON(): string {
+    return toHex(this.raw)
+  }
+}

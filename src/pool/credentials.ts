@@ -1,0 +1,115 @@
+// Where a pool's credentials come from, and the checks that make them a set.
+import { VrfSigningKey } from '../chain/vrf.js'
+import { optional, requireInstance, requireObject, requirePath, requireString } from '../common/arguments.js'
+import { fail } from '../errors.js'
+import { OperationalCertificate } from '../kes/certificate.js'
+import { copyOfKesKey, KesSigningKey } from '../kes/signing-key.js'
+import { type FilePermissions, permissionsOf } from '../keys/files.js'
+import { canonicalPoolId } from '../keys/pool-id.js'
+import { handleOf } from '../keys/secret-key.js'
+import { native } from '../native/index.js'
+import { Vault } from '../vault/vault.js'
+
+/** Give each of the KES key, the certificate and the optional VRF key in one way. Key objects are copied, so destroy yours. */
+export interface CredentialOptions {
+  kesKeyFile?: string
+  kesKey?: KesSigningKey
+  /** In `vault`. */
+  kesKeyName?: string
+  opCertFile?: string
+  certificate?: OperationalCertificate
+  vrfKeyFile?: string
+  vrfKey?: VrfSigningKey
+  /** In `vault`. */
+  vrfKeyName?: string
+  /** It stays yours to close, and must be unlocked for a reload or a write-back. */
+  vault?: Vault
+  /** The node's bulk credentials file, in place of all the above. */
+  bulkFile?: string
+  /** The pool that the credentials must be of. It picks one out of a bulk file. */
+  poolId?: string
+  /** Default: `'owner'`. */
+  filePermissions?: FilePermissions
+}
+
+export interface Credentials {
+  kesKey: KesSigningKey
+  certificate: OperationalCertificate
+  vrfKey?: VrfSigningKey
+}
+
+export function destroyKeys(credentials: Partial<Credentials>): void {
+  credentials.kesKey?.destroy()
+  credentials.vrfKey?.destroy()
+}
+
+export function filesOf(options: CredentialOptions): string[] {
+  return [options.kesKeyFile, options.opCertFile, options.vrfKeyFile, options.bulkFile].filter((path) => path !== undefined)
+}
+
+function requireSources(options: CredentialOptions): void {
+  const sources = (isNeeded: boolean, ...names: (keyof CredentialOptions)[]) => {
+    const given = names.filter((name) => options[name] !== undefined).length
+    if (given > 1 || (isNeeded && given === 0)) fail('INVALID_ARGUMENT', `give ${isNeeded ? 'exactly' : 'at most'} one of ${names.join(', ')}`)
+  }
+  sources(true, 'kesKeyFile', 'kesKey', 'kesKeyName', 'bulkFile')
+  sources(true, 'opCertFile', 'certificate', 'bulkFile')
+  sources(false, 'vrfKeyFile', 'vrfKey', 'vrfKeyName', 'bulkFile')
+}
+
+async function loadFromBulk(path: string, poolId: string | undefined, permissions: FilePermissions): Promise<Credentials> {
+  const pools = (await native.readBulk(requirePath(path, 'bulkFile'), permissions)).map(([certificate, vrfKey, kesKey]) => ({
+    certificate: OperationalCertificate.fromCbor(certificate),
+    vrfKey: VrfSigningKey.wrap(vrfKey),
+    kesKey: KesSigningKey.wrap(kesKey),
+  }))
+  const matching = pools.filter(({ certificate }) => certificate.poolId === (poolId ?? certificate.poolId))
+  const chosen = matching.length === 1 ? matching[0] : undefined
+  for (const pool of pools) if (pool !== chosen) destroyKeys(pool)
+  const ids = pools.map(({ certificate }) => certificate.poolId).join(', ')
+  return chosen ?? fail(poolId ? 'POOL_MISMATCH' : 'INVALID_ARGUMENT', `poolId must name exactly one of the ${pools.length} pools in ${path}: ${ids}`)
+}
+
+async function loadParts(options: CredentialOptions, loaded: Partial<Credentials>): Promise<void> {
+  const vault = () => requireInstance(options.vault, 'vault', Vault)
+  const reading = { filePermissions: permissionsOf(options) }
+  // Objects are copied before anything is awaited, so that the caller may destroy them at once.
+  loaded.kesKey = optional(options.kesKey, (key) => copyOfKesKey(requireInstance(key, 'kesKey', KesSigningKey)))
+  loaded.vrfKey = optional(options.vrfKey, (key) => VrfSigningKey.wrap(handleOf(requireInstance(key, 'vrfKey', VrfSigningKey)).copy()))
+  loaded.certificate = optional(options.certificate, (value) => requireInstance(value, 'certificate', OperationalCertificate))
+  loaded.certificate ??= await OperationalCertificate.fromFile(requirePath(options.opCertFile, 'opCertFile'))
+  if (options.kesKeyName !== undefined || options.vrfKeyName !== undefined) await vault().refresh()
+  loaded.kesKey ??= await optional(options.kesKeyName, (name) => vault().loadKey(requireString(name, 'kesKeyName'), 'kes'))
+  loaded.kesKey ??= await KesSigningKey.fromFile(requirePath(options.kesKeyFile, 'kesKeyFile'), reading)
+  loaded.vrfKey ??= await optional(options.vrfKeyName, (name) => vault().loadKey(requireString(name, 'vrfKeyName'), 'vrf'))
+  loaded.vrfKey ??= await optional(options.vrfKeyFile, (path) => VrfSigningKey.fromFile(requirePath(path, 'vrfKeyFile'), reading))
+}
+
+export function requireSignedCertificate(certificate: OperationalCertificate): void {
+  if (!certificate.verify()) fail('OPCERT_INVALID', "the cold key's signature on the certificate does not verify; issue it again")
+}
+
+export function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSigningKey): void {
+  if (certificate.kesVerificationKey.equals(kesKey.verificationKey)) return
+  const [wanted, found] = [certificate.kesVerificationKey, kesKey.verificationKey].map((key) => key.toJSON())
+  fail('KES_KEY_MISMATCH', `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation`)
+}
+
+/** A checked set, whose keys the caller owns. */
+export async function loadCredentials(options: CredentialOptions): Promise<Credentials> {
+  requireSources(requireObject(options, 'options'))
+  const poolId = optional(options.poolId, canonicalPoolId)
+  const loaded: Partial<Credentials> = {}
+  try {
+    if (options.bulkFile === undefined) await loadParts(options, loaded)
+    else Object.assign(loaded, await loadFromBulk(options.bulkFile, poolId, permissionsOf(options)))
+    const { certificate, kesKey } = loaded as Credentials
+    requireSignedCertificate(certificate)
+    requireMatchingKey(certificate, kesKey)
+    if (poolId && certificate.poolId !== poolId) fail('POOL_MISMATCH', `the certificate is of ${certificate.poolId}, not ${poolId}`)
+    return loaded as Credentials
+  } catch (error) {
+    destroyKeys(loaded)
+    throw error
+  }
+}

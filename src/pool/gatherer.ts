@@ -1,0 +1,93 @@
+import * as timers from 'node:timers'
+import { Overloaded } from '../errors.js'
+import type { Packed } from '../kes/messages.js'
+import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import type { KesSignature, KesSignatures } from './signer.js'
+
+// Taken now, so that signing still works in users' tests with fake timers.
+const { setImmediate } = timers
+
+/** Small enough that results are handed out while the next batch is being signed. */
+const MAX_BATCH = 256
+const MAX_QUEUED_BYTES = 64 << 20
+
+interface Group {
+  data: Uint8Array
+  offsets: Uint32Array
+  size: number
+  waiting: { resolve(result: KesSignature): void; reject(error: unknown): void }[]
+}
+
+/**
+ * Turns the calls of one turn of the event loop into batches. It waits for nothing but the end of that turn, which
+ * also keeps a loop of awaited calls from starving everything else.
+ */
+export class Gatherer {
+  readonly #signBatch: (messages: Packed) => Promise<KesSignatures>
+  readonly #maxQueued: number
+  #group: Group | undefined
+  #queued = 0
+  #queuedBytes = 0
+
+  constructor(signBatch: (messages: Packed) => Promise<KesSignatures>, maxQueued: number) {
+    this.#signBatch = signBatch
+    this.#maxQueued = maxQueued
+  }
+
+  /** Copies the message at once. `check` sees the copy, which nothing else can change, and may throw. */
+  add(message: Uint8Array, check: (copy: Uint8Array) => void): Promise<KesSignature> {
+    const { length } = message
+    if (this.#queued >= this.#maxQueued || this.#queuedBytes + length > MAX_QUEUED_BYTES) {
+      throw new Overloaded(`the signing queue is full, at ${this.#maxQueued} messages or ${MAX_QUEUED_BYTES} bytes`)
+    }
+    const group = this.#groupWithRoom(length)
+    group.data.set(message, group.size)
+    // Only a CBOR list can be a header's body.
+    if ((group.data[group.size] ?? 0) >> 5 === 4) check(group.data.subarray(group.size, group.size + length))
+    group.size += length
+    group.offsets[group.waiting.length + 1] = group.size
+    this.#queued++
+    this.#queuedBytes += length
+    return new Promise((resolve, reject) => {
+      if (group.waiting.push({ resolve, reject }) === MAX_BATCH) this.flush()
+    })
+  }
+
+  #groupWithRoom(length: number): Group {
+    if (!this.#group) {
+      this.#group = { data: new Uint8Array(Math.max(length, 1024)), offsets: new Uint32Array(MAX_BATCH + 1), size: 0, waiting: [] }
+      setImmediate(() => this.flush())
+    }
+    const group = this.#group
+    if (group.size + length > group.data.length) {
+      const larger = new Uint8Array(2 * group.size + length)
+      larger.set(group.data.subarray(0, group.size))
+      group.data = larger
+    }
+    return group
+  }
+
+  flush(): void {
+    const group = this.#group
+    this.#group = undefined
+    if (!group?.waiting.length) return
+    const { data, offsets, size, waiting } = group
+    const release = () => {
+      this.#queued -= waiting.length
+      this.#queuedBytes -= size
+    }
+    this.#signBatch({ data: data.subarray(0, size), layout: offsets.subarray(0, waiting.length + 1), count: waiting.length, isPrivate: true }).then(
+      ({ signatures, kesPeriod, evolution, certificate }) => {
+        release()
+        waiting.forEach(({ resolve }, index) => {
+          const signature = signatures.slice(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
+          resolve({ signature, kesPeriod, evolution, certificate })
+        })
+      },
+      (error) => {
+        release()
+        for (const { reject } of waiting) reject(error)
+      },
+    )
+  }
+}

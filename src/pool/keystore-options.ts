@@ -1,0 +1,89 @@
+import { optional, requireFlag, requireInteger, requireObject } from '../common/arguments.js'
+import { type BatchOptions, threadsOf } from '../common/task.js'
+import type { CardanoKesError } from '../errors.js'
+import type { OperationalCertificate } from '../kes/certificate.js'
+import { clockOf } from '../time/instant.js'
+import { type Network, projected, requireNetwork } from '../time/network.js'
+import type { CredentialOptions } from './credentials.js'
+import type { ClockMove } from './period-clock.js'
+import type { SigningContext } from './signer.js'
+import type { KesStatus } from './status.js'
+
+/** How near an expiry is. */
+export type ExpiryLevel = 'info' | 'warning' | 'critical'
+
+/** How a keystore behaves, wherever its keys come from. */
+export interface KeystoreSettings extends BatchOptions {
+  network: Network
+  /** POSIX milliseconds. Default: `Date.now`. */
+  now?: () => number
+  /** Sign messages shaped like a header's body. Whoever can have such a one signed can forge the pool's blocks. */
+  allowHeaders?: boolean
+  /** Load, evolve and report, but do not sign until `activate()`. */
+  standby?: boolean
+  /** The KES periods remaining at which `expiryApproaching` fires. Default: 14, 7 and 1. */
+  thresholds?: Partial<Record<ExpiryLevel, number>>
+  /** A step of the clock by more KES periods than this is not trusted to erase keys. Default and least: 1. */
+  maxPeriodJump?: number
+  /** How many `sign` calls may wait for their result. Default: 65,536. */
+  maxQueue?: number
+}
+
+/** What {@link PoolKeystore.open} takes. */
+export interface PoolKeystoreOptions extends KeystoreSettings, CredentialOptions {
+  /** Reload on SIGHUP, while started. */
+  reloadOnSighup?: boolean
+  /** Reload when a credential file changes, while started. */
+  watchFiles?: boolean
+  /** Set to false to leave a vault's forward-secure key as it is stored. */
+  writeBack?: boolean
+}
+
+/** A listener that throws or rejects becomes a process warning, and breaks nothing. */
+export interface PoolKeystoreEvents {
+  evolved: [SigningContext]
+  /** Once for each level and certificate. */
+  expiryApproaching: [{ level: ExpiryLevel; status: KesStatus }]
+  expired: [KesStatus]
+  reloaded: [{ certificate: OperationalCertificate; previous: OperationalCertificate }]
+  /** The old credentials are still in use. */
+  reloadFailed: [CardanoKesError]
+  clockMoved: [ClockMove]
+  /** The vault still holds an earlier evolution. Signing goes on, and the write is tried again. */
+  writeBackFailed: [CardanoKesError]
+  dropped: []
+  closed: []
+}
+
+/** What a keystore knows beyond its certificate's status. */
+export interface KeystoreHealth {
+  canSign: boolean
+  /** Why it cannot sign. */
+  error?: CardanoKesError
+  standby: boolean
+  hasKey: boolean
+  memoryLocked: boolean
+  /** False after a jump forward, while the key from before it is kept. */
+  clockTrusted: boolean
+  writeBackError?: CardanoKesError
+  /** Signatures made since it was opened. */
+  signatures: number
+}
+
+export function checkSettings(options: PoolKeystoreOptions) {
+  const thresholds = requireObject(requireObject(options, 'options').thresholds ?? {}, 'thresholds')
+  const threshold = (level: ExpiryLevel, periods: number): [ExpiryLevel, number] => [level, optional(thresholds[level], (value) => requireInteger(value, `thresholds.${level}`)) ?? periods]
+  return {
+    network: projected(requireNetwork(options.network)),
+    now: clockOf(options.now),
+    threads: threadsOf(options),
+    allowHeaders: requireFlag(options.allowHeaders, 'allowHeaders'),
+    standby: requireFlag(options.standby, 'standby'),
+    thresholds: [threshold('info', 14), threshold('warning', 7), threshold('critical', 1)],
+    maxPeriodJump: requireInteger(options.maxPeriodJump ?? 1, 'maxPeriodJump', 1),
+    maxQueue: requireInteger(options.maxQueue ?? 65_536, 'maxQueue', 1),
+    reloadOnSighup: requireFlag(options.reloadOnSighup, 'reloadOnSighup'),
+    watchFiles: requireFlag(options.watchFiles, 'watchFiles'),
+    writeBack: requireFlag(options.writeBack, 'writeBack', true),
+  }
+}

@@ -1,0 +1,30 @@
+import type { VrfSigningKey } from '../chain/vrf.js'
+import type { TaskOptions } from '../common/task.js'
+import type { OperationalCertificate } from '../kes/certificate.js'
+import type { Messages } from '../kes/messages.js'
+
+/** What something was really signed under, whatever has changed since. */
+export interface SigningContext {
+  kesPeriod: number
+  evolution: number
+  certificate: OperationalCertificate
+}
+
+/** One signature. */
+export interface KesSignature extends SigningContext {
+  signature: Uint8Array
+}
+
+/** A batch's signatures, back to back and in order. */
+export interface KesSignatures extends SigningContext {
+  signatures: Uint8Array
+}
+
+/** Signs for a pool at the current KES period: a {@link PoolKeystore}, or an {@link AgentClient}. */
+export interface KesSigner {
+  sign(message: Uint8Array): Promise<KesSignature>
+  signBatch(messages: Messages, options?: TaskOptions): Promise<KesSignatures>
+}
+
+/** Proves with a pool's VRF key, without giving the key away. */
+export type VrfSigner = Pick<VrfSigningKey, 'verificationKey' | 'prove' | 'proveBatch' | 'proveOwnership'>

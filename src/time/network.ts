@@ -1,0 +1,135 @@
+import { copyOfBytes, optional, requireFlag, requireInstance, requireInteger, requireObject, requireString, requireUint } from '../common/arguments.js'
+import { fail } from '../errors.js'
+import { type Native, native } from '../native/index.js'
+import { EraHistory, type SlotBounds } from './era-history.js'
+import { type Fraction, type FractionLike, fractionOf } from './fraction.js'
+import { readNodeConfig } from './node-config.js'
+import { type PublicNetworkName, publicNetwork } from './public-networks.js'
+
+/** 32-byte values by epoch number. */
+export type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>
+
+/** A network, written in code. Nothing defaults to mainnet's value. */
+export interface NetworkDefinition {
+  /** Default: `'custom'`. */
+  name?: string
+  magic: number
+  eras: EraHistory
+  slotsPerKesPeriod: number | bigint
+  maxKesEvolutions: number | bigint
+  /** k. */
+  securityParam: number | bigint
+  /** f. */
+  activeSlotsCoefficient: FractionLike
+  /** The first epoch nonce. Needed only to verify VRF proofs from genesis. */
+  shelleyGenesisHash?: Uint8Array
+  /** What a protocol update mixed into the nonce of a TPraos epoch. */
+  extraEntropy?: ByEpoch
+  /** Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess. */
+  mayHaveLaterEras?: boolean
+}
+
+export function epochPairs(values: ByEpoch, name: string): [number, Uint8Array][] {
+  const entries = requireObject(values, name) instanceof Map ? [...(values as Map<number, Uint8Array>)] : Object.entries(values)
+  return entries.map(([epoch, bytes]) => [requireInteger(Number(epoch), `an epoch in ${name}`), copyOfBytes(bytes, `a value in ${name}`, 32)])
+}
+
+const builtIn: Partial<Record<PublicNetworkName, Network>> = {}
+
+export function publicNetworkNamed(name: PublicNetworkName): Network {
+  builtIn[name] ??= new Network(publicNetwork(name))
+  return builtIn[name]
+}
+
+/**
+ * A chain's era history and the parameters of its KES and leader election.
+ * The built-in networks are unbounded (`eras.horizon` is `undefined`): they project Conway for ever.
+ */
+export class Network {
+  static get mainnet(): Network {
+    return publicNetworkNamed('mainnet')
+  }
+
+  static get preprod(): Network {
+    return publicNetworkNamed('preprod')
+  }
+
+  static get preview(): Network {
+    return publicNetworkNamed('preview')
+  }
+
+  readonly name: string
+  readonly magic: number
+  readonly eras: EraHistory
+  readonly slotsPerKesPeriod: number
+  readonly maxKesEvolutions: number
+  readonly securityParam: number
+  readonly activeSlotsCoefficient: Fraction
+  /** True if the definition does not fix the later hard forks, so that the last era's name is a guess. */
+  readonly mayHaveLaterEras: boolean
+  /** @internal */
+  readonly handle: Native.Chain
+  /** @internal */
+  readonly nonceSeeds: Pick<Native.NonceSources, 'genesisHash' | 'extraEntropy'>
+  readonly #definition: NetworkDefinition
+
+  constructor(definition: NetworkDefinition) {
+    this.#definition = { ...requireObject(definition, 'definition') }
+    this.name = requireString(definition.name ?? 'custom', 'name')
+    this.magic = requireInteger(definition.magic, 'magic', 0, 2 ** 32 - 1)
+    this.eras = requireInstance(definition.eras, 'eras', EraHistory)
+    this.slotsPerKesPeriod = requireInteger(definition.slotsPerKesPeriod, 'slotsPerKesPeriod', 1)
+    this.maxKesEvolutions = requireInteger(definition.maxKesEvolutions, 'maxKesEvolutions', 1)
+    this.securityParam = requireInteger(definition.securityParam, 'securityParam', 1)
+    this.activeSlotsCoefficient = fractionOf(definition.activeSlotsCoefficient, 'activeSlotsCoefficient')
+    if (this.activeSlotsCoefficient.numerator === 0n) fail('INVALID_ARGUMENT', 'activeSlotsCoefficient must be above 0')
+    this.mayHaveLaterEras = requireFlag(definition.mayHaveLaterEras, 'mayHaveLaterEras')
+    this.nonceSeeds = {
+      genesisHash: optional(definition.shelleyGenesisHash, (hash) => copyOfBytes(hash, 'shelleyGenesisHash', 32)),
+      extraEntropy: epochPairs(definition.extraEntropy ?? {}, 'extraEntropy'),
+    }
+    this.handle = native.Chain.create(this.eras.handle, this.slotsPerKesPeriod, this.maxKesEvolutions, this.securityParam, this.activeSlotsCoefficient)
+    Object.freeze(this)
+  }
+
+  /** Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are recognised. */
+  static async fromNodeConfig(path: string): Promise<Network> {
+    const found = await readNodeConfig(path)
+    return typeof found === 'string' ? publicNetworkNamed(found) : new Network(found)
+  }
+
+  /** The same network with another history, such as a node's bounded one. */
+  withEras(eras: EraHistory): Network {
+    return new Network({ ...this.#definition, eras, mayHaveLaterEras: false })
+  }
+
+  /** Byron's slots count too. */
+  slotToKesPeriod(slot: number | bigint): number {
+    return this.handle.slotToKesPeriod(requireUint(slot, 'slot'))
+  }
+
+  /** Periods differ in duration where eras differ in slot length. */
+  kesPeriodBounds(kesPeriod: number | bigint): SlotBounds & { durationMs: number } {
+    const bounds = this.handle.kesPeriodSpan(this.eras.handle, requireUint(kesPeriod, 'kesPeriod'))
+    return { ...bounds, durationMs: bounds.endPosixMs - bounds.startPosixMs }
+  }
+
+  toJSON(): { name: string; magic: number; slotsPerKesPeriod: number; maxKesEvolutions: number } {
+    const { name, magic, slotsPerKesPeriod, maxKesEvolutions } = this
+    return { name, magic, slotsPerKesPeriod, maxKesEvolutions }
+  }
+}
+
+export function requireNetwork(network: unknown): Network {
+  return requireInstance(network, 'network', Network)
+}
+
+/** The network with no horizon. An expiry date lies months past any. */
+export function projected(network: Network): Network {
+  return network.eras.horizon ? network.withEras(network.eras.unbounded()) : network
+}
+
+/** The slots in which `multiple` times k blocks are expected. */
+export function windowSlots(network: Network, multiple: number): number {
+  return native.slotsForBlocks(BigInt(multiple) * BigInt(network.securityParam), network.activeSlotsCoefficient)
+}

@@ -1,0 +1,59 @@
+// Ranges of time and of slots, converted as the ledger does.
+import { optional, requireChoice, requireInstance, requireObject, requireUint } from '../common/arguments.js'
+import { fail } from '../errors.js'
+import type { EraHistory } from './era-history.js'
+import { ERA_NAMES, type EraName } from './era-table.js'
+import { Interval } from './interval.js'
+import type { PlutusTimeRange, ValidityInterval } from './validity.js'
+
+function mapEnds(range: Interval, lower: (value: number) => number, upper: (value: number) => number): Interval {
+  if (requireInstance(range, 'range', Interval).isEmpty()) return range
+  return Interval.of(Number.isFinite(range.lower) ? lower(range.lower) : -Infinity, Number.isFinite(range.upper) ? upper(range.upper) : Infinity)
+}
+
+function firstSlotFrom(history: EraHistory, ms: number): number {
+  const { slot, msSpent } = history.posixMsToSlotPosition(ms)
+  return msSpent === 0 ? slot : slot + 1
+}
+
+export function slotRangeToPosixMsRange(history: EraHistory, slots: Interval): Interval {
+  return mapEnds(slots, (slot) => history.slotToPosixMs(slot), (slot) => history.slotToPosixMs(slot) + history.eraAtSlot(slot).slotLengthMs - 1)
+}
+
+export function posixMsRangeToSlotRange(history: EraHistory, range: Interval, rounding: 'inside' | 'covering'): Interval {
+  const slotOf = (ms: number) => history.posixMsToSlot(ms)
+  if (requireChoice(rounding, 'rounding', ['inside', 'covering']) === 'covering') return mapEnds(range, slotOf, slotOf)
+  const lastSlotBy = (ms: number) => slotOf(ms) - (history.posixMsToSlotPosition(ms).msLeft === 1 ? 0 : 1)
+  const slots = mapEnds(range, (ms) => firstSlotFrom(history, ms), lastSlotBy)
+  return slots.upper < 0 ? Interval.never : slots
+}
+
+export function validityToPlutusRange(history: EraHistory, validity: ValidityInterval<number | bigint>, era: EraName): PlutusTimeRange {
+  requireChoice(era, 'era (one that has Plutus)', ERA_NAMES.slice(ERA_NAMES.indexOf('alonzo')))
+  // Alonzo extrapolates; later eras refuse a slot that is not before the horizon.
+  const clock = era === 'alonzo' ? history.unbounded() : history
+  const timeOf = (name: keyof ValidityInterval) =>
+    optional(requireObject(validity, 'validity')[name] ?? undefined, (slot) => clock.slotToPosixMs(requireUint(slot, name))) ?? null
+  const [lower, upper] = [timeOf('invalidBefore'), timeOf('invalidHereafter')]
+  const closesLoneUpperBound = era === 'alonzo' || era === 'babbage'
+  return { lower, lowerClosed: true, upper, upperClosed: upper === null || (lower === null && closesLoneUpperBound) }
+}
+
+export function posixMsRangeToValidity(history: EraHistory, wanted: Interval): ValidityInterval {
+  const { lower, upper } = requireInstance(wanted, 'range', Interval)
+  const { horizon, systemStartPosixMs } = history
+  const validity: ValidityInterval = {}
+  if (Number.isFinite(lower)) {
+    validity.invalidBefore = firstSlotFrom(history, Math.max(lower, systemStartPosixMs))
+    history.slotToPosixMs(validity.invalidBefore)
+  }
+  if (Number.isFinite(upper)) {
+    // Before Conway a lone upper bound is closed, so it must itself lie inside.
+    const end = Number.isFinite(lower) ? upper + 1 : upper
+    validity.invalidHereafter = history.posixMsToSlot(Math.min(end, (horizon?.posixMs ?? Number.MAX_SAFE_INTEGER) - 1))
+  }
+  if (wanted.isEmpty() || (validity.invalidHereafter ?? Infinity) <= (validity.invalidBefore ?? 0)) {
+    fail('INVALID_ARGUMENT', 'no whole slot lies inside the range and before the horizon; ask for a wider range')
+  }
+  return validity
+}

@@ -1,0 +1,53 @@
+import { optional, requireFlag, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
+import { concat } from '../common/bytes.js'
+import { cborHead, encodeCbor, MAJOR } from '../common/cbor.js'
+import { Interval } from './interval.js'
+
+/** A transaction is valid for `invalidBefore <= slot < invalidHereafter`. Either bound may be absent. */
+export interface ValidityInterval<Slot = number> {
+  invalidBefore?: Slot | null
+  invalidHereafter?: Slot | null
+}
+
+/** The time range that a Plutus script sees, in POSIX milliseconds. `null` is infinite, which the ledger flags as closed. */
+export interface PlutusTimeRange {
+  lower: number | null
+  lowerClosed: boolean
+  upper: number | null
+  upperClosed: boolean
+}
+
+/** The validity interval of exactly these slots. */
+export function slotRangeToValidity(slots: Interval): ValidityInterval {
+  if (requireInstance(slots, 'slots', Interval).isEmpty()) return { invalidBefore: 0, invalidHereafter: 0 }
+  return {
+    ...(Number.isFinite(slots.lower) && { invalidBefore: slots.lower }),
+    ...(Number.isFinite(slots.upper) && { invalidHereafter: requireInteger(slots.upper + 1, 'the slot after the range') }),
+  }
+}
+
+/** The slots in which a transaction is valid. */
+export function validityToSlotRange(validity: ValidityInterval<number | bigint>): Interval {
+  const { invalidBefore, invalidHereafter } = requireObject(validity, 'validity')
+  const lower = optional(invalidBefore ?? undefined, (slot) => requireInteger(slot, 'invalidBefore'))
+  const end = optional(invalidHereafter ?? undefined, (slot) => requireInteger(slot, 'invalidHereafter'))
+  return end === 0 ? Interval.never : Interval.of(lower ?? -Infinity, (end ?? Infinity) - 1)
+}
+
+const FIRST_CONSTRUCTOR_TAG = 121
+
+/** Plutus writes a constructor's fields as an indefinite list, unless there are none. */
+function constr(index: number, ...fields: Uint8Array[]): Uint8Array {
+  const list = fields.length === 0 ? [Uint8Array.of(0x80)] : [Uint8Array.of(0x9f), ...fields, Uint8Array.of(0xff)]
+  return concat(cborHead(MAJOR.tag, FIRST_CONSTRUCTOR_TAG + index), ...list)
+}
+
+/** The range as Plutus Data, in CBOR. */
+export function plutusRangeToCbor(range: PlutusTimeRange): Uint8Array {
+  const bound = (side: 'lower' | 'upper', infinity: number) => {
+    const ms = requireObject(range, 'range')[side]
+    const extended = ms === null ? constr(infinity) : constr(1, encodeCbor(requireInteger(ms, side)))
+    return constr(0, extended, constr(requireFlag(range[`${side}Closed`] ?? null, `${side}Closed`) ? 1 : 0))
+  }
+  return constr(0, bound('lower', 0), bound('upper', 2))
+}

@@ -1,0 +1,131 @@
+// Keys as the vault lists them, and the rules for their names and metadata.
+import { VrfSigningKey, VrfVerificationKey } from '../chain/vrf.js'
+import { isRecord, refuse, requireChoice, requireFlag, requireObject, requireString } from '../common/arguments.js'
+import { asBuffer, fromHex, toHex } from '../common/bytes.js'
+import { fail } from '../errors.js'
+import { KesSigningKey } from '../kes/signing-key.js'
+import { KesVerificationKey } from '../kes/verification-key.js'
+import { ColdSigningKey, ColdVerificationKey } from '../keys/cold-key.js'
+import type { Native } from '../native/index.js'
+import type { KeyRecord } from './format.js'
+
+/** The class of each type of key. */
+export interface KeyClasses {
+  kes: KesSigningKey
+  vrf: VrfSigningKey
+  cold: ColdSigningKey
+}
+
+/** The types of key that a vault holds. */
+export type KeyType = keyof KeyClasses
+
+/** The public facts of a stored key. */
+export interface KeyInfo {
+  name: string
+  type: KeyType
+  publicKey: Uint8Array
+  createdAt: Date
+  metadata: Record<string, string>
+  /** For a KES key: the evolution that it is stored at. */
+  evolution?: number
+  /** For a KES key: whether evolving it replaces the stored one. */
+  forwardSecure?: boolean
+}
+
+/** What every new key is given. */
+export interface NewKey {
+  /** Up to 200 characters, with no control character. */
+  name: string
+  /** Up to 4 kB of text. It is authenticated but not encrypted. */
+  metadata?: Record<string, string>
+  /** For a KES key: see {@link Vault.markForwardSecure}. */
+  forwardSecure?: boolean
+}
+
+const MAX_NAME_CHARACTERS = 200
+const MAX_METADATA_BYTES = 4096
+
+export function requireType(type: unknown): KeyType {
+  return requireChoice(type, 'type', ['kes', 'vrf', 'cold'])
+}
+
+export function requireName(name: unknown): string {
+  const text = requireString(name, 'name')
+  if (text.length > MAX_NAME_CHARACTERS) fail('LIMIT_EXCEEDED', `a key's name has at most ${MAX_NAME_CHARACTERS} characters`)
+  return text === '' || /[\p{Cc}\p{Cs}]/u.test(text) ? fail('INVALID_ARGUMENT', "a key's name must not be empty or hold a control character") : text
+}
+
+export function requireMetadata(metadata: unknown): Record<string, string> {
+  if (!isRecord(metadata) || metadata instanceof Map) return refuse('metadata', 'a plain object of strings', metadata)
+  const copy = Object.fromEntries(Object.entries(metadata).map(([key, value]) => [key, requireString(value, 'each value in metadata')]))
+  if (Buffer.byteLength(JSON.stringify(copy)) > MAX_METADATA_BYTES) fail('LIMIT_EXCEEDED', `a key's metadata has at most ${MAX_METADATA_BYTES} bytes`)
+  return copy
+}
+
+export function requireNewKey(key: NewKey): Required<NewKey> {
+  const { name, metadata = {}, forwardSecure } = requireObject(key, 'each key')
+  return { name: requireName(name), metadata: requireMetadata(metadata), forwardSecure: requireFlag(forwardSecure, 'forwardSecure') }
+}
+
+export function seal(handle: Native.Key, sealer: Native.Sealer): string {
+  return asBuffer(sealer.seal(handle)).toString('base64')
+}
+
+/** The sealed bytes, and the public key that they are bound to. */
+export function sealedParts(record: KeyRecord): [Uint8Array, Uint8Array] {
+  return [Buffer.from(record.sealed, 'base64'), Buffer.from(record.publicKey, 'hex')]
+}
+
+export function recordOf({ name, metadata, forwardSecure }: Required<NewKey>, handle: Native.Key, sealer: Native.Sealer): KeyRecord {
+  const { type, depth, compact } = handle.traits()
+  if (forwardSecure && type !== 'kes') fail('INVALID_ARGUMENT', `only a KES key can be forward secure, and ${JSON.stringify(name)} is a ${type} key`)
+  const kes = type === 'kes' ? { depth, compact, evolution: handle.evolution(), forwardSecure } : undefined
+  return { name, type, publicKey: toHex(handle.publicKey()), createdAt: Date.now(), metadata, kes, sealed: seal(handle, sealer) }
+}
+
+export function infoOf({ name, type, publicKey, createdAt, metadata, kes }: KeyRecord): KeyInfo {
+  const info = { name, type, publicKey: fromHex(publicKey, 'a public key'), createdAt: new Date(createdAt), metadata: { ...metadata } }
+  return kes ? { ...info, evolution: kes.evolution, forwardSecure: kes.forwardSecure } : info
+}
+
+export function wrapKey(handle: Native.Key): KeyClasses[KeyType] {
+  return { kes: KesSigningKey, vrf: VrfSigningKey, cold: ColdSigningKey }[handle.traits().type].wrap(handle)
+}
+
+export function verificationKeyOf({ type, publicKey, kes }: KeyRecord): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
+  const bytes = fromHex(publicKey, 'a public key')
+  return kes ? KesVerificationKey.fromBytes(bytes, kes) : (type === 'vrf' ? VrfVerificationKey : ColdVerificationKey).fromBytes(bytes)
+}
+
+/** The keys by name. A change works on a table of its own, and records are replaced, never altered. */
+export class KeyTable {
+  readonly #records: Map<string, KeyRecord>
+
+  constructor(records: KeyRecord[]) {
+    this.#records = new Map(records.map((record) => [record.name, record]))
+  }
+
+  get records(): KeyRecord[] {
+    return [...this.#records.values()]
+  }
+
+  get(name: string, type?: KeyType): KeyRecord {
+    const record = this.#records.get(requireName(name)) ?? fail('KEY_NOT_FOUND', `the vault has no key named ${JSON.stringify(name)}`)
+    return record.type === (type ?? record.type) ? record : fail('INVALID_ARGUMENT', `${JSON.stringify(name)} is a ${record.type} key; a ${type} key was expected`)
+  }
+
+  add(record: KeyRecord): void {
+    if (this.#records.has(record.name)) fail('KEY_EXISTS', `the vault already has a key named ${JSON.stringify(record.name)}`)
+    this.put(record)
+  }
+
+  put(record: KeyRecord): void {
+    this.#records.set(record.name, record)
+  }
+
+  remove(name: string): KeyRecord {
+    const record = this.get(name)
+    this.#records.delete(name)
+    return record
+  }
+}

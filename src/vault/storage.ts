@@ -1,0 +1,112 @@
+import { readdir, realpath, rm } from 'node:fs/promises'
+import { basename, dirname, join, resolve } from 'node:path'
+import { requireFunction, requireObject, requirePath } from '../common/arguments.js'
+import { equalBytes } from '../common/bytes.js'
+import { readPublicFile } from '../common/text.js'
+import { fail, hasCode } from '../errors.js'
+import { writeTogether } from '../keys/files.js'
+import { native } from '../native/index.js'
+import { MAX_VAULT_BYTES } from './format.js'
+
+/** Where a vault's bytes live. They hold no secret in the clear. {@link checkVaultStorage} tries an implementation. */
+export interface VaultStorage {
+  /** The bytes of the last `replace`, exactly, or `undefined` if there has been none. It must work while another holds the lock. */
+  read(): Promise<Uint8Array | undefined>
+  /** Resolves once the bytes are durable. Whatever happens, readers see the old bytes or the new, whole. */
+  replace(bytes: Uint8Array): Promise<void>
+  /** Takes the writer's lock and gives the way to release it, or `undefined` at once if it is held. It must end with its holder's process. */
+  lock(): Promise<(() => Promise<void>) | undefined>
+}
+
+/** A vault in one owner-only file. The lock is the system's, on an empty file beside it. */
+export class FileVaultStorage implements VaultStorage {
+  readonly path: string
+
+  constructor(path: string) {
+    this.path = resolve(requirePath(path, 'path'))
+  }
+
+  read(): Promise<Uint8Array | undefined> {
+    return readPublicFile(this.path, MAX_VAULT_BYTES).catch((error) => (hasCode(error, 'FILE_NOT_FOUND') ? undefined : Promise.reject(error)))
+  }
+
+  replace(bytes: Uint8Array): Promise<void> {
+    return writeTogether((files) => files.add(this.path, bytes, true, true))
+  }
+
+  async lock(): Promise<(() => Promise<void>) | undefined> {
+    // All links to one file must share one lock.
+    const path = await realpath(this.path).catch(() => this.path)
+    const lock = native.FileLock.tryLock(`${path}.lock`)
+    if (!lock) return undefined
+    // What a killed writer left behind may hold an earlier evolution, or keys under an earlier password.
+    const prefix = `.${basename(path)}.`
+    for (const name of await readdir(dirname(path)).catch(() => [])) {
+      if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length))) await rm(join(dirname(path), name)).catch(() => {})
+    }
+    return async () => lock.release()
+  }
+}
+
+/** A vault that lasts as long as this object. */
+export class MemoryVaultStorage implements VaultStorage {
+  #bytes: Uint8Array | undefined
+  #holder: object | undefined
+
+  async read(): Promise<Uint8Array | undefined> {
+    return this.#bytes?.slice()
+  }
+
+  async replace(bytes: Uint8Array): Promise<void> {
+    this.#bytes = new Uint8Array(bytes)
+  }
+
+  async lock(): Promise<(() => Promise<void>) | undefined> {
+    if (this.#holder) return undefined
+    const holder = {}
+    this.#holder = holder
+    return async () => {
+      if (this.#holder === holder) this.#holder = undefined
+    }
+  }
+}
+
+export function storageOf(storage: string | VaultStorage): VaultStorage {
+  if (typeof storage === 'string') return new FileVaultStorage(storage)
+  for (const method of ['read', 'replace', 'lock'] as const) requireFunction(requireObject(storage, 'storage')[method], `storage.${method}`)
+  return storage
+}
+
+/**
+ * Tries a storage against the contract, and fails naming the first rule broken. Each call of `connect` must reach the
+ * same store, which must be empty and is left with test bytes. Durability and a holder's death cannot be tried from here.
+ */
+export async function checkVaultStorage(connect: () => VaultStorage | Promise<VaultStorage>): Promise<void> {
+  const [first, second] = [storageOf(await requireFunction(connect, 'connect')()), storageOf(await connect())]
+  const rule = (holds: unknown, text: string) => holds || fail('INVALID_ARGUMENT', `the storage breaks its contract: ${text}`)
+  const holdsOneOf = async (...versions: Uint8Array[]) => {
+    const found = await second.read()
+    return found instanceof Uint8Array && versions.some((version) => equalBytes(found, version))
+  }
+  const [small, large] = [300, 2 << 20].map((length) => Uint8Array.from({ length }, (_, at) => at * 7 + length)) as [Uint8Array, Uint8Array]
+  rule((await first.read()) === undefined, 'an empty store reads as undefined')
+  const release = await first.lock()
+  rule(release, 'a free lock can be taken')
+  try {
+    const stolen = await second.lock()
+    await stolen?.()
+    rule(!stolen, 'a held lock cannot be taken')
+    await first.replace(small)
+    rule(await holdsOneOf(small), 'another connection reads exactly what was written, while the lock is held')
+    for (const bytes of [large, small, large, small]) {
+      const [, ...reads] = await Promise.all([first.replace(bytes), holdsOneOf(small, large), holdsOneOf(small, large)])
+      rule(reads.every(Boolean), 'a read during a replace sees the old bytes or the new')
+      rule(await holdsOneOf(bytes), 'a replace leaves nothing of the old bytes')
+    }
+  } finally {
+    await release?.()
+  }
+  const again = await second.lock()
+  rule(again, 'a released lock can be taken')
+  await again?.()
+}
