@@ -4,10 +4,38 @@ export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js
 export type { AgentLimits } from './src/agent/http-server.js'
 export type { AgentLogEntry } from './src/agent/log.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/service-client.js'
-export { type ByronHeader, decodeHeader, type Header, type PraosHeader, signHeader, type Tip } from './src/chain/header.js'
-export { type ChainFailure, type ChainReport, type NonceState, readBlocks, type StoredBlock, type VerifyChainOptions, verifyChain } from './src/chain/immutable.js'
-export { type LeaderSchedule, type LeaderScheduleOptions, type LeaderSlot, leaderSchedule } from './src/chain/leader-schedule.js'
-export { type HeaderCheck, type HeaderFailure, type HeaderVerdict, type LedgerView, type PoolView, type VerifyHeadersOptions, verifyHeaders } from './src/chain/verify-headers.js'
+export {
+  type ByronHeader,
+  decodeHeader,
+  type Header,
+  type PraosHeader,
+  signHeader,
+  type Tip,
+} from './src/chain/header.js'
+export {
+  type ChainFailure,
+  type ChainReport,
+  type NonceState,
+  readBlocks,
+  type StoredBlock,
+  type VerifyChainOptions,
+  verifyChain,
+} from './src/chain/immutable.js'
+export {
+  type LeaderSchedule,
+  type LeaderScheduleOptions,
+  type LeaderSlot,
+  leaderSchedule,
+} from './src/chain/leader-schedule.js'
+export {
+  type HeaderCheck,
+  type HeaderFailure,
+  type HeaderVerdict,
+  type LedgerView,
+  type PoolView,
+  type VerifyHeadersOptions,
+  verifyHeaders,
+} from './src/chain/verify-headers.js'
 export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerificationKey } from './src/chain/vrf.js'
 export type { AbortOptions, BatchOptions, TaskOptions } from './src/common/task.js'
 export { CardanoKesError, type ErrorCode } from './src/errors.js'
@@ -25,14 +53,32 @@ export { type CheckOptions, type CheckReport, checkCredentials, type Finding } f
 export type { CredentialOptions } from './src/pool/credentials.js'
 export { PoolKeystore } from './src/pool/keystore.js'
 export type { KeystoreHealth, PoolKeystoreEvents, PoolKeystoreOptions } from './src/pool/keystore-options.js'
-export { type DmqMessage, type DmqPayload, decodeDmqMessage, dmqMessageId, signDmqMessage, verifyDmqMessage } from './src/pool/messages/dmq.js'
-export { decodeMithrilRegistration, type MithrilRegistration, signMithrilRegistration, verifyMithrilRegistration } from './src/pool/messages/mithril.js'
+export {
+  type DmqMessage,
+  type DmqPayload,
+  decodeDmqMessage,
+  dmqMessageId,
+  signDmqMessage,
+  verifyDmqMessage,
+} from './src/pool/messages/dmq.js'
+export {
+  decodeMithrilRegistration,
+  type MithrilRegistration,
+  signMithrilRegistration,
+  verifyMithrilRegistration,
+} from './src/pool/messages/mithril.js'
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
 export { kesMetrics } from './src/pool/metrics.js'
 export type { ClockMove } from './src/pool/period-clock.js'
 export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signer.js'
 export { type KesStatus, kesStatus } from './src/pool/status.js'
-export { type EraBound, type EraDefinition, EraHistory, type EraSummary, type SlotBounds } from './src/time/era-history.js'
+export {
+  type EraBound,
+  type EraDefinition,
+  EraHistory,
+  type EraSummary,
+  type SlotBounds,
+} from './src/time/era-history.js'
 export { ERAS, type EraInfo, type EraName } from './src/time/era-table.js'
 export type { Fraction, FractionLike } from './src/time/fraction.js'
 export type { Instant } from './src/time/instant.js'
@@ -43,7 +89,13 @@ export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from 
 export { type OgmiosOptions, OgmiosProvider } from './src/time/providers/ogmios.js'
 export type { ChainProvider, Point } from './src/time/providers/provider.js'
 export { SlotClock, type SlotClockOptions, type SlotTick } from './src/time/slot-clock.js'
-export { type PlutusTimeRange, plutusRangeToCbor, slotRangeToValidity, type ValidityInterval, validityToSlotRange } from './src/time/validity.js'
+export {
+  type PlutusTimeRange,
+  plutusRangeToCbor,
+  slotRangeToValidity,
+  type ValidityInterval,
+  validityToSlotRange,
+} from './src/time/validity.js'
 export type { KeyImport } from './src/vault/import.js'
 export type { Password } from './src/vault/password.js'
 export type { KeyInfo, KeyType, NewKey } from './src/vault/records.js'

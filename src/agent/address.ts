@@ -10,15 +10,24 @@ export type Address = { path: string } | { host: string; port: number; isTls: bo
 /** `PORT`, `:PORT` and `HOST:PORT`, with or without a scheme, are TCP. Anything else is the path of a socket. */
 export function parseAddress(address: string, name: string): Address {
   const match = /^(?:(https?|tcp):\/\/)?(?:(\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})\/?$/i.exec(requirePath(address, name))
-  if (!match) return address.includes('://') ? fail('INVALID_ARGUMENT', `${name} must be a socket's path, or HOST:PORT`) : { path: address }
+  if (!match)
+    return address.includes('://')
+      ? fail('INVALID_ARGUMENT', `${name} must be a socket's path, or HOST:PORT`)
+      : { path: address }
   const [, scheme, host, port] = match
   if (Number(port) > 65_535) fail('INVALID_ARGUMENT', `the port of ${name} is above 65535`)
-  return { host: host?.replace(/[[\]]/g, '') || '127.0.0.1', port: Number(port), isTls: scheme?.toLowerCase() === 'https' }
+  return {
+    host: host?.replace(/[[\]]/g, '') || '127.0.0.1',
+    port: Number(port),
+    isTls: scheme?.toLowerCase() === 'https',
+  }
 }
 
 export function socketPathOf(address: string, name: string): string {
   const parsed = parseAddress(address, name)
-  return 'path' in parsed ? parsed.path : fail('INVALID_ARGUMENT', `${name} must be the path of a Unix socket: keys and control never go over TCP`)
+  return 'path' in parsed
+    ? parsed.path
+    : fail('INVALID_ARGUMENT', `${name} must be the path of a Unix socket: keys and control never go over TCP`)
 }
 
 export function isLoopback(host: string): boolean {
@@ -42,7 +51,9 @@ export async function listen(server: Server, address: Address): Promise<() => vo
   await new Promise<void>((resolve, reject) => {
     const place = 'path' in address ? address.path : `${address.host}:${address.port}`
     // Kept for later errors too, such as a failed accept, which must not end the process.
-    server.on('error', (cause) => reject(explain(`cannot listen on ${place}`, cause, hasCode(cause, 'EADDRINUSE') ? 'ADDRESS_IN_USE' : 'IO_ERROR')))
+    server.on('error', (cause) =>
+      reject(explain(`cannot listen on ${place}`, cause, hasCode(cause, 'EADDRINUSE') ? 'ADDRESS_IN_USE' : 'IO_ERROR')),
+    )
     server.listen(target, resolve)
   })
   return isOurs ? remover(address.path) : () => {}

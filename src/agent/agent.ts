@@ -39,14 +39,20 @@ export class Agent {
 
   private constructor(options: AgentOptions) {
     this.#log = logTo(optional(options.log, (log) => requireFunction(log, 'log')))
-    const coldKey = optional(options.coldVerificationKey, (key) => requireInstance(key, 'coldVerificationKey', ColdVerificationKey))
+    const coldKey = optional(options.coldVerificationKey, (key) =>
+      requireInstance(key, 'coldVerificationKey', ColdVerificationKey),
+    )
     this.#holder = new KeyHolder(options, coldKey, this.#log)
     this.#stops.push(() => this.#holder.close())
   }
 
   /** Loads the credentials and listens. If any part fails, nothing is left running. */
   static async start(options: AgentOptions): Promise<Agent> {
-    const settings = { ...requireObject(options, 'options'), standby: false, maxQueue: limitsOf(options.limits).maxQueue }
+    const settings = {
+      ...requireObject(options, 'options'),
+      standby: false,
+      maxQueue: limitsOf(options.limits).maxQueue,
+    }
     const agent = new Agent(settings)
     await agent.#start(settings).catch((error) => agent.close().then(() => Promise.reject(error)))
     return agent
@@ -54,11 +60,16 @@ export class Agent {
 
   async #start(options: AgentOptions): Promise<void> {
     const [holder, log] = [this.#holder, this.#log]
-    const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map((name) => optional(options[name], (address) => socketPathOf(address, name)))
+    const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map(
+      (name) => optional(options[name], (address) => socketPathOf(address, name)),
+    )
     const { kesKeyFile, kesKey, kesKeyName, bulkFile, opCertFile, certificate, httpAddress } = options
-    if ((service ?? control ?? httpAddress) === undefined) fail('INVALID_ARGUMENT', 'give at least one of the service, control and HTTP addresses')
-    if ((kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined) await holder.open(options)
-    else if ((control ?? bootstrap) === undefined) fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
+    if ((service ?? control ?? httpAddress) === undefined)
+      fail('INVALID_ARGUMENT', 'give at least one of the service, control and HTTP addresses')
+    if ((kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined)
+      await holder.open(options)
+    else if ((control ?? bootstrap) === undefined)
+      fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
     const { poolId } = holder.coldKey
 
     const upstream = optional(bootstrap, (path) => new ServiceClient(path, holder, log))
@@ -71,12 +82,22 @@ export class Agent {
     }
     if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, log))
     if (httpAddress !== undefined) {
-      const server = new HttpServer(options, routesFor(holder, () => this.metrics()), log)
+      const server = new HttpServer(
+        options,
+        routesFor(holder, () => this.metrics()),
+        log,
+      )
       this.#http = server
       await server.listen(httpAddress, options.tls)
       this.#stops.push(() => server.close())
     }
-    log('info', 'started', { poolId, backend: backend(), serviceAddress: service, controlAddress: control, httpAddress: this.httpAddress })
+    log('info', 'started', {
+      poolId,
+      backend: backend(),
+      serviceAddress: service,
+      controlAddress: control,
+      httpAddress: this.httpAddress,
+    })
   }
 
   /** Absent until the agent has had a key. */
@@ -91,8 +112,14 @@ export class Agent {
 
   /** What `/metrics` serves. */
   metrics(): string {
-    const nodes = metric('cardano_kes_node_connections', 'Connections to the service socket.', this.#service?.connections ?? 0)
-    return keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {}) + nodes + (this.#http?.metrics() ?? '')
+    const nodes = metric(
+      'cardano_kes_node_connections',
+      'Connections to the service socket.',
+      this.#service?.connections ?? 0,
+    )
+    return (
+      keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {}) + nodes + (this.#http?.metrics() ?? '')
+    )
   }
 
   /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */

@@ -7,7 +7,16 @@ import { OperationalCertificate } from '../kes/certificate.js'
 import { KesVerificationKey } from '../kes/verification-key.js'
 import { posixMsToDate } from '../time/instant.js'
 import { socketPathOf } from './address.js'
-import { COMMAND, CONTROL_VERSION, chooseVersion, encodeCertificate, RESULT, type Reader, readOpt, readUint } from './wire.js'
+import {
+  COMMAND,
+  CONTROL_VERSION,
+  chooseVersion,
+  encodeCertificate,
+  RESULT,
+  type Reader,
+  readOpt,
+  readUint,
+} from './wire.js'
 
 /** What an agent says of itself. */
 export interface AgentInfo {
@@ -29,13 +38,17 @@ const MAX_PEERS = 1024
 
 const REFUSALS: Record<number, [ErrorCode, string]> = {
   [RESULT.outdated]: ['OPCERT_OUTDATED', 'the certificate is older than the one in use'],
-  [RESULT.badCertificate]: ['OPCERT_INVALID', "the certificate is not for the staged key, not signed by the agent's cold key, or outside its window"],
+  [RESULT.badCertificate]: [
+    'OPCERT_INVALID',
+    "the certificate is not for the staged key, not signed by the agent's cold key, or outside its window",
+  ],
   [RESULT.noKey]: ['KEY_NOT_FOUND', 'the agent has no staged key'],
 }
 
 async function readResult(reader: Reader): Promise<void> {
   const result = await readUint(reader, 2)
-  if (result !== RESULT.ok) fail(...(REFUSALS[result] ?? ['REQUEST_REFUSED', `the agent refused with result ${result}`]))
+  if (result !== RESULT.ok)
+    fail(...(REFUSALS[result] ?? ['REQUEST_REFUSED', `the agent refused with result ${result}`]))
 }
 
 function readOptionalKey(reader: Reader): Promise<KesVerificationKey | undefined> {
@@ -45,7 +58,9 @@ function readOptionalKey(reader: Reader): Promise<KesVerificationKey | undefined
 async function readInfo(reader: Reader): Promise<AgentInfo> {
   const count = async (most: number) => {
     const value = await readUint(reader, 4)
-    return value <= most ? value : fail('LIMIT_EXCEEDED', `the agent's reply states a length of ${value}, and the limit is ${most}`)
+    return value <= most
+      ? value
+      : fail('LIMIT_EXCEEDED', `the agent's reply states a length of ${value}, and the limit is ${most}`)
   }
   const text = async () => Buffer.from(await reader.read(await count(MAX_TEXT_BYTES))).toString()
   const time = async () => posixMsToDate(1000 * Number(Buffer.from(await reader.read(8)).readBigInt64BE()))
@@ -61,7 +76,10 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
   })
   const info: AgentInfo = {
     version: await text(),
-    ...(await readOpt(reader, async () => ({ active: await readOpt(reader, active), installedAt: await readOpt(reader, time) }))),
+    ...(await readOpt(reader, async () => ({
+      active: await readOpt(reader, active),
+      installedAt: await readOpt(reader, time),
+    }))),
     stagedKey: await readOptionalKey(reader),
     now: await time(),
     kesPeriod: await number(),
@@ -70,7 +88,10 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
     peers: [],
   }
   for (let left = await count(MAX_PEERS); left > 0; left--) {
-    info.peers.push({ address: await text(), state: (['up', 'connecting'] as const)[await readUint(reader, 1)] ?? 'down' })
+    info.peers.push({
+      address: await text(),
+      state: (['up', 'connecting'] as const)[await readUint(reader, 1)] ?? 'down',
+    })
   }
   return info
 }
@@ -86,7 +107,12 @@ export class AgentControl {
     this.#timeoutMs = timeoutOf(options.timeoutMs)
   }
 
-  #send<T>(command: number, readReply: (reader: Reader) => Promise<T>, options: AbortOptions, argument: Uint8Array = new Uint8Array()): Promise<T> {
+  #send<T>(
+    command: number,
+    readReply: (reader: Reader) => Promise<T>,
+    options: AbortOptions,
+    argument: Uint8Array = new Uint8Array(),
+  ): Promise<T> {
     return withTimeout(`the agent at ${this.#path}`, this.#timeoutMs, options, (signal) =>
       converse(this.#path, signal, async (socket, reader) => {
         await chooseVersion(reader, (bytes) => socket.write(bytes), CONTROL_VERSION)
@@ -98,7 +124,9 @@ export class AgentControl {
 
   /** Has the agent make a key in its memory, in place of any staged before. A restart loses it. */
   async generateStagedKey(options: AbortOptions = {}): Promise<KesVerificationKey> {
-    return (await this.#send(COMMAND.generate, readOptionalKey, options)) ?? fail('REQUEST_REFUSED', 'the agent made no key')
+    return (
+      (await this.#send(COMMAND.generate, readOptionalKey, options)) ?? fail('REQUEST_REFUSED', 'the agent made no key')
+    )
   }
 
   stagedKey(options: AbortOptions = {}): Promise<KesVerificationKey | undefined> {
@@ -111,7 +139,12 @@ export class AgentControl {
 
   /** Makes the staged key the one in use, under this certificate, and pushes it to the nodes. */
   async installKey(certificate: OperationalCertificate, options: AbortOptions = {}): Promise<void> {
-    await this.#send(COMMAND.install, readResult, options, encodeCertificate(requireInstance(certificate, 'certificate', OperationalCertificate)))
+    await this.#send(
+      COMMAND.install,
+      readResult,
+      options,
+      encodeCertificate(requireInstance(certificate, 'certificate', OperationalCertificate)),
+    )
   }
 
   /** Wipes the key in use, in the agent and in its nodes. */

@@ -10,7 +10,19 @@ import { listen } from './address.js'
 import type { KeyHolder } from './key-holder.js'
 import { errorDetails, type Log } from './log.js'
 import type { ServiceClient } from './service-client.js'
-import { CERTIFICATE_BYTES, COMMAND, CONTROL_VERSION, decodeCertificate, expectVersion, HANDSHAKE_TIMEOUT_MS, offerVersion, opt, RESULT, readUint, text } from './wire.js'
+import {
+  CERTIFICATE_BYTES,
+  COMMAND,
+  CONTROL_VERSION,
+  decodeCertificate,
+  expectVersion,
+  HANDSHAKE_TIMEOUT_MS,
+  offerVersion,
+  opt,
+  RESULT,
+  readUint,
+  text,
+} from './wire.js'
 
 const MAX_CONNECTIONS = 64
 const PEER_STATES = ['up', 'connecting', 'down']
@@ -40,7 +52,9 @@ class Commands {
     if (command === COMMAND.drop) return this.#holder.drop().then(() => bigEndian(RESULT.ok, 2))
     if (command !== COMMAND.exportStaged) {
       this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
-      this.#log('info', this.#staged ? 'keyStaged' : 'stagedKeyDropped', { verificationKey: this.#staged?.verificationKey.toJSON() })
+      this.#log('info', this.#staged ? 'keyStaged' : 'stagedKeyDropped', {
+        verificationKey: this.#staged?.verificationKey.toJSON(),
+      })
     }
     return opt(this.#staged?.verificationKey.bytes)
   }
@@ -61,10 +75,21 @@ class Commands {
   #info(): Uint8Array {
     const { keystore, installedAtMs, settings, slot } = this.#holder
     const [key, certificate] = [keystore?.keyForNode(), keystore?.certificate]
-    const active = key && certificate && concat(bigEndian(key.evolution, 4), bigEndian(certificate.startKesPeriod, 8), bigEndian(certificate.issueNumber, 8), key.verificationKey.bytes, certificate.signature)
+    const active =
+      key &&
+      certificate &&
+      concat(
+        bigEndian(key.evolution, 4),
+        bigEndian(certificate.startKesPeriod, 8),
+        bigEndian(certificate.issueNumber, 8),
+        key.verificationKey.bytes,
+        certificate.signature,
+      )
     const period = settings.network.slotToKesPeriod(slot)
     const { startPosixMs, endPosixMs } = settings.network.kesPeriodBounds(period)
-    const peers = this.#upstream ? [concat(text(this.#upstream.path), Uint8Array.of(PEER_STATES.indexOf(this.#upstream.state)))] : []
+    const peers = this.#upstream
+      ? [concat(text(this.#upstream.path), Uint8Array.of(PEER_STATES.indexOf(this.#upstream.state)))]
+      : []
     return concat(
       text(`cardano-kes ${packageVersion()}`),
       opt(active && concat(opt(active), opt(seconds(installedAtMs ?? 0)))),
@@ -80,7 +105,12 @@ class Commands {
 }
 
 /** Gives the way to stop, which wipes a staged key. */
-export async function serveControl(path: string, holder: KeyHolder, upstream: ServiceClient | undefined, log: Log): Promise<() => Promise<void>> {
+export async function serveControl(
+  path: string,
+  holder: KeyHolder,
+  upstream: ServiceClient | undefined,
+  log: Log,
+): Promise<() => Promise<void>> {
   const [commands, serial, sockets] = [new Commands(holder, upstream, log), new Serial(), new Set<Socket>()]
   const serve = async (socket: Socket) => {
     const reader = new StreamReader(socket)

@@ -39,9 +39,11 @@ export class AgentClient implements KesSigner {
 
   constructor(options: AgentClientOptions) {
     this.#address = parseAddress(requireObject(options, 'options').httpAddress, 'httpAddress')
-    if ('host' in this.#address && !this.#address.isTls && !isLoopback(this.#address.host)) fail('INVALID_ARGUMENT', 'beyond loopback, httpAddress must start with https://')
+    if ('host' in this.#address && !this.#address.isTls && !isLoopback(this.#address.host))
+      fail('INVALID_ARGUMENT', 'beyond loopback, httpAddress must start with https://')
     const token = optional(options.token, (text) => requireString(text, 'token').trim())
-    if (token !== undefined && /[^!-~]/.test(token)) fail('INVALID_ARGUMENT', 'the token holds a character that HTTP does not allow')
+    if (token !== undefined && /[^!-~]/.test(token))
+      fail('INVALID_ARGUMENT', 'the token holds a character that HTTP does not allow')
     this.#name = `the agent at ${options.httpAddress}`
     this.#headers = { 'content-type': BINARY, ...(token && { authorization: `Bearer ${token}` }) }
     this.#ca = optional(options.ca, (pem) => Buffer.from(typeof pem === 'string' ? pem : copyOfBytes(pem, 'ca')))
@@ -54,7 +56,10 @@ export class AgentClient implements KesSigner {
     this.#pool ??= new http.Agent({ keepAlive: true, maxSockets: MAX_SOCKETS, ca: this.#ca })
     const target = 'path' in address ? { socketPath: address.path } : { host: address.host, port: address.port }
     return new Promise((resolve, reject) => {
-      const request = http.request({ ...target, path, method: body ? 'POST' : 'GET', headers: this.#headers, agent: this.#pool, signal }, resolve)
+      const request = http.request(
+        { ...target, path, method: body ? 'POST' : 'GET', headers: this.#headers, agent: this.#pool, signal },
+        resolve,
+      )
       request.on('error', (error) => {
         // The agent may close an idle connection just as it is used. Signing is deterministic, so asking again is safe.
         const wasStale = request.reusedSocket && (hasCode(error, 'ECONNRESET') || hasCode(error, 'EPIPE'))
@@ -64,15 +69,24 @@ export class AgentClient implements KesSigner {
     })
   }
 
-  #request(path: string, body: Uint8Array | undefined, limit: number, options: AbortOptions): Promise<[IncomingMessage, Buffer]> {
+  #request(
+    path: string,
+    body: Uint8Array | undefined,
+    limit: number,
+    options: AbortOptions,
+  ): Promise<[IncomingMessage, Buffer]> {
     return withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
       try {
         const response = await this.#send(path, body, signal)
         const bytes = await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)
         if (response.statusCode === 200) return [response, bytes]
-        const error = bytes[0] === 0x7b ? dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined
+        const error =
+          bytes[0] === 0x7b ? dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined
         const code = String(dig(error, 'code'))
-        throw new CardanoKesError(/^[A-Z_]+$/.test(code) ? (code as ErrorCode) : 'REQUEST_REFUSED', printable(`HTTP ${response.statusCode}, ${dig(error, 'message') ?? 'with no reason'}`))
+        throw new CardanoKesError(
+          /^[A-Z_]+$/.test(code) ? (code as ErrorCode) : 'REQUEST_REFUSED',
+          printable(`HTTP ${response.statusCode}, ${dig(error, 'message') ?? 'with no reason'}`),
+        )
       } catch (cause) {
         throw explain(`a request to ${this.#name} failed`, cause, 'CONNECTION_FAILED')
       }
@@ -84,7 +98,10 @@ export class AgentClient implements KesSigner {
     if (bytes.length !== count * CARDANO_SIGNATURE_BYTES) unexpected(`${count} signatures`)
     const hex = headers[HEADER.certificate]
     if (!this.#certificate || this.#certificate.hex !== hex) {
-      this.#certificate = { hex, value: OperationalCertificate.fromCbor(fromHex(hex, "the reply's certificate", undefined, 'INVALID_REPLY')) }
+      this.#certificate = {
+        hex,
+        value: OperationalCertificate.fromCbor(fromHex(hex, "the reply's certificate", undefined, 'INVALID_REPLY')),
+      }
     }
     return {
       // A small buffer is a view of Node's shared pool, which must not be handed out.
@@ -111,8 +128,14 @@ export class AgentClient implements KesSigner {
   /** Fails with `KEY_NOT_FOUND` if the agent has never held a key. */
   async status(options: AbortOptions = {}): Promise<KesStatus> {
     const [, bytes] = await this.#request('/v1/status', undefined, MAX_JSON_BYTES, options)
-    const status = (dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'status') ?? fail('KEY_NOT_FOUND', `${this.#name} holds no key yet`)) as KesStatus
-    return { ...status, validFrom: new Date(status.validFrom), nextPeriodAt: new Date(status.nextPeriodAt), expiresAt: new Date(status.expiresAt) }
+    const status = (dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'status') ??
+      fail('KEY_NOT_FOUND', `${this.#name} holds no key yet`)) as KesStatus
+    return {
+      ...status,
+      validFrom: new Date(status.validFrom),
+      nextPeriodAt: new Date(status.nextPeriodAt),
+      expiresAt: new Date(status.expiresAt),
+    }
   }
 
   /** Ends its connections. Idle ones do not keep the process alive, so this is optional. */

@@ -39,7 +39,12 @@ function contextOf({ kesPeriod, evolution, certificate }: SigningContext) {
 
 function binary(body: Uint8Array, signed: SigningContext): Reply {
   const { kesPeriod, evolution, certificate } = contextOf(signed)
-  return { status: 200, type: BINARY, body, headers: { [HEADER.kesPeriod]: kesPeriod, [HEADER.evolution]: evolution, [HEADER.certificate]: certificate } }
+  return {
+    status: 200,
+    type: BINARY,
+    body,
+    headers: { [HEADER.kesPeriod]: kesPeriod, [HEADER.evolution]: evolution, [HEADER.certificate]: certificate },
+  }
 }
 
 function field(body: Buffer, name: string): unknown {
@@ -59,7 +64,9 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
     const message = request.isBinary ? body : fromHex(field(body, 'message'), '"message"')
     request.admit(1)
     const signed = await keystore().sign(message)
-    return request.isBinary ? binary(signed.signature, signed) : json({ signature: toHex(signed.signature), ...contextOf(signed) })
+    return request.isBinary
+      ? binary(signed.signature, signed)
+      : json({ signature: toHex(signed.signature), ...contextOf(signed) })
   }
   const signBatch: Route = async (request) => {
     const body = await request.body()
@@ -73,7 +80,9 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
     request.admit(messages.length)
     const signed = await keystore().signBatch(messages.map((message, index) => fromHex(message, `messages[${index}]`)))
     const all = asBuffer(signed.signatures)
-    const signatures = messages.map((_, index) => all.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES))
+    const signatures = messages.map((_, index) =>
+      all.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES),
+    )
     return json({ signatures, ...contextOf(signed) })
   }
   const health: Route = () => {
@@ -82,7 +91,12 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
   }
   const status: Route = () => {
     const error = obstacle()
-    return json({ canSign: !error, error: error && errorDetails(error), backend: backend(), status: holder.keystore?.status() })
+    return json({
+      canSign: !error,
+      error: error && errorDetails(error),
+      backend: backend(),
+      status: holder.keystore?.status(),
+    })
   }
   return new Map([
     ['POST /v1/sign', sign],

@@ -49,7 +49,8 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
 }
 
 export function limitsOf(limits: AgentLimits = {}): Required<AgentLimits> {
-  const limit = (name: keyof AgentLimits, usual: number, most: number) => requireInteger(requireObject(limits, 'limits')[name] ?? usual, `limits.${name}`, 1, most)
+  const limit = (name: keyof AgentLimits, usual: number, most: number) =>
+    requireInteger(requireObject(limits, 'limits')[name] ?? usual, `limits.${name}`, 1, most)
   return {
     maxBodyBytes: limit('maxBodyBytes', 8 << 20, 256 << 20),
     maxBatchSize: limit('maxBatchSize', 16_384, 1 << 19),
@@ -81,25 +82,37 @@ export class HttpServer {
     this.#limits = limitsOf(options.limits)
     this.#log = log
     this.#tokenDigest = optional(options.token, (token) =>
-      /^[!-~]{16,1024}$/.test(requireString(token, 'token')) ? digestOf(token) : fail('INVALID_ARGUMENT', 'the token must have 16 to 1,024 printable ASCII characters, and no space'),
+      /^[!-~]{16,1024}$/.test(requireString(token, 'token'))
+        ? digestOf(token)
+        : fail('INVALID_ARGUMENT', 'the token must have 16 to 1,024 printable ASCII characters, and no space'),
     )
   }
 
   async listen(httpAddress: string, tls: AgentHttpOptions['tls']): Promise<void> {
     const address = parseAddress(httpAddress, 'httpAddress')
     if ('host' in address) {
-      if (!this.#tokenDigest) fail('INVALID_ARGUMENT', 'TCP needs a bearer token (--token-file): whoever reaches the port could sign for the pool')
-      if (!tls && (address.isTls || !isLoopback(address.host))) fail('INVALID_ARGUMENT', 'TCP beyond loopback needs TLS (--tls-cert-file and --tls-key-file)')
+      if (!this.#tokenDigest)
+        fail(
+          'INVALID_ARGUMENT',
+          'TCP needs a bearer token (--token-file): whoever reaches the port could sign for the pool',
+        )
+      if (!tls && (address.isTls || !isLoopback(address.host)))
+        fail('INVALID_ARGUMENT', 'TCP beyond loopback needs TLS (--tls-cert-file and --tls-key-file)')
     }
     const server = await this.#createServer(tls)
     // Past the limit a request still gets its 429; past twice the limit a connection is not even read.
     server.maxConnections = 2 * this.#limits.maxConnections + 16
     server.setTimeout(this.#limits.requestTimeoutMs)
-    server.on('connection', (socket: Socket) => this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))))
+    server.on('connection', (socket: Socket) =>
+      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))),
+    )
     server.on('request', (request, response) => void this.#answer(request, response))
     const removeFile = await listen(server, address)
     const bound = server.address() as AddressInfo
-    this.address = 'path' in address ? address.path : `${tls ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
+    this.address =
+      'path' in address
+        ? address.path
+        : `${tls ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
     this.#close = async () => {
       removeFile()
       const deadline = Date.now() + this.#limits.requestTimeoutMs
@@ -115,10 +128,20 @@ export class HttpServer {
   async #createServer(tls: AgentHttpOptions['tls']): Promise<Server> {
     const requestTimeout = this.#limits.requestTimeoutMs
     const headersTimeout = Math.min(requestTimeout, 10_000)
-    const timing = { requestTimeout, headersTimeout, connectionsCheckingInterval: Math.min(requestTimeout, 1000), requireHostHeader: false }
+    const timing = {
+      requestTimeout,
+      headersTimeout,
+      connectionsCheckingInterval: Math.min(requestTimeout, 1000),
+      requireHostHeader: false,
+    }
     if (!tls) return (await import('node:http')).createServer(timing)
     try {
-      return (await import('node:https')).createServer({ ...timing, handshakeTimeout: headersTimeout, cert: Buffer.from(tls.cert), key: Buffer.from(tls.key) })
+      return (await import('node:https')).createServer({
+        ...timing,
+        handshakeTimeout: headersTimeout,
+        cert: Buffer.from(tls.cert),
+        key: Buffer.from(tls.key),
+      })
     } catch (cause) {
       throw explain('cannot use the TLS certificate and key', cause, 'INVALID_ARGUMENT')
     }
@@ -142,7 +165,12 @@ export class HttpServer {
     const reply = await this.#route(request, hold, closed).catch((cause) => this.#refusal(cause))
     this.#responses.set(reply.status, (this.#responses.get(reply.status) ?? 0) + 1)
     const closes = this.#isClosing || this.#sockets.size > this.#limits.maxConnections
-    response.writeHead(reply.status, { 'content-type': reply.type, 'content-length': Buffer.byteLength(reply.body), ...reply.headers, ...(closes && { connection: 'close' }) })
+    response.writeHead(reply.status, {
+      'content-type': reply.type,
+      'content-length': Buffer.byteLength(reply.body),
+      ...reply.headers,
+      ...(closes && { connection: 'close' }),
+    })
     response.end(reply.body)
     const deadline = setTimeout(() => socket.destroy(), this.#limits.requestTimeoutMs)
     await closed
@@ -151,23 +179,32 @@ export class HttpServer {
     for (const kind of ['messages', 'bytes', 'requests'] as const) this.#load[kind] -= held[kind]
   }
 
-  async #route(request: IncomingMessage, hold: (kind: 'messages' | 'bytes', amount: number) => void, closed: Promise<void>): Promise<Reply> {
+  async #route(
+    request: IncomingMessage,
+    hold: (kind: 'messages' | 'bytes', amount: number) => void,
+    closed: Promise<void>,
+  ): Promise<Reply> {
     const { maxConnections, maxBatchSize, maxQueue } = this.#limits
     const path = request.url?.split('?')[0]
     if (this.#sockets.size > maxConnections) throw new Overloaded('the agent has too many connections')
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
-    if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest)) fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
+    if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest))
+      fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
     const route = this.#routes.get(`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`)
     if (!route) {
       const allow = ['GET', 'POST'].find((method) => this.#routes.has(`${method} ${path}`))
       const message = allow ? `this route takes ${allow}` : `the routes are ${[...this.#routes.keys()].join(', ')}`
-      return { ...json({ error: { code: 'INVALID_ARGUMENT', message } }, allow ? 405 : 404), headers: allow ? { allow } : {} }
+      return {
+        ...json({ error: { code: 'INVALID_ARGUMENT', message } }, allow ? 405 : 404),
+        headers: allow ? { allow } : {},
+      }
     }
     return route({
       isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
       body: () => this.#readBody(request, (bytes) => hold('bytes', bytes), closed),
       admit: (count) => {
-        if (count > Math.min(maxBatchSize, maxQueue)) fail('LIMIT_EXCEEDED', `a batch has at most ${Math.min(maxBatchSize, maxQueue)} messages`)
+        if (count > Math.min(maxBatchSize, maxQueue))
+          fail('LIMIT_EXCEEDED', `a batch has at most ${Math.min(maxBatchSize, maxQueue)} messages`)
         if (this.#load.messages + count > maxQueue) throw new Overloaded('the agent has too many messages waiting')
         hold('messages', count)
       },
@@ -186,14 +223,18 @@ export class HttpServer {
         if (!body) return
         if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
           body = undefined
-          return reject(size + piece.length > maxBodyBytes ? tooLarge() : new Overloaded('the agent has too many bytes waiting'))
+          return reject(
+            size + piece.length > maxBodyBytes ? tooLarge() : new Overloaded('the agent has too many bytes waiting'),
+          )
         }
         hold(piece.length)
         if (size + piece.length > body.length) body = Buffer.concat([body.subarray(0, size)], 2 * size + piece.length)
         size += piece.copy(body, size)
       })
       request.on('end', () => body && resolve(body.subarray(0, size)))
-      void closed.then(() => request.complete || reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short')))
+      void closed.then(
+        () => request.complete || reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short')),
+      )
     })
   }
 
@@ -202,13 +243,18 @@ export class HttpServer {
     // What is left are the reasons why this agent cannot sign now, though another might.
     const status = error instanceof Overloaded ? 429 : (STATUS[error.code] ?? 503)
     if (status === 500 || status === 403) this.#log('error', 'requestRefused', errorDetails(error))
-    const headers: Reply['headers'] = status === 429 ? { 'retry-after': 1 } : status === 401 ? { 'www-authenticate': 'Bearer' } : {}
+    const headers: Reply['headers'] =
+      status === 429 ? { 'retry-after': 1 } : status === 401 ? { 'www-authenticate': 'Bearer' } : {}
     return { ...json({ error: errorDetails(error) }, status), headers }
   }
 
   metrics(): string {
     return [
-      metric('cardano_kes_http_responses_total', 'HTTP responses, by status.', [...this.#responses].map(([status, count]) => [`status="${status}"`, count])),
+      metric(
+        'cardano_kes_http_responses_total',
+        'HTTP responses, by status.',
+        [...this.#responses].map(([status, count]) => [`status="${status}"`, count]),
+      ),
       metric('cardano_kes_http_connections', 'Open HTTP connections.', this.#sockets.size),
       metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#load.messages),
     ].join('')

@@ -32,7 +32,13 @@ export class KeyHolder {
   }
 
   get coldKey(): ColdVerificationKey {
-    return this.#coldKey ?? fail('INVALID_ARGUMENT', 'give coldVerificationKey (--cold-verification-key-file): with no certificate, nothing else says whose keys to accept')
+    return (
+      this.#coldKey ??
+      fail(
+        'INVALID_ARGUMENT',
+        'give coldVerificationKey (--cold-verification-key-file): with no certificate, nothing else says whose keys to accept',
+      )
+    )
   }
 
   /** The clock's slot, or 0 before the chain starts. */
@@ -45,7 +51,8 @@ export class KeyHolder {
     const keystore = await PoolKeystore.open({ ...options, poolId: this.#coldKey?.poolId ?? options.poolId })
     this.keystore = keystore
     this.#coldKey = keystore.certificate.coldVerificationKey
-    const record = (level: 'info' | 'warning' | 'error', event: string) => (details: object) => this.#log(level, event, details)
+    const record = (level: 'info' | 'warning' | 'error', event: string) => (details: object) =>
+      this.#log(level, event, details)
     const installed = () => {
       this.installedAtMs = this.settings.now()
       this.isDropped = false
@@ -55,10 +62,13 @@ export class KeyHolder {
     keystore.on('reloaded', installed)
     keystore.on('dropped', () => this.#dropped())
     keystore.on('evolved', ({ kesPeriod, evolution }) => this.#log('info', 'evolved', { kesPeriod, evolution }))
-    keystore.on('expiryApproaching', ({ level, status }) => this.#log(level === 'critical' ? 'error' : level, 'expiryApproaching', status))
+    keystore.on('expiryApproaching', ({ level, status }) =>
+      this.#log(level === 'critical' ? 'error' : level, 'expiryApproaching', status),
+    )
     keystore.on('expired', record('error', 'expired'))
     keystore.on('clockMoved', record('warning', 'clockMoved'))
-    for (const event of ['reloadFailed', 'writeBackFailed'] as const) keystore.on(event, (error) => this.#log('error', event, errorDetails(error)))
+    for (const event of ['reloadFailed', 'writeBackFailed'] as const)
+      keystore.on(event, (error) => this.#log('error', event, errorDetails(error)))
     keystore.start()
     installed()
   }

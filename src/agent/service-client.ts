@@ -11,7 +11,17 @@ import type { KeystoreSettings } from '../pool/keystore-options.js'
 import { socketPathOf } from './address.js'
 import { KeyHolder } from './key-holder.js'
 import { errorDetails, type Log, logTo } from './log.js'
-import { CERTIFICATE_BYTES, chooseVersion, decodeCertificate, expectVersion, HANDSHAKE_TIMEOUT_MS, PUSH, RESULT, readUint, SERVICE_VERSION } from './wire.js'
+import {
+  CERTIFICATE_BYTES,
+  chooseVersion,
+  decodeCertificate,
+  expectVersion,
+  HANDSHAKE_TIMEOUT_MS,
+  PUSH,
+  RESULT,
+  readUint,
+  SERVICE_VERSION,
+} from './wire.js'
 
 const REDIAL_MS = 1000
 
@@ -62,7 +72,8 @@ export class ServiceClient {
     this.#log('info', 'upstreamConnected')
     for (let last = -1n; ; ) {
       const kind = await readUint(socket, 1)
-      if (kind !== PUSH.key && kind !== PUSH.drop) fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
+      if (kind !== PUSH.key && kind !== PUSH.drop)
+        fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
       const timestamp = Buffer.from(await socket.read(8)).readBigUInt64BE()
       const isNewer = timestamp > last
       if (kind === PUSH.drop && isNewer) await this.#holder.drop()
@@ -118,7 +129,11 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
  */
 export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
   const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
-  const holder = new KeyHolder(options, requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey), logTo(undefined))
+  const holder = new KeyHolder(
+    options,
+    requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
+    logTo(undefined),
+  )
   const timeoutMs = timeoutOf(options.timeoutMs)
   const client = new ServiceClient(path, holder, logTo(undefined))
   const firstKey = (signal: AbortSignal) =>

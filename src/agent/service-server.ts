@@ -5,7 +5,15 @@ import { type Native, native } from '../native/index.js'
 import { remover } from './address.js'
 import type { KeyHolder } from './key-holder.js'
 import { errorDetails, type Log } from './log.js'
-import { encodeCertificate, HANDSHAKE_TIMEOUT_MS, offerVersion, PUSH, RESULT, readUint, SERVICE_VERSION } from './wire.js'
+import {
+  encodeCertificate,
+  HANDSHAKE_TIMEOUT_MS,
+  offerVersion,
+  PUSH,
+  RESULT,
+  readUint,
+  SERVICE_VERSION,
+} from './wire.js'
 
 const MAX_CONNECTIONS = 64
 
@@ -37,7 +45,8 @@ export class ServiceServer {
   async #accept(listener: Native.KeyListener, removeFile: () => void): Promise<void> {
     while (!this.#isClosing) {
       const socket = await listener.accept(this.#accepting).catch(() => undefined)
-      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing) void this.#serve({ socket, isReady: false, lastTimestamp: 0n })
+      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing)
+        void this.#serve({ socket, isReady: false, lastTimestamp: 0n })
       else socket?.close()
     }
     removeFile()

@@ -36,37 +36,65 @@ export async function readUint(reader: Reader, size: number): Promise<number> {
 
 export async function readOpt<T>(reader: Reader, read: () => Promise<T>): Promise<T | undefined> {
   const flag = await readUint(reader, 1)
-  return flag === 0 ? undefined : flag === 1 ? read() : fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
+  return flag === 0
+    ? undefined
+    : flag === 1
+      ? read()
+      : fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
 }
 
 /** The agent's side of the handshake, up to the client's choice. */
-export async function offerVersion(reader: Reader, write: (bytes: Uint8Array) => void, version: Uint8Array): Promise<void> {
+export async function offerVersion(
+  reader: Reader,
+  write: (bytes: Uint8Array) => void,
+  version: Uint8Array,
+): Promise<void> {
   write(concat(bigEndian(1, 4), version))
   const chosen = await readOpt(reader, () => reader.read(version.length))
   if (!chosen || !equalBytes(chosen, version)) fail('REQUEST_REFUSED', 'the client has no protocol version in common')
 }
 
 /** The client's side. */
-export async function chooseVersion(reader: Reader, write: (bytes: Uint8Array) => void, version: Uint8Array): Promise<void> {
+export async function chooseVersion(
+  reader: Reader,
+  write: (bytes: Uint8Array) => void,
+  version: Uint8Array,
+): Promise<void> {
   const count = await readUint(reader, 4)
   if (count > MAX_OFFERS) fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
   let isOffered = false
-  for (let offer = 0; offer < count; offer++) isOffered = equalBytes(await reader.read(version.length), version) || isOffered
+  for (let offer = 0; offer < count; offer++)
+    isOffered = equalBytes(await reader.read(version.length), version) || isOffered
   write(opt(isOffered ? version : undefined))
-  if (!isOffered) fail('REQUEST_REFUSED', `the agent does not offer ${asBuffer(version).toString().replaceAll('\0', '')}; is this the right socket?`)
+  if (!isOffered)
+    fail(
+      'REQUEST_REFUSED',
+      `the agent does not offer ${asBuffer(version).toString().replaceAll('\0', '')}; is this the right socket?`,
+    )
 }
 
 /** Whichever side repeats the chosen version, the other checks it. */
 export async function expectVersion(reader: Reader, version: Uint8Array): Promise<void> {
-  if (!equalBytes(await reader.read(version.length), version)) fail('INVALID_REPLY', 'the peer repeated another protocol version')
+  if (!equalBytes(await reader.read(version.length), version))
+    fail('INVALID_REPLY', 'the peer repeated another protocol version')
 }
 
 /** On the wire a certificate lacks its cold key. */
 export function encodeCertificate(certificate: OperationalCertificate): Uint8Array {
-  return concat(certificate.kesVerificationKey.bytes, bigEndian(certificate.issueNumber, 8), bigEndian(certificate.startKesPeriod, 8), certificate.signature)
+  return concat(
+    certificate.kesVerificationKey.bytes,
+    bigEndian(certificate.issueNumber, 8),
+    bigEndian(certificate.startKesPeriod, 8),
+    certificate.signature,
+  )
 }
 
 export function decodeCertificate(bytes: Uint8Array, coldKey: ColdVerificationKey): OperationalCertificate {
   const buffer = asBuffer(bytes)
-  return OperationalCertificate.fromCbor(encodeCbor([[bytes.subarray(0, 32), buffer.readBigUInt64BE(32), buffer.readBigUInt64BE(40), bytes.subarray(48)], coldKey.bytes]))
+  return OperationalCertificate.fromCbor(
+    encodeCbor([
+      [bytes.subarray(0, 32), buffer.readBigUInt64BE(32), buffer.readBigUInt64BE(40), bytes.subarray(48)],
+      coldKey.bytes,
+    ]),
+  )
 }

@@ -59,8 +59,12 @@ export type Header = PraosHeader | ByronHeader
  */
 export function decodeHeader(bytes: Uint8Array, options: { network?: Network } = {}): Header {
   const network = requireNetwork(requireObject(options, 'options').network ?? Network.mainnet)
-  const { slot, blockNumber, hash, prevHash, era, isBoundary, forged } = native.decodeHeader(requireBytes(bytes, 'bytes'), network.handle)
-  if (!forged) return { protocol: 'pbft', era: 'byron', slot, blockNumber, hash, prevHash: prevHash as Uint8Array, isBoundary }
+  const { slot, blockNumber, hash, prevHash, era, isBoundary, forged } = native.decodeHeader(
+    requireBytes(bytes, 'bytes'),
+    network.handle,
+  )
+  if (!forged)
+    return { protocol: 'pbft', era: 'byron', slot, blockNumber, hash, prevHash: prevHash as Uint8Array, isBoundary }
   const { certificate: fields, vrfKey, nonceVrf, protocolMajor, protocolMinor, ...rest } = forged
   const certificate = OperationalCertificate.wrap(fields)
   return {
@@ -88,15 +92,20 @@ export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; n
   const network = requireNetwork(options.network)
   const unsigned = native.assembleHeader(requireBytes(body, 'body'), new Uint8Array(CARDANO_SIGNATURE_BYTES))
   const { slot, certificate, signedBytes } = decodeHeader(unsigned) as PraosHeader
-  if (!certificate.kesVerificationKey.equals(kesKey.verificationKey)) fail('KES_KEY_MISMATCH', "the body's certificate is for another KES key")
-  if (!certificate.verify()) fail('OPCERT_INVALID', "the cold key's signature on the body's certificate does not verify")
+  if (!certificate.kesVerificationKey.equals(kesKey.verificationKey))
+    fail('KES_KEY_MISMATCH', "the body's certificate is for another KES key")
+  if (!certificate.verify())
+    fail('OPCERT_INVALID', "the cold key's signature on the body's certificate does not verify")
   const kesPeriod = network.slotToKesPeriod(slot)
   const evolution = kesPeriod - certificate.startKesPeriod
   const facts = `slot ${slot} is in KES period ${kesPeriod}, which is evolution ${evolution} of the body's certificate`
   if (evolution < 0) fail('OPCERT_NOT_YET_VALID', facts)
   if (evolution >= network.maxKesEvolutions) fail('OPCERT_EXPIRED', facts)
   if (evolution !== kesKey.evolution) {
-    fail(evolution < kesKey.evolution ? 'KES_CANNOT_REWIND' : 'INVALID_ARGUMENT', `${facts}, but the key is at evolution ${kesKey.evolution}`)
+    fail(
+      evolution < kesKey.evolution ? 'KES_CANNOT_REWIND' : 'INVALID_ARGUMENT',
+      `${facts}, but the key is at evolution ${kesKey.evolution}`,
+    )
   }
   return native.assembleHeader(signedBytes, kesKey.sign(signedBytes))
 }

@@ -35,7 +35,8 @@ export async function* readBlocks(path: string, options: AbortOptions = {}): Asy
           yield { file, offset: batch.offset + start, bytes: batch.bytes.slice(start, end) }
           start = end
         }
-        if (batch.leftover) fail('INVALID_CHUNK', `the block at byte ${batch.offset + start} of ${file} is ${batch.leftover}`)
+        if (batch.leftover)
+          fail('INVALID_CHUNK', `the block at byte ${batch.offset + start} of ${file} is ${batch.leftover}`)
       }
     } finally {
       chunk.close()
@@ -90,8 +91,11 @@ export interface ChainReport {
 }
 
 function nonceFields(state: NonceState): Native.NonceFields {
-  const fields: Native.NonceFields = { epoch: requireInteger(requireObject(state, 'nonceState').epoch, 'nonceState.epoch') }
-  for (const name of NONCE_NAMES) fields[name] = optional(state[name], (nonce) => copyOfBytes(nonce, `nonceState.${name}`, 32))
+  const fields: Native.NonceFields = {
+    epoch: requireInteger(requireObject(state, 'nonceState').epoch, 'nonceState.epoch'),
+  }
+  for (const name of NONCE_NAMES)
+    fields[name] = optional(state[name], (nonce) => copyOfBytes(nonce, `nonceState.${name}`, 32))
   return fields
 }
 
@@ -106,11 +110,16 @@ export async function verifyChain(path: string, options: VerifyChainOptions): Pr
   }
   const files = await native.chunkFiles(requirePath(path, 'path'))
   let totalBytes = 0
-  for (const file of files) totalBytes += (await stat(file).catch((cause) => Promise.reject(explain(`cannot read ${file}`, cause)))).size
-  const report = await runTask(options, totalBytes, (control) => native.verifyChain(network.handle, files, sources, threadsOf(options), control))
+  for (const file of files)
+    totalBytes += (await stat(file).catch((cause) => Promise.reject(explain(`cannot read ${file}`, cause)))).size
+  const report = await runTask(options, totalBytes, (control) =>
+    native.verifyChain(network.handle, files, sources, threadsOf(options), control),
+  )
   return {
     ...report,
-    failures: report.failures.map(([reason, place, block]) => ({ reason, ...place, ...(block && { block }) }) as ChainFailure),
+    failures: report.failures.map(
+      ([reason, place, block]) => ({ reason, ...place, ...(block && { block }) }) as ChainFailure,
+    ),
     unchecked: Object.fromEntries(report.unchecked),
     tip: report.tip ?? null,
   }

@@ -1,4 +1,11 @@
-import { copyOfBytes, optional, requireChoice, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
+import {
+  copyOfBytes,
+  optional,
+  requireChoice,
+  requireInstance,
+  requireInteger,
+  requireObject,
+} from '../common/arguments.js'
 import { runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate } from '../kes/certificate.js'
@@ -67,14 +74,30 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
   const epoch = requireInteger(options.epoch, 'epoch')
   const epochNonce = copyOfBytes(options.epochNonce, 'epochNonce', 32)
   const stake = stakeFraction(options.poolStake, options.totalStake)
-  const certificate = optional(options.certificate, (value) => requireInstance(value, 'certificate', OperationalCertificate))
+  const certificate = optional(options.certificate, (value) =>
+    requireInstance(value, 'certificate', OperationalCertificate),
+  )
   const { firstSlot, lastSlot } = network.eras.epochBounds(epoch)
-  const protocol = requireChoice(options.protocol ?? protocolOf(network.eras.eraAtSlot(firstSlot), network), 'protocol', ['tpraos', 'praos'])
+  const protocol = requireChoice(
+    options.protocol ?? protocolOf(network.eras.eraAtSlot(firstSlot), network),
+    'protocol',
+    ['tpraos', 'praos'],
+  )
   const decentralisation = fractionOf(options.decentralisation ?? 0, 'decentralisation')
-  if (protocol === 'praos' && decentralisation.numerator > 0n) fail('INVALID_ARGUMENT', 'Praos has no decentralisation parameter')
+  if (protocol === 'praos' && decentralisation.numerator > 0n)
+    fail('INVALID_ARGUMENT', 'Praos has no decentralisation parameter')
 
-  const facts = { isPraos: protocol === 'praos', epoch, epochNonce, stake, decentralisation, threads: threadsOf(options) }
-  const slots = await runTask(options, lastSlot - firstSlot + 1, (control) => native.leaderSlots(network.handle, handleOf(vrfKey), facts, control))
+  const facts = {
+    isPraos: protocol === 'praos',
+    epoch,
+    epochNonce,
+    stake,
+    decentralisation,
+    threads: threadsOf(options),
+  }
+  const slots = await runTask(options, lastSlot - firstSlot + 1, (control) =>
+    native.leaderSlots(network.handle, handleOf(vrfKey), facts, control),
+  )
   const lifetime = Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
   return {
     slots: slots.map((slot) => ({

@@ -24,7 +24,8 @@ export type HeaderFailure =
   | 'bodyHash'
 
 /** A check that needs more than the header. */
-export type HeaderCheck = 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature'
+export type HeaderCheck =
+  'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature'
 
 /** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
 export interface HeaderVerdict {
@@ -67,7 +68,10 @@ export interface VerifyHeadersOptions extends TaskOptions {
 export function stakeFraction(poolStake: unknown, totalStake: unknown): Native.Fraction {
   const [numerator, denominator] = [requireUint(poolStake, "the pool's stake"), requireUint(totalStake, 'totalStake')]
   if (denominator <= 0 || numerator > denominator) {
-    fail('INVALID_ARGUMENT', `the total stake must be above 0 and no less than the pool's, but they are ${denominator} and ${numerator}`)
+    fail(
+      'INVALID_ARGUMENT',
+      `the total stake must be above 0 and no less than the pool's, but they are ${denominator} and ${numerator}`,
+    )
   }
   return { numerator, denominator }
 }
@@ -92,7 +96,13 @@ export async function verifyHeaders(headers: Messages, options: VerifyHeadersOpt
   const nonce = optional(options.epochNonce, (bytes) => copyOfBytes(bytes, 'epochNonce', 32))
   const ledger = optional(options.ledgerView, ledgerFacts)
   const packed = pack(headers, 'headers')
-  const { kinds, indexes } = await runTask(options, packed.count, (control) => native.verifyHeaders(network.handle, toBatch(packed, options), nonces, nonce, ledger, control))
-  const verdicts = kinds.map(([reason, unchecked]) => ({ valid: !reason, ...(reason && { reason }), unchecked: Object.freeze(unchecked) }))
+  const { kinds, indexes } = await runTask(options, packed.count, (control) =>
+    native.verifyHeaders(network.handle, toBatch(packed, options), nonces, nonce, ledger, control),
+  )
+  const verdicts = kinds.map(([reason, unchecked]) => ({
+    valid: !reason,
+    ...(reason && { reason }),
+    unchecked: Object.freeze(unchecked),
+  }))
   return indexes.map((index) => ({ ...verdicts[index] }) as HeaderVerdict)
 }

@@ -54,21 +54,32 @@ export class VrfVerificationKey extends VerificationKey {
 
   /** The output, or `undefined` if the proof does not hold. */
   verify(input: Uint8Array, proof: Uint8Array): Uint8Array | undefined {
-    return native.vrfVerify(this.raw, requireBytes(input, 'input'), requireBytes(proof, 'proof', PROOF_BYTES)) ?? undefined
+    return (
+      native.vrfVerify(this.raw, requireBytes(input, 'input'), requireBytes(proof, 'proof', PROOF_BYTES)) ?? undefined
+    )
   }
 
   /** 1 or 0 for each proof, and the outputs back to back, with zeros for a proof that does not hold. */
-  async verifyBatch(inputs: Messages, proofs: Uint8Array, options: TaskOptions = {}): Promise<{ verdicts: Uint8Array; outputs: Uint8Array }> {
+  async verifyBatch(
+    inputs: Messages,
+    proofs: Uint8Array,
+    options: TaskOptions = {},
+  ): Promise<{ verdicts: Uint8Array; outputs: Uint8Array }> {
     const packed = pack(inputs, 'inputs')
     const copy = privateCopy(requireBytes(proofs, 'proofs', packed.count * PROOF_BYTES), 'proofs')
     const [verdicts, outputs] = [new Uint8Array(packed.count), allocate(packed.count * OUTPUT_BYTES, 'the outputs')]
-    await runTask(options, packed.count, (control) => native.vrfVerifyBatch(toBatch(packed, options), this.raw, copy, verdicts, outputs, control))
+    await runTask(options, packed.count, (control) =>
+      native.vrfVerifyBatch(toBatch(packed, options), this.raw, copy, verdicts, outputs, control),
+    )
     return { verdicts, outputs }
   }
 
   /** Whether the proof answers the challenge, and this key is the one that the pool registered. */
   verifyOwnership(challenge: OwnershipChallenge, proof: Uint8Array, registeredHash: Uint8Array): boolean {
-    return this.verify(challengeInput(challenge), proof) !== undefined && equalBytes(this.hash, requireBytes(registeredHash, 'registeredHash', 32))
+    return (
+      this.verify(challengeInput(challenge), proof) !== undefined &&
+      equalBytes(this.hash, requireBytes(registeredHash, 'registeredHash', 32))
+    )
   }
 
   /** @internal */
@@ -117,8 +128,13 @@ export class VrfSigningKey extends SecretKey {
   /** The proofs and the outputs, each back to back. */
   async proveBatch(inputs: Messages, options: TaskOptions = {}): Promise<{ proofs: Uint8Array; outputs: Uint8Array }> {
     const packed = pack(inputs, 'inputs')
-    const [proofs, outputs] = [allocate(packed.count * PROOF_BYTES, 'the proofs'), allocate(packed.count * OUTPUT_BYTES, 'the outputs')]
-    await runTask(options, packed.count, (control) => native.vrfProveBatch(handleOf(this), toBatch(packed, options), proofs, outputs, control))
+    const [proofs, outputs] = [
+      allocate(packed.count * PROOF_BYTES, 'the proofs'),
+      allocate(packed.count * OUTPUT_BYTES, 'the outputs'),
+    ]
+    await runTask(options, packed.count, (control) =>
+      native.vrfProveBatch(handleOf(this), toBatch(packed, options), proofs, outputs, control),
+    )
     return { proofs, outputs }
   }
 

@@ -3,7 +3,8 @@ import { types } from 'node:util'
 import { fail } from '../errors.js'
 
 function describe(value: unknown): string {
-  if (typeof value === 'number' || typeof value === 'bigint' || value === undefined || value === null) return String(value)
+  if (typeof value === 'number' || typeof value === 'bigint' || value === undefined || value === null)
+    return String(value)
   const kind = typeof value === 'object' ? Object.prototype.toString.call(value).slice(8, -1) : typeof value
   return `of type ${kind}`
 }
@@ -36,7 +37,11 @@ export function copyOfBytes(value: unknown, name: string, length?: number): Uint
 
 /** Any unsigned 64-bit integer that is given exactly. */
 export function requireUint(value: unknown, name: string): number | bigint {
-  if (typeof value === 'number' ? Number.isSafeInteger(value) && value >= 0 : typeof value === 'bigint' && BigInt.asUintN(64, value) === value) {
+  if (
+    typeof value === 'number'
+      ? Number.isSafeInteger(value) && value >= 0
+      : typeof value === 'bigint' && BigInt.asUintN(64, value) === value
+  ) {
     return value as number | bigint
   }
   return refuse(name, 'a whole number from 0 to 2^53 - 1, or a bigint below 2^64', value)
@@ -66,7 +71,10 @@ export function requireFlag(value: unknown, name: string, absent = false): boole
 }
 
 export function requireChoice<T extends string>(value: unknown, name: string, choices: readonly T[]): T {
-  return choices.find((choice) => choice === value) ?? fail('INVALID_ARGUMENT', `${name} must be one of: ${choices.join(', ')}`)
+  return (
+    choices.find((choice) => choice === value) ??
+    fail('INVALID_ARGUMENT', `${name} must be one of: ${choices.join(', ')}`)
+  )
 }
 
 export function requireObject<T extends object>(value: T | undefined, name: string): T {

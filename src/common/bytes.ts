@@ -13,7 +13,12 @@ export function isHex(text: unknown): text is string {
 }
 
 /** Node's own decoder stops at the first wrong character without a word. */
-export function fromHex(text: unknown, name: string, length?: number, code: ErrorCode = 'INVALID_ARGUMENT'): Uint8Array {
+export function fromHex(
+  text: unknown,
+  name: string,
+  length?: number,
+  code: ErrorCode = 'INVALID_ARGUMENT',
+): Uint8Array {
   if (!isHex(text) || (length !== undefined && text.length !== 2 * length)) {
     fail(code, `${name} must be ${length === undefined ? 'an even number of' : 2 * length} hex digits`)
   }
@@ -40,7 +45,8 @@ const MAX_ARRAY_BYTES = 2 ** 32 - 1
 
 /** An array of its own buffer, not zeroed: the caller fills every byte before anyone sees it. */
 export function allocate(length: number, what: string): Uint8Array {
-  if (length > MAX_ARRAY_BYTES) fail('LIMIT_EXCEEDED', `${what} would take ${length} bytes, and the limit is 4 GiB; split the batch`)
+  if (length > MAX_ARRAY_BYTES)
+    fail('LIMIT_EXCEEDED', `${what} would take ${length} bytes, and the limit is 4 GiB; split the batch`)
   try {
     return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer)
   } catch {

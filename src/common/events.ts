@@ -7,7 +7,8 @@ export function emitSafely<Events extends Record<keyof Events, unknown[]>, Name 
   name: Name,
   ...args: Events[Name]
 ): void {
-  const warn = (cause: unknown) => process.emitWarning(`a listener for '${name}' failed: ${messageOf(cause)}`, 'CardanoKesWarning')
+  const warn = (cause: unknown) =>
+    process.emitWarning(`a listener for '${name}' failed: ${messageOf(cause)}`, 'CardanoKesWarning')
   for (const listener of (emitter as EventEmitter).rawListeners(name)) {
     try {
       Promise.resolve(Reflect.apply(listener, emitter, args)).catch(warn)

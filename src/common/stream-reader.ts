@@ -27,7 +27,11 @@ export class StreamReader {
 }
 
 /** One conversation on a Unix socket or named pipe, which is closed afterwards. */
-export async function converse<T>(path: string, signal: AbortSignal, talk: (socket: Socket, reader: StreamReader) => Promise<T>): Promise<T> {
+export async function converse<T>(
+  path: string,
+  signal: AbortSignal,
+  talk: (socket: Socket, reader: StreamReader) => Promise<T>,
+): Promise<T> {
   const { connect } = await import('node:net')
   const socket = connect({ path, signal })
   try {

@@ -22,7 +22,9 @@ export interface TaskOptions extends BatchOptions, AbortOptions {
 const PROGRESS_INTERVAL_MS = 100
 
 export function threadsOf(options: BatchOptions): number | undefined {
-  return optional(requireObject(options, 'options').threads, (threads) => Math.min(requireInteger(threads, 'threads', 1), 1 << 16))
+  return optional(requireObject(options, 'options').threads, (threads) =>
+    Math.min(requireInteger(threads, 'threads', 1), 1 << 16),
+  )
 }
 
 export function abortError(signal: AbortSignal): CardanoKesError {
@@ -31,13 +33,19 @@ export function abortError(signal: AbortSignal): CardanoKesError {
 
 /** Throws if the signal has already fired. */
 export function signalOf(options: AbortOptions): AbortSignal | undefined {
-  const signal = optional(requireObject(options, 'options').signal, (value) => requireInstance(value, 'signal', AbortSignal))
+  const signal = optional(requireObject(options, 'options').signal, (value) =>
+    requireInstance(value, 'signal', AbortSignal),
+  )
   if (signal?.aborted) throw abortError(signal)
   return signal
 }
 
 /** Starts native work at once, and ties it to the caller's signal and progress callback. */
-export async function runTask<T>(options: TaskOptions, total: number, start: (control?: Native.Control) => Promise<T>): Promise<T> {
+export async function runTask<T>(
+  options: TaskOptions,
+  total: number,
+  start: (control?: Native.Control) => Promise<T>,
+): Promise<T> {
   const signal = signalOf(options)
   const onProgress = optional(options.onProgress, (callback) => requireFunction(callback, 'onProgress'))
   if (!signal && !onProgress) return start()
@@ -88,7 +96,12 @@ export function timeoutOf(timeoutMs: number | undefined): number {
 }
 
 /** Gives `work` a signal that fires on the caller's, or after the time-out, and names which it was. */
-export async function withTimeout<T>(what: string, timeoutMs: number, options: AbortOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export async function withTimeout<T>(
+  what: string,
+  timeoutMs: number,
+  options: AbortOptions,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
   const outer = signalOf(options)
   const controller = new AbortController()
   const abort = () => controller.abort()
@@ -98,7 +111,9 @@ export async function withTimeout<T>(what: string, timeoutMs: number, options: A
     return await work(controller.signal)
   } catch (error) {
     if (outer?.aborted) throw abortError(outer)
-    throw controller.signal.aborted ? new CardanoKesError('TIMEOUT', `${what} did not answer within ${timeoutMs} ms`) : error
+    throw controller.signal.aborted
+      ? new CardanoKesError('TIMEOUT', `${what} did not answer within ${timeoutMs} ms`)
+      : error
   } finally {
     clearTimeout(timer)
     outer?.removeEventListener('abort', abort)
@@ -111,7 +126,10 @@ export class Serial {
 
   run<T>(task: () => Promise<T> | T): Promise<T> {
     const result = this.#last.then(task)
-    this.#last = result.then(() => {}, () => {})
+    this.#last = result.then(
+      () => {},
+      () => {},
+    )
     return result
   }
 }

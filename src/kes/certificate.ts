@@ -1,4 +1,11 @@
-import { copyOfBytes, requireBytes, requireFunction, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
+import {
+  copyOfBytes,
+  requireBytes,
+  requireFunction,
+  requireInstance,
+  requireInteger,
+  requireObject,
+} from '../common/arguments.js'
 import { equalBytes, toHex } from '../common/bytes.js'
 import type { AbortOptions } from '../common/task.js'
 import { fail } from '../errors.js'
@@ -14,9 +21,14 @@ export interface CertificateTerms {
   startKesPeriod: number | bigint
 }
 
-function fieldsOf(terms: CertificateTerms, coldKey: ColdVerificationKey, signature: Uint8Array): Native.CertificateFields {
+function fieldsOf(
+  terms: CertificateTerms,
+  coldKey: ColdVerificationKey,
+  signature: Uint8Array,
+): Native.CertificateFields {
   const kesKey = requireInstance(terms.kesVerificationKey, 'kesVerificationKey', KesVerificationKey)
-  if (kesKey.scheme.depth !== 6 || kesKey.scheme.compact) fail('INVALID_ARGUMENT', 'a certificate is for a Sum6 KES key')
+  if (kesKey.scheme.depth !== 6 || kesKey.scheme.compact)
+    fail('INVALID_ARGUMENT', 'a certificate is for a Sum6 KES key')
   return {
     kesKey: kesKey.bytes,
     issueNumber: requireInteger(terms.issueNumber, 'issueNumber'),
@@ -71,8 +83,11 @@ export class OperationalCertificate extends PublicFile {
     const coldKey = requireObject(requireObject(request, 'request').coldKey, 'coldKey')
     requireFunction(coldKey.sign, 'coldKey.sign')
     const signable = native.certificateSignable(fieldsOf(request, coldKey.verificationKey, new Uint8Array(64)))
-    const certificate = new OperationalCertificate(fieldsOf(request, coldKey.verificationKey, await coldKey.sign(signable)))
-    if (!certificate.verify()) fail('OPCERT_INVALID', "the signer's signature does not verify under its verification key")
+    const certificate = new OperationalCertificate(
+      fieldsOf(request, coldKey.verificationKey, await coldKey.sign(signable)),
+    )
+    if (!certificate.verify())
+      fail('OPCERT_INVALID', "the signer's signature does not verify under its verification key")
     return certificate
   }
 
@@ -94,9 +109,21 @@ export class OperationalCertificate extends PublicFile {
     return native.encodeCertificate(this.#fields)
   }
 
-  toJSON(): { poolId: string; issueNumber: number; startKesPeriod: number; kesVerificationKey: string; cborHex: string } {
+  toJSON(): {
+    poolId: string
+    issueNumber: number
+    startKesPeriod: number
+    kesVerificationKey: string
+    cborHex: string
+  } {
     const { poolId, issueNumber, startKesPeriod } = this
-    return { poolId, issueNumber, startKesPeriod, kesVerificationKey: this.kesVerificationKey.toJSON(), cborHex: toHex(this.toCbor()) }
+    return {
+      poolId,
+      issueNumber,
+      startKesPeriod,
+      kesVerificationKey: this.kesVerificationKey.toJSON(),
+      cborHex: toHex(this.toCbor()),
+    }
   }
 
   /** @internal */

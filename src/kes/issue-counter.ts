@@ -24,19 +24,30 @@ export class IssueCounter extends PublicFile {
   }
 
   /** The certificate with this counter's number, and the counter that follows. Store the counter first. */
-  async issue(request: Omit<CertificateTerms, 'issueNumber'> & { coldKey: ColdSigner }): Promise<{ certificate: OperationalCertificate; counter: IssueCounter }> {
+  async issue(
+    request: Omit<CertificateTerms, 'issueNumber'> & { coldKey: ColdSigner },
+  ): Promise<{ certificate: OperationalCertificate; counter: IssueCounter }> {
     const coldKey = requireObject(requireObject(request, 'request').coldKey, 'coldKey')
     const { poolId } = requireInstance(coldKey.verificationKey, 'coldKey.verificationKey', ColdVerificationKey)
     if (poolId !== this.coldVerificationKey.poolId) {
       fail('POOL_MISMATCH', `the counter is of ${this.coldVerificationKey.poolId}, but the cold key is of ${poolId}`)
     }
     const counter = new IssueCounter(this.coldVerificationKey, this.nextIssueNumber + 1)
-    return { certificate: await OperationalCertificate.issue({ ...request, issueNumber: this.nextIssueNumber }), counter }
+    return {
+      certificate: await OperationalCertificate.issue({ ...request, issueNumber: this.nextIssueNumber }),
+      counter,
+    }
   }
 
   /** @internal */
   format(format: Native.Format): Uint8Array {
     const description = format.description ?? `Next certificate issue number: ${this.nextIssueNumber}`
-    return native.formatPublic('counter', native.encodeCounter(this.nextIssueNumber, this.coldVerificationKey.raw), 0, false, { ...format, description })
+    return native.formatPublic(
+      'counter',
+      native.encodeCounter(this.nextIssueNumber, this.coldVerificationKey.raw),
+      0,
+      false,
+      { ...format, description },
+    )
   }
 }

@@ -7,9 +7,7 @@ import type { Native } from '../native/index.js'
 
 /** Many messages: as a list, packed at one size, or packed with n + 1 offsets. Packed forms are the fastest. */
 export type Messages =
-  | readonly Uint8Array[]
-  | { data: Uint8Array; size: number }
-  | { data: Uint8Array; offsets: Uint32Array }
+  readonly Uint8Array[] | { data: Uint8Array; size: number } | { data: Uint8Array; offsets: Uint32Array }
 
 export interface Packed {
   data: Uint8Array
@@ -31,7 +29,10 @@ function packList(messages: readonly Uint8Array[], name: string): Packed {
   for (let index = 0; index < count; index++) {
     const message = messages[index]
     // The name is built only for an error.
-    total += types.isUint8Array(message) && message.length > 0 ? message.length : requireBytes(message, `${name}[${index}]`).length
+    total +=
+      types.isUint8Array(message) && message.length > 0
+        ? message.length
+        : requireBytes(message, `${name}[${index}]`).length
   }
   const [data, offsets] = [allocate(total, name), new Uint32Array(count + 1)]
   let end = 0
@@ -47,13 +48,19 @@ function packList(messages: readonly Uint8Array[], name: string): Packed {
 
 export function pack(messages: Messages, name = 'messages'): Packed {
   if (Array.isArray(messages)) return packList(messages, name)
-  if (typeof messages !== 'object' || messages === null || !('data' in messages) || 'size' in messages === 'offsets' in messages) {
+  if (
+    typeof messages !== 'object' ||
+    messages === null ||
+    !('data' in messages) ||
+    'size' in messages === 'offsets' in messages
+  ) {
     return refuse(name, 'an array of Uint8Array, { data, size } or { data, offsets }', messages)
   }
   const data = requireBytes(messages.data, `${name}.data`)
   if ('size' in messages) {
     const size = requireInteger(messages.size, `${name}.size`, 1, 2 ** 32 - 1)
-    if (data.length % size !== 0) fail('INVALID_ARGUMENT', `${name}.data has ${data.length} bytes, which is not a multiple of ${size}`)
+    if (data.length % size !== 0)
+      fail('INVALID_ARGUMENT', `${name}.data has ${data.length} bytes, which is not a multiple of ${size}`)
     return { data, layout: size, count: data.length / size, isPrivate: false }
   }
   const offsets = copyOfUint32s(messages.offsets, `${name}.offsets`)
@@ -70,5 +77,9 @@ export function privateCopy(bytes: Uint8Array, name: string): Uint8Array {
 /** For work on another thread. Ed25519 reads a message twice, and one that changes in between reveals the key. */
 export function toBatch(packed: Packed, options: BatchOptions): Native.Batch {
   const threads = threadsOf(options)
-  return { data: packed.isPrivate ? packed.data : privateCopy(packed.data, 'the messages'), layout: packed.layout, threads }
+  return {
+    data: packed.isPrivate ? packed.data : privateCopy(packed.data, 'the messages'),
+    layout: packed.layout,
+    threads,
+  }
 }

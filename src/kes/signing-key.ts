@@ -9,7 +9,11 @@ import { type Scheme, schemeOf } from './scheme.js'
 import { KesVerificationKey } from './verification-key.js'
 
 function requestOf(scheme: Scheme): Partial<Native.KeyRequest> {
-  return { type: 'kes', compact: schemeOf(scheme).compact, depth: scheme.depth === undefined ? undefined : schemeOf(scheme).depth }
+  return {
+    type: 'kes',
+    compact: schemeOf(scheme).compact,
+    depth: scheme.depth === undefined ? undefined : schemeOf(scheme).depth,
+  }
 }
 
 /**
@@ -97,9 +101,16 @@ export class KesSigningKey extends SecretKey {
   }
 }
 
-export async function signPacked(key: KesSigningKey, messages: Packed, allowHeaders: boolean, options: TaskOptions): Promise<Uint8Array> {
+export async function signPacked(
+  key: KesSigningKey,
+  messages: Packed,
+  allowHeaders: boolean,
+  options: TaskOptions,
+): Promise<Uint8Array> {
   const signatures = allocate(messages.count * key.verificationKey.signatureSize, `${messages.count} signatures`)
-  await runTask(options, messages.count, (control) => native.kesSignBatch(handleOf(key), toBatch(messages, options), signatures, allowHeaders, control))
+  await runTask(options, messages.count, (control) =>
+    native.kesSignBatch(handleOf(key), toBatch(messages, options), signatures, allowHeaders, control),
+  )
   return signatures
 }
 

@@ -10,7 +10,8 @@ import { type Scheme, schemeOf, signatureSizeOf } from './scheme.js'
 /** A file's type states its depth; nothing states that a key is Compact. */
 function schemeOfFile(file: Native.PublicFile, scheme: Scheme): Scheme {
   const { depth, compact } = schemeOf(scheme)
-  if (scheme.depth !== undefined && (file.depth ?? depth) !== depth) fail('INVALID_KEY_FILE', `this key has depth ${file.depth}, not ${depth}`)
+  if (scheme.depth !== undefined && (file.depth ?? depth) !== depth)
+    fail('INVALID_KEY_FILE', `this key has depth ${file.depth}, not ${depth}`)
   return { depth: file.depth ?? depth, compact }
 }
 
@@ -56,7 +57,12 @@ export class KesVerificationKey extends VerificationKey {
   }
 
   /** 1 or 0 for each message. The signatures are packed back to back. */
-  async verifyBatch(evolution: number | bigint, messages: Messages, signatures: Uint8Array, options: TaskOptions = {}): Promise<Uint8Array> {
+  async verifyBatch(
+    evolution: number | bigint,
+    messages: Messages,
+    signatures: Uint8Array,
+    options: TaskOptions = {},
+  ): Promise<Uint8Array> {
     // Every evolution past the last fails alike.
     const evolutions = Uint32Array.of(Math.min(Number(requireUint(evolution, 'evolution')), 2 ** 32 - 1))
     return verifyPacked(this.scheme, this.bytes, evolutions, pack(messages), signatures, options)
@@ -68,11 +74,25 @@ export class KesVerificationKey extends VerificationKey {
   }
 }
 
-async function verifyPacked(scheme: Required<Scheme>, keys: Uint8Array, evolutions: Uint32Array, messages: Packed, signatures: Uint8Array, options: TaskOptions): Promise<Uint8Array> {
+async function verifyPacked(
+  scheme: Required<Scheme>,
+  keys: Uint8Array,
+  evolutions: Uint32Array,
+  messages: Packed,
+  signatures: Uint8Array,
+  options: TaskOptions,
+): Promise<Uint8Array> {
   const name = `the signatures of ${messages.count} messages`
-  const claims = { ...scheme, keys, evolutions, signatures: privateCopy(requireBytes(signatures, name, messages.count * signatureSizeOf(scheme)), name) }
+  const claims = {
+    ...scheme,
+    keys,
+    evolutions,
+    signatures: privateCopy(requireBytes(signatures, name, messages.count * signatureSizeOf(scheme)), name),
+  }
   const verdicts = new Uint8Array(messages.count)
-  await runTask(options, messages.count, (control) => native.kesVerifyBatch(toBatch(messages, options), claims, verdicts, control))
+  await runTask(options, messages.count, (control) =>
+    native.kesVerifyBatch(toBatch(messages, options), claims, verdicts, control),
+  )
   return verdicts
 }
 
@@ -88,7 +108,11 @@ export interface KesBatch {
 export async function verifyKesBatch(batch: KesBatch, options: TaskOptions & Scheme = {}): Promise<Uint8Array> {
   const messages = pack(requireObject(batch, 'batch').messages)
   const evolutions = copyOfUint32s(batch.evolutions, 'evolutions')
-  if (evolutions.length !== messages.count) fail('INVALID_ARGUMENT', `there are ${messages.count} messages but ${evolutions.length} evolutions`)
-  const keys = privateCopy(requireBytes(batch.verificationKeys, 'verificationKeys', 32 * messages.count), 'verificationKeys')
+  if (evolutions.length !== messages.count)
+    fail('INVALID_ARGUMENT', `there are ${messages.count} messages but ${evolutions.length} evolutions`)
+  const keys = privateCopy(
+    requireBytes(batch.verificationKeys, 'verificationKeys', 32 * messages.count),
+    'verificationKeys',
+  )
   return verifyPacked(schemeOf(options), keys, evolutions, messages, batch.signatures, options)
 }

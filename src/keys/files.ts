@@ -1,4 +1,12 @@
-import { optional, requireBytes, requireChoice, requireFlag, requireObject, requirePath, requireString } from '../common/arguments.js'
+import {
+  optional,
+  requireBytes,
+  requireChoice,
+  requireFlag,
+  requireObject,
+  requirePath,
+  requireString,
+} from '../common/arguments.js'
 import { type AbortOptions, runTask } from '../common/task.js'
 import { type Native, native } from '../native/index.js'
 
@@ -22,15 +30,26 @@ export interface WriteOptions {
 }
 
 export function permissionsOf(options: ReadKeyOptions): FilePermissions {
-  return requireChoice(requireObject(options, 'options').filePermissions ?? 'owner', 'filePermissions', ['owner', 'group', 'any'])
+  return requireChoice(requireObject(options, 'options').filePermissions ?? 'owner', 'filePermissions', [
+    'owner',
+    'group',
+    'any',
+  ])
 }
 
 export function formatOf(options: WriteOptions): Native.Format {
   const format = requireChoice(requireObject(options, 'options').format ?? 'envelope', 'format', ['envelope', 'bech32'])
-  return { bech32: format === 'bech32', description: optional(options.description, (text) => requireString(text, 'description')) }
+  return {
+    bech32: format === 'bech32',
+    description: optional(options.description, (text) => requireString(text, 'description')),
+  }
 }
 
-export function readPublic(path: string, kind: Native.PublicKind, options: AbortOptions = {}): Promise<Native.PublicFile> {
+export function readPublic(
+  path: string,
+  kind: Native.PublicKind,
+  options: AbortOptions = {},
+): Promise<Native.PublicFile> {
   return runTask(options, 1, (control) => native.readPublic(requirePath(path, 'path'), kind, control))
 }
 
@@ -66,5 +85,10 @@ export abstract class PublicFile {
 }
 
 export function addPublic(files: Native.FileSet, path: string, value: PublicFile, options: WriteOptions): void {
-  files.add(requirePath(path, 'path'), value.format(formatOf(options)), false, requireFlag(options.overwrite, 'overwrite'))
+  files.add(
+    requirePath(path, 'path'),
+    value.format(formatOf(options)),
+    false,
+    requireFlag(options.overwrite, 'overwrite'),
+  )
 }

@@ -23,7 +23,11 @@ export function traitsOf(type: Native.KeyType, rest: Partial<Native.KeyTraits> =
 type KeyRequest = Partial<Native.KeyRequest>
 
 /** The key, and why cardano-node would refuse its file. */
-export function readKey(path: string, request: KeyRequest, options: ReadKeyOptions): Promise<[Native.Key, string | undefined | null]> {
+export function readKey(
+  path: string,
+  request: KeyRequest,
+  options: ReadKeyOptions,
+): Promise<[Native.Key, string | undefined | null]> {
   const whole = { compact: false, bareHex: false, permissions: permissionsOf(options), ...request }
   return runTask(options, 1, (control) => native.readKey(requirePath(path, 'path'), whole, control))
 }
@@ -40,7 +44,13 @@ export function parseKey(text: string | Uint8Array, request: KeyRequest): Native
 export function addKey(files: Native.FileSet, path: string, key: SecretKey, options: WriteKeyOptions): void {
   const format = formatOf(options)
   const allowEvolved = requireFlag(options.allowEvolved, 'allowEvolved')
-  files.addKey(requirePath(path, 'path'), handleOf(key), format, allowEvolved, requireFlag(options.overwrite, 'overwrite'))
+  files.addKey(
+    requirePath(path, 'path'),
+    handleOf(key),
+    format,
+    allowEvolved,
+    requireFlag(options.overwrite, 'overwrite'),
+  )
 }
 
 /** What all signing keys share. The secret lives in native memory that is locked, left out of core dumps, and wiped. */

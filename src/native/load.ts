@@ -19,7 +19,10 @@ export function loadBinary(): unknown {
   try {
     manifest = require.resolve('cardano-kes/package.json')
   } catch {
-    return fail('BINARY_UNAVAILABLE', 'cardano-kes cannot find its own folder; when bundling, mark the package as external')
+    return fail(
+      'BINARY_UNAVAILABLE',
+      'cardano-kes cannot find its own folder; when bundling, mark the package as external',
+    )
   }
   for (const name of platformNames()) {
     for (const candidate of [join(dirname(manifest), `cardano-kes.${name}.node`), `cardano-kes-${name}`]) {

@@ -44,30 +44,45 @@ export function destroyKeys(credentials: Partial<Credentials>): void {
 }
 
 export function filesOf(options: CredentialOptions): string[] {
-  return [options.kesKeyFile, options.opCertFile, options.vrfKeyFile, options.bulkFile].filter((path) => path !== undefined)
+  return [options.kesKeyFile, options.opCertFile, options.vrfKeyFile, options.bulkFile].filter(
+    (path) => path !== undefined,
+  )
 }
 
 function requireSources(options: CredentialOptions): void {
   const sources = (isNeeded: boolean, ...names: (keyof CredentialOptions)[]) => {
     const given = names.filter((name) => options[name] !== undefined).length
-    if (given > 1 || (isNeeded && given === 0)) fail('INVALID_ARGUMENT', `give ${isNeeded ? 'exactly' : 'at most'} one of ${names.join(', ')}`)
+    if (given > 1 || (isNeeded && given === 0))
+      fail('INVALID_ARGUMENT', `give ${isNeeded ? 'exactly' : 'at most'} one of ${names.join(', ')}`)
   }
   sources(true, 'kesKeyFile', 'kesKey', 'kesKeyName', 'bulkFile')
   sources(true, 'opCertFile', 'certificate', 'bulkFile')
   sources(false, 'vrfKeyFile', 'vrfKey', 'vrfKeyName', 'bulkFile')
 }
 
-async function loadFromBulk(path: string, poolId: string | undefined, permissions: FilePermissions): Promise<Credentials> {
-  const pools = (await native.readBulk(requirePath(path, 'bulkFile'), permissions)).map(([certificate, vrfKey, kesKey]) => ({
-    certificate: OperationalCertificate.fromCbor(certificate),
-    vrfKey: VrfSigningKey.wrap(vrfKey),
-    kesKey: KesSigningKey.wrap(kesKey),
-  }))
+async function loadFromBulk(
+  path: string,
+  poolId: string | undefined,
+  permissions: FilePermissions,
+): Promise<Credentials> {
+  const pools = (await native.readBulk(requirePath(path, 'bulkFile'), permissions)).map(
+    ([certificate, vrfKey, kesKey]) => ({
+      certificate: OperationalCertificate.fromCbor(certificate),
+      vrfKey: VrfSigningKey.wrap(vrfKey),
+      kesKey: KesSigningKey.wrap(kesKey),
+    }),
+  )
   const matching = pools.filter(({ certificate }) => certificate.poolId === (poolId ?? certificate.poolId))
   const chosen = matching.length === 1 ? matching[0] : undefined
   for (const pool of pools) if (pool !== chosen) destroyKeys(pool)
   const ids = pools.map(({ certificate }) => certificate.poolId).join(', ')
-  return chosen ?? fail(poolId ? 'POOL_MISMATCH' : 'INVALID_ARGUMENT', `poolId must name exactly one of the ${pools.length} pools in ${path}: ${ids}`)
+  return (
+    chosen ??
+    fail(
+      poolId ? 'POOL_MISMATCH' : 'INVALID_ARGUMENT',
+      `poolId must name exactly one of the ${pools.length} pools in ${path}: ${ids}`,
+    )
+  )
 }
 
 async function loadParts(options: CredentialOptions, loaded: Partial<Credentials>): Promise<void> {
@@ -75,24 +90,42 @@ async function loadParts(options: CredentialOptions, loaded: Partial<Credentials
   const reading = { filePermissions: permissionsOf(options) }
   // Objects are copied before anything is awaited, so that the caller may destroy them at once.
   loaded.kesKey = optional(options.kesKey, (key) => copyOfKesKey(requireInstance(key, 'kesKey', KesSigningKey)))
-  loaded.vrfKey = optional(options.vrfKey, (key) => VrfSigningKey.wrap(handleOf(requireInstance(key, 'vrfKey', VrfSigningKey)).copy()))
-  loaded.certificate = optional(options.certificate, (value) => requireInstance(value, 'certificate', OperationalCertificate))
+  loaded.vrfKey = optional(options.vrfKey, (key) =>
+    VrfSigningKey.wrap(handleOf(requireInstance(key, 'vrfKey', VrfSigningKey)).copy()),
+  )
+  loaded.certificate = optional(options.certificate, (value) =>
+    requireInstance(value, 'certificate', OperationalCertificate),
+  )
   loaded.certificate ??= await OperationalCertificate.fromFile(requirePath(options.opCertFile, 'opCertFile'))
   if (options.kesKeyName !== undefined || options.vrfKeyName !== undefined) await vault().refresh()
-  loaded.kesKey ??= await optional(options.kesKeyName, (name) => vault().loadKey(requireString(name, 'kesKeyName'), 'kes'))
+  loaded.kesKey ??= await optional(options.kesKeyName, (name) =>
+    vault().loadKey(requireString(name, 'kesKeyName'), 'kes'),
+  )
   loaded.kesKey ??= await KesSigningKey.fromFile(requirePath(options.kesKeyFile, 'kesKeyFile'), reading)
-  loaded.vrfKey ??= await optional(options.vrfKeyName, (name) => vault().loadKey(requireString(name, 'vrfKeyName'), 'vrf'))
-  loaded.vrfKey ??= await optional(options.vrfKeyFile, (path) => VrfSigningKey.fromFile(requirePath(path, 'vrfKeyFile'), reading))
+  loaded.vrfKey ??= await optional(options.vrfKeyName, (name) =>
+    vault().loadKey(requireString(name, 'vrfKeyName'), 'vrf'),
+  )
+  loaded.vrfKey ??= await optional(options.vrfKeyFile, (path) =>
+    VrfSigningKey.fromFile(requirePath(path, 'vrfKeyFile'), reading),
+  )
 }
 
 export function requireSignedCertificate(certificate: OperationalCertificate): void {
-  if (!certificate.verify()) fail('OPCERT_INVALID', "the cold key's signature on the certificate does not verify; issue it again")
+  if (!certificate.verify())
+    fail('OPCERT_INVALID', "the cold key's signature on the certificate does not verify; issue it again")
 }
 
-export function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSigningKey): void {
+export function requirePool(certificate: OperationalCertificate, poolId: string): void {
+  if (certificate.poolId !== poolId) fail('POOL_MISMATCH', `the certificate is of ${certificate.poolId}, not ${poolId}`)
+}
+
+function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSigningKey): void {
   if (certificate.kesVerificationKey.equals(kesKey.verificationKey)) return
   const [wanted, found] = [certificate.kesVerificationKey, kesKey.verificationKey].map((key) => key.toJSON())
-  fail('KES_KEY_MISMATCH', `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation`)
+  fail(
+    'KES_KEY_MISMATCH',
+    `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation`,
+  )
 }
 
 /** A checked set, whose keys the caller owns. */
@@ -106,7 +139,7 @@ export async function loadCredentials(options: CredentialOptions): Promise<Crede
     const { certificate, kesKey } = loaded as Credentials
     requireSignedCertificate(certificate)
     requireMatchingKey(certificate, kesKey)
-    if (poolId && certificate.poolId !== poolId) fail('POOL_MISMATCH', `the certificate is of ${certificate.poolId}, not ${poolId}`)
+    if (poolId) requirePool(certificate, poolId)
     return loaded as Credentials
   } catch (error) {
     destroyKeys(loaded)

@@ -8,7 +8,11 @@ const ATTEMPTS = 3
 
 /** Changes when any of the files does, or when a link on the way to one is swapped. */
 export async function fingerprintOf(paths: string[]): Promise<string> {
-  const describe = (path: string) => stat(path).then((it) => `${it.ino} ${it.size} ${it.mtimeMs} ${it.ctimeMs}`, () => 'absent')
+  const describe = (path: string) =>
+    stat(path).then(
+      (it) => `${it.ino} ${it.size} ${it.mtimeMs} ${it.ctimeMs}`,
+      () => 'absent',
+    )
   return (await Promise.all(paths.map(describe))).join()
 }
 
@@ -23,7 +27,12 @@ interface Watch {
 /** Polls, because Kubernetes swaps a folder's link, which leaves a watcher on the file deaf. Ends when aborted. */
 export async function watchFiles(watch: Watch, signal: AbortSignal): Promise<void> {
   let failing = { fingerprint: '', attempts: 0 }
-  while (await sleep(POLL_MS, signal, false).then(() => true, () => false)) {
+  while (
+    await sleep(POLL_MS, signal, false).then(
+      () => true,
+      () => false,
+    )
+  ) {
     const fingerprint = await fingerprintOf(watch.paths)
     if (fingerprint !== failing.fingerprint) failing = { fingerprint, attempts: 0 }
     if (fingerprint === watch.loaded() || failing.attempts === ATTEMPTS) continue

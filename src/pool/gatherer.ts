@@ -55,7 +55,12 @@ export class Gatherer {
 
   #groupWithRoom(length: number): Group {
     if (!this.#group) {
-      this.#group = { data: new Uint8Array(Math.max(length, 1024)), offsets: new Uint32Array(MAX_BATCH + 1), size: 0, waiting: [] }
+      this.#group = {
+        data: new Uint8Array(Math.max(length, 1024)),
+        offsets: new Uint32Array(MAX_BATCH + 1),
+        size: 0,
+        waiting: [],
+      }
       setImmediate(() => this.flush())
     }
     const group = this.#group
@@ -76,7 +81,12 @@ export class Gatherer {
       this.#queued -= waiting.length
       this.#queuedBytes -= size
     }
-    this.#signBatch({ data: data.subarray(0, size), layout: offsets.subarray(0, waiting.length + 1), count: waiting.length, isPrivate: true }).then(
+    this.#signBatch({
+      data: data.subarray(0, size),
+      layout: offsets.subarray(0, waiting.length + 1),
+      count: waiting.length,
+      isPrivate: true,
+    }).then(
       ({ signatures, kesPeriod, evolution, certificate }) => {
         release()
         waiting.forEach(({ resolve }, index) => {

@@ -72,7 +72,10 @@ export interface KeystoreHealth {
 
 export function checkSettings(options: PoolKeystoreOptions) {
   const thresholds = requireObject(requireObject(options, 'options').thresholds ?? {}, 'thresholds')
-  const threshold = (level: ExpiryLevel, periods: number): [ExpiryLevel, number] => [level, optional(thresholds[level], (value) => requireInteger(value, `thresholds.${level}`)) ?? periods]
+  const threshold = (level: ExpiryLevel, periods: number): [ExpiryLevel, number] => [
+    level,
+    optional(thresholds[level], (value) => requireInteger(value, `thresholds.${level}`)) ?? periods,
+  ]
   return {
     network: projected(requireNetwork(options.network)),
     now: clockOf(options.now),

@@ -17,7 +17,12 @@ import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCre
 import { EvolvingKey } from './evolving-key.js'
 import { fingerprintOf, watchFiles } from './file-watch.js'
 import { Gatherer } from './gatherer.js'
-import { checkSettings, type KeystoreHealth, type PoolKeystoreEvents, type PoolKeystoreOptions } from './keystore-options.js'
+import {
+  checkSettings,
+  type KeystoreHealth,
+  type PoolKeystoreEvents,
+  type PoolKeystoreOptions,
+} from './keystore-options.js'
 import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
 import { requireSuccessor } from './rotation.js'
@@ -88,6 +93,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       const keystore = new PoolKeystore(options, credentials)
       keystore.#fingerprint = fingerprint
       await keystore.#writeBack?.settled()
+      // Nobody could listen yet.
+      const error = keystore.#writeBack?.error
+      if (error) setImmediate(() => keystore.#writeBack?.error && emitSafely(keystore, 'writeBackFailed', error))
       return keystore
     } catch (error) {
       destroyKeys(credentials)
@@ -103,10 +111,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       this.#vrfKey?.destroy()
       this.#vrfKey = vrfKey
     }
-    const report = (error: CardanoKesError) => {
-      if (this.listenerCount('writeBackFailed') === 0) process.emitWarning(error.message, 'CardanoKesWarning')
-      emitSafely(this, 'writeBackFailed', error)
-    }
+    const report = (error: CardanoKesError) => emitSafely(this, 'writeBackFailed', error)
     const writesBack = vault && kesKeyName !== undefined && this.#settings.writeBack
     this.#writeBack = writesBack ? new WriteBack(vault, kesKeyName, kesKey.verificationKey.bytes, report) : undefined
     this.#requestWriteBack(certificate, false)
@@ -114,7 +119,11 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   }
 
   #requestWriteBack(certificate: OperationalCertificate, acceptJump: boolean): void {
-    const evolution = Math.min(this.#clock.safePeriod - certificate.startKesPeriod, lifetimeOf(this.network), CARDANO_EVOLUTIONS - 1)
+    const evolution = Math.min(
+      this.#clock.safePeriod - certificate.startKesPeriod,
+      lifetimeOf(this.network),
+      CARDANO_EVOLUTIONS - 1,
+    )
     this.#writeBack?.request(evolution, acceptJump)
   }
 
@@ -157,12 +166,14 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     if (move) emitSafely(this, 'clockMoved', move)
     if (evolution > before) emitSafely(this, 'evolved', { kesPeriod: period, evolution, certificate: key.certificate })
     for (const [level, periods] of this.#settings.thresholds) {
-      if (status.state === 'valid' && status.periodsRemaining <= periods && isFirst(level)) emitSafely(this, 'expiryApproaching', { level, status })
+      if (status.state === 'valid' && status.periodsRemaining <= periods && isFirst(level))
+        emitSafely(this, 'expiryApproaching', { level, status })
     }
     if (status.state === 'expired' && isFirst('expired')) emitSafely(this, 'expired', status)
     // After a clock that was wrong, the true expiry must still be announced.
     if (move?.direction === 'backward' && key.kept && key.kept.evolution === status.evolution) {
-      for (const [level, periods] of [...this.#settings.thresholds, ['expired', 0] as const]) if (status.periodsRemaining > periods) this.#announced.delete(level)
+      for (const [level, periods] of [...this.#settings.thresholds, ['expired', 0] as const])
+        if (status.periodsRemaining > periods) this.#announced.delete(level)
     }
   }
 
@@ -185,13 +196,21 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.#requireActive()
     const [{ current: key, certificate }, kesPeriod] = [this.#key, this.#clock.period]
     const evolution = kesPeriod - certificate.startKesPeriod
-    if (this.#clock.posixMs < this.network.eras.systemStartPosixMs) fail('BEFORE_SYSTEM_START', 'the clock is before the start of the chain')
-    if (key?.evolution === evolution && evolution < lifetimeOf(this.network)) return { key, context: { kesPeriod, evolution, certificate } }
+    if (this.#clock.posixMs < this.network.eras.systemStartPosixMs)
+      fail('BEFORE_SYSTEM_START', 'the clock is before the start of the chain')
+    if (key?.evolution === evolution && evolution < lifetimeOf(this.network))
+      return { key, context: { kesPeriod, evolution, certificate } }
     throw (
       windowError(this.#status()) ??
       (key
-        ? new CardanoKesError('KES_CANNOT_REWIND', `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up`)
-        : new CardanoKesError(this.#announced.has('expired') ? 'OPCERT_EXPIRED' : 'KEY_DESTROYED', 'the KES key has been wiped, by a drop or at expiry; load new credentials'))
+        ? new CardanoKesError(
+            'KES_CANNOT_REWIND',
+            `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up`,
+          )
+        : new CardanoKesError(
+            this.#announced.has('expired') ? 'OPCERT_EXPIRED' : 'KEY_DESTROYED',
+            'the KES key has been wiped, by a drop or at expiry; load new credentials',
+          ))
     )
   }
 
@@ -298,7 +317,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     })
     if (!this.#settings.watchFiles) return
     const failed = (error: unknown) => emitSafely(this, 'reloadFailed', asOurs(error))
-    void watchFiles({ paths: filesOf(this.#sources), loaded: () => this.#fingerprint, reload: () => this.#reload(undefined), failed }, signal)
+    void watchFiles(
+      { paths: filesOf(this.#sources), loaded: () => this.#fingerprint, reload: () => this.#reload(undefined), failed },
+      signal,
+    )
   }
 
   /** Undoes `start()`. Signing still works. */
@@ -349,8 +371,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return this.#changes.run(async () => {
       const { kesKeyFile, kesKeyName, bulkFile } = this.#sources
       if (!given) this.#requireOpen()
-      if (!given && (kesKeyFile ?? kesKeyName ?? bulkFile) === undefined) fail('INVALID_ARGUMENT', 'the KES key came from no file or vault, so pass reload() the new credentials')
-      const fingerprint = given || !this.#settings.watchFiles ? this.#fingerprint : await fingerprintOf(filesOf(this.#sources))
+      if (!given && (kesKeyFile ?? kesKeyName ?? bulkFile) === undefined)
+        fail('INVALID_ARGUMENT', 'the KES key came from no file or vault, so pass reload() the new credentials')
+      const fingerprint =
+        given || !this.#settings.watchFiles ? this.#fingerprint : await fingerprintOf(filesOf(this.#sources))
       const credentials = await (early ?? loadCredentials(this.#sources))
       await this.#writeBack?.settled()
       const old = this.#key
@@ -360,7 +384,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
         const next = kesStatus(credentials.certificate, this.network, this.#clock.slot)
         requireSuccessor(next, this.#status(), isSigning)
         if (credentials.kesKey.evolution > next.evolution && old.current?.evolution === this.#status().evolution) {
-          fail('KES_CANNOT_REWIND', `the new key is at evolution ${credentials.kesKey.evolution}, but KES period ${next.kesPeriod} needs ${next.evolution}`)
+          fail(
+            'KES_CANNOT_REWIND',
+            `the new key is at evolution ${credentials.kesKey.evolution}, but KES period ${next.kesPeriod} needs ${next.evolution}`,
+          )
         }
         this.#key = this.#adopt(credentials, given ?? this.#sources)
       } catch (error) {

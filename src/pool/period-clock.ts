@@ -68,12 +68,16 @@ export class PeriodClock {
       return to < from ? { direction: 'backward', fromKesPeriod: from, toKesPeriod: to, trusted: true } : undefined
     }
     // Time that has really passed, as while nobody asked, is no jump.
-    const expected = this.#network.slotToKesPeriod(this.#slotAt(this.#trusted.posixMs + performance.now() - this.#trusted.monotonicMs))
+    const expected = this.#network.slotToKesPeriod(
+      this.#slotAt(this.#trusted.posixMs + performance.now() - this.#trusted.monotonicMs),
+    )
     const isOrdinary = to === from + 1 || to === expected
     const hasEarnedTrust = isOrdinary && to >= (this.#jumpedTo ?? Infinity) + BOUNDARIES_TO_EARN_TRUST
     const trusted = to <= Math.max(expected, this.#trusted.period) + this.#maxJump || hasEarnedTrust
     if (trusted) this.trust()
     else if (!isOrdinary) this.#jumpedTo = to
-    return isOrdinary ? undefined : { direction: to > from ? 'forward' : 'backward', fromKesPeriod: from, toKesPeriod: to, trusted }
+    return isOrdinary
+      ? undefined
+      : { direction: to > from ? 'forward' : 'backward', fromKesPeriod: from, toKesPeriod: to, trusted }
   }
 }

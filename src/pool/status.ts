@@ -67,6 +67,12 @@ export function windowError(status: KesStatus): CardanoKesError | undefined {
   const window = `it covers KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}, and slot ${status.slot} is in period ${status.kesPeriod}`
   if (status.state === 'valid') return undefined
   return status.state === 'expired'
-    ? new CardanoKesError('OPCERT_EXPIRED', `the certificate expired at ${formatUtc(status.expiresAt)}: ${window}, which would be evolution ${status.evolution}; rotate the KES key`)
-    : new CardanoKesError('OPCERT_NOT_YET_VALID', `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; check the clock and the network`)
+    ? new CardanoKesError(
+        'OPCERT_EXPIRED',
+        `the certificate expired at ${formatUtc(status.expiresAt)}: ${window}, which would be evolution ${status.evolution}; rotate the KES key`,
+      )
+    : new CardanoKesError(
+        'OPCERT_NOT_YET_VALID',
+        `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; check the clock and the network`,
+      )
 }

@@ -23,7 +23,8 @@ export class WriteBack {
 
   /** Cheap when there is nothing new to store. */
   request(evolution: number, acceptJump = false): void {
-    const isRetryDue = this.error !== undefined && (acceptJump || performance.now() > this.#asked.monotonicMs + RETRY_MS)
+    const isRetryDue =
+      this.error !== undefined && (acceptJump || performance.now() > this.#asked.monotonicMs + RETRY_MS)
     if (evolution <= this.#asked.evolution && !isRetryDue) return
     this.#asked = { evolution, monotonicMs: performance.now() }
     void this.#serial.run(async () => {

@@ -1,5 +1,14 @@
 import { types } from 'node:util'
-import { optional, refuse, refuseDetached, requireBytes, requireChoice, requireList, requireObject, requireUint } from '../common/arguments.js'
+import {
+  optional,
+  refuse,
+  refuseDetached,
+  requireBytes,
+  requireChoice,
+  requireList,
+  requireObject,
+  requireUint,
+} from '../common/arguments.js'
 import { allocate } from '../common/bytes.js'
 import { decodeText } from '../common/text.js'
 import { explain, fail } from '../errors.js'
@@ -78,9 +87,19 @@ export class EraHistory {
     if (!(handle instanceof native.History)) refuse('an EraHistory', 'made with parse or fromEras', handle)
     this.handle = handle
     this.summaries = Object.freeze(
-      handle.eras().map(({ index, start, end, epochLength, slotLengthMs, safeZone }) =>
-        Object.freeze({ name: eraNameAt(index), index, start: Object.freeze(start), end: end && Object.freeze(end), epochLength, slotLengthMs, safeZone }),
-      ),
+      handle
+        .eras()
+        .map(({ index, start, end, epochLength, slotLengthMs, safeZone }) =>
+          Object.freeze({
+            name: eraNameAt(index),
+            index,
+            start: Object.freeze(start),
+            end: end && Object.freeze(end),
+            epochLength,
+            slotLengthMs,
+            safeZone,
+          }),
+        ),
     )
     this.systemStartPosixMs = this.summaries[0]?.start.posixMs ?? 0
     this.horizon = this.summaries.at(-1)?.end
@@ -94,10 +113,13 @@ export class EraHistory {
   static parse(input: unknown, options: { systemStart: Instant }): EraHistory {
     const start = instantToPosixMs(requireObject(options, 'options').systemStart, 'systemStart')
     const source = types.isUint8Array(input) ? requireBytes(input, 'the era history') : toText(input)
-    if (source.length > MAX_HISTORY_BYTES) fail('LIMIT_EXCEEDED', `an era history has at most ${MAX_HISTORY_BYTES} bytes`)
+    if (source.length > MAX_HISTORY_BYTES)
+      fail('LIMIT_EXCEEDED', `an era history has at most ${MAX_HISTORY_BYTES} bytes`)
     // No text starts with the byte of a CBOR list.
     const isCbor = typeof source !== 'string' && (source[0] ?? 0) >> 5 === 4
-    return new EraHistory(isCbor ? native.History.fromCbor(source, start) : native.History.fromText(decodeText(source), start))
+    return new EraHistory(
+      isCbor ? native.History.fromCbor(source, start) : native.History.fromText(decodeText(source), start),
+    )
   }
 
   /** An unbounded history. The first era starts at epoch 0, and eras that are left out are empty. */
@@ -109,7 +131,9 @@ export class EraHistory {
       slotLengthMs: requireUint(era.slotLengthMs, 'slotLengthMs'),
       safeZone: optional(era.safeZone, (slots) => requireUint(slots, 'safeZone')),
     }))
-    return new EraHistory(native.History.fromForks(forks, instantToPosixMs(requireObject(options, 'options').systemStart, 'systemStart')))
+    return new EraHistory(
+      native.History.fromForks(forks, instantToPosixMs(requireObject(options, 'options').systemStart, 'systemStart')),
+    )
   }
 
   /** When the slot starts. */

@@ -15,15 +15,20 @@ function greatestCommonDivisor(a: bigint, b: bigint): bigint {
 
 function partsOf(value: FractionLike, name: string): [bigint, bigint] {
   if (typeof value === 'object' && value !== null) {
-    return [BigInt(requireUint(value.numerator, `${name}.numerator`)), BigInt(requireUint(value.denominator, `${name}.denominator`))]
+    return [
+      BigInt(requireUint(value.numerator, `${name}.numerator`)),
+      BigInt(requireUint(value.denominator, `${name}.denominator`)),
+    ]
   }
-  const [, whole, decimals = '', exponent = '0'] = (typeof value === 'number' && /^(\d)(?:\.(\d+))?(?:e-(\d+))?$/.exec(String(value))) || []
+  const [, whole, decimals = '', exponent = '0'] =
+    (typeof value === 'number' && /^(\d)(?:\.(\d+))?(?:e-(\d+))?$/.exec(String(value))) || []
   return whole === undefined ? [0n, 0n] : [BigInt(whole + decimals), 10n ** BigInt(decimals.length + Number(exponent))]
 }
 
 export function fractionOf(value: FractionLike, name: string): Fraction {
   const [numerator, denominator] = partsOf(value, name)
   const divisor = greatestCommonDivisor(numerator, denominator)
-  if (denominator === 0n || numerator > denominator || denominator / divisor >= 2n ** 64n) refuse(name, 'a fraction from 0 to 1', value)
+  if (denominator === 0n || numerator > denominator || denominator / divisor >= 2n ** 64n)
+    refuse(name, 'a fraction from 0 to 1', value)
   return Object.freeze({ numerator: numerator / divisor, denominator: denominator / divisor })
 }

@@ -20,13 +20,16 @@ function isoToPosixMs(text: string, name: string): number {
 
 /** Digits past the millisecond are dropped. */
 export function instantToPosixMs(instant: unknown, name: string): number {
-  const ms = typeof instant === 'string' ? isoToPosixMs(instant, name) : types.isDate(instant) ? instant.getTime() : instant
+  const ms =
+    typeof instant === 'string' ? isoToPosixMs(instant, name) : types.isDate(instant) ? instant.getTime() : instant
   return requireInteger(ms, `${name}, in POSIX milliseconds,`)
 }
 
 export function posixMsToDate(ms: number): Date {
   const date = new Date(ms)
-  return Number.isNaN(date.getTime()) ? fail('LIMIT_EXCEEDED', `POSIX ms ${ms} is past the last date that JavaScript has`) : date
+  return Number.isNaN(date.getTime())
+    ? fail('LIMIT_EXCEEDED', `POSIX ms ${ms} is past the last date that JavaScript has`)
+    : date
 }
 
 /** As cardano-cli prints times: no fraction unless there is one. */
@@ -39,6 +42,8 @@ export function clockOf(now: (() => number) | undefined): () => number {
   const read = optional(now, (clock) => requireFunction(clock, 'now')) ?? (() => Date.now())
   return () => {
     const ms: unknown = read()
-    return typeof ms === 'number' && ms >= 0 && ms <= Number.MAX_SAFE_INTEGER ? Math.floor(ms) : refuse('the result of now()', 'POSIX milliseconds', ms)
+    return typeof ms === 'number' && ms >= 0 && ms <= Number.MAX_SAFE_INTEGER
+      ? Math.floor(ms)
+      : refuse('the result of now()', 'POSIX milliseconds', ms)
   }
 }

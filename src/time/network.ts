@@ -1,4 +1,13 @@
-import { copyOfBytes, optional, requireFlag, requireInstance, requireInteger, requireObject, requireString, requireUint } from '../common/arguments.js'
+import {
+  copyOfBytes,
+  optional,
+  requireFlag,
+  requireInstance,
+  requireInteger,
+  requireObject,
+  requireString,
+  requireUint,
+} from '../common/arguments.js'
 import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { EraHistory, type SlotBounds } from './era-history.js'
@@ -30,8 +39,12 @@ export interface NetworkDefinition {
 }
 
 export function epochPairs(values: ByEpoch, name: string): [number, Uint8Array][] {
-  const entries = requireObject(values, name) instanceof Map ? [...(values as Map<number, Uint8Array>)] : Object.entries(values)
-  return entries.map(([epoch, bytes]) => [requireInteger(Number(epoch), `an epoch in ${name}`), copyOfBytes(bytes, `a value in ${name}`, 32)])
+  const entries =
+    requireObject(values, name) instanceof Map ? [...(values as Map<number, Uint8Array>)] : Object.entries(values)
+  return entries.map(([epoch, bytes]) => [
+    requireInteger(Number(epoch), `an epoch in ${name}`),
+    copyOfBytes(bytes, `a value in ${name}`, 32),
+  ])
 }
 
 const builtIn: Partial<Record<PublicNetworkName, Network>> = {}
@@ -88,7 +101,13 @@ export class Network {
       genesisHash: optional(definition.shelleyGenesisHash, (hash) => copyOfBytes(hash, 'shelleyGenesisHash', 32)),
       extraEntropy: epochPairs(definition.extraEntropy ?? {}, 'extraEntropy'),
     }
-    this.handle = native.Chain.create(this.eras.handle, this.slotsPerKesPeriod, this.maxKesEvolutions, this.securityParam, this.activeSlotsCoefficient)
+    this.handle = native.Chain.create(
+      this.eras.handle,
+      this.slotsPerKesPeriod,
+      this.maxKesEvolutions,
+      this.securityParam,
+      this.activeSlotsCoefficient,
+    )
     Object.freeze(this)
   }
 

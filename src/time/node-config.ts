@@ -14,7 +14,7 @@ import type { NetworkDefinition } from './network.js'
 import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 const MAX_CONFIG_BYTES = 256 << 10
-const MAX_GENESIS_BYTES = 64 << 20
+export const MAX_GENESIS_BYTES = 64 << 20
 const CONFIG_NAMES = ['configuration.yaml', 'configuration.json', 'config.json', 'config.yaml']
 
 function invalid(message: string): never {
@@ -37,8 +37,12 @@ async function parseYaml(text: string): Promise<unknown> {
 /** JSON is YAML too, but what starts like JSON gets JSON's strictness, so that a template's placeholders are noticed. */
 async function readConfig(path: string): Promise<Record<string, unknown>> {
   const text = decodeText(await readPublicFile(path, MAX_CONFIG_BYTES)).trimEnd()
-  const config = text.trimStart().startsWith('{') ? parseJson(text.trim(), 'it', 'INVALID_NODE_CONFIG') : await parseYaml(text)
-  return isRecord(config) ? config : invalid('it is not a node config, which names ByronGenesisFile and ShelleyGenesisFile')
+  const config = text.trimStart().startsWith('{')
+    ? parseJson(text.trim(), 'it', 'INVALID_NODE_CONFIG')
+    : await parseYaml(text)
+  return isRecord(config)
+    ? config
+    : invalid('it is not a node config, which names ByronGenesisFile and ShelleyGenesisFile')
 }
 
 async function readGenesis(config: Record<string, unknown>, configPath: string, key: string) {
@@ -51,7 +55,10 @@ async function readGenesis(config: Record<string, unknown>, configPath: string, 
   const field = (...keys: string[]): unknown => dig(json, ...keys) ?? invalid(`${path} has no ${keys.join('.')}`)
   const integer = (...keys: string[]): number => {
     const value = field(...keys)
-    return requireInteger(typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value, `${keys.join('.')} in ${path}`)
+    return requireInteger(
+      typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value,
+      `${keys.join('.')} in ${path}`,
+    )
   }
   return { path, bytes, text, field, integer }
 }
@@ -63,7 +70,12 @@ function genesisHash(genesis: { path: string; bytes: Uint8Array; text: string },
   const plain = genesis.text.replace(/[ \t]*\r\n?/g, '\n').replace(/[ \t]+\n/g, '\n')
   const candidates = [asItIs, ...[plain, `${plain}\n`].map((text) => native.blake2b256(Buffer.from(text)))]
   const match = candidates.find((hash) => toHex(hash) === String(stated).trim().toLowerCase())
-  return match ?? invalid(`its ShelleyGenesisHash is not the hash of ${genesis.path}, which is ${toHex(asItIs)}; that file was edited or reformatted, or is another network's`)
+  return (
+    match ??
+    invalid(
+      `its ShelleyGenesisHash is not the hash of ${genesis.path}, which is ${toHex(asItIs)}; that file was edited or reformatted, or is another network's`,
+    )
+  )
 }
 
 /** The epoch of each hard fork after Byron, as far as the config fixes them. */
@@ -71,7 +83,10 @@ function forkEpochs(config: Record<string, unknown>): number[] {
   const stated = ERAS.slice(1).map(({ name }) => {
     const key = `Test${name[0]?.toUpperCase()}${name.slice(1)}HardForkAtEpoch`
     const isRead = name !== 'dijkstra' || config.ExperimentalHardForksEnabled === true
-    return { key, epoch: isRead && config[key] !== undefined && config[key] !== null ? requireInteger(config[key], key) : undefined }
+    return {
+      key,
+      epoch: isRead && config[key] !== undefined && config[key] !== null ? requireInteger(config[key], key) : undefined,
+    }
   })
   const gap = stated.findIndex(({ epoch }) => epoch === undefined)
   return stated.slice(0, gap < 0 ? undefined : gap).map(({ epoch }) => epoch as number)
@@ -79,7 +94,11 @@ function forkEpochs(config: Record<string, unknown>): number[] {
 
 /** What two definitions must share to be one network. */
 function fingerprint(network: NetworkDefinition): string {
-  const [byron, shelley] = network.eras.summaries.map(({ epochLength, slotLengthMs, safeZone }) => [epochLength, slotLengthMs, safeZone])
+  const [byron, shelley] = network.eras.summaries.map(({ epochLength, slotLengthMs, safeZone }) => [
+    epochLength,
+    slotLengthMs,
+    safeZone,
+  ])
   return [byron, shelley, network.slotsPerKesPeriod, network.maxKesEvolutions, network.securityParam].join()
 }
 
@@ -97,17 +116,27 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
   const byron = await readGenesis(config, path, 'ByronGenesisFile')
   const shelley = await readGenesis(config, path, 'ShelleyGenesisFile')
   const systemStart = instantToPosixMs(String(shelley.field('systemStart')), `systemStart in ${shelley.path}`)
-  const [magic, byronMagic, byronStart] = [shelley.integer('networkMagic'), byron.integer('protocolConsts', 'protocolMagic'), byron.integer('startTime')]
+  const [magic, byronMagic, byronStart] = [
+    shelley.integer('networkMagic'),
+    byron.integer('protocolConsts', 'protocolMagic'),
+    byron.integer('startTime'),
+  ]
   // Byron's time has no fraction of a second.
   if (byronStart !== Math.floor(systemStart / 1000)) {
-    invalid(`its genesis files disagree on the start: Byron's startTime is ${byronStart}, but Shelley's systemStart is ${formatUtc(new Date(systemStart))}`)
+    invalid(
+      `its genesis files disagree on the start: Byron's startTime is ${byronStart}, but Shelley's systemStart is ${formatUtc(new Date(systemStart))}`,
+    )
   }
-  if (byronMagic !== magic) invalid(`its genesis files disagree on the network magic: Byron has ${byronMagic} and Shelley ${magic}`)
+  if (byronMagic !== magic)
+    invalid(`its genesis files disagree on the network magic: Byron has ${byronMagic} and Shelley ${magic}`)
 
   const slotSeconds = shelley.field('slotLength')
   const slotLengthMs = typeof slotSeconds === 'number' ? Math.round(slotSeconds * 1e9) / 1e6 : slotSeconds
   const [k, byronK] = [shelley.integer('securityParam'), byron.integer('protocolConsts', 'k')]
-  const activeSlotsCoefficient = fractionOf(shelley.field('activeSlotsCoeff') as FractionLike, `activeSlotsCoeff in ${shelley.path}`)
+  const activeSlotsCoefficient = fractionOf(
+    shelley.field('activeSlotsCoeff') as FractionLike,
+    `activeSlotsCoeff in ${shelley.path}`,
+  )
   const later = {
     epochLength: shelley.integer('epochLength'),
     slotLengthMs: requireInteger(slotLengthMs, `slotLength in ${shelley.path}, in milliseconds,`, 1),
@@ -115,8 +144,18 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
   }
   const forks = forkEpochs(config)
   const eras: EraDefinition[] = [
-    { name: 'byron', startEpoch: 0, epochLength: 10 * byronK, slotLengthMs: byron.integer('blockVersionData', 'slotDuration'), safeZone: 2 * byronK },
-    ...ERAS.slice(1, 1 + Math.max(forks.length, 1)).map(({ name }, at) => ({ name, startEpoch: forks[at] ?? 0, ...later })),
+    {
+      name: 'byron',
+      startEpoch: 0,
+      epochLength: 10 * byronK,
+      slotLengthMs: byron.integer('blockVersionData', 'slotDuration'),
+      safeZone: 2 * byronK,
+    },
+    ...ERAS.slice(1, 1 + Math.max(forks.length, 1)).map(({ name }, at) => ({
+      name,
+      startEpoch: forks[at] ?? 0,
+      ...later,
+    })),
   ]
   const definition: NetworkDefinition = {
     magic,
@@ -130,7 +169,9 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
   }
   const name = recognise(definition, forks)
   if (name === undefined && forks.length === 0) {
-    invalid('the files do not say when Byron ended: they are not those of a public network, and there is no TestShelleyHardForkAtEpoch; ask a node for the era history')
+    invalid(
+      'the files do not say when Byron ended: they are not those of a public network, and there is no TestShelleyHardForkAtEpoch; ask a node for the era history',
+    )
   }
   return name ?? definition
 }
@@ -139,11 +180,16 @@ export async function readNodeConfig(location: string): Promise<NetworkDefinitio
   let path = requirePath(location, 'path')
   try {
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
-      path = CONFIG_NAMES.map((name) => join(location, name)).find(existsSync) ?? invalid(`the folder holds none of ${CONFIG_NAMES.join(', ')}`)
+      path =
+        CONFIG_NAMES.map((name) => join(location, name)).find(existsSync) ??
+        invalid(`the folder holds none of ${CONFIG_NAMES.join(', ')}`)
     }
     return await interpret(path)
   } catch (cause) {
     const keepsCode = ['FILE_NOT_FOUND', 'IO_ERROR', 'LIMIT_EXCEEDED'].some((code) => hasCode(cause, code))
-    throw new CardanoKesError(keepsCode ? (cause as CardanoKesError).code : 'INVALID_NODE_CONFIG', `cannot use the node config ${path}: ${messageOf(cause)}`)
+    throw new CardanoKesError(
+      keepsCode ? (cause as CardanoKesError).code : 'INVALID_NODE_CONFIG',
+      `cannot use the node config ${path}: ${messageOf(cause)}`,
+    )
   }
 }

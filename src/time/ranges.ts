@@ -8,7 +8,10 @@ import type { PlutusTimeRange, ValidityInterval } from './validity.js'
 
 function mapEnds(range: Interval, lower: (value: number) => number, upper: (value: number) => number): Interval {
   if (requireInstance(range, 'range', Interval).isEmpty()) return range
-  return Interval.of(Number.isFinite(range.lower) ? lower(range.lower) : -Infinity, Number.isFinite(range.upper) ? upper(range.upper) : Infinity)
+  return Interval.of(
+    Number.isFinite(range.lower) ? lower(range.lower) : -Infinity,
+    Number.isFinite(range.upper) ? upper(range.upper) : Infinity,
+  )
 }
 
 function firstSlotFrom(history: EraHistory, ms: number): number {
@@ -17,10 +20,18 @@ function firstSlotFrom(history: EraHistory, ms: number): number {
 }
 
 export function slotRangeToPosixMsRange(history: EraHistory, slots: Interval): Interval {
-  return mapEnds(slots, (slot) => history.slotToPosixMs(slot), (slot) => history.slotToPosixMs(slot) + history.eraAtSlot(slot).slotLengthMs - 1)
+  return mapEnds(
+    slots,
+    (slot) => history.slotToPosixMs(slot),
+    (slot) => history.slotToPosixMs(slot) + history.eraAtSlot(slot).slotLengthMs - 1,
+  )
 }
 
-export function posixMsRangeToSlotRange(history: EraHistory, range: Interval, rounding: 'inside' | 'covering'): Interval {
+export function posixMsRangeToSlotRange(
+  history: EraHistory,
+  range: Interval,
+  rounding: 'inside' | 'covering',
+): Interval {
   const slotOf = (ms: number) => history.posixMsToSlot(ms)
   if (requireChoice(rounding, 'rounding', ['inside', 'covering']) === 'covering') return mapEnds(range, slotOf, slotOf)
   const lastSlotBy = (ms: number) => slotOf(ms) - (history.posixMsToSlotPosition(ms).msLeft === 1 ? 0 : 1)
@@ -28,12 +39,18 @@ export function posixMsRangeToSlotRange(history: EraHistory, range: Interval, ro
   return slots.upper < 0 ? Interval.never : slots
 }
 
-export function validityToPlutusRange(history: EraHistory, validity: ValidityInterval<number | bigint>, era: EraName): PlutusTimeRange {
+export function validityToPlutusRange(
+  history: EraHistory,
+  validity: ValidityInterval<number | bigint>,
+  era: EraName,
+): PlutusTimeRange {
   requireChoice(era, 'era (one that has Plutus)', ERA_NAMES.slice(ERA_NAMES.indexOf('alonzo')))
   // Alonzo extrapolates; later eras refuse a slot that is not before the horizon.
   const clock = era === 'alonzo' ? history.unbounded() : history
   const timeOf = (name: keyof ValidityInterval) =>
-    optional(requireObject(validity, 'validity')[name] ?? undefined, (slot) => clock.slotToPosixMs(requireUint(slot, name))) ?? null
+    optional(requireObject(validity, 'validity')[name] ?? undefined, (slot) =>
+      clock.slotToPosixMs(requireUint(slot, name)),
+    ) ?? null
   const [lower, upper] = [timeOf('invalidBefore'), timeOf('invalidHereafter')]
   const closesLoneUpperBound = era === 'alonzo' || era === 'babbage'
   return { lower, lowerClosed: true, upper, upperClosed: upper === null || (lower === null && closesLoneUpperBound) }

@@ -22,7 +22,9 @@ export function slotRangeToValidity(slots: Interval): ValidityInterval {
   if (requireInstance(slots, 'slots', Interval).isEmpty()) return { invalidBefore: 0, invalidHereafter: 0 }
   return {
     ...(Number.isFinite(slots.lower) && { invalidBefore: slots.lower }),
-    ...(Number.isFinite(slots.upper) && { invalidHereafter: requireInteger(slots.upper + 1, 'the slot after the range') }),
+    ...(Number.isFinite(slots.upper) && {
+      invalidHereafter: requireInteger(slots.upper + 1, 'the slot after the range'),
+    }),
   }
 }
 

@@ -45,12 +45,24 @@ export function damaged(cause: string): never {
 
 export function encode(contents: Contents, sealer: Native.Sealer): Stored {
   if (contents.keys.length > MAX_KEYS) fail('LIMIT_EXCEEDED', `a vault holds at most ${MAX_KEYS} keys`)
-  const head = JSON.stringify({ format: FORMAT, version: VERSION, kdf: contents.kdf, passwordCheck: contents.passwordCheck })
-  const body = Buffer.from(`${head.slice(0, -1)},"keys":[\n${contents.keys.map((key) => JSON.stringify(key)).join(',\n')}\n]`)
-  if (body.length + TRAILER_BYTES > MAX_VAULT_BYTES) fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
+  const head = JSON.stringify({
+    format: FORMAT,
+    version: VERSION,
+    kdf: contents.kdf,
+    passwordCheck: contents.passwordCheck,
+  })
+  const body = Buffer.from(
+    `${head.slice(0, -1)},"keys":[\n${contents.keys.map((key) => JSON.stringify(key)).join(',\n')}\n]`,
+  )
+  if (body.length + TRAILER_BYTES > MAX_VAULT_BYTES)
+    fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
   const mac = sealer.mac(body)
   const authenticated = Buffer.concat([body, Buffer.from(`,"mac":"${toHex(mac)}"`)])
-  return { bytes: concat(authenticated, Buffer.from(`,"checksum":"${toHex(native.blake2b256(authenticated))}"}\n`)), contents, mac }
+  return {
+    bytes: concat(authenticated, Buffer.from(`,"checksum":"${toHex(native.blake2b256(authenticated))}"}\n`)),
+    contents,
+    mac,
+  }
 }
 
 function isKeyRecord(key: unknown): boolean {
@@ -59,21 +71,43 @@ function isKeyRecord(key: unknown): boolean {
   const isKes = ['depth', 'evolution'].every((name) => Number.isSafeInteger(dig(key, 'kes', name)))
   const hasType = key.type === 'kes' ? isKes : key.type === 'vrf' || key.type === 'cold'
   const isDate = typeof key.createdAt === 'number' && Math.abs(key.createdAt) <= 8.64e15
-  return hasType && isDate && texts.every((text) => typeof text === 'string') && isHex(key.publicKey) && key.publicKey.length === 64
+  return (
+    hasType &&
+    isDate &&
+    texts.every((text) => typeof text === 'string') &&
+    isHex(key.publicKey) &&
+    key.publicKey.length === 64
+  )
 }
 
 /** Needs no password. The checksum tells damage from a wrong password; only `authenticate` tells tampering. */
 export function decode(bytes: Uint8Array): Stored {
   if (bytes.length > MAX_VAULT_BYTES) fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
   const buffer = asBuffer(bytes)
-  const version = new RegExp(`^\\{\\s*"format":\\s*"${FORMAT}",\\s*"version":\\s*(\\d{1,9})\\b`).exec(buffer.toString('latin1', 0, 128))?.[1]
-  if (version === undefined) damaged('it does not begin as a vault does, so it may be another kind of file, or saved in another encoding')
-  if (Number(version) > VERSION) fail('VAULT_TOO_NEW', `the vault has format version ${version}, and this release reads up to ${VERSION}; upgrade cardano-kes`)
-  const [, mac, checksum] = TRAILER.exec(buffer.toString('latin1', Math.max(bytes.length - TRAILER_BYTES, 0))) ?? damaged('its end is missing or changed')
+  const version = new RegExp(`^\\{\\s*"format":\\s*"${FORMAT}",\\s*"version":\\s*(\\d{1,9})\\b`).exec(
+    buffer.toString('latin1', 0, 128),
+  )?.[1]
+  if (version === undefined)
+    damaged('it does not begin as a vault does, so it may be another kind of file, or saved in another encoding')
+  if (Number(version) > VERSION)
+    fail(
+      'VAULT_TOO_NEW',
+      `the vault has format version ${version}, and this release reads up to ${VERSION}; upgrade cardano-kes`,
+    )
+  const [, mac, checksum] =
+    TRAILER.exec(buffer.toString('latin1', Math.max(bytes.length - TRAILER_BYTES, 0))) ??
+    damaged('its end is missing or changed')
   if (toHex(native.blake2b256(bytes.subarray(0, -CHECKSUM_BYTES))) !== checksum) damaged('its checksum fails')
-  const { kdf, passwordCheck, keys } = parseJson(buffer.toString(), 'the vault', 'VAULT_DAMAGED') as Record<string, unknown>
-  const hasKdf = dig(kdf, 'name') === 'scrypt' && isHex(dig(kdf, 'salt')) && ['n', 'r', 'p'].every((name) => Number.isSafeInteger(dig(kdf, name)) && Number(dig(kdf, name)) > 0)
-  if (!hasKdf || !isHex(passwordCheck) || !Array.isArray(keys) || !keys.every(isKeyRecord)) damaged('a field is missing or of the wrong kind')
+  const { kdf, passwordCheck, keys } = parseJson(buffer.toString(), 'the vault', 'VAULT_DAMAGED') as Record<
+    string,
+    unknown
+  >
+  const hasKdf =
+    dig(kdf, 'name') === 'scrypt' &&
+    isHex(dig(kdf, 'salt')) &&
+    ['n', 'r', 'p'].every((name) => Number.isSafeInteger(dig(kdf, name)) && Number(dig(kdf, name)) > 0)
+  if (!hasKdf || !isHex(passwordCheck) || !Array.isArray(keys) || !keys.every(isKeyRecord))
+    damaged('a field is missing or of the wrong kind')
   return { bytes, contents: { kdf, passwordCheck, keys } as Contents, mac: fromHex(mac, 'the MAC') }
 }
 
@@ -82,5 +116,6 @@ export function isSealedBy(stored: Stored, sealer: Native.Sealer): boolean {
 }
 
 export function authenticate(stored: Stored, sealer: Native.Sealer): void {
-  if (!sealer.macMatches(stored.bytes.subarray(0, -TRAILER_BYTES), stored.mac)) damaged('it was changed by someone without its password')
+  if (!sealer.macMatches(stored.bytes.subarray(0, -TRAILER_BYTES), stored.mac))
+    damaged('it was changed by someone without its password')
 }

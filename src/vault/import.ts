@@ -26,9 +26,14 @@ export interface KeyImport extends NewKey {
   filePermissions?: FilePermissions
 }
 
-async function load(source: KeyImport, type: KeyType | undefined, publicKey: Uint8Array | undefined): Promise<Native.Key> {
+async function load(
+  source: KeyImport,
+  type: KeyType | undefined,
+  publicKey: Uint8Array | undefined,
+): Promise<Native.Key> {
   const { file, text, key, web3 } = source
-  if ([file, text, key, web3].filter((given) => given !== undefined).length !== 1) fail('INVALID_ARGUMENT', 'give exactly one of file, text, key and web3')
+  if ([file, text, key, web3].filter((given) => given !== undefined).length !== 1)
+    fail('INVALID_ARGUMENT', 'give exactly one of file, text, key and web3')
   if (key !== undefined) return handleOf(key, 'key').copy()
   if (text !== undefined) return parseKey(text, { type, bareHex: true })
   if (file !== undefined) return (await readKey(file, { type, bareHex: true }, source))[0]
@@ -41,7 +46,14 @@ export async function loadImport(source: KeyImport): Promise<Native.Key> {
   const type = optional(source.type, requireType)
   const publicKey = optional(source.publicKey, (bytes) => copyOfBytes(bytes, 'publicKey', 32))
   const handle = await load(source, type, publicKey)
-  if (handle.traits().type === (type ?? handle.traits().type) && equalBytes(handle.publicKey(), publicKey ?? handle.publicKey())) return handle
+  if (
+    handle.traits().type === (type ?? handle.traits().type) &&
+    equalBytes(handle.publicKey(), publicKey ?? handle.publicKey())
+  )
+    return handle
   handle.destroy()
-  return fail('INVALID_KEY_FILE', `the key for ${JSON.stringify(source.name)} is not of the type, or has not the public key, that was asked for`)
+  return fail(
+    'INVALID_KEY_FILE',
+    `the key for ${JSON.stringify(source.name)} is not of the type, or has not the public key, that was asked for`,
+  )
 }

@@ -1,5 +1,12 @@
 import { types } from 'node:util'
-import { isRecord, requireBytes, requireChoice, requireInteger, requireObject, requirePath } from '../common/arguments.js'
+import {
+  isRecord,
+  requireBytes,
+  requireChoice,
+  requireInteger,
+  requireObject,
+  requirePath,
+} from '../common/arguments.js'
 import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 
@@ -38,13 +45,21 @@ async function read(password: Password): Promise<Native.Password> {
       bytes.fill(0)
     }
   }
-  if (!isRecord(password)) return fail('INVALID_ARGUMENT', 'password must be a string, a Uint8Array, { file } or { fd }')
-  const path = 'fd' in password ? `/dev/fd/${requireInteger(password.fd, 'password.fd')}` : requirePath(password.file, 'password.file')
+  if (!isRecord(password))
+    return fail('INVALID_ARGUMENT', 'password must be a string, a Uint8Array, { file } or { fd }')
+  const path =
+    'fd' in password
+      ? `/dev/fd/${requireInteger(password.fd, 'password.fd')}`
+      : requirePath(password.file, 'password.file')
   return native.Password.fromFile(path)
 }
 
 /** Lends the password in native memory, and wipes it afterwards. A new one must not be empty. */
-export async function withPassword<T>(password: Password, use: 'new' | 'existing', work: (password: Native.Password) => Promise<T>): Promise<T> {
+export async function withPassword<T>(
+  password: Password,
+  use: 'new' | 'existing',
+  work: (password: Native.Password) => Promise<T>,
+): Promise<T> {
   const handle = await read(password)
   try {
     if (use === 'new' && handle.isEmpty()) fail('INVALID_ARGUMENT', 'the password is empty')

@@ -51,20 +51,30 @@ export function requireType(type: unknown): KeyType {
 
 export function requireName(name: unknown): string {
   const text = requireString(name, 'name')
-  if (text.length > MAX_NAME_CHARACTERS) fail('LIMIT_EXCEEDED', `a key's name has at most ${MAX_NAME_CHARACTERS} characters`)
-  return text === '' || /[\p{Cc}\p{Cs}]/u.test(text) ? fail('INVALID_ARGUMENT', "a key's name must not be empty or hold a control character") : text
+  if (text.length > MAX_NAME_CHARACTERS)
+    fail('LIMIT_EXCEEDED', `a key's name has at most ${MAX_NAME_CHARACTERS} characters`)
+  return text === '' || /[\p{Cc}\p{Cs}]/u.test(text)
+    ? fail('INVALID_ARGUMENT', "a key's name must not be empty or hold a control character")
+    : text
 }
 
 export function requireMetadata(metadata: unknown): Record<string, string> {
   if (!isRecord(metadata) || metadata instanceof Map) return refuse('metadata', 'a plain object of strings', metadata)
-  const copy = Object.fromEntries(Object.entries(metadata).map(([key, value]) => [key, requireString(value, 'each value in metadata')]))
-  if (Buffer.byteLength(JSON.stringify(copy)) > MAX_METADATA_BYTES) fail('LIMIT_EXCEEDED', `a key's metadata has at most ${MAX_METADATA_BYTES} bytes`)
+  const copy = Object.fromEntries(
+    Object.entries(metadata).map(([key, value]) => [key, requireString(value, 'each value in metadata')]),
+  )
+  if (Buffer.byteLength(JSON.stringify(copy)) > MAX_METADATA_BYTES)
+    fail('LIMIT_EXCEEDED', `a key's metadata has at most ${MAX_METADATA_BYTES} bytes`)
   return copy
 }
 
 export function requireNewKey(key: NewKey): Required<NewKey> {
   const { name, metadata = {}, forwardSecure } = requireObject(key, 'each key')
-  return { name: requireName(name), metadata: requireMetadata(metadata), forwardSecure: requireFlag(forwardSecure, 'forwardSecure') }
+  return {
+    name: requireName(name),
+    metadata: requireMetadata(metadata),
+    forwardSecure: requireFlag(forwardSecure, 'forwardSecure'),
+  }
 }
 
 export function seal(handle: Native.Key, sealer: Native.Sealer): string {
@@ -76,15 +86,34 @@ export function sealedParts(record: KeyRecord): [Uint8Array, Uint8Array] {
   return [Buffer.from(record.sealed, 'base64'), Buffer.from(record.publicKey, 'hex')]
 }
 
-export function recordOf({ name, metadata, forwardSecure }: Required<NewKey>, handle: Native.Key, sealer: Native.Sealer): KeyRecord {
+export function recordOf(
+  { name, metadata, forwardSecure }: Required<NewKey>,
+  handle: Native.Key,
+  sealer: Native.Sealer,
+): KeyRecord {
   const { type, depth, compact } = handle.traits()
-  if (forwardSecure && type !== 'kes') fail('INVALID_ARGUMENT', `only a KES key can be forward secure, and ${JSON.stringify(name)} is a ${type} key`)
+  if (forwardSecure && type !== 'kes')
+    fail('INVALID_ARGUMENT', `only a KES key can be forward secure, and ${JSON.stringify(name)} is a ${type} key`)
   const kes = type === 'kes' ? { depth, compact, evolution: handle.evolution(), forwardSecure } : undefined
-  return { name, type, publicKey: toHex(handle.publicKey()), createdAt: Date.now(), metadata, kes, sealed: seal(handle, sealer) }
+  return {
+    name,
+    type,
+    publicKey: toHex(handle.publicKey()),
+    createdAt: Date.now(),
+    metadata,
+    kes,
+    sealed: seal(handle, sealer),
+  }
 }
 
 export function infoOf({ name, type, publicKey, createdAt, metadata, kes }: KeyRecord): KeyInfo {
-  const info = { name, type, publicKey: fromHex(publicKey, 'a public key'), createdAt: new Date(createdAt), metadata: { ...metadata } }
+  const info = {
+    name,
+    type,
+    publicKey: fromHex(publicKey, 'a public key'),
+    createdAt: new Date(createdAt),
+    metadata: { ...metadata },
+  }
   return kes ? { ...info, evolution: kes.evolution, forwardSecure: kes.forwardSecure } : info
 }
 
@@ -92,9 +121,15 @@ export function wrapKey(handle: Native.Key): KeyClasses[KeyType] {
   return { kes: KesSigningKey, vrf: VrfSigningKey, cold: ColdSigningKey }[handle.traits().type].wrap(handle)
 }
 
-export function verificationKeyOf({ type, publicKey, kes }: KeyRecord): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
+export function verificationKeyOf({
+  type,
+  publicKey,
+  kes,
+}: KeyRecord): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
   const bytes = fromHex(publicKey, 'a public key')
-  return kes ? KesVerificationKey.fromBytes(bytes, kes) : (type === 'vrf' ? VrfVerificationKey : ColdVerificationKey).fromBytes(bytes)
+  return kes
+    ? KesVerificationKey.fromBytes(bytes, kes)
+    : (type === 'vrf' ? VrfVerificationKey : ColdVerificationKey).fromBytes(bytes)
 }
 
 /** The keys by name. A change works on a table of its own, and records are replaced, never altered. */
@@ -110,12 +145,17 @@ export class KeyTable {
   }
 
   get(name: string, type?: KeyType): KeyRecord {
-    const record = this.#records.get(requireName(name)) ?? fail('KEY_NOT_FOUND', `the vault has no key named ${JSON.stringify(name)}`)
-    return record.type === (type ?? record.type) ? record : fail('INVALID_ARGUMENT', `${JSON.stringify(name)} is a ${record.type} key; a ${type} key was expected`)
+    const record =
+      this.#records.get(requireName(name)) ??
+      fail('KEY_NOT_FOUND', `the vault has no key named ${JSON.stringify(name)}`)
+    return record.type === (type ?? record.type)
+      ? record
+      : fail('INVALID_ARGUMENT', `${JSON.stringify(name)} is a ${record.type} key; a ${type} key was expected`)
   }
 
   add(record: KeyRecord): void {
-    if (this.#records.has(record.name)) fail('KEY_EXISTS', `the vault already has a key named ${JSON.stringify(record.name)}`)
+    if (this.#records.has(record.name))
+      fail('KEY_EXISTS', `the vault already has a key named ${JSON.stringify(record.name)}`)
     this.put(record)
   }
 

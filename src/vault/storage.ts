@@ -27,7 +27,9 @@ export class FileVaultStorage implements VaultStorage {
   }
 
   read(): Promise<Uint8Array | undefined> {
-    return readPublicFile(this.path, MAX_VAULT_BYTES).catch((error) => (hasCode(error, 'FILE_NOT_FOUND') ? undefined : Promise.reject(error)))
+    return readPublicFile(this.path, MAX_VAULT_BYTES).catch((error) =>
+      hasCode(error, 'FILE_NOT_FOUND') ? undefined : Promise.reject(error),
+    )
   }
 
   replace(bytes: Uint8Array): Promise<void> {
@@ -42,7 +44,8 @@ export class FileVaultStorage implements VaultStorage {
     // What a killed writer left behind may hold an earlier evolution, or keys under an earlier password.
     const prefix = `.${basename(path)}.`
     for (const name of await readdir(dirname(path)).catch(() => [])) {
-      if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length))) await rm(join(dirname(path), name)).catch(() => {})
+      if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length)))
+        await rm(join(dirname(path), name)).catch(() => {})
     }
     return async () => lock.release()
   }
@@ -73,7 +76,8 @@ export class MemoryVaultStorage implements VaultStorage {
 
 export function storageOf(storage: string | VaultStorage): VaultStorage {
   if (typeof storage === 'string') return new FileVaultStorage(storage)
-  for (const method of ['read', 'replace', 'lock'] as const) requireFunction(requireObject(storage, 'storage')[method], `storage.${method}`)
+  for (const method of ['read', 'replace', 'lock'] as const)
+    requireFunction(requireObject(storage, 'storage')[method], `storage.${method}`)
   return storage
 }
 
@@ -83,12 +87,16 @@ export function storageOf(storage: string | VaultStorage): VaultStorage {
  */
 export async function checkVaultStorage(connect: () => VaultStorage | Promise<VaultStorage>): Promise<void> {
   const [first, second] = [storageOf(await requireFunction(connect, 'connect')()), storageOf(await connect())]
-  const rule = (holds: unknown, text: string) => holds || fail('INVALID_ARGUMENT', `the storage breaks its contract: ${text}`)
+  const rule = (holds: unknown, text: string) =>
+    holds || fail('INVALID_ARGUMENT', `the storage breaks its contract: ${text}`)
   const holdsOneOf = async (...versions: Uint8Array[]) => {
     const found = await second.read()
     return found instanceof Uint8Array && versions.some((version) => equalBytes(found, version))
   }
-  const [small, large] = [300, 2 << 20].map((length) => Uint8Array.from({ length }, (_, at) => at * 7 + length)) as [Uint8Array, Uint8Array]
+  const [small, large] = [300, 2 << 20].map((length) => Uint8Array.from({ length }, (_, at) => at * 7 + length)) as [
+    Uint8Array,
+    Uint8Array,
+  ]
   rule((await first.read()) === undefined, 'an empty store reads as undefined')
   const release = await first.lock()
   rule(release, 'a free lock can be taken')

@@ -23,17 +23,27 @@ async function attempt<T>(what: string, work: () => Promise<T>): Promise<T> {
 
 async function readBytes(storage: VaultStorage): Promise<Uint8Array> {
   const bytes = await attempt('read', () => storage.read())
-  return requireBytes(bytes ?? fail('FILE_NOT_FOUND', `there is no vault at ${nameOf(storage)}`), 'what storage.read() gives')
+  return requireBytes(
+    bytes ?? fail('FILE_NOT_FOUND', `there is no vault at ${nameOf(storage)}`),
+    'what storage.read() gives',
+  )
 }
 
 export async function readStored(storage: VaultStorage): Promise<Stored> {
   return decode(await readBytes(storage))
 }
 
-async function deriveNew(password: Password, cost: ScryptCost): Promise<{ sealer: Native.Sealer } & Omit<Contents, 'keys'>> {
+async function deriveNew(
+  password: Password,
+  cost: ScryptCost,
+): Promise<{ sealer: Native.Sealer } & Omit<Contents, 'keys'>> {
   const salt = native.randomBytes(32)
   const sealer = await withPassword(password, 'new', (handle) => native.Sealer.derive(handle, cost, salt))
-  return { sealer, kdf: { name: 'scrypt', n: cost.n, r: cost.r, p: cost.p, salt: toHex(salt) }, passwordCheck: toHex(sealer.passwordCheck()) }
+  return {
+    sealer,
+    kdf: { name: 'scrypt', n: cost.n, r: cost.r, p: cost.p, salt: toHex(salt) },
+    passwordCheck: toHex(sealer.passwordCheck()),
+  }
 }
 
 /** A vault's stored state, its sealing key and the writer's lock. Changes happen one at a time, each whole or not at all. */
@@ -80,7 +90,10 @@ export class Store {
   async #takeLock(): Promise<void> {
     this.#releaseLock ??=
       (await attempt('lock', () => this.#storage.lock())) ??
-      fail('VAULT_BUSY', `another writer holds the lock on ${nameOf(this.#storage)}; try again when it has closed the vault`)
+      fail(
+        'VAULT_BUSY',
+        `another writer holds the lock on ${nameOf(this.#storage)}; try again when it has closed the vault`,
+      )
   }
 
   async #dropLock(): Promise<void> {
@@ -112,7 +125,8 @@ export class Store {
 
   async create(password: Password, cost: ScryptCost): Promise<void> {
     await this.#takeLock()
-    if ((await attempt('read', () => this.#storage.read())) !== undefined) fail('FILE_EXISTS', `will not overwrite ${nameOf(this.#storage)} with a new vault`)
+    if ((await attempt('read', () => this.#storage.read())) !== undefined)
+      fail('FILE_EXISTS', `will not overwrite ${nameOf(this.#storage)} with a new vault`)
     const { sealer, ...header } = await deriveNew(password, cost)
     this.#useSealer(sealer)
     await this.#write({ ...header, keys: [] }, sealer)
@@ -125,7 +139,9 @@ export class Store {
       const stored = await readStored(this.#storage)
       const { kdf } = stored.contents
       const derive = (handle: Native.Password) =>
-        native.Sealer.derive(handle, kdf, fromHex(kdf.salt, 'the salt')).catch((error) => (hasCode(error, 'INVALID_KEY_FILE') ? damaged(error.message) : Promise.reject(error)))
+        native.Sealer.derive(handle, kdf, fromHex(kdf.salt, 'the salt')).catch((error) =>
+          hasCode(error, 'INVALID_KEY_FILE') ? damaged(error.message) : Promise.reject(error),
+        )
       const sealer = await withPassword(password, 'existing', derive)
       try {
         if (!isSealedBy(stored, sealer)) fail('WRONG_PASSWORD', `the password of ${nameOf(this.#storage)} is wrong`)
@@ -181,7 +197,16 @@ export class Store {
       try {
         const { records } = this.table
         const sealed = await old.reseal(records.map(sealedParts), sealer)
-        await this.#write({ ...header, keys: records.map((record, at) => ({ ...record, sealed: Buffer.from(sealed[at] as Uint8Array).toString('base64') })) }, sealer)
+        await this.#write(
+          {
+            ...header,
+            keys: records.map((record, at) => ({
+              ...record,
+              sealed: Buffer.from(sealed[at] as Uint8Array).toString('base64'),
+            })),
+          },
+          sealer,
+        )
         if (this.isUnlocked) this.#useSealer(sealer)
       } finally {
         if (this.#sealer !== sealer) sealer.destroy()

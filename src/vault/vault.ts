@@ -12,7 +12,23 @@ import { addKey, handleOf, traitsOf, type WriteKeyOptions } from '../keys/secret
 import { type Native, native } from '../native/index.js'
 import { type KeyImport, loadImport } from './import.js'
 import { costOf, type KdfOptions, type Password, withPassword } from './password.js'
-import { infoOf, type KeyClasses, type KeyInfo, type KeyTable, type KeyType, type NewKey, recordOf, requireMetadata, requireName, requireNewKey, requireType, seal, sealedParts, verificationKeyOf, wrapKey } from './records.js'
+import {
+  infoOf,
+  type KeyClasses,
+  type KeyInfo,
+  type KeyTable,
+  type KeyType,
+  type NewKey,
+  recordOf,
+  requireMetadata,
+  requireName,
+  requireNewKey,
+  requireType,
+  seal,
+  sealedParts,
+  verificationKeyOf,
+  wrapKey,
+} from './records.js'
 import { storageOf, type VaultStorage } from './storage.js'
 import { readStored, Store } from './store.js'
 
@@ -78,7 +94,11 @@ export class Vault extends EventEmitter<VaultEvents> {
     return this.#store.refresh()
   }
 
-  async #change(action: VaultChange['action'], edit: (table: KeyTable, sealer: Native.Sealer) => string[] | Promise<string[]>, briefly = false): Promise<KeyInfo[]> {
+  async #change(
+    action: VaultChange['action'],
+    edit: (table: KeyTable, sealer: Native.Sealer) => string[] | Promise<string[]>,
+    briefly = false,
+  ): Promise<KeyInfo[]> {
     const { names, keys } = await this.#store.change(async (table, sealer) => {
       const names = await edit(table, sealer)
       return { names, keys: action === 'deleted' ? [] : names.map((name) => infoOf(table.get(name))) }
@@ -88,7 +108,11 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** Each key is in the clear only until it is sealed. */
-  async #add<T extends NewKey>(action: 'created' | 'imported', keys: readonly T[], make: (key: T) => Promise<Native.Key>): Promise<KeyInfo[]> {
+  async #add<T extends NewKey>(
+    action: 'created' | 'imported',
+    keys: readonly T[],
+    make: (key: T) => Promise<Native.Key>,
+  ): Promise<KeyInfo[]> {
     const wanted = requireList(keys, 'keys').map((key) => ({ ...key, ...requireNewKey(key) }))
     return this.#change(action, async (table, sealer) => {
       for (const key of wanted) {
@@ -114,7 +138,10 @@ export class Vault extends EventEmitter<VaultEvents> {
 
   /** All the old names are given up first, so two keys can swap. */
   async renameKeys(renames: readonly { from: string; to: string }[]): Promise<KeyInfo[]> {
-    const pairs = requireList(renames, 'renames').map((pair) => ({ from: requireName(requireObject(pair, 'each rename').from), to: requireName(pair.to) }))
+    const pairs = requireList(renames, 'renames').map((pair) => ({
+      from: requireName(requireObject(pair, 'each rename').from),
+      to: requireName(pair.to),
+    }))
     return this.#change('renamed', (table) => {
       for (const record of pairs.map(({ from, to }) => ({ ...table.remove(from), name: to }))) table.add(record)
       return pairs.map(({ to }) => to)
@@ -128,7 +155,10 @@ export class Vault extends EventEmitter<VaultEvents> {
 
   /** Replaces each key's metadata whole. */
   async setMetadata(updates: readonly { name: string; metadata: Record<string, string> }[]): Promise<KeyInfo[]> {
-    const checked = requireList(updates, 'updates').map((it) => ({ name: requireName(requireObject(it, 'each update').name), metadata: requireMetadata(it.metadata) }))
+    const checked = requireList(updates, 'updates').map((it) => ({
+      name: requireName(requireObject(it, 'each update').name),
+      metadata: requireMetadata(it.metadata),
+    }))
     return this.#change('metadata', (table) => {
       for (const { name, metadata } of checked) table.put({ ...table.get(name), metadata })
       return checked.map(({ name }) => name)
@@ -142,7 +172,8 @@ export class Vault extends EventEmitter<VaultEvents> {
   async markForwardSecure(names: readonly string[]): Promise<KeyInfo[]> {
     const marked = requireList(names, 'names').map(requireName)
     return this.#change('marked', (table) => {
-      for (const record of marked.map((name) => table.get(name, 'kes'))) table.put({ ...record, kes: record.kes && { ...record.kes, forwardSecure: true } })
+      for (const record of marked.map((name) => table.get(name, 'kes')))
+        table.put({ ...record, kes: record.kes && { ...record.kes, forwardSecure: true } })
       return marked
     })
   }
@@ -153,7 +184,10 @@ export class Vault extends EventEmitter<VaultEvents> {
    */
   async writeBack(name: string, publicKey: Uint8Array, evolution: number, acceptJump: boolean): Promise<void> {
     // The key may have been renamed, or its name given to another.
-    const stale = (table: KeyTable) => table.records.filter((it) => it.publicKey === toHex(publicKey) && it.kes?.forwardSecure && it.kes.evolution < evolution)
+    const stale = (table: KeyTable) =>
+      table.records.filter(
+        (it) => it.publicKey === toHex(publicKey) && it.kes?.forwardSecure && it.kes.evolution < evolution,
+      )
     await this.refresh().catch((error) => stale(this.#store.table).length === 0 || Promise.reject(error))
     if (stale(this.#store.table).length === 0) return
     const evolve = async (table: KeyTable, sealer: Native.Sealer) => {
@@ -162,7 +196,10 @@ export class Vault extends EventEmitter<VaultEvents> {
         const handle = await sealer.open(...sealedParts(record))
         try {
           if (evolution > handle.evolution() + MAX_UNASKED_JUMP && !acceptJump) {
-            fail('CLOCK_JUMPED', `the stored key ${JSON.stringify(name)} stays at evolution ${handle.evolution()}: the clock asks for ${evolution}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock is right, call acceptClock() (--accept-clock)`)
+            fail(
+              'CLOCK_JUMPED',
+              `the stored key ${JSON.stringify(name)} stays at evolution ${handle.evolution()}: the clock asks for ${evolution}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock is right, call acceptClock() (--accept-clock)`,
+            )
           }
           handle.evolveTo(evolution)
           table.put({ ...record, kes: record.kes && { ...record.kes, evolution }, sealed: seal(handle, sealer) })
@@ -177,7 +214,9 @@ export class Vault extends EventEmitter<VaultEvents> {
 
   /** A copy of the key, which is yours to destroy. Locking the vault does not reach it. */
   async loadKey<Type extends KeyType = KeyType>(name: string, type?: Type): Promise<KeyClasses[Type]> {
-    const handle = await this.#store.inTurn(async () => this.#store.sealer.open(...sealedParts(this.#store.table.get(name, optional(type, requireType)))))
+    const handle = await this.#store.inTurn(async () =>
+      this.#store.sealer.open(...sealedParts(this.#store.table.get(name, optional(type, requireType)))),
+    )
     return wrapKey(handle) as KeyClasses[Type]
   }
 
@@ -194,7 +233,8 @@ export class Vault extends EventEmitter<VaultEvents> {
   async exportKeys(exports: readonly (WriteKeyOptions & { name: string; file: string })[]): Promise<void> {
     const keys: [KeyClasses[KeyType], WriteKeyOptions & { file: string }][] = []
     try {
-      for (const wanted of requireList(exports, 'exports')) keys.push([await this.loadKey(requireObject(wanted, 'each export').name), wanted])
+      for (const wanted of requireList(exports, 'exports'))
+        keys.push([await this.loadKey(requireObject(wanted, 'each export').name), wanted])
       await writeTogether((files) => {
         for (const [key, wanted] of keys) addKey(files, wanted.file, key, wanted)
       })
@@ -206,14 +246,20 @@ export class Vault extends EventEmitter<VaultEvents> {
   /** One key under a password of its own, as Web3 Secret Storage v3 JSON. That format does not normalise passwords. */
   async exportWeb3(name: string, password: Password, options: KdfOptions = {}): Promise<string> {
     const cost = costOf(options)
-    return this.#withKey(name, (key) => withPassword(password, 'new', (handle) => native.web3Export(handleOf(key), handle, cost)))
+    return this.#withKey(name, (key) =>
+      withPassword(password, 'new', (handle) => native.web3Export(handleOf(key), handle, cost)),
+    )
   }
 
   /**
    * A KES signature, a VRF proof or an Ed25519 signature, by the key's type. A KES key signs at `evolution`, by default
    * the stored one, and is not changed in storage. For more than a few signatures use a {@link PoolKeystore}.
    */
-  async sign(name: string, message: Uint8Array, options: { evolution?: number | bigint; allowHeaders?: boolean } = {}): Promise<Uint8Array> {
+  async sign(
+    name: string,
+    message: Uint8Array,
+    options: { evolution?: number | bigint; allowHeaders?: boolean } = {},
+  ): Promise<Uint8Array> {
     const bytes = copyOfBytes(message, 'message')
     const allowHeaders = requireFlag(requireObject(options, 'options').allowHeaders, 'allowHeaders')
     return this.#withKey(name, (key) => {
@@ -227,16 +273,27 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** The reverse of `sign`. It works while locked. */
-  verify(name: string, message: Uint8Array, signature: Uint8Array, options: { evolution?: number | bigint } = {}): boolean {
+  verify(
+    name: string,
+    message: Uint8Array,
+    signature: Uint8Array,
+    options: { evolution?: number | bigint } = {},
+  ): boolean {
     const record = this.#store.table.get(name)
     const key = verificationKeyOf(record)
-    if (key instanceof KesVerificationKey) return key.verify(requireObject(options, 'options').evolution ?? record.kes?.evolution ?? 0, message, signature)
-    return key instanceof VrfVerificationKey ? key.verify(message, signature) !== undefined : key.verify(message, signature)
+    if (key instanceof KesVerificationKey)
+      return key.verify(requireObject(options, 'options').evolution ?? record.kes?.evolution ?? 0, message, signature)
+    return key instanceof VrfVerificationKey
+      ? key.verify(message, signature) !== undefined
+      : key.verify(message, signature)
   }
 
   /** Seals every key anew. The cost stays as it is unless `kdf` is given. */
   async changePassword(newPassword: Password, options: KdfOptions = {}): Promise<void> {
-    await this.#store.changePassword(newPassword, requireObject(options, 'options').kdf === undefined ? this.#store.cost : costOf(options))
+    await this.#store.changePassword(
+      newPassword,
+      requireObject(options, 'options').kdf === undefined ? this.#store.cost : costOf(options),
+    )
     emitSafely(this, 'changed', { action: 'password', names: [] })
   }
 
@@ -254,7 +311,9 @@ export class Vault extends EventEmitter<VaultEvents> {
 
   /** With `durationMs`, it locks itself again after that long. */
   async unlock(password: Password, options: { durationMs?: number } = {}): Promise<void> {
-    const durationMs = optional(requireObject(options, 'options').durationMs, (ms) => requireInteger(ms, 'durationMs', 1, 2 ** 31 - 1))
+    const durationMs = optional(requireObject(options, 'options').durationMs, (ms) =>
+      requireInteger(ms, 'durationMs', 1, 2 ** 31 - 1),
+    )
     await this.#store.unlock(password)
     clearTimeout(this.#relockTimer)
     this.#relockTimer = optional(durationMs, (ms) => setTimeout(() => this.lock(), ms).unref())

@@ -34,7 +34,11 @@ export interface DmqMessage extends DmqPayload {
 
 function encodePayload(payload: DmqPayload): Uint8Array {
   const { body, kesPeriod, expiresAtPosixSeconds } = requireObject(payload, 'payload')
-  return encodeCbor([requireBytes(body, 'body'), requireInteger(kesPeriod, 'kesPeriod'), requireInteger(expiresAtPosixSeconds, 'expiresAtPosixSeconds', 0, 2 ** 32 - 1)])
+  return encodeCbor([
+    requireBytes(body, 'body'),
+    requireInteger(kesPeriod, 'kesPeriod'),
+    requireInteger(expiresAtPosixSeconds, 'expiresAtPosixSeconds', 0, 2 ** 32 - 1),
+  ])
 }
 
 /** The id of the message that has this payload. */
@@ -55,7 +59,13 @@ export async function signDmqMessage(signer: KesSigner, message: Omit<DmqPayload
     if (signed.kesPeriod === kesPeriod) {
       // A certificate's CBOR is a pair of the two items that end a message.
       const certificate = signed.certificate.toCbor().subarray(1)
-      const items = [native.blake2b256(payload), { raw: payload }, signed.signature, { raw: certificate.subarray(0, -34) }, { raw: certificate.subarray(-34) }]
+      const items = [
+        native.blake2b256(payload),
+        { raw: payload },
+        signed.signature,
+        { raw: certificate.subarray(0, -34) },
+        { raw: certificate.subarray(-34) },
+      ]
       return encodeCbor(items)
     }
     kesPeriod = signed.kesPeriod
@@ -65,13 +75,15 @@ export async function signDmqMessage(signer: KesSigner, message: Omit<DmqPayload
 
 /** Reads a CIP-137 message. Nothing is verified. */
 export function decodeDmqMessage(bytes: Uint8Array): DmqMessage {
-  if (requireBytes(bytes, 'bytes').length > MAX_MESSAGE_BYTES) fail('LIMIT_EXCEEDED', `a CIP-137 message has at most ${MAX_MESSAGE_BYTES} bytes`)
+  if (requireBytes(bytes, 'bytes').length > MAX_MESSAGE_BYTES)
+    fail('LIMIT_EXCEEDED', `a CIP-137 message has at most ${MAX_MESSAGE_BYTES} bytes`)
   const message = new Uint8Array(bytes)
   try {
     const [id, payload, signature] = decodeCbor(message) as Cbor[]
     const after = (start: number) => start + (native.cborItemLength(message.subarray(start)) ?? 0)
     const signedBytes = message.slice(after(1), after(after(1)))
-    if (message[0] !== 0x85 || signedBytes[0] !== 0x83) throw new Error('it is not a list of five with a payload of three')
+    if (message[0] !== 0x85 || signedBytes[0] !== 0x83)
+      throw new Error('it is not a list of five with a payload of three')
     const [body, kesPeriod, expiresAt] = payload as Cbor[]
     return {
       id: requireBytes(id, 'its id', 32),
@@ -88,12 +100,17 @@ export function decodeDmqMessage(bytes: Uint8Array): DmqMessage {
 }
 
 /** Checks the id, the body's size, the expiry, and the link from the cold key, or from `poolId`, to the signature. */
-export function verifyDmqMessage(bytes: Uint8Array, options: { network: Network; poolId?: string; now?: () => number }): MessageVerdict<'messageId' | 'bodySize' | 'expired' | 'expiresTooLate'> {
+export function verifyDmqMessage(
+  bytes: Uint8Array,
+  options: { network: Network; poolId?: string; now?: () => number },
+): MessageVerdict<'messageId' | 'bodySize' | 'expired' | 'expiresTooLate'> {
   const { network } = requireObject(options, 'options')
   const message = decodeDmqMessage(bytes)
   const secondsLeft = message.expiresAtPosixSeconds - Math.floor(clockOf(options.now)() / 1000)
   if (!equalBytes(message.id, native.blake2b256(message.signedBytes))) return { valid: false, reason: 'messageId' }
-  if (message.body.length < BODY_BYTES.least || message.body.length > BODY_BYTES.most) return { valid: false, reason: 'bodySize' }
-  if (secondsLeft < 0 || secondsLeft > MAX_LIFE_SECONDS) return { valid: false, reason: secondsLeft < 0 ? 'expired' : 'expiresTooLate' }
+  if (message.body.length < BODY_BYTES.least || message.body.length > BODY_BYTES.most)
+    return { valid: false, reason: 'bodySize' }
+  if (secondsLeft < 0 || secondsLeft > MAX_LIFE_SECONDS)
+    return { valid: false, reason: secondsLeft < 0 ? 'expired' : 'expiresTooLate' }
   return verifyLinks({ ...message, network, message: message.signedBytes }, options.poolId)
 }

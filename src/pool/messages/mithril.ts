@@ -1,4 +1,11 @@
-import { copyOfBytes, dig, requireFunction, requireInteger, requireObject, requireString } from '../../common/arguments.js'
+import {
+  copyOfBytes,
+  dig,
+  requireFunction,
+  requireInteger,
+  requireObject,
+  requireString,
+} from '../../common/arguments.js'
 import { asBuffer, concat, fromHex, toHex } from '../../common/bytes.js'
 import { encodeCbor } from '../../common/cbor.js'
 import { parseJson } from '../../common/text.js'
@@ -29,7 +36,11 @@ function jsonHex(value: unknown): string {
 
 function nest(signature: Uint8Array): unknown {
   if (signature.length === 64) return signature
-  return { sigma: nest(signature.subarray(0, -64)), lhs_pk: signature.subarray(-64, -32), rhs_pk: signature.subarray(-32) }
+  return {
+    sigma: nest(signature.subarray(0, -64)),
+    lhs_pk: signature.subarray(-64, -32),
+    rhs_pk: signature.subarray(-32),
+  }
 }
 
 function bytesOf(value: unknown, length: number): Uint8Array {
@@ -39,20 +50,35 @@ function bytesOf(value: unknown, length: number): Uint8Array {
 
 function flatten(value: unknown, depth: number): Uint8Array {
   if (depth === 0) return bytesOf(value, 64)
-  return concat(flatten(dig(value, 'sigma'), depth - 1), bytesOf(dig(value, 'lhs_pk'), 32), bytesOf(dig(value, 'rhs_pk'), 32))
+  return concat(
+    flatten(dig(value, 'sigma'), depth - 1),
+    bytesOf(dig(value, 'lhs_pk'), 32),
+    bytesOf(dig(value, 'rhs_pk'), 32),
+  )
 }
 
 function certificateCbor(value: unknown): Uint8Array {
   const [signed, coldKey] = Array.isArray(value) ? value : []
   const [kesKey, issueNumber, start, signature] = Array.isArray(signed) ? signed : []
-  const terms = [bytesOf(kesKey, 32), requireInteger(issueNumber, 'the issue number'), requireInteger(start, 'the start period'), bytesOf(signature, 64)]
+  const terms = [
+    bytesOf(kesKey, 32),
+    requireInteger(issueNumber, 'the issue number'),
+    requireInteger(start, 'the start period'),
+    bytesOf(signature, 64),
+  ]
   return encodeCbor([terms, bytesOf(coldKey, 32)])
 }
 
 /** A field is the hex of its bytes, or the hex of JSON in which bytes are lists of numbers. */
-function decodeField(registration: MithrilRegistration, name: keyof MithrilRegistration, isRaw: (bytes: Uint8Array) => boolean, fromJson: (json: unknown) => Uint8Array): Uint8Array {
+function decodeField(
+  registration: MithrilRegistration,
+  name: keyof MithrilRegistration,
+  isRaw: (bytes: Uint8Array) => boolean,
+  fromJson: (json: unknown) => Uint8Array,
+): Uint8Array {
   const text = requireString(registration[name], name)
-  if (text.length > MAX_FIELD_CHARACTERS) fail('LIMIT_EXCEEDED', `${name} has more than ${MAX_FIELD_CHARACTERS} characters`)
+  if (text.length > MAX_FIELD_CHARACTERS)
+    fail('LIMIT_EXCEEDED', `${name} has more than ${MAX_FIELD_CHARACTERS} characters`)
   try {
     const bytes = fromHex(text, 'it')
     return isRaw(bytes) ? bytes : fromJson(parseJson(asBuffer(bytes).toString(), 'it', 'INVALID_ARGUMENT'))
@@ -62,22 +88,47 @@ function decodeField(registration: MithrilRegistration, name: keyof MithrilRegis
 }
 
 /** Reads a registration in either encoding. Nothing is verified. */
-export function decodeMithrilRegistration(registration: MithrilRegistration): { signedBytes: Uint8Array; signature: Uint8Array; certificate: OperationalCertificate; evolution: number } {
+export function decodeMithrilRegistration(registration: MithrilRegistration): {
+  signedBytes: Uint8Array
+  signature: Uint8Array
+  certificate: OperationalCertificate
+  evolution: number
+} {
   requireObject(registration, 'registration')
   return {
-    signedBytes: decodeField(registration, 'verification_key', (bytes) => bytes.length === SIGNED_BYTES, (json) => concat(bytesOf(dig(json, 'vk'), 96), bytesOf(dig(json, 'pop'), 96))),
-    signature: decodeField(registration, 'verification_key_signature', (bytes) => bytes.length === CARDANO_SIGNATURE_BYTES, (json) => flatten(json, 6)),
-    certificate: OperationalCertificate.fromCbor(decodeField(registration, 'operational_certificate', (bytes) => bytes[0] === 0x82, certificateCbor)),
+    signedBytes: decodeField(
+      registration,
+      'verification_key',
+      (bytes) => bytes.length === SIGNED_BYTES,
+      (json) => concat(bytesOf(dig(json, 'vk'), 96), bytesOf(dig(json, 'pop'), 96)),
+    ),
+    signature: decodeField(
+      registration,
+      'verification_key_signature',
+      (bytes) => bytes.length === CARDANO_SIGNATURE_BYTES,
+      (json) => flatten(json, 6),
+    ),
+    certificate: OperationalCertificate.fromCbor(
+      decodeField(registration, 'operational_certificate', (bytes) => bytes[0] === 0x82, certificateCbor),
+    ),
     evolution: requireInteger(registration.kes_period, 'kes_period'),
   }
 }
 
 /** Signs the 192 bytes of a Mithril signer's BLS key and proof of possession, and encodes the result as its signer does. */
-export async function signMithrilRegistration(signer: KesSigner, keyWithProof: Uint8Array): Promise<MithrilRegistration> {
+export async function signMithrilRegistration(
+  signer: KesSigner,
+  keyWithProof: Uint8Array,
+): Promise<MithrilRegistration> {
   const bytes = copyOfBytes(keyWithProof, 'keyWithProof', SIGNED_BYTES)
   requireFunction(requireObject(signer, 'signer').sign, 'signer.sign')
   const { signature, evolution, certificate } = await signer.sign(bytes)
-  const terms = [certificate.kesVerificationKey.bytes, certificate.issueNumber, certificate.startKesPeriod, certificate.signature]
+  const terms = [
+    certificate.kesVerificationKey.bytes,
+    certificate.issueNumber,
+    certificate.startKesPeriod,
+    certificate.signature,
+  ]
   return {
     party_id: certificate.poolId,
     verification_key: jsonHex({ vk: bytes.subarray(0, 96), pop: bytes.subarray(96) }),
@@ -88,8 +139,17 @@ export async function signMithrilRegistration(signer: KesSigner, keyWithProof: U
 }
 
 /** Checks the link from `party_id` to the signature, at exactly the stated evolution. The BLS proof is not checked. */
-export function verifyMithrilRegistration(registration: MithrilRegistration, options: { network: Network }): MessageVerdict {
+export function verifyMithrilRegistration(
+  registration: MithrilRegistration,
+  options: { network: Network },
+): MessageVerdict {
   const { signedBytes, signature, certificate, evolution } = decodeMithrilRegistration(registration)
-  const signed = { network: requireObject(options, 'options').network, certificate, kesPeriod: certificate.startKesPeriod + evolution, message: signedBytes, signature }
+  const signed = {
+    network: requireObject(options, 'options').network,
+    certificate,
+    kesPeriod: certificate.startKesPeriod + evolution,
+    message: signedBytes,
+    signature,
+  }
   return verifyLinks(signed, requireString(registration.party_id, 'party_id'))
 }

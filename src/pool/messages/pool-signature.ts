@@ -26,13 +26,18 @@ export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: strin
   const network = requireNetwork(signed.network)
   const certificate = requireInstance(signed.certificate, 'certificate', OperationalCertificate)
   const evolution = requireInteger(signed.kesPeriod, 'kesPeriod') - certificate.startKesPeriod
-  const [message, signature] = [requireBytes(signed.message, 'message'), requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES)]
+  const [message, signature] = [
+    requireBytes(signed.message, 'message'),
+    requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES),
+  ]
   const invalid = (reason: MessageVerdict['reason']) => ({ valid: false, reason })
   if (optional(poolId, (id) => canonicalPoolId(id) !== certificate.poolId)) return invalid('poolId')
   if (!certificate.verify()) return invalid('opcertSignature')
   if (evolution < 0) return invalid('kesNotYetValid')
   if (evolution >= network.maxKesEvolutions) return invalid('kesExpired')
-  return certificate.kesVerificationKey.verify(evolution, message, signature) ? { valid: true } : invalid('kesSignature')
+  return certificate.kesVerificationKey.verify(evolution, message, signature)
+    ? { valid: true }
+    : invalid('kesSignature')
 }
 
 /** Checks the whole link: pool id, cold key, certificate, its window, and the KES signature at exactly that period. */

@@ -27,7 +27,11 @@ export class BlockfrostProvider extends HttpProvider {
     super()
     const key = requireString(requireObject(options, 'options').projectId ?? '', 'projectId').trim()
     const network = PUBLIC_NETWORK_NAMES.find((name) => key.startsWith(name))
-    const url = options.url ?? (network ? `https://cardano-${network}.blockfrost.io/api/v0` : fail('INVALID_ARGUMENT', 'projectId does not start with mainnet, preprod or preview, so give a url'))
+    const url =
+      options.url ??
+      (network
+        ? `https://cardano-${network}.blockfrost.io/api/v0`
+        : fail('INVALID_ARGUMENT', 'projectId does not start with mainnet, preprod or preview, so give a url'))
     this.#service = new HttpService('Blockfrost', url, key ? { project_id: key } : {}, options.timeoutMs)
   }
 
@@ -39,7 +43,10 @@ export class BlockfrostProvider extends HttpProvider {
         const waitMs = Math.max(WAITS_AFTER_429_MS[attempt] ?? Infinity, 1000 * Number(retryAfter) || 0)
         if (status !== 429 || waitMs > 5000) {
           const detail = this.#service.clean(JSON.stringify(dig(body, 'message') ?? 'no message'))
-          fail(status === 403 ? 'UNAUTHORIZED' : 'REQUEST_REFUSED', `Blockfrost refused ${path} with HTTP ${status}: ${detail}`)
+          fail(
+            status === 403 ? 'UNAUTHORIZED' : 'REQUEST_REFUSED',
+            `Blockfrost refused ${path} with HTTP ${status}: ${detail}`,
+          )
         }
         await sleep(waitMs, signal)
       }
@@ -62,6 +69,8 @@ export class BlockfrostProvider extends HttpProvider {
     if (dig(block, 'slot') !== null) return { slot: replyInteger(dig(block, 'slot'), "the latest block's slot"), hash }
     // The genesis block has no slot and no epoch. A boundary block has only its epoch.
     const epoch = dig(block, 'epoch')
-    return epoch === null ? 'origin' : { slot: (await this.eraHistory(options)).epochToFirstSlot(replyInteger(epoch, 'an epoch')), hash }
+    return epoch === null
+      ? 'origin'
+      : { slot: (await this.eraHistory(options)).epochToFirstSlot(replyInteger(epoch, 'an epoch')), hash }
   }
 }

@@ -28,7 +28,8 @@ export class HttpService {
       fail('INVALID_ARGUMENT', 'url must be an http or https URL, with any credentials in headers')
     }
     for (const [header, value] of Object.entries(headers)) {
-      if (!/^[\w-]+$/.test(header) || typeof value !== 'string' || /[^ -~]/.test(value)) fail('INVALID_ARGUMENT', 'a header or API key holds a character that HTTP does not allow')
+      if (!/^[\w-]+$/.test(header) || typeof value !== 'string' || /[^ -~]/.test(value))
+        fail('INVALID_ARGUMENT', 'a header or API key holds a character that HTTP does not allow')
     }
     this.#name = name
     this.#url = parsed
@@ -41,7 +42,9 @@ export class HttpService {
     const { hostname, pathname, searchParams } = this.#url
     const secrets = [...Object.values(this.#headers).flatMap((value) => value.split(' ')), ...searchParams.values()]
     const keysInUrl = `${hostname}${pathname}`.split(/[./]/).filter((part) => part.length >= 20)
-    const hidden = [...secrets, ...keysInUrl].filter(Boolean).reduce((rest, secret) => rest.replaceAll(secret, '[hidden]'), text)
+    const hidden = [...secrets, ...keysInUrl]
+      .filter(Boolean)
+      .reduce((rest, secret) => rest.replaceAll(secret, '[hidden]'), text)
     return printable(hidden.slice(0, 300))
   }
 
@@ -56,13 +59,26 @@ export class HttpService {
     const post = body === undefined ? {} : { method: 'POST', body: JSON.stringify(body) }
     try {
       // A redirect would take the key to another host.
-      const response = await fetch(url, { ...post, headers: { 'content-type': 'application/json', ...this.#headers }, redirect: 'manual', signal })
+      const response = await fetch(url, {
+        ...post,
+        headers: { 'content-type': 'application/json', ...this.#headers },
+        redirect: 'manual',
+        signal,
+      })
       const text = response.body ? decodeText(await collect(response.body, MAX_REPLY_BYTES)) : ''
       const isJson = response.ok || /^\s*\{.*\}\s*$/s.test(text)
-      return { status: response.status, body: isJson ? parseJson(text, 'it', 'INVALID_REPLY') : undefined, retryAfter: response.headers.get('retry-after') }
+      return {
+        status: response.status,
+        body: isJson ? parseJson(text, 'it', 'INVALID_REPLY') : undefined,
+        retryAfter: response.headers.get('retry-after'),
+      }
     } catch (cause) {
-      if (cause instanceof CardanoKesError) return fail(cause.code, `cannot use the reply of ${this.#name}: ${cause.message}`)
-      return fail('CONNECTION_FAILED', `cannot reach ${this.#name}: ${this.clean(messageOf((cause as Error).cause ?? cause))}`)
+      if (cause instanceof CardanoKesError)
+        return fail(cause.code, `cannot use the reply of ${this.#name}: ${cause.message}`)
+      return fail(
+        'CONNECTION_FAILED',
+        `cannot reach ${this.#name}: ${this.clean(messageOf((cause as Error).cause ?? cause))}`,
+      )
     }
   }
 }

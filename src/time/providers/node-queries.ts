@@ -24,7 +24,9 @@ function entryFor(map: Cbor | undefined, key: Uint8Array, what: string): Cbor | 
 
 export async function querySystemStart(session: NodeSession): Promise<Date> {
   const [year, day, picoseconds] = replyList(await session.query([1]), 'a system start')
-  const ms = Date.UTC(replyInteger(year, 'a year'), 0, replyInteger(day, 'a day')) + Number(replyBigint(picoseconds, 'a time of day') / 10n ** 9n)
+  const ms =
+    Date.UTC(replyInteger(year, 'a year'), 0, replyInteger(day, 'a day')) +
+    Number(replyBigint(picoseconds, 'a time of day') / 10n ** 9n)
   return ms >= 0 ? new Date(ms) : unexpected('a system start')
 }
 
@@ -35,12 +37,19 @@ export async function queryEraHistory(session: NodeSession): Promise<EraHistory>
 
 export async function queryTip(session: NodeSession): Promise<Point | 'origin'> {
   const point = replyList(await session.query([3]), 'a tip')
-  return point.length === 0 ? 'origin' : { slot: replyInteger(point[0], "the tip's slot"), hash: replyHash(point[1], "the tip's hash") }
+  return point.length === 0
+    ? 'origin'
+    : { slot: replyInteger(point[0], "the tip's slot"), hash: replyHash(point[1], "the tip's hash") }
 }
 
 export async function queryNetwork(session: NodeSession): Promise<Network> {
-  const [, magic, , coefficient, k, , slotsPerKesPeriod, maxKesEvolutions] = replyList(await session.queryLedger([LEDGER_QUERY.genesis]), 'the genesis')
-  const [numerator, denominator] = replyList(coefficient, 'the active slots coefficient').map((part) => replyBigint(part, 'a fraction'))
+  const [, magic, , coefficient, k, , slotsPerKesPeriod, maxKesEvolutions] = replyList(
+    await session.queryLedger([LEDGER_QUERY.genesis]),
+    'the genesis',
+  )
+  const [numerator, denominator] = replyList(coefficient, 'the active slots coefficient').map((part) =>
+    replyBigint(part, 'a fraction'),
+  )
   return new Network({
     magic: replyInteger(magic, 'the network magic'),
     eras: await queryEraHistory(session),
@@ -67,7 +76,12 @@ export async function queryProtocolState(session: NodeSession): Promise<Protocol
   const list = (value: Cbor | undefined) => replyList(value, 'a protocol state of a known layout')
   const [version, state] = list(await session.queryLedger([LEDGER_QUERY.protocolState]))
   const tpraos = () => list(list(state)[1]).slice(0, 2).flatMap(list)
-  const fields = version === 1 ? tpraos() : version === 0 && [7, 8].includes(list(state).length) ? list(state).slice(1) : list(undefined)
+  const fields =
+    version === 1
+      ? tpraos()
+      : version === 0 && [7, 8].includes(list(state).length)
+        ? list(state).slice(1)
+        : list(undefined)
   const nonce = (value: Cbor | undefined) => (list(value)[0] === 0 ? undefined : replyHash(list(value)[1], 'a nonce'))
   return {
     counterOf(poolId) {
@@ -81,10 +95,20 @@ export async function queryProtocolState(session: NodeSession): Promise<Protocol
 }
 
 /** `undefined` for a pool that the node does not know. */
-export async function queryStake(session: NodeSession, poolId: Uint8Array, snapshot: 'mark' | 'set'): Promise<{ poolStake: bigint; totalStake: bigint } | undefined> {
+export async function queryStake(
+  session: NodeSession,
+  poolId: Uint8Array,
+  snapshot: 'mark' | 'set',
+): Promise<{ poolStake: bigint; totalStake: bigint } | undefined> {
   const pools = { raw: concat(cborHead(MAJOR.tag, SET_TAG), encodeCbor([poolId])) }
-  const [byPool, ...totals] = replyList(await session.queryLedger([LEDGER_QUERY.stakeSnapshots, [pools]]), 'stake snapshots')
+  const [byPool, ...totals] = replyList(
+    await session.queryLedger([LEDGER_QUERY.stakeSnapshots, [pools]]),
+    'stake snapshots',
+  )
   const [stakes, at] = [entryFor(byPool, poolId, 'stake snapshots'), snapshot === 'mark' ? 0 : 1]
   if (stakes === undefined) return undefined
-  return { poolStake: replyBigint(replyList(stakes, "the pool's stake")[at], "the pool's stake"), totalStake: replyBigint(totals[at], 'the total stake') }
+  return {
+    poolStake: replyBigint(replyList(stakes, "the pool's stake")[at], "the pool's stake"),
+    totalStake: replyBigint(totals[at], 'the total stake'),
+  }
 }

@@ -33,7 +33,9 @@ export class NodeSession {
   #send(protocol: number, message: Encodable): void {
     const payload = encodeCbor(message)
     const microseconds = (process.hrtime.bigint() / 1000n) & 0xffffffffn
-    this.#socket.write(concat(bigEndian(microseconds, 4), bigEndian(protocol, 2), bigEndian(payload.length, 2), payload))
+    this.#socket.write(
+      concat(bigEndian(microseconds, 4), bigEndian(protocol, 2), bigEndian(payload.length, 2), payload),
+    )
   }
 
   async #exchange(protocol: number, message: Encodable): Promise<Uint8Array> {
@@ -41,11 +43,15 @@ export class NodeSession {
     let reply: Uint8Array = new Uint8Array(0)
     for (let segments = 0; segments < MAX_REPLY_SEGMENTS && reply.length <= MAX_REPLY_BYTES; segments++) {
       const header = await this.#reader.read(8)
-      if (header.readUInt16BE(4) !== (FROM_NODE | protocol)) unexpected("a segment of the protocol that was asked; is this a node's socket?")
+      if (header.readUInt16BE(4) !== (FROM_NODE | protocol))
+        unexpected("a segment of the protocol that was asked; is this a node's socket?")
       reply = Buffer.concat([reply, await this.#reader.read(header.readUInt16BE(6))])
       if (reply.length <= MAX_REPLY_BYTES && native.cborItemLength(reply)) return reply
     }
-    return fail('LIMIT_EXCEEDED', `the reply passes the limit of ${MAX_REPLY_BYTES} bytes or ${MAX_REPLY_SEGMENTS} segments`)
+    return fail(
+      'LIMIT_EXCEEDED',
+      `the reply passes the limit of ${MAX_REPLY_BYTES} bytes or ${MAX_REPLY_SEGMENTS} segments`,
+    )
   }
 
   async open(magic: number): Promise<void> {
@@ -53,8 +59,14 @@ export class NodeSession {
     const proposal = [0, { raw: concat(cborHead(MAJOR.map, VERSIONS.length), ...offers) }]
     const [answer, reason] = replyList(decodeCbor(await this.#exchange(HANDSHAKE, proposal)), 'a handshake')
     if (answer !== 1) {
-      const text = Array.isArray(reason) && typeof reason[2] === 'string' ? printable(reason[2].slice(0, 300)) : 'no version in common'
-      fail('REQUEST_REFUSED', `the node refused the handshake for network magic ${magic} (${text}); is it on another network?`)
+      const text =
+        Array.isArray(reason) && typeof reason[2] === 'string'
+          ? printable(reason[2].slice(0, 300))
+          : 'no version in common'
+      fail(
+        'REQUEST_REFUSED',
+        `the node refused the handshake for network magic ${magic} (${text}); is it on another network?`,
+      )
     }
     const [acquired] = replyList(decodeCbor(await this.#exchange(STATE_QUERY, [8])), 'an answer to acquiring the tip')
     if (acquired !== 1) fail('REQUEST_REFUSED', 'the node could not acquire its tip')
@@ -79,7 +91,9 @@ export class NodeSession {
     const era = await this.eraIndex()
     if (era === 0) fail('REQUEST_REFUSED', 'the node is still in Byron, which has no pools')
     const result = replyList(await this.query([0, [0, [era, query]]]), "the ledger's answer")
-    return result.length === 1 ? (result[0] as Cbor) : fail('REQUEST_REFUSED', 'the node changed era during the query; ask again')
+    return result.length === 1
+      ? (result[0] as Cbor)
+      : fail('REQUEST_REFUSED', 'the node changed era during the query; ask again')
   }
 
   finish(): void {

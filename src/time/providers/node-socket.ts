@@ -9,7 +9,14 @@ import type { EraHistory } from '../era-history.js'
 import { type EraName, eraNameAt, nonceWindowFactor } from '../era-table.js'
 import { formatUtc } from '../instant.js'
 import { type Network, requireNetwork, windowSlots } from '../network.js'
-import { queryEraHistory, queryNetwork, queryProtocolState, queryStake, querySystemStart, queryTip } from './node-queries.js'
+import {
+  queryEraHistory,
+  queryNetwork,
+  queryProtocolState,
+  queryStake,
+  querySystemStart,
+  queryTip,
+} from './node-queries.js'
 import { NodeSession } from './node-session.js'
 import { type ChainProvider, type Point, slotOf, unexpected } from './provider.js'
 
@@ -69,7 +76,10 @@ export class NodeSocketProvider implements ChainProvider {
   }
 
   currentEpoch(options: AbortOptions = {}): Promise<number> {
-    return this.#ask(options, async (session) => (await queryEraHistory(session)).slotToEpoch(slotOf(await queryTip(session))).epoch)
+    return this.#ask(
+      options,
+      async (session) => (await queryEraHistory(session)).slotToEpoch(slotOf(await queryTip(session))).epoch,
+    )
   }
 
   currentEra(options: AbortOptions = {}): Promise<EraName | 'unknown'> {
@@ -82,13 +92,22 @@ export class NodeSocketProvider implements ChainProvider {
   }
 
   /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
-  async poolCounter(poolId: string, options: AbortOptions = {}): Promise<{ tip: Point | 'origin'; counter: number | null }> {
+  async poolCounter(
+    poolId: string,
+    options: AbortOptions = {},
+  ): Promise<{ tip: Point | 'origin'; counter: number | null }> {
     const id = poolIdToBytes(poolId)
-    return this.#ask(options, async (session) => ({ tip: await queryTip(session), counter: (await queryProtocolState(session)).counterOf(id) ?? null }))
+    return this.#ask(options, async (session) => ({
+      tip: await queryTip(session),
+      counter: (await queryProtocolState(session)).counterOf(id) ?? null,
+    }))
   }
 
   /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
-  async electionInputs(request: { network: Network; poolId: string; epoch: 'current' | 'next' }, options: AbortOptions = {}): Promise<ElectionInputs> {
+  async electionInputs(
+    request: { network: Network; poolId: string; epoch: 'current' | 'next' },
+    options: AbortOptions = {},
+  ): Promise<ElectionInputs> {
     const network = requireNetwork(requireObject(request, 'request').network)
     const id = poolIdToBytes(request.poolId)
     const isNext = requireChoice(request.epoch, 'epoch', ['current', 'next']) === 'next'
@@ -98,11 +117,19 @@ export class NodeSocketProvider implements ChainProvider {
       const fixedAt = slot + slotsLeft - windowSlots(network, nonceWindowFactor(await session.eraIndex()))
       if (isNext && slot < fixedAt) {
         const time = formatUtc(new Date(eras.slotToPosixMs(fixedAt)))
-        fail('NONCE_NOT_READY', `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${slot}, reaches ${fixedAt}; ask again after ${time}`)
+        fail(
+          'NONCE_NOT_READY',
+          `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${slot}, reaches ${fixedAt}; ask again after ${time}`,
+        )
       }
       const { epochNonce, candidate, lastEpochBlock } = await queryProtocolState(session)
-      const nextNonce = candidate && lastEpochBlock ? native.blake2b256(concat(candidate, lastEpochBlock)) : (candidate ?? lastEpochBlock)
-      const stakes = (await queryStake(session, id, isNext ? 'mark' : 'set')) ?? fail('REQUEST_REFUSED', `the node knows no pool ${request.poolId}`)
+      const nextNonce =
+        candidate && lastEpochBlock
+          ? native.blake2b256(concat(candidate, lastEpochBlock))
+          : (candidate ?? lastEpochBlock)
+      const stakes =
+        (await queryStake(session, id, isNext ? 'mark' : 'set')) ??
+        fail('REQUEST_REFUSED', `the node knows no pool ${request.poolId}`)
       const settlesAtSlot = fixedAt + windowSlots(network, 3)
       return {
         epoch: isNext ? epoch + 1 : epoch,

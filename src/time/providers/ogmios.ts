@@ -27,11 +27,17 @@ export class OgmiosProvider extends HttpProvider {
   }
 
   async #query(method: string, options: AbortOptions): Promise<unknown> {
-    const { status, body } = await this.#service.within(options, (signal) => this.#service.request('', { jsonrpc: '2.0', method, id: method }, signal))
+    const { status, body } = await this.#service.within(options, (signal) =>
+      this.#service.request('', { jsonrpc: '2.0', method, id: method }, signal),
+    )
     const error = dig(body, 'error') ?? undefined
     if (status === 200 && error === undefined) return dig(body, 'result') ?? unexpected(`a result for ${method}`)
-    const detail = error === undefined ? '' : `: ${this.#service.clean(JSON.stringify([dig(error, 'code'), dig(error, 'message')]))}`
-    return fail(status === 401 || status === 403 ? 'UNAUTHORIZED' : 'REQUEST_REFUSED', `Ogmios refused ${method} with HTTP ${status}${detail}`)
+    const detail =
+      error === undefined ? '' : `: ${this.#service.clean(JSON.stringify([dig(error, 'code'), dig(error, 'message')]))}`
+    return fail(
+      status === 401 || status === 403 ? 'UNAUTHORIZED' : 'REQUEST_REFUSED',
+      `Ogmios refused ${method} with HTTP ${status}${detail}`,
+    )
   }
 
   /** @internal */
@@ -52,6 +58,9 @@ export class OgmiosProvider extends HttpProvider {
   async tip(options: AbortOptions = {}): Promise<Point | 'origin'> {
     const tip = await this.#query('queryNetwork/tip', options)
     if (tip === 'origin') return tip
-    return { slot: replyInteger(dig(tip, 'slot'), "the tip's slot"), hash: fromHex(dig(tip, 'id'), "the tip's id", 32, 'INVALID_REPLY') }
+    return {
+      slot: replyInteger(dig(tip, 'slot'), "the tip's slot"),
+      hash: fromHex(dig(tip, 'id'), "the tip's id", 32, 'INVALID_REPLY'),
+    }
   }
 }

@@ -1,0 +1,96 @@
+// The operator's side of the control socket, under the names of kes-agent-control.
+import { AgentControl } from '../../agent/control-client.js'
+import { printable } from '../../common/text.js'
+import { fail } from '../../errors.js'
+import { OperationalCertificate } from '../../kes/certificate.js'
+import type { KesVerificationKey } from '../../kes/verification-key.js'
+import { formatUtc } from '../../time/instant.js'
+import { type Arguments, type Command, type Flags, table } from '../command.js'
+import { JSON_FLAG, refuseToOverwriteKey, report } from '../output.js'
+
+const KEY_FILE_FLAG: Flags = {
+  'kes-verification-key-file': ['FILE', 'for the verification key; default: standard output'],
+}
+
+function subcommand(
+  name: string,
+  summary: string,
+  example: string,
+  flags: Flags,
+  run: (control: AgentControl, args: Arguments) => Promise<[unknown, string]>,
+): Command {
+  return {
+    name: `agent ${name}`,
+    summary,
+    example: `--control-address control.socket ${example}`.trim(),
+    flags: { 'control-address': ['SOCKET', "the agent's control socket"], ...flags, ...JSON_FLAG },
+    async run(args) {
+      await report(args, ...(await run(new AgentControl({ controlAddress: args.need('control-address') }), args)))
+      return true
+    },
+  }
+}
+
+async function handOver(
+  args: Arguments,
+  getKey: () => Promise<KesVerificationKey | undefined>,
+): Promise<[unknown, string]> {
+  const path = args.get('kes-verification-key-file')
+  if (path) await refuseToOverwriteKey(path)
+  const key = (await getKey()) ?? fail('KEY_NOT_FOUND', 'the agent has no staged key')
+  if (path) await key.toFile(path, { overwrite: true })
+  return [
+    { verificationKey: key },
+    path ? `Wrote the staged key's verification key to ${printable(path)}.\n` : key.toText(),
+  ]
+}
+
+export const agentControlCommands: Command[] = [
+  subcommand(
+    'gen-staged-key',
+    "Make a KES key in the agent's memory, in place of any staged before",
+    '--kes-verification-key-file staged.vkey',
+    KEY_FILE_FLAG,
+    (control, args) => handOver(args, () => control.generateStagedKey()),
+  ),
+  subcommand(
+    'export-staged-vkey',
+    "Get the staged key's verification key",
+    '--kes-verification-key-file staged.vkey',
+    KEY_FILE_FLAG,
+    (control, args) => handOver(args, () => control.stagedKey()),
+  ),
+  subcommand('drop-staged-key', 'Wipe the staged key', '', {}, async (control) => {
+    await control.dropStagedKey()
+    return [{ ok: true }, 'No key is staged now.\n']
+  }),
+  subcommand(
+    'install-key',
+    'Put the staged key to use under its certificate',
+    '--op-cert-file staged.cert',
+    { 'op-cert-file': ['FILE', 'the certificate'], 'opcert-file': ['FILE', ''] },
+    async (control, args) => {
+      await control.installKey(
+        await OperationalCertificate.fromFile(args.need(args.oneOf('op-cert-file', 'opcert-file') ?? 'op-cert-file')),
+      )
+      return [{ ok: true }, 'Installed the key. It is in memory only, so a restart of the agent loses it.\n']
+    },
+  ),
+  subcommand('info', 'Show what the agent holds', '', {}, async (control) => {
+    const info = await control.info()
+    const { active, stagedKey } = info
+    const rows = [
+      ['version', printable(info.version)],
+      ['KES period', `${info.kesPeriod}, until ${formatUtc(info.periodEnd)}`],
+      ['key', active ? `${active.verificationKey.toJSON()}, at evolution ${active.evolution}` : 'none'],
+      ['certificate', active ? `number ${active.issueNumber}, from KES period ${active.startKesPeriod}` : 'none'],
+      ['staged key', stagedKey?.toJSON() ?? 'none'],
+      ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
+    ]
+    return [info, table(rows)]
+  }),
+  subcommand('drop-key', 'Wipe the key in use, in the agent and in its nodes', '', {}, async (control) => {
+    await control.dropKey()
+    return [{ ok: true }, 'Dropped the key.\n']
+  }),
+]

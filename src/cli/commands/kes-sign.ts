@@ -1,0 +1,118 @@
+import { asBuffer } from '../../common/bytes.js'
+import { collect } from '../../common/text.js'
+import { explain } from '../../errors.js'
+import { refuseHeaderBody } from '../../kes/header-guard.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../kes/scheme.js'
+import { PoolKeystore } from '../../pool/keystore.js'
+import { type Arguments, type Command, usage } from '../command.js'
+import { SIGNER_FLAGS, withCredentials } from '../credential-flags.js'
+import { hexLines, nameOfInput, openInput, packHex } from '../hex-lines.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
+import { deliver, deliverStream, JSON_FLAG, note, report, withProgress } from '../output.js'
+
+const MAX_MESSAGE_BYTES = 256 << 20
+const LINE_BYTES = 2 * CARDANO_SIGNATURE_BYTES + 1
+
+export function readMessage(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
+  return collect(openInput(path), limit).catch((cause) =>
+    Promise.reject(explain(`cannot read ${nameOfInput(path)}`, cause)),
+  )
+}
+
+function toHexLines(signatures: Uint8Array): Uint8Array {
+  const [source, count] = [asBuffer(signatures), signatures.length / CARDANO_SIGNATURE_BYTES]
+  const lines = Buffer.alloc(count * LINE_BYTES, '\n')
+  for (let index = 0; index < count; index++) {
+    lines.write(
+      source.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES),
+      index * LINE_BYTES,
+      'latin1',
+    )
+  }
+  return lines
+}
+
+async function signOne(args: Arguments, keystore: PoolKeystore): Promise<number> {
+  const message = await readMessage(args.need('msg-to-sign'))
+  if (!args.has('allow-header')) refuseHeaderBody(message, '--allow-header')
+  await deliver(args, (await keystore.signBatch([message])).signatures)
+  return 1
+}
+
+async function signLines(args: Arguments, keystore: PoolKeystore): Promise<number> {
+  const path = args.get('msg-to-sign') ?? '-'
+  let count = 0
+  async function* signatures(show: (done: number) => void) {
+    for await (const lines of hexLines(path)) {
+      lines.forEach((line, index) => {
+        try {
+          // Only a CBOR list can be a header's body.
+          if ((line[0] === '8' || line[0] === '9') && !args.has('allow-header'))
+            refuseHeaderBody(Buffer.from(line, 'hex'), '--allow-header')
+        } catch (cause) {
+          throw explain(`line ${count + index + 1} of ${nameOfInput(path)}`, cause)
+        }
+      })
+      yield toHexLines((await keystore.signBatch(packHex(lines))).signatures)
+      count += lines.length
+      show(count)
+    }
+  }
+  await withProgress('signed', (show) => deliverStream(args, signatures(show)))
+  return count
+}
+
+export const kesSign: Command = {
+  name: 'kes-sign',
+  summary: "Sign a message, or a stream of them, with a pool's KES key",
+  details: 'The key is evolved in memory to the KES period in which the command starts. A key file is never changed.',
+  example:
+    '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --msg-to-sign message --out-file message.sig',
+  flags: {
+    'msg-to-sign': ['FILE', 'the message; - is standard input'],
+    'out-file': ['FILE', 'for the raw signature; - is standard output'],
+    batch: ['', 'a hex message per line to a hex signature per line; the files default to -'],
+    ...SIGNER_FLAGS,
+    ...NETWORK_FLAGS,
+    ...SLOT_FLAG,
+    ...JSON_FLAG,
+  },
+  async run(args) {
+    args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
+    args.oneOf('slot', 'accept-clock')
+    if (!args.has('batch')) args.need('msg-to-sign')
+    const usesStdout = ['-', '/dev/stdout'].includes(
+      args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'),
+    )
+    if (usesStdout && args.has('output-json'))
+      usage('--output-json needs standard output for itself, so give --out-file')
+    const network = await networkOf(args)
+    // The clock is read once, so that a long stream is signed in one period.
+    const posixMs = network.eras.slotToPosixMs(slotOf(args, network))
+    const settings = {
+      network,
+      now: () => posixMs,
+      allowHeaders: args.has('allow-header'),
+      threads: args.integer('threads'),
+      writeBack: !args.has('slot'),
+    }
+    return withCredentials(args, async (credentials) => {
+      const keystore = await PoolKeystore.open({ ...credentials, ...settings })
+      try {
+        const { kesPeriod, evolution } = await keystore.signBatch([])
+        if (args.has('accept-clock')) await keystore.acceptClock()
+        const { writeBackError, memoryLocked } = keystore.health()
+        if (writeBackError) note(`warning: ${writeBackError.message} [${writeBackError.code}]`)
+        if (!memoryLocked)
+          note('warning: the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
+        const count = await (args.has('batch') ? signLines : signOne)(args, keystore)
+        const summary = `Signed ${count} message${count === 1 ? '' : 's'} in KES period ${kesPeriod}, at evolution ${evolution}.`
+        if (!usesStdout) await report(args, { poolId: keystore.poolId, kesPeriod, evolution, count }, `${summary}\n`)
+        else if (process.stderr.isTTY) note(summary)
+        return true
+      } finally {
+        await keystore.close()
+      }
+    })
+  },
+}

@@ -1,0 +1,131 @@
+// cardano-cli's commands that make keys and counters.
+import { VrfSigningKey, VrfVerificationKey } from '../../chain/vrf.js'
+import { toHex } from '../../common/bytes.js'
+import { IssueCounter } from '../../kes/issue-counter.js'
+import { KesSigningKey } from '../../kes/signing-key.js'
+import { ColdSigningKey } from '../../keys/cold-key.js'
+import { addPublic, writeTogether } from '../../keys/files.js'
+import { addKey } from '../../keys/secret-key.js'
+import type { Native } from '../../native/index.js'
+import { type Arguments, type Command, type Flags, usage } from '../command.js'
+import { COLD_KEY_FLAGS, COUNTER_FLAGS, coldKeyOf, counterFileOf, verificationKeyOf } from '../credential-flags.js'
+import { deliverValue, OUT_FILE_FLAG, refuseToOverwriteKey } from '../output.js'
+
+export const KEY_OUTPUT_FLAGS: Flags = {
+  'key-output-text-envelope': ['', 'write text envelopes, which is the default'],
+  'key-output-bech32': ['', 'write bech32, which the node does not read'],
+  'key-output-format': ['FORMAT', ''],
+  force: ['', 'overwrite files that are already there'],
+}
+
+export function keyOutputOf(args: Arguments): { format: 'envelope' | 'bech32'; overwrite: boolean } {
+  const flag = args.oneOf('key-output-text-envelope', 'key-output-bech32', 'key-output-format')
+  const isBech32 =
+    flag === 'key-output-bech32' || args.choice('key-output-format', ['text-envelope', 'bech32']) === 'bech32'
+  return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') }
+}
+
+export function needCounterFile(args: Arguments): string {
+  return counterFileOf(args) ?? usage('--operational-certificate-issue-counter-file is missing')
+}
+
+async function writePair(
+  args: Arguments,
+  key: KesSigningKey | VrfSigningKey | ColdSigningKey,
+  flags: [string, string],
+  more?: (files: Native.FileSet) => void,
+): Promise<undefined> {
+  try {
+    await writeTogether((files) => {
+      addKey(files, args.need(flags[0]), key, keyOutputOf(args))
+      addPublic(files, args.need(flags[1]), key.verificationKey, keyOutputOf(args))
+      more?.(files)
+    })
+  } finally {
+    key.destroy()
+  }
+}
+
+function pairCommand(type: 'KES' | 'VRF', generate: () => KesSigningKey | VrfSigningKey): Command {
+  return {
+    name: `key-gen-${type}`,
+    summary: `Make a ${type} key pair`,
+    example: `--verification-key-file ${type.toLowerCase()}.vkey --signing-key-file ${type.toLowerCase()}.skey`,
+    flags: {
+      'verification-key-file': ['FILE', 'for the verification key'],
+      'signing-key-file': ['FILE', 'for the signing key'],
+      ...KEY_OUTPUT_FLAGS,
+    },
+    run: (args) => writePair(args, generate(), ['signing-key-file', 'verification-key-file']),
+  }
+}
+
+export const keyGenKes = pairCommand('KES', () => KesSigningKey.generate())
+export const keyGenVrf = pairCommand('VRF', () => VrfSigningKey.generate())
+
+export const keyGen: Command = {
+  name: 'key-gen',
+  summary: 'Make a cold key pair and its issue counter',
+  example:
+    '--cold-verification-key-file cold.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter',
+  flags: {
+    'cold-verification-key-file': ['FILE', 'for the verification key'],
+    'cold-signing-key-file': ['FILE', 'for the signing key'],
+    'verification-key-file': ['FILE', ''],
+    'signing-key-file': ['FILE', ''],
+    ...COUNTER_FLAGS,
+    ...KEY_OUTPUT_FLAGS,
+  },
+  run(args) {
+    const key = ColdSigningKey.generate()
+    const addCounter = (files: Native.FileSet) =>
+      addPublic(files, needCounterFile(args), new IssueCounter(key.verificationKey), { overwrite: args.has('force') })
+    const flagOf = (name: string) => args.oneOf(`cold-${name}`, name) ?? `cold-${name}`
+    return writePair(args, key, [flagOf('signing-key-file'), flagOf('verification-key-file')], addCounter)
+  },
+}
+
+export const keyHashVrf: Command = {
+  name: 'key-hash-VRF',
+  summary: 'Print the hash of a VRF verification key',
+  example: '--verification-key-file vrf.vkey',
+  flags: {
+    'verification-key-file': ['FILE', 'the VRF verification key'],
+    'verification-key': ['KEY', 'or that key in bech32 or hex'],
+    ...OUT_FILE_FLAG,
+  },
+  async run(args) {
+    const key = await verificationKeyOf(
+      args,
+      args.needOneOf('verification-key', 'verification-key-file'),
+      VrfVerificationKey,
+    )
+    await deliverValue(args, toHex(key.hash))
+    return true
+  },
+}
+
+export const newCounter: Command = {
+  name: 'new-counter',
+  summary: 'Write an issue counter with a given next number',
+  example:
+    '--cold-verification-key-file cold.vkey --counter-value 5 --operational-certificate-issue-counter-file cold.counter',
+  flags: {
+    ...COLD_KEY_FLAGS,
+    'genesis-delegate-verification-key': ['KEY', "or a genesis delegate's, in hex"],
+    'counter-value': ['N', 'the number of the next certificate'],
+    ...COUNTER_FLAGS,
+  },
+  async run(args) {
+    const coldKey = await coldKeyOf(
+      args,
+      args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
+    )
+    await refuseToOverwriteKey(needCounterFile(args))
+    await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(needCounterFile(args), {
+      description: '',
+      overwrite: true,
+    })
+    return true
+  },
+}

@@ -1,0 +1,148 @@
+import { type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
+import { VrfSigningKey } from '../../chain/vrf.js'
+import { dig } from '../../common/arguments.js'
+import { toHex } from '../../common/bytes.js'
+import { decodeText, parseJson, readPublicFile } from '../../common/text.js'
+import { OperationalCertificate } from '../../kes/certificate.js'
+import { formatUtc } from '../../time/instant.js'
+import type { Network } from '../../time/network.js'
+import { MAX_GENESIS_BYTES } from '../../time/node-config.js'
+import type { ElectionInputs } from '../../time/providers/node-socket.js'
+import { type Arguments, type Command, usage } from '../command.js'
+import {
+  COLD_KEY_FLAGS,
+  coldKeyOf,
+  PERMISSIONS_FLAG,
+  permissionsOf,
+  THREADS_FLAG,
+  VAULT_FLAGS,
+  withVault,
+} from '../credential-flags.js'
+import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf, timeOfSlot } from '../network-flags.js'
+import { deliver, note, OUT_FILE_FLAG, toJson, withProgress } from '../output.js'
+
+async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs> {
+  const which = args.needOneOf('current', 'next', 'epoch')
+  if (which === 'epoch' || ['epoch-nonce', 'pool-stake', 'total-stake'].some((flag) => args.has(flag))) {
+    const epoch =
+      which === 'epoch'
+        ? args.needInteger('epoch')
+        : network.eras.slotToEpoch(slotOf(args, network)).epoch + (which === 'next' ? 1 : 0)
+    return {
+      epoch,
+      epochNonce: args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing'),
+      poolStake: args.needBigint('pool-stake'),
+      totalStake: args.needBigint('total-stake'),
+    }
+  }
+  const node = nodeOf(args, network) ?? usage('give --socket-path, or --epoch-nonce, --pool-stake and --total-stake')
+  const flag = args.needOneOf('stake-pool-id', ...Object.keys(COLD_KEY_FLAGS))
+  return node.electionInputs({
+    network,
+    epoch: which,
+    poolId: flag === 'stake-pool-id' ? args.need(flag) : (await coldKeyOf(args, flag)).poolId,
+  })
+}
+
+/** cardano-cli takes its parameters from this file. Here the network gives them, so the two must agree. */
+async function checkGenesis(path: string, network: Network): Promise<void> {
+  const genesis = parseJson(
+    decodeText(await readPublicFile(path, MAX_GENESIS_BYTES)).trim(),
+    path,
+    'INVALID_NODE_CONFIG',
+  )
+  if (dig(genesis, 'networkMagic') !== network.magic)
+    usage(`${path} is not the Shelley genesis of the network with magic ${network.magic}`)
+}
+
+function asText(slots: LeaderSlot[]): string {
+  const title = `     SlotNo${' '.repeat(26)}UTC Time${' '.repeat(14)}`
+  const row = ({ slot, time, afterExpiry }: LeaderSlot) =>
+    `     ${slot}${' '.repeat(19)}${formatUtc(time).replace('T', ' ').replace('Z', ' UTC')}${afterExpiry ? '  after expiry' : ''}`
+  return `${[title, '-'.repeat(title.length + 2), ...slots.map(row)].join('\n')}\n`
+}
+
+export const leadershipSchedule: Command = {
+  name: 'leadership-schedule',
+  summary: 'List the slots that a pool leads in an epoch',
+  details: 'Give the nonce and stakes, or let --current and --next ask a node. The inputs used go to standard error.',
+  example: `--network preview --vrf-signing-key-file vrf.skey --epoch 1000 --epoch-nonce ${'5f'.repeat(32)} --pool-stake 10000000000000 --total-stake 1000000000000000`,
+  flags: {
+    'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
+    'vrf-key-name': ['NAME', 'or take it from the vault'],
+    current: ['', 'the current epoch'],
+    next: ['', 'the next epoch'],
+    epoch: ['N', 'any epoch'],
+    'epoch-nonce': ['HEX', "the epoch's nonce"],
+    'pool-stake': ['LOVELACE', 'the "set" snapshot for the current epoch, "mark" for the next'],
+    'total-stake': ['LOVELACE', 'the total active stake of the same snapshot'],
+    'stake-pool-id': ['ID', 'the pool to ask the node about'],
+    ...COLD_KEY_FLAGS,
+    'op-cert-file': ['FILE', 'mark the slots after this certificate expires'],
+    protocol: ['NAME', "tpraos or praos; default: that of the epoch's era"],
+    decentralisation: ['D', "TPraos's d, as a decimal; default: 0"],
+    genesis: ['FILE', "the Shelley genesis, which must be the network's"],
+    ...VAULT_FLAGS,
+    ...PERMISSIONS_FLAG,
+    ...NETWORK_FLAGS,
+    ...NODE_FLAGS,
+    ...SLOT_FLAG,
+    ...THREADS_FLAG,
+    'output-json': ['', 'print JSON, which is the default'],
+    'output-text': ['', 'print a table'],
+    'output-yaml': ['', 'print YAML'],
+    ...OUT_FILE_FLAG,
+  },
+  async run(args) {
+    const format = args.oneOf('output-json', 'output-text', 'output-yaml')
+    const network = await networkOf(args)
+    if (args.has('genesis')) await checkGenesis(args.need('genesis'), network)
+    const { settlesAtSlot, ...inputs } = await inputsOf(args, network)
+    const options = {
+      ...inputs,
+      network,
+      threads: args.integer('threads'),
+      protocol: args.choice('protocol', ['tpraos', 'praos']),
+      decentralisation: args.has('decentralisation') ? Number(args.need('decentralisation') || Number.NaN) : undefined,
+      certificate: args.has('op-cert-file')
+        ? await OperationalCertificate.fromFile(args.need('op-cert-file'))
+        : undefined,
+    }
+    const flag = args.needOneOf('vrf-signing-key-file', 'vrf-key-name')
+    const vrfKey = await (flag === 'vrf-key-name'
+      ? withVault(args, (vault) => vault.loadKey(args.need(flag), 'vrf'))
+      : VrfSigningKey.fromFile(args.need(flag), permissionsOf(args)))
+    const schedule = await withProgress('slots', (onProgress) =>
+      leaderSchedule({ ...options, vrfKey, onProgress }),
+    ).finally(() => vrfKey.destroy())
+
+    const { epoch, protocol, epochNonce, poolStake, totalStake, activeSlotsCoefficient: f, slots } = schedule
+    note(
+      `Epoch ${epoch} (${protocol}): nonce ${toHex(epochNonce)}, stake ${poolStake} of ${totalStake}, f = ${f.numerator}/${f.denominator}, VRF key hash ${toHex(schedule.vrfKeyHash)}.`,
+    )
+    const next = slots.find(({ time }) => time.getTime() > Date.now())
+    note(
+      `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${formatUtc(next.time)}` : ''}.`,
+    )
+    if (settlesAtSlot)
+      note(
+        `warning: a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`,
+      )
+    const rows = slots.map(({ slot, time, afterExpiry }) => ({
+      slotNumber: slot,
+      slotTime: formatUtc(time),
+      afterExpiry,
+    }))
+    // Whoever knows the slots knows when to attack the pool.
+    await deliver(
+      args,
+      format === 'output-text'
+        ? asText(slots)
+        : format === 'output-yaml'
+          ? (await import('yaml')).stringify(rows)
+          : toJson(rows),
+      true,
+    )
+    return true
+  },
+}

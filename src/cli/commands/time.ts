@@ -1,0 +1,79 @@
+import { formatUtc, instantToPosixMs, posixMsToDate } from '../../time/instant.js'
+import type { Network } from '../../time/network.js'
+import { type Arguments, type Command, table, usage } from '../command.js'
+import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf, timeOfSlot } from '../network-flags.js'
+import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report } from '../output.js'
+
+export const slotNumber: Command = {
+  name: 'slot-number',
+  summary: 'Print the slot that a UTC time falls in',
+  details: 'A time in the future is projected from the last known era.',
+  operand: 'TIME',
+  example: '2024-09-01T21:44:51Z --mainnet',
+  flags: { ...NETWORK_FLAGS, ...NODE_FLAGS, ...OUT_FILE_FLAG },
+  async run(args) {
+    const ms = instantToPosixMs(args.operand ?? usage('give a time, as YYYY-MM-DDThh:mm:ssZ'), 'the time')
+    await deliverValue(args, String((await networkOf(args)).eras.posixMsToSlot(ms)))
+    return true
+  },
+}
+
+function chosenSlot(args: Arguments, network: Network): number {
+  const flag = args.oneOf('slot', 'time', 'posix-ms', 'epoch', 'kes-period', 'era')
+  if (flag === 'time') return network.eras.posixMsToSlot(instantToPosixMs(args.need(flag), '--time'))
+  if (flag === 'posix-ms') return network.eras.posixMsToSlot(args.needInteger(flag))
+  if (flag === 'epoch') return network.eras.epochToFirstSlot(args.needInteger(flag))
+  if (flag === 'kes-period') return network.kesPeriodBounds(args.needInteger(flag)).firstSlot
+  if (flag !== 'era') return slotOf(args, network)
+  const eras = network.eras.summaries.filter(({ start, end }) => start.slot !== end?.slot)
+  return (
+    eras.find(({ name }) => name === args.need(flag).toLowerCase())?.start.slot ??
+    usage(`the eras with slots on this network are: ${eras.map(({ name }) => name).join(', ')}`)
+  )
+}
+
+export const time: Command = {
+  name: 'time',
+  summary: 'Show the slot, time, epoch, era and KES period, from any one of them or from the clock',
+  example: '--mainnet --epoch 500',
+  flags: {
+    slot: ['N', 'this slot'],
+    time: ['TIME', 'the slot of this ISO 8601 time'],
+    'posix-ms': ['N', 'the slot of this POSIX time'],
+    epoch: ['N', 'the first slot of this epoch'],
+    'kes-period': ['N', 'the first slot of this KES period'],
+    era: ['NAME', 'the first slot of this era'],
+    ...NETWORK_FLAGS,
+    ...NODE_FLAGS,
+    ...JSON_FLAG,
+  },
+  async run(args) {
+    const network = await networkOf(args)
+    const { eras } = network
+    const slot = chosenSlot(args, network)
+    const { epoch, slotInEpoch } = eras.slotToEpoch(slot)
+    const [kesPeriod, era, start] = [network.slotToKesPeriod(slot), eras.eraAtSlot(slot), timeOfSlot(network, slot)]
+    const horizon = eras.withTip(eras.posixMsToSlot(Math.max(Date.now(), eras.systemStartPosixMs))).horizon
+    const isProjection = slot >= (horizon?.slot ?? Infinity)
+    const until = (endPosixMs: number) => `until ${formatUtc(posixMsToDate(endPosixMs))}`
+    const facts = {
+      slot,
+      time: formatUtc(start),
+      posixMs: start.getTime(),
+      epoch,
+      slotInEpoch,
+      era: era.name,
+      kesPeriod,
+      isProjection,
+    }
+    const rows = [
+      ['slot', `${slot}`],
+      ['time', `${facts.time}${isProjection ? ' (a projection: a hard fork could change it)' : ''}`],
+      ['epoch', `${epoch}, slot ${slotInEpoch} of it, ${until(eras.epochBounds(epoch).endPosixMs)}`],
+      ['era', `${era.name}${network.mayHaveLaterEras && !era.end ? ' or later; the config does not say' : ''}`],
+      ['KES period', `${kesPeriod}, ${until(network.kesPeriodBounds(kesPeriod).endPosixMs)}`],
+    ]
+    await report(args, facts, table(rows))
+    return true
+  },
+}

@@ -1,0 +1,78 @@
+import { type ChainReport, NONCE_NAMES, type NonceState, verifyChain as verify } from '../../chain/immutable.js'
+import { dig } from '../../common/arguments.js'
+import { fromHex, toHex } from '../../common/bytes.js'
+import { decodeText, parseJson, printable, readPublicFile } from '../../common/text.js'
+import { type Arguments, type Command, usage } from '../command.js'
+import { THREADS_FLAG } from '../credential-flags.js'
+import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
+import { JSON_FLAG, report, withProgress } from '../output.js'
+
+const MAX_STATE_BYTES = 1 << 20
+
+/** An earlier run's JSON, or its `nonceState` alone. */
+async function readNonceState(path: string): Promise<NonceState> {
+  const json = parseJson(decodeText(await readPublicFile(path, MAX_STATE_BYTES)).trim(), path, 'INVALID_ARGUMENT')
+  const source = dig(json, 'nonceState') ?? json
+  const state = { epoch: dig(source, 'epoch') ?? usage(`${path} holds no nonce state`) } as NonceState
+  for (const name of NONCE_NAMES)
+    if (dig(source, name)) state[name] = fromHex(dig(source, name), `${name} in ${path}`, 32)
+  return state
+}
+
+function noncesOf(args: Arguments): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
+  const nonces: ReturnType<typeof noncesOf> = { epochNonces: new Map() }
+  for (const value of args.all('epoch-nonce')) {
+    const [, epoch, hex] = /^(?:(\d+)=)?(.*)$/s.exec(value.trim()) ?? []
+    if (epoch === undefined && nonces.epochNonce) usage('only one --epoch-nonce can be without its epoch')
+    if (epoch === undefined) nonces.epochNonce = fromHex(hex, '--epoch-nonce', 32)
+    else nonces.epochNonces.set(Number(epoch), fromHex(hex, '--epoch-nonce', 32))
+  }
+  return nonces
+}
+
+function asText({ blocks, invalid, failures, truncated, tip, unchecked }: ChainReport): string {
+  const lines = [
+    ...failures.map(
+      ({ file, offset, block, reason }) => `${file}, byte ${offset}${block ? `, slot ${block.slot}` : ''}: ${reason}`,
+    ),
+    `${blocks} blocks, ${invalid} invalid.`,
+    ...(tip ? [`Tip: slot ${tip.slot}, hash ${toHex(tip.hash)}.`] : []),
+    ...(truncated
+      ? [
+          `The last block is truncated, at byte ${truncated.offset} of ${truncated.file}; a node may still be writing it.`,
+        ]
+      : []),
+    ...(blocks > 0
+      ? [
+          `Not checked: ${Object.entries(unchecked)
+            .map(([name, count]) => `${name} (${count})`)
+            .join(', ')}.`,
+        ]
+      : []),
+  ]
+  return `${lines.map(printable).join('\n')}\n`
+}
+
+export const verifyChain: Command = {
+  name: 'verify-chain',
+  summary: "Verify every block of a chunk file or a node's immutable folder",
+  details:
+    'It checks links, body hashes, certificates and KES signatures, and VRF proofs wherever the nonce is known.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.',
+  operand: 'PATH',
+  example: 'db/immutable --mainnet',
+  flags: {
+    'epoch-nonce': ['[EPOCH=]HEX...', "an epoch's nonce; without EPOCH, that of the first block's"],
+    'nonce-state-file': ['FILE', 'the JSON of a run that ended just before the first block'],
+    ...NETWORK_FLAGS,
+    ...THREADS_FLAG,
+    ...JSON_FLAG,
+  },
+  async run(args) {
+    const path = args.operand ?? usage('give a chunk file, or an immutable folder')
+    const nonceState = args.has('nonce-state-file') ? await readNonceState(args.need('nonce-state-file')) : undefined
+    const options = { network: await networkOf(args), threads: args.integer('threads'), nonceState, ...noncesOf(args) }
+    const result = await withProgress('verifying', (onProgress) => verify(path, { ...options, onProgress }))
+    await report(args, result, asText(result))
+    return result.invalid === 0 && !result.truncated
+  },
+}

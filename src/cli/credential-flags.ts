@@ -1,0 +1,87 @@
+import { fromHex, isHex } from '../common/bytes.js'
+import { explain } from '../errors.js'
+import { ColdVerificationKey } from '../keys/cold-key.js'
+import type { FilePermissions } from '../keys/files.js'
+import type { CredentialOptions } from '../pool/credentials.js'
+import { Vault } from '../vault/vault.js'
+import type { Arguments, Flags } from './command.js'
+import { passwordFlags, passwordOf } from './password-flags.js'
+
+export const PERMISSIONS_FLAG: Flags = {
+  'key-file-permissions': ['WHO', 'who may have access to a secret file: owner (default), group or any'],
+}
+export const THREADS_FLAG: Flags = { threads: ['N', 'use at most this many threads; default: all cores'] }
+export const VAULT_FLAGS: Flags = { vault: ['FILE', 'the vault'], ...passwordFlags('password') }
+
+export const COUNTER_FLAGS: Flags = {
+  'operational-certificate-issue-counter-file': ['FILE', 'the issue counter'],
+  'operational-certificate-issue-counter': ['FILE', ''],
+}
+
+export const SIGNER_FLAGS: Flags = {
+  'kes-signing-key-file': ['FILE', 'the KES signing key; it may be a pipe'],
+  'op-cert-file': ['FILE', 'the operational certificate'],
+  'bulk-credentials-file': ['FILE', 'in place of those two'],
+  'stake-pool-id': ['ID', 'the pool that the credentials must be of'],
+  'kes-key-name': ['NAME', 'take the KES key from the vault'],
+  ...VAULT_FLAGS,
+  'accept-clock': ['', "let a vault's forward-secure key evolve by more than 2 periods at once"],
+  'allow-header': ['', "sign messages shaped like a block header's body"],
+  ...PERMISSIONS_FLAG,
+  ...THREADS_FLAG,
+}
+
+export function permissionsOf(args: Arguments): { filePermissions?: FilePermissions } {
+  return { filePermissions: args.choice('key-file-permissions', ['owner', 'group', 'any']) }
+}
+
+export function counterFileOf(args: Arguments): string | undefined {
+  return args.get(args.oneOf(...Object.keys(COUNTER_FLAGS)) ?? '')
+}
+
+/** Opens the vault, and closes it after `work`. */
+export async function withVault<T>(args: Arguments, work: (vault: Vault) => Promise<T>): Promise<T> {
+  const vault = await Vault.open(args.need('vault'), await passwordOf(args, 'password'))
+  return work(vault).finally(() => vault.close())
+}
+
+/** What `SIGNER_FLAGS` say, with the vault open for as long as `work` runs. */
+export function withCredentials<T>(args: Arguments, work: (options: CredentialOptions) => Promise<T>): Promise<T> {
+  const source = args.oneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
+  const options = {
+    ...permissionsOf(args),
+    kesKeyFile: args.get('kes-signing-key-file'),
+    kesKeyName: args.has('vault') ? args.need('kes-key-name') : args.get('kes-key-name'),
+    bulkFile: args.get('bulk-credentials-file'),
+    opCertFile: source && source !== 'bulk-credentials-file' ? args.need('op-cert-file') : args.get('op-cert-file'),
+    poolId: args.get('stake-pool-id'),
+  }
+  return source === 'kes-key-name' ? withVault(args, (vault) => work({ ...options, vault })) : work(options)
+}
+
+interface KeyClass<Key> {
+  fromFile(path: string): Promise<Key>
+  fromText(text: string): Key
+  fromBytes(bytes: Uint8Array): Key
+}
+
+/** From a flag that names a file, or that holds the key itself in bech32 or hex. */
+export async function verificationKeyOf<Key>(args: Arguments, flag: string, type: KeyClass<Key>): Promise<Key> {
+  const value = args.need(flag)
+  if (flag.endsWith('-file')) return type.fromFile(value)
+  try {
+    return isHex(value) ? type.fromBytes(fromHex(value, 'it')) : type.fromText(value)
+  } catch (cause) {
+    throw explain(`cannot use --${flag}`, cause)
+  }
+}
+
+export const COLD_KEY_FLAGS: Flags = {
+  'cold-verification-key-file': ['FILE', 'the cold verification key'],
+  'stake-pool-verification-key': ['KEY', 'or that key in bech32 or hex'],
+  'stake-pool-verification-extended-key': ['KEY', 'or its extended form'],
+}
+
+export function coldKeyOf(args: Arguments, flag: string): Promise<ColdVerificationKey> {
+  return verificationKeyOf(args, flag, ColdVerificationKey)
+}
