@@ -87,19 +87,17 @@ export class EraHistory {
     if (!(handle instanceof native.History)) refuse('an EraHistory', 'made with parse or fromEras', handle)
     this.handle = handle
     this.summaries = Object.freeze(
-      handle
-        .eras()
-        .map(({ index, start, end, epochLength, slotLengthMs, safeZone }) =>
-          Object.freeze({
-            name: eraNameAt(index),
-            index,
-            start: Object.freeze(start),
-            end: end && Object.freeze(end),
-            epochLength,
-            slotLengthMs,
-            safeZone,
-          }),
-        ),
+      handle.eras().map(({ index, start, end, epochLength, slotLengthMs, safeZone }) =>
+        Object.freeze({
+          name: eraNameAt(index),
+          index,
+          start: Object.freeze(start),
+          end: end && Object.freeze(end),
+          epochLength,
+          slotLengthMs,
+          safeZone,
+        }),
+      ),
     )
     this.systemStartPosixMs = this.summaries[0]?.start.posixMs ?? 0
     this.horizon = this.summaries.at(-1)?.end

@@ -1,0 +1,72 @@
+// A node's local socket, as far as state queries go. Answers are hex by the hex of their query.
+import { once } from 'node:events'
+import { createServer } from 'node:net'
+import { setImmediate } from 'node:timers/promises'
+import { onTestFinished } from 'vitest'
+import { scratch } from './index.js'
+
+export const QUERY = { systemStart: '8101', history: '820082028100', era: '820082028101', tip: '8103' }
+export const PREVIEW_START = '831907e619012a00'
+export const uint = (value) => `1b${BigInt(value).toString(16).padStart(16, '0')}`
+export const inConway = (query) => `820082008206${query}`
+
+/** `segmentBytes` is how much goes in one segment. `handshake` replaces the acceptance, and null stalls. */
+export async function fakeNode(answers, { segmentBytes = 12_288, handshake = '83011980108202f4' } = {}) {
+  const [socketPath, requests] = [scratch()('node.socket'), []]
+  const server = createServer(async (socket) => {
+    socket.on('error', () => {})
+    onTestFinished(() => void socket.destroy())
+    let pending = Buffer.alloc(0)
+    const serve = async (protocol, request) => {
+      requests.push(request)
+      const result = answers[request.slice(4)]
+      const reply =
+        protocol === 0
+          ? handshake
+          : request === '8108'
+            ? '8101'
+            : request.startsWith('8203')
+              ? result && `8204${result}`
+              : null
+      if (reply === undefined) socket.destroy()
+      for (let rest = Buffer.from(reply ?? '', 'hex'); rest.length > 0; rest = rest.subarray(segmentBytes)) {
+        const header = Buffer.alloc(8)
+        header.writeUInt16BE(0x8000 | protocol, 4)
+        header.writeUInt16BE(Math.min(rest.length, segmentBytes), 6)
+        for (const piece of [header.subarray(0, 5), header.subarray(5), rest.subarray(0, segmentBytes)])
+          await setImmediate(socket.write(piece))
+      }
+    }
+    socket.on('data', (bytes) => {
+      pending = Buffer.concat([pending, bytes])
+      while (pending.length >= 8 && pending.length >= 8 + pending.readUInt16BE(6)) {
+        void serve(pending.readUInt16BE(4), pending.toString('hex', 8, 8 + pending.readUInt16BE(6)))
+        pending = pending.subarray(8 + pending.readUInt16BE(6))
+      }
+    })
+  })
+  await once(server.listen(socketPath), 'listening')
+  onTestFinished(() => void server.close())
+  return { socketPath, requests }
+}
+
+/** The answers of a Conway node about one pool. */
+export function poolAnswers({ poolId, slot, counter, epochNonce = '11'.repeat(32), stakes = [1, 2, 10, 20] }) {
+  const nonce = (bytes) => `82015820${bytes}`
+  const counters = counter === null ? 'a0' : `a1581c${poolId}${uint(counter)}`
+  const nonces = [
+    nonce('ee'.repeat(32)),
+    nonce('cc'.repeat(32)),
+    nonce(epochNonce),
+    nonce('99'.repeat(32)),
+    '8100',
+    nonce('bb'.repeat(32)),
+  ]
+  const [mark, set, markTotal, setTotal] = stakes.map(uint)
+  return {
+    [QUERY.era]: '06',
+    [QUERY.tip]: `82${uint(slot)}5820${'aa'.repeat(32)}`,
+    [inConway('810d')]: `818200888201${uint(slot)}${counters}${nonces.join('')}`,
+    [inConway(`821481d9010281581c${poolId}`)]: `8184a1581c${poolId}83${mark}${set}00${markTotal}${setTotal}01`,
+  }
+}
