@@ -68,7 +68,7 @@ export declare class AgentControl {
 }
 
 /** How the signing API is reached. */
-declare interface AgentHttpOptions {
+export declare interface AgentHttpOptions {
     /** The path of a Unix socket, or `HOST:PORT`. A bare port is on loopback. */
     httpAddress?: string;
     /** A bearer token of at least 16 characters. TCP needs one. */
@@ -166,7 +166,7 @@ export declare class BlockfrostProvider extends HttpProvider {
 }
 
 /** 32-byte values by epoch number. */
-declare type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>;
+export declare type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>;
 
 /** Of a Byron header, only the place and the link are read. */
 export declare interface ByronHeader extends Tip {
@@ -233,6 +233,15 @@ export declare interface ChainReport {
 /** Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error. */
 export declare function checkCredentials(options: CheckOptions): Promise<CheckReport>;
 
+/** The outcome of one check. */
+export declare interface CheckFinding {
+    check: 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
+    result: 'passed' | 'failed' | 'not-checked';
+    message: string;
+    /** What to do, unless it passed. */
+    fix?: string;
+}
+
 /** A credential set, and whatever is known to compare it with. Each input enables some checks. */
 export declare interface CheckOptions {
     network: Network;
@@ -256,7 +265,7 @@ export declare interface CheckOptions {
 /** `ok` says that nothing failed, not that everything was checked. */
 export declare interface CheckReport {
     ok: boolean;
-    findings: Finding[];
+    findings: CheckFinding[];
     status: KesStatus;
 }
 
@@ -267,7 +276,7 @@ export declare interface CheckReport {
 export declare function checkVaultStorage(connect: () => VaultStorage | Promise<VaultStorage>): Promise<void>;
 
 /** A place in a chunk file. */
-declare interface ChunkPlace {
+export declare interface ChunkPlace {
     file: string;
     /** In bytes. */
     offset: number;
@@ -283,7 +292,7 @@ export declare interface ClockMove {
 }
 
 /** Whose cold key it is. This changes only the type that its files state. */
-declare interface ColdKeyOptions {
+export declare interface ColdKeyOptions {
     genesisDelegate?: boolean;
 }
 
@@ -515,7 +524,7 @@ export declare interface EraSummary {
 export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
-declare type ExpiryLevel = 'info' | 'warning' | 'critical';
+export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
 
 /** Who besides its owner may have access to a secret file: nobody, its group for reading, or anyone. */
 export declare type FilePermissions = 'owner' | 'group' | 'any';
@@ -527,15 +536,6 @@ export declare class FileVaultStorage implements VaultStorage {
     read(): Promise<Uint8Array | undefined>;
     replace(bytes: Uint8Array): Promise<void>;
     lock(): Promise<(() => Promise<void>) | undefined>;
-}
-
-/** The outcome of one check. */
-export declare interface Finding {
-    check: 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
-    result: 'passed' | 'failed' | 'not-checked';
-    message: string;
-    /** What to do, unless it passed. */
-    fix?: string;
 }
 
 /** An exact fraction from 0 to 1. */
@@ -557,7 +557,7 @@ export declare type Header = PraosHeader | ByronHeader;
 export declare type HeaderCheck = 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature';
 
 /** Why a header is not valid. */
-export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
+export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'wrongEra' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
 
 /** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
 export declare interface HeaderVerdict {
@@ -581,9 +581,9 @@ declare abstract class HttpProvider implements ChainProvider {
 /** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. */
 export declare type Instant = Date | number | bigint | string;
 
-/** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included. */
+/** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never negative. */
 export declare class Interval {
-    /** Every integer. */
+    /** Everything. */
     static readonly always: Interval;
     /** The empty set. */
     static readonly never: Interval;
@@ -635,7 +635,7 @@ export declare class IssueCounter extends PublicFile {
 }
 
 /** How hard a password is to guess at. */
-declare interface KdfOptions {
+export declare interface KdfOptions {
     /** `'standard'` (the default) takes 256 MiB and about a second; `'light'` takes 4 MiB. */
     kdf?: 'standard' | 'light';
 }
@@ -742,38 +742,10 @@ export declare class KesVerificationKey extends VerificationKey {
     verifyBatch(evolution: number | bigint, messages: Messages, signatures: Uint8Array, options?: TaskOptions): Promise<Uint8Array>;
 }
 
-/** The class of each type of key. */
-declare interface KeyClasses {
-    kes: KesSigningKey;
-    vrf: VrfSigningKey;
-    cold: ColdSigningKey;
-}
-
-/** A key to import, from exactly one of `file`, `text`, `key` and `web3`. */
-export declare interface KeyImport extends NewKey {
-    /** A file or pipe with a text envelope or bech32, or, if `type` is given, the bare `cborHex`. */
-    file?: string;
-    /** The contents of such a file. */
-    text?: string | Uint8Array;
-    /** It is copied. */
-    key?: KeyClasses[KeyType_2];
-    /** A Web3 Secret Storage file. One from another tool needs `type` and `publicKey`. */
-    web3?: {
-        json: string | Uint8Array;
-        password: Password;
-    };
-    /** The type that the key must have. */
-    type?: KeyType_2;
-    /** The public key that it must have. */
-    publicKey?: Uint8Array;
-    /** For `file`. Default: `'owner'`. */
-    filePermissions?: FilePermissions;
-}
-
 /** The public facts of a stored key. */
 export declare interface KeyInfo {
     name: string;
-    type: KeyType_2;
+    type: VaultKeyType;
     publicKey: Uint8Array;
     createdAt: Date;
     metadata: Record<string, string>;
@@ -791,6 +763,8 @@ export declare interface KeystoreFromAgentOptions extends KeystoreSettings, Abor
     coldVerificationKey: ColdVerificationKey;
     /** How long to wait for the first key. Default: 10,000. */
     timeoutMs?: number;
+    /** Hears of installs, refusals, and the agent going away and coming back. */
+    log?: (entry: AgentLogEntry) => void;
 }
 
 /** What a keystore knows beyond its certificate's status. */
@@ -809,7 +783,7 @@ export declare interface KeystoreHealth {
 }
 
 /** How a keystore behaves, wherever its keys come from. */
-declare interface KeystoreSettings extends BatchOptions {
+export declare interface KeystoreSettings extends BatchOptions {
     network: Network;
     /** POSIX milliseconds. Default: `Date.now`. */
     now?: () => number;
@@ -824,10 +798,6 @@ declare interface KeystoreSettings extends BatchOptions {
     /** How many `sign` calls may wait for their result. Default: 65,536. */
     maxQueue?: number;
 }
-
-/** The types of key that a vault holds. */
-declare type KeyType_2 = keyof KeyClasses;
-export { KeyType_2 as KeyType }
 
 /** The slots, with every input that decided them: a wrong input gives a believable list. */
 export declare interface LeaderSchedule {
@@ -971,7 +941,7 @@ export declare interface NetworkDefinition {
 }
 
 /** What every new key is given. */
-export declare interface NewKey {
+export declare interface NewVaultKey {
     /** Up to 200 characters, with no control character. */
     name: string;
     /** Up to 4 kB of text. It is authenticated but not encrypted. */
@@ -1088,16 +1058,6 @@ export declare interface OwnershipChallenge {
     /** 64 random bytes from the site. */
     nonce: Uint8Array;
 }
-
-/**
- * A password, or where to read it. One final line end is dropped and every other space kept, whatever the source.
- * A file or descriptor is read natively, so that the password never enters the JavaScript heap.
- */
-export declare type Password = string | Uint8Array | {
-    file: string;
-} | {
-    fd: number;
-};
 
 /** The range as Plutus Data, in CBOR. */
 export declare function plutusRangeToCbor(range: PlutusTimeRange): Uint8Array;
@@ -1407,20 +1367,20 @@ export declare class Vault extends EventEmitter<VaultEvents> {
     #private;
     private constructor();
     /** An empty vault, at a path or in a storage where there is none. */
-    static create(storage: string | VaultStorage, password: Password, options?: KdfOptions): Promise<Vault>;
+    static create(storage: string | VaultStorage, password: VaultPassword, options?: KdfOptions): Promise<Vault>;
     /** Fails with `WRONG_PASSWORD`, `VAULT_DAMAGED` or `VAULT_TOO_NEW`, which it tells apart. */
-    static open(storage: string | VaultStorage, password: Password): Promise<Vault>;
+    static open(storage: string | VaultStorage, password: VaultPassword): Promise<Vault>;
     /** The public facts, without the password, and so without proof that nobody has changed them. */
     static list(storage: string | VaultStorage): Promise<KeyInfo[]>;
     /** Works while locked too. */
     list(): KeyInfo[];
     /** Takes in what other writers have changed. */
     refresh(): Promise<void>;
-    createKeys(keys: readonly (NewKey & {
-        type: KeyType_2;
+    createKeys(keys: readonly (NewVaultKey & {
+        type: VaultKeyType;
     })[]): Promise<KeyInfo[]>;
     /** The files that the keys came from are left as they are. */
-    importKeys(keys: readonly KeyImport[]): Promise<KeyInfo[]>;
+    importKeys(keys: readonly VaultKeyImport[]): Promise<KeyInfo[]>;
     /** All the old names are given up first, so two keys can swap. */
     renameKeys(renames: readonly {
         from: string;
@@ -1438,14 +1398,14 @@ export declare class Vault extends EventEmitter<VaultEvents> {
      */
     markForwardSecure(names: readonly string[]): Promise<KeyInfo[]>;
     /** A copy of the key, which is yours to destroy. Locking the vault does not reach it. */
-    loadKey<Type extends KeyType_2 = KeyType_2>(name: string, type?: Type): Promise<KeyClasses[Type]>;
+    loadKey<Type extends VaultKeyType = VaultKeyType>(name: string, type?: Type): Promise<VaultKeyClasses[Type]>;
     /** Writes keys in the clear, as cardano-cli's files or bech32: all of them, or none. */
     exportKeys(exports: readonly (WriteKeyOptions & {
         name: string;
         file: string;
     })[]): Promise<void>;
     /** One key under a password of its own, as Web3 Secret Storage v3 JSON. That format does not normalise passwords. */
-    exportWeb3(name: string, password: Password, options?: KdfOptions): Promise<string>;
+    exportWeb3(name: string, password: VaultPassword, options?: KdfOptions): Promise<string>;
     /**
      * A KES signature, a VRF proof or an Ed25519 signature, by the key's type. A KES key signs at `evolution`, by default
      * the stored one, and is not changed in storage. For more than a few signatures use a {@link PoolKeystore}.
@@ -1454,17 +1414,19 @@ export declare class Vault extends EventEmitter<VaultEvents> {
         evolution?: number | bigint;
         allowHeaders?: boolean;
     }): Promise<Uint8Array>;
+    /** Works while locked too. */
+    verificationKey(name: string): KesVerificationKey | VrfVerificationKey | ColdVerificationKey;
     /** The reverse of `sign`. It works while locked. */
     verify(name: string, message: Uint8Array, signature: Uint8Array, options?: {
         evolution?: number | bigint;
     }): boolean;
     /** Seals every key anew. The cost stays as it is unless `kdf` is given. */
-    changePassword(newPassword: Password, options?: KdfOptions): Promise<void>;
+    changePassword(newPassword: VaultPassword, options?: KdfOptions): Promise<void>;
     get isLocked(): boolean;
     /** Wipes the key derived from the password. Until `unlock`, only `list` and `verify` work. */
     lock(): void;
     /** With `durationMs`, it locks itself again after that long. */
-    unlock(password: Password, options?: {
+    unlock(password: VaultPassword, options?: {
         durationMs?: number;
     }): Promise<void>;
     /** Finishes the changes already asked for, locks for good, and releases the writer's lock. */
@@ -1491,6 +1453,47 @@ export declare interface VaultEvents {
     unlocked: [];
 }
 
+/** The class of each type of key. */
+export declare interface VaultKeyClasses {
+    kes: KesSigningKey;
+    vrf: VrfSigningKey;
+    cold: ColdSigningKey;
+}
+
+/** A key to import, from exactly one of `file`, `text`, `key` and `web3`. */
+export declare interface VaultKeyImport extends NewVaultKey {
+    /** A file or pipe with a text envelope or bech32, or, if `type` is given, the bare `cborHex`. */
+    file?: string;
+    /** The contents of such a file. */
+    text?: string | Uint8Array;
+    /** It is copied. */
+    key?: VaultKeyClasses[VaultKeyType];
+    /** A Web3 Secret Storage file. One from another tool needs `type` and `publicKey`. */
+    web3?: {
+        json: string | Uint8Array;
+        password: VaultPassword;
+    };
+    /** The type that the key must have. */
+    type?: VaultKeyType;
+    /** The public key that it must have. */
+    publicKey?: Uint8Array;
+    /** For `file`. Default: `'owner'`. */
+    filePermissions?: FilePermissions;
+}
+
+/** The types of key that a vault holds. */
+export declare type VaultKeyType = keyof VaultKeyClasses;
+
+/**
+ * A password, or where to read it. One final line end is dropped and every other space kept, whatever the source.
+ * A file or descriptor is read natively, so that the password never enters the JavaScript heap.
+ */
+export declare type VaultPassword = string | Uint8Array | {
+    file: string;
+} | {
+    fd: number;
+};
+
 /** Where a vault's bytes live. They hold no secret in the clear. {@link checkVaultStorage} tries an implementation. */
 export declare interface VaultStorage {
     /** The bytes of the last `replace`, exactly, or `undefined` if there has been none. It must work while another holds the lock. */
@@ -1503,8 +1506,9 @@ export declare interface VaultStorage {
 
 /** What all verification keys share: 32 bytes that cannot be changed. */
 declare abstract class VerificationKey extends PublicFile {
+    #private;
     /** A copy of the key's 32 bytes. */
-    get bytes(): Uint8Array;
+    readonly bytes: Uint8Array;
     equals(other: this): boolean;
     /** The key in hex. */
     toJSON(): string;

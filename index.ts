@@ -1,7 +1,7 @@
 export { Agent, type AgentOptions } from './src/agent/agent.js'
 export { AgentControl, type AgentInfo } from './src/agent/control-client.js'
 export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js'
-export type { AgentLimits } from './src/agent/http-server.js'
+export type { AgentHttpOptions, AgentLimits } from './src/agent/http-server.js'
 export type { AgentLogEntry } from './src/agent/log.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/service-client.js'
 export {
@@ -15,6 +15,7 @@ export {
 export {
   type ChainFailure,
   type ChainReport,
+  type ChunkPlace,
   type NonceState,
   readBlocks,
   type StoredBlock,
@@ -45,14 +46,20 @@ export type { Messages } from './src/kes/messages.js'
 export type { Scheme } from './src/kes/scheme.js'
 export { KesSigningKey } from './src/kes/signing-key.js'
 export { type KesBatch, KesVerificationKey, verifyKesBatch } from './src/kes/verification-key.js'
-export { type ColdSigner, ColdSigningKey, ColdVerificationKey } from './src/keys/cold-key.js'
+export { type ColdKeyOptions, type ColdSigner, ColdSigningKey, ColdVerificationKey } from './src/keys/cold-key.js'
 export type { FilePermissions, ReadKeyOptions, WriteOptions } from './src/keys/files.js'
 export type { WriteKeyOptions } from './src/keys/secret-key.js'
 export { backend } from './src/native/index.js'
-export { type CheckOptions, type CheckReport, checkCredentials, type Finding } from './src/pool/check.js'
+export { type CheckFinding, type CheckOptions, type CheckReport, checkCredentials } from './src/pool/check.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
 export { PoolKeystore } from './src/pool/keystore.js'
-export type { KeystoreHealth, PoolKeystoreEvents, PoolKeystoreOptions } from './src/pool/keystore-options.js'
+export type {
+  ExpiryLevel,
+  KeystoreHealth,
+  KeystoreSettings,
+  PoolKeystoreEvents,
+  PoolKeystoreOptions,
+} from './src/pool/keystore-options.js'
 export {
   type DmqMessage,
   type DmqPayload,
@@ -83,7 +90,7 @@ export { ERAS, type EraInfo, type EraName } from './src/time/era-table.js'
 export type { Fraction, FractionLike } from './src/time/fraction.js'
 export type { Instant } from './src/time/instant.js'
 export { Interval } from './src/time/interval.js'
-export { Network, type NetworkDefinition } from './src/time/network.js'
+export { type ByEpoch, Network, type NetworkDefinition } from './src/time/network.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/time/providers/blockfrost.js'
 export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/time/providers/node-socket.js'
 export { type OgmiosOptions, OgmiosProvider } from './src/time/providers/ogmios.js'
@@ -96,8 +103,8 @@ export {
   type ValidityInterval,
   validityToSlotRange,
 } from './src/time/validity.js'
-export type { KeyImport } from './src/vault/import.js'
-export type { Password } from './src/vault/password.js'
-export type { KeyInfo, KeyType, NewKey } from './src/vault/records.js'
+export type { VaultKeyImport } from './src/vault/import.js'
+export type { KdfOptions, VaultPassword } from './src/vault/password.js'
+export type { KeyInfo, NewVaultKey, VaultKeyClasses, VaultKeyType } from './src/vault/records.js'
 export { checkVaultStorage, FileVaultStorage, MemoryVaultStorage, type VaultStorage } from './src/vault/storage.js'
 export { Vault, type VaultChange, type VaultEvents } from './src/vault/vault.js'

@@ -42,6 +42,7 @@ function bundle() {
   const shared = {
     entryPoints: { index: 'index.ts', cli: 'src/cli/main.ts' },
     bundle: true,
+    keepNames: true,
     packages: 'external',
     platform: 'node',
     target: 'node20',

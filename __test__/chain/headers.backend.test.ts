@@ -1,4 +1,4 @@
-import { decodeHeader, Network, signHeader, verifyHeaders } from 'cardano-kes'
+import { decodeHeader, EraHistory, Network, signHeader, verifyHeaders } from 'cardano-kes'
 import { expect, test } from 'vitest'
 import { forgeBody } from '../support/forge.js'
 import {
@@ -47,7 +47,7 @@ withFixtures('real headers', () => {
       const chain = Network[stated.network] ?? new Network({ ...network, slotsPerKesPeriod: stated.slotsPerKesPeriod })
       const [verdict] = await verifyHeaders([unhex(stated.cborHex)], {
         network: chain,
-        ledgerView: { pools: [{ poolId: stated.poolId }] },
+        ledgerView: Network[stated.network] && { pools: [{ poolId: stated.poolId }] },
       })
       expect(verdict).toMatchObject({ valid: true, unchecked: expect.arrayContaining(['vrfProof']) })
     }
@@ -156,4 +156,20 @@ test('a signed body is a header that verifies, and each ledger fact is checked',
     [{ stake: 0n }, 'leaderThreshold'],
   ]
   for (const [facts, reason] of cases) expect(await reasonWith(facts)).toBe(reason)
+  const inTPraos = new Network({
+    ...network,
+    eras: EraHistory.fromEras(
+      [
+        { name: 'mary', startEpoch: 0, epochLength: 1e9, slotLengthMs: 1 },
+        { name: 'conway', startEpoch: 1, epochLength: 1, slotLengthMs: 1 },
+      ],
+      { systemStart: 0 },
+    ),
+  })
+  expect((await verifyHeaders([header], { network: inTPraos, ledgerView: { pools: [certificate] } }))[0].reason).toBe(
+    'wrongEra',
+  )
+  expect(await codeOf(verifyHeaders([header], { network, ledgerView: { pools: [certificate, certificate] } }))).toBe(
+    'INVALID_ARGUMENT',
+  )
 })

@@ -74,10 +74,27 @@ withFixtures('real chunk files', () => {
       invalid: 0,
       tip: { slot: 43_610_483, hash: expect.stringMatching(/^d51f1cd7d295/) },
     })
-    expect(await run(flipped(chunk, 8 * 885))).toMatchObject({
+    expect(await run(flipped(chunk, 8 * 1740))).toMatchObject({
       status: 1,
       invalid: 1,
-      failures: [{ reason: 'bodyHash', offset: 0 }],
+      failures: [{ reason: 'bodyHash', offset: 864 }],
+    })
+    expect(await run(flipped(chunk, 8))).toMatchObject({
+      status: 1,
+      invalid: 1,
+      failures: [{ reason: 'wrongEra', offset: 0 }],
+    })
+    // A length that runs past the end of the file is damage, not truncation, if whole blocks follow.
+    expect(await run(flipped(chunk, 8 * chunk.indexOf('5901c0', 'hex') + 1))).toMatchObject({
+      status: 1,
+      failures: [{ reason: 'malformed' }],
+    })
+    const { tip } = await run(chunk)
+    const byron = unhex(`82008385005820${tip.hash}008219270f811a${tip.blockNumber.toString(16).padStart(8, '0')}000000`)
+    expect(await run(Buffer.concat([chunk, byron]))).toMatchObject({
+      status: 1,
+      blocks: 6,
+      failures: [{ reason: 'wrongEra' }],
     })
     expect(await run(chunk.subarray(0, -1))).toMatchObject({
       status: 1,

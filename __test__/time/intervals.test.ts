@@ -61,6 +61,8 @@ test('from Babbage on, a bound at the horizon fails; Alonzo extrapolates', async
   expect(await codeOf(() => history.validityToPlutusRange(validity, 'babbage'))).toBe('PAST_HORIZON')
   expect(history.validityToPlutusRange(validity, 'alonzo').upper).toBe(history.horizon.posixMs)
   expect(await codeOf(() => history.validityToPlutusRange({}, 'mary'))).toBe('INVALID_ARGUMENT')
+  for (const misnamed of [{ ttl: 5 }, Interval.finite(1, 5)])
+    expect(await codeOf(() => history.validityToPlutusRange(misnamed, 'conway'))).toBe('INVALID_ARGUMENT')
 })
 
 test('a range is written as Plutus Data', () => {

@@ -53,6 +53,7 @@ export class Agent {
       standby: false,
       maxQueue: limitsOf(options.limits).maxQueue,
     }
+    if ((options as PoolKeystoreOptions).standby) fail('INVALID_ARGUMENT', 'an agent has no standby')
     const agent = new Agent(settings)
     await agent.#start(settings).catch((error) => agent.close().then(() => Promise.reject(error)))
     return agent

@@ -73,7 +73,7 @@ class Commands {
   }
 
   #info(): Uint8Array {
-    const { keystore, installedAtMs, settings, slot } = this.#holder
+    const { keystore, timestamp, settings, slot } = this.#holder
     const [key, certificate] = [keystore?.keyForNode(), keystore?.certificate]
     const active =
       key &&
@@ -92,7 +92,7 @@ class Commands {
       : []
     return concat(
       text(`cardano-kes ${packageVersion()}`),
-      opt(active && concat(opt(active), opt(seconds(installedAtMs ?? 0)))),
+      opt(active && concat(opt(active), opt(seconds(Number(timestamp / 1000n))))),
       opt(this.#staged?.verificationKey.bytes),
       seconds(settings.now()),
       bigEndian(period, 8),

@@ -75,6 +75,8 @@ export class HttpServer {
   readonly #responses = new Map<number, number>()
   readonly #load = { messages: 0, bytes: 0, requests: 0 }
   #isClosing = false
+  /** Refusals are logged once a second at most. The metrics count them all. */
+  #quietUntilMs = 0
   #close: () => Promise<void> = async () => {}
 
   constructor(options: AgentHttpOptions, routes: Map<string, Route>, log: Log) {
@@ -242,7 +244,10 @@ export class HttpServer {
     const error = asOurs(cause)
     // What is left are the reasons why this agent cannot sign now, though another might.
     const status = error instanceof Overloaded ? 429 : (STATUS[error.code] ?? 503)
-    if (status === 500 || status === 403) this.#log('error', 'requestRefused', errorDetails(error))
+    if ((status === 500 || status === 403) && performance.now() > this.#quietUntilMs) {
+      this.#quietUntilMs = performance.now() + 1000
+      this.#log('error', 'requestRefused', errorDetails(error))
+    }
     const headers: Reply['headers'] =
       status === 429 ? { 'retry-after': 1 } : status === 401 ? { 'www-authenticate': 'Bearer' } : {}
     return { ...json({ error: errorDetails(error) }, status), headers }

@@ -12,11 +12,9 @@ export type Log = (level: AgentLogEntry['level'], event: string, details?: objec
 
 export function logTo(write: ((entry: AgentLogEntry) => void) | undefined): Log {
   return (level, event, details) => {
-    try {
-      write?.({ time: new Date().toISOString(), level, event, ...details })
-    } catch {
-      // A broken log must not stop a signer.
-    }
+    // A broken log must not stop a signer.
+    const writing = async () => write?.({ time: new Date().toISOString(), level, event, ...details })
+    writing().catch(() => {})
   }
 }
 

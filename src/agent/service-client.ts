@@ -1,5 +1,5 @@
 // The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
-import { requireInstance, requireObject } from '../common/arguments.js'
+import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
 import { bigEndian } from '../common/bytes.js'
 import { type AbortOptions, sleep, timeoutOf, withTimeout } from '../common/task.js'
 import { explain, fail, hasCode } from '../errors.js'
@@ -10,7 +10,7 @@ import type { PoolKeystore } from '../pool/keystore.js'
 import type { KeystoreSettings } from '../pool/keystore-options.js'
 import { socketPathOf } from './address.js'
 import { KeyHolder } from './key-holder.js'
-import { errorDetails, type Log, logTo } from './log.js'
+import { type AgentLogEntry, errorDetails, type Log, logTo } from './log.js'
 import {
   CERTIFICATE_BYTES,
   chooseVersion,
@@ -76,19 +76,25 @@ export class ServiceClient {
         fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
       const timestamp = Buffer.from(await socket.read(8)).readBigUInt64BE()
       const isNewer = timestamp > last
-      if (kind === PUSH.drop && isNewer) await this.#holder.drop()
-      const result = kind === PUSH.key ? await this.#receiveKey(socket, isNewer) : isNewer ? RESULT.ok : RESULT.outdated
+      if (kind === PUSH.drop && isNewer) await this.#holder.drop(timestamp)
+      const result =
+        kind === PUSH.key
+          ? await this.#receiveKey(socket, isNewer ? timestamp : undefined)
+          : isNewer
+            ? RESULT.ok
+            : RESULT.outdated
       if (result === RESULT.ok) last = timestamp
       socket.write(bigEndian(result, 4))
     }
   }
 
-  async #receiveKey(socket: Native.KeySocket, isNewer: boolean): Promise<number> {
+  /** With no timestamp, the push is outdated, and is read only to be thrown away. */
+  async #receiveKey(socket: Native.KeySocket, timestamp: bigint | undefined): Promise<number> {
     const handle = await socket.readKey()
     try {
       const certificate = await socket.read(CERTIFICATE_BYTES)
-      if (!isNewer) return RESULT.outdated
-      return await this.#install(handle, certificate).then(
+      if (timestamp === undefined) return RESULT.outdated
+      return await this.#install(handle, certificate, timestamp).then(
         () => RESULT.ok,
         (cause) => {
           this.#log('error', 'pushedKeyRefused', errorDetails(cause))
@@ -101,9 +107,9 @@ export class ServiceClient {
     }
   }
 
-  async #install(handle: Native.Key | null | undefined, certificate: Uint8Array): Promise<void> {
+  async #install(handle: Native.Key | null | undefined, certificate: Uint8Array, timestamp: bigint): Promise<void> {
     const key = KesSigningKey.wrap(handle ?? fail('INVALID_REPLY', 'the pushed key is damaged'))
-    await this.#holder.install(key, decodeCertificate(certificate, this.#holder.coldKey))
+    await this.#holder.install(key, decodeCertificate(certificate, this.#holder.coldKey), timestamp)
   }
 
   close(): Promise<void> {
@@ -121,6 +127,8 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
   coldVerificationKey: ColdVerificationKey
   /** How long to wait for the first key. Default: 10,000. */
   timeoutMs?: number
+  /** Hears of installs, refusals, and the agent going away and coming back. */
+  log?: (entry: AgentLogEntry) => void
 }
 
 /**
@@ -129,13 +137,14 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
  */
 export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
   const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
+  const log = logTo(optional(options.log, (write) => requireFunction(write, 'log')))
   const holder = new KeyHolder(
     options,
     requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
-    logTo(undefined),
+    log,
   )
   const timeoutMs = timeoutOf(options.timeoutMs)
-  const client = new ServiceClient(path, holder, logTo(undefined))
+  const client = new ServiceClient(path, holder, log)
   const firstKey = (signal: AbortSignal) =>
     new Promise<PoolKeystore>((resolve, reject) => {
       holder.changed = () => holder.keystore && resolve(holder.keystore)

@@ -20,8 +20,6 @@ const MAX_CONNECTIONS = 64
 interface Peer {
   socket: Native.KeySocket
   isReady: boolean
-  /** A node ignores a push whose timestamp is not above the last. */
-  lastTimestamp: bigint
 }
 
 export class ServiceServer {
@@ -45,8 +43,7 @@ export class ServiceServer {
   async #accept(listener: Native.KeyListener, removeFile: () => void): Promise<void> {
     while (!this.#isClosing) {
       const socket = await listener.accept(this.#accepting).catch(() => undefined)
-      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing)
-        void this.#serve({ socket, isReady: false, lastTimestamp: 0n })
+      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing) void this.#serve({ socket, isReady: false })
       else socket?.close()
     }
     removeFile()
@@ -80,11 +77,10 @@ export class ServiceServer {
 
   /** A node checks nothing that it is sent. A keystore holds only a key that matches its signed, unexpired certificate. */
   #push(peer: Peer): void {
-    const { keystore, isDropped, settings } = this.#holder
+    const { keystore, isDropped, timestamp } = this.#holder
     const key = keystore?.keyForNode()
-    const now = BigInt(settings.now()) * 1000n
-    peer.lastTimestamp = now > peer.lastTimestamp ? now : peer.lastTimestamp + 1n
-    const start = (kind: number) => concat(Uint8Array.of(kind), bigEndian(peer.lastTimestamp, 8))
+
+    const start = (kind: number) => concat(Uint8Array.of(kind), bigEndian(timestamp, 8))
     if (keystore && key) peer.socket.writeKey(start(PUSH.key), handleOf(key), encodeCertificate(keystore.certificate))
     else if (isDropped) peer.socket.write(start(PUSH.drop))
   }

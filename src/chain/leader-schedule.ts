@@ -60,8 +60,12 @@ export interface LeaderSchedule {
 
 function protocolOf(era: EraSummary, network: Network): 'tpraos' | 'praos' {
   const protocol = ERAS[era.index]?.protocol
-  if (protocol === 'pbft') fail('INVALID_ARGUMENT', 'the epoch is in Byron, which has no leader election')
-  if (protocol === undefined || (protocol === 'tpraos' && network.mayHaveLaterEras && !era.end)) {
+
+  if (
+    protocol === undefined ||
+    protocol === 'pbft' ||
+    (protocol === 'tpraos' && network.mayHaveLaterEras && !era.end)
+  ) {
     fail('INVALID_ARGUMENT', "the network does not fix this epoch's era, so give its protocol: tpraos or praos")
   }
   return protocol
@@ -78,11 +82,9 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
     requireInstance(value, 'certificate', OperationalCertificate),
   )
   const { firstSlot, lastSlot } = network.eras.epochBounds(epoch)
-  const protocol = requireChoice(
-    options.protocol ?? protocolOf(network.eras.eraAtSlot(firstSlot), network),
-    'protocol',
-    ['tpraos', 'praos'],
-  )
+  const era = network.eras.eraAtSlot(firstSlot)
+  if (era.name === 'byron') fail('INVALID_ARGUMENT', `epoch ${epoch} is in Byron, which has no leader election`)
+  const protocol = requireChoice(options.protocol ?? protocolOf(era, network), 'protocol', ['tpraos', 'praos'])
   const decentralisation = fractionOf(options.decentralisation ?? 0, 'decentralisation')
   if (protocol === 'praos' && decentralisation.numerator > 0n)
     fail('INVALID_ARGUMENT', 'Praos has no decentralisation parameter')

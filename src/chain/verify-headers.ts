@@ -1,4 +1,5 @@
 import { copyOfBytes, optional, requireList, requireObject, requireUint } from '../common/arguments.js'
+import { toHex } from '../common/bytes.js'
 import { runTask, type TaskOptions } from '../common/task.js'
 import { fail } from '../errors.js'
 import { type Messages, pack, toBatch } from '../kes/messages.js'
@@ -11,6 +12,7 @@ import { type ByEpoch, epochPairs, type Network, requireNetwork } from '../time/
 export type HeaderFailure =
   | 'malformed'
   | 'byronHeader'
+  | 'wrongEra'
   | 'kesNotYetValid'
   | 'kesExpired'
   | 'opcertSignature'
@@ -83,6 +85,8 @@ function ledgerFacts(view: LedgerView): Native.LedgerFacts {
     stake: optional(pool.stake, (stake) => stakeFraction(stake, view.totalStake)),
     counter: optional(pool.counter, (counter) => requireUint(counter, 'counter')),
   }))
+  if (new Set(pools.map(({ id }) => toHex(id))).size < pools.length)
+    fail('INVALID_ARGUMENT', 'ledgerView lists a pool twice')
   return { pools, decentralisation: fractionOf(view.decentralisation ?? 0, 'decentralisation') }
 }
 

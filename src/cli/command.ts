@@ -29,6 +29,7 @@ export function usage(message: string): never {
 export class Arguments {
   readonly operand: string | undefined
   readonly #values = new Map<string, string[]>()
+  readonly #flags: Flags
 
   constructor(command: Command, words: string[]) {
     const options = Object.fromEntries(
@@ -56,6 +57,25 @@ export class Arguments {
         `${command.name} takes ${command.operand ? `one ${command.operand} and flags` : 'only flags'}; see cardano-kes ${command.name} --help`,
       )
     this.operand = operands[0]
+    this.#flags = command.flags
+    this.requireOneReaderOfStdin()
+  }
+
+  /** Every file that a flag names, with that flag. */
+  files(): [string, string][] {
+    return [...this.#values].flatMap(([flag, paths]) =>
+      this.#flags[flag]?.[0].startsWith('FILE') ? paths.map((path): [string, string] => [flag, path]) : [],
+    )
+  }
+
+  /** The second reader would find it empty, and sign or verify nothing. `implied` is a flag that defaults to it. */
+  requireOneReaderOfStdin(...implied: string[]): void {
+    const named = this.files().filter(
+      ([flag, path]) => flag !== 'out-file' && ['-', '/dev/stdin', '/dev/fd/0'].includes(path),
+    )
+    const descriptors = [...this.#values.keys()].filter((flag) => flag.endsWith('-fd') && this.get(flag) === '0')
+    const readers = [...named.map(([flag]) => flag), ...descriptors, ...implied]
+    if (readers.length > 1) usage(`--${readers.join(' and --')} cannot both be standard input`)
   }
 
   has(name: string): boolean {

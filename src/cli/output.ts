@@ -34,7 +34,7 @@ export function report(args: Arguments, json: unknown, text: string): Promise<vo
 }
 
 /** A result may replace an earlier result, but a slip of the hand must not cost a key. Only the file's start is read. */
-export async function refuseToOverwriteKey(path: string): Promise<void> {
+export async function refuseToOverwriteKey(path: string, replaceableType?: string): Promise<void> {
   const found = await stat(path).catch(() => undefined)
   if (!found?.isFile() || path.startsWith('/dev/')) return
   let start = ''
@@ -46,13 +46,33 @@ export async function refuseToOverwriteKey(path: string): Promise<void> {
   if (/SigningKey|cardano-kes-vault|"ciphertext"|PRIVATE KEY|^\s*(kes|vrf|pool)_x?sk1/i.test(start)) {
     fail('FILE_EXISTS', `will not overwrite ${path}, which holds a signing key; choose another name`)
   }
+  if (start.includes('"cborHex"') && !start.includes(`"${replaceableType}"`)) {
+    fail(
+      'FILE_EXISTS',
+      `will not overwrite ${path}, which holds a key, certificate or counter of another kind; choose another name`,
+    )
+  }
+}
+
+async function requireSpareOutFile(args: Arguments, path: string): Promise<void> {
+  await refuseToOverwriteKey(path)
+  const identify = (file: string) =>
+    stat(file).then(
+      (it) => it.isFile() && `${it.dev} ${it.ino}`,
+      () => false,
+    )
+  const own = await identify(path)
+  for (const [flag, input] of args.files()) {
+    if (own && flag !== 'out-file' && own === (await identify(input)))
+      fail('FILE_EXISTS', `will not overwrite ${path}, which is also --${flag}`)
+  }
 }
 
 /** To `--out-file`, whole or not at all, or else to standard output. */
 export async function deliver(args: Arguments, data: string | Uint8Array, isPrivate = false): Promise<void> {
   const path = args.get('out-file') ?? '-'
   if (path === '-' || path === '/dev/stdout') return print(data)
-  await refuseToOverwriteKey(path)
+  await requireSpareOutFile(args, path)
   await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, true))
 }
 
@@ -68,7 +88,7 @@ export async function deliverStream(args: Arguments, pieces: AsyncIterable<Uint8
     for await (const piece of pieces) await print(piece)
     return
   }
-  await refuseToOverwriteKey(named)
+  await requireSpareOutFile(args, named)
   const isPipe = (await stat(named).catch(() => undefined))?.isFile() === false
   const path = isPipe ? named : await realpath(named).catch(() => named)
   const partial = isPipe ? path : `${path}.${process.pid}.tmp`

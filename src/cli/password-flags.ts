@@ -1,6 +1,6 @@
 import { openSync, writeSync } from 'node:fs'
 import { fail } from '../errors.js'
-import type { Password } from '../vault/password.js'
+import type { VaultPassword } from '../vault/password.js'
 import { type Arguments, type Flags, usage } from './command.js'
 
 /** What the password is for: `password` is the vault's. */
@@ -81,7 +81,7 @@ async function prompt(role: Role, confirm: boolean): Promise<Uint8Array> {
 }
 
 /** Never from an argument, which every user of the machine can see. `isNew` asks twice. */
-export async function passwordOf(args: Arguments, role: Role, isNew = false): Promise<Password> {
+export async function passwordOf(args: Arguments, role: Role, isNew = false): Promise<VaultPassword> {
   const flag = args.oneOf(`${role}-file`, `${role}-fd`, `${role}-env`)
   if (flag === `${role}-file`) return { file: args.need(flag) }
   if (flag === `${role}-fd`) return { fd: args.needInteger(flag) }

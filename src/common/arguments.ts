@@ -91,7 +91,7 @@ export function requireFunction<T>(value: T, name: string): T {
 
 export function requireInstance<T>(value: unknown, name: string, type: { prototype: T; name: string }): T {
   const isInstance = Object.prototype.isPrototypeOf.call(type.prototype, value as object)
-  return isInstance ? (value as T) : refuse(name, `a ${type.name.replace(/^_/, '')}`, value)
+  return isInstance ? (value as T) : refuse(name, `a ${type.name}`, value)
 }
 
 /** Applies `check` unless the value is absent. */

@@ -4,18 +4,26 @@ import { PublicFile } from './files.js'
 
 /** What all verification keys share: 32 bytes that cannot be changed. */
 export abstract class VerificationKey extends PublicFile {
-  /** @internal */
-  readonly raw: Uint8Array
+  /** A copy of the key's 32 bytes. */
+  declare readonly bytes: Uint8Array
+  readonly #raw: Uint8Array
 
   /** @internal */
   constructor(bytes: Uint8Array) {
     super()
-    this.raw = copyOfBytes(bytes, 'a verification key', 32)
+    this.#raw = copyOfBytes(bytes, 'a verification key', 32)
+    // An own property, so that deep comparisons tell two keys apart.
+    Object.defineProperty(this, 'bytes', { enumerable: true, get: () => this.#raw.slice() })
   }
 
-  /** A copy of the key's 32 bytes. */
-  get bytes(): Uint8Array {
-    return this.raw.slice()
+  /** @internal */
+  get raw(): Uint8Array {
+    return this.#raw
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `${this.constructor.name} ${this.toJSON()}`
   }
 
   equals(other: this): boolean {

@@ -5,7 +5,7 @@ import { loadBinary } from './load.js'
 export type { Native }
 
 export const native = loadBinary() as typeof Native
-native.setErrorFactory((code, message) => new CardanoKesError(code as ErrorCode, message))
+native.initialise((code, message) => new CardanoKesError(code as ErrorCode, message))
 
 /** The arithmetic in use: the widest that the CPU has, or the one that `CARDANO_KES_BACKEND` names. */
 export function backend(): 'avx512ifma' | 'avx2' | 'portable' {

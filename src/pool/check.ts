@@ -35,7 +35,7 @@ export interface CheckOptions {
 }
 
 /** The outcome of one check. */
-export interface Finding {
+export interface CheckFinding {
   check:
     | 'certificateSignature'
     | 'window'
@@ -56,11 +56,11 @@ export interface Finding {
 /** `ok` says that nothing failed, not that everything was checked. */
 export interface CheckReport {
   ok: boolean
-  findings: Finding[]
+  findings: CheckFinding[]
   status: KesStatus
 }
 
-type Outcome = Omit<Finding, 'check'>
+type Outcome = Omit<CheckFinding, 'check'>
 
 const passed = (message: string): Outcome => ({ result: 'passed', message })
 const failed = (message: string, fix: string): Outcome => ({ result: 'failed', message, fix })
@@ -189,7 +189,7 @@ export async function checkCredentials(options: CheckOptions): Promise<CheckRepo
   const unreadable = (error: unknown) => failed(messageOf(error), 'name the right file, or restore it')
   const outOfWindow = windowError(status)
 
-  const outcomes: Record<Finding['check'], Outcome> = {
+  const outcomes: Record<CheckFinding['check'], Outcome> = {
     certificateSignature: certificate.verify()
       ? passed("the cold key's signature verifies")
       : failed("the cold key's signature does not verify", 'issue the certificate again'),
@@ -219,6 +219,6 @@ export async function checkCredentials(options: CheckOptions): Promise<CheckRepo
         ? lacking("a secret file, on Unix, with permissions stricter than 'any'")
         : passed('the secret files are private'),
   }
-  const findings = Object.entries(outcomes).map(([check, outcome]) => ({ check, ...outcome }) as Finding)
+  const findings = Object.entries(outcomes).map(([check, outcome]) => ({ check, ...outcome }) as CheckFinding)
   return { ok: findings.every(({ result }) => result !== 'failed'), findings, status }
 }

@@ -1,5 +1,5 @@
 import * as timers from 'node:timers'
-import { Overloaded } from '../errors.js'
+import { fail, Overloaded } from '../errors.js'
 import type { Packed } from '../kes/messages.js'
 import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
 import type { KesSignature, KesSignatures } from './signer.js'
@@ -37,6 +37,8 @@ export class Gatherer {
   /** Copies the message at once. `check` sees the copy, which nothing else can change, and may throw. */
   add(message: Uint8Array, check: (copy: Uint8Array) => void): Promise<KesSignature> {
     const { length } = message
+    if (length > MAX_QUEUED_BYTES)
+      fail('LIMIT_EXCEEDED', `sign takes a message of at most ${MAX_QUEUED_BYTES} bytes; use signBatch`)
     if (this.#queued >= this.#maxQueued || this.#queuedBytes + length > MAX_QUEUED_BYTES) {
       throw new Overloaded(`the signing queue is full, at ${this.#maxQueued} messages or ${MAX_QUEUED_BYTES} bytes`)
     }

@@ -15,7 +15,7 @@ import type { Network } from '../time/network.js'
 import { LONGEST_WAIT_MS } from '../time/slot-clock.js'
 import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from './credentials.js'
 import { EvolvingKey } from './evolving-key.js'
-import { fingerprintOf, watchFiles } from './file-watch.js'
+import { fingerprintOf, refusePipes, watchFiles } from './file-watch.js'
 import { Gatherer } from './gatherer.js'
 import {
   checkSettings,
@@ -68,6 +68,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   #followed: string | undefined
   #standby: boolean
   #signatures = 0
+  #drops = 0
+  /** Whether the key in use was handed to `reload`, and so may exist nowhere else. */
+  #isHandedOver = false
   #running: AbortController | undefined
   #closing: Promise<void> | undefined
 
@@ -113,18 +116,20 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     }
     const report = (error: CardanoKesError) => emitSafely(this, 'writeBackFailed', error)
     const writesBack = vault && kesKeyName !== undefined && this.#settings.writeBack
-    this.#writeBack = writesBack ? new WriteBack(vault, kesKeyName, kesKey.verificationKey.bytes, report) : undefined
+    this.#writeBack = writesBack
+      ? new WriteBack(
+          vault,
+          Math.min(lifetimeOf(this.network), CARDANO_EVOLUTIONS - 1),
+          kesKey.verificationKey.bytes,
+          report,
+        )
+      : undefined
     this.#requestWriteBack(certificate, false)
     return key
   }
 
   #requestWriteBack(certificate: OperationalCertificate, acceptJump: boolean): void {
-    const evolution = Math.min(
-      this.#clock.safePeriod - certificate.startKesPeriod,
-      lifetimeOf(this.network),
-      CARDANO_EVOLUTIONS - 1,
-    )
-    this.#writeBack?.request(evolution, acceptJump)
+    this.#writeBack?.request(this.#clock.safePeriod - certificate.startKesPeriod, acceptJump)
   }
 
   /** The certificate in use. */
@@ -205,11 +210,11 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       (key
         ? new CardanoKesError(
             'KES_CANNOT_REWIND',
-            `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up`,
+            `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up, or, if it was ahead before, after a reload`,
           )
         : new CardanoKesError(
-            this.#announced.has('expired') ? 'OPCERT_EXPIRED' : 'KEY_DESTROYED',
-            'the KES key has been wiped, by a drop or at expiry; load new credentials',
+            'KEY_DESTROYED',
+            'the KES key has been wiped, by a drop or when the clock was past its expiry; reload',
           ))
     )
   }
@@ -318,7 +323,13 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     if (!this.#settings.watchFiles) return
     const failed = (error: unknown) => emitSafely(this, 'reloadFailed', asOurs(error))
     void watchFiles(
-      { paths: filesOf(this.#sources), loaded: () => this.#fingerprint, reload: () => this.#reload(undefined), failed },
+      {
+        paths: filesOf(this.#sources),
+        loaded: () => this.#fingerprint,
+        kesPeriod: () => this.#clock.period,
+        reload: () => this.#reload(undefined),
+        failed,
+      },
       signal,
     )
   }
@@ -336,6 +347,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Enters standby. */
   deactivate(): void {
+    this.#gatherer.flush()
     this.#standby = true
   }
 
@@ -368,11 +380,13 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     // Key objects are copied now, not when their turn comes.
     const early = given === undefined ? undefined : loadCredentials(given)
     early?.catch(() => {})
+    const drops = this.#drops
     return this.#changes.run(async () => {
       const { kesKeyFile, kesKeyName, bulkFile } = this.#sources
       if (!given) this.#requireOpen()
       if (!given && (kesKeyFile ?? kesKeyName ?? bulkFile) === undefined)
         fail('INVALID_ARGUMENT', 'the KES key came from no file or vault, so pass reload() the new credentials')
+      if (!given) await refusePipes(filesOf(this.#sources))
       const fingerprint =
         given || !this.#settings.watchFiles ? this.#fingerprint : await fingerprintOf(filesOf(this.#sources))
       const credentials = await (early ?? loadCredentials(this.#sources))
@@ -381,8 +395,12 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       try {
         const isSigning = this.status().state === 'valid' && old.kept !== undefined
         this.#requireOpen()
+        if (drops !== this.#drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
         const next = kesStatus(credentials.certificate, this.network, this.#clock.slot)
-        requireSuccessor(next, this.#status(), isSigning)
+        const hasStarted = this.#clock.highestPeriod >= old.certificate.startKesPeriod
+        const mustBeNewer =
+          !given && isSigning && this.#isHandedOver && !old.certificate.equals(credentials.certificate)
+        requireSuccessor(next, this.#status(), { isSigning, hasStarted, mustBeNewer })
         if (credentials.kesKey.evolution > next.evolution && old.current?.evolution === this.#status().evolution) {
           fail(
             'KES_CANNOT_REWIND',
@@ -397,6 +415,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       old.wipe()
       this.#fingerprint = fingerprint
       this.#followed = undefined
+      this.#isHandedOver = given !== undefined
       if (!old.certificate.equals(credentials.certificate)) this.#announced = new Set()
       emitSafely(this, 'reloaded', { certificate: credentials.certificate, previous: old.certificate })
       await this.#writeBack?.settled()
@@ -406,6 +425,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   /** Wipes the KES key but stays open, so that a reload can bring another. */
   drop(): void {
     this.#gatherer.flush()
+    this.#drops++
     this.#key.wipe()
     emitSafely(this, 'dropped')
   }

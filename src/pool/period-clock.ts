@@ -38,6 +38,11 @@ export class PeriodClock {
     return Math.min(this.period, this.#trusted.period)
   }
 
+  /** The latest that it has been believed to be in. */
+  get highestPeriod(): number {
+    return this.#trusted.period
+  }
+
   get slot(): number {
     return this.#slotAt(this.posixMs)
   }

@@ -8,15 +8,16 @@ const RETRY_MS = 10_000
 export class WriteBack {
   error: CardanoKesError | undefined
   readonly #vault: Vault
-  readonly #name: string
+  /** The evolution that ends the key's use. */
+  readonly #last: number
   readonly #publicKey: Uint8Array
   readonly #report: (error: CardanoKesError) => void
   readonly #serial = new Serial()
   #asked = { evolution: 0, monotonicMs: 0 }
 
-  constructor(vault: Vault, name: string, publicKey: Uint8Array, report: (error: CardanoKesError) => void) {
+  constructor(vault: Vault, last: number, publicKey: Uint8Array, report: (error: CardanoKesError) => void) {
     this.#vault = vault
-    this.#name = name
+    this.#last = last
     this.#publicKey = publicKey
     this.#report = report
   }
@@ -29,7 +30,7 @@ export class WriteBack {
     this.#asked = { evolution, monotonicMs: performance.now() }
     void this.#serial.run(async () => {
       try {
-        await this.#vault.writeBack(this.#name, this.#publicKey, evolution, acceptJump)
+        await this.#vault.writeBack(this.#publicKey, evolution, this.#last, acceptJump)
         this.error = undefined
       } catch (cause) {
         const isNews = this.error?.message !== asOurs(cause).message

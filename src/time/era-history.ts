@@ -62,7 +62,14 @@ const MAX_HISTORY_BYTES = 1 << 20
 
 function toText(input: unknown): string {
   if (typeof input === 'string') return input
-  if (typeof input !== 'object' || input === null) return refuse('an era history', 'text, bytes or parsed JSON', input)
+  if (
+    typeof input !== 'object' ||
+    input === null ||
+    types.isPromise(input) ||
+    types.isAnyArrayBuffer(input) ||
+    ArrayBuffer.isView(input)
+  )
+    return refuse('an era history', 'text, a Uint8Array or parsed JSON', input)
   try {
     return JSON.stringify(input, (_, value) => (typeof value === 'bigint' ? Number(value) : value)) ?? ''
   } catch (cause) {

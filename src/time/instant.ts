@@ -1,6 +1,6 @@
 import { types } from 'node:util'
 import { optional, refuse, requireFunction, requireInteger } from '../common/arguments.js'
-import { fail } from '../errors.js'
+import { explain, fail } from '../errors.js'
 
 /** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. */
 export type Instant = Date | number | bigint | string
@@ -41,7 +41,12 @@ export function formatUtc(time: Date): string {
 export function clockOf(now: (() => number) | undefined): () => number {
   const read = optional(now, (clock) => requireFunction(clock, 'now')) ?? (() => Date.now())
   return () => {
-    const ms: unknown = read()
+    let ms: unknown
+    try {
+      ms = read()
+    } catch (cause) {
+      throw explain('now() failed', cause, 'INVALID_ARGUMENT')
+    }
     return typeof ms === 'number' && ms >= 0 && ms <= Number.MAX_SAFE_INTEGER
       ? Math.floor(ms)
       : refuse('the result of now()', 'POSIX milliseconds', ms)

@@ -4,9 +4,9 @@ function checked(interval: Interval): Interval {
   return requireInstance(interval, 'the other interval', Interval)
 }
 
-/** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included. */
+/** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never negative. */
 export class Interval {
-  /** Every integer. */
+  /** Everything. */
   static readonly always: Interval = new Interval(-Infinity, Infinity)
   /** The empty set. */
   static readonly never: Interval = new Interval(Infinity, -Infinity)

@@ -119,6 +119,12 @@ export class Network {
 
   /** The same network with another history, such as a node's bounded one. */
   withEras(eras: EraHistory): Network {
+    if (requireInstance(eras, 'eras', EraHistory).systemStartPosixMs !== this.eras.systemStartPosixMs) {
+      fail(
+        'INVALID_ERA_HISTORY',
+        `the history starts at POSIX ms ${eras.systemStartPosixMs}, but ${this.name} at ${this.eras.systemStartPosixMs}; it is another network's`,
+      )
+    }
     return new Network({ ...this.#definition, eras, mayHaveLaterEras: false })
   }
 

@@ -1,10 +1,10 @@
 // Ranges of time and of slots, converted as the ledger does.
-import { optional, requireChoice, requireInstance, requireObject, requireUint } from '../common/arguments.js'
+import { optional, requireChoice, requireInstance, requireUint } from '../common/arguments.js'
 import { fail } from '../errors.js'
 import type { EraHistory } from './era-history.js'
 import { ERA_NAMES, type EraName } from './era-table.js'
 import { Interval } from './interval.js'
-import type { PlutusTimeRange, ValidityInterval } from './validity.js'
+import { type PlutusTimeRange, requireValidity, type ValidityInterval } from './validity.js'
 
 function mapEnds(range: Interval, lower: (value: number) => number, upper: (value: number) => number): Interval {
   if (requireInstance(range, 'range', Interval).isEmpty()) return range
@@ -19,11 +19,16 @@ function firstSlotFrom(history: EraHistory, ms: number): number {
   return msSpent === 0 ? slot : slot + 1
 }
 
+function lastMsOf(history: EraHistory, slot: number): number {
+  const ms = history.slotToPosixMs(slot) + (history.eraAtSlot(slot).slotLengthMs - 1)
+  return Number.isSafeInteger(ms) ? ms : fail('LIMIT_EXCEEDED', `slot ${slot} ends past 2^53 ms`)
+}
+
 export function slotRangeToPosixMsRange(history: EraHistory, slots: Interval): Interval {
   return mapEnds(
     slots,
     (slot) => history.slotToPosixMs(slot),
-    (slot) => history.slotToPosixMs(slot) + history.eraAtSlot(slot).slotLengthMs - 1,
+    (slot) => lastMsOf(history, slot),
   )
 }
 
@@ -48,9 +53,8 @@ export function validityToPlutusRange(
   // Alonzo extrapolates; later eras refuse a slot that is not before the horizon.
   const clock = era === 'alonzo' ? history.unbounded() : history
   const timeOf = (name: keyof ValidityInterval) =>
-    optional(requireObject(validity, 'validity')[name] ?? undefined, (slot) =>
-      clock.slotToPosixMs(requireUint(slot, name)),
-    ) ?? null
+    optional(requireValidity(validity)[name] ?? undefined, (slot) => clock.slotToPosixMs(requireUint(slot, name))) ??
+    null
   const [lower, upper] = [timeOf('invalidBefore'), timeOf('invalidHereafter')]
   const closesLoneUpperBound = era === 'alonzo' || era === 'babbage'
   return { lower, lowerClosed: true, upper, upperClosed: upper === null || (lower === null && closesLoneUpperBound) }

@@ -1,6 +1,7 @@
 import { optional, requireFlag, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
 import { concat } from '../common/bytes.js'
 import { cborHead, encodeCbor, MAJOR } from '../common/cbor.js'
+import { fail } from '../errors.js'
 import { Interval } from './interval.js'
 
 /** A transaction is valid for `invalidBefore <= slot < invalidHereafter`. Either bound may be absent. */
@@ -17,6 +18,19 @@ export interface PlutusTimeRange {
   upperClosed: boolean
 }
 
+/** Both bounds are optional, so a misnamed one would pass for "always". */
+export function requireValidity<T extends object>(validity: T): T {
+  const other = Object.keys(requireObject(validity, 'validity')).find(
+    (key) => key !== 'invalidBefore' && key !== 'invalidHereafter',
+  )
+  return other === undefined
+    ? validity
+    : fail(
+        'INVALID_ARGUMENT',
+        `a validity interval has invalidBefore and invalidHereafter, but this has ${JSON.stringify(other.slice(0, 40))}`,
+      )
+}
+
 /** The validity interval of exactly these slots. */
 export function slotRangeToValidity(slots: Interval): ValidityInterval {
   if (requireInstance(slots, 'slots', Interval).isEmpty()) return { invalidBefore: 0, invalidHereafter: 0 }
@@ -30,7 +44,7 @@ export function slotRangeToValidity(slots: Interval): ValidityInterval {
 
 /** The slots in which a transaction is valid. */
 export function validityToSlotRange(validity: ValidityInterval<number | bigint>): Interval {
-  const { invalidBefore, invalidHereafter } = requireObject(validity, 'validity')
+  const { invalidBefore, invalidHereafter } = requireValidity(validity)
   const lower = optional(invalidBefore ?? undefined, (slot) => requireInteger(slot, 'invalidBefore'))
   const end = optional(invalidHereafter ?? undefined, (slot) => requireInteger(slot, 'invalidHereafter'))
   return end === 0 ? Interval.never : Interval.of(lower ?? -Infinity, (end ?? Infinity) - 1)

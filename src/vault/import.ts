@@ -5,55 +5,68 @@ import { fail } from '../errors.js'
 import type { FilePermissions } from '../keys/files.js'
 import { handleOf, parseKey, readKey } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
-import { type Password, withPassword } from './password.js'
-import { type KeyClasses, type KeyType, type NewKey, requireType } from './records.js'
+import { readPassword, type VaultPassword } from './password.js'
+import { type NewVaultKey, requireType, type VaultKeyClasses, type VaultKeyType } from './records.js'
 
 /** A key to import, from exactly one of `file`, `text`, `key` and `web3`. */
-export interface KeyImport extends NewKey {
+export interface VaultKeyImport extends NewVaultKey {
   /** A file or pipe with a text envelope or bech32, or, if `type` is given, the bare `cborHex`. */
   file?: string
   /** The contents of such a file. */
   text?: string | Uint8Array
   /** It is copied. */
-  key?: KeyClasses[KeyType]
+  key?: VaultKeyClasses[VaultKeyType]
   /** A Web3 Secret Storage file. One from another tool needs `type` and `publicKey`. */
-  web3?: { json: string | Uint8Array; password: Password }
+  web3?: { json: string | Uint8Array; password: VaultPassword }
   /** The type that the key must have. */
-  type?: KeyType
+  type?: VaultKeyType
   /** The public key that it must have. */
   publicKey?: Uint8Array
   /** For `file`. Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
 
-async function load(
-  source: KeyImport,
-  type: KeyType | undefined,
+type Load = () => Promise<Native.Key>
+
+function takeSource(
+  source: VaultKeyImport,
+  type: VaultKeyType | undefined,
   publicKey: Uint8Array | undefined,
-): Promise<Native.Key> {
-  const { file, text, key, web3 } = source
+  wipes: (() => void)[],
+): Load {
+  const { file, text, key, web3, filePermissions } = source
   if ([file, text, key, web3].filter((given) => given !== undefined).length !== 1)
     fail('INVALID_ARGUMENT', 'give exactly one of file, text, key and web3')
-  if (key !== undefined) return handleOf(key, 'key').copy()
-  if (text !== undefined) return parseKey(text, { type, bareHex: true })
-  if (file !== undefined) return (await readKey(file, { type, bareHex: true }, source))[0]
-  const { json, password } = requireObject(web3, 'web3')
+  if (file !== undefined) return async () => (await readKey(file, { type, bareHex: true }, { filePermissions }))[0]
+  if (web3 === undefined) {
+    const handle = text === undefined ? handleOf(key, 'key').copy() : parseKey(text, { type, bareHex: true })
+    wipes.push(() => handle.destroy())
+    return async () => handle
+  }
+  const { json } = requireObject(web3, 'web3')
   const contents = decodeText(typeof json === 'string' ? json : requireBytes(json, 'web3.json'))
-  return withPassword(password, 'existing', (handle) => native.web3Import(contents, handle, type, publicKey))
+  const password = readPassword(web3.password)
+  const settled = password.catch(() => undefined)
+  wipes.push(() => void settled.then((held) => held?.destroy()))
+  return async () => native.web3Import(contents, await password, type, publicKey)
 }
 
-export async function loadImport(source: KeyImport): Promise<Native.Key> {
+/** Copies what the caller may wipe as soon as the call returns, and adds to `wipes` the way to wipe those copies. */
+export function prepareImport(source: VaultKeyImport, wipes: (() => void)[]): Load {
   const type = optional(source.type, requireType)
   const publicKey = optional(source.publicKey, (bytes) => copyOfBytes(bytes, 'publicKey', 32))
-  const handle = await load(source, type, publicKey)
-  if (
-    handle.traits().type === (type ?? handle.traits().type) &&
-    equalBytes(handle.publicKey(), publicKey ?? handle.publicKey())
-  )
-    return handle
-  handle.destroy()
-  return fail(
-    'INVALID_KEY_FILE',
-    `the key for ${JSON.stringify(source.name)} is not of the type, or has not the public key, that was asked for`,
-  )
+  const load = takeSource(source, type, publicKey, wipes)
+  return async () => {
+    const handle = await load()
+    if (
+      handle.traits().type === (type ?? handle.traits().type) &&
+      equalBytes(handle.publicKey(), publicKey ?? handle.publicKey())
+    )
+      return handle
+    handle.destroy()
+    return fail(
+      'INVALID_KEY_FILE',
+      `the key for ${JSON.stringify(source.name)} is not of the type, or has not the public key, that was asked for`,
+    )
+  }
 }

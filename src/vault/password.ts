@@ -14,7 +14,7 @@ import { type Native, native } from '../native/index.js'
  * A password, or where to read it. One final line end is dropped and every other space kept, whatever the source.
  * A file or descriptor is read natively, so that the password never enters the JavaScript heap.
  */
-export type Password = string | Uint8Array | { file: string } | { fd: number }
+export type VaultPassword = string | Uint8Array | { file: string } | { fd: number }
 
 /** How hard a password is to guess at. */
 export interface KdfOptions {
@@ -34,7 +34,7 @@ export function costOf(options: KdfOptions): ScryptCost {
   return COSTS[requireChoice(requireObject(options, 'options').kdf ?? 'standard', 'kdf', ['standard', 'light'])]
 }
 
-async function read(password: Password): Promise<Native.Password> {
+export async function readPassword(password: VaultPassword): Promise<Native.Password> {
   if (types.isUint8Array(password)) return native.Password.fromBytes(requireBytes(password, 'password'))
   if (typeof password === 'string') {
     if (/\p{Cs}|\0/u.test(password)) fail('INVALID_TEXT', 'the password holds a NUL or half of a surrogate pair')
@@ -54,13 +54,14 @@ async function read(password: Password): Promise<Native.Password> {
   return native.Password.fromFile(path)
 }
 
-/** Lends the password in native memory, and wipes it afterwards. A new one must not be empty. */
+/** Lends the password in native memory, and wipes it afterwards. It is copied before this returns, so the caller may wipe theirs.
+ * A new one must not be empty. */
 export async function withPassword<T>(
-  password: Password,
+  password: VaultPassword,
   use: 'new' | 'existing',
   work: (password: Native.Password) => Promise<T>,
 ): Promise<T> {
-  const handle = await read(password)
+  const handle = await readPassword(password)
   try {
     if (use === 'new' && handle.isEmpty()) fail('INVALID_ARGUMENT', 'the password is empty')
     return await work(handle)

@@ -10,19 +10,19 @@ import type { Native } from '../native/index.js'
 import type { KeyRecord } from './format.js'
 
 /** The class of each type of key. */
-export interface KeyClasses {
+export interface VaultKeyClasses {
   kes: KesSigningKey
   vrf: VrfSigningKey
   cold: ColdSigningKey
 }
 
 /** The types of key that a vault holds. */
-export type KeyType = keyof KeyClasses
+export type VaultKeyType = keyof VaultKeyClasses
 
 /** The public facts of a stored key. */
 export interface KeyInfo {
   name: string
-  type: KeyType
+  type: VaultKeyType
   publicKey: Uint8Array
   createdAt: Date
   metadata: Record<string, string>
@@ -33,7 +33,7 @@ export interface KeyInfo {
 }
 
 /** What every new key is given. */
-export interface NewKey {
+export interface NewVaultKey {
   /** Up to 200 characters, with no control character. */
   name: string
   /** Up to 4 kB of text. It is authenticated but not encrypted. */
@@ -45,7 +45,7 @@ export interface NewKey {
 const MAX_NAME_CHARACTERS = 200
 const MAX_METADATA_BYTES = 4096
 
-export function requireType(type: unknown): KeyType {
+export function requireType(type: unknown): VaultKeyType {
   return requireChoice(type, 'type', ['kes', 'vrf', 'cold'])
 }
 
@@ -68,7 +68,7 @@ export function requireMetadata(metadata: unknown): Record<string, string> {
   return copy
 }
 
-export function requireNewKey(key: NewKey): Required<NewKey> {
+export function requireNewKey(key: NewVaultKey): Required<NewVaultKey> {
   const { name, metadata = {}, forwardSecure } = requireObject(key, 'each key')
   return {
     name: requireName(name),
@@ -87,7 +87,7 @@ export function sealedParts(record: KeyRecord): [Uint8Array, Uint8Array] {
 }
 
 export function recordOf(
-  { name, metadata, forwardSecure }: Required<NewKey>,
+  { name, metadata, forwardSecure }: Required<NewVaultKey>,
   handle: Native.Key,
   sealer: Native.Sealer,
 ): KeyRecord {
@@ -117,7 +117,7 @@ export function infoOf({ name, type, publicKey, createdAt, metadata, kes }: KeyR
   return kes ? { ...info, evolution: kes.evolution, forwardSecure: kes.forwardSecure } : info
 }
 
-export function wrapKey(handle: Native.Key): KeyClasses[KeyType] {
+export function wrapKey(handle: Native.Key): VaultKeyClasses[VaultKeyType] {
   return { kes: KesSigningKey, vrf: VrfSigningKey, cold: ColdSigningKey }[handle.traits().type].wrap(handle)
 }
 
@@ -144,7 +144,7 @@ export class KeyTable {
     return [...this.#records.values()]
   }
 
-  get(name: string, type?: KeyType): KeyRecord {
+  get(name: string, type?: VaultKeyType): KeyRecord {
     const record =
       this.#records.get(requireName(name)) ??
       fail('KEY_NOT_FOUND', `the vault has no key named ${JSON.stringify(name)}`)

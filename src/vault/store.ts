@@ -4,7 +4,7 @@ import { Serial } from '../common/task.js'
 import { CardanoKesError, explain, fail, hasCode } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { authenticate, type Contents, damaged, decode, encode, isSealedBy, type Stored } from './format.js'
-import { type Password, type ScryptCost, withPassword } from './password.js'
+import type { ScryptCost } from './password.js'
 import { KeyTable, sealedParts } from './records.js'
 import { FileVaultStorage, type VaultStorage } from './storage.js'
 
@@ -34,11 +34,11 @@ export async function readStored(storage: VaultStorage): Promise<Stored> {
 }
 
 async function deriveNew(
-  password: Password,
+  password: Native.Password,
   cost: ScryptCost,
 ): Promise<{ sealer: Native.Sealer } & Omit<Contents, 'keys'>> {
   const salt = native.randomBytes(32)
-  const sealer = await withPassword(password, 'new', (handle) => native.Sealer.derive(handle, cost, salt))
+  const sealer = await native.Sealer.derive(password, cost, salt)
   return {
     sealer,
     kdf: { name: 'scrypt', n: cost.n, r: cost.r, p: cost.p, salt: toHex(salt) },
@@ -49,6 +49,8 @@ async function deriveNew(
 /** A vault's stored state, its sealing key and the writer's lock. Changes happen one at a time, each whole or not at all. */
 export class Store {
   table = new KeyTable([])
+  /** Called when another writer's change of password has locked this one. */
+  lockedOut: () => void = () => {}
   readonly #storage: VaultStorage
   readonly #serial = new Serial()
   #stored: Stored | undefined
@@ -117,13 +119,14 @@ export class Store {
     const stored = decode(bytes)
     if (!isSealedBy(stored, this.sealer)) {
       this.lock()
+      this.lockedOut()
       fail('VAULT_LOCKED', "the vault's password has been changed; unlock it with the new one")
     }
     authenticate(stored, this.sealer)
     this.#adopt(stored)
   }
 
-  async create(password: Password, cost: ScryptCost): Promise<void> {
+  async create(password: Native.Password, cost: ScryptCost): Promise<void> {
     await this.#takeLock()
     if ((await attempt('read', () => this.#storage.read())) !== undefined)
       fail('FILE_EXISTS', `will not overwrite ${nameOf(this.#storage)} with a new vault`)
@@ -133,19 +136,20 @@ export class Store {
     await this.#dropLock()
   }
 
-  unlock(password: Password): Promise<void> {
+  /** `isWanted` is asked at the end, since a `lock()` may have come meanwhile. */
+  unlock(password: Native.Password, isWanted: () => boolean = () => true): Promise<void> {
     return this.#serial.run(async () => {
       this.#requireOpen()
       const stored = await readStored(this.#storage)
       const { kdf } = stored.contents
-      const derive = (handle: Native.Password) =>
-        native.Sealer.derive(handle, kdf, fromHex(kdf.salt, 'the salt')).catch((error) =>
-          hasCode(error, 'INVALID_KEY_FILE') ? damaged(error.message) : Promise.reject(error),
-        )
-      const sealer = await withPassword(password, 'existing', derive)
+      const sealer = await native.Sealer.derive(password, kdf, fromHex(kdf.salt, 'the salt')).catch((error) =>
+        hasCode(error, 'INVALID_KEY_FILE') ? damaged(error.message) : Promise.reject(error),
+      )
+
       try {
         if (!isSealedBy(stored, sealer)) fail('WRONG_PASSWORD', `the password of ${nameOf(this.#storage)} is wrong`)
         authenticate(stored, sealer)
+        if (!isWanted()) fail('VAULT_LOCKED', 'the vault was locked again while it was being unlocked')
       } catch (error) {
         sealer.destroy()
         throw error
@@ -188,7 +192,7 @@ export class Store {
   }
 
   /** Every key is sealed anew, so that the old password and an old copy say nothing about the new file. */
-  changePassword(password: Password, cost: ScryptCost): Promise<void> {
+  changePassword(password: Native.Password, cost: ScryptCost): Promise<void> {
     return this.#serial.run(async () => {
       const old = this.sealer
       await this.#takeLock()

@@ -7,18 +7,17 @@ import { fail } from '../errors.js'
 import { refuseHeaderBody } from '../kes/header-guard.js'
 import { KesSigningKey } from '../kes/signing-key.js'
 import { KesVerificationKey } from '../kes/verification-key.js'
+import type { ColdVerificationKey } from '../keys/cold-key.js'
 import { writeTogether } from '../keys/files.js'
 import { addKey, handleOf, traitsOf, type WriteKeyOptions } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
-import { type KeyImport, loadImport } from './import.js'
-import { costOf, type KdfOptions, type Password, withPassword } from './password.js'
+import { prepareImport, type VaultKeyImport } from './import.js'
+import { costOf, type KdfOptions, type VaultPassword, withPassword } from './password.js'
 import {
   infoOf,
-  type KeyClasses,
   type KeyInfo,
   type KeyTable,
-  type KeyType,
-  type NewKey,
+  type NewVaultKey,
   recordOf,
   requireMetadata,
   requireName,
@@ -26,6 +25,8 @@ import {
   requireType,
   seal,
   sealedParts,
+  type VaultKeyClasses,
+  type VaultKeyType,
   verificationKeyOf,
   wrapKey,
 } from './records.js'
@@ -56,10 +57,12 @@ const MAX_UNASKED_JUMP = 2
 export class Vault extends EventEmitter<VaultEvents> {
   readonly #store: Store
   #relockTimer: NodeJS.Timeout | undefined
+  #timesLocked = 0
 
   private constructor(store: Store) {
     super()
     this.#store = store
+    store.lockedOut = () => emitSafely(this, 'locked')
   }
 
   static async #start(storage: string | VaultStorage, begin: (store: Store) => Promise<void>): Promise<Vault> {
@@ -69,14 +72,18 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** An empty vault, at a path or in a storage where there is none. */
-  static async create(storage: string | VaultStorage, password: Password, options: KdfOptions = {}): Promise<Vault> {
+  static async create(
+    storage: string | VaultStorage,
+    password: VaultPassword,
+    options: KdfOptions = {},
+  ): Promise<Vault> {
     const cost = costOf(options)
-    return Vault.#start(storage, (store) => store.create(password, cost))
+    return withPassword(password, 'new', (held) => Vault.#start(storage, (store) => store.create(held, cost)))
   }
 
   /** Fails with `WRONG_PASSWORD`, `VAULT_DAMAGED` or `VAULT_TOO_NEW`, which it tells apart. */
-  static open(storage: string | VaultStorage, password: Password): Promise<Vault> {
-    return Vault.#start(storage, (store) => store.unlock(password))
+  static open(storage: string | VaultStorage, password: VaultPassword): Promise<Vault> {
+    return withPassword(password, 'existing', (held) => Vault.#start(storage, (store) => store.unlock(held)))
   }
 
   /** The public facts, without the password, and so without proof that nobody has changed them. */
@@ -108,7 +115,7 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** Each key is in the clear only until it is sealed. */
-  async #add<T extends NewKey>(
+  async #add<T extends NewVaultKey>(
     action: 'created' | 'imported',
     keys: readonly T[],
     make: (key: T) => Promise<Native.Key>,
@@ -127,13 +134,25 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
-  createKeys(keys: readonly (NewKey & { type: KeyType })[]): Promise<KeyInfo[]> {
+  createKeys(keys: readonly (NewVaultKey & { type: VaultKeyType })[]): Promise<KeyInfo[]> {
     return this.#add('created', keys, ({ type }) => native.Key.generateAsync(traitsOf(requireType(type))))
   }
 
   /** The files that the keys came from are left as they are. */
-  importKeys(keys: readonly KeyImport[]): Promise<KeyInfo[]> {
-    return this.#add('imported', keys, loadImport)
+  async importKeys(keys: readonly VaultKeyImport[]): Promise<KeyInfo[]> {
+    const wipes: (() => void)[] = []
+    try {
+      return await this.#add(
+        'imported',
+        requireList(keys, 'keys').map((key) => ({
+          ...key,
+          load: prepareImport(requireObject(key, 'each key'), wipes),
+        })),
+        ({ load }) => load(),
+      )
+    } finally {
+      for (const wipe of wipes) wipe()
+    }
   }
 
   /** All the old names are given up first, so two keys can swap. */
@@ -182,8 +201,9 @@ export class Vault extends EventEmitter<VaultEvents> {
    * Evolves the stored key, if it is marked forward secure and behind. The lock is held only for the write.
    * @internal
    */
-  async writeBack(name: string, publicKey: Uint8Array, evolution: number, acceptJump: boolean): Promise<void> {
-    // The key may have been renamed, or its name given to another.
+  async writeBack(publicKey: Uint8Array, wanted: number, last: number, acceptJump: boolean): Promise<void> {
+    const evolution = Math.min(wanted, last)
+    // By public key, since it may have been renamed, or stored twice.
     const stale = (table: KeyTable) =>
       table.records.filter(
         (it) => it.publicKey === toHex(publicKey) && it.kes?.forwardSecure && it.kes.evolution < evolution,
@@ -195,10 +215,10 @@ export class Vault extends EventEmitter<VaultEvents> {
       for (const record of records) {
         const handle = await sealer.open(...sealedParts(record))
         try {
-          if (evolution > handle.evolution() + MAX_UNASKED_JUMP && !acceptJump) {
+          if (wanted > handle.evolution() + MAX_UNASKED_JUMP && !acceptJump) {
             fail(
               'CLOCK_JUMPED',
-              `the stored key ${JSON.stringify(name)} stays at evolution ${handle.evolution()}: the clock asks for ${evolution}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock is right, call acceptClock() (--accept-clock)`,
+              `the stored key ${JSON.stringify(record.name)} stays at evolution ${handle.evolution()}: the clock asks for ${wanted}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock is right, call acceptClock() (--accept-clock)`,
             )
           }
           handle.evolveTo(evolution)
@@ -213,14 +233,14 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** A copy of the key, which is yours to destroy. Locking the vault does not reach it. */
-  async loadKey<Type extends KeyType = KeyType>(name: string, type?: Type): Promise<KeyClasses[Type]> {
+  async loadKey<Type extends VaultKeyType = VaultKeyType>(name: string, type?: Type): Promise<VaultKeyClasses[Type]> {
     const handle = await this.#store.inTurn(async () =>
       this.#store.sealer.open(...sealedParts(this.#store.table.get(name, optional(type, requireType)))),
     )
-    return wrapKey(handle) as KeyClasses[Type]
+    return wrapKey(handle) as VaultKeyClasses[Type]
   }
 
-  async #withKey<T>(name: string, use: (key: KeyClasses[KeyType]) => T | Promise<T>): Promise<T> {
+  async #withKey<T>(name: string, use: (key: VaultKeyClasses[VaultKeyType]) => T | Promise<T>): Promise<T> {
     const key = await this.loadKey(name)
     try {
       return await use(key)
@@ -231,7 +251,7 @@ export class Vault extends EventEmitter<VaultEvents> {
 
   /** Writes keys in the clear, as cardano-cli's files or bech32: all of them, or none. */
   async exportKeys(exports: readonly (WriteKeyOptions & { name: string; file: string })[]): Promise<void> {
-    const keys: [KeyClasses[KeyType], WriteKeyOptions & { file: string }][] = []
+    const keys: [VaultKeyClasses[VaultKeyType], WriteKeyOptions & { file: string }][] = []
     try {
       for (const wanted of requireList(exports, 'exports'))
         keys.push([await this.loadKey(requireObject(wanted, 'each export').name), wanted])
@@ -244,10 +264,10 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** One key under a password of its own, as Web3 Secret Storage v3 JSON. That format does not normalise passwords. */
-  async exportWeb3(name: string, password: Password, options: KdfOptions = {}): Promise<string> {
+  async exportWeb3(name: string, password: VaultPassword, options: KdfOptions = {}): Promise<string> {
     const cost = costOf(options)
-    return this.#withKey(name, (key) =>
-      withPassword(password, 'new', (handle) => native.web3Export(handleOf(key), handle, cost)),
+    return withPassword(password, 'new', (held) =>
+      this.#withKey(name, (key) => native.web3Export(handleOf(key), held, cost)),
     )
   }
 
@@ -272,6 +292,11 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
+  /** Works while locked too. */
+  verificationKey(name: string): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
+    return verificationKeyOf(this.#store.table.get(name))
+  }
+
   /** The reverse of `sign`. It works while locked. */
   verify(
     name: string,
@@ -289,11 +314,9 @@ export class Vault extends EventEmitter<VaultEvents> {
   }
 
   /** Seals every key anew. The cost stays as it is unless `kdf` is given. */
-  async changePassword(newPassword: Password, options: KdfOptions = {}): Promise<void> {
-    await this.#store.changePassword(
-      newPassword,
-      requireObject(options, 'options').kdf === undefined ? this.#store.cost : costOf(options),
-    )
+  async changePassword(newPassword: VaultPassword, options: KdfOptions = {}): Promise<void> {
+    const cost = requireObject(options, 'options').kdf === undefined ? this.#store.cost : costOf(options)
+    await withPassword(newPassword, 'new', (held) => this.#store.changePassword(held, cost))
     emitSafely(this, 'changed', { action: 'password', names: [] })
   }
 
@@ -304,17 +327,21 @@ export class Vault extends EventEmitter<VaultEvents> {
   /** Wipes the key derived from the password. Until `unlock`, only `list` and `verify` work. */
   lock(): void {
     clearTimeout(this.#relockTimer)
+    this.#timesLocked++
     if (this.isLocked) return
     this.#store.lock()
     emitSafely(this, 'locked')
   }
 
   /** With `durationMs`, it locks itself again after that long. */
-  async unlock(password: Password, options: { durationMs?: number } = {}): Promise<void> {
+  async unlock(password: VaultPassword, options: { durationMs?: number } = {}): Promise<void> {
     const durationMs = optional(requireObject(options, 'options').durationMs, (ms) =>
       requireInteger(ms, 'durationMs', 1, 2 ** 31 - 1),
     )
-    await this.#store.unlock(password)
+    const timesLocked = this.#timesLocked
+    await withPassword(password, 'existing', (held) =>
+      this.#store.unlock(held, () => timesLocked === this.#timesLocked),
+    )
     clearTimeout(this.#relockTimer)
     this.#relockTimer = optional(durationMs, (ms) => setTimeout(() => this.lock(), ms).unref())
     emitSafely(this, 'unlocked')

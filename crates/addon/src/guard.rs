@@ -10,7 +10,8 @@ type ErrorFactory = FunctionRef<FnArgs<(String, String)>, Unknown<'static>>;
 
 /// Called once by the facade, in each thread that loads it.
 #[napi(catch_unwind, ts_args_type = "factory: (code: string, message: string) => Error")]
-pub fn set_error_factory(env: &Env, factory: ErrorFactory) -> napi::Result<()> {
+pub fn initialise(env: &Env, factory: ErrorFactory) -> napi::Result<()> {
+    env.add_env_cleanup_hook((), |()| crate::task::abandon_all())?;
     env.set_instance_data(factory, (), |_| ())
 }
 

@@ -5,7 +5,7 @@ use crate::threads::Pool;
 use batch::Progress;
 use error::Result;
 use napi::bindgen_prelude::{PromiseRaw, ToNapiValue};
-use napi::{CleanupEnvHook, Env, JsValue};
+use napi::{Env, JsValue};
 use napi_derive::napi;
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -38,14 +38,16 @@ impl Control {
 type Slot = Arc<Mutex<Option<Box<dyn FnOnce() + Send>>>>;
 
 thread_local! {
-    static HOOKS: RefCell<HashMap<usize, CleanupEnvHook<(Slot, Arc<Progress>)>>> = RefCell::default();
+    /// The tasks that this JavaScript thread is waiting for.
+    static PENDING: RefCell<HashMap<usize, (Slot, Arc<Progress>)>> = RefCell::default();
 }
 
-/// A worker that is terminated frees its heap right after its clean-up hooks, so a task that uses that heap
-/// is cancelled here, and dropped if it has not started or awaited if it has.
-fn abandon((slot, progress): (Slot, Arc<Progress>)) {
-    progress.cancel();
-    drop(slot.lock().map(|mut work| work.take()));
+/// A worker that is terminated frees its heap right after its clean-up hooks, so the tasks that use that heap
+/// are cancelled here, and each is dropped if it has not started or awaited if it has.
+pub fn abandon_all() {
+    let pending = PENDING.take();
+    pending.values().for_each(|(_, progress)| progress.cancel());
+    pending.values().for_each(|(slot, _)| drop(slot.lock().map(|mut work| work.take())));
 }
 
 /// Runs `prepare` now, the closure that it returns on `pool`, and `finish` back on this thread.
@@ -66,14 +68,11 @@ where
     let (deferred, promise) = env.create_deferred()?;
     let (slot, progress) = (Slot::default(), control.map_or_else(Arc::default, |control| control.0.clone()));
     let id = Arc::as_ptr(&slot) as usize;
-    let hook = env.add_env_cleanup_hook((slot.clone(), progress.clone()), abandon)?;
-    HOOKS.with_borrow_mut(|hooks| hooks.insert(id, hook));
+    PENDING.with_borrow_mut(|pending| pending.insert(id, (slot.clone(), progress.clone())));
     let run = move || {
         let result = catch_panic(|| progress.check_cancelled().and_then(|()| work(&progress)));
         deferred.resolve(move |env| {
-            if let Some(hook) = HOOKS.with_borrow_mut(|hooks| hooks.remove(&id)) {
-                env.remove_env_cleanup_hook(hook)?;
-            }
+            PENDING.with_borrow_mut(|pending| pending.remove(&id));
             catch_panic(|| result.and_then(finish)).map_err(|error| to_js(&env, error))
         });
     };

@@ -19,6 +19,8 @@ impl Password {
         ensure!(bytes.len() <= MAX_PASSWORD_BYTES, LimitExceeded, "a password has at most {MAX_PASSWORD_BYTES} bytes");
         let (mut text, was_malformed) = scrubbed(|| crate::text::decode_secret(bytes))?;
         ensure!(!was_malformed, InvalidText, "the password is neither UTF-8 nor UTF-16");
+        // HMAC pads with zeros, so passwords that differ in trailing ones would be the same.
+        ensure!(!text.contains(&0), InvalidText, "the password holds a NUL, so it is not text");
         let length = text.strip_suffix(b"\r\n").or(text.strip_suffix(b"\n")).map_or(text.len(), <[u8]>::len);
         text.truncate(length);
         Ok(Self(text))

@@ -2,7 +2,7 @@
 
 use error::{Error, Result, ensure};
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
@@ -16,6 +16,13 @@ pub struct Planned {
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+const VAULT_START: &[u8] = br#"{"format":"cardano-kes-vault""#;
+
+fn is_vault(path: &Path) -> bool {
+    let mut start = [0; VAULT_START.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == VAULT_START
 }
 
 impl Planned {
@@ -41,6 +48,12 @@ impl Planned {
             "will not overwrite {}; choose another name, or pass overwrite (--force)",
             path.display()
         );
+        ensure!(
+            !is_vault(path) || self.contents.starts_with(VAULT_START),
+            FileExists,
+            "will not overwrite {}, which is a vault",
+            path.display()
+        );
         let in_real_folder = || Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
         Ok(Some(fs::canonicalize(path).ok().or_else(in_real_folder).unwrap_or_else(|| path.clone())))
     }
@@ -51,11 +64,13 @@ impl Planned {
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(if self.is_private { 0o600 } else { 0o666 }));
         let mut file = builder.prefix(&prefix).suffix(".tmp").tempfile_in(folder_of(target))?;
-        // When root replaces a service's file, the service must still be able to read it.
+        // A service that could read the old file, as its owner or through its group alone, must be able to read this.
         #[cfg(unix)]
         if let Ok(old) = fs::metadata(target) {
             use std::os::unix::fs::{MetadataExt, fchown};
-            _ = fchown(file.as_file(), Some(old.uid()), Some(old.gid()));
+            if fchown(file.as_file(), Some(old.uid()), Some(old.gid())).is_ok() && old.mode() & 0o077 == 0o040 {
+                file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o640))?;
+            }
         }
         file.as_file_mut().write_all(&self.contents)?;
         file.as_file().sync_all()?;
@@ -107,6 +122,17 @@ pub fn write_all(files: &[Planned]) -> Result<()> {
     Ok(())
 }
 
+#[cfg(unix)]
+fn is_at(file: &File, path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    file.metadata().is_ok_and(|own| fs::metadata(path).is_ok_and(|named| named.ino() == own.ino()))
+}
+
+#[cfg(not(unix))]
+fn is_at(_: &File, path: &Path) -> bool {
+    path.exists()
+}
+
 /// An exclusive lock that lasts as long as the returned file, or the process. `None` if another holds it.
 pub fn try_lock(path: &Path) -> Result<Option<File>> {
     let failed = |cause| Error::io(format!("cannot lock {}", path.display()), &cause);
@@ -115,7 +141,8 @@ pub fn try_lock(path: &Path) -> Result<Option<File>> {
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let file = options.create(true).write(true).truncate(false).open(path).map_err(failed)?;
     match file.try_lock() {
-        Ok(()) => Ok(Some(file)),
+        // A holder may remove the file before it lets go, and a lock on a removed file excludes nobody.
+        Ok(()) => Ok(is_at(&file, path).then_some(file)),
         Err(TryLockError::WouldBlock) => Ok(None),
         Err(TryLockError::Error(cause)) => Err(failed(cause)),
     }

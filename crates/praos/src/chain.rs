@@ -132,7 +132,12 @@ impl<'a> ChainVerifier<'a> {
         for header in headers.iter().flatten() {
             let link = self.report.tip.and_then(|tip| tip.why_not_followed_by(header));
             decoded.push((header, self.nonce_for(header, link.is_none())));
-            links.push(link);
+            let lacks_body =
+                header.forged.as_ref().is_some_and(|block| block.block_body.is_none() && !block.is_prototype);
+            links.push(
+                link.or(lacks_body.then_some("malformed"))
+                    .or((!self.network.is_in_its_era(header)).then_some("wrongEra")),
+            );
             self.report.tip = Some(Tip::of(header));
         }
         let mut verdicts = vec![Verdict::default(); decoded.len()];

@@ -2,7 +2,7 @@
 //! The index files are not used: beside a running node they may list more blocks than the chunk holds, or fewer.
 
 use crate::cbor::item_length;
-use crate::header::MAX_BLOCK_BYTES;
+use crate::header::{Header, MAX_BLOCK_BYTES};
 use error::{Error, Result, ensure};
 use std::fs::{self, File};
 use std::io::Read;
@@ -40,6 +40,16 @@ pub fn chunk_files(path: &Path) -> Result<Vec<PathBuf>> {
 pub enum Leftover {
     Truncated,
     Malformed,
+}
+
+/// A damaged length looks like a block that is cut short, until a whole block turns up inside it.
+fn holds_later_block(rest: &[u8]) -> bool {
+    let starts = (1..rest.len())
+        .map(|at| &rest[at..])
+        .filter(|it| matches!(it, [0x82, 2..24, 0x80..0xa0, 0x82, 0x8a..=0x8f, ..]));
+    starts
+        .take(4)
+        .any(|it| item_length(it).is_ok_and(|length| length.is_some_and(|end| Header::decode(&it[..end], 0).is_ok())))
 }
 
 #[derive(Default)]
@@ -107,7 +117,11 @@ impl<R: Read> ChunkReader<R> {
             }
         }
         if is_malformed || read < room && batch.blocks.len() < MAX_BATCH_BLOCKS {
-            let leftover = if is_malformed { Leftover::Malformed } else { Leftover::Truncated };
+            let leftover = if is_malformed || holds_later_block(&batch.bytes[batch.used()..]) {
+                Leftover::Malformed
+            } else {
+                Leftover::Truncated
+            };
             batch.leftover = (batch.used() < batch.bytes.len()).then_some(leftover);
             self.source = None;
         }

@@ -41,6 +41,8 @@ pub struct Forged<'a> {
     pub kes_signature: &'a [u8; KES_SIGNATURE_BYTES],
     /// The items after the header, when it came in a block whose layout we know.
     pub block_body: Option<Vec<&'a [u8]>>,
+    /// Whether it has the two more items of the Dijkstra prototype.
+    pub is_prototype: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -95,6 +97,9 @@ impl<'a> Header<'a> {
         let mut header = Self::bare(inner, items(inner)?, byron_epoch_length)?;
         if header.protocol() != era.protocol {
             return malformed(format!("it is tagged as {}, but has a {} header", era.name, header.protocol().name()));
+        }
+        if header.forged.as_ref().is_some_and(|block| block.is_prototype) && era != &ERAS[ERAS.len() - 1] {
+            return malformed(format!("it is tagged as {}, but has the header of a later era", era.name));
         }
         header.era = Some(era);
         Ok(header)
@@ -172,6 +177,7 @@ impl<'a> Header<'a> {
             kes_signature: fixed(signature, "the KES signature")?,
             // The body of the Dijkstra prototype is still changing.
             block_body: block_body.filter(|_| extra.is_empty()),
+            is_prototype: !extra.is_empty(),
         };
         forged.signed_bytes = encode(|writer| {
             writer.array(body.len() as u64)?.u64(block_number)?.u64(slot)?;

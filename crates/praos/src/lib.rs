@@ -32,4 +32,14 @@ impl Network {
     pub fn byron_epoch_length(&self) -> u64 {
         self.history.eras()[0].params.epoch_length
     }
+
+    /// Whether the header's layout, and its tag if it has one, are those of its slot's era. Neither is signed, and both
+    /// choose rules. The last era is open, so it stands for the later ones too.
+    pub fn is_in_its_era(&self, header: &header::Header) -> bool {
+        self.history.era_of_slot(header.slot).is_ok_and(|era| {
+            let possible = eras::ERAS.iter().skip(era.index.min(eras::ERAS.len() - 1));
+            let mut possible = possible.take(if era.end.is_some() { 1 } else { usize::MAX });
+            possible.any(|it| it.protocol == header.protocol() && header.era.is_none_or(|tagged| tagged == it))
+        })
+    }
 }

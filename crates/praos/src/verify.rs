@@ -78,11 +78,14 @@ impl<'a> Verifier<'a> {
             .iter()
             .enumerate()
             .map(|(at, &(slot, block, _))| self.judge(slot, block, certificates[at], signatures[at], proofs[at]));
-        let byron = || Verdict { failure: None, unchecked: vec!["byronSignature"] };
-        headers
-            .iter()
-            .map(|(header, _)| header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron))
-            .collect()
+        let byron = || Verdict { failure: None, unchecked: vec!["byronSignature", "bodyHash"] };
+        let verdict_of = |(header, _): &(&Header, _)| {
+            let verdict = header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron);
+            // The ledger's rules differ by era, and a header must not get to pick the milder ones.
+            let is_misplaced = self.ledger.is_some() && !self.network.is_in_its_era(header);
+            Verdict { failure: is_misplaced.then_some("wrongEra").or(verdict.failure), ..verdict }
+        };
+        headers.iter().map(verdict_of).collect()
     }
 
     fn check_certificates(&self, certificates: &[&Certificate]) -> Vec<bool> {

@@ -36,7 +36,7 @@ async function handOver(
   getKey: () => Promise<KesVerificationKey | undefined>,
 ): Promise<[unknown, string]> {
   const path = args.get('kes-verification-key-file')
-  if (path) await refuseToOverwriteKey(path)
+  if (path) await refuseToOverwriteKey(path, 'KesVerificationKey_ed25519_kes_2^6')
   const key = (await getKey()) ?? fail('KEY_NOT_FOUND', 'the agent has no staged key')
   if (path) await key.toFile(path, { overwrite: true })
   return [

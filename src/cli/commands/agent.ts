@@ -7,9 +7,12 @@ import { SIGNER_FLAGS, withCredentials } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
 
 const MAX_PEM_BYTES = 1 << 20
+const MAX_UNREAD_LOG_BYTES = 1 << 20
+const LOG_FLUSH_MS = 1000
 
 function writeLog(entry: object): void {
-  process.stdout.write(`${JSON.stringify(entry)}\n`)
+  // A reader that has stalled loses lines; the agent does not lose memory.
+  if (process.stdout.writableLength < MAX_UNREAD_LOG_BYTES) process.stdout.write(`${JSON.stringify(entry)}\n`)
 }
 
 async function settingsOf(args: Arguments): Promise<AgentOptions> {
@@ -87,6 +90,7 @@ export const agent: Command = {
         await running.keystore?.acceptClock().catch((error) => log('error', 'writeBackFailed', errorDetails(error)))
       await stopping
       await running.close()
+      setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
       return true
     })
   },

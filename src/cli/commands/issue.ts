@@ -1,6 +1,6 @@
 // The commands that use the cold key.
 import { existsSync } from 'node:fs'
-import { chmod, copyFile, mkdtemp, open, rm } from 'node:fs/promises'
+import { chmod, copyFile, mkdtemp, open, realpath, rm } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { printable } from '../../common/text.js'
 import { explain, fail } from '../../errors.js'
@@ -11,6 +11,7 @@ import { KesVerificationKey } from '../../kes/verification-key.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
 import { addPublic, writeTogether } from '../../keys/files.js'
 import { addKey } from '../../keys/secret-key.js'
+import { native } from '../../native/index.js'
 import { requirePool } from '../../pool/credentials.js'
 import { type KesStatus, kesStatus } from '../../pool/status.js'
 import { formatUtc } from '../../time/instant.js'
@@ -46,6 +47,19 @@ async function withColdKey<T>(args: Arguments, work: (key: ColdSigningKey) => Pr
   return work(key).finally(() => key.destroy())
 }
 
+/** Two runs at once would give one number to two certificates. */
+function withCounterLock(run: Command['run']): Command['run'] {
+  return async (args) => {
+    const counter = await realpath(needCounterFile(args)).catch((cause) =>
+      Promise.reject(explain('cannot read the issue counter', cause)),
+    )
+    const lock =
+      native.FileLock.tryLock(`${counter}.lock`) ??
+      fail('IO_ERROR', `another command is using ${counter}; try again when it has ended`)
+    return run(args).finally(() => rm(`${counter}.lock`, { force: true }).finally(() => lock.release()))
+  }
+}
+
 function describe(status: KesStatus): string {
   const periods = `KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}`
   return `Certificate ${status.issueNumber} of ${status.poolId} covers ${periods}: from ${formatUtc(status.validFrom)} until ${formatUtc(status.expiresAt)}.`
@@ -68,7 +82,7 @@ export const issueOpCert: Command = {
     ...NETWORK_FLAGS,
     ...SLOT_FLAG,
   },
-  async run(args) {
+  run: withCounterLock(async (args) => {
     const [outFile, counterFile, startKesPeriod] = [
       args.need('out-file'),
       needCounterFile(args),
@@ -84,7 +98,7 @@ export const issueOpCert: Command = {
       Object.keys(NETWORK_FLAGS).some((flag) => args.has(flag)) ? Promise.reject(error) : undefined,
     )
     const stored = await IssueCounter.fromFile(counterFile)
-    await refuseToOverwriteKey(outFile)
+    await refuseToOverwriteKey(outFile, 'NodeOperationalCertificate')
     const { certificate, counter } = await withColdKey(args, (coldKey) =>
       stored.issue({ coldKey, kesVerificationKey, startKesPeriod }),
     )
@@ -102,7 +116,7 @@ export const issueOpCert: Command = {
     if (!status && process.stderr.isTTY)
       note('Add --mainnet, or another network, to see the dates that the certificate covers.')
     return true
-  },
+  }),
 }
 
 /** Copies the files that exist into a new private folder, durably. The kernel does the copying, so no key passes through here. */
@@ -170,6 +184,22 @@ async function planRotation(
   return { issueNumber: counter.nextIssueNumber, slot }
 }
 
+/** A mistyped path, a wrong network or a slow clock would each replace a working set with a broken one. */
+function requireSameSet(old: OperationalCertificate, oldKey: KesSigningKey | undefined, kesPeriod: number): void {
+  if (!oldKey?.verificationKey.equals(old.kesVerificationKey)) {
+    fail(
+      'KES_KEY_MISMATCH',
+      `the KES key file ${oldKey ? "is not the certificate's" : 'does not exist, though the certificate does'}; check the paths, or pass --force to repair a broken set`,
+    )
+  }
+  if (kesPeriod < old.startKesPeriod) {
+    fail(
+      'OPCERT_OUTDATED',
+      `the present is KES period ${kesPeriod}, before the old certificate's start, ${old.startKesPeriod}; check the network and the clock, or pass --force`,
+    )
+  }
+}
+
 export const rotate: Command = {
   name: 'rotate',
   summary: 'Make a new KES key and its certificate for the current period, and keep the old set',
@@ -180,6 +210,7 @@ export const rotate: Command = {
     'kes-signing-key-file': ['FILE', 'the KES signing key to replace'],
     'kes-verification-key-file': ['FILE', 'the KES verification key to replace, if you keep one'],
     'op-cert-file': ['FILE', 'the certificate to replace'],
+    force: ['', 'also replace a set that does not match, or that starts in the future'],
     ...COLD_SIGNER_FLAGS,
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
@@ -187,7 +218,7 @@ export const rotate: Command = {
     ...SLOT_FLAG,
     ...JSON_FLAG,
   },
-  async run(args) {
+  run: withCounterLock(async (args) => {
     const [keyFile, certificateFile, counterFile, publicFile] = [
       args.need('kes-signing-key-file'),
       args.need('op-cert-file'),
@@ -198,10 +229,13 @@ export const rotate: Command = {
     const stored = await IssueCounter.fromFile(counterFile)
     // Each file that is there must be what its flag says, so that nothing else is replaced.
     const old = existsSync(certificateFile) ? await OperationalCertificate.fromFile(certificateFile) : undefined
-    if (existsSync(keyFile)) (await KesSigningKey.fromFile(keyFile, { filePermissions: 'any' })).destroy()
+    const oldKey = existsSync(keyFile) ? await KesSigningKey.fromFile(keyFile, { filePermissions: 'any' }) : undefined
+    oldKey?.destroy()
     if (publicFile && existsSync(publicFile)) await KesVerificationKey.fromFile(publicFile)
     if (old) requirePool(old, stored.coldVerificationKey.poolId)
     const { issueNumber, slot } = await planRotation(args, network, stored, old)
+
+    if (old && !args.has('force')) requireSameSet(old, oldKey, network.slotToKesPeriod(slot))
 
     const key = KesSigningKey.generate()
     try {
@@ -230,5 +264,5 @@ export const rotate: Command = {
     } finally {
       key.destroy()
     }
-  },
+  }),
 }

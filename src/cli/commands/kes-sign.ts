@@ -81,6 +81,7 @@ export const kesSign: Command = {
     args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
     args.oneOf('slot', 'accept-clock')
     if (!args.has('batch')) args.need('msg-to-sign')
+    if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
     const usesStdout = ['-', '/dev/stdout'].includes(
       args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'),
     )

@@ -25,6 +25,10 @@ async function verifyOne(args: Arguments, key: KesVerificationKey, evolution: nu
   const file = await readMessage(args.need('signature'), 64 << 10)
   const text = decodeText(file).trim()
   const signature = file.length !== CARDANO_SIGNATURE_BYTES && isHex(text) ? fromHex(text, 'the signature') : file
+  if (signature.length !== CARDANO_SIGNATURE_BYTES)
+    usage(
+      `${nameOfInput(args.need('signature'))} has ${signature.length} bytes, and a signature has ${CARDANO_SIGNATURE_BYTES}`,
+    )
   return { count: 1, invalid: key.verify(evolution, await readMessage(args.need('msg')), signature) ? 0 : 1 }
 }
 
@@ -92,8 +96,6 @@ export const kesVerify: Command = {
     ...JSON_FLAG,
   },
   async run(args) {
-    if (args.need('msg') === '-' && args.need('signature') === '-')
-      usage('only one of --msg and --signature can be standard input')
     const network = await networkOf(args)
     const certificate = await OperationalCertificate.fromFile(args.need('op-cert-file'))
     const slot =

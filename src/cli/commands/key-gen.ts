@@ -121,7 +121,7 @@ export const newCounter: Command = {
       args,
       args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
     )
-    await refuseToOverwriteKey(needCounterFile(args))
+    await refuseToOverwriteKey(needCounterFile(args), 'NodeOperationalCertificateIssueCounter')
     await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(needCounterFile(args), {
       description: '',
       overwrite: true,

@@ -51,8 +51,20 @@ async function checkGenesis(path: string, network: Network): Promise<void> {
     path,
     'INVALID_NODE_CONFIG',
   )
-  if (dig(genesis, 'networkMagic') !== network.magic)
-    usage(`${path} is not the Shelley genesis of the network with magic ${network.magic}`)
+  const [era, f] = [network.eras.summaries.at(-1), network.activeSlotsCoefficient]
+  const expected = {
+    networkMagic: network.magic,
+    activeSlotsCoeff: Number(f.numerator) / Number(f.denominator),
+    epochLength: era?.epochLength,
+    slotLength: (era?.slotLengthMs ?? 0) / 1000,
+    securityParam: network.securityParam,
+  }
+  for (const [name, value] of Object.entries(expected)) {
+    if (dig(genesis, name) !== value)
+      usage(
+        `${path} is not this network's Shelley genesis: its ${name} is not ${value}; for another network give --config`,
+      )
+  }
 }
 
 function asText(slots: LeaderSlot[]): string {
@@ -124,6 +136,8 @@ export const leadershipSchedule: Command = {
     note(
       `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${formatUtc(next.time)}` : ''}.`,
     )
+    if (protocol === 'tpraos' && !args.has('decentralisation'))
+      note('warning: d was taken as 0; if it was higher in this epoch, give --decentralisation')
     if (settlesAtSlot)
       note(
         `warning: a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`,

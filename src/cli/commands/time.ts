@@ -63,6 +63,7 @@ export const time: Command = {
       epoch,
       slotInEpoch,
       era: era.name,
+      isEraCertain: !network.mayHaveLaterEras || era.end !== undefined,
       kesPeriod,
       isProjection,
     }
@@ -70,7 +71,7 @@ export const time: Command = {
       ['slot', `${slot}`],
       ['time', `${facts.time}${isProjection ? ' (a projection: a hard fork could change it)' : ''}`],
       ['epoch', `${epoch}, slot ${slotInEpoch} of it, ${until(eras.epochBounds(epoch).endPosixMs)}`],
-      ['era', `${era.name}${network.mayHaveLaterEras && !era.end ? ' or later; the config does not say' : ''}`],
+      ['era', `${era.name}${facts.isEraCertain ? '' : ' or later; the config does not say'}`],
       ['KES period', `${kesPeriod}, ${until(network.kesPeriodBounds(kesPeriod).endPosixMs)}`],
     ]
     await report(args, facts, table(rows))

@@ -1,9 +1,9 @@
 import { toHex } from '../../common/bytes.js'
 import { printable, readPublicFile } from '../../common/text.js'
-import { writeTogether } from '../../keys/files.js'
+import { addPublic, writeTogether } from '../../keys/files.js'
 import { formatUtc } from '../../time/instant.js'
-import type { KeyImport } from '../../vault/import.js'
-import type { KeyInfo, NewKey } from '../../vault/records.js'
+import type { VaultKeyImport } from '../../vault/import.js'
+import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import { type Arguments, type Command, type Flags, table, usage } from '../command.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../credential-flags.js'
@@ -34,7 +34,7 @@ function oneForEachName(args: Arguments, flag: string): string[] {
   return args.all(flag).length === namesOf(args).length ? args.all(flag) : usage(`give one --${flag} for each --name`)
 }
 
-function newKeysOf(args: Arguments): NewKey[] {
+function newKeysOf(args: Arguments): NewVaultKey[] {
   const metadata = Object.fromEntries(
     args.all('metadata').map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1) ?? usage('--metadata takes KEY=VALUE')),
   )
@@ -83,7 +83,7 @@ async function done(args: Arguments, text: string): Promise<true> {
   return true
 }
 
-async function importsOf(args: Arguments): Promise<KeyImport[]> {
+async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
   const [files, common] = [
     oneForEachName(args, 'key-file'),
     { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) },
@@ -97,7 +97,13 @@ async function importsOf(args: Arguments): Promise<KeyImport[]> {
 }
 
 async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promise<void> {
-  if (!args.has('web3')) {
+  if (args.oneOf('web3', 'public') !== 'web3') {
+    if (args.has('public')) {
+      return writeTogether((set) => {
+        for (const [index, name] of namesOf(args).entries())
+          addPublic(set, files[index] as string, vault.verificationKey(name), keyOutputOf(args))
+      })
+    }
     const options = { ...keyOutputOf(args), allowEvolved: args.has('allow-evolved') }
     return vault.exportKeys(namesOf(args).map((name, index) => ({ name, file: files[index] as string, ...options })))
   }
@@ -117,7 +123,9 @@ export const vaultCommands: Command[] = [
     '',
     {},
     async (args) => {
-      const hasPassword = Object.keys(passwordFlags('password')).some((flag) => args.has(flag))
+      const hasPassword =
+        process.env.CARDANO_KES_PASSWORD !== undefined ||
+        Object.keys(passwordFlags('password')).some((flag) => args.has(flag))
       return show(
         args,
         await (hasPassword ? withVault(args, async (vault) => vault.list()) : Vault.list(args.need('vault'))),
@@ -154,7 +162,8 @@ export const vaultCommands: Command[] = [
     '--name kes-1 --out-file exported.skey',
     {
       name: ['NAME...', 'the key'],
-      'out-file': ['FILE...', 'for the signing key'],
+      'out-file': ['FILE...', 'for the key'],
+      public: ['', 'write its verification key instead'],
       'allow-evolved': ['', 'write a KES key past evolution 0, which no node can use'],
       ...KEY_OUTPUT_FLAGS,
       web3: ['', 'write Web3 Secret Storage v3'],
@@ -166,7 +175,7 @@ export const vaultCommands: Command[] = [
       await withVault(args, (vault) => exportKeys(args, vault, files))
       return (
         files.some((file) => file.startsWith('/dev/')) ||
-        done(args, `Wrote ${files.join(', ')}${args.has('web3') ? '' : ', in the clear'}.`)
+        done(args, `Wrote ${files.join(', ')}${args.has('web3') || args.has('public') ? '' : ', in the clear'}.`)
       )
     },
   ),

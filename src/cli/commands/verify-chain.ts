@@ -72,6 +72,8 @@ export const verifyChain: Command = {
     const nonceState = args.has('nonce-state-file') ? await readNonceState(args.need('nonce-state-file')) : undefined
     const options = { network: await networkOf(args), threads: args.integer('threads'), nonceState, ...noncesOf(args) }
     const result = await withProgress('verifying', (onProgress) => verify(path, { ...options, onProgress }))
+    if (result.blocks + result.invalid === 0 && !result.truncated)
+      usage(`${path} holds no block, so nothing was verified`)
     await report(args, result, asText(result))
     return result.invalid === 0 && !result.truncated
   },

@@ -4,6 +4,7 @@ import { collect, decodeText, parseJson, printable } from '../../common/text.js'
 import { CardanoKesError, fail, messageOf } from '../../errors.js'
 import { EraHistory } from '../era-history.js'
 import type { EraName } from '../era-table.js'
+import { posixMsToDate } from '../instant.js'
 import { type ChainProvider, type Point, slotOf } from './provider.js'
 
 const MAX_REPLY_BYTES = 1 << 20
@@ -13,6 +14,15 @@ export interface Reply {
   /** `undefined` if an error's body is not JSON. */
   body: unknown
   retryAfter: string | null
+}
+
+/** An error's status matters more than its body, which may be anything. */
+function bodyOf(text: string, mustBeJson: boolean): unknown {
+  try {
+    return parseJson(text, 'it', 'INVALID_REPLY')
+  } catch (error) {
+    if (mustBeJson) throw error
+  }
 }
 
 /** A JSON service over HTTP. Hosted ones put keys in headers or in the URL, so errors show neither. */
@@ -39,9 +49,12 @@ export class HttpService {
 
   /** Makes text from the service or the network stack fit for an error. */
   clean(text: string): string {
-    const { hostname, pathname, searchParams } = this.#url
+    const { hostname, pathname, search, searchParams } = this.#url
     const secrets = [...Object.values(this.#headers).flatMap((value) => value.split(' ')), ...searchParams.values()]
-    const keysInUrl = `${hostname}${pathname}`.split(/[./]/).filter((part) => part.length >= 20)
+    const keysInUrl = [
+      ...hostname.split('.').filter((part) => part.length >= 20),
+      ...`${pathname}${search}`.split(/[/?&=]/).filter((part) => part.length >= 8),
+    ]
     const hidden = [...secrets, ...keysInUrl]
       .filter(Boolean)
       .reduce((rest, secret) => rest.replaceAll(secret, '[hidden]'), text)
@@ -66,10 +79,10 @@ export class HttpService {
         signal,
       })
       const text = response.body ? decodeText(await collect(response.body, MAX_REPLY_BYTES)) : ''
-      const isJson = response.ok || /^\s*\{.*\}\s*$/s.test(text)
+
       return {
         status: response.status,
-        body: isJson ? parseJson(text, 'it', 'INVALID_REPLY') : undefined,
+        body: bodyOf(text, response.ok),
         retryAfter: response.headers.get('retry-after'),
       }
     } catch (cause) {
@@ -95,7 +108,7 @@ export abstract class HttpProvider implements ChainProvider {
 
   async systemStart(options: AbortOptions = {}): Promise<Date> {
     this.#systemStartMs ??= await this.fetchSystemStartMs(options)
-    return new Date(this.#systemStartMs)
+    return posixMsToDate(this.#systemStartMs)
   }
 
   async eraHistory(options: AbortOptions = {}): Promise<EraHistory> {

@@ -23,7 +23,14 @@ export class OgmiosProvider extends HttpProvider {
   constructor(options: OgmiosOptions) {
     super()
     const { url, headers = {}, timeoutMs } = requireObject(options, 'options')
-    this.#service = new HttpService('Ogmios', url, requireObject(headers, 'headers'), timeoutMs)
+    this.#service = new HttpService(
+      'Ogmios',
+      url,
+      Symbol.iterator in requireObject(headers, 'headers')
+        ? fail('INVALID_ARGUMENT', 'headers must be a plain object')
+        : headers,
+      timeoutMs,
+    )
   }
 
   async #query(method: string, options: AbortOptions): Promise<unknown> {
@@ -32,8 +39,7 @@ export class OgmiosProvider extends HttpProvider {
     )
     const error = dig(body, 'error') ?? undefined
     if (status === 200 && error === undefined) return dig(body, 'result') ?? unexpected(`a result for ${method}`)
-    const detail =
-      error === undefined ? '' : `: ${this.#service.clean(JSON.stringify([dig(error, 'code'), dig(error, 'message')]))}`
+    const detail = error === undefined ? '' : `: ${this.#service.clean(JSON.stringify(error))}`
     return fail(
       status === 401 || status === 403 ? 'UNAUTHORIZED' : 'REQUEST_REFUSED',
       `Ogmios refused ${method} with HTTP ${status}${detail}`,

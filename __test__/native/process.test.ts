@@ -1,0 +1,98 @@
+import { createRequire } from 'node:module'
+import * as imported from 'cardano-kes'
+import { expect, test } from 'vitest'
+import { isLinux, launch, script } from '../support/index.js'
+
+test('import and require give the same objects, and load neither the command line nor the network', async () => {
+  const required = createRequire(import.meta.url)('cardano-kes')
+  expect(Object.keys(required).sort()).toEqual(Object.keys(imported).sort())
+  expect(required.KesSigningKey).toBe(imported.KesSigningKey)
+  const { stdout } = await script(
+    "require('fs').writeSync(1, JSON.stringify([Object.keys(require.cache), process.moduleLoadList.filter((name) => /^NativeModule (https?|tls)$/.test(name))].flat()))",
+  ).exited
+  expect(JSON.parse(stdout).map((path) => path.replace(/.*[\\/]|\.\w+-.*/g, ''))).toEqual(['index.cjs', 'cardano-kes'])
+})
+
+test('a back end that does not exist is an error, not a silent fallback', async () => {
+  const { stdout } = await script('try { kes.backend() } catch (error) { console.log(error.code) }', {
+    env: { CARDANO_KES_BACKEND: 'quantum' },
+  }).exited
+  expect(stdout).toBe('BACKEND_UNAVAILABLE\n')
+})
+
+test('workers that are terminated, or exit, in the middle of a batch harm nothing', async () => {
+  // The main thread never loads the addon, which is the case in which it could be unloaded.
+  const inWorker = `
+    const { parentPort, workerData } = require('worker_threads'), kes = require('cardano-kes')
+    const key = kes.KesSigningKey.generate(), messages = { data: new Uint8Array(60000), size: 1 }
+    for (let batch = 0; batch < 8; batch++) key.signBatch(messages)
+    key.verificationKey.verifyBatch(0, [messages.data], key.sign(messages.data)).then(() => {})
+    parentPort.postMessage('busy')
+    if (workerData % 3 === 0) process.exit()
+    if (workerData % 3 === 1) key.signBatchSync(messages)`
+  const main = `(async () => {
+    const { Worker } = require('worker_threads'), { once } = require('events')
+    for (let round = 0; round < 24; round++) {
+      const worker = new Worker(${JSON.stringify(inWorker)}, { eval: true, workerData: round })
+      await once(worker, 'message')
+      await new Promise((resume) => setTimeout(resume, round))
+      await worker.terminate()
+    }
+    console.log(require('cardano-kes').KesSigningKey.generate().sign(new Uint8Array(1)).length)
+  })()`
+  expect(await launch(process.execPath, ['--input-type=commonjs', '-e', main]).exited).toEqual({
+    status: 0,
+    signal: null,
+    stdout: '448\n',
+    stderr: '',
+  })
+})
+
+test("long work leaves libuv's pool free, and the process can exit in the middle of it", async () => {
+  const { exited } = script(
+    `const eras = kes.EraHistory.fromEras([{ name: 'conway', startEpoch: 0, epochLength: 6e7, slotLengthMs: 1 }], { systemStart: 0 })
+     const options = { vrfKey: kes.VrfSigningKey.generate(), network: new kes.Network({ ...kes.Network.mainnet, eras }), epoch: 0, epochNonce: new Uint8Array(32), poolStake: 1n, totalStake: 1n, threads: 1 }
+     for (let task = 0; task < 2; task++) kes.leaderSchedule(options).then(() => console.log('finished'))
+     await require('fs/promises').stat('.')
+     await kes.KesSigningKey.generate().signBatch([])
+     console.log('free')
+     process.exit(0)`,
+    { env: { UV_THREADPOOL_SIZE: '1' } },
+  )
+  expect(await exited).toEqual({ status: 0, signal: null, stdout: 'free\n', stderr: '' })
+})
+
+test.runIf(isLinux)('a million messages take no more than input, output, one copy and 64 MB', async () => {
+  const { stdout } = await script(`
+    const [key, before] = [kes.KesSigningKey.generate(), process.memoryUsage.rss()]
+    await key.signBatch({ data: new Uint8Array(32e6).fill(1), size: 32 })
+    console.log(process.resourceUsage().maxRSS * 1024 - before)`).exited
+  expect(Number(stdout)).toBeGreaterThan(448e6)
+  expect(Number(stdout)).toBeLessThan(32e6 + 448e6 + 32e6 + 64e6)
+})
+
+test.runIf(isLinux)(
+  'keys and batches leak neither memory, locked pages nor threads',
+  async () => {
+    const { stdout } = await script(
+      `const status = (name) => Number(require('fs').readFileSync('/proc/self/status', 'utf8').match(name + ':\\\\s*(\\\\d+)')[1])
+     const round = async () => {
+       for (let count = 0; count < ${process.env.LEAK_ROUND ?? 15_000}; count++) {
+         const key = kes.KesSigningKey.generate({ depth: 1 })
+         await key.signBatch([new Uint8Array(100)])
+         if (count % 2) key.destroy()
+       }
+       for (let pass = 0; pass < 4; pass++) await new Promise((resume) => setTimeout(resume, 400, gc()))
+       return ['VmRSS', 'VmLck', 'Threads'].map(status)
+     }
+     const threads = status('Threads'), first = await round(), second = await round()
+     console.log(JSON.stringify([second[0] - first[0], second[1], second[2] - threads]))`,
+      { flags: ['--expose-gc'] },
+    ).exited
+    const [grownKb, lockedKb, threads] = JSON.parse(stdout)
+    expect(grownKb).toBeLessThan(8000)
+    expect(lockedKb).toBeLessThanOrEqual(8)
+    expect(threads).toBe(0)
+  },
+  3_600_000,
+)

@@ -1,0 +1,53 @@
+// npm run bench -- [GROUP...] [--json] [--chart FILE]
+// CARDANO_KES_BACKEND chooses the back end. `scale` and `soak` take minutes, and run only when named.
+import { writeFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { parseArgs } from 'node:util'
+import { backend } from 'cardano-kes'
+import { chart } from './chart.js'
+import { chain, scale, sign, verify } from './kernel.js'
+import { load, peers, time } from './peers.js'
+import { agent, keystore, soak, vault } from './service.js'
+
+const USUAL = { sign, verify, chain, keystore, agent, vault, time, load, peers }
+const GROUPS = { ...USUAL, scale, soak }
+
+const { values, positionals } = parseArgs({
+  options: { json: { type: 'boolean' }, chart: { type: 'string' } },
+  allowPositionals: true,
+})
+if (!positionals.every((name) => Object.hasOwn(GROUPS, name))) {
+  console.error(`The groups are: ${Object.keys(GROUPS).join(', ')}`)
+  process.exit(2)
+}
+
+const figure = (number) => (number >= 100 ? number.toFixed(0) : number.toPrecision(3))
+const print = (work, micros, rest) =>
+  values.json || console.log(`${work.padEnd(48)}${micros.padStart(9)}  ${rest}`.trimEnd())
+
+function printRow({ work, micros, baseline, ratio, target, note }) {
+  const goal = target ? `target ${target}×${ratio < target ? ', missed' : ''}` : ''
+  print(
+    work,
+    micros ? figure(micros) : '',
+    note ?? (ratio ? `${figure(ratio).padStart(6)}× ${baseline.padEnd(24)}${goal}` : ''),
+  )
+}
+
+const result = {
+  cpu: cpus()[0]?.model.trim() ?? 'unknown CPU',
+  cores: cpus().length,
+  node: process.version,
+  backend: backend(),
+  rows: [],
+}
+print(`${result.cpu}, ${result.cores} cores, Node ${result.node}, back end ${result.backend}\n`, '', '')
+print('Work', 'µs each', '  Speed against')
+for (const name of positionals.length > 0 ? positionals : Object.keys(USUAL)) {
+  for await (const row of GROUPS[name]()) {
+    result.rows.push({ group: name, ...row })
+    printRow(row)
+  }
+}
+if (values.json) console.log(JSON.stringify(result, null, 2))
+if (values.chart) writeFileSync(values.chart, chart(result))

@@ -1,0 +1,138 @@
+// The keystore, the agent and the vault.
+import { fork } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { monitorEventLoopDelay } from 'node:perf_hooks'
+import { AgentClient, KesSigningKey, PoolKeystore, Vault } from 'cardano-kes'
+import { compare, job, libsodium, messagesOf, race, throwawayPool } from './measure.js'
+
+/** So many callers, each making so many calls one after another. */
+function inFlight(callers, calls, call) {
+  const caller = async () => {
+    for (let count = 0; count < calls; count++) await call()
+  }
+  return job(callers * calls, () => Promise.all(Array.from({ length: callers }, caller)))
+}
+
+export async function* keystore() {
+  const [store, message] = [await PoolKeystore.open(await throwawayPool()), randomBytes(32)]
+  yield compare(
+    'keystore.sign, 1,024 in flight',
+    inFlight(1024, 30, () => store.sign(message)),
+    libsodium().sign,
+    [6, 3],
+  )
+  const delay = monitorEventLoopDelay({ resolution: 1 })
+  delay.enable()
+  await inFlight(1024, 500, () => store.sign(message)).run()
+  delay.disable()
+  yield {
+    work: 'event-loop delay under that load',
+    note: `${(delay.percentile(99) / 1e6).toFixed(1)} ms at the 99th percentile; target under 5`,
+  }
+  yield compare(
+    'keystore.sign, one at a time',
+    inFlight(1, 200, () => store.sign(message)),
+    libsodium().sign,
+  )
+  await store.close()
+}
+
+/** The agent in a process of its own, on a Unix socket. */
+export async function withAgent(work) {
+  const folder = mkdtempSync(join(tmpdir(), 'kes-bench-'))
+  const httpAddress = join(folder, 'http')
+  const child = fork(new URL('agent-process.js', import.meta.url), [httpAddress])
+  try {
+    await once(child, 'message')
+    const residentBytes = async () => (await once(child.send('rss') && child, 'message'))[0]
+    return await work(new AgentClient({ httpAddress }), residentBytes)
+  } finally {
+    child.kill()
+    rmSync(folder, { recursive: true })
+  }
+}
+
+export async function* agent() {
+  const [messages, message] = [messagesOf(4096), randomBytes(32)]
+  yield* await withAgent(async (client) => {
+    const rows = [
+      await compare(
+        'agent, binary batches of 4,096',
+        inFlight(1, 3, () => client.signBatch(messages)),
+        libsodium().sign,
+        [5, 3],
+      ).then(perMessage(4096)),
+      await compare(
+        'agent, single requests, 32 in flight',
+        inFlight(32, 30, () => client.sign(message)),
+        libsodium().sign,
+      ),
+    ]
+    const latencies = []
+    await inFlight(1, 3000, async () => {
+      const start = performance.now()
+      await client.sign(message)
+      latencies.push(performance.now() - start)
+    }).run()
+    const [median, tail] = [1500, 2970].map((rank) => latencies.toSorted((a, b) => a - b)[rank].toFixed(2))
+    return [
+      ...rows,
+      { work: 'agent, latency of a single request', note: `${median} ms median, ${tail} ms at the 99th percentile` },
+    ]
+  })
+}
+
+const perMessage = (count) => (row) => ({ ...row, micros: row.micros / count, ratio: row.ratio * count })
+
+export async function* soak() {
+  const [messages, message, samples] = [messagesOf(4096), randomBytes(32), []]
+  await withAgent(async (client, residentBytes) => {
+    for (let minute = 1; minute <= 5; minute++) {
+      const end = Date.now() + 60_000
+      const keepUp = async (call) => {
+        while (Date.now() < end) await call()
+      }
+      await Promise.all([
+        keepUp(() => client.signBatch(messages)),
+        ...Array.from({ length: 8 }, () => keepUp(() => client.sign(message))),
+      ])
+      samples.push(Math.round((await residentBytes()) / 1e6))
+    }
+  })
+  yield { work: 'agent memory, each minute of a load', note: `${samples.join(', ')} MB` }
+}
+
+export async function* vault() {
+  const [folder, key] = [mkdtempSync(join(tmpdir(), 'kes-bench-')), KesSigningKey.generate()]
+  try {
+    let derivation
+    for (const count of [0, 1000, 10_000]) {
+      const path = join(folder, `${count}`)
+      const made = await Vault.create(path, 'password', { kdf: 'light' })
+      await made.importKeys(Array.from({ length: count }, (_, at) => ({ name: `key ${at}`, key })))
+      const [change] = await race([job(1, () => made.setMetadata([]))], 3)
+      await made.close()
+      const [open] = await race([job(1, () => Vault.open(path, 'password').then((opened) => opened.close()))], 5)
+      derivation ??= open
+      const bytes = await retainedBy(() => Vault.open(path, 'password'))
+      const note = `opens in the key derivation + ${Math.round((open - derivation) / 1000)} ms, holds ${Math.round(bytes / 1e6)} MB, changes in ${Math.round(change / 1000)} ms`
+      if (count > 0) yield { work: `vault of ${count.toLocaleString('en')} KES keys`, note }
+    }
+  } finally {
+    rmSync(folder, { recursive: true })
+  }
+}
+
+async function retainedBy(open) {
+  const used = async () => {
+    for (let pass = 0; pass < 3; pass++) await new Promise((resume) => setTimeout(resume, 20, globalThis.gc()))
+    return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers
+  }
+  const before = await used()
+  const opened = await open()
+  return used().then((after) => opened.close().then(() => after - before))
+}

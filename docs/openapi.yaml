@@ -1,0 +1,141 @@
+openapi: 3.1.0
+info:
+  title: cardano-kes agent
+  version: '1'
+  description: Signs with a pool's KES key at the current KES period. Served on a Unix socket, or on TCP with a bearer token.
+  license: { name: Apache-2.0, identifier: Apache-2.0 }
+security: [{ token: [] }, {}]
+paths:
+  /v1/sign:
+    post:
+      operationId: sign
+      summary: Sign one message. The reply has the request's form.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [message]
+              properties: { message: { $ref: '#/components/schemas/Hex' } }
+          application/octet-stream:
+            schema: { description: The message itself. }
+      responses:
+        '200':
+          description: The 448-byte signature.
+          headers: &context
+            kes-period: { description: In the binary form., schema: { type: integer } }
+            kes-evolution: { description: In the binary form., schema: { type: integer } }
+            kes-certificate: { description: In the binary form., schema: { $ref: '#/components/schemas/Hex' } }
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Context'
+                required: [signature]
+                properties: { signature: { $ref: '#/components/schemas/Hex' } }
+            application/octet-stream: {}
+        default: { $ref: '#/components/responses/Refusal' }
+  /v1/sign-batch:
+    post:
+      operationId: signBatch
+      summary: Sign many messages, all at one evolution and under one certificate, or none.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [messages]
+              properties: { messages: { type: array, items: { $ref: '#/components/schemas/Hex' } } }
+          application/octet-stream:
+            schema:
+              description: A count, that many lengths, then the messages back to back. Integers have 32 bits and are big-endian.
+      responses:
+        '200':
+          description: The signatures, in order. In the binary form they are back to back, 448 bytes each.
+          headers: *context
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Context'
+                required: [signatures]
+                properties: { signatures: { type: array, items: { $ref: '#/components/schemas/Hex' } } }
+            application/octet-stream: {}
+        default: { $ref: '#/components/responses/Refusal' }
+  /v1/status:
+    get:
+      operationId: status
+      summary: The certificate's status, in every state.
+      responses:
+        '200':
+          description: '`status` is absent until the agent has had a key, and `error` says why it cannot sign.'
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [canSign, backend]
+                properties:
+                  canSign: { type: boolean }
+                  error: { $ref: '#/components/schemas/Error' }
+                  backend: { enum: [avx512ifma, avx2, portable] }
+                  status: { $ref: '#/components/schemas/KesStatus' }
+        default: { $ref: '#/components/responses/Refusal' }
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether a request would be signed now. It needs no token.
+      security: []
+      responses:
+        '200': { description: It can sign. }
+        '503': { description: It cannot. The body has the error's code. }
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus text, with cardano-node's KES gauges.
+      responses:
+        '200': { description: The metrics., content: { text/plain: {} } }
+        default: { $ref: '#/components/responses/Refusal' }
+components:
+  securitySchemes:
+    token: { type: http, scheme: bearer }
+  responses:
+    Refusal:
+      description: |
+        400 malformed request; 401 missing or wrong token; 403 a block header's body; 413 body or batch too large;
+        429 too many connections or messages, try again; 503 this agent cannot sign now, though another might.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error]
+            properties: { error: { $ref: '#/components/schemas/Error' } }
+  schemas:
+    Hex: { type: string, pattern: '^([0-9a-fA-F]{2})*$' }
+    Error:
+      type: object
+      required: [code, message]
+      properties: { code: { type: string }, message: { type: string } }
+    Context:
+      type: object
+      required: [kesPeriod, evolution, certificate]
+      properties:
+        kesPeriod: { type: integer }
+        evolution: { type: integer }
+        certificate: { $ref: '#/components/schemas/Hex', description: The operational certificate's CBOR. }
+    KesStatus:
+      type: object
+      properties:
+        state: { enum: [not-yet-valid, valid, expired] }
+        poolId: { type: string }
+        issueNumber: { type: integer }
+        slot: { type: integer }
+        kesPeriod: { type: integer }
+        evolution: { type: integer }
+        startKesPeriod: { type: integer }
+        expiryKesPeriod: { type: integer }
+        periodsRemaining: { type: integer }
+        slotsRemaining: { type: integer }
+        validFrom: { type: string, format: date-time }
+        nextPeriodAt: { type: string, format: date-time }
+        expiresAt: { type: string, format: date-time }
+        isProjection: { type: boolean }
