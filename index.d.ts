@@ -653,6 +653,7 @@ export declare function kesMetrics(status: KesStatus): string;
 
 /** One signature. */
 export declare interface KesSignature extends SigningContext {
+    /** It may be a view of a larger buffer, as a `Buffer` may. */
     signature: Uint8Array;
 }
 

@@ -1,4 +1,5 @@
 import { type ErrorCode, fail } from '../errors.js'
+import { native } from '../native/index.js'
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -42,13 +43,18 @@ export function bigEndian(value: number | bigint, size: number): Uint8Array {
 
 /** The most that every supported Node version holds in one array. */
 const MAX_ARRAY_BYTES = 2 ** 32 - 1
+const SMALL_BYTES = 8 << 10
+const HUGE_BYTES = 4 << 20
 
-/** An array of its own buffer, not zeroed: the caller fills every byte before anyone sees it. */
+/** An array of its own buffer, perhaps not zeroed: the caller fills every byte before anyone sees it. */
 export function allocate(length: number, what: string): Uint8Array {
   if (length > MAX_ARRAY_BYTES)
     fail('LIMIT_EXCEEDED', `${what} would take ${length} bytes, and the limit is 4 GiB; split the batch`)
   try {
-    return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer)
+    if (length < SMALL_BYTES) return new Uint8Array(length)
+    const array = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer)
+    if (length >= HUGE_BYTES) native.preferHugePages(array)
+    return array
   } catch {
     return fail('LIMIT_EXCEEDED', `there is not enough memory for the ${length} bytes of ${what}; split the batch`)
   }

@@ -1,4 +1,5 @@
 import * as timers from 'node:timers'
+import { markAsUntransferable } from 'node:worker_threads'
 import { fail, Overloaded } from '../errors.js'
 import type { Packed } from '../kes/messages.js'
 import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
@@ -91,8 +92,10 @@ export class Gatherer {
     }).then(
       ({ signatures, kesPeriod, evolution, certificate }) => {
         release()
+        // Views, since an array for each costs pauses in the collector. One caller must not take the others' away.
+        markAsUntransferable(signatures.buffer)
         waiting.forEach(({ resolve }, index) => {
-          const signature = signatures.slice(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
+          const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
           resolve({ signature, kesPeriod, evolution, certificate })
         })
       },

@@ -12,6 +12,7 @@ export interface SigningContext {
 
 /** One signature. */
 export interface KesSignature extends SigningContext {
+  /** It may be a view of a larger buffer, as a `Buffer` may. */
   signature: Uint8Array
 }
 

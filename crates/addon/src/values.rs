@@ -145,3 +145,18 @@ pub fn safe(value: u64, what: &str) -> Result<f64> {
     );
     Ok(value as f64)
 }
+
+/// Faulting in a large fresh array 4 kB at a time can cost more than filling it with signatures.
+#[napi_derive::napi]
+pub fn prefer_huge_pages(array: Bytes) {
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let inner = array.get(array.as_ptr().align_offset(HUGE_PAGE)..).unwrap_or_default();
+        // SAFETY: the range lies inside the array, and this advice changes only the size of its pages.
+        unsafe {
+            libc::madvise(inner.as_ptr().cast_mut().cast(), inner.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
+        };
+    }
+    drop(array);
+}

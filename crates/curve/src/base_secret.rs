@@ -63,9 +63,10 @@ pub fn multiply_base_once<L: Lanes>(rows: &[<Portable as Lanes>::Row], scalar: &
             let (mut entries, mut negate) = ([IDENTITY; MAX_LANES], [0; MAX_LANES]);
             for (lane, row) in hand.iter().enumerate() {
                 let (index, mask) = digit(&scalar, step * L::LANES + lane, Portable::WINDOW);
-                (entries[lane], negate[lane]) = (scan(row, index.0), mask.0);
+                (entries[lane], negate[lane]) = (scan::<L>(row, index.0), mask.0);
             }
-            let (addend, negate) = (table::load(entries.each_ref()), L::from_array(negate));
+            // Hidden from the optimiser, the entries are loaded as vectors and not word by word.
+            let (addend, negate) = (table::load(std::hint::black_box(entries.each_ref())), L::from_array(negate));
             if step == 0 { sum = addend.to_point(negate) } else { sum.add_affine(&addend, negate) }
         }
         for step in 0..L::LANES.ilog2() {

@@ -15,6 +15,7 @@ mod multiply;
 mod point;
 mod scalar;
 mod sha512;
+mod shorten;
 mod sign;
 mod table;
 #[cfg(test)]

@@ -5,6 +5,8 @@ use crate::lanes::{Lanes, bits_at, mask_of, outlined};
 use crate::point::{Point, ScaledAddend};
 
 const DIGITS: usize = 64;
+/// Of a whole scalar.
+pub const FULL_BITS: u32 = 253;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Timing {
@@ -69,12 +71,13 @@ impl<L: Lanes> Term<L> {
     }
 }
 
-/// The sum of the terms, which share their doublings.
+/// The sum of the terms, which share their doublings. No scalar has more than `bits` bits.
 #[inline(always)]
-pub fn sum_of<L: Lanes>(terms: &[&Term<L>], timing: Timing) -> Point<L> {
+pub fn sum_of<L: Lanes>(terms: &[&Term<L>], bits: u32, timing: Timing) -> Point<L> {
     outlined!(L, {
         let mut sum = Point::identity();
-        for position in (0..DIGITS).rev() {
+        // The top digit takes the carry of the one below, and must stay under 8.
+        for position in (0..(bits as usize + 2).div_ceil(4)).rev() {
             for term in terms {
                 term.add_digit(&mut sum, position, timing);
             }

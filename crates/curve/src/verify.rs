@@ -3,12 +3,13 @@
 
 use crate::backend::{Backend, dispatch};
 use crate::base_public::PublicTable;
-use crate::field::MINUS_ONE;
-use crate::lanes::{Lanes, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
+use crate::field::{MINUS_ONE, combine};
+use crate::lanes::{Lanes, MAX_LANES, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
 use crate::multiply::{Term, Timing, sum_of};
 use crate::point::{Point, to_affine};
 use crate::scalar::{ORDER, Scalar, is_below_vartime};
 use crate::sha512::sha512;
+use crate::shorten::{bit_length, shorten_vartime};
 use crate::{PER_INVERSION, Signature};
 
 /// From this many signatures under one key, building a table for it pays.
@@ -69,48 +70,71 @@ pub fn verify_all(backend: Backend, claims: &[Claim]) -> Vec<bool> {
         }
     }
     rare.sort_by_key(|&index| claims[index].message.len());
-    dispatch!(backend.for_count(rare.len()), check(claims, &rare, None, &mut verdicts));
+    dispatch!(backend.for_count(rare.len()), check_under_any_keys(claims, &rare, &mut verdicts));
     verdicts
 }
 
+/// R, A and k.
+#[inline(always)]
+fn parts_of<L: Lanes>(lanes: &[&Claim; MAX_LANES]) -> [[L; 4]; 3] {
+    let r = L::transpose(|lane| words_from_bytes(lanes[lane].signature));
+    let key = L::transpose(|lane| words_from_bytes(lanes[lane].key));
+    [r, key, Scalar::from_wide(&sha512(&[r, key], &lanes.map(|claim| claim.message))).to_words()]
+}
+
+/// Compares the bytes of `s B - k A` with those of R, from two tables.
 fn check_under_one_key<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [bool]) {
     outlined!(L, {
         let (key, is_on_curve) = Point::<L>::decode(&splat_words(words_from_bytes(claims[order[0]].key)));
-        if is_on_curve.to_array()[0] != 0 {
-            check::<L>(claims, order, Some(&PublicTable::of(&key.negate())), verdicts);
+        if is_on_curve.to_array()[0] == 0 {
+            return;
+        }
+        let (negated_key, base) = (PublicTable::of(&key.negate()), PublicTable::of_base::<L>());
+        for chunk in order.chunks(PER_INVERSION) {
+            let mut points = Vec::with_capacity(chunk.len().div_ceil(L::LANES));
+            for group in chunk.chunks(L::LANES) {
+                let (lanes, mut sum) = (fill_lanes(group).map(|index| &claims[index]), Point::<L>::identity());
+                negated_key.add_multiple_vartime(&mut sum, &words_by_lane(&parts_of::<L>(&lanes)[2]));
+                base.add_multiple_vartime(&mut sum, &lanes.map(|claim| words_from_bytes(&claim.signature[32..])));
+                points.push(sum);
+            }
+            for (group, point) in chunk.chunks(L::LANES).zip(to_affine(&points).iter()) {
+                for (&index, r) in group.iter().zip(words_by_lane(&point.encode())) {
+                    verdicts[index] = r == words_from_bytes(claims[index].signature);
+                }
+            }
         }
     })
 }
 
-/// Compares the bytes of `s B - k A` with those of R.
-fn check<L: Lanes>(claims: &[Claim], order: &[usize], negated_key: Option<&PublicTable>, verdicts: &mut [bool]) {
+/// With k = u / v, tests that `v s B - u A - v R` is the identity. R's bytes are known to be canonical,
+/// so that is the same as their being those of `s B - k A`.
+fn check_under_any_keys<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [bool]) {
     outlined!(L, {
-        for chunk in order.chunks(PER_INVERSION) {
-            let mut points = Vec::with_capacity(chunk.len().div_ceil(L::LANES));
-            for group in chunk.chunks(L::LANES) {
-                let lanes = fill_lanes(group).map(|index| &claims[index]);
-                let r = L::transpose(|lane| words_from_bytes(lanes[lane].signature));
-                let key = L::transpose(|lane| words_from_bytes(lanes[lane].key));
-                let k = Scalar::from_wide(&sha512(&[r, key], &lanes.map(|claim| claim.message))).to_words();
-                let (mut sum, mut is_on_curve) = (Point::identity(), L::splat(!0));
-                if let Some(table) = negated_key {
-                    table.add_multiple_vartime(&mut sum, &words_by_lane(&k));
-                } else {
-                    let point;
-                    (point, is_on_curve) = Point::decode(&key);
-                    sum = sum_of(&[&Term::new(&point.negate(), &k)], Timing::Vartime);
-                }
-                let s = lanes.map(|claim| words_from_bytes(&claim.signature[32..]));
-                PublicTable::of_base::<L>().add_multiple_vartime(&mut sum, &s);
-                points.push(sum);
-                for (&index, is_on_curve) in group.iter().zip(is_on_curve.to_array()) {
-                    verdicts[index] = is_on_curve != 0;
-                }
+        for group in order.chunks(L::LANES) {
+            let lanes = fill_lanes(group).map(|index| &claims[index]);
+            let [r, key, k] = parts_of::<L>(&lanes);
+            let (mut u, mut v, mut is_negative) = (words_by_lane(&k), [[0; 4]; MAX_LANES], [0; MAX_LANES]);
+            for lane in 0..group.len() {
+                let fraction = shorten_vartime(u[lane]);
+                let size = fraction.denominator.unsigned_abs();
+                (u[lane], v[lane]) = (fraction.numerator, [size as u64, (size >> 64) as u64, 0, 0]);
+                is_negative[lane] = (fraction.denominator >> 127) as u64;
             }
-            for (group, point) in chunk.chunks(L::LANES).zip(to_affine(&points).iter()) {
-                for (&index, r) in group.iter().zip(words_by_lane(&point.encode())) {
-                    verdicts[index] &= r == words_from_bytes(claims[index].signature);
-                }
+            let bits = u[..group.len()].iter().chain(&v).map(|&words| bit_length(words)).max().unwrap_or(0);
+            let (u, v) = (L::transpose(|lane| u[lane]), L::transpose(|lane| v[lane]));
+
+            let ((r, r_is_on_curve), (key, key_is_on_curve)) = (Point::decode(&r), Point::decode(&key));
+            let key = Point::select(L::from_array(is_negative), &key, &key.negate());
+            let mut sum = sum_of(&[&Term::new(&key, &u), &Term::new(&r.negate(), &v)], bits, Timing::Vartime);
+            let s = Scalar::from_reduced(&L::transpose(|lane| words_from_bytes(&lanes[lane].signature[32..])));
+            let vs = s.mul_add(&Scalar::from_reduced(&v), &Scalar::from_reduced(&splat_words([0; 4])));
+            PublicTable::of_base::<L>().add_multiple_vartime(&mut sum, &words_by_lane(&vs.to_words()));
+
+            // The identity is the only point whose y is 1.
+            let is_identity = combine([&sum.h.term()], [&sum.f.term()]).is_zero();
+            for (&index, holds) in group.iter().zip((is_identity & r_is_on_curve & key_is_on_curve).to_array()) {
+                verdicts[index] = holds != 0;
             }
         }
     })

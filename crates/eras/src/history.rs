@@ -143,6 +143,18 @@ impl EraHistory {
         }
     }
 
+    /// The same conversions with neighbouring eras of equal lengths as one, for when there are many to do.
+    pub fn coalesced(&self) -> Self {
+        let mut eras = self.eras.clone();
+        eras.dedup_by(|later, earlier| {
+            let is_alike = (later.params.slot_ms, later.params.epoch_length)
+                == (earlier.params.slot_ms, earlier.params.epoch_length);
+            earlier.end = if is_alike { later.end } else { earlier.end };
+            is_alike
+        });
+        Self { eras, ..*self }
+    }
+
     fn cut(&self, last: usize, end: Option<Bound>) -> Self {
         let mut eras = self.eras[..=last].to_vec();
         eras[last].end = end;

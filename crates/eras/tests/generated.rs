@@ -49,6 +49,9 @@ fn conversions_agree_with_a_simulated_chain() {
                 (slot, ms) = (slot + 1, ms + params.slot_ms);
             }
             assert_eq!((span.last_slot + 1, span.end_posix_ms), (slot, ms));
+            let mut times = [0; 2];
+            history.coalesced().slots_to_posix_ms(&[slot, span.first_slot], &mut times).unwrap();
+            assert_eq!(times, [ms, span.start_posix_ms]);
         }
     }
 }

@@ -5,7 +5,7 @@
 #![allow(unsafe_code)]
 
 use super::portable::Portable;
-use super::{Lanes, MAX_LANES, Words, bits_at};
+use super::{Lanes, MAX_LANES, Words, bits_at, mask_of};
 use crate::field::{limb_bits, limb_start};
 use crate::table::Entry;
 use std::arch::x86_64::*;
@@ -43,6 +43,13 @@ impl Avx2 {
         Self(unsafe { transmute::<Words, __m256i>(words) })
     }
 
+    /// The low half of each lane takes the limb that its low three bits name. The high half takes limb 0.
+    #[inline(always)]
+    fn permute(self, limbs: &[u32; 8]) -> Self {
+        // SAFETY: the CPU has AVX2, and any 32 bytes are a valid vector.
+        Self(unsafe { _mm256_permutevar8x32_epi32(transmute::<[u32; 8], __m256i>(*limbs), self.0) })
+    }
+
     /// The same value, which the optimiser must have in a register here. Without this it reorders
     /// the hundred terms of a product until they no longer fit the registers.
     #[inline(always)]
@@ -56,6 +63,17 @@ impl Avx2 {
         }
         // SAFETY: the CPU has AVX2.
         Self(unsafe { pin(self.0) })
+    }
+}
+
+/// The same limbs, which the optimiser must read from memory again. That leaves the registers to the columns.
+#[inline(always)]
+fn in_memory(limbs: &[Avx2; 10]) -> &[Avx2; 10] {
+    let mut pointer = std::ptr::from_ref(limbs);
+    // SAFETY: the block holds no instruction, so the pointer is still the reference's.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(reg) pointer, options(readonly, nostack, preserves_flags));
+        &*pointer
     }
 }
 
@@ -169,11 +187,10 @@ impl Lanes for Avx2 {
         outlined!(Self, {
             let mut wrapped = *b;
             unroll!(j in [1 2 3 4 5 6 7 8 9] { wrapped[j] = b[j].times_19() });
-            // Seen through an opaque reference, both stay in memory, which leaves the registers to the columns.
-            let wrapped = std::hint::black_box(&wrapped);
+
             let mut columns = Self::zero_limbs();
             unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let (b, wrapped) = std::hint::black_box((b, wrapped));
+                let (b, wrapped) = (in_memory(b), in_memory(&wrapped));
                 let twice = a[i] + a[i];
                 unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
                     let left = if i % 2 == 1 && j % 2 == 1 { twice } else { a[i] };
@@ -192,7 +209,7 @@ impl Lanes for Avx2 {
             unroll!(j in [5 6 7 8 9] { wrapped[j] = a[j].times_19() });
             let mut columns = Self::zero_limbs();
             unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let (a, wrapped) = std::hint::black_box((a, &wrapped));
+                let (a, wrapped) = (in_memory(a), in_memory(&wrapped));
                 unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
                     if i <= j {
                         let doublings = u32::from(i < j) + u32::from(i % 2 == 1 && j % 2 == 1);
@@ -233,19 +250,17 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn pick(row: &Row, index: Self) -> [Self::Limbs; 3] {
-        // Each mask also clears the upper half of its lanes, into which the permutation puts entry 0.
-        let mut masks = [Self::splat(0); ENTRIES / 8];
-        for (part, mask) in masks.iter_mut().enumerate() {
-            *mask = ((index >> 3).equals(Self::splat(part as u64)) >> 32).pinned();
-        }
+        let (in_odd_part, in_upper_half) =
+            (mask_of(index >> 3 & Self::splat(1)).pinned(), mask_of(index >> 4).pinned());
         let mut entry = [Self::zero_limbs(); 3];
-        for (found, column) in entry.as_flattened_mut().iter_mut().zip(row.0.as_flattened()) {
-            for (limbs, mask) in column.iter().zip(masks) {
-                // SAFETY: the CPU has AVX2, and any 32 bytes are a valid vector.
-                let candidate = unsafe { _mm256_permutevar8x32_epi32(transmute::<[u32; 8], __m256i>(*limbs), index.0) };
-                *found = *found | Self(candidate) & mask;
-            }
-        }
+        unroll!(limb in [0 1 2 3 4 5 6 7 8 9] {
+            unroll!(coordinate in [0 1 2] {
+                let [a, b, c, d] = &row.0[coordinate][limb];
+                let lower = in_odd_part.select(index.permute(b), index.permute(a));
+                let upper = in_odd_part.select(index.permute(d), index.permute(c));
+                entry[coordinate][limb] = (in_upper_half.select(upper, lower) & Self::splat(u32::MAX.into())).pinned();
+            });
+        });
         entry
     }
 }

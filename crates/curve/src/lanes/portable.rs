@@ -57,17 +57,19 @@ fn reduce(mut columns: [u128; 5]) -> [Portable; 5] {
     limbs.map(Portable)
 }
 
-/// Reads every entry of the row and keeps the one at `index`.
+/// Reads every entry of the row and keeps the one at `index`. As a function of its own, it gets vectorised.
 #[inline(always)]
-pub fn scan(row: &<Portable as Lanes>::Row, index: u64) -> Entry {
-    let mut found = Entry::default();
-    for (position, entry) in row.iter().enumerate() {
-        let mask = Portable(index).equals(Portable(position as u64)).0;
-        for (kept, word) in found.as_flattened_mut().iter_mut().zip(entry.as_flattened()) {
-            *kept |= word & mask;
+pub fn scan<L: Lanes>(row: &<Portable as Lanes>::Row, index: u64) -> Entry {
+    outlined!(L, {
+        let mut found = Entry::default();
+        for (position, entry) in row.iter().enumerate() {
+            let mask = Portable(index).equals(Portable(position as u64)).0;
+            for (kept, word) in found.as_flattened_mut().iter_mut().zip(entry.as_flattened()) {
+                *kept |= word & mask;
+            }
         }
-    }
-    found
+        found
+    })
 }
 
 impl Lanes for Portable {
@@ -178,6 +180,6 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn pick(row: &Self::Row, index: Self) -> [Self::Limbs; 3] {
-        scan(row, index.0).map(|words| limbs_from_words(&words.map(Self)))
+        scan::<Self>(row, index.0).map(|words| limbs_from_words(&words.map(Self)))
     }
 }

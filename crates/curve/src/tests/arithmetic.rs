@@ -163,3 +163,22 @@ pub fn hashes_match_their_crates<L: Lanes>(backend: Backend) {
         assert_eq!(blake2b_pairs(backend, pairs), expected);
     }
 }
+
+#[test]
+fn a_shortened_scalar_is_the_same_modulo_the_whole_curve_order() {
+    let (mut rng, order) = (seeded(), big(ORDER));
+    let modulus = &order * 8u8;
+    let near_fractions = (9..200u8).flat_map(|denominator| [0u8, 1].map(|offset| &modulus / denominator + offset));
+    let edges: Vec<_> = (0..253)
+        .flat_map(|bit| [power_of_two(bit) - 1u8, power_of_two(bit), &order - power_of_two(bit)])
+        .chain(near_fractions)
+        .collect();
+    let random: Vec<_> = (0..20_000).map(|_| BigUint::from_bytes_le(&random_bytes(&mut rng, 40)) % &order).collect();
+    for (index, k) in random.iter().chain(&edges).enumerate() {
+        let fraction = crate::shorten::shorten_vartime(words(k));
+        let (u, v) = (big(fraction.numerator), BigUint::from(fraction.denominator.unsigned_abs()));
+        let difference = if fraction.denominator < 0 { &v * k + &u } else { &v * k + &modulus - &u };
+        assert!(difference % &modulus == BigUint::ZERO && v.bit(0) && u.bits() <= 253, "{k}");
+        assert!(index >= random.len() || u.bits() < 150, "{k} did not shorten");
+    }
+}

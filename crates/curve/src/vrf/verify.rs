@@ -5,7 +5,7 @@ use crate::PER_INVERSION;
 use crate::backend::{Backend, dispatch};
 use crate::base_public::PublicTable;
 use crate::lanes::{Lanes, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
-use crate::multiply::{Term, Timing, sum_of};
+use crate::multiply::{FULL_BITS, Term, Timing, sum_of};
 use crate::point::{Point, to_affine};
 use crate::scalar::{ORDER, Scalar, is_below_vartime};
 use crate::verify::{is_canonical, is_canonical_and_not_small};
@@ -63,10 +63,11 @@ fn check<L: Lanes>(claims: &[Claim], order: &[usize], outputs: &mut [Option<Outp
                 )
                 .to_words();
             let s = lanes.map(Claim::response);
-            let mut u = sum_of(&[&Term::new(&key, &minus_c)], Timing::Vartime);
+            let mut u = sum_of(&[&Term::new(&key, &minus_c)], FULL_BITS, Timing::Vartime);
             PublicTable::of_base::<L>().add_multiple_vartime(&mut u, &s);
             let v = sum_of(
                 &[&Term::new(&gamma, &minus_c), &Term::new(&hashed, &L::transpose(|lane| s[lane]))],
+                FULL_BITS,
                 Timing::Vartime,
             );
             gamma.double_times(3);
