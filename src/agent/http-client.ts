@@ -69,7 +69,18 @@ export class AgentClient implements KesSigner {
     })
   }
 
-  #request(
+  /** A reply that is cut short, as when an agent behind a proxy dies, is asked for once more. */
+async #exchange(path: string, body: Uint8Array | undefined, limit: number, signal: AbortSignal, mayRetry: boolean): Promise<[IncomingMessage, Buffer]> {
+  const response = await this.#send(path, body, signal)
+  try {
+    return [response, await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)]
+  } catch (error) {
+    if (mayRetry && hasCode(error, 'ECONNRESET')) return this.#exchange(path, body, limit, signal, false)
+    throw error
+  }
+}
+
+#request(
     path: string,
     body: Uint8Array | undefined,
     limit: number,
@@ -77,8 +88,7 @@ export class AgentClient implements KesSigner {
   ): Promise<[IncomingMessage, Buffer]> {
     return withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
       try {
-        const response = await this.#send(path, body, signal)
-        const bytes = await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)
+        const [response, bytes] = await this.#exchange(path, body, limit, signal, true)
         if (response.statusCode === 200) return [response, bytes]
         const error =
           bytes[0] === 0x7b ? dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined

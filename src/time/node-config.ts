@@ -23,10 +23,13 @@ function invalid(message: string): never {
 
 async function parseYaml(text: string): Promise<unknown> {
   const { parseAllDocuments } = await import('yaml')
-  let indent = 0
-  // The parser recurses, and slows on deep nesting.
-  for (const [run] of text.matchAll(/^[ \t?-]+|[[{][[{\s]*/gm)) indent = Math.max(indent, run.length)
-  if (indent > 256) fail('LIMIT_EXCEEDED', 'the config is nested deeper than the limit of 256 columns')
+  let [depth, deepest] = [0, 0]
+  // The parser recurses. Each level takes a bracket, or at least a column of indentation.
+  for (const [mark] of text.matchAll(/^[ \t?-]+|[[\]{}]/gm)) {
+    depth = Math.max(depth + Number('[{'.includes(mark)) - Number(']}'.includes(mark)), 0)
+    deepest = Math.max(deepest, depth + mark.length)
+  }
+  if (deepest > 256) fail('LIMIT_EXCEEDED', 'the config is nested deeper than the limit of 256 brackets and columns')
   const documents = parseAllDocuments(text, { logLevel: 'silent', uniqueKeys: false, merge: true })
   if (documents.length > 1) invalid(`it holds ${documents.length} YAML documents, and a node config is one`)
   const problem = documents[0]?.errors[0]
