@@ -16,8 +16,16 @@ function fuzzNative(name) {
   mkdirSync(corpus, { recursive: true })
   for (const [index, seed] of seeds[name].entries()) writeFileSync(join(corpus, `seed-${index}`), seed)
   // The parsers forbid unsafe code, so what is hunted is panics, overflows, hangs and memory.
-  const limits = [`-max_total_time=${seconds}`, '-timeout=5', '-rss_limit_mb=512', '-verbosity=0', '-print_final_stats=1']
-  execFileSync('cargo', ['fuzz', 'run', '--sanitizer=none', '--release', '--debug-assertions', name, '--', ...limits], { stdio: 'inherit' })
+  const limits = [
+    `-max_total_time=${seconds}`,
+    '-timeout=5',
+    '-rss_limit_mb=512',
+    '-verbosity=0',
+    '-print_final_stats=1',
+  ]
+  execFileSync('cargo', ['fuzz', 'run', '--sanitizer=none', '--release', '--debug-assertions', name, '--', ...limits], {
+    stdio: 'inherit',
+  })
 }
 
 for (const name of named.length > 0 ? named : [...Object.keys(seeds), ...Object.keys(FACADE_TARGETS)]) {
@@ -25,7 +33,14 @@ for (const name of named.length > 0 ? named : [...Object.keys(seeds), ...Object.
   if (Object.hasOwn(seeds, name)) fuzzNative(name)
   else {
     const [folder, end] = [mkdtempSync(join(tmpdir(), 'kes-fuzz-')), Date.now() + 1000 * Number(seconds)]
-    console.log(`${await fuzzFacade(name, folder, (bound) => randomInt(Math.max(bound, 1)), () => Date.now() < end)} inputs`)
+    console.log(
+      `${await fuzzFacade(
+        name,
+        folder,
+        (bound) => randomInt(Math.max(bound, 1)),
+        () => Date.now() < end,
+      )} inputs`,
+    )
     rmSync(folder, { recursive: true })
   }
 }

@@ -13,15 +13,28 @@ function fixturesIn(folder) {
 }
 
 export const [coldKey, kesKey] = [ColdSigningKey.generate(), KesSigningKey.generate()]
-export const certificate = await OperationalCertificate.issue({ coldKey, kesVerificationKey: kesKey.verificationKey, issueNumber: 1, startKesPeriod: 1500 })
+export const certificate = await OperationalCertificate.issue({
+  coldKey,
+  kesVerificationKey: kesKey.verificationKey,
+  issueNumber: 1,
+  startKesPeriod: 1500,
+})
 
 export function nativeSeeds() {
   const small = (files) => files.filter(({ length }) => length < MAX_SEED_BYTES)
   const chunks = fixturesIn('headers/immutable').map((bytes) => bytes.subarray(0, 3000))
-  const headers = fixturesIn('headers').flatMap((bytes) => [...`${bytes}`.matchAll(/"cborHex": ?"(\w+)"/g)].filter((_, index) => index % 20 === 0).map(([, hex]) => Buffer.from(hex, 'hex')))
+  const headers = fixturesIn('headers').flatMap((bytes) =>
+    [...`${bytes}`.matchAll(/"cborHex": ?"(\w+)"/g)]
+      .filter((_, index) => index % 20 === 0)
+      .map(([, hex]) => Buffer.from(hex, 'hex')),
+  )
   const history = Network.mainnet.eras.withTip(170_000_000)
   return {
-    envelope: [certificate.toText(), VrfSigningKey.generate().verificationKey.toText({ format: 'bech32' }), ...small(fixturesIn('credentials'))],
+    envelope: [
+      certificate.toText(),
+      VrfSigningKey.generate().verificationKey.toText({ format: 'bech32' }),
+      ...small(fixturesIn('credentials')),
+    ],
     certificate: [certificate.toCbor()],
     header: [...headers, ...chunks.map((bytes) => bytes.subarray(0, 864))],
     chunk: chunks,

@@ -28,13 +28,19 @@ const WITH_COMMAND = [
 function install(name, flags, specifier, overrides) {
   const folder = join(work, name)
   mkdirSync(folder)
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies: { 'cardano-kes': specifier }, overrides }))
+  writeFileSync(
+    join(folder, 'package.json'),
+    JSON.stringify({ private: true, dependencies: { 'cardano-kes': specifier }, overrides }),
+  )
   run(`npm install --no-audit --no-fund --loglevel=error ${flags}`, folder)
   copyFileSync('examples/sign-in-bulk.js', join(folder, 'job.mjs'))
   writeFileSync(join(folder, 'job.cjs'), WITH_REQUIRE)
   assert.match(run('node job.mjs 20000', folder), /Every signature is valid/)
   assert.equal(run('node job.cjs', folder), '1000\n')
-  assert.match(WITH_COMMAND.map((words) => run(`npx --no -- cardano-kes ${words}`, folder)).at(-1), /signature is valid/)
+  assert.match(
+    WITH_COMMAND.map((words) => run(`npx --no -- cardano-kes ${words}`, folder)).at(-1),
+    /signature is valid/,
+  )
   console.log(`${name}: import, require and the command work`)
   return folder
 }
@@ -51,7 +57,14 @@ function platformPackages() {
 }
 
 function checkBundler(folder) {
-  buildSync({ entryPoints: [join(folder, 'job.mjs')], outfile: join(folder, 'out/job.mjs'), bundle: true, platform: 'node', format: 'esm', external: ['cardano-kes'] })
+  buildSync({
+    entryPoints: [join(folder, 'job.mjs')],
+    outfile: join(folder, 'out/job.mjs'),
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+    external: ['cardano-kes'],
+  })
   assert.match(run('node out/job.mjs 1000', folder), /Every signature is valid/)
   console.log('esbuild, with the package external: works')
 }
@@ -62,7 +75,8 @@ function checkBrokenBinary(folder) {
   writeFileSync(join(packages, binary), 'not a library')
   const source = "try { require('cardano-kes') } catch (error) { console.log(error.code, error.message) }"
   const message = execFileSync(process.execPath, ['-e', source], { cwd: folder, encoding: 'utf8' })
-  for (const part of ['BINARY_UNAVAILABLE', `${process.platform}-${process.arch}`, binary, 'too short']) assert.ok(message.includes(part), message)
+  for (const part of ['BINARY_UNAVAILABLE', `${process.platform}-${process.arch}`, binary, 'too short'])
+    assert.ok(message.includes(part), message)
   console.log('a broken binary: the error names the file, the platform and the cause')
 }
 

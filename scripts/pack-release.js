@@ -15,7 +15,8 @@ const origin = repository ? { repository: { type: 'git', url: `git+${server}/${r
 
 function pack(manifest, sources) {
   const folder = join(OUTPUT, manifest.name)
-  for (const [name, source] of Object.entries({ LICENSE: 'LICENSE', ...sources })) cpSync(source, join(folder, name), { recursive: true })
+  for (const [name, source] of Object.entries({ LICENSE: 'LICENSE', ...sources }))
+    cpSync(source, join(folder, name), { recursive: true })
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify({ ...manifest, ...origin }, null, 2)}\n`)
   execSync('npm pack --loglevel=error --pack-destination ..', { cwd: folder, stdio: ['ignore', 'inherit', 'inherit'] })
   rmSync(folder, { recursive: true })
@@ -26,9 +27,11 @@ mkdirSync(OUTPUT, { recursive: true })
 const optionalDependencies = {}
 for (const platform of readdirSync('npm')) {
   const manifest = readJson(`npm/${platform}/package.json`)
-  if (manifest.version !== main.version) throw new Error(`npm/${platform} is not at version ${main.version}; run npx napi version`)
+  if (manifest.version !== main.version)
+    throw new Error(`npm/${platform} is not at version ${main.version}; run npx napi version`)
   optionalDependencies[manifest.name] = main.version
-  if (existsSync(manifest.main)) pack(manifest, { [manifest.main]: manifest.main, 'README.md': `npm/${platform}/README.md` })
+  if (existsSync(manifest.main))
+    pack(manifest, { [manifest.main]: manifest.main, 'README.md': `npm/${platform}/README.md` })
   else if (process.argv.includes('--all')) throw new Error(`${manifest.main} is missing`)
 }
 const files = main.files.filter((name) => name !== '*.node')

@@ -4,7 +4,7 @@ name: Build
 on:
   push:
     branches: [main]
-    tags: ['v*']
+    tags: ["v*"]
   pull_request:
 
 permissions: {}
@@ -42,9 +42,9 @@ jobs:
           - { target: aarch64-unknown-linux-gnu, os: ubuntu-24.04, flags: --use-napi-cross }
           - { target: x86_64-unknown-linux-musl, os: ubuntu-24.04, flags: --cross-compile }
           - { target: aarch64-unknown-linux-musl, os: ubuntu-24.04, flags: --cross-compile }
-          - { target: x86_64-apple-darwin, os: macos-15, flags: '' }
-          - { target: aarch64-apple-darwin, os: macos-15, flags: '' }
-          - { target: x86_64-pc-windows-msvc, os: windows-2022, flags: '' }
+          - { target: x86_64-apple-darwin, os: macos-15, flags: "" }
+          - { target: aarch64-apple-darwin, os: macos-15, flags: "" }
+          - { target: x86_64-pc-windows-msvc, os: windows-2022, flags: "" }
     runs-on: ${{ matrix.os }}
     permissions:
       contents: read
@@ -67,7 +67,7 @@ jobs:
       - uses: actions/upload-artifact@043fb46d1a93c77aae656e7c1c64a875d1fc6a0a # v7.0.1
         with:
           name: binary-${{ matrix.target }}
-          path: '*.node'
+          path: "*.node"
           if-no-files-found: error
       - if: matrix.target == 'x86_64-unknown-linux-gnu'
         uses: actions/upload-artifact@043fb46d1a93c77aae656e7c1c64a875d1fc6a0a # v7.0.1
@@ -112,7 +112,7 @@ jobs:
       - if: ${{ endsWith(matrix.platform.target, 'musl') }}
         run: >-
           docker run --rm --volume "$PWD:/package" --workdir /package node:${{ matrix.node }}-alpine
-          sh -c 'apk add bash build-base openssl && npm ci --ignore-scripts && npx vitest run'
+          sh -c 'apk add bash build-base curl openssl && npm ci --ignore-scripts && npx vitest run'
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')

@@ -70,17 +70,23 @@ export class AgentClient implements KesSigner {
   }
 
   /** A reply that is cut short, as when an agent behind a proxy dies, is asked for once more. */
-async #exchange(path: string, body: Uint8Array | undefined, limit: number, signal: AbortSignal, mayRetry: boolean): Promise<[IncomingMessage, Buffer]> {
-  const response = await this.#send(path, body, signal)
-  try {
-    return [response, await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)]
-  } catch (error) {
-    if (mayRetry && hasCode(error, 'ECONNRESET')) return this.#exchange(path, body, limit, signal, false)
-    throw error
+  async #exchange(
+    path: string,
+    body: Uint8Array | undefined,
+    limit: number,
+    signal: AbortSignal,
+    mayRetry: boolean,
+  ): Promise<[IncomingMessage, Buffer]> {
+    const response = await this.#send(path, body, signal)
+    try {
+      return [response, await collect(response, response.statusCode === 200 ? limit : MAX_JSON_BYTES)]
+    } catch (error) {
+      if (mayRetry && hasCode(error, 'ECONNRESET')) return this.#exchange(path, body, limit, signal, false)
+      throw error
+    }
   }
-}
 
-#request(
+  #request(
     path: string,
     body: Uint8Array | undefined,
     limit: number,
