@@ -187,6 +187,7 @@ describe.skipIf(isWindows)("a node's socket", () => {
       poolStake: 2n,
       totalStake: 20n,
     })
+    expect(await ask(5, 'current')).toMatchObject({ epoch: 0, poolStake: 1n, totalStake: 10n })
     expect(await codeOf(ask(fixedAt - 1, 'next'))).toBe('NONCE_NOT_READY')
     const [next, nonce] = [await ask(fixedAt, 'next'), Buffer.alloc(32)]
     sodium.crypto_generichash(nonce, unhex('cc'.repeat(32) + 'bb'.repeat(32)))

@@ -18,7 +18,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     while let Some(batch) = reader.next_batch().unwrap() {
         is_accounted_for = batch.leftover.is_some() || batch.offset as usize + batch.used() == bytes.len();
         for header in batch.blocks.iter().filter_map(|block| Header::decode(&batch.bytes[block.clone()], 100).ok()) {
-            let nonce = header.forged.as_ref().and_then(|block| state.apply(&network, &header, block, |_| Nonce::NEUTRAL).ok());
+            let nonce =
+                header.forged.as_ref().and_then(|block| state.apply(&network, &header, block, |_| Nonce::NEUTRAL).ok());
             network.is_in_its_era(&header);
             Verifier::new(curve::Backend::PORTABLE, &network, None).verify(&[(&header, nonce)]);
         }

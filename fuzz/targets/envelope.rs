@@ -10,7 +10,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     _ = parse_bulk(bytes);
     let Ok(parsed) = parse(bytes, expected) else { return };
     if let Ok(key) = SecretKey::from_parsed(&parsed, None, false) {
-        let written = format(key.form(), key.traits().scheme.depth(), key.secret_bytes(), Layout::Envelope(None)).unwrap();
+        let written =
+            format(key.form(), key.traits().scheme.depth(), key.secret_bytes(), Layout::Envelope(None)).unwrap();
         assert_eq!(&*parse(&written, expected).unwrap().payload, key.secret_bytes());
     }
 });

@@ -11,6 +11,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         if let Ok(ms) = history.slot_to_posix_ms(slot) {
             assert_eq!(history.posix_ms_to_slot(ms).unwrap().slot, slot);
         }
-        _ = (history.with_tip(slot), history.slot_to_epoch(slot), history.epoch_span(slot), history.posix_ms_to_slot(slot));
+        _ = (
+            history.with_tip(slot),
+            history.slot_to_epoch(slot),
+            history.epoch_span(slot),
+            history.posix_ms_to_slot(slot),
+        );
     }
 });

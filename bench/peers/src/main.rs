@@ -19,8 +19,11 @@ fn report(peer: &str, operation: &str, items_per_call: usize, mut call: impl FnM
 
 macro_rules! kes_peer {
     ($name:literal, $keys:path, $traits:path) => {{
+        use {
+            keys::Sum6Kes,
+            traits::{KesSig, KesSk},
+        };
         use {$keys as keys, $traits as traits};
-        use {keys::Sum6Kes, traits::{KesSig, KesSk}};
         let (mut buffer, mut seed) = ([0; Sum6Kes::SIZE + 4], [1; 32]);
         let (key, public) = Sum6Kes::keygen(&mut buffer, &mut seed);
         let signature = key.sign(MESSAGE);
@@ -33,11 +36,17 @@ macro_rules! kes_peer {
 fn ed25519_simd() {
     let input = |index: u32| {
         let key = Ed25519SigningKey::from_bytes(&index.to_le_bytes().repeat(8)).unwrap();
-        ed25519_simd::VerifyInput { public_key: key.public_key().as_bytes(), signature: key.sign(MESSAGE), message: MESSAGE }
+        ed25519_simd::VerifyInput {
+            public_key: key.public_key().as_bytes(),
+            signature: key.sign(MESSAGE),
+            message: MESSAGE,
+        }
     };
     let inputs: Vec<_> = (0..2048).map(input).collect();
     let (mut verifier, mut verdicts) = (ed25519_simd::DalekVerifier::new(), vec![false; inputs.len()]);
-    report("ed25519-simd, all keys different", "verify", inputs.len(), || verifier.verify_batch(&inputs, &mut verdicts));
+    report("ed25519-simd, all keys different", "verify", inputs.len(), || {
+        verifier.verify_batch(&inputs, &mut verdicts)
+    });
     assert!(verdicts.iter().all(|&verdict| verdict));
 }
 

@@ -111,7 +111,7 @@ fn convert_slots_quickly(history: &EraHistory, input: &[f64], output: &mut [f64]
         && input.chunks(BLOCK).zip(output.chunks_mut(BLOCK)).all(|(input, output)| {
             let mut is_exact = true;
             for (slot, &number) in slots.iter_mut().zip(input) {
-                is_exact &= (number >= 0.0) & (number < SHIFT) & (number + SHIFT - SHIFT == number);
+                is_exact &= (0.0..SHIFT).contains(&number) & (number + SHIFT - SHIFT == number);
                 *slot = (number + SHIFT).to_bits() ^ SHIFT.to_bits();
             }
             let latest = history.slots_to_posix_ms(&slots[..input.len()], &mut times[..input.len()]);

@@ -127,8 +127,9 @@ export class NodeSocketProvider implements ChainProvider {
         candidate && lastEpochBlock
           ? native.blake2b256(concat(candidate, lastEpochBlock))
           : (candidate ?? lastEpochBlock)
+      // A devnet's genesis stake starts in the mark snapshot, and elects epoch 0 from there.
       const stakes =
-        (await queryStake(session, id, isNext ? 'mark' : 'set')) ??
+        (await queryStake(session, id, isNext || epoch === 0 ? 'mark' : 'set')) ??
         fail('REQUEST_REFUSED', `the node knows no pool ${request.poolId}`)
       const settlesAtSlot = fixedAt + windowSlots(network, 3)
       return {
