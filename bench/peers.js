@@ -52,12 +52,15 @@ export async function* peers() {
     })
     lines.push(output.trim().split('\n').at(-1))
   }
+  // These cannot take turns with the baseline, so it gets its best from before and after them.
+  const after = await race([baseline.sign, baseline.verify])
+  const best = { sign: Math.min(sign, after[0]), verify: Math.min(verify, after[1]) }
   for (const { peer, operation, micros } of lines.map((line) => JSON.parse(line))) {
     yield {
       work: `${peer} ${operation} (Rust)`,
       micros,
       baseline: baseline[operation].name,
-      ratio: { sign, verify }[operation] / micros,
+      ratio: best[operation] / micros,
     }
   }
 }
