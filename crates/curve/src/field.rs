@@ -204,46 +204,4 @@ impl<L: Lanes> Factor<L> {
         }
         Self(limbs)
     }
-
-    #[inline(always)]
-    fn square_times(&self, count: usize) -> Self {
-        outlined!(L, {
-            let mut power = *self;
-            for _ in 0..count {
-                power = power.square().factor();
-            }
-            power
-        })
-    }
-
-    /// The power (p - 5) / 8 = 2^252 - 3. `ones_n` is the power whose exponent is n one bits.
-    #[inline(always)]
-    pub fn pow_p_minus_5_over_8(&self) -> Self {
-        let ones_2 = self.square_times(1).times(self);
-        let ones_4 = ones_2.square_times(2).times(&ones_2);
-        let ones_5 = ones_4.square_times(1).times(self);
-        let ones_10 = ones_5.square_times(5).times(&ones_5);
-        let ones_20 = ones_10.square_times(10).times(&ones_10);
-        let ones_25 = ones_20.square_times(5).times(&ones_5);
-        let ones_50 = ones_25.square_times(25).times(&ones_25);
-        let ones_100 = ones_50.square_times(50).times(&ones_50);
-        let ones_200 = ones_100.square_times(100).times(&ones_100);
-        let ones_250 = ones_200.square_times(50).times(&ones_50);
-        ones_250.square_times(2).times(self)
-    }
-
-    /// A root of `self / denominator` and a set mask, or, where there is none, a root of sqrt(-1) times that.
-    #[inline(always)]
-    pub fn sqrt_over(&self, denominator: &Self) -> (Self, L) {
-        outlined!(L, {
-            let i = Self::constant(SQRT_MINUS_ONE);
-            let root = self.times(&self.times(denominator).pow_p_minus_5_over_8());
-            // This is `self` times a fourth root of one, and which one tells the cases apart.
-            let check = root.times(&root).times(denominator).term();
-            let is_exact = combine([&check], [&self.term()]).is_zero();
-            let is_negated = combine([&check, &self.term()], []).is_zero();
-            let is_negated_times_i = combine([&check, &self.times(&i).term()], []).is_zero();
-            (Self::select(is_negated | is_negated_times_i, &root.times(&i), &root), is_exact | is_negated)
-        })
-    }
 }

@@ -4,6 +4,7 @@
 use crate::field::{Factor, Product, combine};
 use crate::invert::invert_all;
 use crate::lanes::{Lanes, Words, outlined};
+use crate::root::roots_of_ratios;
 use error::{Result, ensure};
 use secret::Scratch;
 
@@ -153,17 +154,23 @@ impl<L: Lanes> Point<L> {
         })
     }
 
-    /// The point with these bytes, and the mask of the lanes that have one. The others get the identity,
+    /// For each encoding, its point and the mask of the lanes that have one. The others get the identity,
     /// so that they cannot spoil a shared inversion. Whether y is below p is for the caller to check.
     #[inline(always)]
-    pub fn decode(words: &[L; 4]) -> (Self, L) {
-        outlined!(L, {
-            let (y, one) = (Factor::from_words(words), Product::small(1));
-            let yy = y.times(&y);
-            let denominator = combine([&yy.times(&Factor::constant(D)).term(), &one], []);
-            let (x, is_on_curve) = combine([&yy.term()], [&one]).sqrt_over(&denominator);
-            let point = Affine { x: x.with_parity(words[3] >> 63), y }.to_point();
-            (Self::select(is_on_curve, &point, &Self::identity()), is_on_curve)
+    pub fn decode<const N: usize>(encodings: [&[L; 4]; N]) -> [(Self, L); N] {
+        let roots = roots_of_ratios(&encodings.map(|words| {
+            outlined!(L, {
+                let (y, one) = (Factor::from_words(words), Product::small(1));
+                let yy = y.times(&y);
+                (combine([&yy.term()], [&one]), combine([&yy.times(&Factor::constant(D)).term(), &one], []))
+            })
+        }));
+        std::array::from_fn(|index| {
+            outlined!(L, {
+                let (words, (x, is_on_curve)) = (encodings[index], roots[index]);
+                let point = Affine { x: x.with_parity(words[3] >> 63), y: Factor::from_words(words) }.to_point();
+                (Self::select(is_on_curve, &point, &Self::identity()), is_on_curve)
+            })
         })
     }
 }

@@ -5,7 +5,7 @@ use crate::backend::{Backend, dispatch};
 use crate::base_public::PublicTable;
 use crate::field::{MINUS_ONE, combine};
 use crate::lanes::{Lanes, MAX_LANES, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
-use crate::multiply::{Term, Timing, sum_of};
+use crate::multiply_public::sum_of_vartime;
 use crate::point::{Point, to_affine};
 use crate::scalar::{ORDER, Scalar, is_below_vartime};
 use crate::sha512::sha512;
@@ -85,7 +85,7 @@ fn parts_of<L: Lanes>(lanes: &[&Claim; MAX_LANES]) -> [[L; 4]; 3] {
 /// Compares the bytes of `s B - k A` with those of R, from two tables.
 fn check_under_one_key<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [bool]) {
     outlined!(L, {
-        let (key, is_on_curve) = Point::<L>::decode(&splat_words(words_from_bytes(claims[order[0]].key)));
+        let [(key, is_on_curve)] = Point::<L>::decode([&splat_words(words_from_bytes(claims[order[0]].key))]);
         if is_on_curve.to_array()[0] == 0 {
             return;
         }
@@ -124,9 +124,9 @@ fn check_under_any_keys<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &
             let bits = u[..group.len()].iter().chain(&v).map(|&words| bit_length(words)).max().unwrap_or(0);
             let (u, v) = (L::transpose(|lane| u[lane]), L::transpose(|lane| v[lane]));
 
-            let ((r, r_is_on_curve), (key, key_is_on_curve)) = (Point::decode(&r), Point::decode(&key));
+            let [(r, r_is_on_curve), (key, key_is_on_curve)] = Point::decode([&r, &key]);
             let key = Point::select(L::from_array(is_negative), &key, &key.negate());
-            let mut sum = sum_of(&[&Term::new(&key, &u), &Term::new(&r.negate(), &v)], bits, Timing::Vartime);
+            let mut sum = sum_of_vartime([(&key, &u), (&r.negate(), &v)], bits);
             let s = Scalar::from_reduced(&L::transpose(|lane| words_from_bytes(&lanes[lane].signature[32..])));
             let vs = s.mul_add(&Scalar::from_reduced(&v), &Scalar::from_reduced(&splat_words([0; 4])));
             PublicTable::of_base::<L>().add_multiple_vartime(&mut sum, &words_by_lane(&vs.to_words()));

@@ -4,7 +4,9 @@ use crate::field::{Factor, Product, SQRT_MINUS_ONE, combine, limb_bits, limb_sta
 use crate::invert::{invert, invert_all};
 use crate::lanes::portable::Portable;
 use crate::lanes::{Lanes, MAX_LANES, Words, splat_words, words_by_lane, words_from_bytes, words_to_bytes};
-use crate::point::to_affine;
+use crate::multiply_public::sum_of_vartime;
+use crate::point::{Point, to_affine};
+use crate::root::roots_of_ratios;
 use crate::scalar::{ORDER, Scalar};
 use crate::{Backend, blake2b_pairs, sha512::sha512};
 use num_bigint::BigUint;
@@ -101,7 +103,7 @@ pub fn inverses_and_roots_match_big_integers<L: Lanes>(_: Backend) {
     let mut inverses = elements.clone();
     invert_all(&mut inverses);
     for ((row, element), inverse) in numbers.iter().zip(&elements).zip(&inverses) {
-        let (root, is_square) = element.sqrt_over(&Factor::small(7));
+        let [(root, is_square)] = roots_of_ratios(&[(*element, Factor::small(7))]);
         for (lane, number) in row.iter().enumerate().take(L::LANES) {
             assert_eq!(canonical(inverse, lane) * number % &p, BigUint::from(1u8));
             let twist = if is_square.to_array()[lane] == 0 { big(SQRT_MINUS_ONE) } else { 1u8.into() };
@@ -142,6 +144,18 @@ pub fn base_multiples_match_dalek_at_the_digit_edges<L: Lanes>(_: Backend) {
         for point in to_affine(&points).iter() {
             assert_eq!(words_by_lane(&point.encode())[L::LANES - 1], expected);
         }
+    }
+}
+
+pub fn public_multiples_match_dalek_at_the_digit_edges<L: Lanes>(_: Backend) {
+    // Runs of ones carry into a digit above the scalar's own length.
+    let runs =
+        (0..12).chain(124..134).chain(247..=253).flat_map(|bit| [power_of_two(bit) - 1u8, power_of_two(bit) >> 1]);
+    for number in runs.chain((0..64u8).map(|top| BigUint::from(top) << 247)) {
+        let scalar = curve25519_dalek::Scalar::from_bytes_mod_order(words_to_bytes(words(&number)));
+        let expected = words_from_bytes(&curve25519_dalek::EdwardsPoint::mul_base(&scalar).compress().0);
+        let point = sum_of_vartime([(&Point::<L>::base(), &splat_words(words(&number)))], number.bits() as u32);
+        assert_eq!(words_by_lane(&to_affine(&[point])[0].encode())[L::LANES - 1], expected, "{number}");
     }
 }
 

@@ -28,6 +28,7 @@ macro_rules! suite {
             arithmetic::inverses_and_roots_match_big_integers,
             arithmetic::scalars_match_big_integers,
             arithmetic::base_multiples_match_dalek_at_the_digit_edges,
+            arithmetic::public_multiples_match_dalek_at_the_digit_edges,
             arithmetic::hashes_match_their_crates,
             signing::every_length_around_the_block_edges,
             signing::every_batch_size_around_the_lanes,

@@ -7,6 +7,7 @@
 use crate::field::{Factor, Product, combine};
 use crate::lanes::{Lanes, Words, outlined};
 use crate::point::Point;
+use crate::root::roots_of_ratios;
 
 const A: u64 = 486662;
 /// 1 - sqrt(-1), whose square times sqrt(-1) is 2.
@@ -20,7 +21,7 @@ pub fn map_to_curve<L: Lanes>(words: &[L; 4]) -> Point<L> {
         let rr = r.times(&r).term();
         let (twice_rr, w) = (combine([&rr, &rr], []), combine([&rr, &rr, &Product::small(1)], []));
         let denominator = combine([&w.times(&w).term()], [&twice_rr.times(&Factor::small(A * A)).term()]);
-        let (root, is_first) = w.times(&Factor::small(A * (A + 2))).sqrt_over(&denominator);
+        let [(root, is_first)] = roots_of_ratios(&[(w.times(&Factor::small(A * (A + 2))), denominator)]);
         let x = Factor::select(is_first, &root, &root.times(&r).times(&Factor::constant(ONE_MINUS_I)));
         let minus_uw = Factor::select(is_first, &Factor::small(A), &twice_rr.times(&Factor::small(A))).term();
         let mut point = Point {

@@ -6,7 +6,7 @@ use crate::backend::{Backend, dispatch};
 use crate::base_secret::{multiply_base, signing_table};
 use crate::key::ExpandedKey;
 use crate::lanes::{Lanes, fill_lanes, outlined, splat_words, words_by_lane};
-use crate::multiply::{FULL_BITS, Term, Timing, sum_of};
+use crate::multiply::{FULL_BITS, sum_of};
 use crate::point::{Point, to_affine};
 use crate::scalar::Scalar;
 use crate::sha512::sha512;
@@ -34,7 +34,7 @@ pub fn prove_all(backend: Backend, key: &ExpandedKey, inputs: &[&[u8]]) -> Resul
 
 #[inline(always)]
 fn multiply<L: Lanes>(point: &Point<L>, scalar: &Scalar<L>) -> Point<L> {
-    outlined!(L, sum_of(&[&Term::new(point, &scalar.to_words())], FULL_BITS, Timing::Constant))
+    outlined!(L, sum_of([(point, &scalar.to_words())], FULL_BITS))
 }
 
 fn evaluate<L: Lanes>(key: &ExpandedKey, inputs: &[&[u8]], outputs: &mut Vec<Output>) -> Result<()> {

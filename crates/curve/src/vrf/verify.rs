@@ -5,7 +5,8 @@ use crate::PER_INVERSION;
 use crate::backend::{Backend, dispatch};
 use crate::base_public::PublicTable;
 use crate::lanes::{Lanes, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
-use crate::multiply::{FULL_BITS, Term, Timing, sum_of};
+use crate::multiply::FULL_BITS;
+use crate::multiply_public::sum_of_vartime;
 use crate::point::{Point, to_affine};
 use crate::scalar::{ORDER, Scalar, is_below_vartime};
 use crate::verify::{is_canonical, is_canonical_and_not_small};
@@ -52,8 +53,7 @@ fn check<L: Lanes>(claims: &[Claim], order: &[usize], outputs: &mut [Option<Outp
             let lanes = fill_lanes(group).map(|index| &claims[index]);
             let key_words = L::transpose(|lane| words_from_bytes(lanes[lane].key));
             let gamma_words = L::transpose(|lane| words_from_bytes(lanes[lane].proof));
-            let ((key, key_is_on_curve), (mut gamma, gamma_is_on_curve)) =
-                (Point::decode(&key_words), Point::decode(&gamma_words));
+            let [(key, key_is_on_curve), (mut gamma, gamma_is_on_curve)] = Point::decode([&key_words, &gamma_words]);
             let hashed = hash_to_curve(&key_words, &lanes.map(|claim| claim.input));
             // The node negates the scalar, not the point. The two differ for points with a small-order part.
             let minus_c = Scalar::from_reduced(&L::transpose(|lane| lanes[lane].challenge()))
@@ -63,13 +63,9 @@ fn check<L: Lanes>(claims: &[Claim], order: &[usize], outputs: &mut [Option<Outp
                 )
                 .to_words();
             let s = lanes.map(Claim::response);
-            let mut u = sum_of(&[&Term::new(&key, &minus_c)], FULL_BITS, Timing::Vartime);
+            let mut u = sum_of_vartime([(&key, &minus_c)], FULL_BITS);
             PublicTable::of_base::<L>().add_multiple_vartime(&mut u, &s);
-            let v = sum_of(
-                &[&Term::new(&gamma, &minus_c), &Term::new(&hashed, &L::transpose(|lane| s[lane]))],
-                FULL_BITS,
-                Timing::Vartime,
-            );
+            let v = sum_of_vartime([(&gamma, &minus_c), (&hashed, &L::transpose(|lane| s[lane]))], FULL_BITS);
             gamma.double_times(3);
             points.extend([hashed, u, v, gamma]);
             decoded.push((gamma_words, (key_is_on_curve & gamma_is_on_curve).to_array()));
