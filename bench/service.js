@@ -27,7 +27,7 @@ export async function* keystore() {
   )
   const delay = monitorEventLoopDelay({ resolution: 1 })
   delay.enable()
-  await inFlight(1024, 500, () => store.sign(message)).run()
+  await inFlight(1024, 3000, () => store.sign(message)).run()
   delay.disable()
   yield {
     work: 'event-loop delay under that load',

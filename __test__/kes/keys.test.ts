@@ -21,6 +21,18 @@ test('a refused evolution leaves the key as it was', async () => {
   expect([key.evolution, key.sign(message)]).toEqual([5, before])
 })
 
+test('signatures that share a buffer stay whole, also when one is transferred', () => {
+  const key = KesSigningKey.generate()
+  const messages = Array.from({ length: 100 }, (_, index) => utf8(`${index}`))
+  const signatures = messages.map((each) => key.sign(each))
+  try {
+    structuredClone(signatures[0], { transfer: [signatures[0].buffer] })
+  } catch {
+    // Node 20 copies such a buffer, and later versions refuse it.
+  }
+  expect(hex(Buffer.concat(signatures))).toBe(hex(key.signBatchSync(messages)))
+})
+
 test('a batch signs the input and evolution of its call, whatever happens next', async () => {
   const key = KesSigningKey.generate()
   const messages = { data: seeded(1).bytes(32 * 5000), size: 32 }

@@ -331,8 +331,8 @@ test('under load across evolutions and reloads, no request is lost and each resu
 })
 
 test('the queue is bounded, and closing finishes what was asked', async () => {
-  const { keystore } = await openPool({ maxQueue: 300 })
-  const results = Promise.allSettled(Array.from({ length: 302 }, () => keystore.sign(message)))
+  const { keystore } = await openPool({ maxQueue: 3000 })
+  const results = Promise.allSettled(Array.from({ length: 3002 }, () => keystore.sign(message)))
   await keystore.close()
   expect((await results).map(({ reason }) => reason?.code).filter(Boolean)).toEqual([
     'LIMIT_EXCEEDED',

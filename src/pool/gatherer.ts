@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import * as timers from 'node:timers'
 import { markAsUntransferable } from 'node:worker_threads'
 import { fail, Overloaded } from '../errors.js'
@@ -26,6 +27,10 @@ interface Group {
 export class Gatherer {
   readonly #signBatch: (messages: Packed) => Promise<KesSignatures>
   readonly #maxQueued: number
+  /** One core is left to the event loop, which otherwise waits milliseconds for its turn. */
+  readonly #mostRunning = Math.max(availableParallelism() - 1, 1)
+  readonly #backlog: Group[] = []
+  #running = 0
   #group: Group | undefined
   #queued = 0
   #queuedBytes = 0
@@ -52,7 +57,7 @@ export class Gatherer {
     this.#queued++
     this.#queuedBytes += length
     return new Promise((resolve, reject) => {
-      if (group.waiting.push({ resolve, reject }) === MAX_BATCH) this.flush()
+      if (group.waiting.push({ resolve, reject }) === MAX_BATCH) this.#seal()
     })
   }
 
@@ -64,7 +69,7 @@ export class Gatherer {
         size: 0,
         waiting: [],
       }
-      setImmediate(() => this.flush())
+      setImmediate(() => this.#seal())
     }
     const group = this.#group
     if (group.size + length > group.data.length) {
@@ -75,14 +80,28 @@ export class Gatherer {
     return group
   }
 
+  /** Starts every waiting call at once, with the key as it is now. */
   flush(): void {
+    this.#seal()
+    for (const group of this.#backlog.splice(0)) this.#start(group)
+  }
+
+  #seal(): void {
     const group = this.#group
     this.#group = undefined
     if (!group?.waiting.length) return
-    const { data, offsets, size, waiting } = group
+    if (this.#running < this.#mostRunning) this.#start(group)
+    else this.#backlog.push(group)
+  }
+
+  #start({ data, offsets, size, waiting }: Group): void {
+    this.#running++
     const release = () => {
+      this.#running--
       this.#queued -= waiting.length
       this.#queuedBytes -= size
+      const next = this.#backlog.shift()
+      if (next) this.#start(next)
     }
     this.#signBatch({
       data: data.subarray(0, size),
