@@ -87,7 +87,8 @@ test.runIf(isLinux)(
      }
      const threads = status('Threads'), first = await round(), second = await round()
      console.log(JSON.stringify([second[0] - first[0], second[1], second[2] - threads]))`,
-      { flags: ['--expose-gc'] },
+      // With a small young generation, the heap reaches its high-water mark in the first round.
+      { flags: ['--expose-gc', '--max-semi-space-size=1'] },
     ).exited
     const [grownKb, lockedKb, threads] = JSON.parse(stdout)
     expect(grownKb).toBeLessThan(8000)
