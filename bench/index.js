@@ -1,4 +1,4 @@
-// npm run bench -- [GROUP...] [--json] [--chart FILE]
+// npm run bench -- [GROUP...] [--runs N] [--json] [--chart FILE]
 // CARDANO_KES_BACKEND chooses the back end. `scale` and `soak` take minutes, and run only when named.
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
@@ -9,15 +9,17 @@ import { chain, scale, sign, verify } from './kernel.js'
 import { load, peers, time } from './peers.js'
 import { agent, keystore, soak, vault } from './service.js'
 
-const USUAL = { sign, verify, chain, keystore, agent, vault, time, load, peers }
+// `time` is last, since the large heap of its peers slows every later collection.
+const USUAL = { sign, verify, chain, keystore, agent, vault, load, peers, time }
 const GROUPS = { ...USUAL, scale, soak }
 
 const { values, positionals } = parseArgs({
-  options: { json: { type: 'boolean' }, chart: { type: 'string' } },
+  options: { json: { type: 'boolean' }, chart: { type: 'string' }, runs: { type: 'string', default: '1' } },
   allowPositionals: true,
 })
-if (!positionals.every((name) => Object.hasOwn(GROUPS, name))) {
-  console.error(`The groups are: ${Object.keys(GROUPS).join(', ')}`)
+const runs = Number(values.runs)
+if (!positionals.every((name) => Object.hasOwn(GROUPS, name)) || !Number.isInteger(runs) || runs < 1) {
+  console.error(`--runs takes a positive whole number, and the groups are: ${Object.keys(GROUPS).join(', ')}`)
   process.exit(2)
 }
 
@@ -43,10 +45,19 @@ const result = {
 }
 print(`${result.cpu}, ${result.cores} cores, Node ${result.node}, back end ${result.backend}\n`, '', '')
 print('Work', 'µs each', '  Speed against')
-for (const name of positionals.length > 0 ? positionals : Object.keys(USUAL)) {
-  for await (const row of GROUPS[name]()) {
-    result.rows.push({ group: name, ...row })
-    printRow(row)
+const sizeOf = ({ ratio, micros, note }) => ratio ?? micros ?? Number.parseFloat(note)
+const seen = []
+for (let run = 1; run <= runs; run++) {
+  let position = 0
+  for (const group of positionals.length > 0 ? positionals : Object.keys(USUAL)) {
+    for await (const row of GROUPS[group]()) {
+      seen[position] = [...(seen[position] ?? []), row].sort((a, b) => sizeOf(a) - sizeOf(b))
+      const rows = seen[position++]
+      if (run < runs) continue
+      const median = rows[Math.floor(runs / 2)]
+      result.rows.push({ group, ...median, ...(runs > 1 && { range: [rows[0], rows.at(-1)].map(sizeOf) }) })
+      printRow(median)
+    }
   }
 }
 if (values.json) console.log(JSON.stringify(result, null, 2))
