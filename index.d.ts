@@ -692,7 +692,6 @@ export declare class KesSigningKey extends SecretKey {
     get evolution(): number;
     /** Moves forward and wipes what could sign for earlier evolutions. A refusal leaves the key as it was. */
     evolveTo(evolution: number | bigint): void;
-    /** The signature may be a view of a larger buffer, as a `Buffer` may. */
     sign(message: Uint8Array): Uint8Array;
     /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
     signBatch(messages: Messages, options?: TaskOptions): Promise<Uint8Array>;

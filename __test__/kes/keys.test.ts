@@ -21,16 +21,16 @@ test('a refused evolution leaves the key as it was', async () => {
   expect([key.evolution, key.sign(message)]).toEqual([5, before])
 })
 
-test('signatures that share a buffer stay whole, also when one is transferred', () => {
+test('each result has a buffer of its own, so detaching one harms no other, finished or in flight', async () => {
   const key = KesSigningKey.generate()
-  const messages = Array.from({ length: 100 }, (_, index) => utf8(`${index}`))
-  const signatures = messages.map((each) => key.sign(each))
-  try {
-    structuredClone(signatures[0], { transfer: [signatures[0].buffer] })
-  } catch {
-    // Node 20 copies such a buffer, and later versions refuse it.
+  const expected = hex(key.sign(message))
+  const [streamed, kept, signing] = [key.sign(message), key.signBatchSync([message]), key.signBatch([message])]
+  // A byte stream detaches even a buffer that is marked as untransferable.
+  new ReadableStream({ type: 'bytes', start: (stream) => stream.enqueue(streamed) })
+  expect(streamed.length).toBe(0)
+  for (const signature of [kept, await signing, key.sign(message)]) {
+    expect([hex(signature), signature.buffer.byteLength]).toEqual([expected, 448])
   }
-  expect(hex(Buffer.concat(signatures))).toBe(hex(key.signBatchSync(messages)))
 })
 
 test('a batch signs the input and evolution of its call, whatever happens next', async () => {

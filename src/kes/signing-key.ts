@@ -1,11 +1,11 @@
 import { requireBytes, requireUint } from '../common/arguments.js'
+import { allocate } from '../common/bytes.js'
 import { type BatchOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import type { ReadKeyOptions } from '../keys/files.js'
 import { handleOf, parseKey, readKey, SecretKey, traitsOf } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
 import { type Messages, type Packed, pack, toBatch } from './messages.js'
 import { type Scheme, schemeOf } from './scheme.js'
-import { signatureSpace } from './signature-space.js'
 import { KesVerificationKey } from './verification-key.js'
 
 function requestOf(scheme: Scheme): Partial<Native.KeyRequest> {
@@ -80,9 +80,8 @@ export class KesSigningKey extends SecretKey {
     this.#evolution = Number(evolution) + 0
   }
 
-  /** The signature may be a view of a larger buffer, as a `Buffer` may. */
   sign(message: Uint8Array): Uint8Array {
-    const signature = signatureSpace(1, this.#signatureSize)
+    const signature = new Uint8Array(this.#signatureSize)
     native.kesSign(this.#handle, requireBytes(message, 'message'), signature)
     return signature
   }
@@ -96,7 +95,7 @@ export class KesSigningKey extends SecretKey {
   signBatchSync(messages: Messages, options: BatchOptions = {}): Uint8Array {
     const threads = threadsOf(options)
     const { data, layout, count } = pack(messages)
-    const signatures = signatureSpace(count, this.#signatureSize)
+    const signatures = allocate(count * this.#signatureSize, `${count} signatures`)
     native.kesSignBatchSync(this.#handle, data, layout, signatures, threads)
     return signatures
   }
@@ -108,7 +107,7 @@ export async function signPacked(
   allowHeaders: boolean,
   options: TaskOptions,
 ): Promise<Uint8Array> {
-  const signatures = signatureSpace(messages.count, key.verificationKey.signatureSize)
+  const signatures = allocate(messages.count * key.verificationKey.signatureSize, `${messages.count} signatures`)
   await runTask(options, messages.count, (control) =>
     native.kesSignBatch(handleOf(key), toBatch(messages, options), signatures, allowHeaders, control),
   )
