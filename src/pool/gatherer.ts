@@ -21,14 +21,16 @@ interface Group {
 }
 
 /**
- * Turns the calls of one turn of the event loop into batches. It waits for nothing but the end of that turn, which
- * also keeps a loop of awaited calls from starving everything else.
+ * Turns the calls of one turn of the event loop into batches. When idle it waits only for the end of that turn, which
+ * also keeps a loop of awaited calls from starving everything else. When busy it goes on filling the same batch, since
+ * a backlog of tiny ones would be signed on this thread, back to back.
  */
 export class Gatherer {
   readonly #signBatch: (messages: Packed) => Promise<KesSignatures>
   readonly #maxQueued: number
   /** One core is left to the event loop, which otherwise waits milliseconds for its turn. */
   readonly #mostRunning = Math.max(availableParallelism() - 1, 1)
+  /** Full groups only. */
   readonly #backlog: Group[] = []
   #running = 0
   #group: Group | undefined
@@ -69,7 +71,7 @@ export class Gatherer {
         size: 0,
         waiting: [],
       }
-      setImmediate(() => this.#seal())
+      this.#sealAfterTurn()
     }
     const group = this.#group
     if (group.size + length > group.data.length) {
@@ -84,6 +86,12 @@ export class Gatherer {
   flush(): void {
     this.#seal()
     for (const group of this.#backlog.splice(0)) this.#start(group)
+  }
+
+  #sealAfterTurn(): void {
+    setImmediate(() => {
+      if (this.#running < this.#mostRunning) this.#seal()
+    })
   }
 
   #seal(): void {
@@ -102,6 +110,7 @@ export class Gatherer {
       this.#queuedBytes -= size
       const next = this.#backlog.shift()
       if (next) this.#start(next)
+      else if (this.#group) this.#sealAfterTurn()
     }
     this.#signBatch({
       data: data.subarray(0, size),
@@ -111,7 +120,7 @@ export class Gatherer {
     }).then(
       ({ signatures, kesPeriod, evolution, certificate }) => {
         release()
-        // Views, since an array for each costs pauses in the collector. One caller must not take the others' away.
+        // Views, since an array for each costs pauses in the collector. Posting one must not empty the others.
         markAsUntransferable(signatures.buffer)
         waiting.forEach(({ resolve }, index) => {
           const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
