@@ -180,6 +180,13 @@ test('rotate makes a set that passes the checks, and keeps the old one', async (
   })
 })
 
+test('rotate warns of an old key only when there was one', async () => {
+  const { at, cold } = await poolWithColdFiles()
+  const flags = { mainnet: true, 'kes-signing-key-file': at('first.skey'), 'op-cert-file': at('first.cert'), ...cold }
+  expect((await cli('rotate', flags)).stdout).toContain('There was no KES key before')
+  expect((await cli('rotate', flags)).stdout).toContain('Its key can sign for past periods')
+})
+
 test('commands that run at once never give one number twice, and a period in the past draws a warning', async () => {
   const { at, cold, kesKey } = await poolWithColdFiles()
   const issue = (name) =>

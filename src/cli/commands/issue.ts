@@ -258,7 +258,9 @@ export const rotate: Command = {
         note(
           `warning: the old certificate's number, ${old.issueNumber}, was too high; a running agent needs a restart to take a lower one`,
         )
-      const advice = `The old set is in ${printable(previous ?? '')}. Its key can sign for past periods, so delete it once the new one is in use.\n`
+      const advice = oldKey
+        ? `The old set is in ${printable(previous ?? '')}. Its key can sign for past periods, so delete it once the new one is in use.\n`
+        : `There was no KES key before. The files that were replaced are in ${printable(previous ?? '')}.\n`
       await report(args, { ...status, previous }, `${describe(status)}\n${previous ? advice : ''}`)
       return true
     } finally {
