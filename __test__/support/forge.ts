@@ -1,5 +1,6 @@
 // Praos blocks with empty bodies, put together here from the specification, with libsodium's Blake2b.
 import sodium from 'sodium-native'
+import { uint } from './fake-node.js'
 import { hex, unhex } from './index.js'
 
 export function hash(...parts) {
@@ -8,7 +9,6 @@ export function hash(...parts) {
   return digest
 }
 
-const uint = (value) => `1b${value.toString(16).padStart(16, '0')}`
 const bytes = (value) => `58${value.length.toString(16)}${hex(value)}`
 const EMPTY_BODY = ['80', '80', 'a0', '80']
 

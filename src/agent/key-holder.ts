@@ -7,6 +7,7 @@ import { canonicalPoolId } from '../keys/pool-id.js'
 import { PoolKeystore } from '../pool/keystore.js'
 import { checkSettings, type KeystoreSettings, type PoolKeystoreOptions } from '../pool/keystore-options.js'
 import { kesStatus, windowError } from '../pool/status.js'
+import { slotOrZero } from '../time/network.js'
 import { errorDetails, type Log } from './log.js'
 
 /** The keystore of a process that may start with no key, and be given one later. */
@@ -47,8 +48,7 @@ export class KeyHolder {
 
   /** The clock's slot, or 0 before the chain starts. */
   get slot(): number {
-    const { eras } = this.settings.network
-    return eras.posixMsToSlot(Math.max(this.settings.now(), eras.systemStartPosixMs))
+    return slotOrZero(this.settings.network, this.settings.now())
   }
 
   async open(options: PoolKeystoreOptions): Promise<void> {

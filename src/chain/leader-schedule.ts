@@ -9,14 +9,12 @@ import {
 import { runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate } from '../kes/certificate.js'
-import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { handleOf } from '../keys/secret-key.js'
 import { native } from '../native/index.js'
 import type { EraSummary } from '../time/era-history.js'
 import { ERAS } from '../time/era-table.js'
 import { type Fraction, type FractionLike, fractionOf } from '../time/fraction.js'
-import { posixMsToDate } from '../time/instant.js'
-import { type Network, requireNetwork } from '../time/network.js'
+import { lifetimeOf, type Network, requireNetwork, timeOfSlot } from '../time/network.js'
 import { stakeFraction } from './verify-headers.js'
 import { VrfSigningKey } from './vrf.js'
 
@@ -100,11 +98,11 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
   const slots = await runTask(options, lastSlot - firstSlot + 1, (control) =>
     native.leaderSlots(network.handle, handleOf(vrfKey), facts, control),
   )
-  const lifetime = Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
+  const lifetime = lifetimeOf(network)
   return {
     slots: slots.map((slot) => ({
       slot,
-      time: posixMsToDate(network.eras.slotToPosixMs(slot)),
+      time: timeOfSlot(network, slot),
       ...(certificate && { afterExpiry: network.slotToKesPeriod(slot) >= certificate.startKesPeriod + lifetime }),
     })),
     epoch,

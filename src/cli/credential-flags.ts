@@ -1,8 +1,9 @@
 import { fromHex, isHex } from '../common/bytes.js'
 import { explain } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
-import type { FilePermissions } from '../keys/files.js'
+import type { FilePermissions, ReadKeyOptions } from '../keys/files.js'
 import type { CredentialOptions } from '../pool/credentials.js'
+import type { VaultKeyClasses, VaultKeyType } from '../vault/records.js'
 import { Vault } from '../vault/vault.js'
 import type { Arguments, Flags } from './command.js'
 import { passwordFlags, passwordOf } from './password-flags.js'
@@ -43,6 +44,20 @@ export function counterFileOf(args: Arguments): string | undefined {
 export async function withVault<T>(args: Arguments, work: (vault: Vault) => Promise<T>): Promise<T> {
   const vault = await Vault.open(args.need('vault'), await passwordOf(args, 'password'))
   return work(vault).finally(() => vault.close())
+}
+
+/** Takes the key from `--TYPE-signing-key-file` or `--TYPE-key-name`, and wipes it after `work`. */
+export async function withSigningKey<Type extends VaultKeyType, T>(
+  args: Arguments,
+  type: Type,
+  keyClass: { fromFile(path: string, options: ReadKeyOptions): Promise<VaultKeyClasses[Type]> },
+  work: (key: VaultKeyClasses[Type]) => Promise<T>,
+): Promise<T> {
+  const flag = args.needOneOf(`${type}-signing-key-file`, `${type}-key-name`)
+  const key = await (flag === `${type}-key-name`
+    ? withVault(args, (vault) => vault.loadKey(args.need(flag), type))
+    : keyClass.fromFile(args.need(flag), permissionsOf(args)))
+  return work(key).finally(() => key.destroy())
 }
 
 /** What `SIGNER_FLAGS` say, with the vault open for as long as `work` runs. */

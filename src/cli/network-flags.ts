@@ -1,4 +1,3 @@
-import { posixMsToDate } from '../time/instant.js'
 import { Network, publicNetworkNamed } from '../time/network.js'
 import { NodeSocketProvider } from '../time/providers/node-socket.js'
 import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
@@ -66,8 +65,4 @@ export function nodeOf(args: Arguments, network: Network): NodeSocketProvider | 
 
 export function slotOf(args: Arguments, network: Network): number {
   return args.integer('slot') ?? network.eras.posixMsToSlot(Date.now())
-}
-
-export function timeOfSlot(network: Network, slot: number): Date {
-  return posixMsToDate(network.eras.slotToPosixMs(slot))
 }

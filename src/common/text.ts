@@ -54,6 +54,10 @@ export function parseJson(text: string, what: string, code: ErrorCode): unknown 
   }
 }
 
+export async function readJsonFile(path: string, limit: number, code: ErrorCode): Promise<unknown> {
+  return parseJson(decodeText(await readPublicFile(path, limit)).trim(), path, code)
+}
+
 /** Keeps others' text from moving a terminal's cursor or breaking a line. */
 export function printable(text: string): string {
   return text.replace(

@@ -98,7 +98,7 @@ export class OperationalCertificate extends PublicFile {
 
   /** Whether the cold key signed it. */
   verify(): boolean {
-    return this.coldVerificationKey.verify(native.certificateSignable(this.#fields), this.#fields.signature)
+    return native.verifyCertificate(this.#fields)
   }
 
   equals(other: OperationalCertificate): boolean {

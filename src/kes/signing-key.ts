@@ -9,11 +9,8 @@ import { type Scheme, schemeOf } from './scheme.js'
 import { KesVerificationKey } from './verification-key.js'
 
 function requestOf(scheme: Scheme): Partial<Native.KeyRequest> {
-  return {
-    type: 'kes',
-    compact: schemeOf(scheme).compact,
-    depth: scheme.depth === undefined ? undefined : schemeOf(scheme).depth,
-  }
+  const { depth, compact } = schemeOf(scheme)
+  return { type: 'kes', compact, depth: scheme.depth === undefined ? undefined : depth }
 }
 
 /**

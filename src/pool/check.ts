@@ -64,6 +64,7 @@ type Outcome = Omit<CheckFinding, 'check'>
 
 const passed = (message: string): Outcome => ({ result: 'passed', message })
 const failed = (message: string, fix: string): Outcome => ({ result: 'failed', message, fix })
+const unreadable = (error: unknown): Outcome => failed(messageOf(error), 'name the right file, or restore it')
 const lacking = (input: string): Outcome => ({ result: 'not-checked', message: `needs ${input}`, fix: `give ${input}` })
 
 /** From Babbage on, a certificate's number must be that of the pool's latest block, or one more. */
@@ -105,7 +106,7 @@ class KeyFiles {
         handle.destroy()
       }
     } catch (error) {
-      return failed(messageOf(error), 'name the right file, or restore it')
+      return unreadable(error)
     }
   }
 }
@@ -186,7 +187,7 @@ export async function checkCredentials(options: CheckOptions): Promise<CheckRepo
   const vrfKey =
     (await optional(options.vrfKeyFile, (path) => files.inspect(path, 'vrf', options, judgeVrfKey))) ??
     lacking('the VRF signing key')
-  const unreadable = (error: unknown) => failed(messageOf(error), 'name the right file, or restore it')
+
   const outOfWindow = windowError(status)
 
   const outcomes: Record<CheckFinding['check'], Outcome> = {

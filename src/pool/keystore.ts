@@ -11,7 +11,7 @@ import { refuseHeaderBody } from '../kes/header-guard.js'
 import { type Messages, type Packed, pack } from '../kes/messages.js'
 import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { type KesSigningKey, signPacked } from '../kes/signing-key.js'
-import type { Network } from '../time/network.js'
+import { lifetimeOf, type Network } from '../time/network.js'
 import { LONGEST_WAIT_MS } from '../time/slot-clock.js'
 import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from './credentials.js'
 import { EvolvingKey } from './evolving-key.js'
@@ -27,7 +27,7 @@ import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
 import { requireSuccessor } from './rotation.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
-import { type KesStatus, kesStatus, lifetimeOf, windowError } from './status.js'
+import { type KesStatus, kesStatus, windowError } from './status.js'
 import { WriteBack } from './write-back.js'
 
 /** Up to this, a gathered batch is signed sooner than another thread could be woken. */
@@ -74,9 +74,13 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   #running: AbortController | undefined
   #closing: Promise<void> | undefined
 
-  private constructor(options: PoolKeystoreOptions, credentials: Credentials) {
+  private constructor(
+    options: PoolKeystoreOptions,
+    settings: ReturnType<typeof checkSettings>,
+    credentials: Credentials,
+  ) {
     super()
-    this.#settings = checkSettings(options)
+    this.#settings = settings
     this.#sources = reloadable(options)
     this.network = this.#settings.network
     this.poolId = credentials.certificate.poolId
@@ -93,7 +97,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     const fingerprint = settings.watchFiles ? await fingerprintOf(filesOf(options)) : ''
     const credentials = await loadCredentials(options)
     try {
-      const keystore = new PoolKeystore(options, credentials)
+      const keystore = new PoolKeystore(options, settings, credentials)
       keystore.#fingerprint = fingerprint
       await keystore.#writeBack?.settled()
       // Nobody could listen yet.
@@ -393,15 +397,16 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       await this.#writeBack?.settled()
       const old = this.#key
       try {
-        const isSigning = this.status().state === 'valid' && old.kept !== undefined
+        const current = this.status()
+        const isSigning = current.state === 'valid' && old.kept !== undefined
         this.#requireOpen()
         if (drops !== this.#drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
         const next = kesStatus(credentials.certificate, this.network, this.#clock.slot)
         const hasStarted = this.#clock.highestPeriod >= old.certificate.startKesPeriod
         const mustBeNewer =
           !given && isSigning && this.#isHandedOver && !old.certificate.equals(credentials.certificate)
-        requireSuccessor(next, this.#status(), { isSigning, hasStarted, mustBeNewer })
-        if (credentials.kesKey.evolution > next.evolution && old.current?.evolution === this.#status().evolution) {
+        requireSuccessor(next, current, { isSigning, hasStarted, mustBeNewer })
+        if (credentials.kesKey.evolution > next.evolution && old.current?.evolution === current.evolution) {
           fail(
             'KES_CANNOT_REWIND',
             `the new key is at evolution ${credentials.kesKey.evolution}, but KES period ${next.kesPeriod} needs ${next.evolution}`,

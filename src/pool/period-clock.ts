@@ -1,5 +1,5 @@
 import type { SlotBounds } from '../time/era-history.js'
-import type { Network } from '../time/network.js'
+import { type Network, slotOrZero } from '../time/network.js'
 
 /** The clock left its KES period for one other than the next. */
 export interface ClockMove {
@@ -44,11 +44,7 @@ export class PeriodClock {
   }
 
   get slot(): number {
-    return this.#slotAt(this.posixMs)
-  }
-
-  #slotAt(posixMs: number): number {
-    return this.#network.eras.posixMsToSlot(Math.max(Math.floor(posixMs), this.#network.eras.systemStartPosixMs))
+    return slotOrZero(this.#network, this.posixMs)
   }
 
   get msUntilNextPeriod(): number {
@@ -74,7 +70,7 @@ export class PeriodClock {
     }
     // Time that has really passed, as while nobody asked, is no jump.
     const expected = this.#network.slotToKesPeriod(
-      this.#slotAt(this.#trusted.posixMs + performance.now() - this.#trusted.monotonicMs),
+      slotOrZero(this.#network, this.#trusted.posixMs + performance.now() - this.#trusted.monotonicMs),
     )
     const isOrdinary = to === from + 1 || to === expected
     const hasEarnedTrust = isOrdinary && to >= (this.#jumpedTo ?? Infinity) + BOUNDARIES_TO_EARN_TRUST

@@ -1,6 +1,5 @@
 import { fail } from '../errors.js'
-import type { KesStatus } from './status.js'
-import { windowError } from './status.js'
+import { type KesStatus, windowError } from './status.js'
 
 interface Circumstances {
   isSigning: boolean

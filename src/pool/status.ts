@@ -1,9 +1,8 @@
 import { requireInstance, requireInteger } from '../common/arguments.js'
 import { CardanoKesError } from '../errors.js'
 import { OperationalCertificate } from '../kes/certificate.js'
-import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { formatUtc, posixMsToDate } from '../time/instant.js'
-import { type Network, projected, requireNetwork } from '../time/network.js'
+import { lifetimeOf, type Network, projected, requireNetwork } from '../time/network.js'
 
 /** Where a certificate is in its life. Every field is always there, whatever the state. */
 export interface KesStatus {
@@ -28,11 +27,6 @@ export interface KesStatus {
   expiresAt: Date
   /** Whether `expiresAt` lies past the horizon, so that it holds only if no hard fork changes the slot length. */
   isProjection: boolean
-}
-
-/** A test network may allow more evolutions than a key has. */
-export function lifetimeOf(network: Network): number {
-  return Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
 }
 
 /** The status at a slot. It needs no secret and no node. */

@@ -9,9 +9,11 @@ import {
   requireUint,
 } from '../common/arguments.js'
 import { fail } from '../errors.js'
+import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { type Native, native } from '../native/index.js'
 import { EraHistory, type SlotBounds } from './era-history.js'
 import { type Fraction, type FractionLike, fractionOf } from './fraction.js'
+import { posixMsToDate } from './instant.js'
 import { readNodeConfig } from './node-config.js'
 import { type PublicNetworkName, publicNetwork } from './public-networks.js'
 
@@ -152,6 +154,20 @@ export function requireNetwork(network: unknown): Network {
 /** The network with no horizon. An expiry date lies months past any. */
 export function projected(network: Network): Network {
   return network.eras.horizon ? network.withEras(network.eras.unbounded()) : network
+}
+
+/** A test network may allow more evolutions than a key has. */
+export function lifetimeOf(network: Network): number {
+  return Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
+}
+
+export function timeOfSlot(network: Network, slot: number): Date {
+  return posixMsToDate(network.eras.slotToPosixMs(slot))
+}
+
+/** The slot of a clock's reading, or 0 before the chain starts. */
+export function slotOrZero({ eras }: Network, posixMs: number): number {
+  return eras.posixMsToSlot(Math.max(Math.floor(posixMs), eras.systemStartPosixMs))
 }
 
 /** The slots in which `multiple` times k blocks are expected. */

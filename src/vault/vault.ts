@@ -203,10 +203,11 @@ export class Vault extends EventEmitter<VaultEvents> {
    */
   async writeBack(publicKey: Uint8Array, wanted: number, last: number, acceptJump: boolean): Promise<void> {
     const evolution = Math.min(wanted, last)
+    const publicKeyHex = toHex(publicKey)
     // By public key, since it may have been renamed, or stored twice.
     const stale = (table: KeyTable) =>
       table.records.filter(
-        (it) => it.publicKey === toHex(publicKey) && it.kes?.forwardSecure && it.kes.evolution < evolution,
+        (it) => it.publicKey === publicKeyHex && it.kes?.forwardSecure && it.kes.evolution < evolution,
       )
     await this.refresh().catch((error) => stale(this.#store.table).length === 0 || Promise.reject(error))
     if (stale(this.#store.table).length === 0) return

@@ -152,7 +152,6 @@ pub fn read_bulk<'env>(
     env: &'env Env,
     path: String,
     permissions: FilePermissions,
-    control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, Vec<(Bytes, Key, Key)>>> {
     let load = |[certificate, vrf, kes]: [Parsed; 3]| {
         Ok((
@@ -168,7 +167,7 @@ pub fn read_bulk<'env>(
     spawn_then(
         env,
         &WAIT,
-        control,
+        None,
         || Ok(work),
         |pools| Ok(pools.into_iter().map(|(it, vrf, kes)| (Bytes::of(&*it), vrf.into(), kes.into())).collect()),
     )

@@ -1,7 +1,7 @@
 //! The handle of a signing key of any type.
 
 use crate::guard::guard;
-use crate::task::{Control, spawn_then};
+use crate::task::spawn_then;
 use crate::threads::COMPUTE;
 use crate::values::{Bytes, Uint, writable_now};
 use batch::Progress;
@@ -88,15 +88,11 @@ impl Key {
     }
 
     #[napi]
-    pub fn generate_async<'env>(
-        env: &'env Env,
-        traits: KeyTraits,
-        control: Option<&Control>,
-    ) -> napi::Result<PromiseRaw<'env, Key>> {
+    pub fn generate_async<'env>(env: &'env Env, traits: KeyTraits) -> napi::Result<PromiseRaw<'env, Key>> {
         spawn_then(
             env,
             &COMPUTE,
-            control,
+            None,
             || Ok(move |_: &Progress| SecretKey::generate(traits.checked()?)),
             |key| Ok(key.into()),
         )

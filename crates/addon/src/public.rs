@@ -195,6 +195,11 @@ pub fn certificate_signable(env: &Env, fields: CertificateFields) -> napi::Resul
 }
 
 #[napi]
+pub fn verify_certificate(env: &Env, fields: CertificateFields) -> napi::Result<bool> {
+    guard(env, || Ok(fields.checked()?.verify()))
+}
+
+#[napi]
 pub fn decode_counter(env: &Env, cbor: Bytes) -> napi::Result<(f64, Bytes)> {
     guard(env, || {
         Counter::from_cbor(&cbor)

@@ -90,12 +90,13 @@ pub fn kes_sign_batch<'env>(
     spawn(env, &COMPUTE, control, || {
         let signer = key.kes()?.signer()?.clone();
         Ok(move |progress: &Progress| {
+            let messages = batch.messages()?;
             if !allow_headers {
-                refuse_headers(batch.messages()?)?;
+                refuse_headers(messages)?;
             }
             signer.sign_batch(
                 Backend::chosen()?,
-                batch.messages()?,
+                messages,
                 writable(&mut output),
                 workers(batch.threads, Some(progress)),
             )

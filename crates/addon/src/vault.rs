@@ -2,7 +2,7 @@
 
 use crate::guard::guard;
 use crate::key::{Key, KeyType};
-use crate::task::{Control, spawn, spawn_then};
+use crate::task::{spawn, spawn_then};
 use crate::threads::{COMPUTE, DERIVE, WAIT};
 use crate::values::{Bytes, Uint};
 use batch::Progress;
@@ -150,9 +150,8 @@ pub fn web3_export<'env>(
     key: &Key,
     password: &Password,
     cost: ScryptCost,
-    control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, String>> {
-    spawn(env, &DERIVE, control, || {
+    spawn(env, &DERIVE, None, || {
         let (key, password) = (key.get()?.try_clone()?, password.share()?);
         Ok(move |_: &Progress| web3::export(&key, &password, [cost.n.0, cost.r.0, cost.p.0]))
     })

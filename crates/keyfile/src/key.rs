@@ -43,7 +43,8 @@ impl SecretKey {
 
     /// A file never says whether a KES key is Compact. Its depth is the one in its type, else that of its size.
     pub fn from_parsed(parsed: &Parsed, depth: Option<usize>, compact: bool) -> Result<Self> {
-        let by_size = (1..=7).find(|depth| matches!(parsed.payload.len().checked_sub(32 + 96 * depth), Some(0 | 4)));
+        let fits = |scheme: Scheme| matches!(parsed.payload.len().checked_sub(scheme.key_size()), Some(0 | 4));
+        let by_size = (1..=7).find(|&depth| Scheme::new(depth, compact).is_ok_and(fits));
         let found = parsed.depth.or(by_size).unwrap_or(6);
         let role = parsed.form.role;
         ensure!(

@@ -5,11 +5,11 @@ import { checkCredentials, judgeCounter } from '../../pool/check.js'
 import { kesMetrics } from '../../pool/metrics.js'
 import { type KesStatus, kesStatus, windowError } from '../../pool/status.js'
 import { formatUtc } from '../../time/instant.js'
-import type { Network } from '../../time/network.js'
+import { type Network, timeOfSlot } from '../../time/network.js'
 import { slotOf as slotOfTip } from '../../time/providers/provider.js'
 import { type Arguments, type Command, type Flags, table } from '../command.js'
 import { COUNTER_FLAGS, counterFileOf, PERMISSIONS_FLAG, permissionsOf } from '../credential-flags.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf, timeOfSlot } from '../network-flags.js'
+import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, toJson } from '../output.js'
 
 export const ON_CHAIN_COUNTER_FLAG: Flags = {

@@ -18,14 +18,7 @@ import { formatUtc } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import { slotOf as slotOfTip } from '../../time/providers/provider.js'
 import type { Arguments, Command, Flags } from '../command.js'
-import {
-  COUNTER_FLAGS,
-  PERMISSIONS_FLAG,
-  permissionsOf,
-  VAULT_FLAGS,
-  verificationKeyOf,
-  withVault,
-} from '../credential-flags.js'
+import { COUNTER_FLAGS, PERMISSIONS_FLAG, VAULT_FLAGS, verificationKeyOf, withSigningKey } from '../credential-flags.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
 import { JSON_FLAG, note, refuseToOverwriteKey, report } from '../output.js'
 import { ON_CHAIN_COUNTER_FLAG, onChainCounterOf } from './check.js'
@@ -37,14 +30,6 @@ const COLD_SIGNER_FLAGS: Flags = {
   ...VAULT_FLAGS,
   ...PERMISSIONS_FLAG,
   ...COUNTER_FLAGS,
-}
-
-async function withColdKey<T>(args: Arguments, work: (key: ColdSigningKey) => Promise<T>): Promise<T> {
-  const flag = args.needOneOf('cold-signing-key-file', 'cold-key-name')
-  const key = await (flag === 'cold-key-name'
-    ? withVault(args, (vault) => vault.loadKey(args.need(flag), 'cold'))
-    : ColdSigningKey.fromFile(args.need(flag), permissionsOf(args)))
-  return work(key).finally(() => key.destroy())
 }
 
 /** Two runs at once would give one number to two certificates. */
@@ -99,7 +84,7 @@ export const issueOpCert: Command = {
     )
     const stored = await IssueCounter.fromFile(counterFile)
     await refuseToOverwriteKey(outFile, 'NodeOperationalCertificate')
-    const { certificate, counter } = await withColdKey(args, (coldKey) =>
+    const { certificate, counter } = await withSigningKey(args, 'cold', ColdSigningKey, (coldKey) =>
       stored.issue({ coldKey, kesVerificationKey, startKesPeriod }),
     )
     const status = network && kesStatus(certificate, network, slotOf(args, network))
@@ -240,7 +225,7 @@ export const rotate: Command = {
     const key = KesSigningKey.generate()
     try {
       const terms = { kesVerificationKey: key.verificationKey, startKesPeriod: network.slotToKesPeriod(slot) }
-      const { certificate, counter } = await withColdKey(args, (coldKey) =>
+      const { certificate, counter } = await withSigningKey(args, 'cold', ColdSigningKey, (coldKey) =>
         new IssueCounter(stored.coldVerificationKey, issueNumber).issue({ coldKey, ...terms }),
       )
       const status = kesStatus(certificate, network, slot)

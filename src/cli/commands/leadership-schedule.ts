@@ -2,10 +2,10 @@ import { type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
 import { VrfSigningKey } from '../../chain/vrf.js'
 import { dig } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
-import { decodeText, parseJson, readPublicFile } from '../../common/text.js'
+import { readJsonFile } from '../../common/text.js'
 import { OperationalCertificate } from '../../kes/certificate.js'
 import { formatUtc } from '../../time/instant.js'
-import type { Network } from '../../time/network.js'
+import { type Network, timeOfSlot } from '../../time/network.js'
 import { MAX_GENESIS_BYTES } from '../../time/node-config.js'
 import type { ElectionInputs } from '../../time/providers/node-socket.js'
 import { type Arguments, type Command, usage } from '../command.js'
@@ -13,12 +13,11 @@ import {
   COLD_KEY_FLAGS,
   coldKeyOf,
   PERMISSIONS_FLAG,
-  permissionsOf,
   THREADS_FLAG,
   VAULT_FLAGS,
-  withVault,
+  withSigningKey,
 } from '../credential-flags.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf, timeOfSlot } from '../network-flags.js'
+import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, withProgress } from '../output.js'
 
 async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs> {
@@ -46,11 +45,7 @@ async function inputsOf(args: Arguments, network: Network): Promise<ElectionInpu
 
 /** cardano-cli takes its parameters from this file. Here the network gives them, so the two must agree. */
 async function checkGenesis(path: string, network: Network): Promise<void> {
-  const genesis = parseJson(
-    decodeText(await readPublicFile(path, MAX_GENESIS_BYTES)).trim(),
-    path,
-    'INVALID_NODE_CONFIG',
-  )
+  const genesis = await readJsonFile(path, MAX_GENESIS_BYTES, 'INVALID_NODE_CONFIG')
   const [era, f] = [network.eras.summaries.at(-1), network.activeSlotsCoefficient]
   const expected = {
     networkMagic: network.magic,
@@ -120,13 +115,9 @@ export const leadershipSchedule: Command = {
         ? await OperationalCertificate.fromFile(args.need('op-cert-file'))
         : undefined,
     }
-    const flag = args.needOneOf('vrf-signing-key-file', 'vrf-key-name')
-    const vrfKey = await (flag === 'vrf-key-name'
-      ? withVault(args, (vault) => vault.loadKey(args.need(flag), 'vrf'))
-      : VrfSigningKey.fromFile(args.need(flag), permissionsOf(args)))
-    const schedule = await withProgress('slots', (onProgress) =>
-      leaderSchedule({ ...options, vrfKey, onProgress }),
-    ).finally(() => vrfKey.destroy())
+    const schedule = await withSigningKey(args, 'vrf', VrfSigningKey, (vrfKey) =>
+      withProgress('slots', (onProgress) => leaderSchedule({ ...options, vrfKey, onProgress })),
+    )
 
     const { epoch, protocol, epochNonce, poolStake, totalStake, activeSlotsCoefficient: f, slots } = schedule
     note(

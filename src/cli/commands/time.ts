@@ -1,7 +1,7 @@
 import { formatUtc, instantToPosixMs, posixMsToDate } from '../../time/instant.js'
-import type { Network } from '../../time/network.js'
+import { type Network, slotOrZero, timeOfSlot } from '../../time/network.js'
 import { type Arguments, type Command, table, usage } from '../command.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf, timeOfSlot } from '../network-flags.js'
+import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf } from '../network-flags.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report } from '../output.js'
 
 export const slotNumber: Command = {
@@ -53,7 +53,7 @@ export const time: Command = {
     const slot = chosenSlot(args, network)
     const { epoch, slotInEpoch } = eras.slotToEpoch(slot)
     const [kesPeriod, era, start] = [network.slotToKesPeriod(slot), eras.eraAtSlot(slot), timeOfSlot(network, slot)]
-    const horizon = eras.withTip(eras.posixMsToSlot(Math.max(Date.now(), eras.systemStartPosixMs))).horizon
+    const horizon = eras.withTip(slotOrZero(network, Date.now())).horizon
     const isProjection = slot >= (horizon?.slot ?? Infinity)
     const until = (endPosixMs: number) => `until ${formatUtc(posixMsToDate(endPosixMs))}`
     const facts = {

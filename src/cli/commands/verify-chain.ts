@@ -1,7 +1,7 @@
 import { type ChainReport, NONCE_NAMES, type NonceState, verifyChain as verify } from '../../chain/immutable.js'
 import { dig } from '../../common/arguments.js'
 import { fromHex, toHex } from '../../common/bytes.js'
-import { decodeText, parseJson, printable, readPublicFile } from '../../common/text.js'
+import { printable, readJsonFile } from '../../common/text.js'
 import { type Arguments, type Command, usage } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
@@ -11,7 +11,7 @@ const MAX_STATE_BYTES = 1 << 20
 
 /** An earlier run's JSON, or its `nonceState` alone. */
 async function readNonceState(path: string): Promise<NonceState> {
-  const json = parseJson(decodeText(await readPublicFile(path, MAX_STATE_BYTES)).trim(), path, 'INVALID_ARGUMENT')
+  const json = await readJsonFile(path, MAX_STATE_BYTES, 'INVALID_ARGUMENT')
   const source = dig(json, 'nonceState') ?? json
   const state = { epoch: dig(source, 'epoch') ?? usage(`${path} holds no nonce state`) } as NonceState
   for (const name of NONCE_NAMES)
