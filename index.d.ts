@@ -12,7 +12,7 @@ export declare class Agent {
     private constructor();
     /** Loads the credentials and listens. If any part fails, nothing is left running. */
     static start(options: AgentOptions): Promise<Agent>;
-    /** Absent until the agent has had a key. */
+    /** Absent until the agent has had credentials. */
     get keystore(): PoolKeystore | undefined;
     /** As {@link AgentClient} takes it, with the port that the system chose if 0 was asked for. */
     get httpAddress(): string | undefined;
@@ -27,6 +27,7 @@ export declare class Agent {
 export declare class AgentClient implements KesSigner {
     #private;
     constructor(options: AgentClientOptions);
+    /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
     sign(message: Uint8Array, options?: AbortOptions): Promise<KesSignature>;
     /** One request in the binary form. `threads` is the agent's to choose, and `onProgress` is called only at the end. */
     signBatch(messages: Messages, options?: TaskOptions): Promise<KesSignatures>;
@@ -44,8 +45,10 @@ export declare interface AgentClientOptions {
     token?: string;
     /** The certificate, in PEM, that the agent's must be signed by. Default: Node's own list. */
     ca?: string | Uint8Array;
-    /** For each call. Default: 10,000. */
+    /** For each call, with its wait in the queue. Default: 10,000. */
     timeoutMs?: number;
+    /** How many `sign` calls may wait for their result. Default: 65,536. */
+    maxQueue?: number;
 }
 
 /** Operates an {@link Agent}, or IOG's kes-agent, through its control socket. */
@@ -84,6 +87,8 @@ export declare interface AgentHttpOptions {
 /** What an agent says of itself. */
 export declare interface AgentInfo {
     version: string;
+    /** That it is waiting for a key after a restart, or that it cannot keep its state. IOG's agent gives none. */
+    warnings?: string[];
     /** The key in use. */
     active?: {
         evolution: number;
@@ -136,6 +141,11 @@ export declare interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby
     bootstrapAddress?: string;
     /** Whose certificates are accepted. Default: the pool of the credentials. */
     coldVerificationKey?: ColdVerificationKey;
+    /**
+     * Where it remembers which keys were installed and dropped, so that a restart brings back no old one. Default: beside
+     * the vault or the certificate, with `.agent-state` added to the name.
+     */
+    stateFile?: string;
     log?: (entry: AgentLogEntry) => void;
 }
 
@@ -183,8 +193,11 @@ export declare interface ByronHeader extends Tip {
 export declare class CardanoKesError extends Error {
     readonly name: string;
     readonly code: ErrorCode;
+    /** True if only the load was too high, so that the same call may pass shortly. A size past its limit never will. */
+    readonly retryable: boolean;
     constructor(code: ErrorCode, message: string, options?: {
         cause?: unknown;
+        retryable?: boolean;
     });
 }
 
@@ -230,12 +243,16 @@ export declare interface ChainReport {
     nonceState?: NonceState;
 }
 
-/** Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error. */
+/**
+ * Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error.
+ * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
+ */
 export declare function checkCredentials(options: CheckOptions): Promise<CheckReport>;
 
 /** The outcome of one check. */
 export declare interface CheckFinding {
-    check: 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
+    /** `interruptedWrite` appears only if there was one. */
+    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
     result: 'passed' | 'failed' | 'not-checked';
     message: string;
     /** What to do, unless it passed. */
@@ -249,7 +266,13 @@ export declare interface CheckOptions {
     slot?: number | bigint;
     opCertFile: string;
     kesKeyFile?: string;
+    /** In `vault`. */
+    kesKeyName?: string;
     vrfKeyFile?: string;
+    /** In `vault`. */
+    vrfKeyName?: string;
+    /** It stays yours to close. */
+    vault?: Vault;
     coldVerificationKeyFile?: string;
     counterFile?: string;
     /** The pool that the set should be of. */
@@ -346,6 +369,8 @@ export declare interface CredentialOptions {
     vrfKeyName?: string;
     /** It stays yours to close, and must be unlocked for a reload or a write-back. */
     vault?: Vault;
+    /** A file with the vault's password. A reload that finds the vault locked, as after a change of password, reads it. */
+    vaultPasswordFile?: string;
     /** The node's bulk credentials file, in place of all the above. */
     bulkFile?: string;
     /** The pool that the credentials must be of. It picks one out of a bulk file. */
@@ -521,7 +546,7 @@ export declare interface EraSummary {
 }
 
 /** Why a call failed. Codes are stable; messages are for people and may change. */
-export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
+export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
 export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
@@ -1117,7 +1142,10 @@ export declare class PoolKeystore extends EventEmitter<PoolKeystoreEvents> imple
     activate(): void;
     /** Enters standby. */
     deactivate(): void;
-    /** Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too. */
+    /**
+     * Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too.
+     * A vault's key never moves while the clock is outside its certificate's window.
+     */
     acceptClock(): Promise<void>;
     /**
      * Reads the credentials again, or takes those given this once, checks the whole set, and swaps. On failure the old
@@ -1237,6 +1265,56 @@ export declare function readBlocks(path: string, options?: AbortOptions): AsyncG
 export declare interface ReadKeyOptions extends AbortOptions {
     /** Default: `'owner'`. Kubernetes mounts need `'group'` or `'any'`. */
     filePermissions?: FilePermissions;
+}
+
+/**
+ * Makes a new KES key and its certificate for the current period, under the old ones' names, and keeps the old set.
+ * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
+ */
+export declare function rotateCredentials(options: RotateOptions): Promise<Rotation>;
+
+/** The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. */
+export declare interface RotateOptions {
+    network: Network;
+    /** The KES signing key to replace. It need not exist yet. */
+    kesKeyFile?: string;
+    /** Or the key in `vault` to replace. The new key gets its name, its metadata and its forward security. */
+    kesKeyName?: string;
+    /** Replaced too, if you keep one. */
+    kesVerificationKeyFile?: string;
+    /** The certificate to replace. It need not exist yet. */
+    opCertFile: string;
+    counterFile: string;
+    coldKey?: ColdSigner;
+    coldKeyFile?: string;
+    /** In `vault`. */
+    coldKeyName?: string;
+    /** It stays yours to close. If it holds the KES key, it keeps the writer's lock until then. */
+    vault?: Vault;
+    /** For `coldKeyFile`. Default: `'owner'`. */
+    filePermissions?: FilePermissions;
+    /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
+    onChainCounter?: number | bigint | null;
+    /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
+    node?: NodeSocketProvider;
+    /** Default: the clock's. */
+    slot?: number | bigint;
+    /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
+    force?: boolean;
+}
+
+/** The new set is in place. Reload the node, the agent or the keystore to put it to use. */
+export declare interface Rotation {
+    certificate: OperationalCertificate;
+    status: KesStatus;
+    /** The folder with copies of the files that were replaced. Absent if an interrupted call had done the work. */
+    previous?: string;
+    /** What the old key is now called, if it is in a vault. */
+    previousKeyName?: string;
+    /** Whether an old key was kept. It can sign for past periods, so delete it once the new one is in use. */
+    isOldKeyKept: boolean;
+    /** For the operator to read. */
+    warnings: string[];
 }
 
 /** A KES construction. The default is Cardano's: Sum6, with 64 evolutions and 448-byte signatures. */
@@ -1622,8 +1700,8 @@ export declare interface WriteOptions {
     format?: 'envelope' | 'bech32';
     /** Default: the one that cardano-cli writes. */
     description?: string;
-    /** Replace a file that is already there. */
-    overwrite?: boolean;
+    /** Replace a file that is already there. With `'same-kind'`, a KES key replaces only a KES key, and so on. */
+    overwrite?: boolean | 'same-kind';
 }
 
 export { }

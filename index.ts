@@ -50,8 +50,9 @@ export { type ColdKeyOptions, type ColdSigner, ColdSigningKey, ColdVerificationK
 export type { FilePermissions, ReadKeyOptions, WriteOptions } from './src/keys/files.js'
 export type { WriteKeyOptions } from './src/keys/secret-key.js'
 export { backend } from './src/native/index.js'
-export { type CheckFinding, type CheckOptions, type CheckReport, checkCredentials } from './src/pool/check.js'
+export { type CheckOptions, type CheckReport, checkCredentials } from './src/pool/check.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
+export type { CheckFinding } from './src/pool/findings.js'
 export { PoolKeystore } from './src/pool/keystore.js'
 export type {
   ExpiryLevel,
@@ -77,6 +78,8 @@ export {
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
 export { kesMetrics } from './src/pool/metrics.js'
 export type { ClockMove } from './src/pool/period-clock.js'
+export { rotateCredentials } from './src/pool/rotation.js'
+export type { RotateOptions, Rotation } from './src/pool/rotation-options.js'
 export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signer.js'
 export { type KesStatus, kesStatus } from './src/pool/status.js'
 export {

@@ -24,7 +24,7 @@ async function workplace() {
     new IssueCounter(coldKey.verificationKey, 1).toFile(at('cold.counter')),
   ])
   for (const folder of ['node_modules/.bin', 'db/immutable']) mkdirSync(at(folder), { recursive: true })
-  for (const name of ['message', 'password']) writeFileSync(at(name), 'some text\n')
+  for (const name of ['message', 'password', 'cold-password']) writeFileSync(at(name), 'some text\n')
   const body = forgeBody({
     certificate,
     vrfKey,

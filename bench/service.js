@@ -67,7 +67,13 @@ export async function* agent() {
         [5, 3],
       ).then(perMessage(4096)),
       await compare(
-        'agent, single requests, 32 in flight',
+        'AgentClient.sign, 1,024 in flight',
+        inFlight(1024, 30, () => client.sign(message)),
+        libsodium().sign,
+        [2, 2],
+      ),
+      await compare(
+        'AgentClient.sign, 32 in flight',
         inFlight(32, 30, () => client.sign(message)),
         libsodium().sign,
       ),

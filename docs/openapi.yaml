@@ -87,7 +87,7 @@ paths:
       security: []
       responses:
         '200': { description: It can sign. }
-        '503': { description: It cannot. The body has the error's code. }
+        '503': { description: "It cannot. The body has the error's code, and `waiting` says why if the agent is waiting for a key after a restart." }
   /metrics:
     get:
       operationId: metrics

@@ -21,6 +21,7 @@ export type ErrorCode =
   | 'INVALID_KEY_FILE'
   | 'INVALID_NODE_CONFIG'
   | 'INVALID_REPLY'
+  | 'INVALID_STATE_FILE'
   | 'INVALID_TEXT'
   | 'IO_ERROR'
   | 'KES_CANNOT_REWIND'
@@ -52,18 +53,19 @@ export type ErrorCode =
 export class CardanoKesError extends Error {
   override readonly name: string = 'CardanoKesError'
   readonly code: ErrorCode
+  /** True if only the load was too high, so that the same call may pass shortly. A size past its limit never will. */
+  readonly retryable: boolean
 
-  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown; retryable?: boolean }) {
     super(message, options)
     this.code = code
+    this.retryable = options?.retryable ?? false
   }
 }
 
-/** A limit on load, not on size: the same request may pass later. */
-export class Overloaded extends CardanoKesError {
-  constructor(cause: string) {
-    super('LIMIT_EXCEEDED', `${cause}; try again shortly`)
-  }
+/** A limit on load, not on size. */
+export function overloaded(cause: string): CardanoKesError {
+  return new CardanoKesError('LIMIT_EXCEEDED', `${cause}; try again shortly`, { retryable: true })
 }
 
 export function fail(code: ErrorCode, message: string): never {
@@ -80,9 +82,12 @@ export function hasCode(cause: unknown, code: string): boolean {
 
 /** Puts what was attempted in front of a failure. One of ours keeps its code; a system's error gets one. */
 export function explain(attempt: string, cause: unknown, otherwise: ErrorCode = 'IO_ERROR'): CardanoKesError {
+  const message = `${attempt}: ${messageOf(cause)}`
+  if (cause instanceof CardanoKesError) {
+    return new CardanoKesError(cause.code, message, { cause, retryable: cause.retryable })
+  }
   const isMissing = otherwise === 'IO_ERROR' && hasCode(cause, 'ENOENT')
-  const code = cause instanceof CardanoKesError ? cause.code : isMissing ? 'FILE_NOT_FOUND' : otherwise
-  return new CardanoKesError(code, `${attempt}: ${messageOf(cause)}`, { cause })
+  return new CardanoKesError(isMissing ? 'FILE_NOT_FOUND' : otherwise, message, { cause })
 }
 
 export function asOurs(cause: unknown): CardanoKesError {

@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Agent, AgentClient } from 'cardano-kes'
 import { expect, onTestFinished, test, vi } from 'vitest'
@@ -10,6 +11,7 @@ import { parse } from 'yaml'
 import {
   closing,
   codeOf,
+  errorOf,
   HEADER_SHAPE,
   hex,
   holds,
@@ -211,4 +213,60 @@ test('every signature returned under load, across an evolution and a rotation, v
   await reach('1 0')
   isRunning = false
   await Promise.all(load)
+})
+
+test('concurrent calls travel in batches, and each gets its own signature', async () => {
+  const { client, agent, kesKey } = await serve()
+  const messages = Array.from({ length: 20_000 }, (_, index) => utf8(`${index}`))
+  const patient = closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: 100_000 }))
+  const results = await Promise.all(messages.map((each) => patient.sign(each)))
+  expect(Buffer.concat(results.map(({ signature }) => signature)).equals(kesKey.signBatchSync(messages))).toBe(true)
+  expect(agent.metrics()).toContain(`status="200"} ${Math.ceil(20_000 / 256)}\n`)
+  const aborting = new AbortController()
+  const [aborted, other] = [client.sign(message, { signal: aborting.signal }), client.sign(message)]
+  aborting.abort()
+  expect([await codeOf(aborted), holds(message, await other)]).toEqual(['ABORTED', true])
+})
+
+test("one call's fault, or an agent's small limits, fail no other call of the batch", async () => {
+  const { client } = await serve({ limits: { maxBodyBytes: 1000, maxBatchSize: 3 } })
+  const messages = Array.from({ length: 40 }, (_, index) => utf8(`${index}`))
+  messages[7] = HEADER_SHAPE
+  messages[30] = new Uint8Array(1001)
+  messages[31] = new Uint8Array(1000)
+  const outcomes = messages.map((each) =>
+    client.sign(each).then(
+      (signed) => holds(each, signed),
+      ({ code }) => code,
+    ),
+  )
+  expect(await Promise.all(outcomes)).toEqual(
+    Array(40).fill(true).with(7, 'HEADER_SIGNING_REFUSED').with(30, 'LIMIT_EXCEEDED'),
+  )
+})
+
+test('too much load may be tried again, and too large a size may not', async () => {
+  const { client, agent, raw } = await serve({ limits: { maxQueue: 16_384 } })
+  const bounded = closing(new AgentClient({ httpAddress: agent.httpAddress, token, maxQueue: 1 }))
+  const [first, second] = [bounded.sign(message), bounded.sign(message)]
+  expect(await errorOf(second)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
+  await first
+  const tooMany = client.signBatch({ data: new Uint8Array(16_385), size: 1 })
+  expect(await errorOf(tooMany)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: false })
+  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 0'), { timeout: 30_000 })
+  const body = JSON.stringify({ messages: Array(16_384).fill('') })
+  raw(`POST /v1/sign-batch HTTP/1.1\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
+  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 16384'), { timeout: 30_000 })
+  expect(await errorOf(client.sign(message))).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
+})
+
+test.each([
+  ['/v1/sign', 413],
+  ['/nowhere', 404],
+])('a client that sends its whole body to %s before it reads, and then closes, gets its %i', async (path, status) => {
+  const { raw } = await serve()
+  const body = new Uint8Array((8 << 20) + 1)
+  const socket = raw(`POST ${path} HTTP/1.1\r\nConnection: close\r\nContent-Length: ${body.length}\r\n\r\n`)
+  expect(await new Promise((sent) => socket.write(body, sent))).toBeFalsy()
+  expect(await text(socket)).toMatch(`HTTP/1.1 ${status}`)
 })

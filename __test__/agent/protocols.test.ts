@@ -44,6 +44,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       kesKeyFile: fixture('agent/kes.skey'),
       opCertFile: fixture('agent/opcert.cert'),
       filePermissions: 'any',
+      stateFile: scratch()('state'),
     })
     const service = () => fixtureJson('agent/service-exchanges.derived.json').exchanges
     const control = () => fixtureJson('agent/control-exchanges.derived.json')

@@ -1,5 +1,5 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
-import { IssueCounter, Network, OperationalCertificate } from 'cardano-kes'
+import { readdirSync, statSync, writeFileSync } from 'node:fs'
+import { Network, OperationalCertificate } from 'cardano-kes'
 import sodium from 'sodium-native'
 import { describe, expect, test } from 'vitest'
 import { fakeNode, poolAnswers } from '../support/fake-node.js'
@@ -17,23 +17,7 @@ import {
   slotIn,
   withFixtures,
 } from '../support/index.js'
-
-const COUNTER = 'operational-certificate-issue-counter-file'
-const json = async (words, flags) => JSON.parse((await cli(words, { ...flags, 'output-json': true })).stdout)
-const text = (path) => readFileSync(path, 'utf8')
-
-async function poolWithColdFiles(issueNumber = 0) {
-  const pool = await makePool()
-  await Promise.all([
-    pool.coldKey.toFile(pool.at('cold.skey')),
-    new IssueCounter(pool.coldKey.verificationKey, issueNumber + 1).toFile(pool.at('counter')),
-  ])
-  return {
-    ...pool,
-    ...(await pool.rotate(issueNumber, START)),
-    cold: { 'cold-signing-key-file': pool.at('cold.skey'), [COUNTER]: pool.at('counter') },
-  }
-}
+import { COUNTER, json, poolWithColdFiles, text } from '../support/operator.js'
 
 withFixtures("cardano-cli's own output", () => {
   test.each(['pool-complete', 'pool-issue-7', 'genesis-delegate', 'genesis-delegate-extended'])(

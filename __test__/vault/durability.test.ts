@@ -1,9 +1,8 @@
-import { execFileSync } from 'node:child_process'
-import { copyFileSync, readdirSync, realpathSync } from 'node:fs'
-import { join } from 'node:path'
+import { copyFileSync, readdirSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Vault } from 'cardano-kes'
 import { expect, test } from 'vitest'
+import { faultInjector } from '../support/faults.js'
 import { closing, codeOf, isLinux, scratch, script, seeded } from '../support/index.js'
 
 async function makeVault(path) {
@@ -60,7 +59,7 @@ test('killed at 200 random moments, a writer loses nothing that it acknowledged'
 
 test.runIf(isLinux)('whichever write, sync or rename fails, the vault has the old state or the new', async () => {
   const [at, tools, failed] = [scratch(), scratch(), []]
-  execFileSync('cc', ['-shared', '-fPIC', '-o', tools('fail.so'), join(import.meta.dirname, 'fail-call.c'), '-ldl'])
+  const faultAt = faultInjector(at(), ['write', 'fsync', 'rename'])
   await makeVault(tools('original'))
   for (let call = 1; failed.at(-1) !== ''; call++) {
     copyFileSync(tools('original'), at('vault'))
@@ -68,7 +67,7 @@ test.runIf(isLinux)('whichever write, sync or rename fails, the vault has the ol
       `const vault = await kes.Vault.open(${JSON.stringify(at('vault'))}, 'old')
        const outcome = (change) => change.then(() => 'done', (error) => error.code)
        console.log(await outcome(vault.createKeys([{ name: 'new', type: 'cold' }])), await outcome(vault.changePassword('new')))`,
-      { env: { LD_PRELOAD: tools('fail.so'), FAIL_UNDER: realpathSync(at()), FAIL_AT: String(call) } },
+      { env: faultAt(call) },
     ).exited
     failed.push(stderr.trim())
     const [created, changed] = stdout.trim().split(' ')

@@ -13,6 +13,7 @@ import { KeyHolder } from './key-holder.js'
 import { type AgentLogEntry, type Log, logTo } from './log.js'
 import { ServiceClient } from './service-client.js'
 import { ServiceServer } from './service-server.js'
+import { defaultStatePath, StateFile } from './state-file.js'
 
 /** Each socket is optional. With no credentials, the key must come through the control socket or from another agent. */
 export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions {
@@ -24,6 +25,11 @@ export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'max
   bootstrapAddress?: string
   /** Whose certificates are accepted. Default: the pool of the credentials. */
   coldVerificationKey?: ColdVerificationKey
+  /**
+   * Where it remembers which keys were installed and dropped, so that a restart brings back no old one. Default: beside
+   * the vault or the certificate, with `.agent-state` added to the name.
+   */
+  stateFile?: string
   log?: (entry: AgentLogEntry) => void
 }
 
@@ -67,14 +73,17 @@ export class Agent {
     const { kesKeyFile, kesKey, kesKeyName, bulkFile, opCertFile, certificate, httpAddress } = options
     if ((service ?? control ?? httpAddress) === undefined)
       fail('INVALID_ARGUMENT', 'give at least one of the service, control and HTTP addresses')
-    if ((kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined)
-      await holder.open(options)
-    else if ((control ?? bootstrap) === undefined)
+    const hasCredentials = (kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined
+    if (!hasCredentials && (control ?? bootstrap) === undefined)
       fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
+    const stateFile = optional(options.stateFile ?? (await defaultStatePath(options)), (path) => new StateFile(path))
+    await holder.start(hasCredentials ? options : undefined, stateFile, bootstrap !== undefined)
     const { poolId } = holder.coldKey
 
     const upstream = optional(bootstrap, (path) => new ServiceClient(path, holder, log))
     if (upstream) this.#stops.push(() => upstream.close())
+    // The key in the files may have been replaced or dropped while this agent was down.
+    if (hasCredentials) await upstream?.firstWord()
     if (service !== undefined) {
       const server = new ServiceServer(service, holder, log)
       this.#service = server
@@ -98,10 +107,11 @@ export class Agent {
       serviceAddress: service,
       controlAddress: control,
       httpAddress: this.httpAddress,
+      stateFile: stateFile?.path,
     })
   }
 
-  /** Absent until the agent has had a key. */
+  /** Absent until the agent has had credentials. */
   get keystore(): PoolKeystore | undefined {
     return this.#holder.keystore
   }
@@ -118,9 +128,10 @@ export class Agent {
       'Connections to the service socket.',
       this.#service?.connections ?? 0,
     )
-    return (
-      keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {}) + nodes + (this.#http?.metrics() ?? '')
-    )
+    const isFailing = this.#holder.stateWarning !== undefined
+    const state = metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isFailing)
+    const keystore = keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {})
+    return keystore + nodes + state + (this.#http?.metrics() ?? '')
   }
 
   /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */

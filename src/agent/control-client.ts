@@ -21,6 +21,8 @@ import {
 /** What an agent says of itself. */
 export interface AgentInfo {
   version: string
+  /** That it is waiting for a key after a restart, or that it cannot keep its state. IOG's agent gives none. */
+  warnings?: string[]
   /** The key in use. */
   active?: { evolution: number; startKesPeriod: number; issueNumber: number; verificationKey: KesVerificationKey }
   installedAt?: Date
@@ -37,7 +39,10 @@ const MAX_TEXT_BYTES = 4096
 const MAX_PEERS = 1024
 
 const REFUSALS: Record<number, [ErrorCode, string]> = {
-  [RESULT.outdated]: ['OPCERT_OUTDATED', 'the certificate is older than the one in use'],
+  [RESULT.outdated]: [
+    'OPCERT_OUTDATED',
+    'the certificate is older than the one last installed; if that one was issued too high, drop the key first',
+  ],
   [RESULT.badCertificate]: [
     'OPCERT_INVALID',
     "the certificate is not for the staged key, not signed by the agent's cold key, or outside its window",
@@ -74,8 +79,10 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
     issueNumber: await number(),
     verificationKey: KesVerificationKey.fromBytes((await reader.read(32 + 64)).subarray(0, 32)),
   })
+  const [version = '', ...warnings] = (await text()).split('\n')
   const info: AgentInfo = {
-    version: await text(),
+    version,
+    ...(warnings.length > 0 && { warnings }),
     ...(await readOpt(reader, async () => ({
       active: await readOpt(reader, active),
       installedAt: await readOpt(reader, time),

@@ -1,8 +1,10 @@
 // The agent's side of Control:3.0, by which an operator stages keys and installs certificates.
+
 import type { Socket } from 'node:net'
 import { bigEndian, concat } from '../common/bytes.js'
 import { StreamReader } from '../common/stream-reader.js'
 import { Serial } from '../common/task.js'
+import { printable } from '../common/text.js'
 import { packageVersion } from '../common/version.js'
 import { hasCode } from '../errors.js'
 import { KesSigningKey } from '../kes/signing-key.js'
@@ -25,6 +27,8 @@ import {
 } from './wire.js'
 
 const MAX_CONNECTIONS = 64
+/** Clients take texts of 4 KiB. */
+const MAX_WARNING_CHARACTERS = 1000
 const PEER_STATES = ['up', 'connecting', 'down']
 
 const seconds = (posixMs: number) => bigEndian(Math.floor(posixMs / 1000), 8)
@@ -73,7 +77,7 @@ class Commands {
   }
 
   #info(): Uint8Array {
-    const { keystore, timestamp, settings, slot } = this.#holder
+    const { keystore, history, settings, kesPeriod: period, waitingReason, stateWarning } = this.#holder
     const [key, certificate] = [keystore?.keyForNode(), keystore?.certificate]
     const active =
       key &&
@@ -85,14 +89,20 @@ class Commands {
         key.verificationKey.bytes,
         certificate.signature,
       )
-    const period = settings.network.slotToKesPeriod(slot)
+    const installedAtMs = Number((history.current?.atMicros ?? 0n) / 1000n)
+    // The protocol has no field for warnings, so they follow the version, which kes-agent-control prints too.
+    const warnings = [waitingReason, stateWarning].filter((warning) => warning !== undefined)
+    const lines = [
+      `cardano-kes ${packageVersion()}`,
+      ...warnings.map((it) => printable(it).slice(0, MAX_WARNING_CHARACTERS)),
+    ]
     const { startPosixMs, endPosixMs } = settings.network.kesPeriodBounds(period)
     const peers = this.#upstream
       ? [concat(text(this.#upstream.path), Uint8Array.of(PEER_STATES.indexOf(this.#upstream.state)))]
       : []
     return concat(
-      text(`cardano-kes ${packageVersion()}`),
-      opt(active && concat(opt(active), opt(seconds(Number(timestamp / 1000n))))),
+      text(lines.join('\n')),
+      opt(active && concat(opt(active), opt(seconds(installedAtMs)))),
       opt(this.#staged?.verificationKey.bytes),
       seconds(settings.now()),
       bigEndian(period, 8),

@@ -1,12 +1,21 @@
 import type { Agent as ConnectionPool, IncomingMessage } from 'node:http'
-import { copyOfBytes, dig, optional, requireObject, requireString } from '../common/arguments.js'
+import { copyOfBytes, dig, optional, requireBytes, requireObject, requireString } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
-import { type AbortOptions, type TaskOptions, timeoutOf, withTimeout } from '../common/task.js'
+import {
+  type AbortOptions,
+  signalOf,
+  type TaskOptions,
+  type TimeoutOptions,
+  timeoutOf,
+  unlessAborted,
+  withTimeout,
+} from '../common/task.js'
 import { collect, parseJson, printable } from '../common/text.js'
 import { CardanoKesError, type ErrorCode, explain, fail, hasCode } from '../errors.js'
 import { OperationalCertificate } from '../kes/certificate.js'
-import { type Messages, pack } from '../kes/messages.js'
+import { type Messages, type Packed, pack } from '../kes/messages.js'
 import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import { Gatherer, MAX_QUEUED_BYTES, maxQueueOf } from '../pool/gatherer.js'
 import type { KesSignature, KesSignatures, KesSigner } from '../pool/signer.js'
 import type { KesStatus } from '../pool/status.js'
 import { replyInteger, unexpected } from '../time/providers/provider.js'
@@ -20,12 +29,37 @@ export interface AgentClientOptions {
   token?: string
   /** The certificate, in PEM, that the agent's must be signed by. Default: Node's own list. */
   ca?: string | Uint8Array
-  /** For each call. Default: 10,000. */
+  /** For each call, with its wait in the queue. Default: 10,000. */
   timeoutMs?: number
+  /** How many `sign` calls may wait for their result. Default: 65,536. */
+  maxQueue?: number
 }
 
 const MAX_JSON_BYTES = 64 << 10
 const MAX_SOCKETS = 32
+/** Enough to keep the agent signing while replies travel, and few enough that the batches fill. */
+const GATHERED_REQUESTS = 4
+const TOO_LARGE = 413
+const TOO_MANY = 429
+
+/** A proxy's refusal has none of our JSON, but its status means the same. */
+function refusalOf(status: number | undefined, body: Buffer): CardanoKesError {
+  const isJson = body.toString('latin1', 0, 1) === '{'
+  const error = isJson ? dig(parseJson(body.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined
+  const statedCode = String(dig(error, 'code'))
+  const code = /^[A-Z_]+$/.test(statedCode) ? (statedCode as ErrorCode) : 'REQUEST_REFUSED'
+  const message = printable(`HTTP ${status}, ${dig(error, 'message') ?? 'with no reason'}`)
+  const refusal = new CardanoKesError(code, message, { retryable: status === TOO_MANY })
+  if (status === TOO_LARGE || code === 'HEADER_SIGNING_REFUSED') refusalsOfContents.add(refusal)
+  return refusal
+}
+
+/** Those that a batch got for its size or for one message. The other calls in it must not suffer for that. */
+const refusalsOfContents = new WeakSet<object>()
+
+function isRefusalOfContents(error: unknown): boolean {
+  return error instanceof CardanoKesError && refusalsOfContents.has(error.cause as object)
+}
 
 /** Signs through an agent's HTTP API, with the interface and the error codes of a {@link PoolKeystore}. */
 export class AgentClient implements KesSigner {
@@ -34,6 +68,7 @@ export class AgentClient implements KesSigner {
   readonly #headers: Record<string, string>
   readonly #ca: Buffer | undefined
   readonly #timeoutMs: number
+  readonly #gatherer: Gatherer
   #pool: ConnectionPool | undefined
   #certificate: { hex: unknown; value: OperationalCertificate } | undefined
 
@@ -48,6 +83,14 @@ export class AgentClient implements KesSigner {
     this.#headers = { 'content-type': BINARY, ...(token && { authorization: `Bearer ${token}` }) }
     this.#ca = optional(options.ca, (pem) => Buffer.from(typeof pem === 'string' ? pem : copyOfBytes(pem, 'ca')))
     this.#timeoutMs = timeoutOf(options.timeoutMs)
+    this.#gatherer = new Gatherer(
+      (messages, sinceMs) => this.#signGathered(messages, sinceMs),
+      maxQueueOf(options.maxQueue),
+      {
+        mostRunning: GATHERED_REQUESTS,
+        isWorthSplitting: isRefusalOfContents,
+      },
+    )
   }
 
   async #send(path: string, body: Uint8Array | undefined, signal: AbortSignal): Promise<IncomingMessage> {
@@ -90,26 +133,20 @@ export class AgentClient implements KesSigner {
     path: string,
     body: Uint8Array | undefined,
     limit: number,
-    options: AbortOptions,
+    options: TimeoutOptions,
   ): Promise<[IncomingMessage, Buffer]> {
     return withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
       try {
         const [response, bytes] = await this.#exchange(path, body, limit, signal, true)
         if (response.statusCode === 200) return [response, bytes]
-        const error =
-          bytes[0] === 0x7b ? dig(parseJson(bytes.toString(), 'the reply', 'INVALID_REPLY'), 'error') : undefined
-        const code = String(dig(error, 'code'))
-        throw new CardanoKesError(
-          /^[A-Z_]+$/.test(code) ? (code as ErrorCode) : 'REQUEST_REFUSED',
-          printable(`HTTP ${response.statusCode}, ${dig(error, 'message') ?? 'with no reason'}`),
-        )
+        throw refusalOf(response.statusCode, bytes)
       } catch (cause) {
         throw explain(`a request to ${this.#name} failed`, cause, 'CONNECTION_FAILED')
       }
     })
   }
 
-  async #sign(path: string, body: Uint8Array, count: number, options: AbortOptions): Promise<KesSignatures> {
+  async #sign(path: string, body: Uint8Array, count: number, options: TimeoutOptions): Promise<KesSignatures> {
     const [{ headers }, bytes] = await this.#request(path, body, count * CARDANO_SIGNATURE_BYTES, options)
     if (bytes.length !== count * CARDANO_SIGNATURE_BYTES) unexpected(`${count} signatures`)
     const hex = headers[HEADER.certificate]
@@ -128,7 +165,24 @@ export class AgentClient implements KesSigner {
     }
   }
 
-  async sign(message: Uint8Array, options: AbortOptions = {}): Promise<KesSignature> {
+  #signGathered(messages: Packed, sinceMs: number): Promise<KesSignatures> {
+    const options = { spentMs: performance.now() - sinceMs }
+    if (messages.count === 1) return this.#sign('/v1/sign', messages.data, 1, options)
+    return this.#sign('/v1/sign-batch', encodeBatch(messages), messages.count, options)
+  }
+
+  /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
+  sign(message: Uint8Array, options: AbortOptions = {}): Promise<KesSignature> {
+    try {
+      const signal = signalOf(options)
+      if (requireBytes(message, 'message').length > MAX_QUEUED_BYTES) return this.#signAlone(message, options)
+      return unlessAborted(this.#gatherer.add(message), signal)
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  async #signAlone(message: Uint8Array, options: AbortOptions): Promise<KesSignature> {
     const { signatures, ...context } = await this.#sign('/v1/sign', copyOfBytes(message, 'message'), 1, options)
     return { signature: signatures, ...context }
   }

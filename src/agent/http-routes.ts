@@ -52,7 +52,7 @@ function field(body: Buffer, name: string): unknown {
 }
 
 export function routesFor(holder: KeyHolder, metrics: () => string): Map<string, Route> {
-  const noKey = () => new CardanoKesError('KEY_NOT_FOUND', 'the agent holds no key yet')
+  const noKey = () => new CardanoKesError('KEY_NOT_FOUND', holder.waitingReason ?? 'the agent holds no key yet')
   const keystore = (): PoolKeystore => {
     if (!holder.keystore) throw noKey()
     return holder.keystore
@@ -87,7 +87,10 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
   }
   const health: Route = () => {
     const error = obstacle()
-    return json({ canSign: !error, error: error && { code: error.code } }, error ? 503 : 200)
+    return json(
+      { canSign: !error, error: error && { code: error.code }, waiting: holder.waitingReason },
+      error ? 503 : 200,
+    )
   }
   const status: Route = () => {
     const error = obstacle()

@@ -3,7 +3,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { optional, requireInteger, requireObject, requireString } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
-import { asOurs, CardanoKesError, type ErrorCode, explain, fail, Overloaded } from '../errors.js'
+import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../errors.js'
 import { native } from '../native/index.js'
 import { metric } from '../pool/metrics.js'
 import { isLoopback, listen, parseAddress } from './address.js'
@@ -63,6 +63,24 @@ export function limitsOf(limits: AgentLimits = {}): Required<AgentLimits> {
 /** Digests are compared, so the time taken says nothing of the token. */
 function digestOf(token: string): Uint8Array {
   return native.blake2b256(Buffer.from(token))
+}
+
+/**
+ * A connection that is closed while its client is still sending breaks the client's write, and the reply goes unread.
+ * So the reply is sent at once, but ends only when the rest of the request has been read and thrown away.
+ */
+function endAfterRequest(
+  request: IncomingMessage,
+  response: ServerResponse,
+  body: Reply['body'],
+  closes: boolean,
+): void {
+  if (request.complete || !closes) {
+    response.end(body)
+    return
+  }
+  response.write(body)
+  request.once('end', () => response.end()).resume()
 }
 
 export class HttpServer {
@@ -173,7 +191,7 @@ export class HttpServer {
       ...reply.headers,
       ...(closes && { connection: 'close' }),
     })
-    response.end(reply.body)
+    endAfterRequest(request, response, reply.body, closes || !response.shouldKeepAlive)
     const deadline = setTimeout(() => socket.destroy(), this.#limits.requestTimeoutMs)
     await closed
     clearTimeout(deadline)
@@ -188,7 +206,7 @@ export class HttpServer {
   ): Promise<Reply> {
     const { maxConnections, maxBatchSize, maxQueue } = this.#limits
     const path = request.url?.split('?')[0]
-    if (this.#sockets.size > maxConnections) throw new Overloaded('the agent has too many connections')
+    if (this.#sockets.size > maxConnections) throw overloaded('the agent has too many connections')
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
     if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest))
       fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
@@ -207,7 +225,7 @@ export class HttpServer {
       admit: (count) => {
         if (count > Math.min(maxBatchSize, maxQueue))
           fail('LIMIT_EXCEEDED', `a batch has at most ${Math.min(maxBatchSize, maxQueue)} messages`)
-        if (this.#load.messages + count > maxQueue) throw new Overloaded('the agent has too many messages waiting')
+        if (this.#load.messages + count > maxQueue) throw overloaded('the agent has too many messages waiting')
         hold('messages', count)
       },
     })
@@ -226,7 +244,7 @@ export class HttpServer {
         if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
           body = undefined
           return reject(
-            size + piece.length > maxBodyBytes ? tooLarge() : new Overloaded('the agent has too many bytes waiting'),
+            size + piece.length > maxBodyBytes ? tooLarge() : overloaded('the agent has too many bytes waiting'),
           )
         }
         hold(piece.length)
@@ -243,7 +261,7 @@ export class HttpServer {
   #refusal(cause: unknown): Reply {
     const error = asOurs(cause)
     // What is left are the reasons why this agent cannot sign now, though another might.
-    const status = error instanceof Overloaded ? 429 : (STATUS[error.code] ?? 503)
+    const status = error.retryable ? 429 : (STATUS[error.code] ?? 503)
     if ((status === 500 || status === 403) && performance.now() > this.#quietUntilMs) {
       this.#quietUntilMs = performance.now() + 1000
       this.#log('error', 'requestRefused', errorDetails(error))

@@ -1,37 +1,48 @@
+// The keystore of a process that may start with no key and be given one later, with what it remembers of earlier keys.
 import { Serial } from '../common/task.js'
-import { fail } from '../errors.js'
+import { type CardanoKesError, fail } from '../errors.js'
 import type { OperationalCertificate } from '../kes/certificate.js'
 import type { KesSigningKey } from '../kes/signing-key.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
-import { PoolKeystore } from '../pool/keystore.js'
-import { checkSettings, type KeystoreSettings, type PoolKeystoreOptions } from '../pool/keystore-options.js'
-import { kesStatus, windowError } from '../pool/status.js'
+import type { Arrival } from '../pool/custody.js'
+import { KeyMemory } from '../pool/key-memory.js'
+import { OFFER, OFFER_DROP, OPEN_WITH_MEMORY, PoolKeystore } from '../pool/keystore.js'
+import {
+  type CheckedSettings,
+  checkSettings,
+  type KeystoreSettings,
+  type PoolKeystoreOptions,
+} from '../pool/keystore-options.js'
+import { describeCertificate } from '../pool/refusals.js'
+import type { KeyHistory } from '../pool/succession.js'
 import { slotOrZero } from '../time/network.js'
 import { errorDetails, type Log } from './log.js'
+import { Recorder } from './recorder.js'
+import type { StateFile } from './state-file.js'
 
-/** The keystore of a process that may start with no key, and be given one later. */
+const LOCKED_VAULT_ADVICE = 'put the new password in the password file and send SIGHUP, or with no such file, restart'
+
 export class KeyHolder {
   keystore: PoolKeystore | undefined
-  /** When the key was installed or dropped, by the agent that did so first, in microseconds. It only rises. */
-  timestamp = 0n
-  /** Whether the last word on the key was to drop it. A node that was away must still hear that. */
-  isDropped = false
-  /** Called after every install and drop. */
+  /** Rises with every install and drop. */
+  revision = 0
+  /** Called when there may be something new to tell the nodes. */
   changed: () => void = () => {}
-  readonly settings: ReturnType<typeof checkSettings>
+  readonly settings: CheckedSettings
   readonly #options: KeystoreSettings
   readonly #log: Log
   readonly #serial = new Serial()
+  #memory: KeyMemory
+  #recorder: Recorder | undefined
   #coldKey: ColdVerificationKey | undefined
   #isClosed = false
-  /** The timestamp of the push that is being applied. */
-  #pushedAt: bigint | undefined
 
   constructor(options: KeystoreSettings, coldKey: ColdVerificationKey | undefined, log: Log) {
     const { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue } = options
     this.#options = { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue }
     this.settings = checkSettings(this.#options)
+    this.#memory = new KeyMemory(this.settings.now)
     this.#coldKey = coldKey
     this.#log = log
   }
@@ -51,88 +62,136 @@ export class KeyHolder {
     return slotOrZero(this.settings.network, this.settings.now())
   }
 
-  async open(options: PoolKeystoreOptions): Promise<void> {
+  get kesPeriod(): number {
+    return this.settings.network.slotToKesPeriod(this.slot)
+  }
+
+  get history(): KeyHistory {
+    return this.#memory.history
+  }
+
+  /** A node must not get a key before the state file knows of it, or a kill in between would undo the install. */
+  get isRecording(): boolean {
+    return this.#recorder?.isBusy ?? false
+  }
+
+  /** Why it has had no key since it started, if that is because of what came before. It names no file. */
+  get waitingReason(): string | undefined {
+    const { current, droppedAtMicros } = this.history
+    const hasHadKey = this.keystore !== undefined && this.keystore.withheld === undefined
+    if (hasHadKey) return undefined
+    if (current) {
+      return `waiting for a peer or a newer set: it has no usable copy of the key last installed (${describeCertificate(current)})`
+    }
+    if (droppedAtMicros === undefined) return undefined
+    const orReload = this.keystore ? '; SIGHUP brings its files back' : ''
+    return `waiting for a peer or a newer set: its key was dropped${orReload}`
+  }
+
+  /** Present while the state file lacks the last install or drop. */
+  get stateWarning(): string | undefined {
+    return this.#recorder?.warning
+  }
+
+  /** Starts from the state file, if there is one, and from the credentials, if there are any. */
+  async start(
+    credentials: PoolKeystoreOptions | undefined,
+    file: StateFile | undefined,
+    hasPeer: boolean,
+  ): Promise<void> {
+    const recall = async (poolId: string): Promise<KeyMemory> => {
+      this.#memory = new KeyMemory(this.settings.now, await file?.read(poolId), hasPeer)
+      this.#recorder = file && new Recorder(file, poolId, this.#memory, this.#log)
+      if (this.#recorder) this.#recorder.idle = () => this.changed()
+      return this.#memory
+    }
+    if (credentials) await this.#open(credentials, { source: 'opened' }, recall)
+    else await recall(this.coldKey.poolId)
+    await this.#recorder?.settled()
+    const withheld = this.keystore?.withheld
+    if (withheld) this.#log('error', 'keyWithheld', errorDetails(withheld))
+    if (this.waitingReason) this.#log('error', 'waitingForKey', { message: this.waitingReason })
+  }
+
+  async #open(
+    options: PoolKeystoreOptions,
+    arrival: Arrival,
+    recall: (poolId: string) => Promise<KeyMemory>,
+  ): Promise<void> {
     if (this.#coldKey && options.poolId !== undefined && canonicalPoolId(options.poolId) !== this.#coldKey.poolId) {
       fail('POOL_MISMATCH', `the cold key is of ${this.#coldKey.poolId}, not ${options.poolId}`)
     }
-    const keystore = await PoolKeystore.open({ ...options, poolId: this.#coldKey?.poolId ?? options.poolId })
+    const poolId = this.#coldKey?.poolId ?? options.poolId
+    const keystore = await PoolKeystore[OPEN_WITH_MEMORY]({ ...options, poolId }, arrival, recall)
     this.keystore = keystore
     this.#coldKey = keystore.certificate.coldVerificationKey
-    const record = (level: 'info' | 'warning' | 'error', event: string) => (details: object) =>
-      this.#log(level, event, details)
-    const installed = () => {
-      this.#stamp()
-      this.isDropped = false
-      this.#log('info', 'keyInstalled', { ...keystore.status(), memoryLocked: keystore.health().memoryLocked })
-      this.changed()
-    }
-    keystore.on('reloaded', installed)
+    keystore.on('reloaded', () => this.#installed(keystore))
     keystore.on('dropped', () => this.#dropped())
-    keystore.on('evolved', ({ kesPeriod, evolution }) => this.#log('info', 'evolved', { kesPeriod, evolution }))
-    keystore.on('expiryApproaching', ({ level, status }) =>
-      this.#log(level === 'critical' ? 'error' : level, 'expiryApproaching', status),
-    )
-    keystore.on('expired', record('error', 'expired'))
-    keystore.on('clockMoved', record('warning', 'clockMoved'))
-    for (const event of ['reloadFailed', 'writeBackFailed'] as const)
-      keystore.on(event, (error) => this.#log('error', event, errorDetails(error)))
+    this.#logEventsOf(keystore)
     keystore.start()
-    installed()
+    if (!keystore.withheld) this.#installed(keystore)
   }
 
-  #stamp(): void {
-    const time = this.#pushedAt ?? BigInt(this.settings.now()) * 1000n
-    this.timestamp = time > this.timestamp ? time : this.timestamp + 1n
-  }
-
-  #change(pushedAt: bigint | undefined, change: () => Promise<void> | void): Promise<void> {
-    return this.#serial.run(async () => {
-      if (this.#isClosed) fail('KEY_DESTROYED', 'the agent is closed')
-      this.#pushedAt = pushedAt
-      try {
-        await change()
-      } finally {
-        this.#pushedAt = undefined
-      }
+  #logEventsOf(keystore: PoolKeystore): void {
+    const log = this.#log
+    const logFailure = (event: string) => (error: CardanoKesError) => {
+      log('error', event, {
+        ...errorDetails(error),
+        ...(error.code === 'VAULT_LOCKED' && { fix: LOCKED_VAULT_ADVICE }),
+      })
+    }
+    keystore.on('evolved', ({ kesPeriod, evolution }) => log('info', 'evolved', { kesPeriod, evolution }))
+    keystore.on('expiryApproaching', ({ level, status }) => {
+      log(level === 'critical' ? 'error' : level, 'expiryApproaching', status)
     })
+    keystore.on('expired', (status) => log('error', 'expired', status))
+    keystore.on('clockMoved', (move) => log('warning', 'clockMoved', move))
+    keystore.on('reloadFailed', logFailure('reloadFailed'))
+    keystore.on('writeBackFailed', logFailure('writeBackFailed'))
   }
 
-  /** The key is copied. Agents may refill each other, so a push of old news must change nothing, or it would go round for ever. */
-  install(kesKey: KesSigningKey, certificate: OperationalCertificate, pushedAt?: bigint): Promise<void> {
-    return this.#change(pushedAt, async () => {
-      const held = this.keystore?.certificate
-      if (pushedAt !== undefined && held?.equals(certificate) && this.keystore?.health().hasKey) return
-      if (
-        pushedAt !== undefined &&
-        pushedAt <= this.timestamp &&
-        (this.isDropped || held?.issueNumber === certificate.issueNumber)
-      ) {
-        fail('OPCERT_OUTDATED', 'the pushed key is from before the last install or drop')
-      }
-
-      if (this.keystore) return this.keystore.reload({ kesKey, certificate })
-      const status = kesStatus(certificate, this.settings.network, this.slot)
-      if (status.state === 'expired') throw windowError(status)
-      await this.open({ ...this.#options, kesKey, certificate })
-    })
+  #installed(keystore: PoolKeystore): void {
+    this.revision++
+    this.#log('info', 'keyInstalled', { ...keystore.status(), memoryLocked: keystore.health().memoryLocked })
+    this.changed()
   }
 
   #dropped(): void {
-    this.isDropped = true
-    this.#stamp()
+    this.revision++
     this.#log('warning', 'keyDropped')
     this.changed()
   }
 
-  drop(pushedAt?: bigint): Promise<void> {
-    return this.#change(pushedAt, () => {
-      if (pushedAt !== undefined && (this.isDropped || pushedAt <= this.timestamp)) return
-      return this.keystore ? this.keystore.drop() : this.#dropped()
+  /** Resolves once the change is also in the state file, or has failed to get there. */
+  #change(change: () => Promise<void> | void): Promise<void> {
+    return this.#serial.run(async () => {
+      if (this.#isClosed) fail('KEY_DESTROYED', 'the agent is closed')
+      await change()
+      await this.#recorder?.settled()
+    })
+  }
+
+  /** The key is copied. With a date it is a peer's push. */
+  install(kesKey: KesSigningKey, certificate: OperationalCertificate, pushedAtMicros?: bigint): Promise<void> {
+    const arrival: Arrival = { source: pushedAtMicros === undefined ? 'handed' : 'pushed', pushedAtMicros }
+    return this.#change(() => {
+      if (this.keystore) return this.keystore[OFFER]({ kesKey, certificate }, arrival)
+      return this.#open({ ...this.#options, kesKey, certificate }, arrival, async () => this.#memory)
+    })
+  }
+
+  drop(pushedAtMicros?: bigint): Promise<void> {
+    return this.#change(() => {
+      if (this.keystore) this.keystore[OFFER_DROP](pushedAtMicros)
+      else if (this.#memory.drop(pushedAtMicros)) this.#dropped()
     })
   }
 
   close(): Promise<void> {
     this.#isClosed = true
-    return this.#serial.run(() => this.keystore?.close())
+    return this.#serial.run(async () => {
+      await this.keystore?.close()
+      await this.#recorder?.settled()
+    })
   }
 }

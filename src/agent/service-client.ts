@@ -24,6 +24,11 @@ import {
 } from './wire.js'
 
 const REDIAL_MS = 1000
+/** An agent pushes right after the handshake, or stays silent because it has no key. */
+const FIRST_WORD_MS = 2000
+/** Dates only rise, so one near the end of its 64 bits would leave no room for the next. */
+const MAX_DATE_MICROS = 2n ** 63n - 1n
+const REFUSALS_BY_CLOCK = ['OPCERT_NOT_YET_VALID', 'OPCERT_EXPIRED', 'KES_CANNOT_REWIND']
 
 /** Dials until it is closed. As in a node, the key stays while the agent is away. */
 export class ServiceClient {
@@ -35,13 +40,20 @@ export class ServiceClient {
   readonly #log: Log
   readonly #closing = new AbortController()
   readonly #stopped: Promise<void>
+  readonly #hasAnswered = new AbortController()
   #socket: Native.KeySocket | undefined
+  #askAgain: NodeJS.Timeout | undefined
 
   constructor(path: string, holder: KeyHolder, log: Log) {
     this.path = path
     this.#holder = holder
     this.#log = log
     this.#stopped = this.#dial()
+  }
+
+  /** Resolves once the agent's first push has been acted on, or it has proved to be away or silent. */
+  async firstWord(): Promise<void> {
+    await sleep(FIRST_WORD_MS, this.#hasAnswered.signal).catch(() => {})
   }
 
   async #dial(): Promise<void> {
@@ -55,6 +67,8 @@ export class ServiceClient {
         this.state = 'down'
         this.failed(cause)
       }
+      this.#hasAnswered.abort()
+      clearInterval(this.#askAgain)
       this.#socket?.close()
       await sleep(REDIAL_MS, signal).catch(() => {})
     }
@@ -75,17 +89,29 @@ export class ServiceClient {
       if (kind !== PUSH.key && kind !== PUSH.drop)
         fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
       const timestamp = Buffer.from(await socket.read(8)).readBigUInt64BE()
-      const isNewer = timestamp > last
-      if (kind === PUSH.drop && isNewer) await this.#holder.drop(timestamp)
-      const result =
-        kind === PUSH.key
-          ? await this.#receiveKey(socket, isNewer ? timestamp : undefined)
-          : isNewer
-            ? RESULT.ok
-            : RESULT.outdated
+      if (timestamp > MAX_DATE_MICROS) fail('INVALID_REPLY', "the push's date is past any real one")
+      const date = timestamp > last ? timestamp : undefined
+      const result = kind === PUSH.key ? await this.#receiveKey(socket, date) : await this.#receiveDrop(date)
       if (result === RESULT.ok) last = timestamp
+      this.#hasAnswered.abort()
       socket.write(bigEndian(result, 4))
     }
+  }
+
+  async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
+    if (timestamp === undefined) return RESULT.outdated
+    await this.#holder.drop(timestamp)
+    return RESULT.ok
+  }
+
+  /** A key that was refused for the clock's sake may be right later, and an agent pushes again only to a new connection. */
+  #askAgainInAnotherPeriod(socket: Native.KeySocket): void {
+    const refusedIn = this.#holder.kesPeriod
+    const hangUpIfDue = async (): Promise<void> => {
+      if (this.#holder.kesPeriod !== refusedIn) socket.close()
+    }
+    clearInterval(this.#askAgain)
+    this.#askAgain = setInterval(() => hangUpIfDue().catch(() => {}), REDIAL_MS)
   }
 
   /** With no timestamp, the push is outdated, and is read only to be thrown away. */
@@ -99,6 +125,7 @@ export class ServiceClient {
         (cause) => {
           this.#log('error', 'pushedKeyRefused', errorDetails(cause))
           this.failed(cause)
+          if (REFUSALS_BY_CLOCK.some((code) => hasCode(cause, code))) this.#askAgainInAnotherPeriod(socket)
           return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
         },
       )

@@ -16,10 +16,21 @@ import {
 } from './wire.js'
 
 const MAX_CONNECTIONS = 64
+/** So that a peer that babbles cannot fill the log. */
+const MAX_LOGGED_REFUSALS = 100
+
+function pushHead(kind: number, micros: bigint): Uint8Array {
+  return concat(Uint8Array.of(kind), bigEndian(micros, 8))
+}
 
 interface Peer {
   socket: Native.KeySocket
   isReady: boolean
+  /** The holder's revision that it was last told of. */
+  toldOf?: number
+  /** The revision for which it was told of the drop before the key. */
+  remindedOf?: number
+  lastMicros: bigint
 }
 
 export class ServiceServer {
@@ -43,7 +54,8 @@ export class ServiceServer {
   async #accept(listener: Native.KeyListener, removeFile: () => void): Promise<void> {
     while (!this.#isClosing) {
       const socket = await listener.accept(this.#accepting).catch(() => undefined)
-      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing) void this.#serve({ socket, isReady: false })
+      if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing)
+        void this.#serve({ socket, isReady: false, lastMicros: -1n })
       else socket?.close()
     }
     removeFile()
@@ -61,10 +73,10 @@ export class ServiceServer {
       peer.isReady = true
       this.#log('info', 'nodeConnected')
       this.#push(peer)
-      for (let answers = 0; ; answers++) {
+      for (let refusals = 0; ; ) {
         const result = await readUint(socket, 4)
-        // Bounded, so that a peer that babbles cannot fill the log.
-        if (result !== RESULT.ok && answers < 100) this.#log('warning', 'pushRefused', { result })
+        if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS) this.#log('warning', 'pushRefused', { result })
+        if (result === RESULT.outdated) this.#remindOfDrop(peer)
       }
     } catch (cause) {
       if (!this.#isClosing) this.#log('info', 'nodeDisconnected', errorDetails(cause))
@@ -77,12 +89,38 @@ export class ServiceServer {
 
   /** A node checks nothing that it is sent. A keystore holds only a key that matches its signed, unexpired certificate. */
   #push(peer: Peer): void {
-    const { keystore, isDropped, timestamp } = this.#holder
+    const { keystore, history, revision, isRecording } = this.#holder
+    if (peer.toldOf === revision) return
+    const { current, droppedAtMicros } = history
     const key = keystore?.keyForNode()
+    if (keystore && key && current && !isRecording) {
+      const head = pushHead(PUSH.key, this.#nextDate(peer, current.atMicros))
+      peer.socket.writeKey(head, handleOf(key), encodeCertificate(keystore.certificate))
+      peer.toldOf = revision
+    } else if (!current && droppedAtMicros !== undefined) {
+      peer.socket.write(pushHead(PUSH.drop, this.#nextDate(peer, droppedAtMicros)))
+      peer.toldOf = revision
+    }
+  }
 
-    const start = (kind: number) => concat(Uint8Array.of(kind), bigEndian(timestamp, 8))
-    if (keystore && key) peer.socket.writeKey(start(PUSH.key), handleOf(key), encodeCertificate(keystore.certificate))
-    else if (isDropped) peer.socket.write(start(PUSH.drop))
+  /** A node refuses a push unless its date is after the last one on the same connection. */
+  #nextDate(peer: Peer, micros: bigint): bigint {
+    peer.lastMicros = micros > peer.lastMicros ? micros : peer.lastMicros + 1n
+    return peer.lastMicros
+  }
+
+  /**
+   * An agent that was away during a drop refuses a lower number that was installed after it. So it is told of that
+   * drop, and then of the key again. A node never gets here, and would refuse the drop for its date.
+   */
+  #remindOfDrop(peer: Peer): void {
+    const { history, revision, keystore } = this.#holder
+    const { current, droppedAtMicros } = history
+    if (!current || droppedAtMicros === undefined || peer.remindedOf === revision || !keystore?.keyForNode()) return
+    peer.remindedOf = revision
+    peer.socket.write(pushHead(PUSH.drop, droppedAtMicros))
+    peer.toldOf = undefined
+    this.#push(peer)
   }
 
   broadcast(): void {

@@ -17,6 +17,7 @@ export interface Command {
   /** The placeholder of its one plain argument, if it has one. */
   operand?: string
   flags: Flags
+  handlesSignals?: boolean
   /** Resolves to false if a check failed. */
   run(args: Arguments): Promise<boolean | undefined>
 }

@@ -46,6 +46,15 @@ export async function withVault<T>(args: Arguments, work: (vault: Vault) => Prom
   return work(vault).finally(() => vault.close())
 }
 
+/** Opens the vault only if one of these names of keys in it is given. */
+export function withVaultIfNamed<T>(
+  args: Arguments,
+  names: (string | undefined)[],
+  work: (vault: Vault | undefined) => Promise<T>,
+): Promise<T> {
+  return names.some((name) => name !== undefined) ? withVault(args, work) : work(undefined)
+}
+
 /** Takes the key from `--TYPE-signing-key-file` or `--TYPE-key-name`, and wipes it after `work`. */
 export async function withSigningKey<Type extends VaultKeyType, T>(
   args: Arguments,
@@ -71,7 +80,8 @@ export function withCredentials<T>(args: Arguments, work: (options: CredentialOp
     opCertFile: source && source !== 'bulk-credentials-file' ? args.need('op-cert-file') : args.get('op-cert-file'),
     poolId: args.get('stake-pool-id'),
   }
-  return source === 'kes-key-name' ? withVault(args, (vault) => work({ ...options, vault })) : work(options)
+  const vaultPasswordFile = args.get('password-file')
+  return withVaultIfNamed(args, [options.kesKeyName], (vault) => work({ ...options, vault, vaultPasswordFile }))
 }
 
 interface KeyClass<Key> {

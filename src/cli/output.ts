@@ -1,9 +1,8 @@
-import { createReadStream } from 'node:fs'
-import { open, realpath, rename, rm, stat } from 'node:fs/promises'
+import { stat } from 'node:fs/promises'
 import { toHex } from '../common/bytes.js'
-import { decodeText, printable } from '../common/text.js'
+import { printable } from '../common/text.js'
+import { writeStream, writeTogether } from '../common/write.js'
 import { explain, fail } from '../errors.js'
-import { writeTogether } from '../keys/files.js'
 import type { Arguments, Flags } from './command.js'
 
 export const JSON_FLAG: Flags = { 'output-json': ['', 'print only JSON on standard output'] }
@@ -22,6 +21,10 @@ export function note(text: string): void {
   process.stderr.write(`${printable(text)}\n`)
 }
 
+export function warn(text: string): void {
+  note(`warning: ${text}`)
+}
+
 /** As cardano-cli indents it. Bytes are hex, and a bigint is a string. */
 export function toJson(value: unknown): string {
   const plain = (_: string, item: unknown) =>
@@ -33,29 +36,8 @@ export function report(args: Arguments, json: unknown, text: string): Promise<vo
   return print(args.has('output-json') ? toJson(json) : text)
 }
 
-/** A result may replace an earlier result, but a slip of the hand must not cost a key. Only the file's start is read. */
-export async function refuseToOverwriteKey(path: string, replaceableType?: string): Promise<void> {
-  const found = await stat(path).catch(() => undefined)
-  if (!found?.isFile() || path.startsWith('/dev/')) return
-  let start = ''
-  try {
-    for await (const piece of createReadStream(path, { end: 8191 })) start += decodeText(piece)
-  } catch (cause) {
-    throw explain(`cannot tell whether ${path} holds a key`, cause)
-  }
-  if (/SigningKey|cardano-kes-vault|"ciphertext"|PRIVATE KEY|^\s*(kes|vrf|pool)_x?sk1/i.test(start)) {
-    fail('FILE_EXISTS', `will not overwrite ${path}, which holds a signing key; choose another name`)
-  }
-  if (start.includes('"cborHex"') && !start.includes(`"${replaceableType}"`)) {
-    fail(
-      'FILE_EXISTS',
-      `will not overwrite ${path}, which holds a key, certificate or counter of another kind; choose another name`,
-    )
-  }
-}
-
+/** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */
 async function requireSpareOutFile(args: Arguments, path: string): Promise<void> {
-  await refuseToOverwriteKey(path)
   const identify = (file: string) =>
     stat(file).then(
       (it) => it.isFile() && `${it.dev} ${it.ino}`,
@@ -73,7 +55,7 @@ export async function deliver(args: Arguments, data: string | Uint8Array, isPriv
   const path = args.get('out-file') ?? '-'
   if (path === '-' || path === '/dev/stdout') return print(data)
   await requireSpareOutFile(args, path)
-  await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, true))
+  await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind'))
 }
 
 /** cardano-cli ends these with no newline. A terminal gets one all the same. */
@@ -89,27 +71,7 @@ export async function deliverStream(args: Arguments, pieces: AsyncIterable<Uint8
     return
   }
   await requireSpareOutFile(args, named)
-  const isPipe = (await stat(named).catch(() => undefined))?.isFile() === false
-  const path = isPipe ? named : await realpath(named).catch(() => named)
-  const partial = isPipe ? path : `${path}.${process.pid}.tmp`
-  const failed = (cause: unknown) => Promise.reject(explain(`cannot write ${named}`, cause))
-  const file = await open(partial, isPipe ? 'w' : 'wx').catch(failed)
-  const interrupted = (signal: NodeJS.Signals) =>
-    void rm(partial, { force: true }).finally(() => process.kill(process.pid, signal))
-  if (!isPipe) process.once('SIGINT', interrupted).once('SIGTERM', interrupted)
-  try {
-    for await (const piece of pieces) await file.writeFile(piece).catch(failed)
-    if (!isPipe)
-      await file
-        .sync()
-        .then(() => file.close())
-        .then(() => rename(partial, path))
-        .catch(failed)
-  } finally {
-    await file.close()
-    if (!isPipe) await rm(partial, { force: true })
-    process.off('SIGINT', interrupted).off('SIGTERM', interrupted)
-  }
+  await writeStream(named, pieces)
 }
 
 const BAR_WIDTH = 30

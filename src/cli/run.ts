@@ -16,6 +16,7 @@ import { vaultCommands } from './commands/vault.js'
 import { verifyChain } from './commands/verify-chain.js'
 import { NETWORK_FLAGS } from './network-flags.js'
 import { note, print, toJson } from './output.js'
+import { putOffSignalsWhileWriting } from './signals.js'
 
 const COMMANDS: Command[] = [
   ...[kesSign, kesVerify, keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter, issueOpCert],
@@ -73,6 +74,7 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
         : overview(family.length > 0 ? family : COMMANDS),
     )
   if (wantsHelp) return true
+  if (!command?.handlesSignals) putOffSignalsWhileWriting()
   if (command)
     return command.run(
       new Arguments(

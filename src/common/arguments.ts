@@ -94,6 +94,18 @@ export function requireInstance<T>(value: unknown, name: string, type: { prototy
   return isInstance ? (value as T) : refuse(name, `a ${type.name}`, value)
 }
 
+export function requireAtMostOneOf<T extends object>(options: T, ...names: (keyof T & string)[]): void {
+  if (names.filter((name) => options[name] !== undefined).length > 1) {
+    fail('INVALID_ARGUMENT', `give at most one of ${names.join(', ')}`)
+  }
+}
+
+export function requireOneOf<T extends object>(options: T, ...names: (keyof T & string)[]): void {
+  if (names.filter((name) => options[name] !== undefined).length !== 1) {
+    fail('INVALID_ARGUMENT', `give exactly one of ${names.join(', ')}`)
+  }
+}
+
 /** Applies `check` unless the value is absent. */
 export function optional<T, R>(value: T | undefined, check: (value: T) => R): R | undefined {
   return value === undefined ? undefined : check(value)

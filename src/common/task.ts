@@ -95,17 +95,34 @@ export function timeoutOf(timeoutMs: number | undefined): number {
   return requireInteger(timeoutMs ?? 10_000, 'timeoutMs', 1, 2 ** 31 - 1)
 }
 
+/** Stops waiting for work that cannot itself be stopped. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(abortError(signal))
+    signal.addEventListener('abort', abort)
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
+  })
+}
+
+/** `spentMs` of the time-out have gone already, in a queue. */
+export interface TimeoutOptions extends AbortOptions {
+  spentMs?: number
+}
+
 /** Gives `work` a signal that fires on the caller's, or after the time-out, and names which it was. */
 export async function withTimeout<T>(
   what: string,
   timeoutMs: number,
-  options: AbortOptions,
+  options: TimeoutOptions,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const outer = signalOf(options)
   const controller = new AbortController()
   const abort = () => controller.abort()
-  const timer = setTimeout(abort, timeoutMs)
+  const leftMs = timeoutMs - (options.spentMs ?? 0)
+  const timer = setTimeout(abort, Math.max(leftMs, 0))
+  if (leftMs <= 0) abort()
   outer?.addEventListener('abort', abort)
   try {
     return await work(controller.signal)

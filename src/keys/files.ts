@@ -8,6 +8,7 @@ import {
   requireString,
 } from '../common/arguments.js'
 import { type AbortOptions, runTask } from '../common/task.js'
+import { writeTogether } from '../common/write.js'
 import { type Native, native } from '../native/index.js'
 
 /** Who besides its owner may have access to a secret file: nobody, its group for reading, or anyone. */
@@ -25,8 +26,8 @@ export interface WriteOptions {
   format?: 'envelope' | 'bech32'
   /** Default: the one that cardano-cli writes. */
   description?: string
-  /** Replace a file that is already there. */
-  overwrite?: boolean
+  /** Replace a file that is already there. With `'same-kind'`, a KES key replaces only a KES key, and so on. */
+  overwrite?: boolean | 'same-kind'
 }
 
 export function permissionsOf(options: ReadKeyOptions): FilePermissions {
@@ -45,6 +46,11 @@ export function formatOf(options: WriteOptions): Native.Format {
   }
 }
 
+export function overwriteOf({ overwrite }: WriteOptions): Native.Overwrite {
+  if (overwrite === 'same-kind') return overwrite
+  return requireFlag(overwrite, 'overwrite') ? 'anything' : 'never'
+}
+
 export function readPublic(
   path: string,
   kind: Native.PublicKind,
@@ -55,17 +61,6 @@ export function readPublic(
 
 export function parsePublic(text: string | Uint8Array, kind: Native.PublicKind): Native.PublicFile {
   return native.parsePublic(typeof text === 'string' ? Buffer.from(text) : requireBytes(text, 'text'), kind)
-}
-
-/** Writes the files that `plan` adds, in that order, once all are safely on disk under other names. */
-export async function writeTogether(plan: (files: Native.FileSet) => void): Promise<void> {
-  const files = new native.FileSet()
-  try {
-    plan(files)
-    await files.write()
-  } finally {
-    files.clear()
-  }
 }
 
 /** What verification keys, certificates and counters share: a file in cardano-cli's form. */
@@ -85,10 +80,5 @@ export abstract class PublicFile {
 }
 
 export function addPublic(files: Native.FileSet, path: string, value: PublicFile, options: WriteOptions): void {
-  files.add(
-    requirePath(path, 'path'),
-    value.format(formatOf(options)),
-    false,
-    requireFlag(options.overwrite, 'overwrite'),
-  )
+  files.add(requirePath(path, 'path'), value.format(formatOf(options)), false, overwriteOf(options))
 }

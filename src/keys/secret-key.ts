@@ -1,8 +1,9 @@
 import { refuse, requireBytes, requireFlag, requirePath } from '../common/arguments.js'
 import { toHex } from '../common/bytes.js'
 import { runTask } from '../common/task.js'
+import { writeTogether } from '../common/write.js'
 import { type Native, native } from '../native/index.js'
-import { formatOf, permissionsOf, type ReadKeyOptions, type WriteOptions, writeTogether } from './files.js'
+import { formatOf, overwriteOf, permissionsOf, type ReadKeyOptions, type WriteOptions } from './files.js'
 
 /** How a signing key is written. The file is owner-only from its first byte. */
 export interface WriteKeyOptions extends WriteOptions {
@@ -44,13 +45,7 @@ export function parseKey(text: string | Uint8Array, request: KeyRequest): Native
 export function addKey(files: Native.FileSet, path: string, key: SecretKey, options: WriteKeyOptions): void {
   const format = formatOf(options)
   const allowEvolved = requireFlag(options.allowEvolved, 'allowEvolved')
-  files.addKey(
-    requirePath(path, 'path'),
-    handleOf(key),
-    format,
-    allowEvolved,
-    requireFlag(options.overwrite, 'overwrite'),
-  )
+  files.addKey(requirePath(path, 'path'), handleOf(key), format, allowEvolved, overwriteOf(options))
 }
 
 /** What all signing keys share. The secret lives in native memory that is locked, left out of core dumps, and wiped. */

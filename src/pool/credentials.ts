@@ -1,6 +1,17 @@
 // Where a pool's credentials come from, and the checks that make them a set.
+
+import { stat } from 'node:fs/promises'
 import { VrfSigningKey } from '../chain/vrf.js'
-import { optional, requireInstance, requireObject, requirePath, requireString } from '../common/arguments.js'
+import {
+  optional,
+  requireAtMostOneOf,
+  requireInstance,
+  requireObject,
+  requireOneOf,
+  requirePath,
+  requireString,
+} from '../common/arguments.js'
+import { settleWrites } from '../common/write.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate } from '../kes/certificate.js'
 import { copyOfKesKey, KesSigningKey } from '../kes/signing-key.js'
@@ -9,6 +20,7 @@ import { canonicalPoolId } from '../keys/pool-id.js'
 import { handleOf } from '../keys/secret-key.js'
 import { native } from '../native/index.js'
 import { Vault } from '../vault/vault.js'
+import { nameInUse } from './vault-rotation.js'
 
 /** Give each of the KES key, the certificate and the optional VRF key in one way. Key objects are copied, so destroy yours. */
 export interface CredentialOptions {
@@ -24,6 +36,8 @@ export interface CredentialOptions {
   vrfKeyName?: string
   /** It stays yours to close, and must be unlocked for a reload or a write-back. */
   vault?: Vault
+  /** A file with the vault's password. A reload that finds the vault locked, as after a change of password, reads it. */
+  vaultPasswordFile?: string
   /** The node's bulk credentials file, in place of all the above. */
   bulkFile?: string
   /** The pool that the credentials must be of. It picks one out of a bulk file. */
@@ -36,6 +50,8 @@ export interface Credentials {
   kesKey: KesSigningKey
   certificate: OperationalCertificate
   vrfKey?: VrfSigningKey
+  /** When the certificate's file was written, in POSIX milliseconds. */
+  writtenAtMs?: number
 }
 
 export function destroyKeys(credentials: Partial<Credentials>): void {
@@ -50,14 +66,9 @@ export function filesOf(options: CredentialOptions): string[] {
 }
 
 function requireSources(options: CredentialOptions): void {
-  const sources = (isNeeded: boolean, ...names: (keyof CredentialOptions)[]) => {
-    const given = names.filter((name) => options[name] !== undefined).length
-    if (given > 1 || (isNeeded && given === 0))
-      fail('INVALID_ARGUMENT', `give ${isNeeded ? 'exactly' : 'at most'} one of ${names.join(', ')}`)
-  }
-  sources(true, 'kesKeyFile', 'kesKey', 'kesKeyName', 'bulkFile')
-  sources(true, 'opCertFile', 'certificate', 'bulkFile')
-  sources(false, 'vrfKeyFile', 'vrfKey', 'vrfKeyName', 'bulkFile')
+  requireOneOf(options, 'kesKeyFile', 'kesKey', 'kesKeyName', 'bulkFile')
+  requireOneOf(options, 'opCertFile', 'certificate', 'bulkFile')
+  requireAtMostOneOf(options, 'vrfKeyFile', 'vrfKey', 'vrfKeyName', 'bulkFile')
 }
 
 async function loadFromBulk(
@@ -85,6 +96,11 @@ async function loadFromBulk(
   )
 }
 
+/** Loading needs no writable folder, so a failure here is left for the cross-checks to show. */
+async function settleInterruptedRotation({ opCertFile, kesKeyFile }: CredentialOptions): Promise<void> {
+  await settleWrites([opCertFile, kesKeyFile]).catch(() => {})
+}
+
 async function loadParts(options: CredentialOptions, loaded: Partial<Credentials>): Promise<void> {
   const vault = () => requireInstance(options.vault, 'vault', Vault)
   const reading = { filePermissions: permissionsOf(options) }
@@ -96,10 +112,12 @@ async function loadParts(options: CredentialOptions, loaded: Partial<Credentials
   loaded.certificate = optional(options.certificate, (value) =>
     requireInstance(value, 'certificate', OperationalCertificate),
   )
+  await settleInterruptedRotation(options)
   loaded.certificate ??= await OperationalCertificate.fromFile(requirePath(options.opCertFile, 'opCertFile'))
   if (options.kesKeyName !== undefined || options.vrfKeyName !== undefined) await vault().refresh()
+  const { certificate } = loaded
   loaded.kesKey ??= await optional(options.kesKeyName, (name) =>
-    vault().loadKey(requireString(name, 'kesKeyName'), 'kes'),
+    vault().loadKey(nameInUse(vault(), requireString(name, 'kesKeyName'), certificate), 'kes'),
   )
   loaded.kesKey ??= await KesSigningKey.fromFile(requirePath(options.kesKeyFile, 'kesKeyFile'), reading)
   loaded.vrfKey ??= await optional(options.vrfKeyName, (name) =>
@@ -124,14 +142,20 @@ function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSign
   const [wanted, found] = [certificate.kesVerificationKey, kesKey.verificationKey].map((key) => key.toJSON())
   fail(
     'KES_KEY_MISMATCH',
-    `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation`,
+    `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation, or run check if a rotation was interrupted`,
   )
+}
+
+async function writtenAtMs(path: string | undefined): Promise<number | undefined> {
+  const found = await optional(path, (file) => stat(file).catch(() => undefined))
+  return found?.isFile() ? Math.floor(found.mtimeMs) : undefined
 }
 
 /** A checked set, whose keys the caller owns. */
 export async function loadCredentials(options: CredentialOptions): Promise<Credentials> {
   requireSources(requireObject(options, 'options'))
   const poolId = optional(options.poolId, canonicalPoolId)
+  optional(options.vaultPasswordFile, (path) => requirePath(path, 'vaultPasswordFile'))
   const loaded: Partial<Credentials> = {}
   try {
     if (options.bulkFile === undefined) await loadParts(options, loaded)
@@ -140,7 +164,7 @@ export async function loadCredentials(options: CredentialOptions): Promise<Crede
     requireSignedCertificate(certificate)
     requireMatchingKey(certificate, kesKey)
     if (poolId) requirePool(certificate, poolId)
-    return loaded as Credentials
+    return { ...(loaded as Credentials), writtenAtMs: await writtenAtMs(options.opCertFile ?? options.bulkFile) }
   } catch (error) {
     destroyKeys(loaded)
     throw error

@@ -9,7 +9,7 @@ export class EvolvingKey {
   readonly #lifetime: number
   #ahead: KesSigningKey | undefined
 
-  constructor(key: KesSigningKey, certificate: OperationalCertificate, lifetime: number) {
+  constructor(key: KesSigningKey | undefined, certificate: OperationalCertificate, lifetime: number) {
     this.kept = key
     this.certificate = certificate
     this.#lifetime = lifetime

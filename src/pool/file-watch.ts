@@ -1,6 +1,5 @@
 import { stat } from 'node:fs/promises'
 import { sleep } from '../common/task.js'
-import { fail } from '../errors.js'
 
 const POLL_MS = 500
 const SETTLE_MS = 100
@@ -17,14 +16,6 @@ export async function fingerprintOf(paths: string[]): Promise<string> {
       () => 'absent',
     )
   return (await Promise.all(paths.map(describe))).join()
-}
-
-/** A pipe has given what it had, and reading it again would wait for ever. */
-export async function refusePipes(paths: string[]): Promise<void> {
-  for (const path of paths) {
-    if ((await stat(path).catch(() => undefined))?.isFile() === false)
-      fail('INVALID_ARGUMENT', `cannot reload ${path}, which is not a regular file`)
-  }
 }
 
 interface Watch {

@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os'
 import * as timers from 'node:timers'
 import { markAsUntransferable } from 'node:worker_threads'
-import { fail, Overloaded } from '../errors.js'
+import { requireInteger } from '../common/arguments.js'
+import { fail, overloaded } from '../errors.js'
 import type { Packed } from '../kes/messages.js'
 import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
 import type { KesSignature, KesSignatures } from './signer.js'
@@ -11,13 +12,43 @@ const { setImmediate } = timers
 
 /** Small enough that results are handed out while the next batch is being signed. */
 const MAX_BATCH = 256
-const MAX_QUEUED_BYTES = 64 << 20
+/** A batch is closed once it has this many bytes. */
+const FULL_BATCH_BYTES = 1 << 20
+export const MAX_QUEUED_BYTES = 64 << 20
+
+/** Signs a batch. `sinceMs` is when its first call was made, by `performance.now()`. */
+export type SignBatch = (messages: Packed, sinceMs: number) => Promise<KesSignatures>
+
+interface GathererOptions {
+  /** Batches at once. By default one core is left to the event loop, which otherwise waits milliseconds for its turn. */
+  mostRunning?: number
+  /** Whether a batch's failure may be due to its size or to one message, so that its halves are tried apart. */
+  isWorthSplitting?: (error: unknown) => boolean
+}
+
+export function maxQueueOf(maxQueue: number | undefined): number {
+  return requireInteger(maxQueue ?? 65_536, 'maxQueue', 1)
+}
 
 interface Group {
   data: Uint8Array
   offsets: Uint32Array
   size: number
+  sinceMs: number
   waiting: { resolve(result: KesSignature): void; reject(error: unknown): void }[]
+}
+
+/** The calls from `start` up to `end`, as a group of their own. */
+function partOf({ data, offsets, sinceMs, waiting }: Group, start: number, end: number): Group {
+  const firstByte = offsets[start] as number
+  const endByte = offsets[end] as number
+  return {
+    data: data.subarray(firstByte, endByte),
+    offsets: offsets.slice(start, end + 1).map((offset) => offset - firstByte),
+    size: endByte - firstByte,
+    sinceMs,
+    waiting: waiting.slice(start, end),
+  }
 }
 
 /**
@@ -26,10 +57,10 @@ interface Group {
  * a backlog of tiny ones would be signed on this thread, back to back.
  */
 export class Gatherer {
-  readonly #signBatch: (messages: Packed) => Promise<KesSignatures>
+  readonly #signBatch: SignBatch
   readonly #maxQueued: number
-  /** One core is left to the event loop, which otherwise waits milliseconds for its turn. */
-  readonly #mostRunning = Math.max(availableParallelism() - 1, 1)
+  readonly #mostRunning: number
+  readonly #isWorthSplitting: (error: unknown) => boolean
   /** Full groups only. */
   readonly #backlog: Group[] = []
   #running = 0
@@ -37,29 +68,32 @@ export class Gatherer {
   #queued = 0
   #queuedBytes = 0
 
-  constructor(signBatch: (messages: Packed) => Promise<KesSignatures>, maxQueued: number) {
+  constructor(signBatch: SignBatch, maxQueued: number, options: GathererOptions = {}) {
     this.#signBatch = signBatch
     this.#maxQueued = maxQueued
+    this.#mostRunning = options.mostRunning ?? Math.max(availableParallelism() - 1, 1)
+    this.#isWorthSplitting = options.isWorthSplitting ?? (() => false)
   }
 
   /** Copies the message at once. `check` sees the copy, which nothing else can change, and may throw. */
-  add(message: Uint8Array, check: (copy: Uint8Array) => void): Promise<KesSignature> {
+  add(message: Uint8Array, check?: (copy: Uint8Array) => void): Promise<KesSignature> {
     const { length } = message
     if (length > MAX_QUEUED_BYTES)
       fail('LIMIT_EXCEEDED', `sign takes a message of at most ${MAX_QUEUED_BYTES} bytes; use signBatch`)
     if (this.#queued >= this.#maxQueued || this.#queuedBytes + length > MAX_QUEUED_BYTES) {
-      throw new Overloaded(`the signing queue is full, at ${this.#maxQueued} messages or ${MAX_QUEUED_BYTES} bytes`)
+      throw overloaded(`the signing queue is full, at ${this.#maxQueued} messages or ${MAX_QUEUED_BYTES} bytes`)
     }
     const group = this.#groupWithRoom(length)
     group.data.set(message, group.size)
     // Only a CBOR list can be a header's body.
-    if ((group.data[group.size] ?? 0) >> 5 === 4) check(group.data.subarray(group.size, group.size + length))
+    if ((group.data[group.size] ?? 0) >> 5 === 4) check?.(group.data.subarray(group.size, group.size + length))
     group.size += length
     group.offsets[group.waiting.length + 1] = group.size
     this.#queued++
     this.#queuedBytes += length
     return new Promise((resolve, reject) => {
-      if (group.waiting.push({ resolve, reject }) === MAX_BATCH) this.#seal()
+      group.waiting.push({ resolve, reject })
+      if (group.waiting.length === MAX_BATCH || group.size >= FULL_BATCH_BYTES) this.#seal()
     })
   }
 
@@ -69,6 +103,7 @@ export class Gatherer {
         data: new Uint8Array(Math.max(length, 1024)),
         offsets: new Uint32Array(MAX_BATCH + 1),
         size: 0,
+        sinceMs: performance.now(),
         waiting: [],
       }
       this.#sealAfterTurn()
@@ -102,35 +137,48 @@ export class Gatherer {
     else this.#backlog.push(group)
   }
 
-  #start({ data, offsets, size, waiting }: Group): void {
+  #start(group: Group): void {
+    const { data, offsets, size, sinceMs, waiting } = group
+    const count = waiting.length
     this.#running++
-    const release = () => {
-      this.#running--
-      this.#queued -= waiting.length
-      this.#queuedBytes -= size
-      const next = this.#backlog.shift()
-      if (next) this.#start(next)
-      else if (this.#group) this.#sealAfterTurn()
-    }
-    this.#signBatch({
-      data: data.subarray(0, size),
-      layout: offsets.subarray(0, waiting.length + 1),
-      count: waiting.length,
-      isPrivate: true,
-    }).then(
-      ({ signatures, kesPeriod, evolution, certificate }) => {
-        release()
-        // Views, since an array for each costs pauses in the collector. Posting one must not empty the others.
-        markAsUntransferable(signatures.buffer)
-        waiting.forEach(({ resolve }, index) => {
-          const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
-          resolve({ signature, kesPeriod, evolution, certificate })
-        })
-      },
-      (error) => {
-        release()
-        for (const { reject } of waiting) reject(error)
-      },
+    const messages = { data: data.subarray(0, size), layout: offsets.subarray(0, count + 1), count, isPrivate: true }
+    this.#signBatch(messages, sinceMs).then(
+      (signed) => this.#handOut(group, signed),
+      (error) => this.#fail(group, error),
     )
+  }
+
+  #handOut(group: Group, { signatures, kesPeriod, evolution, certificate }: KesSignatures): void {
+    this.#dequeue(group)
+    this.#startNext()
+    // Views, since an array for each costs pauses in the collector. Posting one must not empty the others.
+    markAsUntransferable(signatures.buffer)
+    group.waiting.forEach(({ resolve }, index) => {
+      const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
+      resolve({ signature, kesPeriod, evolution, certificate })
+    })
+  }
+
+  #fail(group: Group, error: unknown): void {
+    const count = group.waiting.length
+    if (count > 1 && this.#isWorthSplitting(error)) {
+      const half = Math.ceil(count / 2)
+      this.#backlog.unshift(partOf(group, 0, half), partOf(group, half, count))
+    } else {
+      this.#dequeue(group)
+      for (const { reject } of group.waiting) reject(error)
+    }
+    this.#startNext()
+  }
+
+  #dequeue({ waiting, size }: Group): void {
+    this.#queued -= waiting.length
+    this.#queuedBytes -= size
+  }
+
+  #startNext(): void {
+    this.#running--
+    for (const next of this.#backlog.splice(0, Math.max(this.#mostRunning - this.#running, 0))) this.#start(next)
+    if (this.#group && this.#running < this.#mostRunning) this.#sealAfterTurn()
   }
 }

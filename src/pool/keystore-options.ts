@@ -5,6 +5,7 @@ import type { OperationalCertificate } from '../kes/certificate.js'
 import { clockOf } from '../time/instant.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
 import type { CredentialOptions } from './credentials.js'
+import { maxQueueOf } from './gatherer.js'
 import type { ClockMove } from './period-clock.js'
 import type { SigningContext } from './signer.js'
 import type { KesStatus } from './status.js'
@@ -70,7 +71,22 @@ export interface KeystoreHealth {
   signatures: number
 }
 
-export function checkSettings(options: PoolKeystoreOptions) {
+/** The settings, with every default filled in. */
+export interface CheckedSettings {
+  network: Network
+  now: () => number
+  threads: number | undefined
+  allowHeaders: boolean
+  standby: boolean
+  thresholds: [ExpiryLevel, number][]
+  maxPeriodJump: number
+  maxQueue: number
+  reloadOnSighup: boolean
+  watchFiles: boolean
+  writeBack: boolean
+}
+
+export function checkSettings(options: PoolKeystoreOptions): CheckedSettings {
   const thresholds = requireObject(requireObject(options, 'options').thresholds ?? {}, 'thresholds')
   const threshold = (level: ExpiryLevel, periods: number): [ExpiryLevel, number] => [
     level,
@@ -84,7 +100,7 @@ export function checkSettings(options: PoolKeystoreOptions) {
     standby: requireFlag(options.standby, 'standby'),
     thresholds: [threshold('info', 14), threshold('warning', 7), threshold('critical', 1)],
     maxPeriodJump: requireInteger(options.maxPeriodJump ?? 1, 'maxPeriodJump', 1),
-    maxQueue: requireInteger(options.maxQueue ?? 65_536, 'maxQueue', 1),
+    maxQueue: maxQueueOf(options.maxQueue),
     reloadOnSighup: requireFlag(options.reloadOnSighup, 'reloadOnSighup'),
     watchFiles: requireFlag(options.watchFiles, 'watchFiles'),
     writeBack: requireFlag(options.writeBack, 'writeBack', true),

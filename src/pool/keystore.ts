@@ -1,23 +1,27 @@
+// The keystore's public face. `custody.ts` holds its keys, and `succession.ts` decides which key wins.
 import { EventEmitter } from 'node:events'
-import { resolve } from 'node:path'
 import { signHeader } from '../chain/header.js'
 import type { VrfSigningKey } from '../chain/vrf.js'
 import { requireBytes, requireObject } from '../common/arguments.js'
 import { emitSafely } from '../common/events.js'
 import { Serial, type TaskOptions } from '../common/task.js'
-import { asOurs, CardanoKesError, fail } from '../errors.js'
+import { asOurs, type CardanoKesError, fail } from '../errors.js'
 import type { OperationalCertificate } from '../kes/certificate.js'
 import { refuseHeaderBody } from '../kes/header-guard.js'
 import { type Messages, type Packed, pack } from '../kes/messages.js'
-import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { type KesSigningKey, signPacked } from '../kes/signing-key.js'
 import { lifetimeOf, type Network } from '../time/network.js'
 import { LONGEST_WAIT_MS } from '../time/slot-clock.js'
+import type { Vault } from '../vault/vault.js'
+import { Announcer } from './announcer.js'
+import { CredentialSource } from './credential-source.js'
 import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from './credentials.js'
-import { EvolvingKey } from './evolving-key.js'
-import { fingerprintOf, refusePipes, watchFiles } from './file-watch.js'
+import { type Arrival, Custody } from './custody.js'
+import { fingerprintOf, watchFiles } from './file-watch.js'
 import { Gatherer } from './gatherer.js'
+import { KeyMemory } from './key-memory.js'
 import {
+  type CheckedSettings,
   checkSettings,
   type KeystoreHealth,
   type PoolKeystoreEvents,
@@ -25,23 +29,22 @@ import {
 } from './keystore-options.js'
 import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
-import { requireSuccessor } from './rotation.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
-import { type KesStatus, kesStatus, windowError } from './status.js'
+import type { KesStatus } from './status.js'
 import { WriteBack } from './write-back.js'
 
 /** Up to this, a gathered batch is signed sooner than another thread could be woken. */
 const INLINE = { messages: 32, bytes: 16 << 10 }
 
-/** What a reload reads again: paths that outlast a change of folder, and no key object. */
-function reloadable(options: CredentialOptions): CredentialOptions {
-  const kept = { ...options, kesKey: undefined, vrfKey: undefined }
-  for (const name of ['kesKeyFile', 'opCertFile', 'vrfKeyFile', 'bulkFile'] as const) {
-    const path = options[name]
-    if (typeof path === 'string') kept[name] = resolve(path)
-  }
-  return kept
-}
+/**
+ * The methods for an agent, which can say where a key has come from. Symbols keep them out of a program's reach.
+ * @internal
+ */
+export const OPEN_WITH_MEMORY = Symbol('openWithMemory')
+/** @internal */
+export const OFFER = Symbol('offer')
+/** @internal */
+export const OFFER_DROP = Symbol('offerDrop')
 
 /**
  * A pool's credentials, open for months. It signs only inside the certificate's window and always at the clock's
@@ -53,56 +56,73 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   readonly network: Network
   /** Signs, and can do nothing else. */
   readonly kesSigner: KesSigner = Object.freeze({ sign: this.sign.bind(this), signBatch: this.signBatch.bind(this) })
-  readonly #settings: ReturnType<typeof checkSettings>
-  readonly #sources: CredentialOptions
+  readonly #settings: CheckedSettings
+  readonly #source: CredentialSource
   readonly #clock: PeriodClock
+  readonly #custody: Custody
+  readonly #writeBack: WriteBack
+  readonly #announcer: Announcer
   readonly #gatherer: Gatherer
   readonly #changes = new Serial()
   readonly #inFlight = new Set<Promise<unknown>>()
-  #key: EvolvingKey
-  #vrfKey: VrfSigningKey | undefined
-  #writeBack: WriteBack | undefined
-  #fingerprint = ''
-  /** The once-only events that this certificate has had. */
-  #announced = new Set<string>()
+  /** The clock's position when the key was last brought to it. */
   #followed: string | undefined
   #standby: boolean
   #signatures = 0
   #drops = 0
-  /** Whether the key in use was handed to `reload`, and so may exist nowhere else. */
-  #isHandedOver = false
   #running: AbortController | undefined
   #closing: Promise<void> | undefined
 
   private constructor(
     options: PoolKeystoreOptions,
-    settings: ReturnType<typeof checkSettings>,
-    credentials: Credentials,
+    settings: CheckedSettings,
+    certificate: OperationalCertificate,
+    memory: KeyMemory,
   ) {
     super()
+    this.poolId = certificate.poolId
+    this.network = settings.network
     this.#settings = settings
-    this.#sources = reloadable(options)
-    this.network = this.#settings.network
-    this.poolId = credentials.certificate.poolId
-    this.#standby = this.#settings.standby
-    this.#clock = new PeriodClock(this.network, this.#settings.now, this.#settings.maxPeriodJump)
-    this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), this.#settings.maxQueue)
-    this.#key = this.#adopt(credentials, options)
+    this.#standby = settings.standby
+    this.#source = new CredentialSource(options)
+    this.#clock = new PeriodClock(this.network, settings.now, settings.maxPeriodJump)
+    this.#custody = new Custody(certificate, this.network, this.#clock, memory)
+    this.#announcer = new Announcer(this, settings.thresholds)
+    this.#writeBack = new WriteBack(this.#clock, lifetimeOf(this.network), (error) =>
+      emitSafely(this, 'writeBackFailed', error),
+    )
+    this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), settings.maxQueue)
   }
 
   /** Loads and cross-checks the credentials. A certificate outside its window opens, and says so in `status()`. */
   static async open(options: PoolKeystoreOptions): Promise<PoolKeystore> {
+    return PoolKeystore[OPEN_WITH_MEMORY](options, { source: 'opened' }, async () => {
+      return new KeyMemory(checkSettings(options).now)
+    })
+  }
+
+  /**
+   * For an agent, which remembers what came before. Files that are refused leave the keystore open with no key.
+   * @internal
+   */
+  static async [OPEN_WITH_MEMORY](
+    options: PoolKeystoreOptions,
+    arrival: Arrival,
+    recall: (poolId: string) => Promise<KeyMemory>,
+  ): Promise<PoolKeystore> {
     const settings = checkSettings(options)
-    // Taken first, so that a change during loading is seen later.
     const fingerprint = settings.watchFiles ? await fingerprintOf(filesOf(options)) : ''
     const credentials = await loadCredentials(options)
+    const { certificate } = credentials
     try {
-      const keystore = new PoolKeystore(options, settings, credentials)
-      keystore.#fingerprint = fingerprint
-      await keystore.#writeBack?.settled()
-      // Nobody could listen yet.
-      const error = keystore.#writeBack?.error
-      if (error) setImmediate(() => keystore.#writeBack?.error && emitSafely(keystore, 'writeBackFailed', error))
+      const memory = await recall(certificate.poolId)
+      const keystore = new PoolKeystore(options, settings, certificate, memory)
+      if (arrival.source === 'opened') keystore.#custody.openWith(credentials)
+      else keystore.#custody.offer(credentials, arrival)
+      keystore.#source.fingerprintInUse = fingerprint
+      // If the key has since been given another certificate, this one's evolutions are not the stored key's.
+      const isReissued = keystore.withheld && memory.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
+      if (!isReissued) await keystore.#startWriteBack()
       return keystore
     } catch (error) {
       destroyKeys(credentials)
@@ -110,84 +130,72 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     }
   }
 
-  /** Takes the keys over. Nothing changes unless the KES key could be brought to the clock. */
-  #adopt({ kesKey, certificate, vrfKey }: Credentials, { vault, kesKeyName }: CredentialOptions): EvolvingKey {
-    const key = new EvolvingKey(kesKey, certificate, lifetimeOf(this.network))
-    key.follow(this.#clock.period, this.#clock.safePeriod)
-    if (vrfKey) {
-      this.#vrfKey?.destroy()
-      this.#vrfKey = vrfKey
+  async #startWriteBack(): Promise<void> {
+    await this.#writeBackTo(undefined)
+    // Nobody could listen yet.
+    const reportLate = (): void => {
+      if (this.#writeBack.error) emitSafely(this, 'writeBackFailed', this.#writeBack.error)
     }
-    const report = (error: CardanoKesError) => emitSafely(this, 'writeBackFailed', error)
-    const writesBack = vault && kesKeyName !== undefined && this.#settings.writeBack
-    this.#writeBack = writesBack
-      ? new WriteBack(
-          vault,
-          Math.min(lifetimeOf(this.network), CARDANO_EVOLUTIONS - 1),
-          kesKey.verificationKey.bytes,
-          report,
-        )
-      : undefined
-    this.#requestWriteBack(certificate, false)
-    return key
+    if (this.#writeBack.error) setImmediate(reportLate)
   }
 
-  #requestWriteBack(certificate: OperationalCertificate, acceptJump: boolean): void {
-    this.#writeBack?.request(this.#clock.safePeriod - certificate.startKesPeriod, acceptJump)
+  /** A key that comes without a vault may still be stored in the keystore's own. */
+  #writeBackTo(givenVault: Vault | undefined): Promise<void> {
+    const { vault: ownVault, kesKeyName } = this.#source.options
+    const vault = givenVault ?? (kesKeyName === undefined ? undefined : ownVault)
+    if (vault && this.#settings.writeBack) this.#writeBack.follow(vault, this.certificate)
+    return this.#writeBack.settled()
   }
 
   /** The certificate in use. */
   get certificate(): OperationalCertificate {
-    return this.#key.certificate
+    return this.#custody.certificate
+  }
+
+  /**
+   * Why the key that it was opened with is not in use.
+   * @internal
+   */
+  get withheld(): CardanoKesError | undefined {
+    return this.#custody.withheld
   }
 
   /** Present if a VRF key was given. It follows reloads, and refuses in standby. */
   get vrfSigner(): VrfSigner | undefined {
-    const current = () => this.#vrfKey as VrfSigningKey
-    const active = () => {
+    if (!this.#custody.vrfKey) return undefined
+    const current = (): VrfSigningKey => this.#custody.vrfKey as VrfSigningKey
+    const active = (): VrfSigningKey => {
       this.#requireActive()
       return current()
     }
-    return (
-      this.#vrfKey && {
-        get verificationKey() {
-          return current().verificationKey
-        },
-        prove: (input) => active().prove(input),
-        proveBatch: async (inputs, options) => active().proveBatch(inputs, options),
-        proveOwnership: (challenge) => active().proveOwnership(challenge),
-      }
-    )
+    return {
+      get verificationKey() {
+        return current().verificationKey
+      },
+      prove: (input) => active().prove(input),
+      proveBatch: async (inputs, options) => active().proveBatch(inputs, options),
+      proveOwnership: (challenge) => active().proveOwnership(challenge),
+    }
   }
 
   /** Brings the key to the clock. Listeners are told only once the state is whole, as they may call back in. */
   #follow(): void {
     const move = this.#clock.read()
-    const [key, { period, safePeriod }] = [this.#key, this.#clock]
-    const position = `${period} ${safePeriod}`
+    const { period: kesPeriod, safePeriod } = this.#clock
+    const position = `${kesPeriod} ${safePeriod}`
     if (position === this.#followed || this.#closing) return
-    const before = key.current?.evolution ?? Infinity
-    key.follow(period, safePeriod)
+    const custody = this.#custody
+    const before = custody.signingKey?.evolution ?? Infinity
+    custody.follow()
     this.#followed = position
-    this.#requestWriteBack(key.certificate, false)
-    const [status, evolution] = [this.#status(), key.current?.evolution ?? -1]
-    const isFirst = (name: string) => this.#key === key && !this.#announced.has(name) && this.#announced.add(name)
+    this.#writeBack.request()
+    const status = custody.status()
+    const evolution = custody.signingKey?.evolution ?? -1
     if (move) emitSafely(this, 'clockMoved', move)
-    if (evolution > before) emitSafely(this, 'evolved', { kesPeriod: period, evolution, certificate: key.certificate })
-    for (const [level, periods] of this.#settings.thresholds) {
-      if (status.state === 'valid' && status.periodsRemaining <= periods && isFirst(level))
-        emitSafely(this, 'expiryApproaching', { level, status })
-    }
-    if (status.state === 'expired' && isFirst('expired')) emitSafely(this, 'expired', status)
-    // After a clock that was wrong, the true expiry must still be announced.
-    if (move?.direction === 'backward' && key.kept && key.kept.evolution === status.evolution) {
-      for (const [level, periods] of [...this.#settings.thresholds, ['expired', 0] as const])
-        if (status.periodsRemaining > periods) this.#announced.delete(level)
-    }
-  }
-
-  #status(): KesStatus {
-    return kesStatus(this.#key.certificate, this.network, this.#clock.slot)
+    if (evolution > before) emitSafely(this, 'evolved', { kesPeriod, evolution, certificate: custody.certificate })
+    this.#announcer.announce(status)
+    const isBackInStep = move?.direction === 'backward' && custody.keptKey?.evolution === status.evolution
+    if (isBackInStep) this.#announcer.forgetWhatIsStillAhead(status)
   }
 
   #requireOpen(): void {
@@ -203,35 +211,19 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   #ready(): { key: KesSigningKey; context: SigningContext } {
     this.#follow()
     this.#requireActive()
-    const [{ current: key, certificate }, kesPeriod] = [this.#key, this.#clock.period]
-    const evolution = kesPeriod - certificate.startKesPeriod
-    if (this.#clock.posixMs < this.network.eras.systemStartPosixMs)
-      fail('BEFORE_SYSTEM_START', 'the clock is before the start of the chain')
-    if (key?.evolution === evolution && evolution < lifetimeOf(this.network))
-      return { key, context: { kesPeriod, evolution, certificate } }
-    throw (
-      windowError(this.#status()) ??
-      (key
-        ? new CardanoKesError(
-            'KES_CANNOT_REWIND',
-            `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up, or, if it was ahead before, after a reload`,
-          )
-        : new CardanoKesError(
-            'KEY_DESTROYED',
-            'the KES key has been wiped, by a drop or when the clock was past its expiry; reload',
-          ))
-    )
+    return this.#custody.ready()
   }
 
   /** `options` is absent for a gathered batch, whose messages have been checked. */
   async #signPacked(messages: Packed, options: TaskOptions | undefined): Promise<KesSignatures> {
     const { key, context } = this.#ready()
     const { threads, allowHeaders } = this.#settings
+    const isGathered = options === undefined
     let signatures: Uint8Array
-    if (!options && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
+    if (isGathered && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
       signatures = key.signBatchSync({ data: messages.data, offsets: messages.layout as Uint32Array })
     } else {
-      const signing = signPacked(key, messages, !options || allowHeaders, { threads, ...options })
+      const signing = signPacked(key, messages, isGathered || allowHeaders, { threads, ...options })
       this.#inFlight.add(signing)
       signatures = await signing.finally(() => this.#inFlight.delete(signing))
     }
@@ -269,7 +261,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   /** The certificate's status by the clock. It answers in every state, and after `close()`. */
   status(): KesStatus {
     this.#follow()
-    return this.#status()
+    return this.#custody.status()
   }
 
   /** Whether it can sign right now, and if not, why. */
@@ -280,15 +272,15 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     } catch (cause) {
       error = asOurs(cause)
     }
-    const key = this.#key.current
+    const { signingKey, vrfKey } = this.#custody
     return {
       canSign: !error,
       error,
       standby: this.#standby,
-      hasKey: key !== undefined,
-      memoryLocked: [key, this.#vrfKey].every((held) => !held || held.destroyed || held.memoryLocked),
+      hasKey: signingKey !== undefined,
+      memoryLocked: [signingKey, vrfKey].every((held) => !held || held.destroyed || held.memoryLocked),
       clockTrusted: this.#clock.safePeriod === this.#clock.period,
-      writeBackError: this.#writeBack?.error,
+      writeBackError: this.#writeBack.error,
       signatures: this.#signatures,
     }
   }
@@ -304,38 +296,46 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     if (this.#running) return
     this.#running = new AbortController()
     const { signal } = this.#running
+    this.#keepTime(signal)
+    if (this.#settings.reloadOnSighup) {
+      const reload = (): void => void this.reload().catch(() => {})
+      process.on('SIGHUP', reload)
+      signal.addEventListener('abort', () => process.off('SIGHUP', reload))
+    }
+    if (this.#settings.watchFiles) {
+      const watch = {
+        paths: this.#source.paths,
+        loaded: () => this.#source.fingerprintInUse,
+        kesPeriod: () => this.#clock.period,
+        reload: () => this.#reloadSource({ source: 'watched' }),
+        failed: (error: unknown) => emitSafely(this, 'reloadFailed', asOurs(error)),
+      }
+      void watchFiles(watch, signal)
+    }
+  }
+
+  #keepTime(signal: AbortSignal): void {
     let timer: NodeJS.Timeout | undefined
-    const tick = () => {
+    let triedInPeriod = this.#clock.period
+    const tick = (): void => {
+      if (signal.aborted) return
       let waitMs = LONGEST_WAIT_MS
       try {
-        if (!signal.aborted) this.#follow()
-        if (!signal.aborted && this.#writeBack?.error) this.#requestWriteBack(this.certificate, false)
+        this.#follow()
+        if (this.#writeBack.error && !signal.aborted) this.#writeBack.request()
+        // Files that were outside their window at the start may be inside it now.
+        const isRetryDue = this.withheld !== undefined && triedInPeriod !== this.#clock.period
+        triedInPeriod = this.#clock.period
+        if (isRetryDue) this.#reloadSource({ source: 'opened' }).catch(() => {})
         waitMs = Math.min(waitMs, this.#clock.msUntilNextPeriod)
       } catch (cause) {
         process.emitWarning(`the keystore cannot follow the clock: ${asOurs(cause).message}`, 'CardanoKesWarning')
       }
       if (!signal.aborted) timer = setTimeout(tick, waitMs).unref()
     }
-    // Not at once, so that listeners added right after this call miss nothing.
+    // Not at once, so that listeners added right after `start()` miss nothing.
     void Promise.resolve().then(tick)
-    const reload = () => void this.reload().catch(() => {})
-    if (this.#settings.reloadOnSighup) process.on('SIGHUP', reload)
-    signal.addEventListener('abort', () => {
-      clearTimeout(timer)
-      process.off('SIGHUP', reload)
-    })
-    if (!this.#settings.watchFiles) return
-    const failed = (error: unknown) => emitSafely(this, 'reloadFailed', asOurs(error))
-    void watchFiles(
-      {
-        paths: filesOf(this.#sources),
-        loaded: () => this.#fingerprint,
-        kesPeriod: () => this.#clock.period,
-        reload: () => this.#reload(undefined),
-        failed,
-      },
-      signal,
-    )
+    signal.addEventListener('abort', () => clearTimeout(timer))
   }
 
   /** Undoes `start()`. Signing still works. */
@@ -355,16 +355,19 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.#standby = true
   }
 
-  /** Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too. */
+  /**
+   * Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too.
+   * A vault's key never moves while the clock is outside its certificate's window.
+   */
   async acceptClock(): Promise<void> {
     this.#requireOpen()
     this.#follow()
     this.#clock.trust()
     this.#follow()
-    await this.#writeBack?.settled()
-    this.#requestWriteBack(this.certificate, true)
-    await this.#writeBack?.settled()
-    if (this.#writeBack?.error) throw this.#writeBack.error
+    await this.#writeBack.settled()
+    this.#writeBack.request({ insist: true, acceptJump: true })
+    await this.#writeBack.settled()
+    if (this.#writeBack.error) throw this.#writeBack.error
   }
 
   /**
@@ -373,79 +376,97 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    */
   async reload(credentials?: CredentialOptions): Promise<void> {
     try {
-      await this.#reload(credentials)
+      if (credentials === undefined) await this.#reloadSource({ source: 'reloaded' })
+      else await this[OFFER](credentials, { source: 'handed' })
     } catch (cause) {
       emitSafely(this, 'reloadFailed', asOurs(cause))
       throw cause
     }
   }
 
-  #reload(given: CredentialOptions | undefined): Promise<void> {
-    // Key objects are copied now, not when their turn comes.
-    const early = given === undefined ? undefined : loadCredentials(given)
-    early?.catch(() => {})
-    const drops = this.#drops
+  #reloadSource(arrival: Arrival): Promise<void> {
+    const dropsBefore = this.#drops
     return this.#changes.run(async () => {
-      const { kesKeyFile, kesKeyName, bulkFile } = this.#sources
-      if (!given) this.#requireOpen()
-      if (!given && (kesKeyFile ?? kesKeyName ?? bulkFile) === undefined)
-        fail('INVALID_ARGUMENT', 'the KES key came from no file or vault, so pass reload() the new credentials')
-      if (!given) await refusePipes(filesOf(this.#sources))
-      const fingerprint =
-        given || !this.#settings.watchFiles ? this.#fingerprint : await fingerprintOf(filesOf(this.#sources))
-      const credentials = await (early ?? loadCredentials(this.#sources))
-      await this.#writeBack?.settled()
-      const old = this.#key
+      this.#requireOpen()
       try {
-        const current = this.status()
-        const isSigning = current.state === 'valid' && old.kept !== undefined
-        this.#requireOpen()
-        if (drops !== this.#drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
-        const next = kesStatus(credentials.certificate, this.network, this.#clock.slot)
-        const hasStarted = this.#clock.highestPeriod >= old.certificate.startKesPeriod
-        const mustBeNewer =
-          !given && isSigning && this.#isHandedOver && !old.certificate.equals(credentials.certificate)
-        requireSuccessor(next, current, { isSigning, hasStarted, mustBeNewer })
-        if (credentials.kesKey.evolution > next.evolution && old.current?.evolution === current.evolution) {
-          fail(
-            'KES_CANNOT_REWIND',
-            `the new key is at evolution ${credentials.kesKey.evolution}, but KES period ${next.kesPeriod} needs ${next.evolution}`,
-          )
-        }
-        this.#key = this.#adopt(credentials, given ?? this.#sources)
-      } catch (error) {
-        destroyKeys(credentials)
-        throw error
+        const { credentials, fingerprint } = await this.#source.reload()
+        await this.#swap(credentials, arrival, dropsBefore, undefined)
+        this.#source.fingerprintInUse = fingerprint
+      } finally {
+        // The vault may have been unlocked, even if its key is then refused.
+        if (!this.#closing) this.#writeBack.request({ insist: true })
+        await this.#writeBack.settled()
       }
-      old.wipe()
-      this.#fingerprint = fingerprint
-      this.#followed = undefined
-      this.#isHandedOver = given !== undefined
-      if (!old.certificate.equals(credentials.certificate)) this.#announced = new Set()
-      emitSafely(this, 'reloaded', { certificate: credentials.certificate, previous: old.certificate })
-      await this.#writeBack?.settled()
     })
+  }
+
+  /**
+   * Puts the given credentials to use, if they win.
+   * @internal
+   */
+  [OFFER](given: CredentialOptions, arrival: Arrival): Promise<void> {
+    // Key objects are copied now, not when their turn comes.
+    const loading = loadCredentials(given)
+    loading.catch(() => {})
+    const dropsBefore = this.#drops
+    return this.#changes.run(async () => {
+      const credentials = await loading
+      await this.#swap(credentials, arrival, dropsBefore, given.kesKeyName === undefined ? undefined : given.vault)
+    })
+  }
+
+  async #swap(
+    credentials: Credentials,
+    arrival: Arrival,
+    dropsBefore: number,
+    vault: Vault | undefined,
+  ): Promise<void> {
+    try {
+      this.#follow()
+      this.#requireOpen()
+      if (dropsBefore !== this.#drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
+    } catch (error) {
+      destroyKeys(credentials)
+      throw error
+    }
+    const previous = this.certificate
+    if (!this.#custody.offer(credentials, arrival)) return
+    const { certificate } = credentials
+    this.#followed = undefined
+    if (!previous.equals(certificate)) this.#announcer.startAnew()
+    const writingBack = this.#writeBackTo(vault)
+    emitSafely(this, 'reloaded', { certificate, previous })
+    await writingBack
   }
 
   /** Wipes the KES key but stays open, so that a reload can bring another. */
   drop(): void {
+    this[OFFER_DROP](undefined)
+  }
+
+  /**
+   * With a date it is a peer's drop, which may be old news.
+   * @internal
+   */
+  [OFFER_DROP](pushedAtMicros: bigint | undefined): void {
     this.#gatherer.flush()
+    if (!this.#custody.drop(pushedAtMicros)) return
     this.#drops++
-    this.#key.wipe()
     emitSafely(this, 'dropped')
   }
 
   /** Finishes the calls already made, and wipes every key. */
   close(): Promise<void> {
     this.#gatherer.flush()
-    this.#closing ??= (async () => {
-      this.stop()
-      this.#key.wipe()
-      this.#vrfKey?.destroy()
-      await Promise.allSettled([...this.#inFlight, this.#changes.run(() => this.#writeBack?.settled())])
-      emitSafely(this, 'closed')
-    })()
+    this.#closing ??= this.#wipeAndWait()
     return this.#closing
+  }
+
+  async #wipeAndWait(): Promise<void> {
+    this.stop()
+    this.#custody.wipe()
+    await Promise.allSettled([...this.#inFlight, this.#changes.run(() => this.#writeBack.settled())])
+    emitSafely(this, 'closed')
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -467,6 +488,6 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    */
   keyForNode(): KesSigningKey | undefined {
     this.#follow()
-    return this.#key.kept
+    return this.#custody.keptKey
   }
 }

@@ -1,34 +1,238 @@
-import { fail } from '../errors.js'
-import { type KesStatus, windowError } from './status.js'
+// Replacing a pool's KES key and certificate, so that a failure or a kill at any moment leaves a set that works.
+import type { Stats } from 'node:fs'
+import { lstat, realpath, stat } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
+import { toHex } from '../common/bytes.js'
+import { settleWrites, writeTogether } from '../common/write.js'
+import { fail, messageOf } from '../errors.js'
+import { OperationalCertificate } from '../kes/certificate.js'
+import { IssueCounter } from '../kes/issue-counter.js'
+import { KesSigningKey } from '../kes/signing-key.js'
+import { KesVerificationKey } from '../kes/verification-key.js'
+import { addPublic } from '../keys/files.js'
+import { addKey } from '../keys/secret-key.js'
+import { native } from '../native/index.js'
+import { slotOrZero } from '../time/network.js'
+import { slotOf } from '../time/providers/provider.js'
+import { type CounterLock, withCounterLock } from './counter-lock.js'
+import { requirePool } from './credentials.js'
+import { numberAfter, uncheckedNumberWarning } from './issue-number.js'
+import {
+  longExpiredWarning,
+  lostAccessWarning,
+  requireLikelyNetwork,
+  requireSameSet,
+  stalePublicKeyWarning,
+} from './rotation-checks.js'
+import { type CheckedRotation, checkRotation, type RotateOptions, type Rotation } from './rotation-options.js'
+import { kesStatus } from './status.js'
+import { createWaitingKey, settleWaitingKey, type VaultKey } from './vault-rotation.js'
 
-interface Circumstances {
-  isSigning: boolean
-  /** Whether the clock has ever been in the window of the certificate in use. */
-  hasStarted: boolean
-  /** Whether a tie is refused too. */
-  mustBeNewer: boolean
+const REPLACE = { overwrite: 'same-kind' } as const
+
+/** The set as it is before the rotation. */
+interface OldSet {
+  counter: IssueCounter
+  certificate: OperationalCertificate | undefined
+  kesKey: KesVerificationKey | undefined
+  /** Those of its files that exist, the secret one first. */
+  files: Map<string, Stats>
 }
 
-/** Refuses a certificate that would be a step back from the one in use. Both are seen at the same slot. */
-export function requireSuccessor(
-  next: KesStatus,
-  current: KesStatus,
-  { isSigning, hasStarted, mustBeNewer }: Circumstances,
-): void {
-  if (next.poolId !== current.poolId)
-    fail('POOL_MISMATCH', `the new certificate is of ${next.poolId}, but this keystore is of ${current.poolId}`)
-  // Issuing again under one number, with an earlier start, is how a start period set too late is put right.
-  const startsEarlier = next.startKesPeriod < current.startKesPeriod && hasStarted
-  const isNoNewer = mustBeNewer && next.startKesPeriod <= current.startKesPeriod
-  if (
-    next.issueNumber < current.issueNumber ||
-    (next.issueNumber === current.issueNumber && (startsEarlier || isNoNewer))
-  ) {
-    const describe = (status: KesStatus) => `number ${status.issueNumber}, from KES period ${status.startKesPeriod}`
+interface Terms {
+  issueNumber: number
+  slot: number
+  warnings: string[]
+}
+
+/**
+ * Makes a new KES key and its certificate for the current period, under the old ones' names, and keeps the old set.
+ * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
+ */
+export async function rotateCredentials(options: RotateOptions): Promise<Rotation> {
+  const rotation = checkRotation(options)
+  return withCounterLock(rotation.counterFile, 'rotate', async (lock) => {
+    const settled = await settleEarlierRun(rotation)
+    const old = await readOldSet(rotation)
+    const result = alreadyRotated(rotation, old, lock) ?? (await rotate(rotation, old, lock))
+    return { ...result, warnings: [...settled, ...result.warnings] }
+  })
+}
+
+async function settleEarlierRun(rotation: CheckedRotation): Promise<string[]> {
+  const { counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile, vaultKey } = rotation
+  const reports = await settleWrites([counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile])
+  await vaultKey?.vault.refresh()
+  const settledKey = vaultKey && (await settleWaitingKey(vaultKey, opCertFile))
+  return settledKey ? [...reports, settledKey.report] : reports
+}
+
+async function statIfThere(path: string): Promise<Stats | undefined> {
+  const found = await stat(path).catch(() => undefined)
+  if (found && !found.isFile()) fail('INVALID_ARGUMENT', `cannot replace ${path}, which is not a regular file`)
+  if (!found && (await lstat(path).catch(() => undefined))) {
+    fail('FILE_NOT_FOUND', `${path} is a link to a file that is not there; mount its volume, or remove the link`)
+  }
+  return found
+}
+
+/** Each file that is there must be what its option says, so that nothing else is replaced. */
+async function readOldSet(rotation: CheckedRotation): Promise<OldSet> {
+  const { counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile } = rotation
+  const files = new Map<string, Stats>()
+  for (const path of [kesKeyFile, opCertFile, counterFile, kesVerificationKeyFile]) {
+    const found = path && (await statIfThere(path))
+    if (path && found) files.set(path, found)
+  }
+  const counter = await IssueCounter.fromFile(counterFile)
+  const certificate = files.has(opCertFile) ? await OperationalCertificate.fromFile(opCertFile) : undefined
+  const kesKey = await oldKeyOf(rotation, files)
+  if (kesVerificationKeyFile && files.has(kesVerificationKeyFile)) {
+    await KesVerificationKey.fromFile(kesVerificationKeyFile)
+  }
+  if (certificate) requirePool(certificate, counter.coldVerificationKey.poolId)
+  return { counter, certificate, kesKey, files }
+}
+
+async function oldKeyOf({ kesKeyFile, vaultKey }: CheckedRotation, files: OldSet['files']): Promise<OldSet['kesKey']> {
+  let key: KesSigningKey | undefined
+  if (kesKeyFile && files.has(kesKeyFile)) key = await KesSigningKey.fromFile(kesKeyFile, { filePermissions: 'any' })
+  if (vaultKey?.vault.list().some(({ name }) => name === vaultKey.name)) {
+    key = await vaultKey.vault.loadKey(vaultKey.name, 'kes')
+  }
+  key?.destroy()
+  return key?.verificationKey
+}
+
+/** A run that was killed near its end has done the work. One from long ago is no reason to skip this rotation. */
+function alreadyRotated(rotation: CheckedRotation, old: OldSet, lock: CounterLock): Rotation | undefined {
+  const { certificate, kesKey } = old
+  if (!certificate || !lock.wasBeingIssued(certificate) || !kesKey?.equals(certificate.kesVerificationKey)) {
+    return undefined
+  }
+  const status = kesStatus(certificate, rotation.network, rotation.slot ?? slotOrZero(rotation.network, Date.now()))
+  if (status.state !== 'valid' || status.evolution > 1) return undefined
+  const warning =
+    'an interrupted rotation had already made this set, so no other is made; the set before it is kept under a name with "previous" in it'
+  return { certificate, status, isOldKeyKept: false, warnings: [warning] }
+}
+
+async function chooseTerms(rotation: CheckedRotation, old: OldSet): Promise<Terms> {
+  const { network, node } = rotation
+  const chain = await node?.poolCounter(old.counter.coldVerificationKey.poolId)
+  let slot = rotation.slot ?? network.eras.posixMsToSlot(Date.now())
+  if (chain && rotation.slot === undefined) {
+    const tipSlot = slotOf(chain.tip)
+    if (Math.abs(network.slotToKesPeriod(slot) - network.slotToKesPeriod(tipSlot)) > 1) {
+      fail(
+        'CLOCK_JUMPED',
+        `the clock is at slot ${slot} but the node's tip at ${tipSlot}; fix the clock, wait for the node to sync, or give the slot (--slot)`,
+      )
+    }
+    slot = Math.min(slot, tipSlot)
+  }
+  const onChain = rotation.onChainCounter === undefined ? chain?.counter : rotation.onChainCounter
+  if (onChain !== undefined) return { issueNumber: numberAfter(onChain, !old.certificate), slot, warnings: [] }
+  const issueNumber = old.counter.nextIssueNumber
+  if (old.certificate && issueNumber <= old.certificate.issueNumber) {
     fail(
       'OPCERT_OUTDATED',
-      `the new certificate (${describe(next)}) is ${startsEarlier || next.issueNumber < current.issueNumber ? 'older' : 'no newer'} than the one in use (${describe(current)})`,
+      `the counter's next number is ${issueNumber}, but the certificate in use has ${old.certificate.issueNumber}, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a node (--socket-path)`,
     )
   }
-  if (next.state === 'expired' || (next.state === 'not-yet-valid' && isSigning)) throw windowError(next)
+  const warning = uncheckedNumberWarning(issueNumber)
+  return { issueNumber, slot, warnings: warning ? [warning] : [] }
+}
+
+async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock): Promise<Rotation> {
+  const { network, vaultKey, opCertFile } = rotation
+  const terms = await chooseTerms(rotation, old)
+  if (old.certificate && !rotation.force) {
+    requireSameSet(old.certificate, old.kesKey)
+    requireLikelyNetwork(old.certificate, network, terms.slot)
+  }
+  const previous = await previousFolderOf(old)
+  let certificate: OperationalCertificate
+  try {
+    certificate = await replaceSet(rotation, old, terms, previous, lock)
+  } catch (error) {
+    if (vaultKey) await settleWaitingKey(vaultKey, opCertFile).catch(() => {})
+    throw error
+  }
+  // From here on the new set is the one in use, so nothing that goes wrong is a failure.
+  const warnings = [...terms.warnings, ...(await warningsAfter(rotation, old, certificate))]
+  let previousKeyName: string | undefined
+  try {
+    previousKeyName = vaultKey && (await settleWaitingKey(vaultKey, opCertFile))?.previousName
+  } catch (cause) {
+    warnings.push(
+      `the new key works, but does not have its final name in the vault yet (${messageOf(cause)}); run check`,
+    )
+  }
+  const status = kesStatus(certificate, network, terms.slot)
+  return { certificate, status, previous, previousKeyName, isOldKeyKept: old.kesKey !== undefined, warnings }
+}
+
+/** Beside the real key, not beside a link to it, which may lead into an encrypted volume. */
+async function previousFolderOf({ files, certificate }: OldSet): Promise<string> {
+  const [first = ''] = files.keys()
+  const name = `previous-${certificate?.issueNumber ?? 'set'}-${toHex(native.randomBytes(3))}`
+  return join(dirname(await realpath(first)), name)
+}
+
+async function replaceSet(
+  rotation: CheckedRotation,
+  old: OldSet,
+  { issueNumber, slot }: Terms,
+  previous: string,
+  lock: CounterLock,
+): Promise<OperationalCertificate> {
+  const { network, counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile, vaultKey } = rotation
+  let key: KesSigningKey | undefined
+  try {
+    const { certificate, counter } = await rotation.withColdKey(async (coldKey) => {
+      key = vaultKey ? undefined : await KesSigningKey.generateAsync()
+      const kesVerificationKey = key?.verificationKey ?? (await createWaitingKey(vaultKey as VaultKey, opCertFile))
+      const terms = { coldKey, kesVerificationKey, startKesPeriod: network.slotToKesPeriod(slot) }
+      return new IssueCounter(old.counter.coldVerificationKey, issueNumber).issue(terms)
+    })
+    lock.announce(certificate)
+    await writeTogether((files) => {
+      addPublic(files, counterFile, counter, REPLACE)
+      for (const [path, name] of copyNames([...old.files.keys()])) files.addCopyInNewFolder(path, join(previous, name))
+      if (key && kesKeyFile) addKey(files, kesKeyFile, key, REPLACE)
+      if (kesVerificationKeyFile) addPublic(files, kesVerificationKeyFile, certificate.kesVerificationKey, REPLACE)
+      addPublic(files, opCertFile, certificate, REPLACE)
+    })
+    return certificate
+  } finally {
+    key?.destroy()
+  }
+}
+
+/** Files from different folders may have the same name. */
+function copyNames(paths: string[]): [string, string][] {
+  const names = paths.map((path) => basename(path))
+  return paths.map((path, index) => {
+    const name = basename(path)
+    return [path, names.indexOf(name) === index ? name : `${index}-${name}`]
+  })
+}
+
+async function warningsAfter(
+  { network, kesKeyFile, vaultKey, opCertFile }: CheckedRotation,
+  old: OldSet,
+  certificate: OperationalCertificate,
+): Promise<string[]> {
+  const warnings = [old.certificate && longExpiredWarning(old.certificate, network, certificate.startKesPeriod)]
+  if (old.certificate && certificate.issueNumber < old.certificate.issueNumber) {
+    warnings.push(
+      `the old certificate's number, ${old.certificate.issueNumber}, was too high; an agent takes a lower one only after agent drop-key, and then SIGHUP`,
+    )
+  }
+  const keyPath = kesKeyFile ?? join(dirname(opCertFile), vaultKey?.name ?? '')
+  warnings.push(await stalePublicKeyWarning(`${keyPath.replace(/\.skey$/, '')}.vkey`, certificate.kesVerificationKey))
+  for (const path of [kesKeyFile, opCertFile])
+    warnings.push(path && (await lostAccessWarning(path, old.files.get(path))))
+  return warnings.filter((warning) => warning !== undefined)
 }

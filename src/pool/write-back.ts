@@ -1,43 +1,83 @@
+// Keeping a vault's forward-secure keys as far evolved as the clock. A failure never stops signing.
+import { equalBytes } from '../common/bytes.js'
 import { Serial } from '../common/task.js'
 import { asOurs, type CardanoKesError } from '../errors.js'
+import type { OperationalCertificate } from '../kes/certificate.js'
 import type { Vault } from '../vault/vault.js'
+import type { PeriodClock } from './period-clock.js'
 
 const RETRY_MS = 10_000
 
-/** Keeps a vault's forward-secure key as far evolved as the one in memory. A failure never stops signing. */
+/** A key that may be stored, and the certificate that says which evolution is due. */
+interface Followed {
+  vault: Vault
+  certificate: OperationalCertificate
+  askedEvolution: number
+  askedAtMs: number
+  error?: CardanoKesError
+}
+
+function isStored({ vault, certificate }: Followed): boolean {
+  return vault.list().some(({ publicKey }) => equalBytes(publicKey, certificate.kesVerificationKey.bytes))
+}
+
+/** It goes by public key, so it does not matter how the key in use has come. */
 export class WriteBack {
-  error: CardanoKesError | undefined
-  readonly #vault: Vault
-  /** The evolution that ends the key's use. */
-  readonly #last: number
-  readonly #publicKey: Uint8Array
+  readonly #clock: PeriodClock
+  readonly #lifetime: number
   readonly #report: (error: CardanoKesError) => void
   readonly #serial = new Serial()
-  #asked = { evolution: 0, monotonicMs: 0 }
+  /** The key in use is last. A stored key that it has replaced is still followed, as it could sign for the past. */
+  #followed: Followed[] = []
 
-  constructor(vault: Vault, last: number, publicKey: Uint8Array, report: (error: CardanoKesError) => void) {
-    this.#vault = vault
-    this.#last = last
-    this.#publicKey = publicKey
+  constructor(clock: PeriodClock, lifetime: number, report: (error: CardanoKesError) => void) {
+    this.#clock = clock
+    this.#lifetime = lifetime
     this.#report = report
   }
 
-  /** Cheap when there is nothing new to store. */
-  request(evolution: number, acceptJump = false): void {
-    const isRetryDue =
-      this.error !== undefined && (acceptJump || performance.now() > this.#asked.monotonicMs + RETRY_MS)
-    if (evolution <= this.#asked.evolution && !isRetryDue) return
-    this.#asked = { evolution, monotonicMs: performance.now() }
-    void this.#serial.run(async () => {
-      try {
-        await this.#vault.writeBack(this.#publicKey, evolution, this.#last, acceptJump)
-        this.error = undefined
-      } catch (cause) {
-        const isNews = this.error?.message !== asOurs(cause).message
-        this.error = asOurs(cause)
-        if (isNews) this.#report(this.error)
-      }
-    })
+  get error(): CardanoKesError | undefined {
+    return this.#followed.findLast(({ error }) => error)?.error
+  }
+
+  follow(vault: Vault, certificate: OperationalCertificate): void {
+    const isOtherKey = (other: Followed): boolean =>
+      !other.certificate.kesVerificationKey.equals(certificate.kesVerificationKey)
+    const others = this.#followed.filter(isOtherKey).filter(isStored)
+    this.#followed = [...others, { vault, certificate, askedEvolution: 0, askedAtMs: 0 }]
+    this.request()
+  }
+
+  /** Cheap when there is nothing new to store. `insist` tries again at once what has failed. */
+  request({ insist = false, acceptJump = false } = {}): void {
+    const inUse = this.#followed.at(-1)
+    const hasExpired = (key: Followed, period: number): boolean =>
+      period - key.certificate.startKesPeriod >= this.#lifetime
+    this.#followed = this.#followed.filter((key) => key === inUse || !hasExpired(key, this.#clock.safePeriod))
+    for (const key of this.#followed) {
+      const isClockWild = hasExpired(key, this.#clock.period) && !hasExpired(key, this.#clock.safePeriod)
+      const evolution = Math.max(this.#clock.safePeriod - key.certificate.startKesPeriod, 0)
+      const isRetryDue = key.error !== undefined && (insist || performance.now() > key.askedAtMs + RETRY_MS)
+      if (isClockWild || (evolution === key.askedEvolution && !isRetryDue)) continue
+      key.askedEvolution = evolution
+      key.askedAtMs = performance.now()
+      void this.#serial.run(() => this.#store(key, evolution, acceptJump))
+    }
+  }
+
+  async #store(key: Followed, evolution: number, acceptJump: boolean): Promise<void> {
+    // A later certificate for the same key may have come meanwhile, and need an earlier evolution.
+    if (!this.#followed.includes(key)) return
+    try {
+      const publicKey = key.certificate.kesVerificationKey.bytes
+      await key.vault.writeBack({ publicKey, evolution, lifetime: this.#lifetime, acceptJump })
+      key.error = undefined
+    } catch (cause) {
+      const error = asOurs(cause)
+      const isNews = key.error?.message !== error.message
+      key.error = error
+      if (isNews) this.#report(error)
+    }
   }
 
   settled(): Promise<void> {

@@ -7,7 +7,7 @@ import { type Native, native } from '../native/index.js'
 import type { ScryptCost } from './password.js'
 
 export const MAX_VAULT_BYTES = 128 << 20
-export const MAX_KEYS = 100_000
+const MAX_KEYS = 100_000
 const FORMAT = 'cardano-kes-vault'
 const VERSION = 1
 const TRAILER = /^,"mac":"([0-9a-f]{64})","checksum":"([0-9a-f]{64})"\}\n$/
@@ -43,8 +43,12 @@ export function damaged(cause: string): never {
   return fail('VAULT_DAMAGED', `the vault is damaged: ${cause}; restore it from a backup`)
 }
 
+export function requireWithinLimits(keys: number, bytes: number): void {
+  if (keys > MAX_KEYS) fail('LIMIT_EXCEEDED', `a vault holds at most ${MAX_KEYS} keys`)
+  if (bytes > MAX_VAULT_BYTES) fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
+}
+
 export function encode(contents: Contents, sealer: Native.Sealer): Stored {
-  if (contents.keys.length > MAX_KEYS) fail('LIMIT_EXCEEDED', `a vault holds at most ${MAX_KEYS} keys`)
   const head = JSON.stringify({
     format: FORMAT,
     version: VERSION,
@@ -54,8 +58,7 @@ export function encode(contents: Contents, sealer: Native.Sealer): Stored {
   const body = Buffer.from(
     `${head.slice(0, -1)},"keys":[\n${contents.keys.map((key) => JSON.stringify(key)).join(',\n')}\n]`,
   )
-  if (body.length + TRAILER_BYTES > MAX_VAULT_BYTES)
-    fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
+  requireWithinLimits(contents.keys.length, body.length + TRAILER_BYTES)
   const mac = sealer.mac(body)
   const authenticated = Buffer.concat([body, Buffer.from(`,"mac":"${toHex(mac)}"`)])
   return {
@@ -82,7 +85,7 @@ function isKeyRecord(key: unknown): boolean {
 
 /** Needs no password. The checksum tells damage from a wrong password; only `authenticate` tells tampering. */
 export function decode(bytes: Uint8Array): Stored {
-  if (bytes.length > MAX_VAULT_BYTES) fail('LIMIT_EXCEEDED', `a vault has at most ${MAX_VAULT_BYTES} bytes`)
+  requireWithinLimits(0, bytes.length)
   const buffer = asBuffer(bytes)
   const version = new RegExp(`^\\{\\s*"format":\\s*"${FORMAT}",\\s*"version":\\s*(\\d{1,9})\\b`).exec(
     buffer.toString('latin1', 0, 128),

@@ -7,7 +7,7 @@ import { KesSigningKey } from '../kes/signing-key.js'
 import { KesVerificationKey } from '../kes/verification-key.js'
 import { ColdSigningKey, ColdVerificationKey } from '../keys/cold-key.js'
 import type { Native } from '../native/index.js'
-import type { KeyRecord } from './format.js'
+import { type KeyRecord, requireWithinLimits } from './format.js'
 
 /** The class of each type of key. */
 export interface VaultKeyClasses {
@@ -44,6 +44,9 @@ export interface NewVaultKey {
 
 const MAX_NAME_CHARACTERS = 200
 const MAX_METADATA_BYTES = 4096
+/** The least that a stored key takes beside its name and metadata. */
+const LEAST_RECORD_BYTES = 250
+const LEAST_NEW_KES_RECORD_BYTES = 1100
 
 export function requireType(type: unknown): VaultKeyType {
   return requireChoice(type, 'type', ['kes', 'vrf', 'cold'])
@@ -86,14 +89,19 @@ export function sealedParts(record: KeyRecord): [Uint8Array, Uint8Array] {
   return [Buffer.from(record.sealed, 'base64'), Buffer.from(record.publicKey, 'hex')]
 }
 
+export function refuseForwardSecureUnlessKes({ name, forwardSecure }: NewVaultKey, type: VaultKeyType): void {
+  if (forwardSecure && type !== 'kes') {
+    fail('INVALID_ARGUMENT', `only a KES key can be forward secure, and ${JSON.stringify(name)} is a ${type} key`)
+  }
+}
+
 export function recordOf(
   { name, metadata, forwardSecure }: Required<NewVaultKey>,
   handle: Native.Key,
   sealer: Native.Sealer,
 ): KeyRecord {
   const { type, depth, compact } = handle.traits()
-  if (forwardSecure && type !== 'kes')
-    fail('INVALID_ARGUMENT', `only a KES key can be forward secure, and ${JSON.stringify(name)} is a ${type} key`)
+  refuseForwardSecureUnlessKes({ name, forwardSecure }, type)
   const kes = type === 'kes' ? { depth, compact, evolution: handle.evolution(), forwardSecure } : undefined
   return {
     name,
@@ -132,6 +140,10 @@ export function verificationKeyOf({
     : (type === 'vrf' ? VrfVerificationKey : ColdVerificationKey).fromBytes(bytes)
 }
 
+function refuseTakenName(name: string): never {
+  return fail('KEY_EXISTS', `the vault already has a key named ${JSON.stringify(name)}`)
+}
+
 /** The keys by name. A change works on a table of its own, and records are replaced, never altered. */
 export class KeyTable {
   readonly #records: Map<string, KeyRecord>
@@ -153,9 +165,27 @@ export class KeyTable {
       : fail('INVALID_ARGUMENT', `${JSON.stringify(name)} is a ${record.type} key; a ${type} key was expected`)
   }
 
+  /** Refuses at once what would be refused after all the keys were made, which can take half a minute. */
+  requireRoomFor(keys: readonly (NewVaultKey & { type?: VaultKeyType })[], areMadeHere: boolean): void {
+    const names = new Set(this.#records.keys())
+    let bytes = 0
+    for (const record of this.#records.values()) bytes += JSON.stringify(record).length
+    for (const key of keys) {
+      if (names.has(key.name)) refuseTakenName(key.name)
+      names.add(key.name)
+      if (key.type !== undefined) refuseForwardSecureUnlessKes(key, requireType(key.type))
+      const leastBytes = areMadeHere && key.type === 'kes' ? LEAST_NEW_KES_RECORD_BYTES : LEAST_RECORD_BYTES
+      bytes += leastBytes + key.name.length + JSON.stringify(key.metadata).length
+    }
+    requireWithinLimits(names.size, bytes)
+  }
+
+  has(name: string): boolean {
+    return this.#records.has(name)
+  }
+
   add(record: KeyRecord): void {
-    if (this.#records.has(record.name))
-      fail('KEY_EXISTS', `the vault already has a key named ${JSON.stringify(record.name)}`)
+    if (this.has(record.name)) refuseTakenName(record.name)
     this.put(record)
   }
 

@@ -3,8 +3,8 @@ import { basename, dirname, join, resolve } from 'node:path'
 import { requireFunction, requireObject, requirePath } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
 import { readPublicFile } from '../common/text.js'
+import { writeTogether } from '../common/write.js'
 import { fail, hasCode } from '../errors.js'
-import { writeTogether } from '../keys/files.js'
 import { native } from '../native/index.js'
 import { MAX_VAULT_BYTES } from './format.js'
 
@@ -33,7 +33,7 @@ export class FileVaultStorage implements VaultStorage {
   }
 
   replace(bytes: Uint8Array): Promise<void> {
-    return writeTogether((files) => files.add(this.path, bytes, true, true))
+    return writeTogether((files) => files.add(this.path, bytes, true, 'anything'))
   }
 
   async lock(): Promise<(() => Promise<void>) | undefined> {
@@ -41,7 +41,7 @@ export class FileVaultStorage implements VaultStorage {
     const path = await realpath(this.path).catch(() => this.path)
     const lock = native.FileLock.tryLock(`${path}.lock`)
     if (!lock) return undefined
-    // What a killed writer left behind may hold an earlier evolution, or keys under an earlier password.
+    // Version 0.1.0 left such a file when it was killed. It may hold an earlier evolution, or an earlier password's keys.
     const prefix = `.${basename(path)}.`
     for (const name of await readdir(dirname(path)).catch(() => [])) {
       if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length)))

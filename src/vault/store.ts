@@ -62,6 +62,10 @@ export class Store {
     this.#storage = storage
   }
 
+  get path(): string | undefined {
+    return this.#storage instanceof FileVaultStorage ? this.#storage.path : undefined
+  }
+
   get isUnlocked(): boolean {
     return this.#sealer !== undefined
   }

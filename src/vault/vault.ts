@@ -1,16 +1,17 @@
 import { EventEmitter } from 'node:events'
 import { VrfSigningKey, VrfVerificationKey } from '../chain/vrf.js'
 import { copyOfBytes, optional, requireFlag, requireInteger, requireList, requireObject } from '../common/arguments.js'
-import { toHex } from '../common/bytes.js'
 import { emitSafely } from '../common/events.js'
-import { fail } from '../errors.js'
+import { sleep } from '../common/task.js'
+import { writeTogether } from '../common/write.js'
+import { hasCode } from '../errors.js'
 import { refuseHeaderBody } from '../kes/header-guard.js'
 import { KesSigningKey } from '../kes/signing-key.js'
 import { KesVerificationKey } from '../kes/verification-key.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
-import { writeTogether } from '../keys/files.js'
 import { addKey, handleOf, traitsOf, type WriteKeyOptions } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
+import { evolveStored, keysBehind, refuseOutsideWindow, type WriteBackRequest } from './evolve.js'
 import { prepareImport, type VaultKeyImport } from './import.js'
 import { costOf, type KdfOptions, type VaultPassword, withPassword } from './password.js'
 import {
@@ -23,7 +24,6 @@ import {
   requireName,
   requireNewKey,
   requireType,
-  seal,
   sealedParts,
   type VaultKeyClasses,
   type VaultKeyType,
@@ -47,8 +47,14 @@ export interface VaultEvents {
   unlocked: []
 }
 
-/** Three days on mainnet. A stored key goes further at once only with the operator's consent. */
-const MAX_UNASKED_JUMP = 2
+/** Another agent on the same vault holds its lock only while it writes, so a write-back waits this long for it. */
+const BUSY_WAITS = { count: 100, ms: 20 }
+
+/**
+ * A symbol keeps this method out of a program's reach.
+ * @internal
+ */
+export const REARRANGE = Symbol('rearrange')
 
 /**
  * Named KES, VRF and cold keys under one password. Every change is all or nothing, and durable when it resolves.
@@ -122,6 +128,7 @@ export class Vault extends EventEmitter<VaultEvents> {
   ): Promise<KeyInfo[]> {
     const wanted = requireList(keys, 'keys').map((key) => ({ ...key, ...requireNewKey(key) }))
     return this.#change(action, async (table, sealer) => {
+      table.requireRoomFor(wanted, action === 'created')
       for (const key of wanted) {
         const handle = await make(key)
         try {
@@ -134,8 +141,9 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
-  createKeys(keys: readonly (NewVaultKey & { type: VaultKeyType })[]): Promise<KeyInfo[]> {
-    return this.#add('created', keys, ({ type }) => native.Key.generateAsync(traitsOf(requireType(type))))
+  async createKeys(keys: readonly (NewVaultKey & { type: VaultKeyType })[]): Promise<KeyInfo[]> {
+    for (const key of requireList(keys, 'keys')) requireType(requireObject(key, 'each key').type)
+    return this.#add('created', keys, ({ type }) => native.Key.generateAsync(traitsOf(type)))
   }
 
   /** The files that the keys came from are left as they are. */
@@ -201,36 +209,40 @@ export class Vault extends EventEmitter<VaultEvents> {
    * Evolves the stored key, if it is marked forward secure and behind. The lock is held only for the write.
    * @internal
    */
-  async writeBack(publicKey: Uint8Array, wanted: number, last: number, acceptJump: boolean): Promise<void> {
-    const evolution = Math.min(wanted, last)
-    const publicKeyHex = toHex(publicKey)
-    // By public key, since it may have been renamed, or stored twice.
-    const stale = (table: KeyTable) =>
-      table.records.filter(
-        (it) => it.publicKey === publicKeyHex && it.kes?.forwardSecure && it.kes.evolution < evolution,
-      )
-    await this.refresh().catch((error) => stale(this.#store.table).length === 0 || Promise.reject(error))
-    if (stale(this.#store.table).length === 0) return
-    const evolve = async (table: KeyTable, sealer: Native.Sealer) => {
-      const records = stale(table)
-      for (const record of records) {
-        const handle = await sealer.open(...sealedParts(record))
-        try {
-          if (wanted > handle.evolution() + MAX_UNASKED_JUMP && !acceptJump) {
-            fail(
-              'CLOCK_JUMPED',
-              `the stored key ${JSON.stringify(record.name)} stays at evolution ${handle.evolution()}: the clock asks for ${wanted}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock is right, call acceptClock() (--accept-clock)`,
-            )
-          }
-          handle.evolveTo(evolution)
-          table.put({ ...record, kes: record.kes && { ...record.kes, evolution }, sealed: seal(handle, sealer) })
-        } finally {
-          handle.destroy()
-        }
+  async writeBack(request: WriteBackRequest): Promise<void> {
+    const behind = () => keysBehind(this.#store.table, request)
+    for (let waits = 0; ; waits++) {
+      try {
+        await this.refresh()
+      } catch (error) {
+        if (behind().length > 0) throw error
       }
-      return records.map((record) => record.name)
+      if (behind().length === 0) return
+      refuseOutsideWindow(behind(), request)
+      try {
+        await this.#change('evolved', (table, sealer) => evolveStored(table, sealer, request), true)
+        return
+      } catch (error) {
+        if (!hasCode(error, 'VAULT_BUSY') || waits === BUSY_WAITS.count) throw error
+      }
+      await sleep(BUSY_WAITS.ms)
     }
-    await this.#change('evolved', evolve, true)
+  }
+
+  /**
+   * One change of names and metadata, under a lock that is held only for it. `edit` gives the names that it concerns.
+   * @internal
+   */
+  async [REARRANGE](edit: (table: KeyTable) => Promise<string[]>): Promise<void> {
+    await this.#change('renamed', edit, true)
+  }
+
+  /**
+   * Absent unless it is kept in a file.
+   * @internal
+   */
+  get path(): string | undefined {
+    return this.#store.path
   }
 
   /** A copy of the key, which is yours to destroy. Locking the vault does not reach it. */

@@ -1,8 +1,8 @@
-//! Key files. Secret ones never pass through JavaScript.
+//! Reading and formatting key files. Secret ones never pass through JavaScript.
 
 use crate::guard::guard;
 use crate::key::{Key, KeyType};
-use crate::task::{Control, spawn, spawn_then};
+use crate::task::{Control, spawn_then};
 use crate::threads::WAIT;
 use crate::values::Bytes;
 use batch::Progress;
@@ -11,7 +11,6 @@ use keyfile::envelope::{self, Expected, Layout, MAX_BULK_FILE_BYTES, MAX_FILE_BY
 use keyfile::form::{Form, Role};
 use keyfile::key::SecretKey;
 use keyfile::read::{Permissions, read};
-use keyfile::write::{Planned, try_lock, write_all};
 use napi::Env;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
@@ -180,7 +179,7 @@ pub struct Format {
 }
 
 impl Format {
-    fn layout(&self) -> Layout<'_> {
+    pub fn layout(&self) -> Layout<'_> {
         if self.bech32 { Layout::Bech32 } else { Layout::Envelope(self.description.as_deref()) }
     }
 }
@@ -199,67 +198,4 @@ pub fn format_public(
             .ok_or_else(|| error!(Internal, "no form of file fits"))?;
         Ok(Bytes::of(&*envelope::format(form, depth as usize, &payload, format.layout())?))
     })
-}
-
-/// Files to be written together.
-#[napi]
-#[derive(Default)]
-pub struct FileSet(Vec<Planned>);
-
-#[napi]
-impl FileSet {
-    #[napi(constructor)]
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    #[napi]
-    pub fn add(&mut self, path: String, contents: Bytes, is_private: bool, overwrite: bool) {
-        self.0.push(Planned { path: path.into(), contents: Box::new(contents.to_vec()), is_private, overwrite });
-    }
-
-    #[napi]
-    pub fn add_key(
-        &mut self,
-        env: &Env,
-        path: String,
-        key: &Key,
-        format: Format,
-        allow_evolved: bool,
-        overwrite: bool,
-    ) -> napi::Result<()> {
-        let contents = guard(env, || key.get()?.to_file(format.layout(), allow_evolved))?;
-        self.0.push(Planned { path: path.into(), contents: Box::new(contents), is_private: true, overwrite });
-        Ok(())
-    }
-
-    /// Wipes what was added and not written.
-    #[napi]
-    pub fn clear(&mut self) {
-        self.0.clear();
-    }
-
-    #[napi]
-    pub fn write<'env>(&mut self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
-        let files = std::mem::take(&mut self.0);
-        spawn(env, &WAIT, None, || Ok(move |_: &Progress| write_all(&files)))
-    }
-}
-
-#[napi]
-pub struct FileLock(Option<std::fs::File>);
-
-#[napi]
-impl FileLock {
-    /// Nothing if another holds it.
-    #[napi]
-    pub fn try_lock(env: &Env, path: String) -> napi::Result<Option<FileLock>> {
-        guard(env, || Ok(try_lock(Path::new(&path))?.map(|file| FileLock(Some(file)))))
-    }
-
-    /// Unlocks before closing, as a child between fork and exec shares the descriptor.
-    #[napi]
-    pub fn release(&mut self) {
-        self.0.take().map(|file| file.unlock());
-    }
 }

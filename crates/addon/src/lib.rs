@@ -15,3 +15,4 @@ pub mod threads;
 pub mod time;
 pub mod values;
 pub mod vault;
+pub mod writing;

@@ -5,6 +5,8 @@ pub mod bech32;
 pub mod envelope;
 pub mod form;
 pub mod key;
+pub mod kind;
+pub mod lock;
 pub mod password;
 pub mod read;
 pub mod seal;

@@ -1,16 +1,22 @@
 // The operator's side of the control socket, under the names of kes-agent-control.
+import { statSync } from 'node:fs'
 import { AgentControl } from '../../agent/control-client.js'
 import { printable } from '../../common/text.js'
+import { requireReplaceable } from '../../common/write.js'
 import { fail } from '../../errors.js'
 import { OperationalCertificate } from '../../kes/certificate.js'
-import type { KesVerificationKey } from '../../kes/verification-key.js'
+import { KesVerificationKey } from '../../kes/verification-key.js'
+import { addPublic } from '../../keys/files.js'
 import { formatUtc } from '../../time/instant.js'
 import { type Arguments, type Command, type Flags, table } from '../command.js'
-import { JSON_FLAG, refuseToOverwriteKey, report } from '../output.js'
+import { JSON_FLAG, report, warn } from '../output.js'
 
 const KEY_FILE_FLAG: Flags = {
   'kes-verification-key-file': ['FILE', 'for the verification key; default: standard output'],
 }
+
+const REPLACE = { overwrite: 'same-kind' } as const
+const ANY_KEY = KesVerificationKey.fromBytes(new Uint8Array(32))
 
 function subcommand(
   name: string,
@@ -36,13 +42,21 @@ async function handOver(
   getKey: () => Promise<KesVerificationKey | undefined>,
 ): Promise<[unknown, string]> {
   const path = args.get('kes-verification-key-file')
-  if (path) await refuseToOverwriteKey(path, 'KesVerificationKey_ed25519_kes_2^6')
+  // Staging replaces the key staged before, so a file that would be refused is refused first.
+  if (path && statSync(path, { throwIfNoEntry: false })?.isFile())
+    await requireReplaceable((files) => addPublic(files, path, ANY_KEY, REPLACE))
   const key = (await getKey()) ?? fail('KEY_NOT_FOUND', 'the agent has no staged key')
-  if (path) await key.toFile(path, { overwrite: true })
+  if (path) await key.toFile(path, REPLACE)
   return [
     { verificationKey: key },
     path ? `Wrote the staged key's verification key to ${printable(path)}.\n` : key.toText(),
   ]
+}
+
+/** The change has been made, so failing to learn more is no failure. */
+async function passOnWarnings(control: AgentControl): Promise<void> {
+  const info = await control.info().catch(() => undefined)
+  info?.warnings?.forEach(warn)
 }
 
 export const agentControlCommands: Command[] = [
@@ -73,7 +87,11 @@ export const agentControlCommands: Command[] = [
       await control.installKey(
         await OperationalCertificate.fromFile(args.need(args.oneOf('op-cert-file', 'opcert-file') ?? 'op-cert-file')),
       )
-      return [{ ok: true }, 'Installed the key. It is in memory only, so a restart of the agent loses it.\n']
+      await passOnWarnings(control)
+      return [
+        { ok: true },
+        'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n',
+      ]
     },
   ),
   subcommand('info', 'Show what the agent holds', '', {}, async (control) => {
@@ -86,11 +104,13 @@ export const agentControlCommands: Command[] = [
       ['certificate', active ? `number ${active.issueNumber}, from KES period ${active.startKesPeriod}` : 'none'],
       ['staged key', stagedKey?.toJSON() ?? 'none'],
       ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
+      ...(info.warnings ?? []).map((warning) => ['warning', printable(warning)]),
     ]
     return [info, table(rows)]
   }),
   subcommand('drop-key', 'Wipe the key in use, in the agent and in its nodes', '', {}, async (control) => {
     await control.dropKey()
+    await passOnWarnings(control)
     return [{ ok: true }, 'Dropped the key.\n']
   }),
 ]

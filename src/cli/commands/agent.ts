@@ -28,6 +28,7 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
     controlAddress: args.get('control-address'),
     httpAddress: args.get('http-address'),
     bootstrapAddress: args.get('bootstrap-address'),
+    stateFile: args.get('state-file'),
     coldVerificationKey: coldKeyFlag && (await ColdVerificationKey.fromFile(args.need(coldKeyFlag))),
     token: args.has('token-file') ? await text('token-file') : process.env.CARDANO_KES_TOKEN,
     tls:
@@ -50,6 +51,7 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
 
 export const agent: Command = {
   name: 'agent',
+  handlesSignals: true,
   summary: "Hold a pool's KES key for its nodes and for signing clients",
   details:
     'Each socket is optional, and owner-only. SIGHUP reloads; SIGTERM finishes the requests in flight, wipes and exits.\nThe log is JSON lines on standard output.',
@@ -63,6 +65,7 @@ export const agent: Command = {
     'cold-verification-key-file': ['FILE', 'whose certificates to accept; needed when it starts with no key'],
     'cold-verification-key': ['FILE', ''],
     ...SIGNER_FLAGS,
+    'state-file': ['FILE', 'where it remembers installs and drops; default: beside the vault or the certificate'],
     'watch-files': ['', 'reload when a credential file changes'],
     'token-file': ['FILE', 'the bearer token, which TCP needs; default: CARDANO_KES_TOKEN'],
     'tls-cert-file': ['FILE', 'in PEM; TCP beyond loopback needs it'],

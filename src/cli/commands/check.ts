@@ -8,7 +8,14 @@ import { formatUtc } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
 import { slotOf as slotOfTip } from '../../time/providers/provider.js'
 import { type Arguments, type Command, type Flags, table } from '../command.js'
-import { COUNTER_FLAGS, counterFileOf, PERMISSIONS_FLAG, permissionsOf } from '../credential-flags.js'
+import {
+  COUNTER_FLAGS,
+  counterFileOf,
+  PERMISSIONS_FLAG,
+  permissionsOf,
+  VAULT_FLAGS,
+  withVaultIfNamed,
+} from '../credential-flags.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, toJson } from '../output.js'
 
@@ -119,12 +126,15 @@ export const check: Command = {
   flags: {
     'op-cert-file': ['FILE', 'the operational certificate'],
     'kes-signing-key-file': ['FILE', 'the KES signing key'],
+    'kes-key-name': ['NAME', 'or that key in the vault'],
     'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
+    'vrf-key-name': ['NAME', 'or that key in the vault'],
     'vrf-key-hash': ['HEX', 'the VRF key hash that the pool has registered'],
     'cold-verification-key-file': ['FILE', "the pool's cold verification key"],
     'stake-pool-id': ['ID', "the pool's id"],
     ...COUNTER_FLAGS,
     ...ON_CHAIN_COUNTER_FLAG,
+    ...VAULT_FLAGS,
     ...PERMISSIONS_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
@@ -134,7 +144,11 @@ export const check: Command = {
   async run(args) {
     const network = await networkOf(args)
     const { slot, counter } = await chainFacts(args, network)
-    const result = await checkCredentials({
+    args.oneOf('kes-signing-key-file', 'kes-key-name')
+    args.oneOf('vrf-signing-key-file', 'vrf-key-name')
+    const options = {
+      kesKeyName: args.get('kes-key-name'),
+      vrfKeyName: args.get('vrf-key-name'),
       network,
       slot,
       onChainCounter: counter,
@@ -146,7 +160,10 @@ export const check: Command = {
       poolId: args.get('stake-pool-id'),
       counterFile: counterFileOf(args),
       ...permissionsOf(args),
-    })
+    }
+    const result = await withVaultIfNamed(args, [options.kesKeyName, options.vrfKeyName], (vault) =>
+      checkCredentials({ ...options, vault }),
+    )
     const rows = result.findings.flatMap(({ check, result, message, fix }) => [
       [result === 'failed' ? 'FAILED' : result.replace('-', ' '), check, printable(message)],
       ...(result === 'failed' ? [['', '', `fix: ${fix}`]] : []),

@@ -1,28 +1,29 @@
 // cardano-cli's commands that make keys and counters.
 import { VrfSigningKey, VrfVerificationKey } from '../../chain/vrf.js'
 import { toHex } from '../../common/bytes.js'
+import { writeTogether } from '../../common/write.js'
 import { IssueCounter } from '../../kes/issue-counter.js'
 import { KesSigningKey } from '../../kes/signing-key.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
-import { addPublic, writeTogether } from '../../keys/files.js'
+import { addPublic, type WriteOptions } from '../../keys/files.js'
 import { addKey } from '../../keys/secret-key.js'
 import type { Native } from '../../native/index.js'
 import { type Arguments, type Command, type Flags, usage } from '../command.js'
 import { COLD_KEY_FLAGS, COUNTER_FLAGS, coldKeyOf, counterFileOf, verificationKeyOf } from '../credential-flags.js'
-import { deliverValue, OUT_FILE_FLAG, refuseToOverwriteKey } from '../output.js'
+import { deliverValue, OUT_FILE_FLAG } from '../output.js'
 
 export const KEY_OUTPUT_FLAGS: Flags = {
   'key-output-text-envelope': ['', 'write text envelopes, which is the default'],
   'key-output-bech32': ['', 'write bech32, which the node does not read'],
   'key-output-format': ['FORMAT', ''],
-  force: ['', 'overwrite files that are already there'],
+  force: ['', 'overwrite files that are already there, if they are of the same kind'],
 }
 
-export function keyOutputOf(args: Arguments): { format: 'envelope' | 'bech32'; overwrite: boolean } {
+export function keyOutputOf(args: Arguments): WriteOptions {
   const flag = args.oneOf('key-output-text-envelope', 'key-output-bech32', 'key-output-format')
   const isBech32 =
     flag === 'key-output-bech32' || args.choice('key-output-format', ['text-envelope', 'bech32']) === 'bech32'
-  return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') }
+  return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') && 'same-kind' }
 }
 
 export function needCounterFile(args: Arguments): string {
@@ -79,7 +80,9 @@ export const keyGen: Command = {
   run(args) {
     const key = ColdSigningKey.generate()
     const addCounter = (files: Native.FileSet) =>
-      addPublic(files, needCounterFile(args), new IssueCounter(key.verificationKey), { overwrite: args.has('force') })
+      addPublic(files, needCounterFile(args), new IssueCounter(key.verificationKey), {
+        overwrite: keyOutputOf(args).overwrite,
+      })
     const flagOf = (name: string) => args.oneOf(`cold-${name}`, name) ?? `cold-${name}`
     return writePair(args, key, [flagOf('signing-key-file'), flagOf('verification-key-file')], addCounter)
   },
@@ -121,10 +124,9 @@ export const newCounter: Command = {
       args,
       args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
     )
-    await refuseToOverwriteKey(needCounterFile(args), 'NodeOperationalCertificateIssueCounter')
     await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(needCounterFile(args), {
       description: '',
-      overwrite: true,
+      overwrite: 'same-kind',
     })
     return true
   },

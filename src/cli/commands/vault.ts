@@ -1,6 +1,8 @@
 import { toHex } from '../../common/bytes.js'
 import { printable, readPublicFile } from '../../common/text.js'
-import { addPublic, writeTogether } from '../../keys/files.js'
+import { writeTogether } from '../../common/write.js'
+import { fail } from '../../errors.js'
+import { addPublic } from '../../keys/files.js'
 import { formatUtc } from '../../time/instant.js'
 import type { VaultKeyImport } from '../../vault/import.js'
 import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
@@ -9,6 +11,7 @@ import { type Arguments, type Command, type Flags, table, usage } from '../comma
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../credential-flags.js'
 import { JSON_FLAG, note, report } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
+import { confirm } from '../terminal.js'
 import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
 
 const TYPES = ['kes', 'vrf', 'cold'] as const
@@ -109,7 +112,17 @@ async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promi
   }
   if (files.length > 1) usage('--web3 takes one key at a time')
   const json = await vault.exportWeb3(args.need('name'), await passwordOf(args, 'web3-password', true), kdfOf(args))
-  await writeTogether((set) => set.add(args.need('out-file'), Buffer.from(json), true, args.has('force')))
+  await writeTogether((set) =>
+    set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never'),
+  )
+}
+
+async function confirmColdKeys(vault: Vault, names: string[]): Promise<void> {
+  for (const { name, type } of vault.list()) {
+    if (type !== 'cold' || !names.includes(name)) continue
+    const question = `${printable(name)} is a cold key. Without a copy of it, its pool can never get another certificate.\r\nDelete it for good?`
+    if (!(await confirm(question))) fail('ABORTED', 'nothing was deleted')
+  }
 }
 
 export const vaultCommands: Command[] = [
@@ -202,11 +215,20 @@ export const vaultCommands: Command[] = [
       return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
     },
   ),
-  subcommand('delete', 'Delete keys, for good', '--name kes-2', { name: ['NAME...', 'the key'] }, async (args) => {
-    const names = namesOf(args)
-    await withVault(args, (vault) => vault.deleteKeys(names))
-    return done(args, `Deleted ${names.join(', ')}.`)
-  }),
+  subcommand(
+    'delete',
+    'Delete keys, for good',
+    '--name kes-2',
+    { name: ['NAME...', 'the key'], force: ['', 'do not ask before deleting a cold key'] },
+    async (args) => {
+      const names = namesOf(args)
+      await withVault(args, async (vault) => {
+        if (!args.has('force')) await confirmColdKeys(vault, names)
+        await vault.deleteKeys(names)
+      })
+      return done(args, `Deleted ${names.join(', ')}.`)
+    },
+  ),
   subcommand(
     'passwd',
     "Change the vault's password",

@@ -1,0 +1,163 @@
+// The file in which an agent remembers its keys across a restart. `docs/agent-state-format.md` describes it, and every
+// later release must go on reading it. It holds no secret.
+import { stat } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
+import { dig, isRecord, requirePath } from '../common/arguments.js'
+import { isHex } from '../common/bytes.js'
+import { sleep } from '../common/task.js'
+import { readJsonFile } from '../common/text.js'
+import { writeTogether } from '../common/write.js'
+import { fail } from '../errors.js'
+import { type Native, native } from '../native/index.js'
+import type { CredentialOptions } from '../pool/credentials.js'
+import {
+  type CertificateId,
+  type CurrentKey,
+  type KeyHistory,
+  mergeHistories,
+  NO_HISTORY,
+  type RetiredKey,
+} from '../pool/succession.js'
+
+const FORMAT = 'cardano-kes-agent-state'
+const VERSION = 1
+const MAX_STATE_BYTES = 16 << 20
+const LOCK_ATTEMPTS = 500
+const LOCK_RETRY_MS = 10
+const ANY_WRITE_BIT = 0o222
+
+/** By pool id. Agents of several pools may take their keys from one vault or bulk file. */
+type Histories = Map<string, KeyHistory>
+
+function isRegularFile(path: string): Promise<boolean> {
+  return stat(path).then(
+    (found) => found.isFile(),
+    () => false,
+  )
+}
+
+/** Beside the vault, or else the certificate. There is none for an agent whose key comes from no file. */
+export async function defaultStatePath(options: CredentialOptions): Promise<string | undefined> {
+  const { vault, kesKeyName, opCertFile, bulkFile, kesKeyFile } = options
+  const vaultFile = kesKeyName === undefined ? undefined : vault?.path
+  for (const path of [vaultFile, opCertFile, bulkFile, kesKeyFile]) {
+    const isDescriptor = /^\/(dev\/(std|fd\/)|proc\/)/.test(path ?? '')
+    if (path !== undefined && !isDescriptor && (await isRegularFile(path))) return `${path}.agent-state`
+  }
+  return undefined
+}
+
+export class StateFile {
+  readonly path: string
+
+  constructor(path: string) {
+    this.path = resolve(requirePath(path, 'stateFile'))
+  }
+
+  async read(poolId: string): Promise<KeyHistory> {
+    return (await this.#readAll()).get(poolId) ?? NO_HISTORY
+  }
+
+  /** Adds to what is there, since two agents that share their files share this one too. */
+  async write(poolId: string, history: KeyHistory): Promise<void> {
+    // Root could write there, but such a folder is plainly not meant for it.
+    const folder = await stat(dirname(this.path))
+    if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
+    if ((await stat(this.path).catch(() => undefined))?.isFile() === false) fail('IO_ERROR', 'it is not a regular file')
+    const lock = await this.#lock()
+    try {
+      const histories = await this.#readAll()
+      const before = encode(histories)
+      histories.set(poolId, mergeHistories(history, histories.get(poolId) ?? NO_HISTORY))
+      const after = encode(histories)
+      if (after !== before) await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
+    } finally {
+      lock.remove()
+    }
+  }
+
+  async #lock(): Promise<Native.FileLock> {
+    for (let attempt = 0; attempt < LOCK_ATTEMPTS; attempt++) {
+      const lock = native.FileLock.tryLock(`${this.path}.lock`)
+      if (lock) return lock
+      await sleep(LOCK_RETRY_MS)
+    }
+    return fail('IO_ERROR', 'another process holds its lock')
+  }
+
+  async #readAll(): Promise<Histories> {
+    const found = await stat(this.path).catch(() => undefined)
+    if (!found?.isFile() || found.size === 0) return new Map()
+    // A key that is named by mistake must not be read into the heap.
+    const otherKind = native.otherThanAgentState(this.path)
+    if (otherKind) return this.#refuse(`it holds ${otherKind}; name another file, or remove this one if it is damaged`)
+    const json = await readJsonFile(this.path, MAX_STATE_BYTES, 'INVALID_STATE_FILE').catch((cause) => {
+      if (cause.code !== 'INVALID_STATE_FILE') throw cause
+    })
+    if (Number(dig(json, 'version')) > VERSION) return this.#refuse('a later release wrote it; upgrade cardano-kes')
+    try {
+      return decode(json)
+    } catch {
+      return this.#refuse("it is damaged; once you are sure that the agent's files hold the newest key, remove it")
+    }
+  }
+
+  #refuse(cause: string): never {
+    return fail('INVALID_STATE_FILE', `cannot use ${this.path} as the agent's state: ${cause}`)
+  }
+}
+
+function encode(histories: Histories): string {
+  const state = { format: FORMAT, version: VERSION, pools: Object.fromEntries(histories) }
+  return `${JSON.stringify(state, (_, value) => (typeof value === 'bigint' ? String(value) : value), 2)}\n`
+}
+
+function malformed(): never {
+  throw new Error('a field is missing or of the wrong kind')
+}
+
+function decode(json: unknown): Histories {
+  const pools = dig(json, 'pools')
+  if (dig(json, 'version') !== VERSION || !isRecord(pools)) return malformed()
+  return new Map(Object.entries(pools).map(([poolId, history]) => [poolId, decodeHistory(history)]))
+}
+
+function decodeHistory(json: unknown): KeyHistory {
+  const current = dig(json, 'current')
+  const droppedAt = dig(json, 'droppedAtMicros')
+  const retired = dig(json, 'retired')
+  return {
+    current: current === undefined ? undefined : decodeCurrent(current),
+    droppedAtMicros: droppedAt === undefined ? undefined : decodeMicros(droppedAt),
+    retired: Array.isArray(retired) ? retired.map(decodeRetired) : malformed(),
+  }
+}
+
+function decodeCurrent(json: unknown): CurrentKey {
+  const isFromFiles = dig(json, 'isFromFiles')
+  if (typeof isFromFiles !== 'boolean') return malformed()
+  return { ...decodeCertificate(json), atMicros: decodeMicros(dig(json, 'atMicros')), isFromFiles }
+}
+
+function decodeRetired(json: unknown): RetiredKey {
+  const fate = dig(json, 'fate')
+  return fate === 'replaced' || fate === 'dropped' ? { ...decodeCertificate(json), fate } : malformed()
+}
+
+function decodeCertificate(json: unknown): CertificateId {
+  const integer = (name: string): number => {
+    const value = dig(json, name)
+    return typeof value === 'number' && Number.isSafeInteger(value) && value >= 0 ? value : malformed()
+  }
+  const kesKey = dig(json, 'kesKey')
+  if (!isHex(kesKey) || kesKey.length !== 64) return malformed()
+  return {
+    issueNumber: integer('issueNumber'),
+    startKesPeriod: integer('startKesPeriod'),
+    kesKey: kesKey.toLowerCase(),
+  }
+}
+
+function decodeMicros(json: unknown): bigint {
+  return typeof json === 'string' && /^\d{1,19}$/.test(json) ? BigInt(json) : malformed()
+}

@@ -1,0 +1,72 @@
+// Every file is written through here, by the native writer, which replaces a whole set of files or none.
+import { type Native, native } from '../native/index.js'
+
+/** Lets a program put off a signal while a write has hidden files on disk. The command does; the library cannot. */
+export const writesUnderWay = {
+  /** For each write, the way to bring it to an end that leaves nothing behind. */
+  endings: new Set<() => Promise<unknown>>(),
+  /** Called before a write touches the disk. */
+  beforeEach: (): void => {},
+}
+
+async function underWay(
+  writer: Native.FileWriter,
+  work: () => Promise<void>,
+  end?: () => Promise<void>,
+): Promise<void> {
+  if (!writer.hasRegularFiles) return work()
+  writesUnderWay.beforeEach()
+  const working = work()
+  const ending = end ?? (() => working)
+  writesUnderWay.endings.add(ending)
+  try {
+    await working
+  } finally {
+    writesUnderWay.endings.delete(ending)
+  }
+}
+
+async function openSet(plan: (files: Native.FileSet) => void): Promise<Native.FileWriter> {
+  const files = new native.FileSet()
+  try {
+    plan(files)
+    return await files.open()
+  } finally {
+    files.clear()
+  }
+}
+
+/** Writes all the files that `plan` adds, in that order, or none of them. */
+export async function writeTogether(plan: (files: Native.FileSet) => void): Promise<void> {
+  const writer = await openSet(plan)
+  await underWay(writer, () => writer.commit())
+}
+
+/** Fails as `writeTogether` would for a name that is taken, but writes nothing. */
+export async function requireReplaceable(plan: (files: Native.FileSet) => void): Promise<void> {
+  await (await openSet(plan)).abandon()
+}
+
+/** Writes a public result that comes in pieces. The file takes its name only once it is complete. */
+export async function writeStream(path: string, pieces: AsyncIterable<Uint8Array>): Promise<void> {
+  const writer = await openSet((files) => files.add(path, new Uint8Array(), false, 'same-kind'))
+  const writeAll = async (): Promise<void> => {
+    try {
+      for await (const piece of pieces) await writer.append(piece)
+      await writer.commit()
+    } finally {
+      await writer.abandon()
+    }
+  }
+  await underWay(writer, writeAll, () => writer.abandon())
+}
+
+/** Finishes or undoes any interrupted write of these files, and says what was done. */
+export async function settleWrites(paths: (string | undefined)[]): Promise<string[]> {
+  const reports: string[] = []
+  for (const path of paths) {
+    const report = typeof path === 'string' && (await native.settleWrite(path))
+    if (report) reports.push(report)
+  }
+  return reports
+}

@@ -1,0 +1,74 @@
+// Issuing a certificate from a counter file into a file, as cardano-cli's `issue-op-cert` does.
+import { existsSync } from 'node:fs'
+import { stat } from 'node:fs/promises'
+import { settleWrites, writeTogether } from '../common/write.js'
+import { OperationalCertificate } from '../kes/certificate.js'
+import { IssueCounter } from '../kes/issue-counter.js'
+import type { KesVerificationKey } from '../kes/verification-key.js'
+import type { ColdSigner } from '../keys/cold-key.js'
+import { addPublic } from '../keys/files.js'
+import { withCounterLock } from './counter-lock.js'
+import { numberAfter, type OnChainCounter } from './issue-number.js'
+
+export interface IssueRequest {
+  kesVerificationKey: KesVerificationKey
+  startKesPeriod: number
+  counterFile: string
+  outFile: string
+  /** Chooses the number, in place of the counter file. */
+  onChainCounter?: OnChainCounter
+  /** Lends the cold key for as long as `work` runs. */
+  withColdKey<T>(work: (coldKey: ColdSigner) => Promise<T>): Promise<T>
+}
+
+export interface Issued {
+  certificate: OperationalCertificate
+  warnings: string[]
+}
+
+/** A file of another kind is left for the writer to refuse. */
+async function certificateIn(path: string): Promise<OperationalCertificate | undefined> {
+  const isRegular = !path.startsWith('/dev/') && (await stat(path).catch(() => undefined))?.isFile()
+  return isRegular ? OperationalCertificate.fromFile(path).catch(() => undefined) : undefined
+}
+
+/** Either is right for a repair, but looks just like a restored counter file or a mistyped name. */
+function doubtAboutReplacing(old: OperationalCertificate, next: OperationalCertificate): string | undefined {
+  if (old.poolId !== next.poolId) return `the certificate that was there is of another pool, ${old.poolId}`
+  if (old.issueNumber <= next.issueNumber) return undefined
+  return `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there, so the counter file may be an old copy; if the pool has made a block with a higher number, its blocks will be refused, and --on-chain-counter gives the right one`
+}
+
+function freeNameBeside(path: string, certificate: OperationalCertificate): string {
+  let name = `${path}.previous-${certificate.issueNumber}`
+  for (let count = 2; existsSync(name); count++) name = `${path}.previous-${certificate.issueNumber}-${count}`
+  return name
+}
+
+export function issueToFile(request: IssueRequest): Promise<Issued> {
+  const { kesVerificationKey, startKesPeriod, counterFile, outFile, onChainCounter } = request
+  return withCounterLock(counterFile, 'issue', async (lock) => {
+    const warnings = await settleWrites([counterFile, outFile])
+    const stored = await IssueCounter.fromFile(counterFile)
+    const old = await certificateIn(outFile)
+    const hasSameTerms = old?.kesVerificationKey.equals(kesVerificationKey) && old.startKesPeriod === startKesPeriod
+    if (old && hasSameTerms && lock.wasBeingIssued(old)) {
+      return { certificate: old, warnings: [...warnings, 'an interrupted run had already issued this certificate'] }
+    }
+    const isFirst = !old && stored.nextIssueNumber === 0
+    const issueNumber = onChainCounter === undefined ? stored.nextIssueNumber : numberAfter(onChainCounter, isFirst)
+    const { certificate, counter } = await request.withColdKey((coldKey) =>
+      new IssueCounter(stored.coldVerificationKey, issueNumber).issue({ coldKey, kesVerificationKey, startKesPeriod }),
+    )
+    const doubt = old && doubtAboutReplacing(old, certificate)
+    const keptAs = old && doubt && freeNameBeside(outFile, old)
+    lock.announce(certificate)
+    await writeTogether((files) => {
+      addPublic(files, counterFile, counter, { overwrite: 'same-kind' })
+      if (old && keptAs) addPublic(files, keptAs, old, {})
+      addPublic(files, outFile, certificate, { overwrite: 'same-kind' })
+    })
+    if (keptAs) warnings.push(`${doubt}. The old certificate is kept as ${keptAs}`)
+    return { certificate, warnings }
+  })
+}
