@@ -36,7 +36,7 @@ export function refusalError(
       return outdated(`${certificate} is no newer than ${current}; ${WAY_BACK}`)
     case 'replaced':
     case 'dropped':
-      return current
+      return current && history.retired.some((key) => key.issueNumber === offered.issueNumber)
         ? outdated(`${certificate} has been ${refusal}, and must not come back in place of ${current}; ${WAY_BACK}`)
         : outdated(`${certificate} is from before the last drop; a reload (SIGHUP) brings it back`)
   }

@@ -149,11 +149,11 @@ function refusalOfPush(history: KeyHistory, offer: KeyOffer): Refusal | undefine
 function refusalOfOwnWord(history: KeyHistory, offer: KeyOffer): Refusal | undefined {
   const { current } = history
   const { certificate, situation, source } = offer
-  // A drop also covers files that were there before it, though only a peer may have read them.
-  const fate =
-    fateOf(history, certificate) ?? (wasWrittenBefore(offer, history.droppedAtMicros) ? 'dropped' : undefined)
+  const fate = fateOf(history, certificate)
   const isUnasked = source === 'opened' || source === 'watched'
-  if (fate && isUnasked) return fate
+  if (isUnasked && fate) return fate
+  // A drop also covers files that were there before it, though only a peer may have read them.
+  if (isUnasked && wasWrittenBefore(offer, history.droppedAtMicros)) return 'dropped'
   if (!current || hasExpired(current, situation)) return undefined
   // A reload is also sent by habit, so it must not put old files in place of a key that exists nowhere else.
   const isOverKeyInMemory = comesFromFiles(offer) && !current.isFromFiles
