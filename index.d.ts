@@ -1197,6 +1197,15 @@ export declare interface PoolKeystoreOptions extends KeystoreSettings, Credentia
     writeBack?: boolean;
 }
 
+/** A node, such as a {@link NodeSocketProvider}. */
+export declare interface PoolNode {
+    /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
+    poolCounter(poolId: string): Promise<{
+        tip: Point | 'origin';
+        counter: number | null;
+    }>;
+}
+
 /** A message, and what its signer returned with the signature. */
 export declare interface PoolSignature {
     network: Network;
@@ -1296,7 +1305,7 @@ export declare interface RotateOptions {
     /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
     onChainCounter?: number | bigint | null;
     /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
-    node?: NodeSocketProvider;
+    node?: PoolNode;
     /** Default: the clock's. */
     slot?: number | bigint;
     /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */

@@ -1,9 +1,9 @@
 export { Agent, type AgentOptions } from './src/agent/agent.js'
 export { AgentControl, type AgentInfo } from './src/agent/control-client.js'
 export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js'
-export type { AgentHttpOptions, AgentLimits } from './src/agent/http-server.js'
+export type { AgentHttpOptions, AgentLimits } from './src/agent/http-options.js'
+export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/keystore-from-agent.js'
 export type { AgentLogEntry } from './src/agent/log.js'
-export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/service-client.js'
 export {
   type ByronHeader,
   decodeHeader,
@@ -28,6 +28,7 @@ export {
   type LeaderSlot,
   leaderSchedule,
 } from './src/chain/leader-schedule.js'
+export type { Point } from './src/chain/point.js'
 export {
   type HeaderCheck,
   type HeaderFailure,
@@ -37,19 +38,23 @@ export {
   type VerifyHeadersOptions,
   verifyHeaders,
 } from './src/chain/verify-headers.js'
-export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerificationKey } from './src/chain/vrf.js'
+export type { Messages } from './src/common/messages.js'
 export type { AbortOptions, BatchOptions, TaskOptions } from './src/common/task.js'
 export { CardanoKesError, type ErrorCode } from './src/errors.js'
-export { type CertificateTerms, OperationalCertificate } from './src/kes/certificate.js'
-export { IssueCounter } from './src/kes/issue-counter.js'
-export type { Messages } from './src/kes/messages.js'
-export type { Scheme } from './src/kes/scheme.js'
-export { KesSigningKey } from './src/kes/signing-key.js'
-export { type KesBatch, KesVerificationKey, verifyKesBatch } from './src/kes/verification-key.js'
+export { type CertificateTerms, OperationalCertificate } from './src/keys/certificate.js'
 export { type ColdKeyOptions, type ColdSigner, ColdSigningKey, ColdVerificationKey } from './src/keys/cold-key.js'
 export type { FilePermissions, ReadKeyOptions, WriteOptions } from './src/keys/files.js'
+export { IssueCounter } from './src/keys/issue-counter.js'
+export type { Scheme } from './src/keys/kes-scheme.js'
+export { KesSigningKey } from './src/keys/kes-signing-key.js'
+export { type KesBatch, KesVerificationKey, verifyKesBatch } from './src/keys/kes-verification-key.js'
 export type { WriteKeyOptions } from './src/keys/secret-key.js'
+export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerificationKey } from './src/keys/vrf-key.js'
 export { backend } from './src/native/index.js'
+export { type BlockfrostOptions, BlockfrostProvider } from './src/node/blockfrost.js'
+export { type OgmiosOptions, OgmiosProvider } from './src/node/ogmios.js'
+export type { ChainProvider } from './src/node/provider.js'
+export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/node/socket-provider.js'
 export { type CheckOptions, type CheckReport, checkCredentials } from './src/pool/check.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
 export type { CheckFinding } from './src/pool/findings.js'
@@ -77,6 +82,7 @@ export {
 } from './src/pool/messages/mithril.js'
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
 export { kesMetrics } from './src/pool/metrics.js'
+export type { PoolNode } from './src/pool/node-facts.js'
 export type { ClockMove } from './src/pool/period-clock.js'
 export { rotateCredentials } from './src/pool/rotation.js'
 export type { RotateOptions, Rotation } from './src/pool/rotation-options.js'
@@ -93,11 +99,8 @@ export { ERAS, type EraInfo, type EraName } from './src/time/era-table.js'
 export type { Fraction, FractionLike } from './src/time/fraction.js'
 export type { Instant } from './src/time/instant.js'
 export { Interval } from './src/time/interval.js'
-export { type ByEpoch, Network, type NetworkDefinition } from './src/time/network.js'
-export { type BlockfrostOptions, BlockfrostProvider } from './src/time/providers/blockfrost.js'
-export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/time/providers/node-socket.js'
-export { type OgmiosOptions, OgmiosProvider } from './src/time/providers/ogmios.js'
-export type { ChainProvider, Point } from './src/time/providers/provider.js'
+export { Network } from './src/time/network.js'
+export type { ByEpoch, NetworkDefinition } from './src/time/network-definition.js'
 export { SlotClock, type SlotClockOptions, type SlotTick } from './src/time/slot-clock.js'
 export {
   type PlutusTimeRange,
@@ -109,5 +112,6 @@ export {
 export type { VaultKeyImport } from './src/vault/import.js'
 export type { KdfOptions, VaultPassword } from './src/vault/password.js'
 export type { KeyInfo, NewVaultKey, VaultKeyClasses, VaultKeyType } from './src/vault/records.js'
-export { checkVaultStorage, FileVaultStorage, MemoryVaultStorage, type VaultStorage } from './src/vault/storage.js'
+export { FileVaultStorage, MemoryVaultStorage, type VaultStorage } from './src/vault/storage.js'
+export { checkVaultStorage } from './src/vault/storage-check.js'
 export { Vault, type VaultChange, type VaultEvents } from './src/vault/vault.js'

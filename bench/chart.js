@@ -18,11 +18,9 @@ export function chart({ cpu, backend, rows }) {
   )
   const scale = 420 / Math.max(...bars.map(({ ratio }) => ratio))
   const shapes = bars.map(({ label, ratio }, index) => {
-    const [y, width, colour] = [
-      44 + 26 * index,
-      Math.max(Math.round(ratio * scale), 1),
-      label.startsWith('cardano') ? '#1f5fd1' : '#8b949e',
-    ]
+    const y = 44 + 26 * index
+    const width = Math.max(Math.round(ratio * scale), 1)
+    const colour = label.startsWith('cardano') ? '#1f5fd1' : '#8b949e'
     return `<text x="215" y="${y + 14}" text-anchor="end">${label}</text><rect x="225" y="${y}" width="${width}" height="19" fill="${colour}"/><text x="${231 + width}" y="${y + 14}">${ratio.toFixed(ratio < 1 ? 2 : 1)}×</text>`
   })
   const title = `<text x="12" y="26" font-weight="bold">Signing speed against libsodium, one thread (${asText(cpu)}, ${backend})</text>`

@@ -55,7 +55,9 @@ export async function* sign() {
 }
 
 export async function* verify() {
-  const [key, messages, baseline] = [KesSigningKey.generate(), messagesOf(COUNT), libsodium().verify]
+  const key = KesSigningKey.generate()
+  const messages = messagesOf(COUNT)
+  const baseline = libsodium().verify
   const signatures = key.signBatchSync(messages)
   const expecting = (count, verifying) => async () =>
     check((await verifying()).reduce((sum, verdict) => sum + verdict) === count, 'verdicts')

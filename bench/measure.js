@@ -44,12 +44,10 @@ export function repeated(times, run) {
 
 /** libsodium's bare Ed25519, into a buffer that is already there. */
 export function libsodium(size = 32) {
-  const [publicKey, secretKey, signature, message] = [
-    Buffer.alloc(32),
-    Buffer.alloc(64),
-    Buffer.alloc(64),
-    randomBytes(size),
-  ]
+  const publicKey = Buffer.alloc(32)
+  const secretKey = Buffer.alloc(64)
+  const signature = Buffer.alloc(64)
+  const message = randomBytes(size)
   sodium.crypto_sign_keypair(publicKey, secretKey)
   sodium.crypto_sign_detached(signature, message, secretKey)
   return {
@@ -67,7 +65,8 @@ export function libsodium(size = 32) {
 export const messagesOf = (count, size = 32) => ({ data: randomBytes(count * size), size })
 
 export async function throwawayPool() {
-  const [network, kesKey] = [Network.mainnet, KesSigningKey.generate()]
+  const network = Network.mainnet
+  const kesKey = KesSigningKey.generate()
   const terms = {
     kesVerificationKey: kesKey.verificationKey,
     issueNumber: 0,

@@ -10,7 +10,8 @@ import { check, compare, job, libsodium, race, repeated } from './measure.js'
 const quietly = { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' }
 
 export async function* peers() {
-  const [message, baseline] = [crypto.randomBytes(32), libsodium()]
+  const message = crypto.randomBytes(32)
+  const baseline = libsodium()
   const { privateKey, publicKey } = crypto.generateKeyPairSync('ed25519')
   const noble = ed25519.keygen()
   const signatures = [crypto.sign(null, message, privateKey), ed25519.sign(message, noble.secretKey)]

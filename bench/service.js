@@ -18,7 +18,8 @@ function inFlight(callers, calls, call) {
 }
 
 export async function* keystore() {
-  const [store, message] = [await PoolKeystore.open(await throwawayPool()), randomBytes(32)]
+  const store = await PoolKeystore.open(await throwawayPool())
+  const message = randomBytes(32)
   yield compare(
     'keystore.sign, 1,024 in flight',
     inFlight(1024, 30, () => store.sign(message)),
@@ -57,7 +58,8 @@ export async function withAgent(work) {
 }
 
 export async function* agent() {
-  const [messages, message] = [messagesOf(4096), randomBytes(32)]
+  const messages = messagesOf(4096)
+  const message = randomBytes(32)
   yield* await withAgent(async (client) => {
     const rows = [
       await compare(
@@ -95,7 +97,9 @@ export async function* agent() {
 const perMessage = (count) => (row) => ({ ...row, micros: row.micros / count, ratio: row.ratio * count })
 
 export async function* soak() {
-  const [messages, message, samples] = [messagesOf(4096), randomBytes(32), []]
+  const messages = messagesOf(4096)
+  const message = randomBytes(32)
+  const samples = []
   await withAgent(async (client, residentBytes) => {
     for (let minute = 1; minute <= 5; minute++) {
       const end = Date.now() + 60_000
@@ -113,7 +117,8 @@ export async function* soak() {
 }
 
 export async function* vault() {
-  const [folder, key] = [mkdtempSync(join(tmpdir(), 'kes-bench-')), KesSigningKey.generate()]
+  const folder = mkdtempSync(join(tmpdir(), 'kes-bench-'))
+  const key = KesSigningKey.generate()
   try {
     let derivation
     for (const count of [0, 1000, 10_000]) {

@@ -23,7 +23,9 @@ async function makePool(folder) {
     vrfKeyFile: join(folder, 'vrf.skey'),
     opCertFile: join(folder, 'node.cert'),
   }
-  const [coldKey, kesKey, vrfKey] = [ColdSigningKey.generate(), KesSigningKey.generate(), VrfSigningKey.generate()]
+  const coldKey = ColdSigningKey.generate()
+  const kesKey = KesSigningKey.generate()
+  const vrfKey = VrfSigningKey.generate()
   const { certificate } = await new IssueCounter(coldKey.verificationKey).issue({
     coldKey,
     kesVerificationKey: kesKey.verificationKey,

@@ -32,7 +32,8 @@ for (const name of named.length > 0 ? named : [...Object.keys(seeds), ...Object.
   console.log(`== ${name}`)
   if (Object.hasOwn(seeds, name)) fuzzNative(name)
   else {
-    const [folder, end] = [mkdtempSync(join(tmpdir(), 'kes-fuzz-')), Date.now() + 1000 * Number(seconds)]
+    const folder = mkdtempSync(join(tmpdir(), 'kes-fuzz-'))
+    const end = Date.now() + 1000 * Number(seconds)
     console.log(
       `${await fuzzFacade(
         name,

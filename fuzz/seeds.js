@@ -12,7 +12,8 @@ function fixturesIn(folder) {
   return paths.filter((path) => statSync(path).isFile()).map((path) => readFileSync(path))
 }
 
-export const [coldKey, kesKey] = [ColdSigningKey.generate(), KesSigningKey.generate()]
+const coldKey = ColdSigningKey.generate()
+const kesKey = KesSigningKey.generate()
 export const certificate = await OperationalCertificate.issue({
   coldKey,
   kesVerificationKey: kesKey.verificationKey,

@@ -2,7 +2,7 @@
 //   --no-addon   keep the .node files that are there
 //   other arguments go to `napi build`
 import { execFileSync, spawnSync } from 'node:child_process'
-import { chmodSync, copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
@@ -37,13 +37,25 @@ function buildAddon(args) {
   runTool('@napi-rs/cli', 'napi', ['build', '--platform', '--release', ...layout, ...args, '--', '--locked'])
 }
 
+/** The licences of the packages that these bundled files are from. */
+function noticesFor(inputs) {
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
+  const noticeOf = (folder) => {
+    const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+    const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file))
+    return `${name} ${version}\n\n${readFileSync(join(folder, licence), 'utf8')}`
+  }
+  return [...new Set([...folders].sort().map(noticeOf))].join('\n')
+}
+
 function bundle() {
   rmSync('dist', { recursive: true, force: true })
   const shared = {
     entryPoints: { index: 'index.ts', cli: 'src/cli/main.ts' },
     bundle: true,
     keepNames: true,
-    packages: 'external',
+    // The rest, which only lays out the command's text, is bundled, so that installing brings in no more code.
+    external: Object.keys(require('../package.json').dependencies),
     platform: 'node',
     target: 'node20',
     outdir: 'dist',
@@ -58,6 +70,7 @@ function bundle() {
   chmodSync('dist/cli.cjs', 0o755)
   // `import` gets the same classes as `require`, so that instanceof holds across the two.
   const { metafile } = buildSync({ ...shared, format: 'esm', write: false, metafile: true })
+  writeFileSync('dist/THIRD-PARTY-NOTICES.txt', noticesFor(Object.keys(metafile.inputs)))
   const names = metafile.outputs['dist/index.js'].exports.join(', ')
   const library = "createRequire(import.meta.url)('./index.cjs')"
   writeFileSync(

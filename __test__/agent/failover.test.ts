@@ -22,7 +22,8 @@ async function freePort() {
 test.runIf(isLinux && spawnSync('nginx', ['-v']).status === 0)(
   "behind the example's nginx, killing an agent under load fails no request",
   async () => {
-    const [{ at, flags }, port] = [await makePool(), await freePort()]
+    const { at, flags } = await makePool()
+    const port = await freePort()
     const agents = ['a', 'b'].map((name) => {
       mkdirSync(at(name))
       return launch(
@@ -43,7 +44,8 @@ test.runIf(isLinux && spawnSync('nginx', ['-v']).status === 0)(
     const client = closing(new AgentClient({ httpAddress: `${port}`, token, timeoutMs: 60_000 }))
     await vi.waitFor(() => client.status(), { timeout: 30_000 })
 
-    let [answered, isRunning] = [0, true]
+    let answered = 0
+    let isRunning = true
     const load = Promise.all(
       Array.from({ length: 16 }, async (_, worker) => {
         for (const message = utf8(`${worker}`); isRunning; answered++) {

@@ -30,7 +30,8 @@ const token = 'a-token-of-some-length'
 const message = utf8('message')
 
 async function serve(options = {}) {
-  const [pool, clock] = [await makePool(), { period: START }]
+  const pool = await makePool()
+  const clock = { period: START }
   const agent = closing(
     await Agent.start({
       network,
@@ -65,10 +66,8 @@ async function serve(options = {}) {
 
 test('JSON, binary and the client give the same signatures, on the routes that are described', async () => {
   const { call, client, kesKey, certificate, agent } = await serve()
-  const [expected, context] = [
-    hex(kesKey.sign(message)),
-    { kesPeriod: START, evolution: 0, certificate: hex(certificate.toCbor()) },
-  ]
+  const expected = hex(kesKey.sign(message))
+  const context = { kesPeriod: START, evolution: 0, certificate: hex(certificate.toCbor()) }
   expect(await (await call('/v1/sign', JSON.stringify({ message: hex(message) }))).json()).toEqual({
     signature: expected,
     ...context,
@@ -223,13 +222,14 @@ test('concurrent calls travel in batches, and each gets its own signature', asyn
   expect(Buffer.concat(results.map(({ signature }) => signature)).equals(kesKey.signBatchSync(messages))).toBe(true)
   expect(agent.metrics()).toContain(`status="200"} ${Math.ceil(20_000 / 256)}\n`)
   const aborting = new AbortController()
-  const [aborted, other] = [client.sign(message, { signal: aborting.signal }), client.sign(message)]
+  const aborted = client.sign(message, { signal: aborting.signal })
+  const other = client.sign(message)
   aborting.abort()
   expect([await codeOf(aborted), holds(message, await other)]).toEqual(['ABORTED', true])
 })
 
 test("one call's fault, or an agent's small limits, fail no other call of the batch", async () => {
-  const { client } = await serve({ limits: { maxBodyBytes: 1000, maxBatchSize: 3 } })
+  const { client } = await serve({ limits: { maxBodyBytes: 1000, maxBatchSize: 3, maxQueue: 8 } })
   const messages = Array.from({ length: 40 }, (_, index) => utf8(`${index}`))
   messages[7] = HEADER_SHAPE
   messages[30] = new Uint8Array(1001)
@@ -248,7 +248,8 @@ test("one call's fault, or an agent's small limits, fail no other call of the ba
 test('too much load may be tried again, and too large a size may not', async () => {
   const { client, agent, raw } = await serve({ limits: { maxQueue: 16_384 } })
   const bounded = closing(new AgentClient({ httpAddress: agent.httpAddress, token, maxQueue: 1 }))
-  const [first, second] = [bounded.sign(message), bounded.sign(message)]
+  const first = bounded.sign(message)
+  const second = bounded.sign(message)
   expect(await errorOf(second)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
   await first
   const tooMany = client.signBatch({ data: new Uint8Array(16_385), size: 1 })

@@ -41,7 +41,8 @@ describe.skipIf(isWindows)('the agent command', () => {
     killed.child.kill('SIGKILL')
     await killed.exited
     const { child, printed, exited } = await runAgent({ ...flags, ...addresses })
-    const [client, node] = [closing(new AgentClient({ httpAddress: at('http') })), await dialAsNode(at('service'))]
+    const client = closing(new AgentClient({ httpAddress: at('http') }))
+    const node = await dialAsNode(at('service'))
     await node.read(733)
     writeFileSync(files.kesKeyFile, '')
     child.kill('SIGHUP')
@@ -113,7 +114,8 @@ describe.skipIf(isWindows)('the agent command', () => {
   })
 
   test.runIf(isLinux)('after a push and an evolution, neither agent holds a spent key', async () => {
-    const [{ at, files, coldKey, rotate }, seed] = [await makePool(), seeded(8).bytes(32)]
+    const { at, files, coldKey, rotate } = await makePool()
+    const seed = seeded(8).bytes(32)
     await rotate(1, START, KesSigningKey.fromSeed(seed))
     const start = async (options) => {
       const agent = script(`

@@ -78,10 +78,8 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
 
     test.each(['keyThenDrop', 'lateJoinThenStaleTimestamp', 'noCommonVersion'])('as the node: %s', async (name) => {
       const serviceAddress = scratch()('service')
-      const [nextClient, coldVerificationKey] = [
-        await listenAt(serviceAddress),
-        await ColdVerificationKey.fromFile(fixture('agent/cold.vkey')),
-      ]
+      const nextClient = await listenAt(serviceAddress)
+      const coldVerificationKey = await ColdVerificationKey.fromFile(fixture('agent/cold.vkey'))
       const opening = openKeystoreFromAgent({
         network,
         serviceAddress,
@@ -133,14 +131,14 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
     })
 
     test('as the operator', async () => {
-      const [{ handshake, exchanges }, controlAddress] = [control(), scratch()('control')]
-      const [nextClient, operator, certificate] = [
-        await listenAt(controlAddress),
-        new AgentControl({ controlAddress }),
-        await OperationalCertificate.fromFile(fixture('agent/opcert.cert')),
-      ]
+      const { handshake, exchanges } = control()
+      const controlAddress = scratch()('control')
+      const nextClient = await listenAt(controlAddress)
+      const operator = new AgentControl({ controlAddress })
+      const certificate = await OperationalCertificate.fromFile(fixture('agent/opcert.cert'))
       const replay = async (name, call) => {
-        const [outcome, client] = [call.catch(({ code }) => code), await nextClient()]
+        const outcome = call.catch(({ code }) => code)
+        const client = await nextClient()
         for (const step of [...handshake, ...exchanges[name]]) {
           if (step.from === 'agent') await client.send(step.hex)
           else expect(await client.read(step.length)).toBe(step.hex)
@@ -206,7 +204,9 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
   })
 
   test('two agents that refill each other settle, and a drop stays dropped', async () => {
-    const [{ files, coldKey }, at, events] = [await makePool(), scratch(), []]
+    const { files, coldKey } = await makePool()
+    const at = scratch()
+    const events = []
     const log = ({ event }) => events.push(event)
     const first = await startAgent({ ...files, serviceAddress: at('a'), bootstrapAddress: at('b'), log })
     const second = await startAgent({

@@ -202,16 +202,29 @@ describe.skipIf(isWindows).each([
     await agreeOn(lower)
   })
 
-  test('files that one of them reads late do not replace what was installed after them', async () => {
+  test.each([false, true])(
+    'files that one of them reads late do not replace what was installed after them (copied again: %s)',
+    async (isCopiedAgain) => {
+      const { pair, agreeOn } = await startPair()
+      pair.setLinks(false)
+      await pair.writeFiles(4)
+      await pair.agents[1].keystore.reload()
+      pair.time += 60_000
+      const installed = await pair.install(1, 4)
+      pair.time += 60_000
+      if (isCopiedAgain) pair.touchFiles()
+      await pair.agents[0].keystore.reload()
+      pair.setLinks(true)
+      await agreeOn(installed)
+    },
+  )
+
+  test('a second rotation under one number reaches both, whichever restarts and whichever reloads', async () => {
     const { pair, agreeOn } = await startPair()
-    pair.setLinks(false)
-    await pair.writeFiles(4)
+    await pair.writeFiles(4).then(async (key) => pair.agents[0].keystore.reload().then(() => agreeOn(key)))
+    const second = await pair.writeFiles(4)
+    await pair.restart(0)
     await pair.agents[1].keystore.reload()
-    pair.time += 60_000
-    const installed = await pair.install(1, 4)
-    pair.time += 60_000
-    await pair.agents[0].keystore.reload()
-    pair.setLinks(true)
-    await agreeOn(installed)
+    await agreeOn(second)
   })
 })

@@ -48,7 +48,7 @@ class Model {
 
   knowsNewest(side) {
     const { current, droppedAtMicros } = this.pair.stateOf(side)
-    return this.newest ? current?.kesKey === this.newest : !current && Number(droppedAtMicros) / 1000 >= this.lastDate
+    return current?.kesKey === this.newest && Number(current?.atMicros ?? droppedAtMicros) / 1000 >= this.lastDate
   }
 
   /** Nobody could put in order the words of two agents that have neither a common clock nor word of each other. */
@@ -101,7 +101,8 @@ class Model {
 
   async step({ event, side, settles }) {
     const { pair } = this
-    const [newest, holders] = [this.newest, [0, 1].filter((each) => pair.keyOf(each) === this.newest)]
+    const newest = this.newest
+    const holders = [0, 1].filter((each) => pair.keyOf(each) === this.newest)
     const offsets = { clockBack: -30 * MINUTE, clockAhead: 5 * MINUTE, clockRight: 0 }
     pair.time += MINUTE
     if (event in offsets) pair.offsets[side] = offsets[event]

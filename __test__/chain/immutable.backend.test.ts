@@ -27,7 +27,8 @@ async function blocksOf(path) {
 withFixtures('real chunk files', () => {
   test('each is read and verified as stated', async () => {
     for (const [name, stated] of Object.entries(fixtureJson('headers/immutable/expected.json').chunks)) {
-      const [path, network] = [fixture(`headers/immutable/${name}`), Network[stated.network]]
+      const path = fixture(`headers/immutable/${name}`)
+      const network = Network[stated.network]
       const blocks = (await blocksOf(path)).map(({ bytes }) => bytes)
       const headers = blocks.map((bytes) => decodeHeader(bytes))
       expect(
@@ -62,7 +63,8 @@ withFixtures('real chunk files', () => {
   })
 
   test('the command reports a sound chunk, a changed body, and a truncated block', async () => {
-    const [chunk, path] = [fixtureBytes('headers/immutable/preprod/02019.chunk'), scratch()('02019.chunk')]
+    const chunk = fixtureBytes('headers/immutable/preprod/02019.chunk')
+    const path = scratch()('02019.chunk')
     const run = async (bytes) => {
       writeFileSync(path, bytes)
       const { status, stdout } = await cli(`verify-chain ${path}`, { 'testnet-magic': 1, 'output-json': true })
@@ -112,7 +114,9 @@ withFixtures('real chunk files', () => {
 })
 
 test('nonces are followed across epochs and files, and from a saved state', async () => {
-  const [{ kesKey, vrfKey, certificate }, at, genesis] = [await makePool(0), scratch(), hash(utf8('genesis'))]
+  const { kesKey, vrfKey, certificate } = await makePool(0)
+  const at = scratch()
+  const genesis = hash(utf8('genesis'))
   const eras = EraHistory.fromEras([{ name: 'conway', startEpoch: 0, epochLength: 20, slotLengthMs: 1000 }], {
     systemStart: 0,
   })

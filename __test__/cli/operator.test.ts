@@ -23,7 +23,8 @@ withFixtures("cardano-cli's own output", () => {
   test.each(['pool-complete', 'pool-issue-7', 'genesis-delegate', 'genesis-delegate-extended'])(
     'reissuing %s gives the same certificate',
     async (set) => {
-      const [at, expected] = [privateCopy(`credentials/${set}`), fixtureJson(`credentials/${set}/expected.json`)]
+      const at = privateCopy(`credentials/${set}`)
+      const expected = fixtureJson(`credentials/${set}/expected.json`)
       await cli('node new-counter', {
         'cold-verification-key-file': at('cold.vkey'),
         'counter-value': expected.issueNumber,
@@ -75,7 +76,8 @@ withFixtures("cardano-cli's own output", () => {
   })
 
   test('kes-period-info, slot-number and time give published values', async () => {
-    const [{ kesPeriodInfo, slotTimes }, { rotate, files }] = [fixtureJson('leader/networks.json'), await makePool()]
+    const { kesPeriodInfo, slotTimes } = fixtureJson('leader/networks.json')
+    const { rotate, files } = await makePool()
     await rotate(6, 372)
     const flags = {
       mainnet: true,
@@ -141,7 +143,8 @@ withFixtures("cardano-cli's own output", () => {
 
 test('rotate makes a set that passes the checks, and keeps the old one', async () => {
   const { at, flags, files, cold } = await poolWithColdFiles(4)
-  const [oldKey, slot] = [text(files.kesKeyFile), slotIn(START + 50)]
+  const oldKey = text(files.kesKeyFile)
+  const slot = slotIn(START + 50)
   for (const [mistake, code] of [
     [{ 'kes-signing-key-file': at('kes.sky') }, 'KES_KEY_MISMATCH'],
     [{ slot: slotIn(START - 1) }, 'OPCERT_OUTDATED'],

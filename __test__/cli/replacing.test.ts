@@ -98,6 +98,13 @@ describe.skipIf(isWindows)('rotate on Unix', () => {
   })
 })
 
+test("rotate refuses a mistyped certificate's name", async () => {
+  const { at, flags, cold } = await poolWithColdFiles()
+  const before = contentsOf(at())
+  const { error } = await json('rotate', { ...flags, ...cold, slot, 'op-cert-file': at('node.crt') })
+  expect([error.code, contentsOf(at())]).toEqual(['KES_KEY_MISMATCH', before])
+})
+
 test("rotate refuses another network's pool, and says when the public key's file is stale", async () => {
   const time = startOf(START)
   const periodOnPreview = Network.preview.slotToKesPeriod(Network.preview.eras.posixMsToSlot(time))

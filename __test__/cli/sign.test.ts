@@ -39,10 +39,8 @@ withFixtures("cardano-cli's credentials", () => {
   test.each(['pool-complete', 'pool-issue-7', 'pool-hot-keys-only', 'genesis-delegate', 'genesis-delegate-extended'])(
     '%s signs and verifies',
     async (set) => {
-      const [at, { startKesPeriod }] = [
-        privateCopy(`credentials/${set}`),
-        fixtureJson(`credentials/${set}/expected.json`),
-      ]
+      const at = privateCopy(`credentials/${set}`)
+      const { startKesPeriod } = fixtureJson(`credentials/${set}/expected.json`)
       const common = { 'testnet-magic': 2, 'op-cert-file': at('opcert.cert'), slot: slotIn(startKesPeriod + 61) }
       expect(
         (
@@ -104,7 +102,8 @@ test.skipIf(isWindows)('the key may come through standard input', async () => {
 })
 
 test('a batch streams line for line, and verifying names the lines that fail', async () => {
-  const [{ at, sign, verify, linesOf }, random] = [await setUp(), seeded(7)]
+  const { at, sign, verify, linesOf } = await setUp()
+  const random = seeded(7)
   const messages = [...Array.from({ length: 9000 }, () => random.bytes(random.below(70))), utf8('last')]
   const input = messages.map((message) => `${hex(message)}\n`).join('')
   const { stdout } = await sign({ batch: true, 'msg-to-sign': undefined, 'out-file': undefined }, { input })

@@ -33,7 +33,9 @@ const EVENTS = ['evolved', 'expiryApproaching', 'expired', 'reloaded', 'reloadFa
 afterEach(() => void vi.useRealTimers())
 
 async function openPool(options = {}, period = START) {
-  const [pool, clock, events] = [await makePool(), { period }, []]
+  const pool = await makePool()
+  const clock = { period }
+  const events = []
   const keystore = closing(
     await PoolKeystore.open({ network, ...pool.files, now: () => startOf(clock.period), ...options }),
   )
@@ -220,7 +222,8 @@ test('a drop wins over a reload in progress, and stale files do not replace a ke
 test.skipIf(isWindows)(
   'it follows a Kubernetes link swap, and takes a set that was staged early once it is valid',
   async () => {
-    const [{ at, files, rotate }, clock] = [await makePool(), { period: START }]
+    const { at, files, rotate } = await makePool()
+    const clock = { period: START }
     const publish = (version) => {
       mkdirSync(at(version))
       for (const name of ['kesKeyFile', 'opCertFile']) copyFileSync(files[name], at(`${version}/${name}`))
@@ -276,7 +279,8 @@ test('in standby it does not sign or prove until activated', async () => {
 
 test("a header's body is refused however it is encoded, unless it is signed by name", async () => {
   const { keystore, certificate, vrfKey } = await openPool()
-  const [hash, half] = [`5820${'ab'.repeat(32)}`, `50${'ab'.repeat(16)}`]
+  const hash = `5820${'ab'.repeat(32)}`
+  const half = `50${'ab'.repeat(16)}`
   const bodies = [
     hex(HEADER_SHAPE),
     `9f0102${hash}${hash}a0ff`,
@@ -284,7 +288,8 @@ test("a header's body is refused however it is encoded, unless it is signed by n
     `840102f65f${half}${half}ff`,
   ]
   for (const body of bodies.map(unhex)) {
-    const [refused, neighbour] = [keystore.sign(body), keystore.sign(message)]
+    const refused = keystore.sign(body)
+    const neighbour = keystore.sign(message)
     expect([
       await codeOf(refused),
       await codeOf(keystore.signBatch([message, body])),
@@ -306,11 +311,13 @@ test("a header's body is refused however it is encoded, unless it is signed by n
 
 test('under load across evolutions and reloads, no request is lost and each result is true', async () => {
   const { keystore, clock, rotate } = await openPool()
-  const [contexts, samples] = [new Set(), []]
+  const contexts = new Set()
+  const samples = []
   let isRunning = true
   const clients = Array.from({ length: 600 }, async (_, client) => {
     for (let round = 0; isRunning; round++) {
-      const [text, bytes] = [`${client} ${round}`, utf8(`${client} ${round}`)]
+      const text = `${client} ${round}`
+      const bytes = utf8(`${client} ${round}`)
       const signing = keystore.sign(bytes)
       bytes.fill(0)
       const signed = await signing

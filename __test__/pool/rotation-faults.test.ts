@@ -153,7 +153,8 @@ describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
   test('that was killed is settled in a copy of its folder, and the original is not touched', async () => {
     const pool = await setUp(false, ['rename'])
     await pool.run(pool.faultAt(3, 'SIGKILL'))
-    const [before, copy] = [contentsOf(pool.at()), scratch()]
+    const before = contentsOf(pool.at())
+    const copy = scratch()
     cpSync(pool.at(), copy(), { recursive: true })
     const report = await checkCredentials({
       network,
@@ -183,7 +184,8 @@ describe.runIf(isLinux)('other commands', { timeout: 900_000 }, () => {
   })
 
   test('Ctrl-C at any call of vault export leaves no hidden key, and what a kill leaves is found', async () => {
-    const [{ at }, out] = [await setUp(true), scratch()]
+    const { at } = await setUp(true)
+    const out = scratch()
     const faultAt = faultInjector(out())
     const flags = { vault: at('vault'), name: 'kes', 'out-file': out('kes.skey') }
     const run = (env) => cli('vault export', flags, { env: { ...env, CARDANO_KES_PASSWORD: 'secret' } })

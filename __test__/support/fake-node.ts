@@ -5,6 +5,9 @@ import { setImmediate } from 'node:timers/promises'
 import { onTestFinished } from 'vitest'
 import { scratch } from './index.js'
 
+const HANDSHAKE_PROTOCOL = 0
+const MESSAGE = { acquire: '8108', acquired: '8101', query: '8203', result: '8204' }
+
 export const QUERY = { systemStart: '8101', history: '820082028100', era: '820082028101', tip: '8103' }
 export const PREVIEW_START = '831907e619012a00'
 export const uint = (value) => `1b${BigInt(value).toString(16).padStart(16, '0')}`
@@ -12,22 +15,22 @@ export const inConway = (query) => `820082008206${query}`
 
 /** `segmentBytes` is how much goes in one segment. `handshake` replaces the acceptance, and null stalls. */
 export async function fakeNode(answers, { segmentBytes = 12_288, handshake = '83011980108202f4' } = {}) {
-  const [socketPath, requests] = [scratch()('node.socket'), []]
+  const socketPath = scratch()('node.socket')
+  const requests = []
+  const replyTo = (protocol, request) => {
+    if (protocol === HANDSHAKE_PROTOCOL) return handshake
+    if (request === MESSAGE.acquire) return MESSAGE.acquired
+    if (!request.startsWith(MESSAGE.query)) return null
+    const result = answers[request.slice(MESSAGE.query.length)]
+    return result && MESSAGE.result + result
+  }
   const server = createServer(async (socket) => {
     socket.on('error', () => {})
     onTestFinished(() => void socket.destroy())
     let pending = Buffer.alloc(0)
     const serve = async (protocol, request) => {
       requests.push(request)
-      const result = answers[request.slice(4)]
-      const reply =
-        protocol === 0
-          ? handshake
-          : request === '8108'
-            ? '8101'
-            : request.startsWith('8203')
-              ? result && `8204${result}`
-              : null
+      const reply = replyTo(protocol, request)
       if (reply === undefined) socket.destroy()
       for (let rest = Buffer.from(reply ?? '', 'hex'); rest.length > 0; rest = rest.subarray(segmentBytes)) {
         const header = Buffer.alloc(8)

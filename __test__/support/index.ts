@@ -102,11 +102,11 @@ export function launch(command, args, options = {}) {
 
 /** Flags are an object: `true` is a switch, and a list repeats its flag. */
 export function commandLine(words, flags = {}) {
-  const pairs = Object.entries(flags).flatMap(([name, value]) =>
-    [value]
-      .flat()
-      .flatMap((each) => (each === true ? [`--${name}`] : each === undefined ? [] : [`--${name}`, String(each)])),
-  )
+  const wordsOf = (name, value) => {
+    if (value === undefined) return []
+    return value === true ? [`--${name}`] : [`--${name}`, String(value)]
+  }
+  const pairs = Object.entries(flags).flatMap(([name, value]) => [value].flat().flatMap((each) => wordsOf(name, each)))
   return [CLI, ...words.split(' '), ...pairs]
 }
 
@@ -134,7 +134,8 @@ export const slotIn = (period) => period * network.slotsPerKesPeriod + 7
 /** A throwaway pool in files. `rotate` puts a new key and certificate in their place. */
 export async function makePool(startKesPeriod = START) {
   const at = scratch()
-  const [coldKey, vrfKey] = [ColdSigningKey.generate(), VrfSigningKey.generate()]
+  const coldKey = ColdSigningKey.generate()
+  const vrfKey = VrfSigningKey.generate()
   const files = { kesKeyFile: at('kes.skey'), opCertFile: at('node.cert'), vrfKeyFile: at('vrf.skey') }
   const issue = async (issueNumber, start, kesKey = KesSigningKey.generate()) => ({
     kesKey,

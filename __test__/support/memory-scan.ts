@@ -25,7 +25,8 @@ export function secretsOf(rootSeed, evolutions, messages = []) {
     const expanded = sha512(seed)
     expanded[0] &= 248
     expanded[31] = (expanded[31] & 127) | 64
-    const [scalar, prefix] = [expanded.subarray(0, 32), expanded.subarray(32)]
+    const scalar = expanded.subarray(0, 32)
+    const prefix = expanded.subarray(32)
     secrets.set(`scalar ${evolution}`, scalar).set(`prefix ${evolution}`, prefix)
     secrets.set(`reduced scalar ${evolution}`, reduce(Buffer.concat([scalar], 64)))
     for (const [index, message] of messages.entries()) {
@@ -60,7 +61,9 @@ export function findInMemory(pid, secrets) {
   }
   const isLikely = new Uint8Array(1 << 16)
   for (const word of byFirstWord.keys()) isLikely[word & 0xffff] = 1
-  const [memory, found, piece] = [openSync(`/proc/${pid}/mem`, 'r'), new Set(), Buffer.alloc((4 << 20) + 64)]
+  const memory = openSync(`/proc/${pid}/mem`, 'r')
+  const found = new Set()
+  const piece = Buffer.alloc((4 << 20) + 64)
   for (const [, from, to] of readFileSync(`/proc/${pid}/maps`, 'utf8').matchAll(/^(\w+)-(\w+) rw/gm)) {
     const end = Number.parseInt(to, 16)
     for (let start = Number.parseInt(from, 16); start < end; start += piece.length - 64) {

@@ -99,9 +99,10 @@ export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`)
       const kesKey = KesSigningKey.generate()
       await kesKey.toFile(files.kesKeyFile, { overwrite: true })
       await (await certify(kesKey.verificationKey, issueNumber)).toFile(files.opCertFile, { overwrite: true })
-      utimesSync(files.opCertFile, pair.time / 1000, pair.time / 1000)
+      pair.touchFiles()
       return kesKey.verificationKey.toJSON()
     },
+    touchFiles: () => utimesSync(files.opCertFile, pair.time / 1000, pair.time / 1000),
     async stage(side, issueNumber) {
       return certify(await control(side).generateStagedKey(), issueNumber)
     },

@@ -53,7 +53,8 @@ withFixtures('facts from the chain and its services', () => {
 
   test('every format is read as stated, or refused for the stated reason', async () => {
     for (const { file, systemStart: start, tipSlot, problems, eras } of fixtureJson('eras/expected.json').histories) {
-      const [bytes, options] = [fixtureBytes(`eras/${file}`), { systemStart: start ?? 0 }]
+      const bytes = fixtureBytes(`eras/${file}`)
+      const options = { systemStart: start ?? 0 }
       if (problems.length > 0) {
         expect(await errorOf(() => EraHistory.parse(bytes, options))).toMatchObject({
           code: 'INVALID_ERA_HISTORY',

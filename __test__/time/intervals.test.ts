@@ -24,7 +24,8 @@ test('intervals behave as sets of integers', () => {
     for (const value of ENDS)
       expect([a.before(value), a.after(value)]).toEqual([setA.every((x) => value < x), setA.every((x) => value > x)])
     for (const [b, setB] of MODELS) {
-      const [both, either] = [setA.filter((x) => setB.includes(x)), [...setA, ...setB]]
+      const both = setA.filter((x) => setB.includes(x))
+      const either = [...setA, ...setB]
       expect([membersOf(a.intersection(b)), a.overlaps(b), a.contains(b)]).toEqual([
         both,
         both.length > 0,
@@ -79,7 +80,8 @@ test('a tightened range is the widest inside what was asked for and before the h
     { name: 'byron', startEpoch: 0, epochLength: 3, slotLengthMs: 7, safeZone: 2 },
     { name: 'conway', startEpoch: 2, epochLength: 10, slotLengthMs: 3, safeZone: 5 },
   ]
-  const [history, random] = [EraHistory.fromEras(eras, { systemStart: 100 }).withTip(20), seeded(4)]
+  const history = EraHistory.fromEras(eras, { systemStart: 100 }).withTip(20)
+  const random = seeded(4)
   const slots = Array.from({ length: history.horizon.slot }, (_, slot) => slot)
   const timesOf = (slot) => history.slotRangeToPosixMsRange(Interval.singleton(slot))
   for (let round = 0; round < 500; round++) {

@@ -9,7 +9,8 @@ beforeEach(() => void vi.useFakeTimers({ now: timeOf(SLOT) + 400 }))
 afterEach(() => void vi.useRealTimers())
 
 test('ticks do not drift, skip after a suspend, and wait out a step back', async () => {
-  const [ticks, controller] = [[], new AbortController()]
+  const ticks = []
+  const controller = new AbortController()
   const consuming = (async () => {
     for await (const { slot, skipped } of new SlotClock(Network.mainnet).ticks(controller))
       ticks.push([slot - SLOT, skipped, Date.now() - timeOf(slot)])
@@ -29,11 +30,9 @@ test('ticks do not drift, skip after a suspend, and wait out a step back', async
 
 test('a wait of months neither fires early nor misses a step, and can be aborted', async () => {
   let now = timeOf(SLOT)
-  const [clock, arrived, controller] = [
-    new SlotClock(Network.mainnet, { now: () => now }),
-    vi.fn(),
-    new AbortController(),
-  ]
+  const clock = new SlotClock(Network.mainnet, { now: () => now })
+  const arrived = vi.fn()
+  const controller = new AbortController()
   clock.waitForSlot(SLOT + 10_000_000).then(arrived)
   const aborted = codeOf(clock.waitForSlot(SLOT + 10_000_001, controller))
   await vi.advanceTimersByTimeAsync(5000)

@@ -40,7 +40,8 @@ test('a second writer is refused, readers go on, and the lock dies with its hold
 })
 
 test('killed at 200 random moments, a writer loses nothing that it acknowledged', { timeout: 600_000 }, async () => {
-  const [at, random] = [scratch(), seeded(6)]
+  const at = scratch()
+  const random = seeded(6)
   await makeVault(at('vault'))
   for (let round = 0; round < 200; round++) {
     const { child, printed, exited } = writer(at('vault'))
@@ -58,7 +59,9 @@ test('killed at 200 random moments, a writer loses nothing that it acknowledged'
 })
 
 test.runIf(isLinux)('whichever write, sync or rename fails, the vault has the old state or the new', async () => {
-  const [at, tools, failed] = [scratch(), scratch(), []]
+  const at = scratch()
+  const tools = scratch()
+  const failed = []
   const faultAt = faultInjector(at(), ['write', 'fsync', 'rename'])
   await makeVault(tools('original'))
   for (let call = 1; failed.at(-1) !== ''; call++) {

@@ -78,7 +78,9 @@ test("its documented format can be read with Node's scrypt and libsodium", () =>
   const bytes = readFileSync(SAMPLE)
   const { kdf, passwordCheck, keys, mac, checksum } = JSON.parse(bytes)
   const derived = scryptSync('pâss word', unhex(kdf.salt), 96, { N: kdf.n, r: kdf.r, p: kdf.p })
-  const [sealed, plain, expectedMac] = [Buffer.from(keys[3].sealed, 'base64'), Buffer.alloc(35), Buffer.alloc(32)]
+  const sealed = Buffer.from(keys[3].sealed, 'base64')
+  const plain = Buffer.alloc(35)
+  const expectedMac = Buffer.alloc(32)
   sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(
     plain,
     null,
@@ -139,7 +141,8 @@ test('a password is forgiven only its encoding, its spelling in Unicode and one 
 })
 
 test('every change is all or nothing, and announced once it is stored', async () => {
-  const [{ vault, storage, reopen }, changes] = [await makeVault(), []]
+  const { vault, storage, reopen } = await makeVault()
+  const changes = []
   vault.on('changed', (change) => changes.push(change))
   const before = await storage.read()
   const failing = [
@@ -228,8 +231,10 @@ test('it signs by name while unlocked, and lists and verifies while locked', asy
 
 test('a new password seals every key anew, and what is passed in may be wiped at once', async () => {
   const { vault, storage, reopen } = await makeVault()
-  const [reader, sealedBefore] = [await reopen(), JSON.parse(Buffer.from(await storage.read())).keys[0].sealed]
-  const [password, key] = [utf8('another'), VrfSigningKey.fromBytes(seed(1))]
+  const reader = await reopen()
+  const sealedBefore = JSON.parse(Buffer.from(await storage.read())).keys[0].sealed
+  const password = utf8('another')
+  const key = VrfSigningKey.fromBytes(seed(1))
   const changes = [vault.changePassword(password), vault.importKeys([{ name: 'copied', key }])]
   password.fill(0)
   key.destroy()
@@ -240,7 +245,8 @@ test('a new password seals every key anew, and what is passed in may be wiped at
 })
 
 test('keys leave in the clear only on request, and never over the vault', async () => {
-  const [{ at, files }, path] = [await makePool(), scratch()('vault')]
+  const { at, files } = await makePool()
+  const path = scratch()('vault')
   const { vault } = await makeVault([], path)
   await vault.importKeys([
     { name: 'kes', file: files.kesKeyFile },
@@ -320,7 +326,8 @@ withFixtures("others' files", () => {
 })
 
 test('our storages keep the contract, and the check notices those that do not', async () => {
-  const [memory, path] = [new MemoryVaultStorage(), scratch()('vault')]
+  const memory = new MemoryVaultStorage()
+  const path = scratch()('vault')
   await checkVaultStorage(() => memory)
   await checkVaultStorage(() => new FileVaultStorage(path))
   const lockless = Object.assign(new MemoryVaultStorage(), { lock: async () => async () => {} })
@@ -334,11 +341,9 @@ test('our storages keep the contract, and the check notices those that do not', 
 })
 
 test('a marked key is replaced as it evolves, but never by a jump without consent', async () => {
-  const [{ vault, reopen }, { kesKey, certificate }, clock] = [
-    await makeVault([]),
-    await makePool(),
-    { period: START + 1 },
-  ]
+  const { vault, reopen } = await makeVault([])
+  const { kesKey, certificate } = await makePool()
+  const clock = { period: START + 1 }
   await vault.importKeys([{ name: 'kes', key: kesKey }])
   const open = async (options) =>
     closing(

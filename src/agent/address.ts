@@ -1,3 +1,4 @@
+// The addresses that an agent listens on and its clients dial, and how a socket is opened safely.
 import { rmSync, statSync } from 'node:fs'
 import type { Server } from 'node:net'
 import { resolve } from 'node:path'

@@ -1,3 +1,4 @@
+// Putting an agent together from its key holder and its sockets, and taking it apart again.
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
 import { fail } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
@@ -7,8 +8,9 @@ import type { PoolKeystoreOptions } from '../pool/keystore-options.js'
 import { keystoreMetrics, metric } from '../pool/metrics.js'
 import { socketPathOf } from './address.js'
 import { serveControl } from './control-server.js'
+import { type AgentHttpOptions, limitsOf } from './http-options.js'
 import { routesFor } from './http-routes.js'
-import { type AgentHttpOptions, HttpServer, limitsOf } from './http-server.js'
+import { HttpServer } from './http-server.js'
 import { KeyHolder } from './key-holder.js'
 import { type AgentLogEntry, type Log, logTo } from './log.js'
 import { ServiceClient } from './service-client.js'
@@ -66,7 +68,8 @@ export class Agent {
   }
 
   async #start(options: AgentOptions): Promise<void> {
-    const [holder, log] = [this.#holder, this.#log]
+    const holder = this.#holder
+    const log = this.#log
     const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map(
       (name) => optional(options[name], (address) => socketPathOf(address, name)),
     )
@@ -82,6 +85,7 @@ export class Agent {
 
     const upstream = optional(bootstrap, (path) => new ServiceClient(path, holder, log))
     if (upstream) this.#stops.push(() => upstream.close())
+    holder.doubted = () => upstream?.askAgain()
     // The key in the files may have been replaced or dropped while this agent was down.
     if (hasCredentials) await upstream?.firstWord()
     if (service !== undefined) {

@@ -1,10 +1,11 @@
+// The operator's side of Control:3.0.
 import { requireInstance, requireObject } from '../common/arguments.js'
 import { bigEndian, concat } from '../common/bytes.js'
 import { converse } from '../common/stream-reader.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
 import { type ErrorCode, fail } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import { KesVerificationKey } from '../kes/verification-key.js'
+import { OperationalCertificate } from '../keys/certificate.js'
+import { KesVerificationKey } from '../keys/kes-verification-key.js'
 import { posixMsToDate } from '../time/instant.js'
 import { socketPathOf } from './address.js'
 import {
@@ -12,6 +13,7 @@ import {
   CONTROL_VERSION,
   chooseVersion,
   encodeCertificate,
+  PEER_STATES,
   RESULT,
   type Reader,
   readOpt,
@@ -37,6 +39,8 @@ export interface AgentInfo {
 
 const MAX_TEXT_BYTES = 4096
 const MAX_PEERS = 1024
+const KEY_BYTES = 32
+const SIGNATURE_BYTES = 64
 
 const REFUSALS: Record<number, [ErrorCode, string]> = {
   [RESULT.outdated]: [
@@ -57,7 +61,7 @@ async function readResult(reader: Reader): Promise<void> {
 }
 
 function readOptionalKey(reader: Reader): Promise<KesVerificationKey | undefined> {
-  return readOpt(reader, async () => KesVerificationKey.fromBytes(await reader.read(32)))
+  return readOpt(reader, async () => KesVerificationKey.fromBytes(await reader.read(KEY_BYTES)))
 }
 
 async function readInfo(reader: Reader): Promise<AgentInfo> {
@@ -77,7 +81,9 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
     evolution: await readUint(reader, 4),
     startKesPeriod: await number(),
     issueNumber: await number(),
-    verificationKey: KesVerificationKey.fromBytes((await reader.read(32 + 64)).subarray(0, 32)),
+    verificationKey: KesVerificationKey.fromBytes(
+      (await reader.read(KEY_BYTES + SIGNATURE_BYTES)).subarray(0, KEY_BYTES),
+    ),
   })
   const [version = '', ...warnings] = (await text()).split('\n')
   const info: AgentInfo = {
@@ -97,7 +103,7 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
   for (let left = await count(MAX_PEERS); left > 0; left--) {
     info.peers.push({
       address: await text(),
-      state: (['up', 'connecting'] as const)[await readUint(reader, 1)] ?? 'down',
+      state: PEER_STATES[await readUint(reader, 1)] ?? 'down',
     })
   }
   return info

@@ -7,7 +7,7 @@ import { Serial } from '../common/task.js'
 import { printable } from '../common/text.js'
 import { packageVersion } from '../common/version.js'
 import { hasCode } from '../errors.js'
-import { KesSigningKey } from '../kes/signing-key.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { listen } from './address.js'
 import type { KeyHolder } from './key-holder.js'
 import { errorDetails, type Log } from './log.js'
@@ -21,6 +21,7 @@ import {
   HANDSHAKE_TIMEOUT_MS,
   offerVersion,
   opt,
+  PEER_STATES,
   RESULT,
   readUint,
   text,
@@ -29,7 +30,6 @@ import {
 const MAX_CONNECTIONS = 64
 /** Clients take texts of 4 KiB. */
 const MAX_WARNING_CHARACTERS = 1000
-const PEER_STATES = ['up', 'connecting', 'down']
 
 const seconds = (posixMs: number) => bigEndian(Math.floor(posixMs / 1000), 8)
 
@@ -78,7 +78,8 @@ class Commands {
 
   #info(): Uint8Array {
     const { keystore, history, settings, kesPeriod: period, waitingReason, stateWarning } = this.#holder
-    const [key, certificate] = [keystore?.keyForNode(), keystore?.certificate]
+    const key = keystore?.keyForNode()
+    const certificate = keystore?.certificate
     const active =
       key &&
       certificate &&
@@ -121,7 +122,9 @@ export async function serveControl(
   upstream: ServiceClient | undefined,
   log: Log,
 ): Promise<() => Promise<void>> {
-  const [commands, serial, sockets] = [new Commands(holder, upstream, log), new Serial(), new Set<Socket>()]
+  const commands = new Commands(holder, upstream, log)
+  const serial = new Serial()
+  const sockets = new Set<Socket>()
   const serve = async (socket: Socket) => {
     const reader = new StreamReader(socket)
     // Not an idle time-out, which a byte now and then would put off for ever.

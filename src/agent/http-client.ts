@@ -1,6 +1,8 @@
+// The client's side of the signing API.
 import type { Agent as ConnectionPool, IncomingMessage } from 'node:http'
 import { copyOfBytes, dig, optional, requireBytes, requireObject, requireString } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
+import { type Messages, type Packed, pack } from '../common/messages.js'
 import {
   type AbortOptions,
   signalOf,
@@ -12,13 +14,12 @@ import {
 } from '../common/task.js'
 import { collect, parseJson, printable } from '../common/text.js'
 import { CardanoKesError, type ErrorCode, explain, fail, hasCode } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import { type Messages, type Packed, pack } from '../kes/messages.js'
-import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import { OperationalCertificate } from '../keys/certificate.js'
+import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
+import { replyInteger, unexpected } from '../node/reply.js'
 import { Gatherer, MAX_QUEUED_BYTES, maxQueueOf } from '../pool/gatherer.js'
 import type { KesSignature, KesSignatures, KesSigner } from '../pool/signer.js'
 import type { KesStatus } from '../pool/status.js'
-import { replyInteger, unexpected } from '../time/providers/provider.js'
 import { type Address, isLoopback, parseAddress } from './address.js'
 import { BINARY, encodeBatch, HEADER } from './http-format.js'
 
@@ -50,11 +51,11 @@ function refusalOf(status: number | undefined, body: Buffer): CardanoKesError {
   const code = /^[A-Z_]+$/.test(statedCode) ? (statedCode as ErrorCode) : 'REQUEST_REFUSED'
   const message = printable(`HTTP ${status}, ${dig(error, 'message') ?? 'with no reason'}`)
   const refusal = new CardanoKesError(code, message, { retryable: status === TOO_MANY })
-  if (status === TOO_LARGE || code === 'HEADER_SIGNING_REFUSED') refusalsOfContents.add(refusal)
+  if (status === TOO_LARGE || status === TOO_MANY || code === 'HEADER_SIGNING_REFUSED') refusalsOfContents.add(refusal)
   return refusal
 }
 
-/** Those that a batch got for its size or for one message. The other calls in it must not suffer for that. */
+/** Those that a batch got for its size, for want of room, or for one message. The other calls in it must not suffer for that. */
 const refusalsOfContents = new WeakSet<object>()
 
 function isRefusalOfContents(error: unknown): boolean {

@@ -1,7 +1,7 @@
 // The bodies of the signing API, which docs/openapi.yaml describes.
 import { allocate, asBuffer } from '../common/bytes.js'
+import type { Messages, Packed } from '../common/messages.js'
 import { fail } from '../errors.js'
-import type { Messages, Packed } from '../kes/messages.js'
 
 export const BINARY = 'application/octet-stream'
 export const HEADER = { kesPeriod: 'kes-period', evolution: 'kes-evolution', certificate: 'kes-certificate' } as const
@@ -9,7 +9,8 @@ export const HEADER = { kesPeriod: 'kes-period', evolution: 'kes-evolution', cer
 /** A count, that many lengths, then the messages back to back. Integers have 32 bits and are big-endian. */
 export function encodeBatch({ data, layout, count }: Packed): Uint8Array {
   const offsetAt = (index: number) => (typeof layout === 'number' ? index * layout : (layout[index] as number))
-  const [start, end] = [offsetAt(0), offsetAt(count)]
+  const start = offsetAt(0)
+  const end = offsetAt(count)
   if (end > data.length || end < start)
     fail('INVALID_ARGUMENT', `the offsets run from ${start} to ${end}, but data has ${data.length} bytes`)
   const body = asBuffer(allocate(4 + 4 * count + end - start, 'the request'))
@@ -33,7 +34,8 @@ export function decodeBatch(body: Buffer): Messages {
   const count = batchCount(body)
   if (body.length < 4 + 4 * count)
     fail('INVALID_ARGUMENT', `the body is too short for the lengths of ${count} messages`)
-  const [data, offsets] = [body.subarray(4 + 4 * count), new Uint32Array(count + 1)]
+  const data = body.subarray(4 + 4 * count)
+  const offsets = new Uint32Array(count + 1)
   let end = 0
   for (let index = 0; index < count; index++) {
     end += body.readUInt32BE(4 + 4 * index)

@@ -1,8 +1,9 @@
+// What each route of the signing API does, once `http-server.ts` has let the request in.
 import { dig } from '../common/arguments.js'
 import { asBuffer, fromHex, toHex } from '../common/bytes.js'
 import { decodeText, parseJson } from '../common/text.js'
 import { CardanoKesError, fail } from '../errors.js'
-import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
 import { backend } from '../native/index.js'
 import type { PoolKeystore } from '../pool/keystore.js'
 import type { SigningContext } from '../pool/signer.js'

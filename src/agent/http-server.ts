@@ -1,40 +1,17 @@
 // The signing API's transport: who may ask, and how much.
+
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
-import { optional, requireInteger, requireObject, requireString } from '../common/arguments.js'
+import { optional, requireString } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
 import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../errors.js'
 import { native } from '../native/index.js'
 import { metric } from '../pool/metrics.js'
 import { isLoopback, listen, parseAddress } from './address.js'
 import { BINARY } from './http-format.js'
+import { type AgentHttpOptions, type AgentLimits, limitsOf } from './http-options.js'
 import { json, type Reply, type Route } from './http-routes.js'
 import { errorDetails, type Log } from './log.js'
-
-/** What the signing API takes at most. A size past its limit gets 413, and a load past its limit 429. */
-export interface AgentLimits {
-  /** Default: 8 MiB. */
-  maxBodyBytes?: number
-  /** Messages in one batch. Default: 16,384. */
-  maxBatchSize?: number
-  /** Default: 1,024. */
-  maxConnections?: number
-  /** Messages that have been accepted and not yet answered. Default: 65,536. */
-  maxQueue?: number
-  /** For a whole request to arrive, and again for its reply to be taken. Default: 30,000. */
-  requestTimeoutMs?: number
-}
-
-/** How the signing API is reached. */
-export interface AgentHttpOptions {
-  /** The path of a Unix socket, or `HOST:PORT`. A bare port is on loopback. */
-  httpAddress?: string
-  /** A bearer token of at least 16 characters. TCP needs one. */
-  token?: string
-  /** In PEM. TCP beyond loopback needs it. */
-  tls?: { cert: string | Uint8Array; key: string | Uint8Array }
-  limits?: AgentLimits
-}
 
 /** The bodies being received or answered may add up to this many of the largest. */
 const BODIES_IN_MEMORY = 8
@@ -48,16 +25,9 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   ARITHMETIC_FAULT: 500,
 }
 
-export function limitsOf(limits: AgentLimits = {}): Required<AgentLimits> {
-  const limit = (name: keyof AgentLimits, usual: number, most: number) =>
-    requireInteger(requireObject(limits, 'limits')[name] ?? usual, `limits.${name}`, 1, most)
-  return {
-    maxBodyBytes: limit('maxBodyBytes', 8 << 20, 256 << 20),
-    maxBatchSize: limit('maxBatchSize', 16_384, 1 << 19),
-    maxConnections: limit('maxConnections', 1024, 1 << 20),
-    maxQueue: limit('maxQueue', 65_536, 1 << 24),
-    requestTimeoutMs: limit('requestTimeoutMs', 30_000, 2 ** 31 - 1),
-  }
+const HEADERS_BY_STATUS: Record<number, Reply['headers']> = {
+  401: { 'www-authenticate': 'Bearer' },
+  429: { 'retry-after': 1 },
 }
 
 /** Digests are compared, so the time taken says nothing of the token. */
@@ -238,7 +208,8 @@ export class HttpServer {
     return new Promise((resolve, reject) => {
       if (Number(request.headers['content-length']) > maxBodyBytes) return reject(tooLarge())
       // One growing buffer: a list of pieces would cost far more than its bytes if they came one by one.
-      let [body, size]: [Buffer | undefined, number] = [Buffer.alloc(0), 0]
+      let body: Buffer | undefined = Buffer.alloc(0)
+      let size: number = 0
       request.on('data', (piece: Buffer) => {
         if (!body) return
         if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
@@ -251,10 +222,12 @@ export class HttpServer {
         if (size + piece.length > body.length) body = Buffer.concat([body.subarray(0, size)], 2 * size + piece.length)
         size += piece.copy(body, size)
       })
-      request.on('end', () => body && resolve(body.subarray(0, size)))
-      void closed.then(
-        () => request.complete || reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short')),
-      )
+      request.on('end', () => {
+        if (body) resolve(body.subarray(0, size))
+      })
+      void closed.then(() => {
+        if (!request.complete) reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short'))
+      })
     })
   }
 
@@ -266,8 +239,7 @@ export class HttpServer {
       this.#quietUntilMs = performance.now() + 1000
       this.#log('error', 'requestRefused', errorDetails(error))
     }
-    const headers: Reply['headers'] =
-      status === 429 ? { 'retry-after': 1 } : status === 401 ? { 'www-authenticate': 'Bearer' } : {}
+    const headers = HEADERS_BY_STATUS[status]
     return { ...json({ error: errorDetails(error) }, status), headers }
   }
 

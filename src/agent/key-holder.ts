@@ -1,9 +1,9 @@
 // The keystore of a process that may start with no key and be given one later, with what it remembers of earlier keys.
 import { Serial } from '../common/task.js'
 import { type CardanoKesError, fail } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import type { KesSigningKey } from '../kes/signing-key.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
+import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
 import type { Arrival } from '../pool/custody.js'
 import { KeyMemory } from '../pool/key-memory.js'
@@ -15,7 +15,7 @@ import {
   type PoolKeystoreOptions,
 } from '../pool/keystore-options.js'
 import { describeCertificate } from '../pool/refusals.js'
-import type { KeyHistory } from '../pool/succession.js'
+import { doubted, type KeyHistory } from '../pool/succession.js'
 import { slotOrZero } from '../time/network.js'
 import { errorDetails, type Log } from './log.js'
 import { Recorder } from './recorder.js'
@@ -29,6 +29,8 @@ export class KeyHolder {
   revision = 0
   /** Called when there may be something new to tell the nodes. */
   changed: () => void = () => {}
+  /** Called when the peer should be asked for its key again. */
+  doubted: () => void = () => {}
   readonly settings: CheckedSettings
   readonly #options: KeystoreSettings
   readonly #log: Log
@@ -36,6 +38,7 @@ export class KeyHolder {
   #memory: KeyMemory
   #recorder: Recorder | undefined
   #coldKey: ColdVerificationKey | undefined
+  #doubtedRevision: number | undefined
   #isClosed = false
 
   constructor(options: KeystoreSettings, coldKey: ColdVerificationKey | undefined, log: Log) {
@@ -185,6 +188,17 @@ export class KeyHolder {
       if (this.keystore) this.keystore[OFFER_DROP](pushedAtMicros)
       else if (this.#memory.drop(pushedAtMicros)) this.#dropped()
     })
+  }
+
+  /** A peer has answered that the key in use was replaced or dropped. */
+  doubtKey(): void {
+    if (!this.#memory.hasPeer || this.#doubtedRevision === this.revision) return
+    this.#doubtedRevision = this.revision
+    this.#memory.record(doubted(this.history))
+    this.#log('warning', 'keyDoubted', {
+      message: 'a peer knows this key as replaced or dropped, so its own key will be taken',
+    })
+    this.doubted()
   }
 
   close(): Promise<void> {

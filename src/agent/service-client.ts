@@ -1,16 +1,13 @@
 // The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
-import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+
 import { bigEndian } from '../common/bytes.js'
-import { type AbortOptions, sleep, timeoutOf, withTimeout } from '../common/task.js'
-import { explain, fail, hasCode } from '../errors.js'
-import { KesSigningKey } from '../kes/signing-key.js'
-import { ColdVerificationKey } from '../keys/cold-key.js'
+import { sleep } from '../common/task.js'
+import { fail, hasCode } from '../errors.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { type Native, native } from '../native/index.js'
-import type { PoolKeystore } from '../pool/keystore.js'
-import type { KeystoreSettings } from '../pool/keystore-options.js'
-import { socketPathOf } from './address.js'
-import { KeyHolder } from './key-holder.js'
-import { type AgentLogEntry, errorDetails, type Log, logTo } from './log.js'
+import { RetiredKeyError } from '../pool/refusals.js'
+import type { KeyHolder } from './key-holder.js'
+import { errorDetails, type Log } from './log.js'
 import {
   CERTIFICATE_BYTES,
   chooseVersion,
@@ -26,6 +23,8 @@ import {
 const REDIAL_MS = 1000
 /** An agent pushes right after the handshake, or stays silent because it has no key. */
 const FIRST_WORD_MS = 2000
+/** After a drop or a refusal, another push may follow at once. */
+const NEXT_WORD_MS = 250
 /** Dates only rise, so one near the end of its 64 bits would leave no room for the next. */
 const MAX_DATE_MICROS = 2n ** 63n - 1n
 const REFUSALS_BY_CLOCK = ['OPCERT_NOT_YET_VALID', 'OPCERT_EXPIRED', 'KES_CANNOT_REWIND']
@@ -42,7 +41,7 @@ export class ServiceClient {
   readonly #stopped: Promise<void>
   readonly #hasAnswered = new AbortController()
   #socket: Native.KeySocket | undefined
-  #askAgain: NodeJS.Timeout | undefined
+  #periodWatch: NodeJS.Timeout | undefined
 
   constructor(path: string, holder: KeyHolder, log: Log) {
     this.path = path
@@ -54,6 +53,11 @@ export class ServiceClient {
   /** Resolves once the agent's first push has been acted on, or it has proved to be away or silent. */
   async firstWord(): Promise<void> {
     await sleep(FIRST_WORD_MS, this.#hasAnswered.signal).catch(() => {})
+  }
+
+  /** An agent pushes its key to each new connection. */
+  askAgain(): void {
+    this.#socket?.close()
   }
 
   async #dial(): Promise<void> {
@@ -68,7 +72,7 @@ export class ServiceClient {
         this.failed(cause)
       }
       this.#hasAnswered.abort()
-      clearInterval(this.#askAgain)
+      clearInterval(this.#periodWatch)
       this.#socket?.close()
       await sleep(REDIAL_MS, signal).catch(() => {})
     }
@@ -93,7 +97,8 @@ export class ServiceClient {
       const date = timestamp > last ? timestamp : undefined
       const result = kind === PUSH.key ? await this.#receiveKey(socket, date) : await this.#receiveDrop(date)
       if (result === RESULT.ok) last = timestamp
-      this.#hasAnswered.abort()
+      if (kind === PUSH.key && result === RESULT.ok) this.#hasAnswered.abort()
+      else setTimeout(() => this.#hasAnswered.abort(), NEXT_WORD_MS).unref()
       socket.write(bigEndian(result, 4))
     }
   }
@@ -110,8 +115,8 @@ export class ServiceClient {
     const hangUpIfDue = async (): Promise<void> => {
       if (this.#holder.kesPeriod !== refusedIn) socket.close()
     }
-    clearInterval(this.#askAgain)
-    this.#askAgain = setInterval(() => hangUpIfDue().catch(() => {}), REDIAL_MS)
+    clearInterval(this.#periodWatch)
+    this.#periodWatch = setInterval(() => hangUpIfDue().catch(() => {}), REDIAL_MS)
   }
 
   /** With no timestamp, the push is outdated, and is read only to be thrown away. */
@@ -126,6 +131,7 @@ export class ServiceClient {
           this.#log('error', 'pushedKeyRefused', errorDetails(cause))
           this.failed(cause)
           if (REFUSALS_BY_CLOCK.some((code) => hasCode(cause, code))) this.#askAgainInAnotherPeriod(socket)
+          if (cause instanceof RetiredKeyError) return RESULT.retired
           return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
         },
       )
@@ -143,47 +149,5 @@ export class ServiceClient {
     this.#closing.abort()
     this.#socket?.close()
     return this.#stopped
-  }
-}
-
-/** Which agent to take a key from. */
-export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions {
-  /** The agent's service socket. */
-  serviceAddress: string
-  /** The protocol does not carry it, and it decides which certificates are accepted. */
-  coldVerificationKey: ColdVerificationKey
-  /** How long to wait for the first key. Default: 10,000. */
-  timeoutMs?: number
-  /** Hears of installs, refusals, and the agent going away and coming back. */
-  log?: (entry: AgentLogEntry) => void
-}
-
-/**
- * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
- * drops, and dials again if it goes away. The connection keeps the process alive until the keystore is closed.
- */
-export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
-  const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
-  const log = logTo(optional(options.log, (write) => requireFunction(write, 'log')))
-  const holder = new KeyHolder(
-    options,
-    requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
-    log,
-  )
-  const timeoutMs = timeoutOf(options.timeoutMs)
-  const client = new ServiceClient(path, holder, log)
-  const firstKey = (signal: AbortSignal) =>
-    new Promise<PoolKeystore>((resolve, reject) => {
-      holder.changed = () => holder.keystore && resolve(holder.keystore)
-      client.failed = reject
-      signal.addEventListener('abort', reject)
-    })
-  try {
-    const keystore = await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
-    return keystore.once('closed', () => void client.close())
-  } catch (cause) {
-    await client.close()
-    await holder.close()
-    throw explain(`cannot take a key from ${path}`, cause)
   }
 }

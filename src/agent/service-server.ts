@@ -31,6 +31,8 @@ interface Peer {
   /** The revision for which it was told of the drop before the key. */
   remindedOf?: number
   lastMicros: bigint
+  /** Pushes that it has not answered yet. */
+  unanswered: number
 }
 
 export class ServiceServer {
@@ -55,7 +57,7 @@ export class ServiceServer {
     while (!this.#isClosing) {
       const socket = await listener.accept(this.#accepting).catch(() => undefined)
       if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing)
-        void this.#serve({ socket, isReady: false, lastMicros: -1n })
+        void this.#serve({ socket, isReady: false, lastMicros: -1n, unanswered: 0 })
       else socket?.close()
     }
     removeFile()
@@ -76,7 +78,10 @@ export class ServiceServer {
       for (let refusals = 0; ; ) {
         const result = await readUint(socket, 4)
         if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS) this.#log('warning', 'pushRefused', { result })
-        if (result === RESULT.outdated) this.#remindOfDrop(peer)
+        const isOutdated = result === RESULT.outdated || result === RESULT.retired
+        const isAboutLastPush = --peer.unanswered === 0
+        const wasReminded = isOutdated && isAboutLastPush && this.#remindOfDrop(peer)
+        if (result === RESULT.retired && isAboutLastPush && !wasReminded) this.#doubtIfCurrent(peer)
       }
     } catch (cause) {
       if (!this.#isClosing) this.#log('info', 'nodeDisconnected', errorDetails(cause))
@@ -97,9 +102,11 @@ export class ServiceServer {
       const head = pushHead(PUSH.key, this.#nextDate(peer, current.atMicros))
       peer.socket.writeKey(head, handleOf(key), encodeCertificate(keystore.certificate))
       peer.toldOf = revision
+      peer.unanswered++
     } else if (!current && droppedAtMicros !== undefined) {
       peer.socket.write(pushHead(PUSH.drop, this.#nextDate(peer, droppedAtMicros)))
       peer.toldOf = revision
+      peer.unanswered++
     }
   }
 
@@ -113,14 +120,21 @@ export class ServiceServer {
    * An agent that was away during a drop refuses a lower number that was installed after it. So it is told of that
    * drop, and then of the key again. A node never gets here, and would refuse the drop for its date.
    */
-  #remindOfDrop(peer: Peer): void {
+  #remindOfDrop(peer: Peer): boolean {
     const { history, revision, keystore } = this.#holder
     const { current, droppedAtMicros } = history
-    if (!current || droppedAtMicros === undefined || peer.remindedOf === revision || !keystore?.keyForNode()) return
+    if (!current || droppedAtMicros === undefined || peer.remindedOf === revision || !keystore?.keyForNode())
+      return false
     peer.remindedOf = revision
     peer.socket.write(pushHead(PUSH.drop, droppedAtMicros))
+    peer.unanswered++
     peer.toldOf = undefined
     this.#push(peer)
+    return true
+  }
+
+  #doubtIfCurrent(peer: Peer): void {
+    if (peer.toldOf === this.#holder.revision) this.#holder.doubtKey()
   }
 
   broadcast(): void {

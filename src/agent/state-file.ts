@@ -1,6 +1,6 @@
 // The file in which an agent remembers its keys across a restart. `docs/agent-state-format.md` describes it, and every
 // later release must go on reading it. It holds no secret.
-import { stat } from 'node:fs/promises'
+import { access, chmod, constants, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { dig, isRecord, requirePath } from '../common/arguments.js'
 import { isHex } from '../common/bytes.js'
@@ -25,6 +25,7 @@ const MAX_STATE_BYTES = 16 << 20
 const LOCK_ATTEMPTS = 500
 const LOCK_RETRY_MS = 10
 const ANY_WRITE_BIT = 0o222
+const READABLE_BY_ALL = 0o644
 
 /** By pool id. Agents of several pools may take their keys from one vault or bulk file. */
 type Histories = Map<string, KeyHistory>
@@ -63,14 +64,18 @@ export class StateFile {
     // Root could write there, but such a folder is plainly not meant for it.
     const folder = await stat(dirname(this.path))
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
-    if ((await stat(this.path).catch(() => undefined))?.isFile() === false) fail('IO_ERROR', 'it is not a regular file')
+    const found = await stat(this.path).catch(() => undefined)
+    if (found && !found.isFile()) fail('IO_ERROR', 'it is not a regular file')
     const lock = await this.#lock()
     try {
       const histories = await this.#readAll()
       const before = encode(histories)
       histories.set(poolId, mergeHistories(history, histories.get(poolId) ?? NO_HISTORY))
       const after = encode(histories)
-      if (after !== before) await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
+      if (after === before) return
+      await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
+      // It holds no secret, and an agent under another user must be able to start from it.
+      if (!found) await chmod(this.path, READABLE_BY_ALL).catch(() => {})
     } finally {
       lock.remove()
     }
@@ -88,6 +93,9 @@ export class StateFile {
   async #readAll(): Promise<Histories> {
     const found = await stat(this.path).catch(() => undefined)
     if (!found?.isFile() || found.size === 0) return new Map()
+    await access(this.path, constants.R_OK).catch(() =>
+      this.#refuse('this user cannot read it; it holds no secret, so let them'),
+    )
     // A key that is named by mistake must not be read into the heap.
     const otherKind = native.otherThanAgentState(this.path)
     if (otherKind) return this.#refuse(`it holds ${otherKind}; name another file, or remove this one if it is damaged`)
@@ -109,7 +117,11 @@ export class StateFile {
 
 function encode(histories: Histories): string {
   const state = { format: FORMAT, version: VERSION, pools: Object.fromEntries(histories) }
-  return `${JSON.stringify(state, (_, value) => (typeof value === 'bigint' ? String(value) : value), 2)}\n`
+  const stored = (name: string, value: unknown): unknown => {
+    if (name === 'writtenAtMicros') return undefined
+    return typeof value === 'bigint' ? String(value) : value
+  }
+  return `${JSON.stringify(state, stored, 2)}\n`
 }
 
 function malformed(): never {

@@ -2,14 +2,21 @@
 import { asBuffer, bigEndian, concat, equalBytes } from '../common/bytes.js'
 import { encodeCbor } from '../common/cbor.js'
 import { fail } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
+import { OperationalCertificate } from '../keys/certificate.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
+
+const VERSION_ID_BYTES = 32
+const OPTIONAL = { absent: 0, present: 1 }
+/** Where each field of a certificate starts. Its KES key comes first. */
+const CERTIFICATE_AT = { issueNumber: 32, startKesPeriod: 40, signature: 48 }
 
 export const SERVICE_VERSION = versionId('Service:2.0')
 export const CONTROL_VERSION = versionId('Control:3.0')
 export const PUSH = { key: 0, drop: 1 } as const
 export const COMMAND = { generate: 0, exportStaged: 1, dropStaged: 2, install: 3, info: 4, drop: 5 } as const
-export const RESULT = { ok: 0, outdated: 1, badCertificate: 2, noKey: 3, unsupported: 4, other: 5 } as const
+/** A node never answers a push with 3. Between our agents it says that the pushed key was replaced or dropped. */
+export const RESULT = { ok: 0, outdated: 1, badCertificate: 2, noKey: 3, retired: 3, unsupported: 4, other: 5 } as const
+export const PEER_STATES = ['up', 'connecting', 'down'] as const
 export const CERTIFICATE_BYTES = 112
 export const HANDSHAKE_TIMEOUT_MS = 10_000
 const MAX_OFFERS = 64
@@ -18,12 +25,16 @@ export interface Reader {
   read(length: number): Promise<Uint8Array>
 }
 
+function refuseStranger(): never {
+  return fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
+}
+
 function versionId(name: string): Uint8Array {
-  return new TextEncoder().encode(name.padEnd(32, '\0'))
+  return new TextEncoder().encode(name.padEnd(VERSION_ID_BYTES, '\0'))
 }
 
 export function opt(bytes: Uint8Array | undefined): Uint8Array {
-  return bytes ? concat(Uint8Array.of(1), bytes) : Uint8Array.of(0)
+  return bytes ? concat(Uint8Array.of(OPTIONAL.present), bytes) : Uint8Array.of(OPTIONAL.absent)
 }
 
 export function text(value: string): Uint8Array {
@@ -36,11 +47,8 @@ export async function readUint(reader: Reader, size: number): Promise<number> {
 
 export async function readOpt<T>(reader: Reader, read: () => Promise<T>): Promise<T | undefined> {
   const flag = await readUint(reader, 1)
-  return flag === 0
-    ? undefined
-    : flag === 1
-      ? read()
-      : fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
+  if (flag === OPTIONAL.absent) return undefined
+  return flag === OPTIONAL.present ? read() : refuseStranger()
 }
 
 /** The agent's side of the handshake, up to the client's choice. */
@@ -61,7 +69,7 @@ export async function chooseVersion(
   version: Uint8Array,
 ): Promise<void> {
   const count = await readUint(reader, 4)
-  if (count > MAX_OFFERS) fail('INVALID_REPLY', 'the peer does not speak the protocol of kes-agent')
+  if (count > MAX_OFFERS) refuseStranger()
   let isOffered = false
   for (let offer = 0; offer < count; offer++)
     isOffered = equalBytes(await reader.read(version.length), version) || isOffered
@@ -91,10 +99,9 @@ export function encodeCertificate(certificate: OperationalCertificate): Uint8Arr
 
 export function decodeCertificate(bytes: Uint8Array, coldKey: ColdVerificationKey): OperationalCertificate {
   const buffer = asBuffer(bytes)
-  return OperationalCertificate.fromCbor(
-    encodeCbor([
-      [bytes.subarray(0, 32), buffer.readBigUInt64BE(32), buffer.readBigUInt64BE(40), bytes.subarray(48)],
-      coldKey.bytes,
-    ]),
-  )
+  const kesKey = bytes.subarray(0, CERTIFICATE_AT.issueNumber)
+  const issueNumber = buffer.readBigUInt64BE(CERTIFICATE_AT.issueNumber)
+  const startKesPeriod = buffer.readBigUInt64BE(CERTIFICATE_AT.startKesPeriod)
+  const signature = bytes.subarray(CERTIFICATE_AT.signature)
+  return OperationalCertificate.fromCbor(encodeCbor([[kesKey, issueNumber, startKesPeriod, signature], coldKey.bytes]))
 }

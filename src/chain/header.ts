@@ -1,13 +1,14 @@
+// Reading a block header, and signing one.
 import { requireBytes, requireInstance, requireObject } from '../common/arguments.js'
 import { fail } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
-import { KesSigningKey } from '../kes/signing-key.js'
+import { OperationalCertificate } from '../keys/certificate.js'
+import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
+import { type VrfResult, VrfVerificationKey } from '../keys/vrf-key.js'
 import { native } from '../native/index.js'
 import type { EraName } from '../time/era-table.js'
 import { Network, requireNetwork } from '../time/network.js'
-import type { Point } from '../time/providers/provider.js'
-import { type VrfResult, VrfVerificationKey } from './vrf.js'
+import type { Point } from './point.js'
 
 /** A block's place and height. */
 export interface Tip extends Point {

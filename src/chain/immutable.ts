@@ -4,7 +4,8 @@ import { copyOfBytes, optional, requireInteger, requireObject, requirePath } fro
 import { type AbortOptions, runTask, signalOf, type TaskOptions, threadsOf } from '../common/task.js'
 import { explain, fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
-import { type ByEpoch, epochPairs, type Network, requireNetwork } from '../time/network.js'
+import { epochPairs, type Network, requireNetwork } from '../time/network.js'
+import type { ByEpoch } from '../time/network-definition.js'
 import type { Tip } from './header.js'
 import type { HeaderCheck, HeaderFailure } from './verify-headers.js'
 

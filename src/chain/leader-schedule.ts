@@ -8,15 +8,16 @@ import {
 } from '../common/arguments.js'
 import { runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
+import { OperationalCertificate } from '../keys/certificate.js'
 import { handleOf } from '../keys/secret-key.js'
+import { VrfSigningKey } from '../keys/vrf-key.js'
 import { native } from '../native/index.js'
 import type { EraSummary } from '../time/era-history.js'
 import { ERAS } from '../time/era-table.js'
 import { type Fraction, type FractionLike, fractionOf } from '../time/fraction.js'
-import { lifetimeOf, type Network, requireNetwork, timeOfSlot } from '../time/network.js'
+import { type Network, requireNetwork, timeOfSlot } from '../time/network.js'
+import { lifetimeOf } from './lifetime.js'
 import { stakeFraction } from './verify-headers.js'
-import { VrfSigningKey } from './vrf.js'
 
 /** The current epoch takes the "set" stake snapshot, and the next takes "mark". Progress is in slots. */
 export interface LeaderScheduleOptions extends TaskOptions {

@@ -1,12 +1,13 @@
 import { copyOfBytes, optional, requireList, requireObject, requireUint } from '../common/arguments.js'
 import { toHex } from '../common/bytes.js'
+import { type Messages, pack, toBatch } from '../common/messages.js'
 import { runTask, type TaskOptions } from '../common/task.js'
 import { fail } from '../errors.js'
-import { type Messages, pack, toBatch } from '../kes/messages.js'
 import { poolIdToBytes } from '../keys/pool-id.js'
 import { type Native, native } from '../native/index.js'
 import { type FractionLike, fractionOf } from '../time/fraction.js'
-import { type ByEpoch, epochPairs, type Network, requireNetwork } from '../time/network.js'
+import { epochPairs, type Network, requireNetwork } from '../time/network.js'
+import type { ByEpoch } from '../time/network-definition.js'
 
 /** Why a header is not valid. */
 export type HeaderFailure =
@@ -68,7 +69,8 @@ export interface VerifyHeadersOptions extends TaskOptions {
 }
 
 export function stakeFraction(poolStake: unknown, totalStake: unknown): Native.Fraction {
-  const [numerator, denominator] = [requireUint(poolStake, "the pool's stake"), requireUint(totalStake, 'totalStake')]
+  const numerator = requireUint(poolStake, "the pool's stake")
+  const denominator = requireUint(totalStake, 'totalStake')
   if (denominator <= 0 || numerator > denominator) {
     fail(
       'INVALID_ARGUMENT',

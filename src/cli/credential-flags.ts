@@ -1,3 +1,4 @@
+// The flags that name keys, counters and vaults, shared by many commands.
 import { fromHex, isHex } from '../common/bytes.js'
 import { explain } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
@@ -5,7 +6,7 @@ import type { FilePermissions, ReadKeyOptions } from '../keys/files.js'
 import type { CredentialOptions } from '../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../vault/records.js'
 import { Vault } from '../vault/vault.js'
-import type { Arguments, Flags } from './command.js'
+import type { Arguments, Flags } from './arguments.js'
 import { passwordFlags, passwordOf } from './password-flags.js'
 
 export const PERMISSIONS_FLAG: Flags = {

@@ -1,7 +1,8 @@
+// The flags and variables that name a network and a node.
+import { NodeSocketProvider } from '../node/socket-provider.js'
 import { Network, publicNetworkNamed } from '../time/network.js'
-import { NodeSocketProvider } from '../time/providers/node-socket.js'
 import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
-import { type Arguments, type Flags, usage } from './command.js'
+import { type Arguments, type Flags, usage } from './arguments.js'
 
 export const NETWORK_FLAGS: Flags = {
   mainnet: ['', 'the network is mainnet'],
@@ -24,18 +25,24 @@ function socketPathOf(args: Arguments): string | undefined {
   return args.get('socket-path') ?? (process.env.CARDANO_NODE_SOCKET_PATH || undefined)
 }
 
+function magicOfVariable(): number | undefined {
+  const value = process.env.CARDANO_NODE_NETWORK_ID
+  if (!value) return undefined
+  if (value === 'mainnet') return Network.mainnet.magic
+  return /^\d{1,10}$/.test(value) ? Number(value) : usage('CARDANO_NODE_NETWORK_ID must be mainnet or a network magic')
+}
+
+function magicOf(args: Arguments): number | undefined {
+  const name = args.has('mainnet') ? 'mainnet' : args.choice('network', PUBLIC_NETWORK_NAMES)
+  if (name) return publicNetworkNamed(name).magic
+  if (args.has('testnet-magic')) return args.needInteger('testnet-magic')
+  return args.has('config') ? undefined : magicOfVariable()
+}
+
 /** `undefined` if nothing names a network. cardano-cli's variable counts as naming one. */
 export async function optionalNetworkOf(args: Arguments): Promise<Network | undefined> {
   const flag = args.oneOf('mainnet', 'testnet-magic', 'network')
-  const variable = flag || args.has('config') ? undefined : process.env.CARDANO_NODE_NETWORK_ID || undefined
-  if (variable !== undefined && !/^(mainnet|\d{1,10})$/.test(variable))
-    usage('CARDANO_NODE_NETWORK_ID must be mainnet or a network magic')
-  const name = flag === 'mainnet' || variable === 'mainnet' ? 'mainnet' : args.choice('network', PUBLIC_NETWORK_NAMES)
-  const magic = name
-    ? publicNetworkNamed(name).magic
-    : variable === undefined
-      ? args.integer('testnet-magic')
-      : Number(variable)
+  const magic = magicOf(args)
   if (args.has('config')) {
     const network = await Network.fromNodeConfig(args.need('config'))
     return network.magic === (magic ?? network.magic)

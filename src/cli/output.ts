@@ -1,19 +1,36 @@
+// Where results, warnings and JSON go.
 import { stat } from 'node:fs/promises'
 import { toHex } from '../common/bytes.js'
 import { printable } from '../common/text.js'
 import { writeStream, writeTogether } from '../common/write.js'
-import { explain, fail } from '../errors.js'
-import type { Arguments, Flags } from './command.js'
+import { explain, fail, hasCode } from '../errors.js'
+import type { Arguments, Flags } from './arguments.js'
+
+const READER_LEFT_CODES = ['EPIPE', 'ERR_STREAM_DESTROYED']
 
 export const JSON_FLAG: Flags = { 'output-json': ['', 'print only JSON on standard output'] }
 export const OUT_FILE_FLAG: Flags = { 'out-file': ['FILE', 'write the result here instead of to standard output'] }
 
-export function print(data: string | Uint8Array): Promise<void> {
-  return new Promise((resolve, reject) =>
-    process.stdout.write(data, (cause) =>
-      cause ? reject(explain('cannot write to standard output', cause)) : resolve(),
-    ),
-  )
+/** Whoever was reading standard output has gone, as `head` does. That is no error. */
+export class ReaderLeft extends Error {}
+
+function write(data: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(data, (cause) => {
+      if (!cause) resolve()
+      else if (READER_LEFT_CODES.some((code) => hasCode(cause, code))) reject(new ReaderLeft())
+      else reject(explain('cannot write to standard output', cause))
+    })
+  })
+}
+
+/** If the reader has left, the command still runs to its end, and its exit status still tells its verdict. */
+export async function print(data: string | Uint8Array): Promise<void> {
+  try {
+    await write(data)
+  } catch (error) {
+    if (!(error instanceof ReaderLeft)) throw error
+  }
 }
 
 /** For people, beside the result. */
@@ -27,13 +44,23 @@ export function warn(text: string): void {
 
 /** As cardano-cli indents it. Bytes are hex, and a bigint is a string. */
 export function toJson(value: unknown): string {
-  const plain = (_: string, item: unknown) =>
-    item instanceof Uint8Array ? toHex(item) : typeof item === 'bigint' ? String(item) : item
+  const plain = (_: string, item: unknown): unknown => {
+    if (item instanceof Uint8Array) return toHex(item)
+    return typeof item === 'bigint' ? String(item) : item
+  }
   return `${JSON.stringify(value, plain, 4)}\n`
+}
+
+export async function toYaml(value: unknown): Promise<string> {
+  return (await import('yaml')).stringify(value)
 }
 
 export function report(args: Arguments, json: unknown, text: string): Promise<void> {
   return print(args.has('output-json') ? toJson(json) : text)
+}
+
+export function isStdout(path: string): boolean {
+  return path === '-' || path === '/dev/stdout'
 }
 
 /** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */
@@ -53,7 +80,7 @@ async function requireSpareOutFile(args: Arguments, path: string): Promise<void>
 /** To `--out-file`, whole or not at all, or else to standard output. */
 export async function deliver(args: Arguments, data: string | Uint8Array, isPrivate = false): Promise<void> {
   const path = args.get('out-file') ?? '-'
-  if (path === '-' || path === '/dev/stdout') return print(data)
+  if (isStdout(path)) return print(data)
   await requireSpareOutFile(args, path)
   await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind'))
 }
@@ -66,30 +93,10 @@ export function deliverValue(args: Arguments, text: string): Promise<void> {
 /** `deliver` for a stream. A file takes its name only once it is complete. */
 export async function deliverStream(args: Arguments, pieces: AsyncIterable<Uint8Array>): Promise<void> {
   const named = args.get('out-file') ?? '-'
-  if (named === '-' || named === '/dev/stdout') {
-    for await (const piece of pieces) await print(piece)
+  if (isStdout(named)) {
+    for await (const piece of pieces) await write(piece)
     return
   }
   await requireSpareOutFile(args, named)
   await writeStream(named, pieces)
-}
-
-const BAR_WIDTH = 30
-
-/** Gives `work` a way to show progress, which appears only on a terminal and is gone afterwards. */
-export async function withProgress<T>(
-  label: string,
-  work: (show: (done: number, total?: number) => void) => Promise<T>,
-): Promise<T> {
-  const draw = (text: string) => process.stderr.isTTY && process.stderr.write(`\r\x1b[K${text}`)
-  const show = (done: number, total?: number) => {
-    const bar = (share: number) =>
-      `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}] ${Math.floor(100 * share)}%`
-    draw(`${label} ${total ? bar(Math.min(done / total, 1)) : done.toLocaleString('en')}`)
-  }
-  try {
-    return await work(show)
-  } finally {
-    draw('')
-  }
 }

@@ -1,6 +1,7 @@
+// Where a command gets a password from.
 import { fail } from '../errors.js'
 import type { VaultPassword } from '../vault/password.js'
-import { type Arguments, type Flags, usage } from './command.js'
+import { type Arguments, type Flags, usage } from './arguments.js'
 import { Terminal } from './terminal.js'
 
 /** What the password is for: `password` is the vault's. */

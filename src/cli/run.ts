@@ -1,33 +1,20 @@
+// From the words on the command line to a command, and from its outcome to an exit status.
 import { packageVersion } from '../common/version.js'
 import { asOurs, type ErrorCode } from '../errors.js'
 import { backend } from '../native/index.js'
 import { ERA_NAMES } from '../time/era-table.js'
-import { Arguments, type Command, EXIT, helpOf, table, usage } from './command.js'
-import { agent } from './commands/agent.js'
-import { agentControlCommands } from './commands/agent-control.js'
-import { check, kesPeriodInfo } from './commands/check.js'
-import { issueOpCert, rotate } from './commands/issue.js'
-import { kesSign } from './commands/kes-sign.js'
-import { kesVerify } from './commands/kes-verify.js'
-import { keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter } from './commands/key-gen.js'
-import { leadershipSchedule } from './commands/leadership-schedule.js'
-import { slotNumber, time } from './commands/time.js'
-import { vaultCommands } from './commands/vault.js'
-import { verifyChain } from './commands/verify-chain.js'
+import { Arguments, usage } from './arguments.js'
+import { type Command, type CommandGroup, EXIT } from './command.js'
+import { COMMAND_GROUPS } from './commands/index.js'
+import { commandList, helpOf, overview } from './help.js'
 import { NETWORK_FLAGS } from './network-flags.js'
-import { note, print, toJson } from './output.js'
+import { note, print, ReaderLeft, toJson } from './output.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 
-const COMMANDS: Command[] = [
-  ...[kesSign, kesVerify, keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter, issueOpCert],
-  ...[kesPeriodInfo, check, rotate, slotNumber, time, leadershipSchedule, verifyChain],
-  ...vaultCommands,
-  agent,
-  ...agentControlCommands,
-]
+const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
 
-/** What cardano-cli has in front of a command's name. */
-const LEADING_WORDS: string[] = [...ERA_NAMES, 'latest', 'legacy', 'node', 'query']
+/** What cardano-cli has in front of a command's name, and our own way to ask for help. */
+const LEADING_WORDS: string[] = [...ERA_NAMES, 'latest', 'legacy', 'node', 'query', 'help']
 
 /** The input was read, and a check on it failed. */
 const FAILED_CHECKS: ErrorCode[] = [
@@ -44,50 +31,51 @@ const IGNORED_NETWORK_FLAGS = Object.fromEntries(
   Object.entries(NETWORK_FLAGS).map(([name, [value]]) => [name, [value, ''] as const]),
 )
 
-function list(commands: Command[]): string {
-  return `Commands:\n${table(commands.map(({ name, summary }) => [`  ${name}`, summary]))}`
+function withoutLeadingWords(words: string[]): string[] {
+  const start = words.findIndex((word) => !LEADING_WORDS.includes(word))
+  return words.slice(Math.max(start, 0))
 }
 
-function overview(commands: Command[]): string {
-  const example = commands[0] as Command
-  return `Usage: cardano-kes COMMAND [flags]\n\n${list(commands)}\nEach command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.\n\nExample:\n  cardano-kes ${example.name} ${example.example}\n`
+function commandNamed(words: string[]): Command | undefined {
+  const wanted = words.join(' ').toLowerCase()
+  return COMMANDS.find(({ name }) => name.toLowerCase() === wanted)
+}
+
+/** The subcommands of `vault` or `agent`. */
+function familyOf(word: string | undefined): CommandGroup[] | undefined {
+  const commands = COMMANDS.filter(({ name }) => name.startsWith(`${word} `))
+  return commands.length > 0 ? [{ title: 'Commands', commands }] : undefined
+}
+
+function helpFor(command: Command | undefined, firstWord: string | undefined): string {
+  if (!command) return overview(familyOf(firstWord) ?? COMMAND_GROUPS)
+  const family = familyOf(command.name)
+  return family ? `${helpOf(command)}\n${commandList(family)}` : helpOf(command)
+}
+
+function refuseUnknown(firstWord = ''): never {
+  process.stderr.write(`${helpFor(undefined, firstWord)}\n`)
+  // Anything else might be a secret that was typed in the wrong place.
+  const looksLikeName = /^[a-z][\w-]{0,30}$/i.test(firstWord)
+  return usage(looksLikeName && !familyOf(firstWord) ? `there is no command ${firstWord}` : 'name a command')
 }
 
 async function dispatch(all: string[]): Promise<boolean | undefined> {
-  const words = all.slice(
-    Math.max(
-      all.findIndex((word) => !LEADING_WORDS.includes(word) && word !== 'help'),
-      0,
-    ),
-  )
-  const wantsHelp = all[0] === 'help' || words.includes('--help') || words.includes('-h')
-  if (words[0] === '--version' || words[0] === 'version')
-    return print(`cardano-kes ${packageVersion()} (${backend()})\n`).then(() => true)
-  const named = (length: number) =>
-    COMMANDS.find(({ name }) => name.toLowerCase() === words.slice(0, length).join(' ').toLowerCase())
-  const command = named(2) ?? named(1)
-  const family = COMMANDS.filter(({ name }) => name.startsWith(`${words[0]} `))
-  if (wantsHelp)
-    await print(
-      command
-        ? helpOf(command) + (command.name === words[0] && family.length > 0 ? `\n${list(family)}` : '')
-        : overview(family.length > 0 ? family : COMMANDS),
-    )
-  if (wantsHelp) return true
-  if (!command?.handlesSignals) putOffSignalsWhileWriting()
-  if (command)
-    return command.run(
-      new Arguments(
-        { ...command, flags: { ...IGNORED_NETWORK_FLAGS, ...command.flags } },
-        words.slice(command.name.split(' ').length),
-      ),
-    )
-  process.stderr.write(`${overview(family.length > 0 ? family : COMMANDS)}\n`)
-  return usage(
-    /^[a-z][\w-]{0,30}$/i.test(words[0] ?? '') && family.length === 0
-      ? `there is no command ${words[0]}`
-      : 'name a command',
-  )
+  const words = withoutLeadingWords(all)
+  const [firstWord] = words
+  if (firstWord === '--version' || firstWord === 'version') {
+    await print(`cardano-kes ${packageVersion()} (${backend()})\n`)
+    return true
+  }
+  const command = commandNamed(words.slice(0, 2)) ?? commandNamed(words.slice(0, 1))
+  if (all[0] === 'help' || words.includes('--help') || words.includes('-h')) {
+    await print(helpFor(command, firstWord))
+    return true
+  }
+  if (!command) return refuseUnknown(firstWord)
+  if (!command.handlesSignals) putOffSignalsWhileWriting()
+  const syntax = { ...command, flags: { ...IGNORED_NETWORK_FLAGS, ...command.flags } }
+  return command.run(new Arguments(syntax, words.slice(command.name.split(' ').length)))
 }
 
 export async function run(words: string[]): Promise<number> {
@@ -96,6 +84,7 @@ export async function run(words: string[]): Promise<number> {
   try {
     return (await dispatch(words)) === false ? EXIT.checkFailed : EXIT.good
   } catch (cause) {
+    if (cause instanceof ReaderLeft) return EXIT.readerLeft
     const { code, message } = asOurs(cause)
     note(`cardano-kes: ${message} [${code}]`)
     if (words.includes('--output-json')) await print(toJson({ error: { code, message } })).catch(() => {})

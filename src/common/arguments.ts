@@ -37,13 +37,8 @@ export function copyOfBytes(value: unknown, name: string, length?: number): Uint
 
 /** Any unsigned 64-bit integer that is given exactly. */
 export function requireUint(value: unknown, name: string): number | bigint {
-  if (
-    typeof value === 'number'
-      ? Number.isSafeInteger(value) && value >= 0
-      : typeof value === 'bigint' && BigInt.asUintN(64, value) === value
-  ) {
-    return value as number | bigint
-  }
+  if (typeof value === 'number' && Number.isSafeInteger(value) && value >= 0) return value
+  if (typeof value === 'bigint' && BigInt.asUintN(64, value) === value) return value
   return refuse(name, 'a whole number from 0 to 2^53 - 1, or a bigint below 2^64', value)
 }
 
@@ -67,7 +62,8 @@ export function requirePath(value: unknown, name: string): string {
 }
 
 export function requireFlag(value: unknown, name: string, absent = false): boolean {
-  return value === undefined ? absent : typeof value === 'boolean' ? value : refuse(name, 'true or false', value)
+  if (value === undefined) return absent
+  return typeof value === 'boolean' ? value : refuse(name, 'true or false', value)
 }
 
 export function requireChoice<T extends string>(value: unknown, name: string, choices: readonly T[]): T {

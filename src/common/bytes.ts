@@ -1,3 +1,4 @@
+// Hex, integers and arrays of public bytes.
 import { type ErrorCode, fail } from '../errors.js'
 import { native } from '../native/index.js'
 

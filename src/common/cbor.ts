@@ -11,17 +11,31 @@ export function decodeCbor(bytes: Uint8Array): Cbor {
 
 export const MAJOR = { integer: 0, bytes: 2, list: 4, map: 5, tag: 6 } as const
 
+/** The major type is in the top three bits of an item's first byte. */
+const MAJOR_SHIFT = 5
+/** The low bits hold a value below this, or else say how many bytes follow. */
+const ONE_BYTE_FOLLOWS = 24
+const WIDTHS = [1, 2, 4, 8]
+const FALSE = 0xf4
+const TRUE = 0xf5
+export const INDEFINITE_LIST = { start: 0x9f, end: 0xff } as const
+
+export function isCborList(firstByte: number | undefined): boolean {
+  return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.list
+}
+
 export function cborHead(major: number, value: number | bigint): Uint8Array {
-  if (value < 24) return Uint8Array.of((major << 5) | Number(value))
-  const width = value < 2 ** 8 ? 0 : value < 2 ** 16 ? 1 : value < 2 ** 32 ? 2 : 3
-  return concat(Uint8Array.of((major << 5) | (24 + width)), bigEndian(value, 1 << width))
+  const majorBits = major << MAJOR_SHIFT
+  if (value < ONE_BYTE_FOLLOWS) return Uint8Array.of(majorBits | Number(value))
+  const width = WIDTHS.find((bytes) => value < 2 ** (8 * bytes)) ?? 8
+  return concat(Uint8Array.of(majorBits | (ONE_BYTE_FOLLOWS + WIDTHS.indexOf(width))), bigEndian(value, width))
 }
 
 export type Encodable = boolean | number | bigint | Uint8Array | Encodable[] | { raw: Uint8Array }
 
 /** Definite lengths and shortest integers. `raw` is CBOR that is already encoded. */
 export function encodeCbor(value: Encodable): Uint8Array {
-  if (typeof value === 'boolean') return Uint8Array.of(value ? 0xf5 : 0xf4)
+  if (typeof value === 'boolean') return Uint8Array.of(value ? TRUE : FALSE)
   if (typeof value !== 'object') return cborHead(MAJOR.integer, value)
   if (Array.isArray(value)) return concat(cborHead(MAJOR.list, value.length), ...value.map(encodeCbor))
   return 'raw' in value ? value.raw : concat(cborHead(MAJOR.bytes, value.length), value)

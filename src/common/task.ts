@@ -1,3 +1,4 @@
+// Cancelling, timing out and ordering asynchronous work.
 import { CardanoKesError } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { optional, requireFunction, requireInstance, requireInteger, requireObject } from './arguments.js'
@@ -68,7 +69,8 @@ export async function runTask<T>(
     onProgress?.(total, total)
     return result
   } catch (error) {
-    throw thrown ? thrown.error : signal?.aborted ? abortError(signal) : error
+    if (thrown) throw thrown.error
+    throw signal?.aborted ? abortError(signal) : error
   } finally {
     clearInterval(timer)
     signal?.removeEventListener('abort', cancel)

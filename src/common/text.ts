@@ -1,3 +1,4 @@
+// Reading public text and JSON within limits, and making a stranger's text safe to print.
 import { open } from 'node:fs/promises'
 import { type ErrorCode, explain, fail } from '../errors.js'
 import { native } from '../native/index.js'

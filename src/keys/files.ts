@@ -1,3 +1,4 @@
+// The options for reading and writing keys' files, and what all public files share.
 import {
   optional,
   requireBytes,

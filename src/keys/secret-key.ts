@@ -1,3 +1,4 @@
+// What all signing keys share, and the only way from one to its native handle.
 import { refuse, requireBytes, requireFlag, requirePath } from '../common/arguments.js'
 import { toHex } from '../common/bytes.js'
 import { runTask } from '../common/task.js'

@@ -1,3 +1,4 @@
+// The loaded addon. Its functions check nothing of JavaScript types, so only this package calls them.
 import { CardanoKesError, type ErrorCode } from '../errors.js'
 import type * as Native from './binding.js'
 import { loadBinary } from './load.js'

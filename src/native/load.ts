@@ -1,3 +1,4 @@
+// Finding the binary for this platform.
 import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
@@ -30,7 +31,8 @@ export function loadBinary(): unknown {
       try {
         file = require.resolve(candidate)
         if (candidate.endsWith('.node')) return require(file)
-        const [found, wanted] = [require(`${candidate}/package.json`).version, require(manifest).version]
+        const found = require(`${candidate}/package.json`).version
+        const wanted = require(manifest).version
         if (found === wanted) return require(file)
         failures.push(`${file}: it is version ${found}, but cardano-kes is ${wanted}`)
       } catch (cause) {

@@ -1,11 +1,12 @@
 // The checks that need a signing key, from a file or a vault. No secret is kept.
-import { VrfSigningKey } from '../chain/vrf.js'
+
 import { equalBytes, toHex } from '../common/bytes.js'
 import { hasCode, messageOf } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import { KesSigningKey } from '../kes/signing-key.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import type { FilePermissions } from '../keys/files.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { readKey } from '../keys/secret-key.js'
+import { VrfSigningKey } from '../keys/vrf-key.js'
 import type { Native } from '../native/index.js'
 import { failed, lacking, type Outcome, passed } from './findings.js'
 

@@ -2,7 +2,7 @@
 // The lock's file also says what is being issued, so that a run after a kill does not spend another number on it.
 import { realpath } from 'node:fs/promises'
 import { explain, fail } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import { native } from '../native/index.js'
 
 export interface CounterLock {

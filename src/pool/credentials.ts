@@ -1,7 +1,6 @@
 // Where a pool's credentials come from, and the checks that make them a set.
 
 import { stat } from 'node:fs/promises'
-import { VrfSigningKey } from '../chain/vrf.js'
 import {
   optional,
   requireAtMostOneOf,
@@ -13,11 +12,12 @@ import {
 } from '../common/arguments.js'
 import { settleWrites } from '../common/write.js'
 import { fail } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import { copyOfKesKey, KesSigningKey } from '../kes/signing-key.js'
+import { OperationalCertificate } from '../keys/certificate.js'
 import { type FilePermissions, permissionsOf } from '../keys/files.js'
+import { copyOfKesKey, KesSigningKey } from '../keys/kes-signing-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
 import { handleOf } from '../keys/secret-key.js'
+import { VrfSigningKey } from '../keys/vrf-key.js'
 import { native } from '../native/index.js'
 import { Vault } from '../vault/vault.js'
 import { nameInUse } from './vault-rotation.js'

@@ -1,9 +1,11 @@
 // The keys that a keystore holds: it acts on what `succession.ts` decides, and keeps them in step with the clock.
-import type { VrfSigningKey } from '../chain/vrf.js'
+
+import { lifetimeOf } from '../chain/lifetime.js'
 import { CardanoKesError, fail } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import type { KesSigningKey } from '../kes/signing-key.js'
-import { lifetimeOf, type Network } from '../time/network.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import type { KesSigningKey } from '../keys/kes-signing-key.js'
+import type { VrfSigningKey } from '../keys/vrf-key.js'
+import type { Network } from '../time/network.js'
 import { type Credentials, destroyKeys } from './credentials.js'
 import { EvolvingKey } from './evolving-key.js'
 import type { KeyMemory } from './key-memory.js'

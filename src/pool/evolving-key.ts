@@ -1,5 +1,5 @@
-import type { OperationalCertificate } from '../kes/certificate.js'
-import { copyOfKesKey, type KesSigningKey } from '../kes/signing-key.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import { copyOfKesKey, type KesSigningKey } from '../keys/kes-signing-key.js'
 
 /** A certificate's KES key as it follows the clock. After a jump that is not believed, only a copy goes ahead. */
 export class EvolvingKey {
@@ -22,7 +22,8 @@ export class EvolvingKey {
 
   /** Erases everything before `safePeriod`, and gets ready to sign in `period`. */
   follow(period: number, safePeriod: number): void {
-    const [wanted, safe] = [period - this.certificate.startKesPeriod, safePeriod - this.certificate.startKesPeriod]
+    const wanted = period - this.certificate.startKesPeriod
+    const safe = safePeriod - this.certificate.startKesPeriod
     if (safe >= this.#lifetime) this.wipe()
     if (!this.kept) return
     if (safe > this.kept.evolution) this.kept.evolveTo(safe)

@@ -1,3 +1,4 @@
+// Noticing that credential files have changed.
 import { stat } from 'node:fs/promises'
 import { sleep } from '../common/task.js'
 

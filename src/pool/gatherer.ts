@@ -1,10 +1,11 @@
+// Turning concurrent calls for single signatures into batches, with a bound on how many may wait.
 import { availableParallelism } from 'node:os'
 import * as timers from 'node:timers'
 import { markAsUntransferable } from 'node:worker_threads'
 import { requireInteger } from '../common/arguments.js'
+import type { Packed } from '../common/messages.js'
 import { fail, overloaded } from '../errors.js'
-import type { Packed } from '../kes/messages.js'
-import { CARDANO_SIGNATURE_BYTES } from '../kes/scheme.js'
+import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
 import type { KesSignature, KesSignatures } from './signer.js'
 
 // Taken now, so that signing still works in users' tests with fake timers.
@@ -76,7 +77,7 @@ export class Gatherer {
   }
 
   /** Copies the message at once. `check` sees the copy, which nothing else can change, and may throw. */
-  add(message: Uint8Array, check?: (copy: Uint8Array) => void): Promise<KesSignature> {
+  add(message: Uint8Array, check?: (bytes: Uint8Array, start: number, end: number) => void): Promise<KesSignature> {
     const { length } = message
     if (length > MAX_QUEUED_BYTES)
       fail('LIMIT_EXCEEDED', `sign takes a message of at most ${MAX_QUEUED_BYTES} bytes; use signBatch`)
@@ -85,8 +86,7 @@ export class Gatherer {
     }
     const group = this.#groupWithRoom(length)
     group.data.set(message, group.size)
-    // Only a CBOR list can be a header's body.
-    if ((group.data[group.size] ?? 0) >> 5 === 4) check?.(group.data.subarray(group.size, group.size + length))
+    check?.(group.data, group.size, group.size + length)
     group.size += length
     group.offsets[group.waiting.length + 1] = group.size
     this.#queued++

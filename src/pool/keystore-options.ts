@@ -1,7 +1,8 @@
+// What a keystore takes, emits and reports.
 import { optional, requireFlag, requireInteger, requireObject } from '../common/arguments.js'
 import { type BatchOptions, threadsOf } from '../common/task.js'
 import type { CardanoKesError } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import { clockOf } from '../time/instant.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
 import type { CredentialOptions } from './credentials.js'

@@ -1,16 +1,17 @@
 // The keystore's public face. `custody.ts` holds its keys, and `succession.ts` decides which key wins.
 import { EventEmitter } from 'node:events'
 import { signHeader } from '../chain/header.js'
-import type { VrfSigningKey } from '../chain/vrf.js'
+import { lifetimeOf } from '../chain/lifetime.js'
 import { requireBytes, requireObject } from '../common/arguments.js'
 import { emitSafely } from '../common/events.js'
+import { type Messages, type Packed, pack } from '../common/messages.js'
 import { Serial, type TaskOptions } from '../common/task.js'
 import { asOurs, type CardanoKesError, fail } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import { refuseHeaderBody } from '../kes/header-guard.js'
-import { type Messages, type Packed, pack } from '../kes/messages.js'
-import { type KesSigningKey, signPacked } from '../kes/signing-key.js'
-import { lifetimeOf, type Network } from '../time/network.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import { refuseHeaderBody } from '../keys/header-guard.js'
+import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
+import type { VrfSigningKey } from '../keys/vrf-key.js'
+import type { Network } from '../time/network.js'
 import { LONGEST_WAIT_MS } from '../time/slot-clock.js'
 import type { Vault } from '../vault/vault.js'
 import { Announcer } from './announcer.js'
@@ -231,8 +232,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return { signatures, ...context }
   }
 
-  readonly #checkMessage = (message: Uint8Array): void => {
-    if (!this.#settings.allowHeaders) refuseHeaderBody(message, 'signHeader or the allowHeaders option')
+  readonly #checkMessage = (bytes: Uint8Array, start: number, end: number): void => {
+    if (!this.#settings.allowHeaders) refuseHeaderBody(bytes, 'signHeader or the allowHeaders option', start, end)
   }
 
   /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */

@@ -1,3 +1,4 @@
+// Prometheus text.
 import { requireObject } from '../common/arguments.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
 import type { KeystoreHealth } from './keystore-options.js'

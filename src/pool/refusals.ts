@@ -5,6 +5,9 @@ import type { CertificateId, KeyHistory, Refusal } from './succession.js'
 
 const WAY_BACK = 'to use it all the same, drop the key first (agent drop-key), and then reload or install'
 
+/** A peer that offers such a key does not know what has become of it. */
+export class RetiredKeyError extends CardanoKesError {}
+
 export function describeCertificate({ issueNumber, startKesPeriod }: Omit<CertificateId, 'kesKey'>): string {
   return `number ${issueNumber}, from KES period ${startKesPeriod}`
 }
@@ -34,10 +37,14 @@ export function refusalError(
       return outdated(`${certificate} is older than ${current}; ${WAY_BACK}`)
     case 'noNewer':
       return outdated(`${certificate} is no newer than ${current}; ${WAY_BACK}`)
+    case 'beforeDrop':
+      return outdated(`${certificate} is from before the last drop; a reload (SIGHUP) puts it to use`)
     case 'replaced':
-    case 'dropped':
-      return current && history.retired.some((key) => key.issueNumber === offered.issueNumber)
-        ? outdated(`${certificate} has been ${refusal}, and must not come back in place of ${current}; ${WAY_BACK}`)
-        : outdated(`${certificate} is from before the last drop; a reload (SIGHUP) brings it back`)
+    case 'dropped': {
+      const advice = current
+        ? `it must not come back in place of ${current}; ${WAY_BACK}`
+        : 'a reload (SIGHUP) brings it back'
+      return new RetiredKeyError('OPCERT_OUTDATED', `${certificate} has been ${refusal}; ${advice}`)
+    }
   }
 }

@@ -1,11 +1,14 @@
 // What a rotation refuses, and what it warns of. A mistyped path, a wrong network or a wrong clock would each replace a
 // working set with a broken one.
+
 import type { Stats } from 'node:fs'
 import { stat } from 'node:fs/promises'
+import { lifetimeOf } from '../chain/lifetime.js'
 import { fail } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import { KesVerificationKey } from '../kes/verification-key.js'
-import { lifetimeOf, type Network, publicNetworkNamed, slotOrZero } from '../time/network.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import type { IssueCounter } from '../keys/issue-counter.js'
+import { KesVerificationKey } from '../keys/kes-verification-key.js'
+import { type Network, publicNetworkNamed, slotOrZero } from '../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
 
 const READ_BITS = 0o444
@@ -15,6 +18,15 @@ export function requireSameSet(old: OperationalCertificate, oldKey: KesVerificat
   if (oldKey?.equals(old.kesVerificationKey)) return
   const fault = oldKey ? "is not the certificate's" : 'does not exist, though the certificate does'
   fail('KES_KEY_MISMATCH', `the KES key ${fault}; check the names, or pass force (--force) to repair a broken set`)
+}
+
+/** A key with no certificate is a new pool's only if none has been issued. Otherwise its certificate is elsewhere. */
+export function requireFirstCertificate(oldKey: KesVerificationKey | undefined, counter: IssueCounter): void {
+  if (!oldKey || counter.nextIssueNumber === 0) return
+  fail(
+    'KES_KEY_MISMATCH',
+    'the certificate does not exist, though the KES key does; check the names, or pass force (--force) to repair a broken set',
+  )
 }
 
 /** A certificate does not name its network, but one that is valid on another network right now gives it away. */

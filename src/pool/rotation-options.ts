@@ -8,14 +8,14 @@ import {
   requireOneOf,
   requirePath,
 } from '../common/arguments.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import { type ColdSigner, ColdSigningKey } from '../keys/cold-key.js'
 import { type FilePermissions, permissionsOf } from '../keys/files.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
-import { NodeSocketProvider } from '../time/providers/node-socket.js'
 import { requireName } from '../vault/records.js'
 import { Vault } from '../vault/vault.js'
 import { type OnChainCounter, onChainCounterOf } from './issue-number.js'
+import { type PoolNode, requirePoolNode } from './node-facts.js'
 import type { KesStatus } from './status.js'
 import type { VaultKey } from './vault-rotation.js'
 
@@ -42,7 +42,7 @@ export interface RotateOptions {
   /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
   onChainCounter?: number | bigint | null
   /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
-  node?: NodeSocketProvider
+  node?: PoolNode
   /** Default: the clock's. */
   slot?: number | bigint
   /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
@@ -71,7 +71,7 @@ export interface CheckedRotation {
   opCertFile: string
   counterFile: string
   onChainCounter: OnChainCounter | undefined
-  node: NodeSocketProvider | undefined
+  node: PoolNode | undefined
   slot: number | undefined
   force: boolean
   /** Lends the cold key for as long as `work` runs. */
@@ -102,7 +102,7 @@ export function checkRotation(options: RotateOptions): CheckedRotation {
     opCertFile: requirePath(options.opCertFile, 'opCertFile'),
     counterFile: requirePath(options.counterFile, 'counterFile'),
     onChainCounter: onChainCounterOf(options.onChainCounter),
-    node: optional(options.node, (node) => requireInstance(node, 'node', NodeSocketProvider)),
+    node: optional(options.node, requirePoolNode),
     slot: optional(options.slot, (slot) => requireInteger(slot, 'slot')),
     force: requireFlag(options.force, 'force'),
     async withColdKey(work) {

@@ -2,24 +2,25 @@
 import type { Stats } from 'node:fs'
 import { lstat, realpath, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
+import { slotOfTip } from '../chain/point.js'
 import { toHex } from '../common/bytes.js'
 import { settleWrites, writeTogether } from '../common/write.js'
 import { fail, messageOf } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import { IssueCounter } from '../kes/issue-counter.js'
-import { KesSigningKey } from '../kes/signing-key.js'
-import { KesVerificationKey } from '../kes/verification-key.js'
+import { OperationalCertificate } from '../keys/certificate.js'
 import { addPublic } from '../keys/files.js'
+import { IssueCounter } from '../keys/issue-counter.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
+import { KesVerificationKey } from '../keys/kes-verification-key.js'
 import { addKey } from '../keys/secret-key.js'
 import { native } from '../native/index.js'
 import { slotOrZero } from '../time/network.js'
-import { slotOf } from '../time/providers/provider.js'
 import { type CounterLock, withCounterLock } from './counter-lock.js'
 import { requirePool } from './credentials.js'
 import { numberAfter, uncheckedNumberWarning } from './issue-number.js'
 import {
   longExpiredWarning,
   lostAccessWarning,
+  requireFirstCertificate,
   requireLikelyNetwork,
   requireSameSet,
   stalePublicKeyWarning,
@@ -122,7 +123,7 @@ async function chooseTerms(rotation: CheckedRotation, old: OldSet): Promise<Term
   const chain = await node?.poolCounter(old.counter.coldVerificationKey.poolId)
   let slot = rotation.slot ?? network.eras.posixMsToSlot(Date.now())
   if (chain && rotation.slot === undefined) {
-    const tipSlot = slotOf(chain.tip)
+    const tipSlot = slotOfTip(chain.tip)
     if (Math.abs(network.slotToKesPeriod(slot) - network.slotToKesPeriod(tipSlot)) > 1) {
       fail(
         'CLOCK_JUMPED',
@@ -151,6 +152,7 @@ async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock)
     requireSameSet(old.certificate, old.kesKey)
     requireLikelyNetwork(old.certificate, network, terms.slot)
   }
+  if (!old.certificate && !rotation.force) requireFirstCertificate(old.kesKey, old.counter)
   const previous = await previousFolderOf(old)
   let certificate: OperationalCertificate
   try {

@@ -1,7 +1,8 @@
-import type { VrfSigningKey } from '../chain/vrf.js'
+// What a keystore and an agent's client have in common.
+import type { Messages } from '../common/messages.js'
 import type { TaskOptions } from '../common/task.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
-import type { Messages } from '../kes/messages.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import type { VrfSigningKey } from '../keys/vrf-key.js'
 
 /** What something was really signed under, whatever has changed since. */
 export interface SigningContext {

@@ -1,8 +1,10 @@
+// Where a certificate is in its life, from public facts alone.
+import { lifetimeOf } from '../chain/lifetime.js'
 import { requireInstance, requireInteger } from '../common/arguments.js'
 import { CardanoKesError } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
+import { OperationalCertificate } from '../keys/certificate.js'
 import { formatUtc, posixMsToDate } from '../time/instant.js'
-import { lifetimeOf, type Network, projected, requireNetwork } from '../time/network.js'
+import { type Network, projected, requireNetwork } from '../time/network.js'
 
 /** Where a certificate is in its life. Every field is always there, whatever the state. */
 export interface KesStatus {
@@ -29,6 +31,11 @@ export interface KesStatus {
   isProjection: boolean
 }
 
+function stateAt(kesPeriod: number, startKesPeriod: number, expiryKesPeriod: number): KesStatus['state'] {
+  if (kesPeriod < startKesPeriod) return 'not-yet-valid'
+  return kesPeriod < expiryKesPeriod ? 'valid' : 'expired'
+}
+
 /** The status at a slot. It needs no secret and no node. */
 export function kesStatus(certificate: OperationalCertificate, network: Network, slot: number | bigint): KesStatus {
   const { poolId, issueNumber, startKesPeriod } = requireInstance(certificate, 'certificate', OperationalCertificate)
@@ -39,7 +46,7 @@ export function kesStatus(certificate: OperationalCertificate, network: Network,
   const expiry = chain.kesPeriodBounds(expiryKesPeriod)
   const horizon = network.eras.horizon ?? chain.eras.withTip(at).horizon
   return {
-    state: kesPeriod < startKesPeriod ? 'not-yet-valid' : kesPeriod < expiryKesPeriod ? 'valid' : 'expired',
+    state: stateAt(kesPeriod, startKesPeriod, expiryKesPeriod),
     poolId,
     issueNumber,
     slot: at,

@@ -17,6 +17,8 @@ export interface CurrentKey extends CertificateId {
   atMicros: bigint
   /** If not, the key may exist only in memory. */
   isFromFiles: boolean
+  /** Set if its files were written after the date that it was given, as may be so at a first start. It is not stored. */
+  writtenAtMicros?: bigint
 }
 
 export interface RetiredKey extends CertificateId {
@@ -68,7 +70,15 @@ export interface DropOffer {
 }
 
 export type Refusal =
-  'dropped' | 'replaced' | 'older' | 'noNewer' | 'earlierWord' | 'expired' | 'notYetValid' | 'evolvedTooFar'
+  | 'dropped'
+  | 'replaced'
+  | 'beforeDrop'
+  | 'older'
+  | 'noNewer'
+  | 'earlierWord'
+  | 'expired'
+  | 'notYetValid'
+  | 'evolvedTooFar'
 
 /** `take` acts on the offer. `keep` leaves the key as it is, because the offer is no news. */
 export type Decision = { action: 'take' | 'keep'; history: KeyHistory } | { action: 'refuse'; refusal: Refusal }
@@ -134,13 +144,11 @@ function refusalOfPush(history: KeyHistory, offer: KeyOffer): Refusal | undefine
   const { certificate, atMicros } = offer
   if (droppedAtMicros !== undefined && atMicros <= droppedAtMicros) return 'earlierWord'
   if (!current) return undefined
-  // A peer that has forgotten its history offers its old files as new.
+  if (hasExpired(current, offer.situation)) return fateOf(history, certificate)
+  if (certificate.issueNumber < current.issueNumber) return 'older'
+  // A peer that has forgotten its history, or read its files late, offers them as new.
   const fate = fateOf(history, certificate)
-  if (fate) return fate
-  if (hasExpired(current, offer.situation)) return undefined
-  if (certificate.issueNumber !== current.issueNumber) {
-    return certificate.issueNumber < current.issueNumber ? 'older' : undefined
-  }
+  if (fate || certificate.issueNumber > current.issueNumber) return fate
   // Two words of one instant are told apart by their keys, which is arbitrary but the same everywhere.
   const isLater = atMicros === current.atMicros ? certificate.kesKey > current.kesKey : atMicros > current.atMicros
   return isLater ? undefined : 'earlierWord'
@@ -153,7 +161,7 @@ function refusalOfOwnWord(history: KeyHistory, offer: KeyOffer): Refusal | undef
   const isUnasked = source === 'opened' || source === 'watched'
   if (isUnasked && fate) return fate
   // A drop also covers files that were there before it, though only a peer may have read them.
-  if (isUnasked && wasWrittenBefore(offer, history.droppedAtMicros)) return 'dropped'
+  if (isUnasked && wasWrittenBefore(offer, history.droppedAtMicros)) return 'beforeDrop'
   if (!current || hasExpired(current, situation)) return undefined
   // A reload is also sent by habit, so it must not put old files in place of a key that exists nowhere else.
   const isOverKeyInMemory = comesFromFiles(offer) && !current.isFromFiles
@@ -164,10 +172,11 @@ function refusalOfOwnWord(history: KeyHistory, offer: KeyOffer): Refusal | undef
   // Issuing again under one number, with an earlier start, is how a start period set too late is put right.
   const hasStarted = situation !== undefined && situation.highestKesPeriod >= current.startKesPeriod
   if (hasStarted && certificate.startKesPeriod < current.startKesPeriod) return 'older'
+  if (!isOverKeyInMemory || certificate.startKesPeriod > current.startKesPeriod) return undefined
+  // The two certificates are alike, so only the files' date can tell. With none, a key that signs stays.
   const isSigning = isValid(current, situation) && situation?.heldEvolution !== undefined
-  const startsNoLater = certificate.startKesPeriod <= current.startKesPeriod
-  const wasThereBefore = wasWrittenBefore(offer, current.atMicros)
-  return isOverKeyInMemory && startsNoLater && (isSigning || wasThereBefore) ? 'noNewer' : undefined
+  const isNoNewer = offer.writtenAtMicros === undefined ? isSigning : wasWrittenBefore(offer, current.atMicros)
+  return isNoNewer ? 'noNewer' : undefined
 }
 
 /** A key that cannot sign now must not take the place of one that can, here or in a node. */
@@ -186,11 +195,22 @@ function withKey(history: KeyHistory, offer: KeyOffer): KeyHistory {
   const atMicros = dateOf(history, offer)
   // Peers take a retired key back only after a drop, so bringing one back counts as a drop and an install.
   const bringsBack = history.current !== undefined && fateOf(history, offer.certificate) !== undefined
+  // Files that lose only for want of a sure date may be the newer after all, so a reload must be able to take them.
+  const isLoserInDoubt = offer.source === 'pushed' && (history.current?.writtenAtMicros ?? 0n) > atMicros
+  const retired = isLoserInDoubt ? history.retired : retiring(history, 'replaced')
+  const writtenAtMicros = (offer.writtenAtMicros ?? 0n) > atMicros ? offer.writtenAtMicros : undefined
   return {
-    current: { issueNumber, startKesPeriod, kesKey, atMicros, isFromFiles: comesFromFiles(offer) },
+    current: { issueNumber, startKesPeriod, kesKey, atMicros, isFromFiles: comesFromFiles(offer), writtenAtMicros },
     droppedAtMicros: bringsBack ? atMicros - 1n : history.droppedAtMicros,
-    retired: retiring(history, 'replaced').filter((key) => !isSameCertificate(key, offer.certificate)),
+    retired: retired.filter((key) => !isSameCertificate(key, offer.certificate)),
   }
+}
+
+/** A peer says that the current key was replaced or dropped. It stays in use, but now yields to whatever the peer has. */
+export function doubted(history: KeyHistory): KeyHistory {
+  if (!history.current) return history
+  const atMicros = (history.droppedAtMicros ?? 0n) + 1n
+  return { ...history, current: { ...history.current, atMicros, writtenAtMicros: undefined } }
 }
 
 function retiring({ current, retired }: KeyHistory, fate: RetiredKey['fate']): readonly RetiredKey[] {

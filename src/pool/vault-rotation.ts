@@ -4,8 +4,8 @@
 import { resolve } from 'node:path'
 import { equalBytes, toHex } from '../common/bytes.js'
 import { hasCode } from '../errors.js'
-import { OperationalCertificate } from '../kes/certificate.js'
-import type { KesVerificationKey } from '../kes/verification-key.js'
+import { OperationalCertificate } from '../keys/certificate.js'
+import type { KesVerificationKey } from '../keys/kes-verification-key.js'
 import type { KeyTable } from '../vault/records.js'
 import { REARRANGE, type Vault } from '../vault/vault.js'
 

@@ -2,7 +2,7 @@
 import { equalBytes } from '../common/bytes.js'
 import { Serial } from '../common/task.js'
 import { asOurs, type CardanoKesError } from '../errors.js'
-import type { OperationalCertificate } from '../kes/certificate.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import type { Vault } from '../vault/vault.js'
 import type { PeriodClock } from './period-clock.js'
 

@@ -10,6 +10,7 @@ import {
   requireUint,
 } from '../common/arguments.js'
 import { allocate } from '../common/bytes.js'
+import { isCborList } from '../common/cbor.js'
 import { decodeText } from '../common/text.js'
 import { explain, fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
@@ -121,7 +122,7 @@ export class EraHistory {
     if (source.length > MAX_HISTORY_BYTES)
       fail('LIMIT_EXCEEDED', `an era history has at most ${MAX_HISTORY_BYTES} bytes`)
     // No text starts with the byte of a CBOR list.
-    const isCbor = typeof source !== 'string' && (source[0] ?? 0) >> 5 === 4
+    const isCbor = typeof source !== 'string' && isCborList(source[0])
     return new EraHistory(
       isCbor ? native.History.fromCbor(source, start) : native.History.fromText(decodeText(source), start),
     )

@@ -1,3 +1,4 @@
+// What is fixed about each era, as the `eras` crate lists it.
 import { native } from '../native/index.js'
 
 /** The eras that this version knows. */

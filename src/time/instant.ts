@@ -1,3 +1,4 @@
+// Times as callers give them, and as we print them.
 import { types } from 'node:util'
 import { optional, refuse, requireFunction, requireInteger } from '../common/arguments.js'
 import { explain, fail } from '../errors.js'
@@ -20,9 +21,9 @@ function isoToPosixMs(text: string, name: string): number {
 
 /** Digits past the millisecond are dropped. */
 export function instantToPosixMs(instant: unknown, name: string): number {
-  const ms =
-    typeof instant === 'string' ? isoToPosixMs(instant, name) : types.isDate(instant) ? instant.getTime() : instant
-  return requireInteger(ms, `${name}, in POSIX milliseconds,`)
+  const whole = (ms: unknown): number => requireInteger(ms, `${name}, in POSIX milliseconds,`)
+  if (typeof instant === 'string') return whole(isoToPosixMs(instant, name))
+  return whole(types.isDate(instant) ? instant.getTime() : instant)
 }
 
 export function posixMsToDate(ms: number): Date {
@@ -35,6 +36,10 @@ export function posixMsToDate(ms: number): Date {
 /** As cardano-cli prints times: no fraction unless there is one. */
 export function formatUtc(time: Date): string {
   return time.toISOString().replace(/\.?0*Z$/, 'Z')
+}
+
+export function formatDay(time: Date): string {
+  return time.toISOString().replace(/T.*/, '')
 }
 
 /** The caller's clock or the system's, in whole milliseconds. */

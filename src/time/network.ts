@@ -9,36 +9,13 @@ import {
   requireUint,
 } from '../common/arguments.js'
 import { fail } from '../errors.js'
-import { CARDANO_EVOLUTIONS } from '../kes/scheme.js'
 import { type Native, native } from '../native/index.js'
 import { EraHistory, type SlotBounds } from './era-history.js'
-import { type Fraction, type FractionLike, fractionOf } from './fraction.js'
+import { type Fraction, fractionOf } from './fraction.js'
 import { posixMsToDate } from './instant.js'
+import type { ByEpoch, NetworkDefinition } from './network-definition.js'
 import { readNodeConfig } from './node-config.js'
 import { type PublicNetworkName, publicNetwork } from './public-networks.js'
-
-/** 32-byte values by epoch number. */
-export type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>
-
-/** A network, written in code. Nothing defaults to mainnet's value. */
-export interface NetworkDefinition {
-  /** Default: `'custom'`. */
-  name?: string
-  magic: number
-  eras: EraHistory
-  slotsPerKesPeriod: number | bigint
-  maxKesEvolutions: number | bigint
-  /** k. */
-  securityParam: number | bigint
-  /** f. */
-  activeSlotsCoefficient: FractionLike
-  /** The first epoch nonce. Needed only to verify VRF proofs from genesis. */
-  shelleyGenesisHash?: Uint8Array
-  /** What a protocol update mixed into the nonce of a TPraos epoch. */
-  extraEntropy?: ByEpoch
-  /** Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess. */
-  mayHaveLaterEras?: boolean
-}
 
 export function epochPairs(values: ByEpoch, name: string): [number, Uint8Array][] {
   const entries =
@@ -154,11 +131,6 @@ export function requireNetwork(network: unknown): Network {
 /** The network with no horizon. An expiry date lies months past any. */
 export function projected(network: Network): Network {
   return network.eras.horizon ? network.withEras(network.eras.unbounded()) : network
-}
-
-/** A test network may allow more evolutions than a key has. */
-export function lifetimeOf(network: Network): number {
-  return Math.min(network.maxKesEvolutions, CARDANO_EVOLUTIONS)
 }
 
 export function timeOfSlot(network: Network, slot: number): Date {

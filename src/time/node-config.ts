@@ -10,7 +10,7 @@ import { type EraDefinition, EraHistory } from './era-history.js'
 import { ERAS } from './era-table.js'
 import { type FractionLike, fractionOf } from './fraction.js'
 import { formatUtc, instantToPosixMs } from './instant.js'
-import type { NetworkDefinition } from './network.js'
+import type { NetworkDefinition } from './network-definition.js'
 import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 const MAX_CONFIG_BYTES = 256 << 10
@@ -23,7 +23,8 @@ function invalid(message: string): never {
 
 async function parseYaml(text: string): Promise<unknown> {
   const { parseAllDocuments } = await import('yaml')
-  let [depth, deepest] = [0, 0]
+  let depth = 0
+  let deepest = 0
   // The parser recurses. Each level takes a bracket, or at least a column of indentation.
   for (const [mark] of text.matchAll(/^[ \t?-]+|[[\]{}]/gm)) {
     depth = Math.max(depth + Number('[{'.includes(mark)) - Number(']}'.includes(mark)), 0)
@@ -119,11 +120,9 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
   const byron = await readGenesis(config, path, 'ByronGenesisFile')
   const shelley = await readGenesis(config, path, 'ShelleyGenesisFile')
   const systemStart = instantToPosixMs(String(shelley.field('systemStart')), `systemStart in ${shelley.path}`)
-  const [magic, byronMagic, byronStart] = [
-    shelley.integer('networkMagic'),
-    byron.integer('protocolConsts', 'protocolMagic'),
-    byron.integer('startTime'),
-  ]
+  const magic = shelley.integer('networkMagic')
+  const byronMagic = byron.integer('protocolConsts', 'protocolMagic')
+  const byronStart = byron.integer('startTime')
   // Byron's time has no fraction of a second.
   if (byronStart !== Math.floor(systemStart / 1000)) {
     invalid(
@@ -135,7 +134,8 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
 
   const slotSeconds = shelley.field('slotLength')
   const slotLengthMs = typeof slotSeconds === 'number' ? Math.round(slotSeconds * 1e9) / 1e6 : slotSeconds
-  const [k, byronK] = [shelley.integer('securityParam'), byron.integer('protocolConsts', 'k')]
+  const k = shelley.integer('securityParam')
+  const byronK = byron.integer('protocolConsts', 'k')
   const activeSlotsCoefficient = fractionOf(
     shelley.field('activeSlotsCoeff') as FractionLike,
     `activeSlotsCoeff in ${shelley.path}`,

@@ -1,7 +1,8 @@
+// The facts of mainnet, preprod and preview, from their genesis files and hard forks.
 import { fromHex } from '../common/bytes.js'
 import { EraHistory } from './era-history.js'
 import { ERA_NAMES } from './era-table.js'
-import type { NetworkDefinition } from './network.js'
+import type { NetworkDefinition } from './network-definition.js'
 
 export const PUBLIC_NETWORK_NAMES = ['mainnet', 'preprod', 'preview'] as const
 export type PublicNetworkName = (typeof PUBLIC_NETWORK_NAMES)[number]

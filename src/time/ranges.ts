@@ -1,10 +1,20 @@
 // Ranges of time and of slots, converted as the ledger does.
 import { optional, requireChoice, requireInstance, requireUint } from '../common/arguments.js'
 import { fail } from '../errors.js'
-import type { EraHistory } from './era-history.js'
 import { ERA_NAMES, type EraName } from './era-table.js'
 import { Interval } from './interval.js'
 import { type PlutusTimeRange, requireValidity, type ValidityInterval } from './validity.js'
+
+/** What these conversions need of an era history. */
+interface SlotTimes {
+  readonly systemStartPosixMs: number
+  readonly horizon: { readonly posixMs: number } | undefined
+  slotToPosixMs(slot: number | bigint): number
+  posixMsToSlot(ms: number): number
+  posixMsToSlotPosition(ms: number): { slot: number; msSpent: number; msLeft: number }
+  eraAtSlot(slot: number): { readonly slotLengthMs: number }
+  unbounded(): SlotTimes
+}
 
 function mapEnds(range: Interval, lower: (value: number) => number, upper: (value: number) => number): Interval {
   if (requireInstance(range, 'range', Interval).isEmpty()) return range
@@ -14,17 +24,17 @@ function mapEnds(range: Interval, lower: (value: number) => number, upper: (valu
   )
 }
 
-function firstSlotFrom(history: EraHistory, ms: number): number {
+function firstSlotFrom(history: SlotTimes, ms: number): number {
   const { slot, msSpent } = history.posixMsToSlotPosition(ms)
   return msSpent === 0 ? slot : slot + 1
 }
 
-function lastMsOf(history: EraHistory, slot: number): number {
+function lastMsOf(history: SlotTimes, slot: number): number {
   const ms = history.slotToPosixMs(slot) + (history.eraAtSlot(slot).slotLengthMs - 1)
   return Number.isSafeInteger(ms) ? ms : fail('LIMIT_EXCEEDED', `slot ${slot} ends past 2^53 ms`)
 }
 
-export function slotRangeToPosixMsRange(history: EraHistory, slots: Interval): Interval {
+export function slotRangeToPosixMsRange(history: SlotTimes, slots: Interval): Interval {
   return mapEnds(
     slots,
     (slot) => history.slotToPosixMs(slot),
@@ -33,7 +43,7 @@ export function slotRangeToPosixMsRange(history: EraHistory, slots: Interval): I
 }
 
 export function posixMsRangeToSlotRange(
-  history: EraHistory,
+  history: SlotTimes,
   range: Interval,
   rounding: 'inside' | 'covering',
 ): Interval {
@@ -45,7 +55,7 @@ export function posixMsRangeToSlotRange(
 }
 
 export function validityToPlutusRange(
-  history: EraHistory,
+  history: SlotTimes,
   validity: ValidityInterval<number | bigint>,
   era: EraName,
 ): PlutusTimeRange {
@@ -55,12 +65,13 @@ export function validityToPlutusRange(
   const timeOf = (name: keyof ValidityInterval) =>
     optional(requireValidity(validity)[name] ?? undefined, (slot) => clock.slotToPosixMs(requireUint(slot, name))) ??
     null
-  const [lower, upper] = [timeOf('invalidBefore'), timeOf('invalidHereafter')]
+  const lower = timeOf('invalidBefore')
+  const upper = timeOf('invalidHereafter')
   const closesLoneUpperBound = era === 'alonzo' || era === 'babbage'
   return { lower, lowerClosed: true, upper, upperClosed: upper === null || (lower === null && closesLoneUpperBound) }
 }
 
-export function posixMsRangeToValidity(history: EraHistory, wanted: Interval): ValidityInterval {
+export function posixMsRangeToValidity(history: SlotTimes, wanted: Interval): ValidityInterval {
   const { lower, upper } = requireInstance(wanted, 'range', Interval)
   const { horizon, systemStartPosixMs } = history
   const validity: ValidityInterval = {}

@@ -1,6 +1,7 @@
+// A transaction's validity interval, and the time range that a Plutus script sees.
 import { optional, requireFlag, requireInstance, requireInteger, requireObject } from '../common/arguments.js'
 import { concat } from '../common/bytes.js'
-import { cborHead, encodeCbor, MAJOR } from '../common/cbor.js'
+import { cborHead, encodeCbor, INDEFINITE_LIST, MAJOR } from '../common/cbor.js'
 import { fail } from '../errors.js'
 import { Interval } from './interval.js'
 
@@ -51,19 +52,25 @@ export function validityToSlotRange(validity: ValidityInterval<number | bigint>)
 }
 
 const FIRST_CONSTRUCTOR_TAG = 121
+/** The constructors of Plutus's types, by their index. */
+const ONLY_CONSTRUCTOR = 0
+const EXTENDED = { negativeInfinity: 0, finite: 1, positiveInfinity: 2 }
+const BOOL = { false: 0, true: 1 }
 
 /** Plutus writes a constructor's fields as an indefinite list, unless there are none. */
 function constr(index: number, ...fields: Uint8Array[]): Uint8Array {
-  const list = fields.length === 0 ? [Uint8Array.of(0x80)] : [Uint8Array.of(0x9f), ...fields, Uint8Array.of(0xff)]
-  return concat(cborHead(MAJOR.tag, FIRST_CONSTRUCTOR_TAG + index), ...list)
+  const tag = cborHead(MAJOR.tag, FIRST_CONSTRUCTOR_TAG + index)
+  if (fields.length === 0) return concat(tag, encodeCbor([]))
+  return concat(tag, Uint8Array.of(INDEFINITE_LIST.start), ...fields, Uint8Array.of(INDEFINITE_LIST.end))
 }
 
 /** The range as Plutus Data, in CBOR. */
 export function plutusRangeToCbor(range: PlutusTimeRange): Uint8Array {
   const bound = (side: 'lower' | 'upper', infinity: number) => {
     const ms = requireObject(range, 'range')[side]
-    const extended = ms === null ? constr(infinity) : constr(1, encodeCbor(requireInteger(ms, side)))
-    return constr(0, extended, constr(requireFlag(range[`${side}Closed`] ?? null, `${side}Closed`) ? 1 : 0))
+    const extended = ms === null ? constr(infinity) : constr(EXTENDED.finite, encodeCbor(requireInteger(ms, side)))
+    const isClosed = requireFlag(range[`${side}Closed`] ?? null, `${side}Closed`)
+    return constr(ONLY_CONSTRUCTOR, extended, constr(isClosed ? BOOL.true : BOOL.false))
   }
-  return constr(0, bound('lower', 0), bound('upper', 2))
+  return constr(ONLY_CONSTRUCTOR, bound('lower', EXTENDED.negativeInfinity), bound('upper', EXTENDED.positiveInfinity))
 }

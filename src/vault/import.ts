@@ -1,3 +1,4 @@
+// The sources that a key can be imported from.
 import { copyOfBytes, optional, requireBytes, requireObject } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
 import { decodeText } from '../common/text.js'

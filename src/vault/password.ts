@@ -1,3 +1,4 @@
+// Getting a password into native memory, and the costs of deriving a key from it.
 import { types } from 'node:util'
 import {
   isRecord,

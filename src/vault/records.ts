@@ -1,11 +1,12 @@
 // Keys as the vault lists them, and the rules for their names and metadata.
-import { VrfSigningKey, VrfVerificationKey } from '../chain/vrf.js'
+
 import { isRecord, refuse, requireChoice, requireFlag, requireObject, requireString } from '../common/arguments.js'
 import { asBuffer, fromHex, toHex } from '../common/bytes.js'
 import { fail } from '../errors.js'
-import { KesSigningKey } from '../kes/signing-key.js'
-import { KesVerificationKey } from '../kes/verification-key.js'
 import { ColdSigningKey, ColdVerificationKey } from '../keys/cold-key.js'
+import { KesSigningKey } from '../keys/kes-signing-key.js'
+import { KesVerificationKey } from '../keys/kes-verification-key.js'
+import { VrfSigningKey, VrfVerificationKey } from '../keys/vrf-key.js'
 import type { Native } from '../native/index.js'
 import { type KeyRecord, requireWithinLimits } from './format.js'
 

@@ -1,3 +1,4 @@
+// A vault's state between `vault.ts` and its storage: the sealing key, the writer's lock, and whole changes.
 import { requireBytes } from '../common/arguments.js'
 import { equalBytes, fromHex, toHex } from '../common/bytes.js'
 import { Serial } from '../common/task.js'

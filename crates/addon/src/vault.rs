@@ -1,10 +1,10 @@
 //! Passwords and sealed keys.
 
-use crate::guard::guard;
-use crate::key::{Key, KeyType};
-use crate::task::{spawn, spawn_then};
-use crate::threads::{COMPUTE, DERIVE, WAIT};
-use crate::values::{Bytes, Uint};
+use crate::keys::handle::{Key, KeyType};
+use crate::native::guard::guard;
+use crate::native::task::{spawn, spawn_then};
+use crate::native::threads::{COMPUTE, DERIVE, WAIT};
+use crate::native::values::{Bytes, Uint};
 use batch::Progress;
 use error::{Result, error};
 use keyfile::password::{Kdf, MAX_PASSWORD_BYTES};
@@ -82,8 +82,9 @@ impl Sealer {
         salt: Bytes,
     ) -> napi::Result<PromiseRaw<'env, Sealer>> {
         spawn(env, &DERIVE, None, || {
-            let (password, kdf, salt) =
-                (password.share()?, Kdf::Scrypt { n: cost.n.0, r: cost.r.0, p: cost.p.0 }, salt.to_vec());
+            let password = password.share()?;
+            let kdf = Kdf::Scrypt { n: cost.n.0, r: cost.r.0, p: cost.p.0 };
+            let salt = salt.to_vec();
             Ok(move |_: &Progress| Ok(Sealer(Some(SealingKey::derive(&password, kdf, &salt)?.into()))))
         })
     }
@@ -111,7 +112,9 @@ impl Sealer {
     #[napi]
     pub fn open<'env>(&self, env: &'env Env, sealed: Bytes, public_key: Bytes) -> napi::Result<PromiseRaw<'env, Key>> {
         spawn(env, &COMPUTE, None, || {
-            let (sealer, sealed, public_key) = (self.share()?, sealed.to_vec(), public_key.to_vec());
+            let sealer = self.share()?;
+            let sealed = sealed.to_vec();
+            let public_key = public_key.to_vec();
             Ok(move |_: &Progress| sealer.open(&sealed, &public_key).map(Key::from))
         })
     }
@@ -125,7 +128,8 @@ impl Sealer {
         under: &Sealer,
     ) -> napi::Result<PromiseRaw<'env, Vec<Bytes>>> {
         let prepare = || {
-            let (old, new) = (self.share()?, under.share()?);
+            let old = self.share()?;
+            let new = under.share()?;
             let records: Vec<_> =
                 records.iter().map(|(sealed, public_key)| (sealed.to_vec(), public_key.to_vec())).collect();
             Ok(move |_: &Progress| {
@@ -152,7 +156,8 @@ pub fn web3_export<'env>(
     cost: ScryptCost,
 ) -> napi::Result<PromiseRaw<'env, String>> {
     spawn(env, &DERIVE, None, || {
-        let (key, password) = (key.get()?.try_clone()?, password.share()?);
+        let key = key.get()?.try_clone()?;
+        let password = password.share()?;
         Ok(move |_: &Progress| web3::export(&key, &password, [cost.n.0, cost.r.0, cost.p.0]))
     })
 }
@@ -166,7 +171,8 @@ pub fn web3_import<'env>(
     public_key: Option<Bytes>,
 ) -> napi::Result<PromiseRaw<'env, Key>> {
     spawn(env, &DERIVE, None, || {
-        let (password, public_key) = (password.share()?, public_key.map(|bytes| bytes.to_vec()));
+        let password = password.share()?;
+        let public_key = public_key.map(|bytes| bytes.to_vec());
         Ok(move |_: &Progress| {
             web3::import(&text, &password, key_type.map(KeyType::signing_role), public_key.as_deref()).map(Key::from)
         })

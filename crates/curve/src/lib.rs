@@ -2,36 +2,23 @@
 //!
 //! The point, scalar and hash code is written once, over the `Lanes` trait, and compiled for each back end.
 //! Everything is constant time unless its name or its module says `vartime`, `public` or `verify`.
+//!
+//! From the bottom up, the layers are `lanes`, `field`, `group`, `hashes` and `protocols`, and each uses only those
+//! before it. Read `docs/kernel.md` first.
 
 mod backend;
-mod base_public;
-mod base_secret;
-mod blake2b;
 mod field;
-mod invert;
-mod key;
+mod group;
+mod hashes;
 mod lanes;
-mod multiply;
-mod multiply_public;
-mod point;
-mod root;
-mod scalar;
-mod sha512;
-mod shorten;
-mod sign;
-mod table;
+mod protocols;
 #[cfg(test)]
 mod tests;
-mod verify;
-pub mod vrf;
 
 pub use backend::Backend;
-pub use blake2b::blake2b_pairs;
-pub use key::ExpandedKey;
-pub use sign::{sign, sign_all};
-pub use verify::{Claim, verify, verify_all};
-
-pub type Signature = [u8; 64];
-
-/// How many items share one field inversion. Their points still fit the first-level cache.
-const PER_INVERSION: usize = 256;
+pub use hashes::blake2b::blake2b_pairs;
+pub use protocols::ed25519::Signature;
+pub use protocols::ed25519::sign::{sign, sign_all};
+pub use protocols::ed25519::verify::{Claim, verify, verify_all};
+pub use protocols::key::ExpandedKey;
+pub use protocols::vrf;

@@ -40,7 +40,8 @@ fn bound(decoder: &mut Decoder) -> Decoded<Bound> {
 
 fn params(decoder: &mut Decoder) -> Decoded<Params> {
     let length = array(decoder, "an era's parameters", 3..=5)?;
-    let (epoch_length, slot_ms) = (decoder.u64()?, decoder.u64()?);
+    let epoch_length = decoder.u64()?;
+    let slot_ms = decoder.u64()?;
     let safe_zone = match (array(decoder, "a safe zone", 1..=3)?, decoder.u8()?) {
         (3, 0) => Some((decoder.u64()?, decoder.skip()?).0),
         (1, 1) => None,
@@ -58,7 +59,8 @@ fn params(decoder: &mut Decoder) -> Decoded<Params> {
 
 fn eras(bytes: &[u8]) -> Decoded<Vec<Era>> {
     let decoder = &mut Decoder::new(bytes);
-    let (count, mut eras) = (decoder.array()?, Vec::new());
+    let count = decoder.array()?;
+    let mut eras = Vec::new();
     while count
         .map_or_else(|| decoder.datatype().map(|next| next != Type::Break), |count| Ok(count > eras.len() as u64))?
     {

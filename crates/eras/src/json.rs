@@ -53,8 +53,8 @@ fn params(era: &Value, stability_window: Option<&Value>) -> Result<Params> {
 /// Most sources round times down to seconds, and Ogmios 6.0 to 6.2 wraps them at 2^63 picoseconds.
 /// So the time that follows from the slots is used, once the stated one is seen to agree with it.
 fn bound(value: &Value, ms_at: impl Fn(u64) -> Option<u64>) -> Result<Bound> {
-    let (slot, epoch) =
-        (whole(value.get("slot"), 1, "a bound's slot")?, whole(value.get("epoch"), 1, "a bound's epoch")?);
+    let slot = whole(value.get("slot"), 1, "a bound's slot")?;
+    let epoch = whole(value.get("epoch"), 1, "a bound's epoch")?;
     let stated =
         find(value, &["/time/seconds", "/time"]).and_then(Value::as_f64).ok_or_else(|| invalid("a bound's time"))?;
     let agrees = |ms: &u64| {

@@ -98,14 +98,16 @@ impl EraHistory {
         })?;
         let era =
             &self.eras[self.position(|bound| bound.ms, ms).ok_or_else(|| self.past_horizon("POSIX ms", posix_ms))?];
-        let (slots, ms_spent) = ((ms - era.start.ms) / era.params.slot_ms, (ms - era.start.ms) % era.params.slot_ms);
+        let slots = (ms - era.start.ms) / era.params.slot_ms;
+        let ms_spent = (ms - era.start.ms) % era.params.slot_ms;
         Ok(SlotPosition { slot: era.start.slot + slots, ms_spent, ms_left: era.params.slot_ms - ms_spent })
     }
 
     #[inline]
     pub fn slot_to_epoch(&self, slot: u64) -> Result<EpochPosition> {
         let era = self.era_of_slot(slot)?;
-        let (slots, length) = (slot - era.start.slot, era.params.epoch_length);
+        let slots = slot - era.start.slot;
+        let length = era.params.epoch_length;
         Ok(EpochPosition {
             epoch: era.start.epoch + slots / length,
             slot_in_epoch: slots % length,

@@ -32,13 +32,15 @@ fn conversions_agree_with_a_simulated_chain() {
     for _ in 0..300 {
         let forks = generate(&mut rng);
         let history = EraHistory::from_forks(START, &forks).unwrap();
-        let (mut slot, mut ms) = (0, START);
+        let mut slot = 0;
+        let mut ms = START;
         for epoch in 0..25 {
             let &(index, _, params) = forks.iter().rfind(|fork| fork.1 <= epoch).unwrap();
             let span = history.epoch_span(epoch).unwrap();
             assert_eq!((span.first_slot, span.start_posix_ms), (slot, ms));
             for slot_in_epoch in 0..params.epoch_length {
-                let (ms_spent, slots_left) = (rng.random_range(0..params.slot_ms), params.epoch_length - slot_in_epoch);
+                let ms_spent = rng.random_range(0..params.slot_ms);
+                let slots_left = params.epoch_length - slot_in_epoch;
                 assert_eq!(history.era_of_slot(slot).unwrap().index, index);
                 assert_eq!(history.slot_to_posix_ms(slot), Ok(ms));
                 assert_eq!(

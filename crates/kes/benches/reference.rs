@@ -21,7 +21,8 @@ fn timed(work: impl FnOnce()) -> Duration {
 fn compare(work: &str, rounds: usize, mut ours: impl FnMut() -> Duration, mut reference: impl FnMut() -> Duration) {
     let (ours, reference) =
         (0..rounds).map(|_| (ours(), reference())).reduce(|a, b| (a.0.min(b.0), a.1.min(b.1))).unwrap();
-    let (ours, reference) = (ours.as_secs_f64() * 1e6, reference.as_secs_f64() * 1e6);
+    let ours = ours.as_secs_f64() * 1e6;
+    let reference = reference.as_secs_f64() * 1e6;
     println!("{work:<42}{ours:>10.2}{reference:>12.2}{:>9.2}×", reference / ours);
 }
 
@@ -49,13 +50,17 @@ fn main() {
         with_reference(|mut key| timed(|| (0..61).for_each(|_| key.update().unwrap())))
     });
 
-    let (mut key, mut signatures) = (new_key(), vec![0; COUNT * SCHEME.signature_size()]);
-    let (root, signer) = (key.verification_key(), key.signer().unwrap().clone());
+    let mut key = new_key();
+    let mut signatures = vec![0; COUNT * SCHEME.signature_size()];
+    let root = key.verification_key();
+    let signer = key.signer().unwrap().clone();
     let data: Vec<u8> = (0..COUNT as u64 * 50).flat_map(u64::to_le_bytes).collect();
     with_reference(|reference| {
         for (backend, size) in Backend::available().flat_map(|backend| [(backend, 32), (backend, 400)]) {
             let messages = Messages::of_size(&data[..COUNT * size], size).unwrap();
-            let (message, expected, public) = (messages.get(0), reference.sign(messages.get(0)), reference.to_pk());
+            let message = messages.get(0);
+            let expected = reference.sign(messages.get(0));
+            let public = reference.to_pk();
             let ours = || {
                 timed(|| signer.sign_batch(backend, messages, &mut signatures, Workers::ONE).unwrap()) / COUNT as u32
             };

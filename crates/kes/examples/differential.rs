@@ -22,7 +22,8 @@ fn check_batch(rng: &mut StdRng) {
     key.evolve_to(evolution).unwrap();
     (0..evolution).for_each(|_| reference.update().unwrap());
 
-    let (mut offsets, longest) = (vec![0], [40, 40, 100, 300][rng.random_range(0..4)]);
+    let mut offsets = vec![0];
+    let longest = [40, 40, 100, 300][rng.random_range(0..4)];
     (0..BATCH).for_each(|index| offsets.push(offsets[index] + rng.random_range(0..longest)));
     let mut data = vec![0; offsets[BATCH] as usize];
     rng.fill(&mut data[..]);
@@ -47,7 +48,8 @@ fn backends() -> impl Iterator<Item = Backend> {
 
 fn main() {
     let argument = |position| std::env::args().nth(position).map(|text| text.parse::<u64>().expect("a whole number"));
-    let (batches, seed) = ((argument(1).unwrap_or(1_000_000) as usize).div_ceil(BATCH), argument(2).unwrap_or(0));
+    let batches = (argument(1).unwrap_or(1_000_000) as usize).div_ceil(BATCH);
+    let seed = argument(2).unwrap_or(0);
     let check = |range: std::ops::Range<usize>, _: &mut [()]| {
         check_batch(&mut StdRng::seed_from_u64(seed << 32 | range.start as u64));
         Ok(())

@@ -18,7 +18,8 @@ fn welch_t(samples: &[(bool, f64)], below: f64) -> f64 {
     let [(mean_a, error_a), (mean_b, error_b)] = [false, true].map(|class| {
         let times: Vec<f64> =
             samples.iter().filter(|sample| sample.0 == class && sample.1 <= below).map(|sample| sample.1).collect();
-        let (count, mean) = (times.len() as f64, times.iter().sum::<f64>() / times.len() as f64);
+        let count = times.len() as f64;
+        let mean = times.iter().sum::<f64>() / times.len() as f64;
         (mean, times.iter().map(|time| (time - mean).powi(2)).sum::<f64>() / (count - 1.0) / count)
     });
     (mean_a - mean_b).abs() / (error_a + error_b).sqrt()
@@ -26,7 +27,8 @@ fn welch_t(samples: &[(bool, f64)], below: f64) -> f64 {
 
 /// The keys are made anew all the time, with their classes drawn at random, so that no class owns an address.
 fn largest_t(count: usize, operation: &dyn Fn(&ExpandedKey, &[u8; 32])) -> f64 {
-    let (mut rng, mut samples) = (StdRng::seed_from_u64(1), Vec::with_capacity(count));
+    let mut rng = StdRng::seed_from_u64(1);
+    let mut samples = Vec::with_capacity(count);
     while samples.len() < count {
         let seeds: Vec<(bool, [u8; 32])> =
             (0..KEYS).map(|_| if rng.random() { (true, [0; 32]) } else { (false, rng.random()) }).collect();

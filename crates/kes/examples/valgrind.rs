@@ -19,7 +19,8 @@ fn main() {
     }
     secret::classify(key.secret_bytes());
     let mut key = SigningKey::from_bytes(key.secret_bytes(), key.scheme()).unwrap();
-    let (vrf_key, data) = (ExpandedKey::from_seed(&seed).unwrap(), [1; 700]);
+    let vrf_key = ExpandedKey::from_seed(&seed).unwrap();
+    let data = [1; 700];
     let messages = Messages::at_offsets(&data, &[0, 0, 32, 64, 150, 250, 251, 300, 400, 700]).unwrap();
     for backend in Backend::available() {
         let mut signatures = vec![0; messages.count() * key.scheme().signature_size()];

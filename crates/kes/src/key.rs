@@ -79,7 +79,8 @@ impl SigningKey {
 
     /// Nothing can fail once the target is accepted, so a refusal leaves the key as it was.
     pub fn evolve_to(&mut self, target: u64) -> Result<()> {
-        let (current, last) = (self.evolution, self.scheme.last_evolution());
+        let current = self.evolution;
+        let last = self.scheme.last_evolution();
         ensure!(
             target >= current,
             KesCannotRewind,

@@ -43,7 +43,8 @@ pub fn root(key: &[u8], depth: usize) -> Hash {
 
 /// Overwrites the front of `key` with the tree of this depth and seed, at evolution 0.
 pub fn grow(key: &mut [u8], depth: usize, mut seed: [u8; 32]) {
-    let (key, mut buffer) = (&mut key[..size(depth)], [0; size(7) + TRAILER]);
+    let key = &mut key[..size(depth)];
+    let mut buffer = [0; size(7) + TRAILER];
     let buffer = &mut buffer[..size(depth) + TRAILER];
     macro_rules! generate {
         ($($depth:literal => $scheme:ident,)*) => {

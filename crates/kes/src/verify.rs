@@ -59,7 +59,8 @@ fn check_paths(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<bool> 
         let mut pairs = vec![[0; 64]; claims.len()];
         for level in 0..scheme.depth() {
             for (((claim, node), pair), holds) in claims.iter().zip(&nodes).zip(&mut pairs).zip(holds.iter_mut()) {
-                let (path, own) = (claim.path(), side(claim.evolution, level));
+                let path = claim.path();
+                let own = side(claim.evolution, level);
                 let sibling = if scheme.is_compact() { &path[1 + level] } else { &path[2 * level + 1 - own] };
                 *holds &= scheme.is_compact() || path[2 * level + own] == *node;
                 let halves = pair.as_chunks_mut().0;

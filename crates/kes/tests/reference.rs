@@ -48,7 +48,8 @@ macro_rules! against_the_reference {
         fn $name() {
             let data: Vec<u8> = (0..=255).collect();
             let messages = Messages::at_offsets(&data, &[0, 32, 32, 112, 256]).unwrap();
-            let (mut buffer, mut seed) = ([0; $reference::SIZE + 4], SEED);
+            let mut buffer = [0; $reference::SIZE + 4];
+            let mut seed = SEED;
             let (mut reference, _) = $reference::keygen(&mut buffer, &mut seed);
             let mut expected = Vec::new();
             loop {
@@ -85,7 +86,8 @@ fn a_refused_evolution_leaves_the_key_as_it_was() {
 fn damage_to_any_part_of_a_key_or_signature_is_noticed() {
     for scheme in [Scheme::new(3, false).unwrap(), Scheme::new(3, true).unwrap()] {
         let mut key = SigningKey::from_seed(&SEED, scheme).unwrap();
-        let (root, mut signature) = (key.verification_key(), vec![0; scheme.signature_size()]);
+        let root = key.verification_key();
+        let mut signature = vec![0; scheme.signature_size()];
         key.signer().unwrap().sign(Backend::PORTABLE, b"m", &mut signature).unwrap();
         let flipped = |bytes: &[u8], at: usize| [&bytes[..at], &[bytes[at] ^ 1], &bytes[at + 1..]].concat();
         for at in 0..scheme.key_size() {

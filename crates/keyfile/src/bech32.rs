@@ -78,7 +78,8 @@ pub fn decode(prefix: &str, text: &[u8]) -> Result<SecretBytes> {
     let characters = &text[prefix.len() + 1..];
     let count = characters.len().saturating_sub(CHECKSUM_LENGTH);
     let mut bytes = SecretBytes::zeroed(5 * count / 8 + 2)?;
-    let (mut checksum, mut all_bits) = (Checksum::of_prefix(prefix), 0);
+    let mut checksum = Checksum::of_prefix(prefix);
+    let mut all_bits = 0;
     for (index, value) in characters.iter().map(|&character| value(character)).enumerate() {
         all_bits |= value;
         checksum.add(value & 31);

@@ -140,7 +140,8 @@ fn parse_envelope(text: &str, expected: Expected) -> Result<Parsed> {
 
 impl Parsed {
     fn sized(self) -> Result<Self> {
-        let (size, found) = (self.form.size.unwrap_or(self.payload.len()), self.payload.len());
+        let size = self.form.size.unwrap_or(self.payload.len());
+        let found = self.payload.len();
         ensure!(size == found, InvalidKeyFile, "a {} has {size} bytes, but this one has {found}", self.form.type_name);
         Ok(self)
     }
@@ -177,7 +178,8 @@ fn encrypted_with_gpg(form: &Form, file_name: &str) -> Error {
 
 /// The branch tells only where white space is.
 fn without_spaces(text: &str) -> Result<SecretBytes> {
-    let (mut kept, mut length) = (SecretBytes::zeroed(text.len())?, 0);
+    let mut kept = SecretBytes::zeroed(text.len())?;
+    let mut length = 0;
     for byte in text.bytes().filter(|&byte| byte > b' ') {
         kept[length] = byte;
         length += 1;
@@ -225,7 +227,8 @@ pub fn format(form: &Form, depth: usize, payload: &[u8], layout: Layout) -> Resu
             length @ ..256 => format!("58{length:02x}"),
             length => format!("59{length:04x}"),
         };
-        let (type_name, description) = (form.full_type_name(depth), serde_json::Value::from(description));
+        let type_name = form.full_type_name(depth);
+        let description = serde_json::Value::from(description);
         let head = format!(
             "{{\n    \"type\": \"{type_name}\",\n    \"description\": {description},\n    \"cborHex\": \"{cbor_head}"
         );

@@ -54,8 +54,8 @@ const fn form(
     description: &'static str,
     size: usize,
 ) -> Form {
-    let (bech32_prefix, size) =
-        (if prefix.is_empty() { None } else { Some(prefix) }, if size == 0 { None } else { Some(size) });
+    let bech32_prefix = if prefix.is_empty() { None } else { Some(prefix) };
+    let size = if size == 0 { None } else { Some(size) };
     Form { role, type_name, bech32_prefix, description, size }
 }
 

@@ -10,8 +10,9 @@ use std::io::Read;
 use std::path::Path;
 
 const BYTES_LOOKED_AT: usize = 8 << 10;
-/// How `gpg --symmetric` begins its binary output.
-const GPG_SYMMETRIC_START: &[u8] = &[0x8c, 0x0d, 0x04];
+/// How backups of keys begin: the output of `gpg --symmetric`, `openssl enc`, gzip, zip, xz and zstd.
+const BACKUP_STARTS: [&[u8]; 6] =
+    [b"\x8c\x0d\x04", b"Salted__", b"\x1f\x8b\x08", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"];
 const OTHER_SECRET_MARKS: [&str; 6] =
     ["SigningKey", "PRIVATE KEY", "BEGIN PGP MESSAGE", "age-encryption.org", "_sk1", "_xsk1"];
 /// The `cborHex` of a signing key, with no envelope: the head of its byte string, and its length in hex digits.
@@ -27,6 +28,7 @@ pub enum Kind {
     /// A secret in a form that this package never writes, such as a payment key or bulk credentials.
     OtherSecret,
     OtherEnvelope,
+    Backup,
     /// Anything else, such as a signature or a report.
     Plain,
 }
@@ -34,8 +36,8 @@ pub enum Kind {
 impl Kind {
     pub fn of_bytes(bytes: &[u8]) -> Result<Self> {
         let start = &bytes[..bytes.len().min(BYTES_LOOKED_AT)];
-        if start.starts_with(GPG_SYMMETRIC_START) {
-            return Ok(Self::OtherSecret);
+        if BACKUP_STARTS.iter().any(|mark| start.starts_with(mark)) {
+            return Ok(Self::Backup);
         }
         scrubbed(|| {
             let (text, _) = text::decode_secret(start)?;
@@ -101,6 +103,7 @@ impl Kind {
             Self::AgentState => "an agent's state",
             Self::OtherSecret => "a signing key or another secret",
             Self::OtherEnvelope => "a text envelope of another type",
+            Self::Backup => "an archive or an encrypted file",
             Self::Plain => "other data",
         }
     }
@@ -133,6 +136,7 @@ mod tests {
             ("root_xsk1qqq", Kind::OtherSecret),
             (&bare_key, Kind::OtherSecret),
             (r#"{"type":"Tx ConwayEra","cborHex":"84"}"#, Kind::OtherEnvelope),
+            ("Salted__12345678", Kind::Backup),
             ("# HELP cardano_kes_evolution", Kind::Plain),
         ];
         for (text, kind) in cases {

@@ -37,7 +37,8 @@ impl Password {
         }
         scrubbed(|| {
             let characters = || str::from_utf8(&self.0).expect("the decoder writes UTF-8").nfkc();
-            let (mut bytes, mut at) = (SecretBytes::zeroed(characters().map(char::len_utf8).sum())?, 0);
+            let mut bytes = SecretBytes::zeroed(characters().map(char::len_utf8).sum())?;
+            let mut at = 0;
             characters().for_each(|character| at += character.encode_utf8(&mut bytes[at..]).len());
             Ok(bytes)
         })

@@ -75,7 +75,8 @@ impl SealingKey {
 
     /// Proves that the result decrypts before anyone stores it.
     fn encrypt(&self, plain: SecretBytes, public_key: &[u8]) -> Result<Vec<u8>> {
-        let (mut nonce, mut buffer) = ([0; NONCE_BYTES], SecretBytes::copy_of(&plain)?);
+        let mut nonce = [0; NONCE_BYTES];
+        let mut buffer = SecretBytes::copy_of(&plain)?;
         secret::fill_random(&mut nonce)?;
         let tag =
             scrubbed(|| self.cipher().encrypt_inout_detached(&nonce.into(), public_key, (&mut buffer[..]).into()));

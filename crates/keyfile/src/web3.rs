@@ -30,7 +30,9 @@ pub fn export(key: &SecretKey, password: &Password, [n, r, p]: [u64; 3]) -> Resu
     let mut random = [0; 64];
     fill_random(&mut random)?;
     (random[54], random[56]) = (random[54] & 0x0f | 0x40, random[56] & 0x3f | 0x80); // a version 4 UUID
-    let (salt, iv, id) = (&random[..32], &random[32..48], hex::encode(&random[48..]));
+    let salt = &random[..32];
+    let iv = &random[32..48];
+    let id = hex::encode(&random[48..]);
     let derived = Kdf::Scrypt { n, r, p }.derive(password.as_written(), salt, 32)?;
     let ciphertext = apply_cipher(&derived, iv, key.secret_bytes())?;
     let scheme = key.traits().scheme;
@@ -74,8 +76,9 @@ pub fn decrypt(file: &Value, password: &Password) -> Result<SecretBytes> {
         Some("pbkdf2") if params["prf"] == "hmac-sha256" => Kdf::Pbkdf2 { rounds: number("c")? },
         _ => return Err(error!(InvalidKeyFile, "the Web3 file's kdf is neither scrypt nor pbkdf2 with hmac-sha256")),
     };
-    let (iv, ciphertext, stated) =
-        (bytes_of(&crypto["cipherparams"], "iv")?, bytes_of(crypto, "ciphertext")?, bytes_of(crypto, "mac")?);
+    let iv = bytes_of(&crypto["cipherparams"], "iv")?;
+    let ciphertext = bytes_of(crypto, "ciphertext")?;
+    let stated = bytes_of(crypto, "mac")?;
     // Only the first 32 bytes are used, and they do not depend on `dklen`.
     let derived = kdf.derive(password.as_written(), &bytes_of(params, "salt")?, 32)?;
     ensure!(

@@ -99,7 +99,8 @@ impl Connection {
     }
 
     pub fn read(&self, length: usize, check_cancelled: CheckCancelled) -> Result<SecretBytes> {
-        let (mut bytes, mut filled) = (SecretBytes::zeroed(length)?, 0);
+        let mut bytes = SecretBytes::zeroed(length)?;
+        let mut filled = 0;
         while filled < length {
             check_cancelled()?;
             match (&self.0).read(&mut bytes[filled..]) {

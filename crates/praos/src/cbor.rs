@@ -27,7 +27,8 @@ pub(crate) fn items(bytes: &[u8]) -> Decoded<Vec<&[u8]>> {
     // No list that is taken apart this way comes near this length.
     const MOST: usize = 32;
     let decoder = &mut Decoder::new(bytes);
-    let (length, mut items) = (decoder.array()?, Vec::with_capacity(16));
+    let length = decoder.array()?;
+    let mut items = Vec::with_capacity(16);
     while has_more(decoder, length, items.len())? {
         if items.len() == MOST {
             return malformed(format!("a list has more than {MOST} items"));
@@ -104,7 +105,8 @@ pub enum Value<'a> {
 
 impl<'a> Value<'a> {
     pub fn decode(bytes: &'a [u8]) -> Result<Self> {
-        let (mut decoder, mut budget) = (Decoder::new(bytes), MAX_ITEMS);
+        let mut decoder = Decoder::new(bytes);
+        let mut budget = MAX_ITEMS;
         let value = Self::read(&mut decoder, 0, &mut budget).map_err(invalid)?;
         ensure!(decoder.position() == bytes.len(), InvalidCbor, "malformed CBOR: bytes follow the item");
         Ok(value)
@@ -124,7 +126,8 @@ impl<'a> Value<'a> {
             Type::Tag => decoder.tag().and_then(|_| child(decoder))?,
             kind @ (Type::Array | Type::ArrayIndef | Type::Map | Type::MapIndef) => {
                 let is_map = matches!(kind, Type::Map | Type::MapIndef);
-                let (length, mut list) = (if is_map { decoder.map()? } else { decoder.array()? }, Vec::new());
+                let length = if is_map { decoder.map()? } else { decoder.array()? };
+                let mut list = Vec::new();
                 while has_more(decoder, length, list.len())? {
                     list.push(if is_map {
                         Self::List(vec![child(decoder)?, child(decoder)?])

@@ -128,7 +128,8 @@ impl<'a> ChainVerifier<'a> {
             headers.iter_mut().zip(range).for_each(|(header, at)| *header = decode(at));
             Ok(())
         })?;
-        let (mut decoded, mut links) = (Vec::new(), Vec::new());
+        let mut decoded = Vec::new();
+        let mut links = Vec::new();
         for header in headers.iter().flatten() {
             let link = self.report.tip.and_then(|tip| tip.why_not_followed_by(header));
             decoded.push((header, self.nonce_for(header, link.is_none())));
@@ -160,7 +161,8 @@ impl<'a> ChainVerifier<'a> {
     }
 
     fn nonce_for(&mut self, header: &Header, is_linked: bool) -> Option<Nonce> {
-        let (block, nonces) = (header.forged.as_ref()?, &mut self.nonces);
+        let block = header.forged.as_ref()?;
+        let nonces = &mut self.nonces;
         let epoch = self.network.history.slot_to_epoch(header.slot).ok()?.epoch;
         nonces.by_epoch.extend(nonces.of_first_epoch.take().map(|nonce| (epoch, nonce)));
         if !is_linked {

@@ -105,7 +105,8 @@ impl<R: Read> ChunkReader<R> {
             .map_err(|cause| Error::io("cannot read a chunk", &cause))?;
         let mut is_malformed = false;
         while batch.blocks.len() < MAX_BATCH_BLOCKS && batch.used() < batch.bytes.len() && !is_malformed {
-            let (start, rest) = (batch.used(), &batch.bytes[batch.used()..]);
+            let start = batch.used();
+            let rest = &batch.bytes[batch.used()..];
             // Each starts as a pair of an era's tag and a list.
             match item_length(rest)
                 .ok()

@@ -163,7 +163,8 @@ impl<'a> Header<'a> {
             ),
             _ => return malformed(format!("a header's body has 10, 12 or 15 items, but this has {}", body.len())),
         };
-        let (block_number, slot) = (uint(body[0])?, uint(body[1])?);
+        let block_number = uint(body[0])?;
+        let slot = uint(body[1])?;
         let prev_hash = if body[2] == [0xf6] { None } else { Some(fixed(body[2], "the previous hash")?) };
         let mut forged = Forged {
             certificate: Certificate::from_items(signed, body[3])?,
@@ -230,7 +231,8 @@ pub fn is_shaped_like_body(message: &[u8]) -> bool {
         let is_hash = |decoder: &mut Decoder| {
             Ok(decoder.bytes_iter()?.map(|piece| piece.map(<[u8]>::len)).sum::<Decoded<usize>>()? == 32)
         };
-        let (length, mut seen) = (decoder.array()?, 0);
+        let length = decoder.array()?;
+        let mut seen = 0;
         while has_more(decoder, length, seen)? {
             let fits: Decoded<bool> = match seen {
                 0 | 1 => decoder.u64().map(|_| true),

@@ -91,7 +91,9 @@ impl Lottery {
         let max = FixedDecimal::from(&[&[1], &vec![0; value.len()][..]].concat()[..]);
         let reciprocal = &max / &(&max - &FixedDecimal::from(value));
         let x = -(&stake.fixed() * log);
-        let (mut sum, mut term, three) = (FixedDecimal::from(1u64), x.clone(), FixedDecimal::from(3u64));
+        let mut sum = FixedDecimal::from(1u64);
+        let mut term = x.clone();
+        let three = FixedDecimal::from(3u64);
         for divisor in 2..1002u64 {
             sum = &sum + &term;
             term = &(&term * &x) / &FixedDecimal::from(divisor);

@@ -98,7 +98,8 @@ impl<'a> Verifier<'a> {
         let claims =
             new.iter().map(|(it, message)| curve::Claim { key: &it.cold_key, message, signature: &it.signature });
         let verdicts = curve::verify_all(self.backend, &Vec::from_iter(claims));
-        let (mut remembered, mut invalid) = (remembered(), HashSet::new());
+        let mut remembered = remembered();
+        let mut invalid = HashSet::new();
         for ((certificate, _), is_valid) in new.iter().zip(verdicts) {
             if remembered.len() == MAX_REMEMBERED_CERTIFICATES {
                 remembered.clear();
@@ -143,7 +144,8 @@ impl<'a> Verifier<'a> {
         signature_holds: bool,
         proofs_hold: Option<bool>,
     ) -> Verdict {
-        let (protocol, certificate) = (block.protocol(), &block.certificate);
+        let protocol = block.protocol();
+        let certificate = &block.certificate;
         let window = match self.network.kes_schedule.period_of_slot(slot).checked_sub(certificate.start_period) {
             None => Outcome::Failed("kesNotYetValid"),
             Some(evolution) => outcome(Some(evolution < self.network.max_kes_evolutions), "kesExpired"),

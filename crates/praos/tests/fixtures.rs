@@ -61,7 +61,8 @@ fn preprod() -> Network {
 with_fixtures! {
     fn validation_vectors_fail_first_where_the_node_does() {
         for case in list(&json("headers/validation-vectors.json")["cases"]) {
-            let (context, expected) = (&case["context"], case["computed"]["firstFailure"].as_str());
+            let context = &case["context"];
+            let expected = case["computed"]["firstFailure"].as_str();
             let encoded = bytes(&case["header"]);
             let Ok(header) = Header::decode(&encoded, 0) else {
                 assert_eq!(expected, Some("decode"));

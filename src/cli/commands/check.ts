@@ -1,13 +1,15 @@
 // The commands that look at a certificate.
+
+import { slotOfTip } from '../../chain/point.js'
 import { printable } from '../../common/text.js'
-import { OperationalCertificate } from '../../kes/certificate.js'
+import { OperationalCertificate } from '../../keys/certificate.js'
 import { checkCredentials, judgeCounter } from '../../pool/check.js'
 import { kesMetrics } from '../../pool/metrics.js'
 import { type KesStatus, kesStatus, windowError } from '../../pool/status.js'
-import { formatUtc } from '../../time/instant.js'
+import { formatDay, formatUtc } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
-import { slotOf as slotOfTip } from '../../time/providers/provider.js'
-import { type Arguments, type Command, type Flags, table } from '../command.js'
+import type { Arguments, Flags } from '../arguments.js'
+import type { Command } from '../command.js'
 import {
   COUNTER_FLAGS,
   counterFileOf,
@@ -16,8 +18,9 @@ import {
   VAULT_FLAGS,
   withVaultIfNamed,
 } from '../credential-flags.js'
+import { table } from '../layout.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, toJson } from '../output.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, toJson, toYaml } from '../output.js'
 
 export const ON_CHAIN_COUNTER_FLAG: Flags = {
   'on-chain-counter': ['N', "the issue number in the pool's latest block, or none"],
@@ -49,14 +52,11 @@ function verdictLines(status: KesStatus, counter: number | null | undefined): st
     counter === status.issueNumber
       ? 'The operational certificate counter agrees with the node protocol state counter'
       : `The counter is fine: ${judged?.message}`
-  return [
-    window ? `✗ ${window.message}` : "✓ Operational certificate's KES period is within the correct KES period interval",
-    !judged
-      ? '- The counter was not checked: that needs --socket-path or --on-chain-counter'
-      : judged.result === 'passed'
-        ? `✓ ${agreement}`
-        : `✗ ${judged.message}; ${judged.fix}`,
-  ]
+  const windowLine = window
+    ? `✗ ${window.message}`
+    : "✓ Operational certificate's KES period is within the correct KES period interval"
+  if (!judged) return [windowLine, '- The counter was not checked: that needs --socket-path or --on-chain-counter']
+  return [windowLine, judged.result === 'passed' ? `✓ ${agreement}` : `✗ ${judged.message}; ${judged.fix}`]
 }
 
 export const kesPeriodInfo: Command = {
@@ -96,26 +96,25 @@ export const kesPeriodInfo: Command = {
     const verdicts = verdictLines(status, counter)
     if (format) verdicts.filter((line) => line.startsWith('✗')).forEach(note)
     else await print(`${verdicts.join('\n')}\n`)
-    await deliver(
-      args,
-      format === 'output-prometheus'
-        ? kesMetrics(status)
-        : format === 'output-yaml'
-          ? (await import('yaml')).stringify(fields)
-          : toJson(fields),
-    )
+    if (format === 'output-prometheus') await deliver(args, kesMetrics(status))
+    else await deliver(args, format === 'output-yaml' ? await toYaml(fields) : toJson(fields))
     return true
   },
 }
 
-/** One mark for each KES period of the certificate's life. */
-function timeline(status: KesStatus): string {
-  const marks = Array.from(
-    { length: status.expiryKesPeriod - status.startKesPeriod },
-    (_, at) => '#|.'[Math.sign(status.startKesPeriod + at - status.kesPeriod) + 1],
+function markOf(kesPeriod: number, present: number): string {
+  if (kesPeriod === present) return '|'
+  return kesPeriod < present ? '#' : '.'
+}
+
+/** One mark for each KES period of the certificate's life, with the dates of its two ends below. */
+function timeline({ startKesPeriod, expiryKesPeriod, kesPeriod, validFrom, expiresAt }: KesStatus): string {
+  const marks = Array.from({ length: expiryKesPeriod - startKesPeriod }, (_, at) =>
+    markOf(startKesPeriod + at, kesPeriod),
   )
-  const day = (time: Date) => formatUtc(time).slice(0, 10)
-  return `\n${day(status.validFrom)} [${marks.join('')}] ${day(status.expiresAt)}\n`
+  const bar = `[${marks.join('')}]`
+  const from = formatDay(validFrom)
+  return `\n${bar}\n${from} ${formatDay(expiresAt).padStart(bar.length - from.length - 1)}\n`
 }
 
 export const check: Command = {

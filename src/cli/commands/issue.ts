@@ -1,7 +1,7 @@
 // The commands that use the cold key.
 import { printable } from '../../common/text.js'
-import { KesVerificationKey } from '../../kes/verification-key.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
+import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { issueToFile } from '../../pool/issue.js'
 import { uncheckedNumberWarning } from '../../pool/issue-number.js'
 import { rotateCredentials } from '../../pool/rotation.js'
@@ -10,7 +10,8 @@ import { type KesStatus, kesStatus } from '../../pool/status.js'
 import { formatUtc } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
-import type { Arguments, Command, Flags } from '../command.js'
+import type { Arguments, Flags } from '../arguments.js'
+import type { Command } from '../command.js'
 import {
   COUNTER_FLAGS,
   PERMISSIONS_FLAG,

@@ -1,26 +1,21 @@
 import { asBuffer } from '../../common/bytes.js'
-import { collect } from '../../common/text.js'
 import { explain } from '../../errors.js'
-import { refuseHeaderBody } from '../../kes/header-guard.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../kes/scheme.js'
+import { refuseHeaderBody } from '../../keys/header-guard.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import { PoolKeystore } from '../../pool/keystore.js'
-import { type Arguments, type Command, usage } from '../command.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import { SIGNER_FLAGS, withCredentials } from '../credential-flags.js'
-import { hexLines, nameOfInput, openInput, packHex } from '../hex-lines.js'
+import { hexLines, nameOfInput, type PackedLines, packHex, readMessage } from '../hex-lines.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { deliver, deliverStream, JSON_FLAG, note, report, withProgress } from '../output.js'
+import { deliver, deliverStream, isStdout, JSON_FLAG, note, report, warn } from '../output.js'
+import { withProgress } from '../progress.js'
 
-const MAX_MESSAGE_BYTES = 256 << 20
 const LINE_BYTES = 2 * CARDANO_SIGNATURE_BYTES + 1
 
-export function readMessage(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
-  return collect(openInput(path), limit).catch((cause) =>
-    Promise.reject(explain(`cannot read ${nameOfInput(path)}`, cause)),
-  )
-}
-
 function toHexLines(signatures: Uint8Array): Uint8Array {
-  const [source, count] = [asBuffer(signatures), signatures.length / CARDANO_SIGNATURE_BYTES]
+  const source = asBuffer(signatures)
+  const count = signatures.length / CARDANO_SIGNATURE_BYTES
   const lines = Buffer.alloc(count * LINE_BYTES, '\n')
   for (let index = 0; index < count; index++) {
     lines.write(
@@ -39,21 +34,25 @@ async function signOne(args: Arguments, keystore: PoolKeystore): Promise<number>
   return 1
 }
 
+/** The keystore would refuse them too, but could not name the line. */
+function refuseHeaderLines({ data, offsets }: PackedLines, firstLine: number, path: string): void {
+  for (let index = 0; index < offsets.length - 1; index++) {
+    try {
+      refuseHeaderBody(data, '--allow-header', offsets[index], offsets[index + 1])
+    } catch (cause) {
+      throw explain(`line ${firstLine + index} of ${nameOfInput(path)}`, cause)
+    }
+  }
+}
+
 async function signLines(args: Arguments, keystore: PoolKeystore): Promise<number> {
   const path = args.get('msg-to-sign') ?? '-'
   let count = 0
   async function* signatures(show: (done: number) => void) {
     for await (const lines of hexLines(path)) {
-      lines.forEach((line, index) => {
-        try {
-          // Only a CBOR list can be a header's body.
-          if ((line[0] === '8' || line[0] === '9') && !args.has('allow-header'))
-            refuseHeaderBody(Buffer.from(line, 'hex'), '--allow-header')
-        } catch (cause) {
-          throw explain(`line ${count + index + 1} of ${nameOfInput(path)}`, cause)
-        }
-      })
-      yield toHexLines((await keystore.signBatch(packHex(lines))).signatures)
+      const messages = packHex(lines)
+      if (!args.has('allow-header')) refuseHeaderLines(messages, count + 1, path)
+      yield toHexLines((await keystore.signBatch(messages)).signatures)
       count += lines.length
       show(count)
     }
@@ -82,9 +81,7 @@ export const kesSign: Command = {
     args.oneOf('slot', 'accept-clock')
     if (!args.has('batch')) args.need('msg-to-sign')
     if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
-    const usesStdout = ['-', '/dev/stdout'].includes(
-      args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'),
-    )
+    const usesStdout = isStdout(args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'))
     if (usesStdout && args.has('output-json'))
       usage('--output-json needs standard output for itself, so give --out-file')
     const network = await networkOf(args)
@@ -103,9 +100,9 @@ export const kesSign: Command = {
         const { kesPeriod, evolution } = await keystore.signBatch([])
         if (args.has('accept-clock')) await keystore.acceptClock()
         const { writeBackError, memoryLocked } = keystore.health()
-        if (writeBackError) note(`warning: ${writeBackError.message} [${writeBackError.code}]`)
+        if (writeBackError) warn(`${writeBackError.message} [${writeBackError.code}]`)
         if (!memoryLocked)
-          note('warning: the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
+          warn('the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
         const count = await (args.has('batch') ? signLines : signOne)(args, keystore)
         const summary = `Signed ${count} message${count === 1 ? '' : 's'} in KES period ${kesPeriod}, at evolution ${evolution}.`
         if (!usesStdout) await report(args, { poolId: keystore.poolId, kesPeriod, evolution, count }, `${summary}\n`)

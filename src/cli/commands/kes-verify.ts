@@ -1,17 +1,18 @@
 import { fromHex, isHex } from '../../common/bytes.js'
 import { decodeText } from '../../common/text.js'
-import { OperationalCertificate } from '../../kes/certificate.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../kes/scheme.js'
-import type { KesVerificationKey } from '../../kes/verification-key.js'
+import { OperationalCertificate } from '../../keys/certificate.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
+import type { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import { requirePool, requireSignedCertificate } from '../../pool/credentials.js'
 import { kesStatus, windowError } from '../../pool/status.js'
-import { type Arguments, type Command, usage } from '../command.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
-import { hexLines, nameOfInput, packHex } from '../hex-lines.js'
+import { linesInStep, nameOfInput, packHex, readMessage } from '../hex-lines.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { JSON_FLAG, report, withProgress } from '../output.js'
-import { readMessage } from './kes-sign.js'
+import { JSON_FLAG, report } from '../output.js'
+import { withProgress } from '../progress.js'
 
 const MAX_LISTED_LINES = 1000
 
@@ -32,35 +33,10 @@ async function verifyOne(args: Arguments, key: KesVerificationKey, evolution: nu
   return { count: 1, invalid: key.verify(evolution, await readMessage(args.need('msg')), signature) ? 0 : 1 }
 }
 
-/** Groups of equal length from the two files, which must have the same number of lines. */
-async function* inStep(messagePath: string, signaturePath: string): AsyncGenerator<[string[], string[]], void> {
-  const source = hexLines(signaturePath)
-  let [signatures, count]: [string[], number] = [[], 0]
-  try {
-    for await (const messages of hexLines(messagePath)) {
-      while (signatures.length < messages.length) {
-        const { value } = await source.next()
-        signatures = signatures.concat(
-          value ??
-            usage(
-              `the message on line ${count + signatures.length + 1} has no signature in ${nameOfInput(signaturePath)}`,
-            ),
-        )
-      }
-      count += messages.length
-      yield [messages, signatures.splice(0, messages.length)]
-    }
-    if (signatures.length > 0 || !(await source.next()).done)
-      usage(`the signature on line ${count + 1} has no message in ${nameOfInput(messagePath)}`)
-  } finally {
-    await source.return()
-  }
-}
-
 function verifyLines(args: Arguments, key: KesVerificationKey, evolution: number): Promise<Tally> {
   return withProgress('verified', async (show) => {
     const tally = { count: 0, invalid: 0, invalidLines: [] as number[] }
-    for await (const [messages, signatures] of inStep(args.need('msg'), args.need('signature'))) {
+    for await (const [messages, signatures] of linesInStep(args.need('msg'), args.need('signature'))) {
       const misfit = signatures.findIndex((line) => line.length !== 2 * CARDANO_SIGNATURE_BYTES)
       if (misfit >= 0)
         usage(

@@ -1,14 +1,16 @@
 // cardano-cli's commands that make keys and counters.
-import { VrfSigningKey, VrfVerificationKey } from '../../chain/vrf.js'
+
 import { toHex } from '../../common/bytes.js'
 import { writeTogether } from '../../common/write.js'
-import { IssueCounter } from '../../kes/issue-counter.js'
-import { KesSigningKey } from '../../kes/signing-key.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
 import { addPublic, type WriteOptions } from '../../keys/files.js'
+import { IssueCounter } from '../../keys/issue-counter.js'
+import { KesSigningKey } from '../../keys/kes-signing-key.js'
 import { addKey } from '../../keys/secret-key.js'
+import { VrfSigningKey, VrfVerificationKey } from '../../keys/vrf-key.js'
 import type { Native } from '../../native/index.js'
-import { type Arguments, type Command, type Flags, usage } from '../command.js'
+import { type Arguments, type Flags, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import { COLD_KEY_FLAGS, COUNTER_FLAGS, coldKeyOf, counterFileOf, verificationKeyOf } from '../credential-flags.js'
 import { deliverValue, OUT_FILE_FLAG } from '../output.js'
 

@@ -1,14 +1,13 @@
 import { type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
-import { VrfSigningKey } from '../../chain/vrf.js'
-import { dig } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
-import { readJsonFile } from '../../common/text.js'
-import { OperationalCertificate } from '../../kes/certificate.js'
+import { OperationalCertificate } from '../../keys/certificate.js'
+import { VrfSigningKey } from '../../keys/vrf-key.js'
+import type { ElectionInputs } from '../../node/socket-provider.js'
+import { requireGenesisOf } from '../../time/genesis-check.js'
 import { formatUtc } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
-import { MAX_GENESIS_BYTES } from '../../time/node-config.js'
-import type { ElectionInputs } from '../../time/providers/node-socket.js'
-import { type Arguments, type Command, usage } from '../command.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import {
   COLD_KEY_FLAGS,
   coldKeyOf,
@@ -18,7 +17,8 @@ import {
   withSigningKey,
 } from '../credential-flags.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { deliver, note, OUT_FILE_FLAG, toJson, withProgress } from '../output.js'
+import { deliver, note, OUT_FILE_FLAG, toJson, toYaml } from '../output.js'
+import { withProgress } from '../progress.js'
 
 async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs> {
   const which = args.needOneOf('current', 'next', 'epoch')
@@ -43,30 +43,21 @@ async function inputsOf(args: Arguments, network: Network): Promise<ElectionInpu
   })
 }
 
-/** cardano-cli takes its parameters from this file. Here the network gives them, so the two must agree. */
-async function checkGenesis(path: string, network: Network): Promise<void> {
-  const genesis = await readJsonFile(path, MAX_GENESIS_BYTES, 'INVALID_NODE_CONFIG')
-  const [era, f] = [network.eras.summaries.at(-1), network.activeSlotsCoefficient]
-  const expected = {
-    networkMagic: network.magic,
-    activeSlotsCoeff: Number(f.numerator) / Number(f.denominator),
-    epochLength: era?.epochLength,
-    slotLength: (era?.slotLengthMs ?? 0) / 1000,
-    securityParam: network.securityParam,
-  }
-  for (const [name, value] of Object.entries(expected)) {
-    if (dig(genesis, name) !== value)
-      usage(
-        `${path} is not this network's Shelley genesis: its ${name} is not ${value}; for another network give --config`,
-      )
-  }
-}
-
 function asText(slots: LeaderSlot[]): string {
   const title = `     SlotNo${' '.repeat(26)}UTC Time${' '.repeat(14)}`
   const row = ({ slot, time, afterExpiry }: LeaderSlot) =>
     `     ${slot}${' '.repeat(19)}${formatUtc(time).replace('T', ' ').replace('Z', ' UTC')}${afterExpiry ? '  after expiry' : ''}`
   return `${[title, '-'.repeat(title.length + 2), ...slots.map(row)].join('\n')}\n`
+}
+
+async function formatted(slots: LeaderSlot[], format: string | undefined): Promise<string> {
+  if (format === 'output-text') return asText(slots)
+  const rows = slots.map(({ slot, time, afterExpiry }) => ({
+    slotNumber: slot,
+    slotTime: formatUtc(time),
+    afterExpiry,
+  }))
+  return format === 'output-yaml' ? toYaml(rows) : toJson(rows)
 }
 
 export const leadershipSchedule: Command = {
@@ -103,7 +94,7 @@ export const leadershipSchedule: Command = {
   async run(args) {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
     const network = await networkOf(args)
-    if (args.has('genesis')) await checkGenesis(args.need('genesis'), network)
+    if (args.has('genesis')) await requireGenesisOf(args.need('genesis'), network)
     const { settlesAtSlot, ...inputs } = await inputsOf(args, network)
     const options = {
       ...inputs,
@@ -133,21 +124,9 @@ export const leadershipSchedule: Command = {
       note(
         `warning: a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`,
       )
-    const rows = slots.map(({ slot, time, afterExpiry }) => ({
-      slotNumber: slot,
-      slotTime: formatUtc(time),
-      afterExpiry,
-    }))
     // Whoever knows the slots knows when to attack the pool.
-    await deliver(
-      args,
-      format === 'output-text'
-        ? asText(slots)
-        : format === 'output-yaml'
-          ? (await import('yaml')).stringify(rows)
-          : toJson(rows),
-      true,
-    )
+    const isPrivate = true
+    await deliver(args, await formatted(slots, format), isPrivate)
     return true
   },
 }

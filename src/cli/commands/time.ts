@@ -1,6 +1,9 @@
 import { formatUtc, instantToPosixMs, posixMsToDate } from '../../time/instant.js'
-import { type Network, slotOrZero, timeOfSlot } from '../../time/network.js'
-import { type Arguments, type Command, table, usage } from '../command.js'
+import type { Network } from '../../time/network.js'
+import { slotFacts } from '../../time/slot-facts.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
+import { table } from '../layout.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf } from '../network-flags.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report } from '../output.js'
 
@@ -49,29 +52,14 @@ export const time: Command = {
   },
   async run(args) {
     const network = await networkOf(args)
-    const { eras } = network
-    const slot = chosenSlot(args, network)
-    const { epoch, slotInEpoch } = eras.slotToEpoch(slot)
-    const [kesPeriod, era, start] = [network.slotToKesPeriod(slot), eras.eraAtSlot(slot), timeOfSlot(network, slot)]
-    const horizon = eras.withTip(slotOrZero(network, Date.now())).horizon
-    const isProjection = slot >= (horizon?.slot ?? Infinity)
-    const until = (endPosixMs: number) => `until ${formatUtc(posixMsToDate(endPosixMs))}`
-    const facts = {
-      slot,
-      time: formatUtc(start),
-      posixMs: start.getTime(),
-      epoch,
-      slotInEpoch,
-      era: era.name,
-      isEraCertain: !network.mayHaveLaterEras || era.end !== undefined,
-      kesPeriod,
-      isProjection,
-    }
+    const facts = slotFacts(network, chosenSlot(args, network), Date.now())
+    const { slot, epoch, slotInEpoch, era, kesPeriod, isProjection } = facts
+    const until = (endPosixMs: number): string => `until ${formatUtc(posixMsToDate(endPosixMs))}`
     const rows = [
       ['slot', `${slot}`],
       ['time', `${facts.time}${isProjection ? ' (a projection: a hard fork could change it)' : ''}`],
-      ['epoch', `${epoch}, slot ${slotInEpoch} of it, ${until(eras.epochBounds(epoch).endPosixMs)}`],
-      ['era', `${era.name}${facts.isEraCertain ? '' : ' or later; the config does not say'}`],
+      ['epoch', `${epoch}, slot ${slotInEpoch} of it, ${until(network.eras.epochBounds(epoch).endPosixMs)}`],
+      ['era', `${era}${facts.isEraCertain ? '' : ' or later; the config does not say'}`],
       ['KES period', `${kesPeriod}, ${until(network.kesPeriodBounds(kesPeriod).endPosixMs)}`],
     ]
     await report(args, facts, table(rows))

@@ -3,12 +3,14 @@ import { printable, readPublicFile } from '../../common/text.js'
 import { writeTogether } from '../../common/write.js'
 import { fail } from '../../errors.js'
 import { addPublic } from '../../keys/files.js'
-import { formatUtc } from '../../time/instant.js'
+import { formatDay } from '../../time/instant.js'
 import type { VaultKeyImport } from '../../vault/import.js'
 import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
-import { type Arguments, type Command, type Flags, table, usage } from '../command.js'
+import { type Arguments, type Flags, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../credential-flags.js'
+import { table } from '../layout.js'
 import { JSON_FLAG, note, report } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
 import { confirm } from '../terminal.js'
@@ -49,7 +51,7 @@ async function show(args: Arguments, keys: KeyInfo[]): Promise<true> {
     printable(name),
     type + (evolution ? ` at evolution ${evolution}` : '') + (forwardSecure ? ', forward secure' : ''),
     toHex(publicKey),
-    formatUtc(createdAt).slice(0, 10),
+    formatDay(createdAt),
     Object.keys(metadata).length > 0 ? printable(JSON.stringify(metadata)) : '',
   ]
   await report(
@@ -87,10 +89,8 @@ async function done(args: Arguments, text: string): Promise<true> {
 }
 
 async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
-  const [files, common] = [
-    oneForEachName(args, 'key-file'),
-    { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) },
-  ]
+  const files = oneForEachName(args, 'key-file')
+  const common = { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) }
   if (args.has('web3') && files.length > 1) usage('--web3 takes one key at a time')
   const web3 = args.has('web3') && {
     json: await readPublicFile(args.need('key-file'), 64 << 10),
@@ -100,15 +100,14 @@ async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
 }
 
 async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promise<void> {
-  if (args.oneOf('web3', 'public') !== 'web3') {
-    if (args.has('public')) {
-      return writeTogether((set) => {
-        for (const [index, name] of namesOf(args).entries())
-          addPublic(set, files[index] as string, vault.verificationKey(name), keyOutputOf(args))
-      })
-    }
-    const options = { ...keyOutputOf(args), allowEvolved: args.has('allow-evolved') }
-    return vault.exportKeys(namesOf(args).map((name, index) => ({ name, file: files[index] as string, ...options })))
+  const form = args.oneOf('web3', 'public')
+  const exports = namesOf(args).map((name, index) => ({ name, file: files[index] as string, ...keyOutputOf(args) }))
+  if (form === undefined)
+    return vault.exportKeys(exports.map((each) => ({ ...each, allowEvolved: args.has('allow-evolved') })))
+  if (form === 'public') {
+    return writeTogether((set) => {
+      for (const each of exports) addPublic(set, each.file, vault.verificationKey(each.name), each)
+    })
   }
   if (files.length > 1) usage('--web3 takes one key at a time')
   const json = await vault.exportWeb3(args.need('name'), await passwordOf(args, 'web3-password', true), kdfOf(args))
@@ -186,10 +185,10 @@ export const vaultCommands: Command[] = [
     async (args) => {
       const files = oneForEachName(args, 'out-file')
       await withVault(args, (vault) => exportKeys(args, vault, files))
-      return (
-        files.some((file) => file.startsWith('/dev/')) ||
-        done(args, `Wrote ${files.join(', ')}${args.has('web3') || args.has('public') ? '' : ', in the clear'}.`)
-      )
+      // A report would end up in the same stream as the key.
+      if (files.some((file) => file.startsWith('/dev/'))) return true
+      const isInTheClear = !args.has('web3') && !args.has('public')
+      return done(args, `Wrote ${files.join(', ')}${isInTheClear ? ', in the clear' : ''}.`)
     },
   ),
   subcommand(

@@ -2,10 +2,12 @@ import { type ChainReport, NONCE_NAMES, type NonceState, verifyChain as verify }
 import { dig } from '../../common/arguments.js'
 import { fromHex, toHex } from '../../common/bytes.js'
 import { printable, readJsonFile } from '../../common/text.js'
-import { type Arguments, type Command, usage } from '../command.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
-import { JSON_FLAG, report, withProgress } from '../output.js'
+import { JSON_FLAG, report } from '../output.js'
+import { withProgress } from '../progress.js'
 
 const MAX_STATE_BYTES = 1 << 20
 

@@ -1,3 +1,4 @@
+// A Mithril signer's registration, in the encodings that its aggregator reads.
 import {
   copyOfBytes,
   dig,
@@ -10,8 +11,8 @@ import { asBuffer, concat, fromHex, toHex } from '../../common/bytes.js'
 import { encodeCbor } from '../../common/cbor.js'
 import { parseJson } from '../../common/text.js'
 import { explain, fail } from '../../errors.js'
-import { OperationalCertificate } from '../../kes/certificate.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../kes/scheme.js'
+import { OperationalCertificate } from '../../keys/certificate.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import type { Network } from '../../time/network.js'
 import type { KesSigner } from '../signer.js'
 import { type MessageVerdict, verifyLinks } from './pool-signature.js'

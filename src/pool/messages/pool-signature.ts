@@ -1,6 +1,7 @@
+// Checking the whole link from a pool id to a KES signature.
 import { optional, requireBytes, requireInstance, requireInteger, requireObject } from '../../common/arguments.js'
-import { OperationalCertificate } from '../../kes/certificate.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../kes/scheme.js'
+import { OperationalCertificate } from '../../keys/certificate.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import { type Network, requireNetwork } from '../../time/network.js'
 
@@ -26,10 +27,8 @@ export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: strin
   const network = requireNetwork(signed.network)
   const certificate = requireInstance(signed.certificate, 'certificate', OperationalCertificate)
   const evolution = requireInteger(signed.kesPeriod, 'kesPeriod') - certificate.startKesPeriod
-  const [message, signature] = [
-    requireBytes(signed.message, 'message'),
-    requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES),
-  ]
+  const message = requireBytes(signed.message, 'message')
+  const signature = requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES)
   const invalid = (reason: MessageVerdict['reason']) => ({ valid: false, reason })
   if (optional(poolId, (id) => canonicalPoolId(id) !== certificate.poolId)) return invalid('poolId')
   if (!certificate.verify()) return invalid('opcertSignature')

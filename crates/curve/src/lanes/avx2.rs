@@ -4,10 +4,10 @@
 //! nominal sizes. The fullest column is then below 125 * 3.25^2 * 2^52 < 2^63. Products are carried at once.
 #![allow(unsafe_code)]
 
+use super::Entry;
+use super::limbs::{limb_bits, limb_start};
 use super::portable::Portable;
 use super::{Lanes, MAX_LANES, Words, bits_at, mask_of};
-use crate::field::{limb_bits, limb_start};
-use crate::table::Entry;
 use std::arch::x86_64::*;
 use std::mem::transmute;
 use std::sync::OnceLock;
@@ -125,12 +125,16 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn transpose(words_of: impl Fn(usize) -> Words) -> [Self; 4] {
-        let (a, b) = (Self::from_words(words_of(0)).0, Self::from_words(words_of(1)).0);
-        let (c, d) = (Self::from_words(words_of(2)).0, Self::from_words(words_of(3)).0);
+        let a = Self::from_words(words_of(0)).0;
+        let b = Self::from_words(words_of(1)).0;
+        let c = Self::from_words(words_of(2)).0;
+        let d = Self::from_words(words_of(3)).0;
         // SAFETY: the CPU has AVX2.
         unsafe {
-            let (even_low, even_high) = (_mm256_unpacklo_epi64(a, b), _mm256_unpacklo_epi64(c, d));
-            let (odd_low, odd_high) = (_mm256_unpackhi_epi64(a, b), _mm256_unpackhi_epi64(c, d));
+            let even_low = _mm256_unpacklo_epi64(a, b);
+            let even_high = _mm256_unpacklo_epi64(c, d);
+            let odd_low = _mm256_unpackhi_epi64(a, b);
+            let odd_high = _mm256_unpackhi_epi64(c, d);
             [
                 Self(_mm256_permute2x128_si256::<0x20>(even_low, even_high)),
                 Self(_mm256_permute2x128_si256::<0x20>(odd_low, odd_high)),
@@ -147,7 +151,8 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn swap_bytes(self) -> Self {
-        let (even, odd) = (0x0001_0203_0405_0607, 0x0809_0a0b_0c0d_0e0f);
+        let even = 0x0001_0203_0405_0607;
+        let odd = 0x0809_0a0b_0c0d_0e0f;
         // SAFETY: the CPU has AVX2.
         Self(unsafe { _mm256_shuffle_epi8(self.0, _mm256_set_epi64x(odd, even, odd, even)) })
     }
@@ -190,7 +195,8 @@ impl Lanes for Avx2 {
 
             let mut columns = Self::zero_limbs();
             unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let (b, wrapped) = (in_memory(b), in_memory(&wrapped));
+                let b = in_memory(b);
+                let wrapped = in_memory(&wrapped);
                 let twice = a[i] + a[i];
                 unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
                     let left = if i % 2 == 1 && j % 2 == 1 { twice } else { a[i] };
@@ -209,7 +215,8 @@ impl Lanes for Avx2 {
             unroll!(j in [5 6 7 8 9] { wrapped[j] = a[j].times_19() });
             let mut columns = Self::zero_limbs();
             unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let (a, wrapped) = (in_memory(a), in_memory(&wrapped));
+                let a = in_memory(a);
+                let wrapped = in_memory(&wrapped);
                 unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
                     if i <= j {
                         let doublings = u32::from(i < j) + u32::from(i % 2 == 1 && j % 2 == 1);
@@ -224,7 +231,7 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn carry(a: &Self::Limbs) -> Self::Limbs {
-        crate::field::carry_in_parallel::<Self>(a)
+        super::limbs::carry_in_parallel::<Self>(a)
     }
 
     const WINDOW: usize = 6;
@@ -250,8 +257,8 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn pick(row: &Row, index: Self) -> [Self::Limbs; 3] {
-        let (in_odd_part, in_upper_half) =
-            (mask_of(index >> 3 & Self::splat(1)).pinned(), mask_of(index >> 4).pinned());
+        let in_odd_part = mask_of(index >> 3 & Self::splat(1)).pinned();
+        let in_upper_half = mask_of(index >> 4).pinned();
         let mut entry = [Self::zero_limbs(); 3];
         unroll!(limb in [0 1 2 3 4 5 6 7 8 9] {
             unroll!(coordinate in [0 1 2] {

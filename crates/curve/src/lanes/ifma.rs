@@ -6,10 +6,10 @@
 //! Products are left like that, and carried once, after the sums that follow them.
 #![allow(unsafe_code)]
 
+use super::Entry;
+use super::limbs::limbs_from_words;
 use super::portable::Portable;
 use super::{Lanes, MAX_LANES, Words};
-use crate::field::limbs_from_words;
-use crate::table::Entry;
 use std::arch::x86_64::*;
 use std::mem::transmute;
 use std::sync::OnceLock;
@@ -119,14 +119,18 @@ impl Lanes for Ifma {
 
     #[inline(always)]
     fn transpose(words_of: impl Fn(usize) -> Words) -> [Self; 4] {
-        let (a, b) = (Self::join(words_of(0), words_of(1)), Self::join(words_of(2), words_of(3)));
-        let (c, d) = (Self::join(words_of(4), words_of(5)), Self::join(words_of(6), words_of(7)));
-        let (front, back) =
-            (Self::from_array([0, 4, 8, 12, 1, 5, 9, 13]), Self::from_array([2, 6, 10, 14, 3, 7, 11, 15]));
-        let (front_low, front_high) = (Self::permute(a, b, front), Self::permute(c, d, front));
-        let (back_low, back_high) = (Self::permute(a, b, back), Self::permute(c, d, back));
-        let (even, odd) =
-            (Self::from_array([0, 1, 2, 3, 8, 9, 10, 11]), Self::from_array([4, 5, 6, 7, 12, 13, 14, 15]));
+        let a = Self::join(words_of(0), words_of(1));
+        let b = Self::join(words_of(2), words_of(3));
+        let c = Self::join(words_of(4), words_of(5));
+        let d = Self::join(words_of(6), words_of(7));
+        let front = Self::from_array([0, 4, 8, 12, 1, 5, 9, 13]);
+        let back = Self::from_array([2, 6, 10, 14, 3, 7, 11, 15]);
+        let front_low = Self::permute(a, b, front);
+        let front_high = Self::permute(c, d, front);
+        let back_low = Self::permute(a, b, back);
+        let back_high = Self::permute(c, d, back);
+        let even = Self::from_array([0, 1, 2, 3, 8, 9, 10, 11]);
+        let odd = Self::from_array([4, 5, 6, 7, 12, 13, 14, 15]);
         [
             Self::permute(front_low, front_high, even),
             Self::permute(front_low, front_high, odd),
@@ -143,7 +147,8 @@ impl Lanes for Ifma {
 
     #[inline(always)]
     fn swap_bytes(self) -> Self {
-        let (even, odd) = (0x0001_0203_0405_0607, 0x0809_0a0b_0c0d_0e0f);
+        let even = 0x0001_0203_0405_0607;
+        let odd = 0x0809_0a0b_0c0d_0e0f;
         // SAFETY: the CPU has AVX-512BW.
         Self(unsafe { _mm512_shuffle_epi8(self.0, _mm512_set4_epi64(odd, even, odd, even)) })
     }

@@ -3,7 +3,6 @@
 //! An intrinsic is only fast inside a function that has its CPU feature. So generic code is either
 //! `#[inline(always)]` or wrapped in [`outlined!`], and never does lane arithmetic in a plain closure.
 
-use crate::table::Entry;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr, Sub};
 use std::sync::OnceLock;
 
@@ -44,12 +43,16 @@ pub(crate) use {outlined, unroll};
 pub mod avx2;
 #[cfg(target_arch = "x86_64")]
 pub mod ifma;
+pub mod limbs;
 pub mod portable;
 
 pub const MAX_LANES: usize = 8;
 
 /// A 256-bit number, least significant word first.
 pub type Words = [u64; 4];
+
+/// An entry of a table: three numbers, in a form that every back end reads.
+pub type Entry = [Words; 3];
 
 /// A 64-bit word in each lane. Arithmetic wraps. A mask has all bits of a lane set, or none.
 pub trait Lanes:
@@ -140,7 +143,8 @@ pub fn words_by_lane<L: Lanes>(words: &[L; 4]) -> [Words; MAX_LANES] {
 /// `count` bits (at most 63) of a number, from bit `start`. Bits past its end are zero.
 #[inline(always)]
 pub fn bits_at<L: Lanes>(words: &[L], start: usize, count: usize) -> L {
-    let (index, shift) = (start / 64, start % 64);
+    let index = start / 64;
+    let shift = start % 64;
     if index >= words.len() {
         return L::splat(0);
     }
@@ -154,7 +158,8 @@ pub fn bits_at<L: Lanes>(words: &[L], start: usize, count: usize) -> L {
 /// The inverse of [`bits_at`], into bits that are still zero.
 #[inline(always)]
 pub fn put_bits<L: Lanes>(words: &mut [L; 4], start: usize, count: usize, bits: L) {
-    let (index, shift) = (start / 64, start % 64);
+    let index = start / 64;
+    let shift = start % 64;
     words[index] = words[index] | bits << shift as u32;
     if shift + count > 64 && index < 3 {
         words[index + 1] = words[index + 1] | bits >> (64 - shift) as u32;

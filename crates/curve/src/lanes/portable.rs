@@ -3,9 +3,9 @@
 //! Factors are below 2^54, so a column of the product is below 77 * 2^108 and fits 128 bits; the carry out of the
 //! top column, below 5 * 2^57, still fits 64 bits when multiplied by 19. Products come out below 2^51 + 2^13.
 
+use super::Entry;
+use super::limbs::limbs_from_words;
 use super::{Lanes, MAX_LANES, Words};
-use crate::field::limbs_from_words;
-use crate::table::Entry;
 use secret::opaque;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr, Sub};
 use std::sync::OnceLock;
@@ -163,7 +163,7 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn carry(a: &Self::Limbs) -> Self::Limbs {
-        crate::field::carry_in_parallel::<Self>(a)
+        super::limbs::carry_in_parallel::<Self>(a)
     }
 
     const WINDOW: usize = 5;

@@ -1,14 +1,15 @@
 use super::{random_bytes, seeded};
-use crate::base_secret::{multiply_base, multiply_base_once, signing_table};
-use crate::field::{Factor, Product, SQRT_MINUS_ONE, combine, limb_bits, limb_start};
-use crate::invert::{invert, invert_all};
+use crate::field::invert::{invert, invert_all};
+use crate::field::square_root::roots_of_ratios;
+use crate::field::{Factor, Product, SQRT_MINUS_ONE, combine};
+use crate::group::fixed_base_secret::{multiply_base, multiply_base_once, signing_table};
+use crate::group::point::{Point, to_affine};
+use crate::group::scalar::{ORDER, Scalar};
+use crate::group::variable_base_public::sum_of_vartime;
+use crate::lanes::limbs::{limb_bits, limb_start};
 use crate::lanes::portable::Portable;
 use crate::lanes::{Lanes, MAX_LANES, Words, splat_words, words_by_lane, words_from_bytes, words_to_bytes};
-use crate::multiply_public::sum_of_vartime;
-use crate::point::{Point, to_affine};
-use crate::root::roots_of_ratios;
-use crate::scalar::{ORDER, Scalar};
-use crate::{Backend, blake2b_pairs, sha512::sha512};
+use crate::{Backend, blake2b_pairs, hashes::sha512::sha512};
 use num_bigint::BigUint;
 use rand::{Rng, rngs::StdRng};
 
@@ -52,7 +53,8 @@ fn extreme_limbs<L: Lanes>(rng: &mut StdRng, sixty_fourths: u64, round: usize) -
 }
 
 pub fn field_operations_hold_at_the_limb_bounds<L: Lanes>(_: Backend) {
-    let (mut rng, p) = (seeded(), p());
+    let mut rng = seeded();
+    let p = p();
     for round in 0..300 {
         let [a, b] = [(); 2].map(|()| Factor::<L>(extreme_limbs::<L>(&mut rng, L::FACTOR_BOUND, round)));
         let [x, y] = [(); 2].map(|()| Product::<L>(extreme_limbs::<L>(&mut rng, L::PRODUCT_BOUND, round)));
@@ -87,7 +89,8 @@ pub fn encoding_is_canonical_around_the_modulus<L: Lanes>(_: Backend) {
 }
 
 pub fn inverses_and_roots_match_big_integers<L: Lanes>(_: Backend) {
-    let (mut rng, p) = (seeded(), p());
+    let mut rng = seeded();
+    let p = p();
     let mut random = || BigUint::from_bytes_le(&random_bytes(&mut rng, 40)) % &p;
     assert_eq!(big(invert([0; 4])) % &p, BigUint::ZERO);
     let edges =
@@ -113,14 +116,15 @@ pub fn inverses_and_roots_match_big_integers<L: Lanes>(_: Backend) {
 }
 
 pub fn scalars_match_big_integers<L: Lanes>(_: Backend) {
-    let (mut rng, order) = (seeded(), big(ORDER));
+    let mut rng = seeded();
+    let order = big(ORDER);
     let mut numbers: Vec<BigUint> = (0..=512).map(|bit| power_of_two(bit) - 1u8).collect();
     numbers.extend((0..259).flat_map(|bit| [(&order << bit) - 1u8, &order << bit, (&order << bit) + 1u8]));
     numbers.extend((0..1000).map(|_| BigUint::from_bytes_le(&random_bytes(&mut rng, 64))));
     let largest = Scalar::<L>::from_reduced(&splat_words(words(&(&order - 1u8))));
     for group in numbers.chunks_exact(L::LANES) {
-        let (low, high) =
-            (L::transpose(|lane| words(&group[lane])), L::transpose(|lane| words(&(&group[lane] >> 256))));
+        let low = L::transpose(|lane| words(&group[lane]));
+        let high = L::transpose(|lane| words(&(&group[lane] >> 256)));
         let scalar = Scalar::from_wide([low, high].as_flattened().first_chunk().unwrap());
         for (lane, number) in group.iter().enumerate() {
             let read = |scalar: Scalar<L>| big(words_by_lane(&scalar.to_words())[lane]);
@@ -180,7 +184,8 @@ pub fn hashes_match_their_crates<L: Lanes>(backend: Backend) {
 
 #[test]
 fn a_shortened_scalar_is_the_same_modulo_the_whole_curve_order() {
-    let (mut rng, order) = (seeded(), big(ORDER));
+    let mut rng = seeded();
+    let order = big(ORDER);
     let modulus = &order * 8u8;
     let near_fractions = (9..200u8).flat_map(|denominator| [0u8, 1].map(|offset| &modulus / denominator + offset));
     let edges: Vec<_> = (0..253)
@@ -189,8 +194,9 @@ fn a_shortened_scalar_is_the_same_modulo_the_whole_curve_order() {
         .collect();
     let random: Vec<_> = (0..20_000).map(|_| BigUint::from_bytes_le(&random_bytes(&mut rng, 40)) % &order).collect();
     for (index, k) in random.iter().chain(&edges).enumerate() {
-        let fraction = crate::shorten::shorten_vartime(words(k));
-        let (u, v) = (big(fraction.numerator), BigUint::from(fraction.denominator.unsigned_abs()));
+        let fraction = crate::group::half_size_scalars::shorten_vartime(words(k));
+        let u = big(fraction.numerator);
+        let v = BigUint::from(fraction.denominator.unsigned_abs());
         let difference = if fraction.denominator < 0 { &v * k + &u } else { &v * k + &modulus - &u };
         assert!(difference % &modulus == BigUint::ZERO && v.bit(0) && u.bits() <= 253, "{k}");
         assert!(index >= random.len() || u.bits() < 150, "{k} did not shorten");

@@ -1,16 +1,17 @@
 use super::{random_bytes, seeded, slices};
+use crate::group::point::Point;
+use crate::group::table::{self, Multiples};
 use crate::lanes::{Lanes, portable::Portable};
-use crate::point::Point;
-use crate::sign::{sign_once_with_table, sign_with_table};
-use crate::table::{self, Multiples};
-use crate::{Backend, ExpandedKey, PER_INVERSION, sign, sign_all, vrf};
+use crate::protocols::ed25519::sign::{sign_once_with_table, sign_with_table};
+use crate::{Backend, ExpandedKey, protocols::PER_INVERSION, sign, sign_all, vrf};
 use ed25519_dalek::{Signer, SigningKey};
 use error::Code;
 use rand::Rng;
 use secret::{DEEP_STACK_BYTES, SHALLOW_STACK_BYTES, stack_bytes_used};
 
 fn assert_signs_as_dalek(backend: Backend, seed: [u8; 32], messages: &[Vec<u8>]) {
-    let (key, reference) = (ExpandedKey::from_seed(&seed).unwrap(), SigningKey::from_bytes(&seed));
+    let key = ExpandedKey::from_seed(&seed).unwrap();
+    let reference = SigningKey::from_bytes(&seed);
     let mut signatures = vec![[0; 64]; messages.len()];
     sign_all(backend, &key, &slices(messages), &mut |index, signature| signatures[index] = *signature).unwrap();
     for (message, signature) in messages.iter().zip(signatures) {

@@ -1,6 +1,6 @@
 use super::{random_bytes, seeded};
 use crate::lanes::Lanes;
-use crate::verify::FEWEST_FOR_TABLE;
+use crate::protocols::ed25519::verify::FEWEST_FOR_TABLE;
 use crate::{Backend, Claim, verify, verify_all};
 use curve25519_dalek::{EdwardsPoint, Scalar, constants::EIGHT_TORSION};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
@@ -40,7 +40,8 @@ fn assert_verdicts(backend: Backend, cases: &[Case], expected: &[bool]) {
 
 pub fn edge_cases_get_strict_verdicts_in_every_lane<L: Lanes>(backend: Backend) {
     let mut rng = seeded();
-    let (secret, nonce) = (Scalar::from_bytes_mod_order(rng.random()), Scalar::from_bytes_mod_order(rng.random()));
+    let secret = Scalar::from_bytes_mod_order(rng.random());
+    let nonce = Scalar::from_bytes_mod_order(rng.random());
     let shifted =
         |scalar: Scalar, torsion: usize| (EdwardsPoint::mul_base(&scalar) + EIGHT_TORSION[torsion]).compress().0;
     let mut cases = Vec::new();
@@ -83,7 +84,8 @@ pub fn edge_cases_get_strict_verdicts_in_every_lane<L: Lanes>(backend: Backend) 
 pub fn a_flipped_bit_spoils_only_its_own_signature<L: Lanes>(backend: Backend) {
     let mut rng = seeded();
     let common = SigningKey::from_bytes(&rng.random());
-    let (mut cases, mut expected) = (Vec::new(), Vec::new());
+    let mut cases = Vec::new();
+    let mut expected = Vec::new();
     for index in 0..400 + L::LANES {
         let key = if index % 5 == 0 { SigningKey::from_bytes(&rng.random()) } else { common.clone() };
         let message = random_bytes(&mut rng, 1 + index % 200);

@@ -1,7 +1,7 @@
 use super::{random_bytes, seeded, slices, vrf_reference as reference};
+use crate::group::point::to_affine;
 use crate::lanes::{Lanes, splat_words, words_by_lane, words_to_bytes};
-use crate::point::to_affine;
-use crate::vrf::{self, Claim, elligator::map_to_curve};
+use crate::protocols::vrf::{self, Claim, elligator::map_to_curve};
 use crate::{Backend, ExpandedKey, field};
 use curve25519_dalek::constants::EIGHT_TORSION;
 use rand::Rng;

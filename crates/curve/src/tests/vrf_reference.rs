@@ -1,6 +1,6 @@
 //! The VRF written plainly on curve25519-dalek: the explanation of the lane version, and its oracle.
 
-use crate::vrf::{Output, Proof};
+use crate::protocols::vrf::{Output, Proof};
 use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
 use curve25519_dalek::{MontgomeryPoint, Scalar, scalar::clamp_integer};
 use num_bigint::BigUint;
@@ -13,7 +13,9 @@ fn sha512(parts: &[&[u8]]) -> [u8; 64] {
 /// Elligator 2: u = -A / (1 + 2 r^2) if that is on the curve, and otherwise -A - u.
 pub fn map_to_curve(mut bytes: [u8; 32]) -> EdwardsPoint {
     bytes[31] &= 0x7f;
-    let (p, a, r) = ((BigUint::from(1u8) << 255) - 19u8, BigUint::from(486662u32), BigUint::from_bytes_le(&bytes));
+    let p = (BigUint::from(1u8) << 255) - 19u8;
+    let a = BigUint::from(486662u32);
+    let r = BigUint::from_bytes_le(&bytes);
     let minus_a: BigUint = &p - a;
     let first = &minus_a * (&r * &r * 2u8 + 1u8).modinv(&p).unwrap() % &p;
     let second = (minus_a + &p - &first) % &p;
@@ -57,6 +59,7 @@ pub fn verify(key: &[u8; 32], input: &[u8], proof: &Proof) -> Option<Output> {
     let c = Scalar::from(u128::from_le_bytes(proof[32..48].try_into().unwrap()));
     let s = Scalar::from_canonical_bytes(proof[48..].try_into().unwrap()).into_option()?;
     let hashed = hash_to_curve(key, input);
-    let (u, v) = (EdwardsPoint::mul_base(&s) + (-c) * y, s * hashed + (-c) * gamma);
+    let u = EdwardsPoint::mul_base(&s) + (-c) * y;
+    let v = s * hashed + (-c) * gamma;
     (challenge(hashed, &proof[..32], u, v) == c).then(|| sha512(&[&[4, 3], &gamma.mul_by_cofactor().compress().0]))
 }

@@ -1,0 +1,7 @@
+//! Headers, chunk files and leader schedules.
+
+pub mod header;
+pub mod immutable;
+pub mod leader_schedule;
+pub mod nonces;
+pub mod verify_headers;

@@ -1,0 +1,116 @@
+//! Judging headers one by one.
+
+use super::nonces::{hashes_by_epoch, optional_hash};
+use crate::common::batch::{Batch, workers};
+use crate::native::task::{Control, spawn};
+use crate::native::threads::COMPUTE;
+use crate::native::values::{Bytes, Uint};
+use crate::time::network::{Chain, Fraction};
+use batch::Progress;
+use curve::Backend;
+use error::Result;
+use napi::Env;
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use praos::header::Header;
+use praos::nonce::Nonce;
+use praos::verify::{LedgerView, Name, Pool, Verdict, Verifier};
+
+#[napi(object, object_to_js = false)]
+pub struct PoolFacts {
+    pub id: Bytes,
+    pub vrf_key_hash: Option<Bytes>,
+    pub stake: Option<Fraction>,
+    pub counter: Option<Uint>,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct LedgerFacts {
+    pub pools: Vec<PoolFacts>,
+    pub decentralisation: Fraction,
+}
+
+impl LedgerFacts {
+    fn checked(&self) -> Result<LedgerView> {
+        let pool = |facts: &PoolFacts| {
+            let vrf_key_hash = optional_hash(&facts.vrf_key_hash)?;
+            let stake = facts.stake.map(Fraction::checked).transpose()?;
+            Ok((
+                facts.id.fixed("a pool id")?,
+                Pool { vrf_key_hash, stake, counter: facts.counter.map(|counter| counter.0) },
+            ))
+        };
+        Ok(LedgerView {
+            pools: self.pools.iter().map(pool).collect::<Result<_>>()?,
+            decentralisation: self.decentralisation.checked()?,
+        })
+    }
+}
+
+#[napi(object, object_from_js = false)]
+pub struct Verdicts {
+    /// Each distinct verdict: its reason, and the checks not made.
+    pub kinds: Vec<(Option<&'static str>, Vec<&'static str>)>,
+    /// For each header, an index into `kinds`.
+    pub indexes: Vec<u32>,
+}
+
+fn compress(verdicts: Vec<Verdict>) -> Verdicts {
+    let mut kinds: Vec<(Option<Name>, Vec<Name>)> = Vec::new();
+    let index_of = |Verdict { failure, unchecked }| {
+        let kind = (failure, unchecked);
+        let index = kinds.iter().position(|known| *known == kind).unwrap_or(kinds.len());
+        if index == kinds.len() {
+            kinds.push(kind);
+        }
+        index as u32
+    };
+    let indexes = verdicts.into_iter().map(index_of).collect();
+    Verdicts { kinds, indexes }
+}
+
+#[napi]
+pub fn verify_headers<'env>(
+    env: &'env Env,
+    chain: &Chain,
+    batch: Batch,
+    nonces: Vec<(Uint, Bytes)>,
+    other_nonce: Option<Bytes>,
+    ledger: Option<LedgerFacts>,
+    control: Option<&Control>,
+) -> napi::Result<PromiseRaw<'env, Verdicts>> {
+    spawn(env, &COMPUTE, control, || {
+        let network = chain.0.clone();
+        let nonces = hashes_by_epoch(&nonces)?;
+        let other_nonce = optional_hash(&other_nonce)?;
+        let ledger = ledger.as_ref().map(LedgerFacts::checked).transpose()?;
+        Ok(move |progress: &Progress| {
+            let inputs = batch.messages()?;
+            let verifier = Verifier::new(Backend::chosen()?, &network, ledger.as_ref());
+            let nonce_of = |header: &Header| {
+                let epoch = network.history.slot_to_epoch(header.slot).ok().map(|position| position.epoch);
+                epoch.and_then(|epoch| nonces.get(&epoch).copied()).or(other_nonce).map(|nonce| Nonce(Some(nonce)))
+            };
+            let mut verdicts = vec![Verdict::default(); inputs.count()];
+            let workers = workers(batch.threads, Some(progress));
+            workers.fill(&mut verdicts, 1, workers.even_share(inputs.count(), 16..2048), |range, verdicts| {
+                let headers: Vec<_> =
+                    range.map(|index| Header::decode(inputs.get(index), network.byron_epoch_length()).ok()).collect();
+                let mut found =
+                    verifier.verify(&Vec::from_iter(headers.iter().flatten().map(|it| (it, nonce_of(it))))).into_iter();
+                for (verdict, header) in verdicts.iter_mut().zip(&headers) {
+                    *verdict = header
+                        .as_ref()
+                        .and_then(|_| found.next())
+                        .unwrap_or(Verdict { failure: Some("malformed"), unchecked: vec![] });
+                    // Nothing of a Byron header is checked, so it must not pass.
+                    if header.as_ref().is_some_and(|header| header.forged.is_none()) {
+                        verdict.failure = Some("byronHeader");
+                    }
+                }
+                Ok(())
+            })?;
+            Ok(compress(verdicts))
+        })
+    })
+}

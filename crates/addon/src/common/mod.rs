@@ -1,0 +1,5 @@
+//! Encodings, batches and writing files.
+
+pub mod batch;
+pub mod encoding;
+pub mod write;

@@ -1,0 +1,55 @@
+// A keystore that takes its key as a node does.
+import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
+import { explain } from '../errors.js'
+import { ColdVerificationKey } from '../keys/cold-key.js'
+import type { PoolKeystore } from '../pool/keystore.js'
+import type { KeystoreSettings } from '../pool/keystore-options.js'
+import { socketPathOf } from './address.js'
+import { KeyHolder } from './key-holder.js'
+import { type AgentLogEntry, logTo } from './log.js'
+import { ServiceClient } from './service-client.js'
+
+/** Which agent to take a key from. */
+export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions {
+  /** The agent's service socket. */
+  serviceAddress: string
+  /** The protocol does not carry it, and it decides which certificates are accepted. */
+  coldVerificationKey: ColdVerificationKey
+  /** How long to wait for the first key. Default: 10,000. */
+  timeoutMs?: number
+  /** Hears of installs, refusals, and the agent going away and coming back. */
+  log?: (entry: AgentLogEntry) => void
+}
+
+/**
+ * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
+ * drops, and dials again if it goes away. The connection keeps the process alive until the keystore is closed.
+ */
+export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
+  const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
+  const log = logTo(optional(options.log, (write) => requireFunction(write, 'log')))
+  const holder = new KeyHolder(
+    options,
+    requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
+    log,
+  )
+  const timeoutMs = timeoutOf(options.timeoutMs)
+  const client = new ServiceClient(path, holder, log)
+  const firstKey = (signal: AbortSignal) =>
+    new Promise<PoolKeystore>((resolve, reject) => {
+      holder.changed = () => {
+        if (holder.keystore) resolve(holder.keystore)
+      }
+      client.failed = reject
+      signal.addEventListener('abort', reject)
+    })
+  try {
+    const keystore = await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
+    return keystore.once('closed', () => void client.close())
+  } catch (cause) {
+    await client.close()
+    await holder.close()
+    throw explain(`cannot take a key from ${path}`, cause)
+  }
+}

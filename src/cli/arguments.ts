@@ -1,0 +1,133 @@
+// Parsing a command's flags.
+import { parseArgs } from 'node:util'
+import { fromHex } from '../common/bytes.js'
+import { fail } from '../errors.js'
+
+/** `[placeholder, help]`. A switch has an empty placeholder, and one that ends in `...` may be repeated. Empty help hides it. */
+export type Flags = Record<string, readonly [string, string]>
+
+export interface Syntax {
+  /** One word, or two. */
+  name: string
+  /** The placeholder of its one plain argument, if it has one. */
+  operand?: string
+  flags: Flags
+}
+
+interface FlagToken {
+  name: string
+  rawName: string
+  value?: string
+  inlineValue?: boolean
+}
+
+const STDIN_NAMES = ['-', '/dev/stdin', '/dev/fd/0']
+const MAX_QUOTED_CHARACTERS = 60
+
+export function usage(message: string): never {
+  return fail('INVALID_ARGUMENT', message)
+}
+
+/** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
+export class Arguments {
+  readonly operand: string | undefined
+  readonly #values = new Map<string, string[]>()
+  readonly #flags: Flags
+
+  constructor(syntax: Syntax, words: string[]) {
+    this.#flags = syntax.flags
+    const seeHelp = `see cardano-kes ${syntax.name} --help`
+    const options = Object.fromEntries(
+      Object.entries(syntax.flags).map(([name, [value]]) => [name, { type: value ? 'string' : 'boolean' } as const]),
+    )
+    const operands: string[] = []
+    for (const token of parseArgs({ args: words, options, strict: false, tokens: true }).tokens) {
+      if (token.kind === 'positional') operands.push(token.value)
+      if (token.kind !== 'option') continue
+      if (!Object.hasOwn(syntax.flags, token.name)) {
+        usage(`${syntax.name} has no flag ${token.rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${seeHelp}`)
+      }
+      this.#take(token)
+    }
+    if (operands.length > (syntax.operand ? 1 : 0)) {
+      usage(`${syntax.name} takes ${syntax.operand ? `one ${syntax.operand} and flags` : 'only flags'}; ${seeHelp}`)
+    }
+    this.operand = operands[0]
+    this.requireOneReaderOfStdin()
+  }
+
+  #take({ name, rawName, value, inlineValue }: FlagToken): void {
+    const [placeholder = ''] = this.#flags[name] ?? []
+    const isNextFlag = !inlineValue && value?.startsWith('--')
+    if (placeholder && (value === undefined || isNextFlag)) usage(`${rawName} needs a value: ${placeholder}`)
+    if (!placeholder && value !== undefined) usage(`${rawName} takes no value`)
+    if (this.has(name) && !placeholder.endsWith('...')) usage(`${rawName} is given twice`)
+    this.#values.set(name, [...this.all(name), value ?? ''])
+  }
+
+  /** Every file that a flag names, with that flag. */
+  files(): [string, string][] {
+    return [...this.#values].flatMap(([flag, paths]) =>
+      this.#flags[flag]?.[0].startsWith('FILE') ? paths.map((path): [string, string] => [flag, path]) : [],
+    )
+  }
+
+  /** The second reader would find it empty, and sign or verify nothing. `implied` is a flag that defaults to it. */
+  requireOneReaderOfStdin(...implied: string[]): void {
+    const named = this.files().filter(([flag, path]) => flag !== 'out-file' && STDIN_NAMES.includes(path))
+    const descriptors = [...this.#values.keys()].filter((flag) => flag.endsWith('-fd') && this.get(flag) === '0')
+    const readers = [...named.map(([flag]) => flag), ...descriptors, ...implied]
+    if (readers.length > 1) usage(`--${readers.join(' and --')} cannot both be standard input`)
+  }
+
+  has(name: string): boolean {
+    return this.#values.has(name)
+  }
+
+  all(name: string): string[] {
+    return this.#values.get(name) ?? []
+  }
+
+  get(name: string): string | undefined {
+    return this.all(name)[0]
+  }
+
+  need(name: string): string {
+    return this.get(name) ?? usage(`--${name} is missing`)
+  }
+
+  /** Which of these flags is given. They exclude each other. */
+  oneOf<Name extends string>(...names: Name[]): Name | undefined {
+    const given = names.filter((name) => this.has(name))
+    return given.length > 1 ? usage(`--${given.join(' and --')} cannot be used together`) : given[0]
+  }
+
+  needOneOf<Name extends string>(...names: Name[]): Name {
+    return this.oneOf(...names) ?? usage(`give one of --${names.join(', --')}`)
+  }
+
+  needBigint(name: string): bigint {
+    return /^\d{1,20}$/.test(this.need(name))
+      ? BigInt(this.need(name))
+      : usage(`--${name} must be a whole number, 0 or more`)
+  }
+
+  needInteger(name: string): number {
+    const value = Number(this.needBigint(name))
+    return Number.isSafeInteger(value) ? value : usage(`--${name} must be below 2^53`)
+  }
+
+  integer(name: string): number | undefined {
+    return this.has(name) ? this.needInteger(name) : undefined
+  }
+
+  hash(name: string): Uint8Array | undefined {
+    return this.has(name) ? fromHex(this.need(name).trim(), `--${name}`, 32) : undefined
+  }
+
+  choice<T extends string>(name: string, choices: readonly T[]): T | undefined {
+    if (!this.has(name)) return undefined
+    const chosen = choices.find((choice) => choice === this.get(name))
+    return chosen ?? usage(`--${name} must be one of: ${choices.join(', ')}`)
+  }
+}

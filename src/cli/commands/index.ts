@@ -1,0 +1,25 @@
+// Every command, in the groups and the order of --help.
+import type { CommandGroup } from '../command.js'
+import { agent } from './agent.js'
+import { agentControlCommands } from './agent-control.js'
+import { check, kesPeriodInfo } from './check.js'
+import { issueOpCert, rotate } from './issue.js'
+import { kesSign } from './kes-sign.js'
+import { kesVerify } from './kes-verify.js'
+import { keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter } from './key-gen.js'
+import { leadershipSchedule } from './leadership-schedule.js'
+import { slotNumber, time } from './time.js'
+import { vaultCommands } from './vault.js'
+import { verifyChain } from './verify-chain.js'
+
+export const COMMAND_GROUPS: CommandGroup[] = [
+  { title: 'Signing', commands: [kesSign, kesVerify] },
+  {
+    title: 'Making keys and certificates',
+    commands: [keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter, issueOpCert],
+  },
+  { title: 'Running a pool', commands: [kesPeriodInfo, check, rotate, leadershipSchedule] },
+  { title: 'Time and the chain', commands: [slotNumber, time, verifyChain] },
+  { title: 'Keys under a password', commands: vaultCommands },
+  { title: 'The agent', commands: [agent, ...agentControlCommands] },
+]

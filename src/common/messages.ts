@@ -1,0 +1,87 @@
+// The forms in which a caller gives many messages, and the one packed form that native code takes.
+import { types } from 'node:util'
+import { fail } from '../errors.js'
+import type { Native } from '../native/index.js'
+import { refuse, refuseDetached, requireBytes, requireInteger } from './arguments.js'
+import { allocate } from './bytes.js'
+import { type BatchOptions, threadsOf } from './task.js'
+
+/** Many messages: as a list, packed at one size, or packed with n + 1 offsets. Packed forms are the fastest. */
+export type Messages =
+  readonly Uint8Array[] | { data: Uint8Array; size: number } | { data: Uint8Array; offsets: Uint32Array }
+
+export interface Packed {
+  data: Uint8Array
+  layout: number | Uint32Array
+  count: number
+  /** Whether `data` is ours, so that nothing else can write to it. */
+  isPrivate: boolean
+}
+
+export function copyOfUint32s(value: unknown, name: string): Uint32Array {
+  if (!types.isUint32Array(value)) return refuse(name, 'a Uint32Array', value)
+  refuseDetached(value, name)
+  return new Uint32Array(value)
+}
+
+function packList(messages: readonly Uint8Array[], name: string): Packed {
+  const count = messages.length
+  let total = 0
+  for (let index = 0; index < count; index++) {
+    const message = messages[index]
+    // The name is built only for an error.
+    total +=
+      types.isUint8Array(message) && message.length > 0
+        ? message.length
+        : requireBytes(message, `${name}[${index}]`).length
+  }
+  const data = allocate(total, name)
+  const offsets = new Uint32Array(count + 1)
+  let end = 0
+  for (let index = 0; index < count && end <= total; index++) {
+    const message = messages[index] as Uint8Array
+    if (end + message.length <= total) data.set(message, end)
+    end += message.length
+    offsets[index + 1] = end
+  }
+  if (end !== total) fail('INVALID_ARGUMENT', `${name} changed while they were being read`)
+  return { data, layout: offsets, count, isPrivate: true }
+}
+
+export function pack(messages: Messages, name = 'messages'): Packed {
+  if (Array.isArray(messages)) return packList(messages, name)
+  if (
+    typeof messages !== 'object' ||
+    messages === null ||
+    !('data' in messages) ||
+    'size' in messages === 'offsets' in messages
+  ) {
+    return refuse(name, 'an array of Uint8Array, { data, size } or { data, offsets }', messages)
+  }
+  const data = requireBytes(messages.data, `${name}.data`)
+  if ('size' in messages) {
+    const size = requireInteger(messages.size, `${name}.size`, 1, 2 ** 32 - 1)
+    if (data.length % size !== 0)
+      fail('INVALID_ARGUMENT', `${name}.data has ${data.length} bytes, which is not a multiple of ${size}`)
+    return { data, layout: size, count: data.length / size, isPrivate: false }
+  }
+  const offsets = copyOfUint32s(messages.offsets, `${name}.offsets`)
+  if (offsets.length === 0) fail('INVALID_ARGUMENT', `${name}.offsets is empty; n messages need n + 1 offsets`)
+  return { data, layout: offsets, count: offsets.length - 1, isPrivate: false }
+}
+
+export function privateCopy(bytes: Uint8Array, name: string): Uint8Array {
+  const copy = allocate(bytes.length, `a copy of ${name}`)
+  copy.set(bytes)
+  return copy
+}
+
+/** For work on another thread. Ed25519 reads a message twice, and one that changes in between reveals the key. */
+export function toBatch(packed: Packed, options: BatchOptions): Native.Batch {
+  const threads = threadsOf(options)
+  return {
+    data: packed.isPrivate ? packed.data : privateCopy(packed.data, 'the messages'),
+    layout: packed.layout,
+    threads,
+  }
+}

@@ -1,0 +1,133 @@
+import {
+  copyOfBytes,
+  requireBytes,
+  requireFunction,
+  requireInstance,
+  requireInteger,
+  requireObject,
+} from '../common/arguments.js'
+import { equalBytes, toHex } from '../common/bytes.js'
+import type { AbortOptions } from '../common/task.js'
+import { fail } from '../errors.js'
+import { type Native, native } from '../native/index.js'
+import { type ColdSigner, ColdVerificationKey } from './cold-key.js'
+import { PublicFile, parsePublic, readPublic } from './files.js'
+import { KesVerificationKey } from './kes-verification-key.js'
+
+/** What a cold key vouches for. */
+export interface CertificateTerms {
+  kesVerificationKey: KesVerificationKey
+  issueNumber: number | bigint
+  startKesPeriod: number | bigint
+}
+
+function fieldsOf(
+  terms: CertificateTerms,
+  coldKey: ColdVerificationKey,
+  signature: Uint8Array,
+): Native.CertificateFields {
+  const kesKey = requireInstance(terms.kesVerificationKey, 'kesVerificationKey', KesVerificationKey)
+  if (kesKey.scheme.depth !== 6 || kesKey.scheme.compact)
+    fail('INVALID_ARGUMENT', 'a certificate is for a Sum6 KES key')
+  return {
+    kesKey: kesKey.bytes,
+    issueNumber: requireInteger(terms.issueNumber, 'issueNumber'),
+    startPeriod: requireInteger(terms.startKesPeriod, 'startKesPeriod'),
+    signature: copyOfBytes(signature, "the cold key's signature", 64),
+    coldKey: requireInstance(coldKey, 'the cold verification key', ColdVerificationKey).bytes,
+  }
+}
+
+/** A cold key's statement that a KES key signs for its pool from some KES period on. */
+export class OperationalCertificate extends PublicFile {
+  /** In bech32. */
+  readonly poolId: string
+  readonly issueNumber: number
+  readonly startKesPeriod: number
+  readonly kesVerificationKey: KesVerificationKey
+  readonly coldVerificationKey: ColdVerificationKey
+  readonly #fields: Native.CertificateFields
+
+  private constructor(fields: Native.CertificateFields) {
+    super()
+    this.#fields = requireObject(fields, 'fields')
+    this.issueNumber = fields.issueNumber
+    this.startKesPeriod = fields.startPeriod
+    this.kesVerificationKey = KesVerificationKey.fromBytes(fields.kesKey)
+    this.coldVerificationKey = ColdVerificationKey.fromBytes(fields.coldKey)
+    this.poolId = this.coldVerificationKey.poolId
+    Object.freeze(this)
+  }
+
+  /** @internal */
+  static wrap(fields: Native.CertificateFields): OperationalCertificate {
+    return new OperationalCertificate(fields)
+  }
+
+  /** Reading does not check the signature; `verify` does. */
+  static async fromFile(path: string, options?: AbortOptions): Promise<OperationalCertificate> {
+    return OperationalCertificate.fromCbor((await readPublic(path, 'certificate', options)).payload)
+  }
+
+  /** A text envelope. */
+  static fromText(text: string | Uint8Array): OperationalCertificate {
+    return OperationalCertificate.fromCbor(parsePublic(text, 'certificate').payload)
+  }
+
+  static fromCbor(bytes: Uint8Array): OperationalCertificate {
+    return new OperationalCertificate(native.decodeCertificate(requireBytes(bytes, 'bytes')))
+  }
+
+  /** Has the cold key sign the terms, and checks the result. */
+  static async issue(request: CertificateTerms & { coldKey: ColdSigner }): Promise<OperationalCertificate> {
+    const coldKey = requireObject(requireObject(request, 'request').coldKey, 'coldKey')
+    requireFunction(coldKey.sign, 'coldKey.sign')
+    const signable = native.certificateSignable(fieldsOf(request, coldKey.verificationKey, new Uint8Array(64)))
+    const certificate = new OperationalCertificate(
+      fieldsOf(request, coldKey.verificationKey, await coldKey.sign(signable)),
+    )
+    if (!certificate.verify())
+      fail('OPCERT_INVALID', "the signer's signature does not verify under its verification key")
+    return certificate
+  }
+
+  /** A copy of the cold key's 64-byte signature. */
+  get signature(): Uint8Array {
+    return this.#fields.signature.slice()
+  }
+
+  /** Whether the cold key signed it. */
+  verify(): boolean {
+    return native.verifyCertificate(this.#fields)
+  }
+
+  equals(other: OperationalCertificate): boolean {
+    return other instanceof OperationalCertificate && equalBytes(this.toCbor(), other.toCbor())
+  }
+
+  toCbor(): Uint8Array {
+    return native.encodeCertificate(this.#fields)
+  }
+
+  toJSON(): {
+    poolId: string
+    issueNumber: number
+    startKesPeriod: number
+    kesVerificationKey: string
+    cborHex: string
+  } {
+    const { poolId, issueNumber, startKesPeriod } = this
+    return {
+      poolId,
+      issueNumber,
+      startKesPeriod,
+      kesVerificationKey: this.kesVerificationKey.toJSON(),
+      cborHex: toHex(this.toCbor()),
+    }
+  }
+
+  /** @internal */
+  format(format: Native.Format): Uint8Array {
+    return native.formatPublic('certificate', this.toCbor(), 0, false, format)
+  }
+}

@@ -1,0 +1,116 @@
+import { requireBytes, requireUint } from '../common/arguments.js'
+import { allocate } from '../common/bytes.js'
+import { type Messages, type Packed, pack, toBatch } from '../common/messages.js'
+import { type BatchOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
+import { type Native, native } from '../native/index.js'
+import type { ReadKeyOptions } from './files.js'
+import { type Scheme, schemeOf } from './kes-scheme.js'
+import { KesVerificationKey } from './kes-verification-key.js'
+import { handleOf, parseKey, readKey, SecretKey, traitsOf } from './secret-key.js'
+
+function requestOf(scheme: Scheme): Partial<Native.KeyRequest> {
+  const { depth, compact } = schemeOf(scheme)
+  return { type: 'kes', compact, depth: scheme.depth === undefined ? undefined : depth }
+}
+
+/**
+ * A key-evolving signing key. This is the raw primitive: it signs anything, block headers too, and knows nothing of
+ * the clock. A service should use {@link PoolKeystore}.
+ */
+export class KesSigningKey extends SecretKey {
+  readonly verificationKey: KesVerificationKey
+  readonly #handle: Native.Key
+  readonly #signatureSize: number
+  #evolution: number
+
+  private constructor(handle: Native.Key) {
+    super(handle)
+    this.verificationKey = KesVerificationKey.fromBytes(handle.publicKey(), handle.traits())
+    this.#handle = handle
+    this.#signatureSize = this.verificationKey.signatureSize
+    this.#evolution = handle.evolution()
+  }
+
+  /** @internal */
+  static wrap(handle: Native.Key): KesSigningKey {
+    return new KesSigningKey(handle)
+  }
+
+  /** Takes a millisecond or two. */
+  static generate(scheme?: Scheme): KesSigningKey {
+    return new KesSigningKey(native.Key.generate(traitsOf('kes', schemeOf(scheme))))
+  }
+
+  /** `generate`, off the event loop. */
+  static async generateAsync(scheme?: Scheme): Promise<KesSigningKey> {
+    return new KesSigningKey(await native.Key.generateAsync(traitsOf('kes', schemeOf(scheme))))
+  }
+
+  /** The 32-byte seed gives every evolution, so wipe it afterwards. */
+  static fromSeed(seed: Uint8Array, scheme?: Scheme): KesSigningKey {
+    return new KesSigningKey(native.Key.kesFromSeed(traitsOf('kes', schemeOf(scheme)), requireBytes(seed, 'seed', 32)))
+  }
+
+  /** The node's 608 bytes, or 612 with the evolution appended. The evolution is read off the key itself. */
+  static fromBytes(bytes: Uint8Array, scheme?: Scheme): KesSigningKey {
+    return new KesSigningKey(native.Key.fromBytes(traitsOf('kes', schemeOf(scheme)), requireBytes(bytes, 'bytes')))
+  }
+
+  /** A text envelope or bech32. Prefer `fromFile`: a string cannot be wiped. */
+  static fromText(text: string | Uint8Array, scheme: Scheme = {}): KesSigningKey {
+    return new KesSigningKey(parseKey(text, requestOf(scheme)))
+  }
+
+  /** Reads a text envelope or bech32 from a file or pipe, without passing it through JavaScript. */
+  static async fromFile(path: string, options: ReadKeyOptions & Scheme = {}): Promise<KesSigningKey> {
+    return new KesSigningKey((await readKey(path, requestOf(options), options))[0])
+  }
+
+  /** The KES period minus the certificate's start period. */
+  get evolution(): number {
+    return this.#evolution
+  }
+
+  /** Moves forward and wipes what could sign for earlier evolutions. A refusal leaves the key as it was. */
+  evolveTo(evolution: number | bigint): void {
+    this.#handle.evolveTo(requireUint(evolution, 'evolution'))
+    this.#evolution = Number(evolution) + 0
+  }
+
+  sign(message: Uint8Array): Uint8Array {
+    const signature = new Uint8Array(this.#signatureSize)
+    native.kesSign(this.#handle, requireBytes(message, 'message'), signature)
+    return signature
+  }
+
+  /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
+  async signBatch(messages: Messages, options: TaskOptions = {}): Promise<Uint8Array> {
+    return signPacked(this, pack(messages), true, options)
+  }
+
+  /** `signBatch` on this thread, which waits. Packed input is not copied. */
+  signBatchSync(messages: Messages, options: BatchOptions = {}): Uint8Array {
+    const threads = threadsOf(options)
+    const { data, layout, count } = pack(messages)
+    const signatures = allocate(count * this.#signatureSize, `${count} signatures`)
+    native.kesSignBatchSync(this.#handle, data, layout, signatures, threads)
+    return signatures
+  }
+}
+
+export async function signPacked(
+  key: KesSigningKey,
+  messages: Packed,
+  allowHeaders: boolean,
+  options: TaskOptions,
+): Promise<Uint8Array> {
+  const signatures = allocate(messages.count * key.verificationKey.signatureSize, `${messages.count} signatures`)
+  await runTask(options, messages.count, (control) =>
+    native.kesSignBatch(handleOf(key), toBatch(messages, options), signatures, allowHeaders, control),
+  )
+  return signatures
+}
+
+export function copyOfKesKey(key: KesSigningKey): KesSigningKey {
+  return KesSigningKey.wrap(handleOf(key).copy())
+}

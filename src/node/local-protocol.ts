@@ -1,0 +1,51 @@
+// The numbers and queries of the node-to-client protocols, under the names that ouroboros-consensus gives them.
+import { concat } from '../common/bytes.js'
+import { cborHead, type Encodable, encodeCbor, MAJOR } from '../common/cbor.js'
+
+export const MINI_PROTOCOL = { handshake: 0, stateQuery: 7 } as const
+/** Set in a segment's protocol number when the node sends it. */
+export const FROM_NODE = 0x8000
+
+const NODE_TO_CLIENT_BIT = 0x8000
+const FIRST_VERSION = 16
+const LAST_VERSION = 23
+export const VERSIONS = Array.from(
+  { length: LAST_VERSION - FIRST_VERSION + 1 },
+  (_, offset) => NODE_TO_CLIENT_BIT + FIRST_VERSION + offset,
+)
+
+export const HANDSHAKE = { proposeVersions: 0, acceptVersion: 1 } as const
+export const STATE_QUERY = { acquired: 1, query: 3, result: 4, release: 5, done: 7, acquireVolatileTip: 8 } as const
+
+const TOP_LEVEL = { blockQuery: 0, getSystemStart: 1, getChainPoint: 3 } as const
+const BLOCK_QUERY = { queryIfCurrent: 0, queryHardFork: 2 } as const
+const HARD_FORK_QUERY = { getInterpreter: 0, getCurrentEra: 1 } as const
+const SET_TAG = 258
+
+function hardForkQuery(tag: number): Encodable {
+  return [TOP_LEVEL.blockQuery, [BLOCK_QUERY.queryHardFork, [tag]]]
+}
+
+export const QUERY = {
+  systemStart: [TOP_LEVEL.getSystemStart],
+  tip: [TOP_LEVEL.getChainPoint],
+  eraHistory: hardForkQuery(HARD_FORK_QUERY.getInterpreter),
+  currentEra: hardForkQuery(HARD_FORK_QUERY.getCurrentEra),
+} satisfies Record<string, Encodable>
+
+/** The ledger answers only if `era` is still the current one. */
+export function queryIfCurrent(era: number, ledgerQuery: Encodable): Encodable {
+  return [TOP_LEVEL.blockQuery, [BLOCK_QUERY.queryIfCurrent, [era, ledgerQuery]]]
+}
+
+const LEDGER_TAG = { getGenesisConfig: 11, debugChainDepState: 13, getStakeSnapshots: 20 } as const
+
+function setOfOne(poolId: Uint8Array): Encodable {
+  return { raw: concat(cborHead(MAJOR.tag, SET_TAG), encodeCbor([poolId])) }
+}
+
+export const LEDGER_QUERY = {
+  genesis: [LEDGER_TAG.getGenesisConfig],
+  protocolState: [LEDGER_TAG.debugChainDepState],
+  stakeSnapshots: (poolId: Uint8Array): Encodable => [LEDGER_TAG.getStakeSnapshots, [setOfOne(poolId)]],
+}

@@ -1,0 +1,118 @@
+// What the node's answers mean. The layouts are those of ouroboros-consensus and cardano-ledger.
+
+import type { Point } from '../chain/point.js'
+import { equalBytes } from '../common/bytes.js'
+import type { Cbor } from '../common/cbor.js'
+import { EraHistory } from '../time/era-history.js'
+import { Network } from '../time/network.js'
+import { LEDGER_QUERY, QUERY } from './local-protocol.js'
+import type { NodeSession } from './local-session.js'
+import { replyBigint, replyHash, replyInteger, replyList, unexpected } from './reply.js'
+
+const PICOSECONDS_PER_MS = 10n ** 9n
+const STATE_VERSION = { praos: 0, tpraos: 1 }
+const NEUTRAL_NONCE = 0
+const SNAPSHOTS = ['mark', 'set', 'go']
+
+function entryFor(map: Cbor | undefined, key: Uint8Array, what: string): Cbor | undefined {
+  const pairs = replyList(map, what).map((pair) => replyList(pair, what))
+  return pairs.find(([found]) => found instanceof Uint8Array && equalBytes(found, key))?.[1]
+}
+
+export async function querySystemStart(session: NodeSession): Promise<Date> {
+  const [year, day, picoseconds] = replyList(await session.query(QUERY.systemStart), 'a system start')
+  const ms =
+    Date.UTC(replyInteger(year, 'a year'), 0, replyInteger(day, 'a day')) +
+    Number(replyBigint(picoseconds, 'a time of day') / PICOSECONDS_PER_MS)
+  return ms >= 0 ? new Date(ms) : unexpected('a system start')
+}
+
+export async function queryEraHistory(session: NodeSession): Promise<EraHistory> {
+  const systemStart = await querySystemStart(session)
+  return EraHistory.parse(await session.queryBytes(QUERY.eraHistory), { systemStart })
+}
+
+export async function queryTip(session: NodeSession): Promise<Point | 'origin'> {
+  const point = replyList(await session.query(QUERY.tip), 'a tip')
+  return point.length === 0
+    ? 'origin'
+    : { slot: replyInteger(point[0], "the tip's slot"), hash: replyHash(point[1], "the tip's hash") }
+}
+
+export async function queryNetwork(session: NodeSession): Promise<Network> {
+  const [_start, magic, _networkId, coefficient, k, _epochLength, slotsPerKesPeriod, maxKesEvolutions] = replyList(
+    await session.queryLedger(LEDGER_QUERY.genesis),
+    'the genesis',
+  )
+  const [numerator, denominator] = replyList(coefficient, 'the active slots coefficient').map((part) =>
+    replyBigint(part, 'a fraction'),
+  )
+  return new Network({
+    magic: replyInteger(magic, 'the network magic'),
+    eras: await queryEraHistory(session),
+    slotsPerKesPeriod: replyInteger(slotsPerKesPeriod, 'slotsPerKESPeriod'),
+    maxKesEvolutions: replyInteger(maxKesEvolutions, 'maxKESEvolutions'),
+    securityParam: replyInteger(k, 'securityParam'),
+    activeSlotsCoefficient: { numerator: numerator ?? 0n, denominator: denominator ?? 0n },
+  })
+}
+
+export interface ProtocolState {
+  counterOf(poolId: Uint8Array): number | undefined
+  /** `undefined` is the neutral nonce. */
+  epochNonce: Uint8Array | undefined
+  candidate: Uint8Array | undefined
+  lastEpochBlock: Uint8Array | undefined
+}
+
+function stateList(value: Cbor | undefined): Cbor[] {
+  return replyList(value, 'a protocol state of a known layout')
+}
+
+/**
+ * The counters, then the evolving, candidate and epoch nonces, and at the end that of the last epoch's block. Praos has
+ * one or two more nonces in between, by the node's version, and TPraos nests the same values.
+ */
+function protocolStateFields(reply: Cbor): Cbor[] {
+  const [version, state] = stateList(reply)
+  const [_lastSlot, ...fields] = stateList(state)
+  if (version === STATE_VERSION.praos && (fields.length === 6 || fields.length === 7)) return fields
+  const [blockState, epochState] = stateList(version === STATE_VERSION.tpraos ? fields[0] : undefined)
+  return [...stateList(blockState), ...stateList(epochState)]
+}
+
+function nonceOf(value: Cbor | undefined): Uint8Array | undefined {
+  const [tag, hash] = stateList(value)
+  return tag === NEUTRAL_NONCE ? undefined : replyHash(hash, 'a nonce')
+}
+
+export async function queryProtocolState(session: NodeSession): Promise<ProtocolState> {
+  const fields = protocolStateFields(await session.queryLedger(LEDGER_QUERY.protocolState))
+  const [counters, _evolving, candidate, epochNonce] = fields
+  return {
+    counterOf(poolId) {
+      const counter = entryFor(counters, poolId, 'the counters')
+      return counter === undefined ? undefined : replyInteger(counter, 'a counter')
+    },
+    candidate: nonceOf(candidate),
+    epochNonce: nonceOf(epochNonce),
+    lastEpochBlock: nonceOf(fields.at(-1)),
+  }
+}
+
+/** `undefined` for a pool that the node does not know. */
+export async function queryStake(
+  session: NodeSession,
+  poolId: Uint8Array,
+  snapshot: 'mark' | 'set',
+): Promise<{ poolStake: bigint; totalStake: bigint } | undefined> {
+  const reply = await session.queryLedger(LEDGER_QUERY.stakeSnapshots(poolId))
+  const [byPool, ...totals] = replyList(reply, 'stake snapshots')
+  const stakes = entryFor(byPool, poolId, 'stake snapshots')
+  const at = SNAPSHOTS.indexOf(snapshot)
+  if (stakes === undefined) return undefined
+  return {
+    poolStake: replyBigint(replyList(stakes, "the pool's stake")[at], "the pool's stake"),
+    totalStake: replyBigint(totals[at], 'the total stake'),
+  }
+}

@@ -1,0 +1,18 @@
+// What every source of facts about a running chain can answer.
+import type { Point } from '../chain/point.js'
+import type { AbortOptions } from '../common/task.js'
+import type { EraHistory } from '../time/era-history.js'
+import type { EraName } from '../time/era-table.js'
+
+/** A source of facts about a running chain. Every call asks the service anew, apart from the system start. */
+export interface ChainProvider {
+  /** Bounded at the service's horizon. */
+  eraHistory(options?: AbortOptions): Promise<EraHistory>
+  systemStart(options?: AbortOptions): Promise<Date>
+  /** `'origin'` before the first block. */
+  tip(options?: AbortOptions): Promise<Point | 'origin'>
+  /** Of the tip, not of the clock. */
+  currentEpoch(options?: AbortOptions): Promise<number>
+  /** Of the tip, not of the clock. */
+  currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>
+}

@@ -1,0 +1,143 @@
+// Asking a node through its local socket.
+import { type Point, slotOfTip } from '../chain/point.js'
+import { requireChoice, requireInteger, requireObject, requirePath } from '../common/arguments.js'
+import { converse } from '../common/stream-reader.js'
+import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
+import { fail } from '../errors.js'
+import { poolIdToBytes } from '../keys/pool-id.js'
+import { native } from '../native/index.js'
+import type { EraHistory } from '../time/era-history.js'
+import { type EraName, eraNameAt, nonceWindowFactor } from '../time/era-table.js'
+import { formatUtc } from '../time/instant.js'
+import { type Network, requireNetwork, windowSlots } from '../time/network.js'
+import {
+  queryEraHistory,
+  queryNetwork,
+  queryProtocolState,
+  queryStake,
+  querySystemStart,
+  queryTip,
+} from './local-queries.js'
+import { NodeSession } from './local-session.js'
+import type { ChainProvider } from './provider.js'
+import { unexpected } from './reply.js'
+
+/** Where a node is. */
+export interface NodeSocketOptions {
+  socketPath: string
+  /** The network magic, such as `Network.mainnet.magic`. */
+  magic: number
+  /** For each call. Default: 10,000. */
+  timeoutMs?: number
+}
+
+/** What `leaderSchedule` needs from the chain. */
+export interface ElectionInputs {
+  epoch: number
+  epochNonce: Uint8Array
+  poolStake: bigint
+  totalStake: bigint
+  /** Until the tip reaches this slot, a rollback could still change the nonce. Absent once it has. */
+  settlesAtSlot?: number
+}
+
+/** A node's local socket. Each call is one connection that sees one ledger state, and nothing is retried. */
+export class NodeSocketProvider implements ChainProvider {
+  readonly #path: string
+  readonly #magic: number
+  readonly #timeoutMs: number
+
+  constructor(options: NodeSocketOptions) {
+    this.#path = requirePath(requireObject(options, 'options').socketPath, 'socketPath')
+    this.#magic = requireInteger(options.magic, 'magic', 0, 2 ** 32 - 1)
+    this.#timeoutMs = timeoutOf(options.timeoutMs)
+  }
+
+  #ask<T>(options: AbortOptions, queries: (session: NodeSession) => Promise<T>): Promise<T> {
+    return withTimeout(`the node at ${this.#path}`, this.#timeoutMs, options, (signal) =>
+      converse(this.#path, signal, async (socket, reader) => {
+        const session = new NodeSession(socket, reader)
+        await session.open(this.#magic)
+        const result = await queries(session)
+        session.finish()
+        return result
+      }),
+    )
+  }
+
+  eraHistory(options: AbortOptions = {}): Promise<EraHistory> {
+    return this.#ask(options, queryEraHistory)
+  }
+
+  systemStart(options: AbortOptions = {}): Promise<Date> {
+    return this.#ask(options, querySystemStart)
+  }
+
+  tip(options: AbortOptions = {}): Promise<Point | 'origin'> {
+    return this.#ask(options, queryTip)
+  }
+
+  currentEpoch(options: AbortOptions = {}): Promise<number> {
+    return this.#ask(
+      options,
+      async (session) => (await queryEraHistory(session)).slotToEpoch(slotOfTip(await queryTip(session))).epoch,
+    )
+  }
+
+  currentEra(options: AbortOptions = {}): Promise<EraName | 'unknown'> {
+    return this.#ask(options, async (session) => eraNameAt(await session.eraIndex()))
+  }
+
+  /** The node's own history and genesis parameters, for a network whose files are not at hand. */
+  network(options: AbortOptions = {}): Promise<Network> {
+    return this.#ask(options, queryNetwork)
+  }
+
+  /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
+  async poolCounter(
+    poolId: string,
+    options: AbortOptions = {},
+  ): Promise<{ tip: Point | 'origin'; counter: number | null }> {
+    const id = poolIdToBytes(poolId)
+    return this.#ask(options, async (session) => ({
+      tip: await queryTip(session),
+      counter: (await queryProtocolState(session)).counterOf(id) ?? null,
+    }))
+  }
+
+  /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
+  async electionInputs(
+    request: { network: Network; poolId: string; epoch: 'current' | 'next' },
+    options: AbortOptions = {},
+  ): Promise<ElectionInputs> {
+    const network = requireNetwork(requireObject(request, 'request').network)
+    const id = poolIdToBytes(request.poolId)
+    const isNext = requireChoice(request.epoch, 'epoch', ['current', 'next']) === 'next'
+    return this.#ask(options, async (session) => {
+      const eras = network.eras.unbounded()
+      const slot = slotOfTip(await queryTip(session))
+      const { epoch, slotsLeft } = eras.slotToEpoch(slot)
+      const fixedAt = slot + slotsLeft - windowSlots(network, nonceWindowFactor(await session.eraIndex()))
+      if (isNext && slot < fixedAt) {
+        const time = formatUtc(new Date(eras.slotToPosixMs(fixedAt)))
+        fail(
+          'NONCE_NOT_READY',
+          `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${slot}, reaches ${fixedAt}; ask again after ${time}`,
+        )
+      }
+      const { epochNonce, candidate, lastEpochBlock } = await queryProtocolState(session)
+      const nextNonce = native.combineNonces(candidate, lastEpochBlock)
+      // A devnet's genesis stake starts in the mark snapshot, and elects epoch 0 from there.
+      const stakes =
+        (await queryStake(session, id, isNext || epoch === 0 ? 'mark' : 'set')) ??
+        fail('REQUEST_REFUSED', `the node knows no pool ${request.poolId}`)
+      const settlesAtSlot = fixedAt + windowSlots(network, 3)
+      return {
+        epoch: isNext ? epoch + 1 : epoch,
+        epochNonce: (isNext ? nextNonce : epochNonce) ?? unexpected('an epoch nonce'),
+        ...stakes,
+        ...(isNext && slot < settlesAtSlot && { settlesAtSlot }),
+      }
+    })
+  }
+}

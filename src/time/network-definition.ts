@@ -1,0 +1,26 @@
+// A network as plain data, which `network.ts` checks and turns into a `Network`.
+import type { EraHistory } from './era-history.js'
+import type { FractionLike } from './fraction.js'
+
+/** 32-byte values by epoch number. */
+export type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>
+
+/** A network, written in code. Nothing defaults to mainnet's value. */
+export interface NetworkDefinition {
+  /** Default: `'custom'`. */
+  name?: string
+  magic: number
+  eras: EraHistory
+  slotsPerKesPeriod: number | bigint
+  maxKesEvolutions: number | bigint
+  /** k. */
+  securityParam: number | bigint
+  /** f. */
+  activeSlotsCoefficient: FractionLike
+  /** The first epoch nonce. Needed only to verify VRF proofs from genesis. */
+  shelleyGenesisHash?: Uint8Array
+  /** What a protocol update mixed into the nonce of a TPraos epoch. */
+  extraEntropy?: ByEpoch
+  /** Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess. */
+  mayHaveLaterEras?: boolean
+}
