@@ -1,11 +1,12 @@
 // The manual's examples, and those of --help, run as written in a folder that holds a pool.
+
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { IssueCounter, Network, SlotClock, signHeader } from 'cardano-kes'
-import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { fakeNode, PREVIEW_START, poolAnswers, QUERY } from './support/fake-node.js'
 import { forgeBody, storedBlock } from './support/forge.js'
-import { CLI, cli, hex, isWindows, launch, makePool, network, ROOT, slotIn } from './support/index.js'
+import { CLI, cli, eventually, hex, isWindows, launch, makePool, network, ROOT, slotIn } from './support/index.js'
 
 const PAGES = [
   'README.md',
@@ -107,7 +108,7 @@ describe.skipIf(isWindows)('examples', () => {
       const example = await exampleOf(name)
       if (name === 'agent') {
         await shell(`exec ${example}`).printed('started')
-        await vi.waitFor(() => expect(existsSync(at('control.socket'))).toBe(true))
+        await eventually(() => expect(existsSync(at('control.socket'))).toBe(true))
         continue
       }
       if (name === 'agent install-key') {

@@ -6,8 +6,21 @@ import { userInfo } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { AgentClient } from 'cardano-kes'
-import { expect, test, vi } from 'vitest'
-import { closing, commandLine, holds, isLinux, launch, makePool, ROOT, START, slotIn, utf8 } from '../support/index.js'
+import { expect, test } from 'vitest'
+import {
+  closing,
+  commandLine,
+  eventually,
+  holds,
+  isLinux,
+  launch,
+  makePool,
+  PATIENCE_MS,
+  ROOT,
+  START,
+  slotIn,
+  utf8,
+} from '../support/index.js'
 
 const token = 'a-token-of-some-length'
 
@@ -41,8 +54,8 @@ test.runIf(isLinux && spawnSync('nginx', ['-v']).status === 0)(
       .replace('user cardano-kes', `user ${userInfo().username}`)
     writeFileSync(at('nginx.conf'), config.replace(':8600', `:${port}`).replace('access_log off;', `$&${temporary}`))
     const nginx = launch('nginx', ['-c', at('nginx.conf'), '-e', 'stderr', '-g', 'daemon off;'])
-    const client = closing(new AgentClient({ httpAddress: `${port}`, token, timeoutMs: 60_000 }))
-    await vi.waitFor(() => client.status(), { timeout: 30_000 })
+    const client = closing(new AgentClient({ httpAddress: `${port}`, token, timeoutMs: PATIENCE_MS }))
+    await eventually(() => client.status())
 
     let answered = 0
     let isRunning = true

@@ -6,12 +6,13 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Agent, AgentClient } from 'cardano-kes'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { parse } from 'yaml'
 import {
   closing,
   codeOf,
   errorOf,
+  eventually,
   HEADER_SHAPE,
   hex,
   holds,
@@ -19,6 +20,7 @@ import {
   makePool,
   network,
   nth,
+  PATIENCE_MS,
   ROOT,
   START,
   startOf,
@@ -60,7 +62,7 @@ async function serve(options = {}) {
     clock,
     call,
     raw,
-    client: closing(new AgentClient({ httpAddress: agent.httpAddress, token })),
+    client: closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: PATIENCE_MS })),
   }
 }
 
@@ -124,23 +126,24 @@ test('bad requests get their status and code', async () => {
 
 test('too many connections or messages get 429, and stalled clients give their room back', async () => {
   const statusOf = async (socket) => `${(await once(socket, 'data'))[0]}`.slice(9, 12)
-  const few = await serve({ limits: { maxConnections: 2, requestTimeoutMs: 1500 } })
-  const stalled = [
-    few.raw('POST /v1/sign HTTP/1.1\r\nContent-Length: 100\r\n\r\n{'),
-    few.raw('GET /healthz HTTP/1.1\r\nX'),
+  const stall = ({ raw }) => [
+    raw('POST /v1/sign HTTP/1.1\r\nContent-Length: 100\r\n\r\n{'),
+    raw('GET /healthz HTTP/1.1\r\nX'),
   ]
-  await Promise.all(stalled.map((socket) => once(socket, 'connect')))
+  const few = await serve({ limits: { maxConnections: 2 } })
+  await Promise.all(stall(few).map((socket) => once(socket, 'connect')))
   expect(await statusOf(few.raw('GET /healthz HTTP/1.1\r\n\r\n'))).toBe('429')
-  await Promise.all(stalled.map((socket) => once(socket.resume(), 'close')))
-  await vi.waitFor(async () => expect(holds(message, await few.client.sign(message))).toBe(true))
+  const impatient = await serve({ limits: { maxConnections: 2, requestTimeoutMs: 1000 } })
+  await Promise.all(stall(impatient).map((socket) => once(socket.resume(), 'close')))
+  await eventually(async () => expect(holds(message, await impatient.client.sign(message))).toBe(true))
 
   const { raw, client, agent } = await serve({ limits: { maxQueue: 16_384 } })
   const body = JSON.stringify({ messages: Array(16_384).fill('') })
   const neverReads = raw(`POST /v1/sign-batch HTTP/1.1\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
-  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 16384'), { timeout: 30_000 })
+  await eventually(() => expect(agent.metrics()).toContain('queued_messages 16384'))
   expect(await statusOf(raw('POST /v1/sign HTTP/1.1\r\nContent-Length: 14\r\n\r\n{"message":""}'))).toBe('429')
   neverReads.destroy()
-  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 0'), { timeout: 30_000 })
+  await eventually(() => expect(agent.metrics()).toContain('queued_messages 0'))
   expect(holds(message, await client.sign(message))).toBe(true)
 })
 
@@ -178,7 +181,9 @@ test.skipIf(isWindows)('over TLS, the client checks the certificate', async () =
   expect(
     holds(
       message,
-      await closing(new AgentClient({ httpAddress: agent.httpAddress, token, ca: tls.cert })).sign(message),
+      await closing(
+        new AgentClient({ httpAddress: agent.httpAddress, token, ca: tls.cert, timeoutMs: PATIENCE_MS }),
+      ).sign(message),
     ),
   ).toBe(true)
 })
@@ -217,7 +222,7 @@ test('every signature returned under load, across an evolution and a rotation, v
 test('concurrent calls travel in batches, and each gets its own signature', async () => {
   const { client, agent, kesKey } = await serve()
   const messages = Array.from({ length: 20_000 }, (_, index) => utf8(`${index}`))
-  const patient = closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: 100_000 }))
+  const patient = closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: PATIENCE_MS }))
   const results = await Promise.all(messages.map((each) => patient.sign(each)))
   expect(Buffer.concat(results.map(({ signature }) => signature)).equals(kesKey.signBatchSync(messages))).toBe(true)
   expect(agent.metrics()).toContain(`status="200"} ${Math.ceil(20_000 / 256)}\n`)
@@ -247,17 +252,19 @@ test("one call's fault, or an agent's small limits, fail no other call of the ba
 
 test('too much load may be tried again, and too large a size may not', async () => {
   const { client, agent, raw } = await serve({ limits: { maxQueue: 16_384 } })
-  const bounded = closing(new AgentClient({ httpAddress: agent.httpAddress, token, maxQueue: 1 }))
+  const bounded = closing(
+    new AgentClient({ httpAddress: agent.httpAddress, token, maxQueue: 1, timeoutMs: PATIENCE_MS }),
+  )
   const first = bounded.sign(message)
   const second = bounded.sign(message)
   expect(await errorOf(second)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
   await first
   const tooMany = client.signBatch({ data: new Uint8Array(16_385), size: 1 })
   expect(await errorOf(tooMany)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: false })
-  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 0'), { timeout: 30_000 })
+  await eventually(() => expect(agent.metrics()).toContain('queued_messages 0'))
   const body = JSON.stringify({ messages: Array(16_384).fill('') })
   raw(`POST /v1/sign-batch HTTP/1.1\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
-  await vi.waitFor(() => expect(agent.metrics()).toContain('queued_messages 16384'), { timeout: 30_000 })
+  await eventually(() => expect(agent.metrics()).toContain('queued_messages 16384'))
   expect(await errorOf(client.sign(message))).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
 })
 

@@ -15,6 +15,7 @@ import {
   isWindows,
   launch,
   makePool,
+  PATIENCE_MS,
   START,
   script,
   seeded,
@@ -41,7 +42,7 @@ describe.skipIf(isWindows)('the agent command', () => {
     killed.child.kill('SIGKILL')
     await killed.exited
     const { child, printed, exited } = await runAgent({ ...flags, ...addresses })
-    const client = closing(new AgentClient({ httpAddress: at('http') }))
+    const client = closing(new AgentClient({ httpAddress: at('http'), timeoutMs: PATIENCE_MS }))
     const node = await dialAsNode(at('service'))
     await node.read(733)
     writeFileSync(files.kesKeyFile, '')
@@ -110,7 +111,9 @@ describe.skipIf(isWindows)('the agent command', () => {
     ]
     for (const step of steps) expect(await cli(...step)).toMatchObject({ status: 0, stderr: '' })
     expect(JSON.parse((await cli('agent info', { ...control, 'output-json': true })).stdout).active.issueNumber).toBe(4)
-    expect(holds(message, await closing(new AgentClient({ httpAddress: at('http') })).sign(message))).toBe(true)
+    expect(
+      holds(message, await closing(new AgentClient({ httpAddress: at('http'), timeoutMs: PATIENCE_MS })).sign(message)),
+    ).toBe(true)
   })
 
   test.runIf(isLinux)('after a push and an evolution, neither agent holds a spent key', async () => {
@@ -123,7 +126,7 @@ describe.skipIf(isWindows)('the agent command', () => {
         const agent = await kes.Agent.start({ network: kes.Network.mainnet, now: () => now, coldVerificationKey: kes.ColdVerificationKey.fromText(${JSON.stringify(coldKey.verificationKey.toText())}), log: ({ event }) => console.log(event), ...${JSON.stringify(options)} })
         process.stdin.on('data', () => { now = ${startOf(START + 1)} })`)
       await Promise.all([agent.printed('started'), agent.printed('keyInstalled')])
-      await closing(new AgentClient(options)).signBatch(Array(2000).fill(message))
+      await closing(new AgentClient({ ...options, timeoutMs: PATIENCE_MS })).signBatch(Array(2000).fill(message))
       await (await dialAsNode(options.serviceAddress)).read(733)
       return agent
     }

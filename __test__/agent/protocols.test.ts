@@ -9,10 +9,11 @@ import {
   OperationalCertificate,
   openKeystoreFromAgent,
 } from 'cardano-kes'
-import { describe, expect, test, vi } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import {
   closing,
   codeOf,
+  eventually,
   fixture,
   fixtureJson,
   hex,
@@ -20,6 +21,7 @@ import {
   isWindows,
   makePool,
   network,
+  PATIENCE_MS,
   START,
   scratch,
   startOf,
@@ -29,13 +31,12 @@ import {
 import { dial, dialAsNode, listenAt, versionId } from '../support/wire.js'
 
 const message = utf8('message')
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000 })
 
 async function startAgent(options) {
   const at = scratch()
   const addresses = { serviceAddress: at('service'), controlAddress: at('control') }
   const agent = closing(await Agent.start({ network, now: () => startOf(START), ...addresses, ...options }))
-  return { agent, control: new AgentControl(addresses), ...addresses }
+  return { agent, control: new AgentControl({ ...addresses, timeoutMs: PATIENCE_MS }), ...addresses }
 }
 
 describe.skipIf(isWindows)("kes-agent's protocols", () => {
@@ -85,7 +86,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
         serviceAddress,
         coldVerificationKey,
         now: () => startOf(1435),
-        timeoutMs: 60_000,
+        timeoutMs: PATIENCE_MS,
       }).then(closing, (error) => error)
       const node = await nextClient()
       for (const step of service()[name]) {
@@ -134,7 +135,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       const { handshake, exchanges } = control()
       const controlAddress = scratch()('control')
       const nextClient = await listenAt(controlAddress)
-      const operator = new AgentControl({ controlAddress })
+      const operator = new AgentControl({ controlAddress, timeoutMs: PATIENCE_MS })
       const certificate = await OperationalCertificate.fromFile(fixture('agent/opcert.cert'))
       const replay = async (name, call) => {
         const outcome = call.catch(({ code }) => code)

@@ -1,14 +1,27 @@
 // Which key an agent has after a restart, a drop or a reload.
+
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Agent, AgentClient, AgentControl, ColdSigningKey, KesSigningKey, OperationalCertificate } from 'cardano-kes'
-import { beforeAll, describe, expect, test, vi } from 'vitest'
-import { cli, closing, codeOf, errorOf, isWindows, makePool, network, START, startOf, utf8 } from '../support/index.js'
+import { beforeAll, describe, expect, test } from 'vitest'
+import {
+  cli,
+  closing,
+  codeOf,
+  errorOf,
+  eventually,
+  isWindows,
+  makePool,
+  network,
+  PATIENCE_MS,
+  START,
+  startOf,
+  utf8,
+} from '../support/index.js'
 import { bendTime, followAsNode, makePair } from '../support/pair.js'
 
 const message = utf8('message')
 const token = 'a-token-of-some-length'
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 })
 
 beforeAll(bendTime)
 
@@ -17,7 +30,7 @@ async function single(options = {}) {
   const pool = await makePool()
   const first = await pool.rotate(3, START)
   const addresses = { serviceAddress: pool.at('service'), controlAddress: pool.at('control') }
-  const control = new AgentControl(addresses)
+  const control = new AgentControl({ ...addresses, timeoutMs: PATIENCE_MS })
   const world = { ...pool, ...first, control, clock: { period: START }, log: [], pushes: [] }
   closing(followAsNode(addresses.serviceAddress, (key) => world.pushes.push(key)))
   world.restart = async (more) => {
@@ -61,9 +74,11 @@ describe.skipIf(isWindows)('one agent', () => {
     expect([health.status, await health.json()]).toMatchObject([503, { canSign: false, waiting }])
     expect(await control.info()).toMatchObject({ warnings: [waiting] })
     expect(log).toContainEqual(expect.objectContaining({ event: 'waitingForKey', message: waiting }))
-    expect(await codeOf(closing(new AgentClient({ httpAddress: agent.httpAddress, token })).sign(message))).toBe(
-      'KEY_NOT_FOUND',
-    )
+    expect(
+      await codeOf(
+        closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: PATIENCE_MS })).sign(message),
+      ),
+    ).toBe('KEY_NOT_FOUND')
     expect(await codeOf(agent.keystore.reload())).toBe('OPCERT_OUTDATED')
 
     const newer = (await world.rotate(issueNumber, START)).kesKey.verificationKey.toJSON()
@@ -151,7 +166,8 @@ describe.skipIf(isWindows)('one agent', () => {
         stateFile: at('state'),
         controlAddress,
       })
-      return (await new AgentControl({ controlAddress }).info().finally(() => agent.close())).active?.issueNumber
+      return (await new AgentControl({ controlAddress, timeoutMs: PATIENCE_MS }).info().finally(() => agent.close()))
+        .active?.issueNumber
     }
     // In the sample, 3 was replaced by 9, which was dropped, and then 4 was installed.
     for (const [number, expected] of [[3], [9], [2], [4, 4], [5, 5]])

@@ -1,7 +1,8 @@
 // Two agents and a node under random events, against a model that knows only the order of the operator's words.
+
 import fc from 'fast-check'
-import { beforeAll, expect, test, vi } from 'vitest'
-import { isWindows } from '../support/index.js'
+import { beforeAll, expect, test } from 'vitest'
+import { eventually, isWindows } from '../support/index.js'
 import { bendTime, makePair } from '../support/pair.js'
 
 const SEEDS = [1, 2, 3, 4, 5, 6]
@@ -62,7 +63,7 @@ class Model {
     this.number = number
     await act()
     // This waits until the word is in the state file.
-    await vi.waitFor(() => expect(this.pair.stateOf(side).current?.kesKey).toBe(key), { timeout: 60_000, interval: 2 })
+    await eventually(() => expect(this.pair.stateOf(side).current?.kesKey).toBe(key))
     const { current, droppedAtMicros } = this.pair.stateOf(side)
     this.lastDate = Number(current?.atMicros ?? droppedAtMicros) / 1000
   }
@@ -137,10 +138,7 @@ class Model {
     if (!this.isLinked || !pair.agents[0] || !pair.agents[1]) return
     const isLost = newest !== undefined && pair.keyOf(0) !== newest && pair.keyOf(1) !== newest
     if (isLost) return expect(newest, 'a key in the files is never lost').not.toBe(this.files.key)
-    await vi.waitFor(() => expect([pair.keyOf(0), pair.keyOf(1), pair.nodeKey]).toEqual([newest, newest, newest]), {
-      timeout: 30_000,
-      interval: 5,
-    })
+    await eventually(() => expect([pair.keyOf(0), pair.keyOf(1), pair.nodeKey]).toEqual([newest, newest, newest]))
   }
 
   async finish() {

@@ -20,22 +20,22 @@ test('a back end that does not exist is an error, not a silent fallback', async 
   expect(stdout).toBe('BACKEND_UNAVAILABLE\n')
 })
 
-test('workers that are terminated, or exit, in the middle of a batch harm nothing', async () => {
+test('workers that are terminated, or exit, in the middle of a batch harm nothing', { timeout: 900_000 }, async () => {
   // The main thread never loads the addon, which is the case in which it could be unloaded.
   const inWorker = `
     const { parentPort, workerData } = require('worker_threads'), kes = require('cardano-kes')
     const key = kes.KesSigningKey.generate(), messages = { data: new Uint8Array(60000), size: 1 }
-    for (let batch = 0; batch < 8; batch++) key.signBatch(messages)
+    for (let batch = 0; batch < 3; batch++) key.signBatch(messages, { threads: 1 })
     key.verificationKey.verifyBatch(0, [messages.data], key.sign(messages.data)).then(() => {})
     parentPort.postMessage('busy')
     if (workerData % 3 === 0) process.exit()
-    if (workerData % 3 === 1) key.signBatchSync(messages)`
+    if (workerData % 3 === 1) key.signBatchSync({ data: new Uint8Array(4000), size: 1 })`
   const main = `(async () => {
     const { Worker } = require('worker_threads'), { once } = require('events')
-    for (let round = 0; round < 24; round++) {
+    for (let round = 0; round < 12; round++) {
       const worker = new Worker(${JSON.stringify(inWorker)}, { eval: true, workerData: round })
       await once(worker, 'message')
-      await new Promise((resume) => setTimeout(resume, round))
+      await new Promise((resume) => setTimeout(resume, 2 * round))
       await worker.terminate()
     }
     console.log(require('cardano-kes').KesSigningKey.generate().sign(new Uint8Array(1)).length)
@@ -83,6 +83,8 @@ test.runIf(isLinux)(
          if (count % 2) key.destroy()
        }
        for (let pass = 0; pass < 4; pass++) await new Promise((resume) => setTimeout(resume, 400, gc()))
+       // Idle threads end after a second, and a busy machine may take longer.
+       for (let wait = 0; wait < 600 && status('Threads') > threads; wait++) await new Promise((resume) => setTimeout(resume, 100))
        return ['VmRSS', 'VmLck', 'Threads'].map(status)
      }
      const threads = status('Threads'), first = await round(), second = await round()

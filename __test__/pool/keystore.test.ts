@@ -135,15 +135,21 @@ test('a short life on the real clock, with 0.1 s slots', async () => {
   const eras = EraHistory.fromEras([{ name: 'conway', startEpoch: 0, epochLength: 10, slotLengthMs: 100 }], {
     systemStart: Date.now() + 500,
   })
+  // The clock waits for the first evolution, so that a busy machine cannot sleep through the key's whole life.
+  let latest = eras.slotToPosixMs(2)
   const keystore = closing(
     await PoolKeystore.open({
       ...files,
+      now: () => Math.min(Date.now(), latest),
+      maxPeriodJump: 1e9,
       network: new Network({ ...network, eras, slotsPerKesPeriod: 3, maxKesEvolutions: 8 }),
     }),
   )
   const lateness = []
   keystore.on('evolved', ({ kesPeriod }) => lateness.push(Date.now() - eras.slotToPosixMs(3 * kesPeriod)))
-  keystore.start()
+  keystore.once('evolved', () => (latest = Infinity)).start()
+  await new Promise(setImmediate)
+  latest = eras.slotToPosixMs(5)
   await once(keystore, 'expired')
   expect(lateness.length).toBeGreaterThan(0)
   expect(Math.min(...lateness)).toBeGreaterThanOrEqual(0)

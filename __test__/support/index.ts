@@ -10,7 +10,7 @@ import {
   OperationalCertificate,
   VrfSigningKey,
 } from 'cardano-kes'
-import { describe, onTestFinished } from 'vitest'
+import { describe, onTestFinished, vi } from 'vitest'
 
 export const ROOT = resolve(import.meta.dirname, '../..')
 export const CLI = join(ROOT, 'dist/cli.cjs')
@@ -49,6 +49,16 @@ export function seeded(seed) {
   }
   return { below, bytes: (length) => Uint8Array.from({ length }, () => below(256)) }
 }
+
+const keySeeds = seeded(1)
+
+/** Each call gives other keys, and each run of a test file the same ones. */
+export const nextKesKey = () => KesSigningKey.fromSeed(keySeeds.bytes(32))
+export const nextColdKey = () => ColdSigningKey.fromBytes(keySeeds.bytes(32))
+
+/** Long enough that no time-out passes just because the machine is busy. */
+export const PATIENCE_MS = 100_000
+export const eventually = (check) => vi.waitFor(check, { timeout: PATIENCE_MS, interval: 5 })
 
 /** The error that the work fails with, which must be one of ours. */
 export async function errorOf(work) {
@@ -134,10 +144,10 @@ export const slotIn = (period) => period * network.slotsPerKesPeriod + 7
 /** A throwaway pool in files. `rotate` puts a new key and certificate in their place. */
 export async function makePool(startKesPeriod = START) {
   const at = scratch()
-  const coldKey = ColdSigningKey.generate()
-  const vrfKey = VrfSigningKey.generate()
+  const coldKey = nextColdKey()
+  const vrfKey = VrfSigningKey.fromBytes(keySeeds.bytes(32))
   const files = { kesKeyFile: at('kes.skey'), opCertFile: at('node.cert'), vrfKeyFile: at('vrf.skey') }
-  const issue = async (issueNumber, start, kesKey = KesSigningKey.generate()) => ({
+  const issue = async (issueNumber, start, kesKey = nextKesKey()) => ({
     kesKey,
     certificate: await OperationalCertificate.issue({
       coldKey,

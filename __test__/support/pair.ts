@@ -5,9 +5,9 @@ import { mkdtempSync, readFileSync, rmSync, utimesSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { Agent, AgentControl, ColdSigningKey, KesSigningKey, OperationalCertificate } from 'cardano-kes'
+import { Agent, AgentControl, OperationalCertificate } from 'cardano-kes'
 import { vi } from 'vitest'
-import { hex, network, START, startOf, unhex } from './index.js'
+import { hex, network, nextColdKey, nextKesKey, PATIENCE_MS, START, startOf, unhex } from './index.js'
 import { versionId } from './wire.js'
 
 const HANDSHAKE_BYTES = 36 + 32
@@ -78,11 +78,11 @@ export function followAsNode(path, taken) {
 export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`), nodeTook = (_key) => {} } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'kes-'))
   const at = (name) => join(folder, name)
-  const coldKey = ColdSigningKey.generate()
+  const coldKey = nextColdKey()
   const files = { kesKeyFile: at('kes.skey'), opCertFile: at('node.cert') }
   const certify = (kesVerificationKey, issueNumber) =>
     OperationalCertificate.issue({ coldKey, kesVerificationKey, issueNumber, startKesPeriod: START })
-  const control = (side) => new AgentControl({ controlAddress: at(`control-${side}`), timeoutMs: 60_000 })
+  const control = (side) => new AgentControl({ controlAddress: at(`control-${side}`), timeoutMs: PATIENCE_MS })
   const links = [await link(at('to-0'), at('service-0')), await link(at('to-1'), at('service-1'))]
   const pair = {
     at,
@@ -96,7 +96,7 @@ export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`)
       nodeTook(key)
     }),
     async writeFiles(issueNumber) {
-      const kesKey = KesSigningKey.generate()
+      const kesKey = nextKesKey()
       await kesKey.toFile(files.kesKeyFile, { overwrite: true })
       await (await certify(kesKey.verificationKey, issueNumber)).toFile(files.opCertFile, { overwrite: true })
       pair.touchFiles()

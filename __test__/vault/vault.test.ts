@@ -289,8 +289,8 @@ test("a Web3 export decrypts with Node's own crypto, and a changed IV is noticed
       vault.importKeys([{ name: `${name} again`, web3: { json: text, password } }])
     expect([
       await codeOf(load(json, 'â')),
-      await codeOf(load(json.replace(iv, '00'.repeat(16)))),
-      await codeOf(load(json.replace('4096', `${2 ** 30}`))),
+      await codeOf(load(json.replace(`"${iv}"`, `"${'00'.repeat(16)}"`))),
+      await codeOf(load(json.replace(/"n": ?4096/, `"n":${2 ** 30}`))),
     ]).toEqual(['WRONG_PASSWORD', 'INVALID_KEY_FILE', 'LIMIT_EXCEEDED'])
     expect((await load(json))[0].publicKey).toEqual(vault.verificationKey(name).bytes)
   }

@@ -51,11 +51,11 @@ function hanging(row: string[], widths: number[], width: number): string[] {
   return [aligned(row.slice(0, -1), widths) + GAP + first, ...rest.map((line) => ' '.repeat(start) + line)]
 }
 
-/** The columns that fit share a line, and each of the others gets lines of its own. */
+/** The columns that fit share a line, and the others follow below. */
 function stacked(row: string[], widths: number[], width: number): string[] {
   const fitting = widths.filter((_, column) => startOfColumn(column + 1, widths) - GAP.length <= width).length
   const shared = Math.max(fitting, 1)
-  const below = row.slice(shared).flatMap((cell) => wrap(cell, width - INDENT.length).map((line) => INDENT + line))
+  const below = wrap(row.slice(shared).join(GAP), width - INDENT.length).map((line) => INDENT + line)
   return [aligned(row.slice(0, shared), widths), ...below].filter((line) => line.trim() !== '')
 }
 

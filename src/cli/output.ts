@@ -51,6 +51,11 @@ export function toJson(value: unknown): string {
   return `${JSON.stringify(value, plain, 4)}\n`
 }
 
+/** Measuring wide characters takes a while to load, which commands with no table are spared. */
+export async function table(rows: string[][]): Promise<string> {
+  return (await import('./layout.js')).table(rows)
+}
+
 export async function toYaml(value: unknown): Promise<string> {
   return (await import('yaml')).stringify(value)
 }

@@ -6,7 +6,6 @@ import { ERA_NAMES } from '../time/era-table.js'
 import { Arguments, usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
 import { COMMAND_GROUPS } from './commands/index.js'
-import { commandList, helpOf, overview } from './help.js'
 import { NETWORK_FLAGS } from './network-flags.js'
 import { note, print, ReaderLeft, toJson } from './output.js'
 import { putOffSignalsWhileWriting } from './signals.js'
@@ -47,14 +46,15 @@ function familyOf(word: string | undefined): CommandGroup[] | undefined {
   return commands.length > 0 ? [{ title: 'Commands', commands }] : undefined
 }
 
-function helpFor(command: Command | undefined, firstWord: string | undefined): string {
+async function helpFor(command: Command | undefined, firstWord: string | undefined): Promise<string> {
+  const { commandList, helpOf, overview } = await import('./help.js')
   if (!command) return overview(familyOf(firstWord) ?? COMMAND_GROUPS)
   const family = familyOf(command.name)
   return family ? `${helpOf(command)}\n${commandList(family)}` : helpOf(command)
 }
 
-function refuseUnknown(firstWord = ''): never {
-  process.stderr.write(`${helpFor(undefined, firstWord)}\n`)
+async function refuseUnknown(firstWord = ''): Promise<never> {
+  process.stderr.write(`${await helpFor(undefined, firstWord)}\n`)
   // Anything else might be a secret that was typed in the wrong place.
   const looksLikeName = /^[a-z][\w-]{0,30}$/i.test(firstWord)
   return usage(looksLikeName && !familyOf(firstWord) ? `there is no command ${firstWord}` : 'name a command')
@@ -69,7 +69,7 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
   }
   const command = commandNamed(words.slice(0, 2)) ?? commandNamed(words.slice(0, 1))
   if (all[0] === 'help' || words.includes('--help') || words.includes('-h')) {
-    await print(helpFor(command, firstWord))
+    await print(await helpFor(command, firstWord))
     return true
   }
   if (!command) return refuseUnknown(firstWord)

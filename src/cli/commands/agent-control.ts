@@ -10,8 +10,7 @@ import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { formatUtc } from '../../time/instant.js'
 import type { Arguments, Flags } from '../arguments.js'
 import type { Command } from '../command.js'
-import { table } from '../layout.js'
-import { JSON_FLAG, report, warn } from '../output.js'
+import { JSON_FLAG, report, table, warn } from '../output.js'
 
 const KEY_FILE_FLAG: Flags = {
   'kes-verification-key-file': ['FILE', 'for the verification key; default: standard output'],
@@ -108,7 +107,7 @@ export const agentControlCommands: Command[] = [
       ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
       ...(info.warnings ?? []).map((warning) => ['warning', printable(warning)]),
     ]
-    return [info, table(rows)]
+    return [info, await table(rows)]
   }),
   subcommand('drop-key', 'Wipe the key in use, in the agent and in its nodes', '', {}, async (control) => {
     await control.dropKey()

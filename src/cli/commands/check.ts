@@ -18,9 +18,8 @@ import {
   VAULT_FLAGS,
   withVaultIfNamed,
 } from '../credential-flags.js'
-import { table } from '../layout.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, toJson, toYaml } from '../output.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, report, table, toJson, toYaml } from '../output.js'
 
 export const ON_CHAIN_COUNTER_FLAG: Flags = {
   'on-chain-counter': ['N', "the issue number in the pool's latest block, or none"],
@@ -167,7 +166,7 @@ export const check: Command = {
       [result === 'failed' ? 'FAILED' : result.replace('-', ' '), check, printable(message)],
       ...(result === 'failed' ? [['', '', `fix: ${fix}`]] : []),
     ])
-    await report(args, result, table(rows) + (process.stdout.isTTY ? timeline(result.status) : ''))
+    await report(args, result, (await table(rows)) + (process.stdout.isTTY ? timeline(result.status) : ''))
     return result.ok
   },
 }

@@ -3,9 +3,8 @@ import type { Network } from '../../time/network.js'
 import { slotFacts } from '../../time/slot-facts.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
-import { table } from '../layout.js'
 import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf } from '../network-flags.js'
-import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report } from '../output.js'
+import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output.js'
 
 export const slotNumber: Command = {
   name: 'slot-number',
@@ -62,7 +61,7 @@ export const time: Command = {
       ['era', `${era}${facts.isEraCertain ? '' : ' or later; the config does not say'}`],
       ['KES period', `${kesPeriod}, ${until(network.kesPeriodBounds(kesPeriod).endPosixMs)}`],
     ]
-    await report(args, facts, table(rows))
+    await report(args, facts, await table(rows))
     return true
   },
 }

@@ -10,8 +10,7 @@ import { Vault } from '../../vault/vault.js'
 import { type Arguments, type Flags, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../credential-flags.js'
-import { table } from '../layout.js'
-import { JSON_FLAG, note, report } from '../output.js'
+import { JSON_FLAG, note, report, table } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
 import { confirm } from '../terminal.js'
 import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
@@ -58,7 +57,7 @@ async function show(args: Arguments, keys: KeyInfo[]): Promise<true> {
     args,
     keys,
     keys.length > 0
-      ? table([['NAME', 'TYPE', 'PUBLIC KEY', 'CREATED', 'METADATA'], ...keys.map(row)])
+      ? await table([['NAME', 'TYPE', 'PUBLIC KEY', 'CREATED', 'METADATA'], ...keys.map(row)])
       : 'The vault holds no keys.\n',
   )
   return true
