@@ -55,9 +55,10 @@ export { type BlockfrostOptions, BlockfrostProvider } from './src/node/blockfros
 export { type OgmiosOptions, OgmiosProvider } from './src/node/ogmios.js'
 export type { ChainProvider } from './src/node/provider.js'
 export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/node/socket-provider.js'
-export { type CheckOptions, type CheckReport, checkCredentials } from './src/pool/check.js'
+export { type CheckOptions, checkCredentials } from './src/pool/check.js'
+export { type BulkCheckOptions, checkBulkCredentials } from './src/pool/check-bulk.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
-export type { CheckFinding } from './src/pool/findings.js'
+export type { CheckFinding, CheckReport } from './src/pool/findings.js'
 export { PoolKeystore } from './src/pool/keystore.js'
 export type {
   ExpiryLevel,
@@ -81,8 +82,8 @@ export {
   verifyMithrilRegistration,
 } from './src/pool/messages/mithril.js'
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
-export { kesMetrics } from './src/pool/metrics.js'
-export type { PoolNode } from './src/pool/node-facts.js'
+export { checkMetrics, kesMetrics } from './src/pool/metrics.js'
+export type { ChainOptions, PoolNode } from './src/pool/node-facts.js'
 export type { ClockMove } from './src/pool/period-clock.js'
 export { rotateCredentials } from './src/pool/rotation.js'
 export type { RotateOptions, Rotation } from './src/pool/rotation-options.js'
@@ -101,6 +102,7 @@ export type { Instant } from './src/time/instant.js'
 export { Interval } from './src/time/interval.js'
 export { Network } from './src/time/network.js'
 export type { ByEpoch, NetworkDefinition } from './src/time/network-definition.js'
+export type { NodeConfigOptions } from './src/time/node-config.js'
 export { SlotClock, type SlotClockOptions, type SlotTick } from './src/time/slot-clock.js'
 export {
   type PlutusTimeRange,

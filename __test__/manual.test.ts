@@ -10,6 +10,7 @@ import { CLI, cli, eventually, hex, isWindows, launch, makePool, network, ROOT, 
 
 const PAGES = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync(join(ROOT, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),

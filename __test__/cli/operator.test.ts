@@ -1,6 +1,5 @@
 import { readdirSync, statSync, writeFileSync } from 'node:fs'
 import { Network, OperationalCertificate } from 'cardano-kes'
-import sodium from 'sodium-native'
 import { describe, expect, test } from 'vitest'
 import { fakeNode, poolAnswers } from '../support/fake-node.js'
 import {
@@ -17,7 +16,7 @@ import {
   slotIn,
   withFixtures,
 } from '../support/index.js'
-import { COUNTER, json, poolWithColdFiles, text } from '../support/operator.js'
+import { COUNTER, json, poolIdHex, poolWithColdFiles, text } from '../support/operator.js'
 
 withFixtures("cardano-cli's own output", () => {
   test.each(['pool-complete', 'pool-issue-7', 'genesis-delegate', 'genesis-delegate-extended'])(
@@ -85,7 +84,7 @@ withFixtures("cardano-cli's own output", () => {
       slot: kesPeriodInfo.impliedTipSlot,
       'on-chain-counter': 6,
     }
-    expect(await json('query kes-period-info', flags)).toEqual(kesPeriodInfo.output)
+    expect(await json('query kes-period-info', flags)).toEqual({ ...kesPeriodInfo.output, isOnChainCounterKnown: true })
     expect((await cli('kes-period-info', flags)).stdout).toMatch(/^✓ .*\n✓ .*\n\{/)
     expect(await json('kes-period-info', { ...flags, slot: 99_000_000 })).toMatchObject({
       qKesRemainingSlotsInKesPeriod: 0,
@@ -197,11 +196,10 @@ test('commands that run at once never give one number twice, and a period in the
 describe.skipIf(isWindows)('with a node', () => {
   test('the tip and the on-chain counter are used', async () => {
     const { flags, files, cold, coldKey } = await poolWithColdFiles(4)
-    const poolId = Buffer.alloc(28)
-    sodium.crypto_generichash(poolId, coldKey.verificationKey.bytes)
     const node = {
-      'socket-path': (await fakeNode(poolAnswers({ poolId: hex(poolId), slot: slotIn(START + 9), counter: 2 })))
-        .socketPath,
+      'socket-path': (
+        await fakeNode(poolAnswers({ poolId: poolIdHex({ coldKey }), slot: slotIn(START + 9), counter: 2 }))
+      ).socketPath,
     }
     expect(await json('kes-period-info', { mainnet: true, 'op-cert-file': files.opCertFile, ...node })).toMatchObject({
       qKesCurrentKesPeriod: START + 9,

@@ -53,6 +53,21 @@ export async function fakeNode(answers, { segmentBytes = 12_288, handshake = '83
   return { socketPath, requests }
 }
 
+const DAY_MS = 86_400_000
+
+/** The answers that say which chain a node is on. */
+export function chainAnswers({ eras, magic, securityParam, slotsPerKesPeriod, maxKesEvolutions }) {
+  const year = new Date(eras.systemStartPosixMs).getUTCFullYear()
+  const msIntoYear = eras.systemStartPosixMs - Date.UTC(year, 0, 1)
+  const start = `83${uint(year)}${uint(1 + Math.floor(msIntoYear / DAY_MS))}${uint(BigInt(msIntoYear % DAY_MS) * 10n ** 9n)}`
+  const parameters = [securityParam, 432_000, slotsPerKesPeriod, maxKesEvolutions].map(uint).join('')
+  return {
+    [QUERY.systemStart]: start,
+    [QUERY.history]: Buffer.from(eras.toCbor()).toString('hex'),
+    [inConway('810b')]: `8188${start}${uint(magic)}01820114${parameters}`,
+  }
+}
+
 /** The answers of a Conway node about one pool. */
 export function poolAnswers({ poolId, slot, counter, epochNonce = '11'.repeat(32), stakes = [1, 2, 10, 20] }) {
   const nonce = (bytes) => `82015820${bytes}`

@@ -2,11 +2,18 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { IssueCounter } from 'cardano-kes'
+import sodium from 'sodium-native'
 import { cli, makePool, START } from './index.js'
 
 export const COUNTER = 'operational-certificate-issue-counter-file'
 export const json = async (words, flags) => JSON.parse((await cli(words, { ...flags, 'output-json': true })).stdout)
 export const text = (path) => readFileSync(path, 'utf8')
+
+export function poolIdHex({ coldKey }) {
+  const hash = Buffer.alloc(28)
+  sodium.crypto_generichash(hash, coldKey.verificationKey.bytes)
+  return hash.toString('hex')
+}
 
 export async function poolWithColdFiles(issueNumber = 0, startKesPeriod = START) {
   const pool = await makePool()

@@ -1,11 +1,12 @@
 // Putting an agent together from its key holder and its sockets, and taking it apart again.
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+import { metric, toPrometheus } from '../common/metrics.js'
 import { fail } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
 import { backend } from '../native/index.js'
 import type { PoolKeystore } from '../pool/keystore.js'
 import type { PoolKeystoreOptions } from '../pool/keystore-options.js'
-import { keystoreMetrics, metric } from '../pool/metrics.js'
+import { keystoreMetrics } from '../pool/metrics.js'
 import { socketPathOf } from './address.js'
 import { serveControl } from './control-server.js'
 import { type AgentHttpOptions, limitsOf } from './http-options.js'
@@ -135,7 +136,7 @@ export class Agent {
     const isFailing = this.#holder.stateWarning !== undefined
     const state = metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isFailing)
     const keystore = keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {})
-    return keystore + nodes + state + (this.#http?.metrics() ?? '')
+    return toPrometheus([...keystore, nodes, state, ...(this.#http?.metrics() ?? [])])
   }
 
   /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */

@@ -1,7 +1,9 @@
 // What each route of the signing API does, once `http-server.ts` has let the request in.
+
 import { dig } from '../common/arguments.js'
-import { asBuffer, fromHex, toHex } from '../common/bytes.js'
+import { asBuffer, toHex } from '../common/bytes.js'
 import { decodeText, parseJson } from '../common/text.js'
+import { fromTypedHex } from '../common/typed-hex.js'
 import { CardanoKesError, fail } from '../errors.js'
 import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
 import { backend } from '../native/index.js'
@@ -62,7 +64,7 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
 
   const sign: Route = async (request) => {
     const body = await request.body()
-    const message = request.isBinary ? body : fromHex(field(body, 'message'), '"message"')
+    const message = request.isBinary ? body : fromTypedHex(field(body, 'message'), '"message"')
     request.admit(1)
     const signed = await keystore().sign(message)
     return request.isBinary
@@ -79,7 +81,9 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
     const messages = field(body, 'messages')
     if (!Array.isArray(messages)) return fail('INVALID_ARGUMENT', '"messages" must be a list of hex strings')
     request.admit(messages.length)
-    const signed = await keystore().signBatch(messages.map((message, index) => fromHex(message, `messages[${index}]`)))
+    const signed = await keystore().signBatch(
+      messages.map((message, index) => fromTypedHex(message, `messages[${index}]`)),
+    )
     const all = asBuffer(signed.signatures)
     const signatures = messages.map((_, index) =>
       all.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES),

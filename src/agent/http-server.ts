@@ -4,9 +4,9 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { optional, requireString } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
+import { type Metric, metric } from '../common/metrics.js'
 import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../errors.js'
 import { native } from '../native/index.js'
-import { metric } from '../pool/metrics.js'
 import { isLoopback, listen, parseAddress } from './address.js'
 import { BINARY } from './http-format.js'
 import { type AgentHttpOptions, type AgentLimits, limitsOf } from './http-options.js'
@@ -243,16 +243,16 @@ export class HttpServer {
     return { ...json({ error: errorDetails(error) }, status), headers }
   }
 
-  metrics(): string {
+  metrics(): Metric[] {
     return [
       metric(
         'cardano_kes_http_responses_total',
         'HTTP responses, by status.',
-        [...this.#responses].map(([status, count]) => [`status="${status}"`, count]),
+        [...this.#responses].map(([status, count]) => ({ labels: { status: String(status) }, value: count })),
       ),
       metric('cardano_kes_http_connections', 'Open HTTP connections.', this.#sockets.size),
       metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#load.messages),
-    ].join('')
+    ]
   }
 
   /** Finishes the requests in flight. */

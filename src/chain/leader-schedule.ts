@@ -1,11 +1,13 @@
 import {
   copyOfBytes,
   optional,
+  requireBytes,
   requireChoice,
   requireInstance,
   requireInteger,
   requireObject,
 } from '../common/arguments.js'
+import { equalBytes, toHex } from '../common/bytes.js'
 import { runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate } from '../keys/certificate.js'
@@ -34,6 +36,8 @@ export interface LeaderScheduleOptions extends TaskOptions {
   decentralisation?: FractionLike
   /** Marks the slots that this certificate does not last until. */
   certificate?: OperationalCertificate
+  /** The hash that the pool has registered. Another key is refused with `POOL_MISMATCH`. */
+  vrfKeyHash?: Uint8Array
 }
 
 /** A slot that the pool leads. */
@@ -55,19 +59,23 @@ export interface LeaderSchedule {
   activeSlotsCoefficient: Fraction
   decentralisation: Fraction
   vrfKeyHash: Uint8Array
+  /** Present if an input is doubtful. */
+  warnings?: string[]
 }
 
-function protocolOf(era: EraSummary, network: Network): 'tpraos' | 'praos' {
+/** `undefined` where the network does not fix the era. */
+function protocolOf(era: EraSummary, network: Network): 'tpraos' | 'praos' | undefined {
   const protocol = ERAS[era.index]?.protocol
+  const mayHaveEnded = network.mayHaveLaterEras && !era.end
+  return protocol === 'pbft' || (protocol === 'tpraos' && mayHaveEnded) ? undefined : protocol
+}
 
-  if (
-    protocol === undefined ||
-    protocol === 'pbft' ||
-    (protocol === 'tpraos' && network.mayHaveLaterEras && !era.end)
-  ) {
-    fail('INVALID_ARGUMENT', "the network does not fix this epoch's era, so give its protocol: tpraos or praos")
-  }
-  return protocol
+function requireRegisteredKey({ verificationKey }: VrfSigningKey, registered: Uint8Array): void {
+  if (equalBytes(verificationKey.hash, requireBytes(registered, 'vrfKeyHash', 32))) return
+  fail(
+    'POOL_MISMATCH',
+    `the VRF key's hash is ${toHex(verificationKey.hash)}, but the pool has registered ${toHex(registered)}, so its blocks would be refused; restore the registered key`,
+  )
 }
 
 /** The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have passed. */
@@ -83,7 +91,16 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
   const { firstSlot, lastSlot } = network.eras.epochBounds(epoch)
   const era = network.eras.eraAtSlot(firstSlot)
   if (era.name === 'byron') fail('INVALID_ARGUMENT', `epoch ${epoch} is in Byron, which has no leader election`)
-  const protocol = requireChoice(options.protocol ?? protocolOf(era, network), 'protocol', ['tpraos', 'praos'])
+  optional(options.vrfKeyHash, (hash) => requireRegisteredKey(vrfKey, hash))
+  const erasProtocol = protocolOf(era, network)
+  const protocol = requireChoice(
+    options.protocol ??
+      erasProtocol ??
+      fail('INVALID_ARGUMENT', "the network does not fix this epoch's era, so give its protocol: tpraos or praos"),
+    'protocol',
+    ['tpraos', 'praos'],
+  )
+  const contradictsEra = erasProtocol !== undefined && protocol !== erasProtocol
   const decentralisation = fractionOf(options.decentralisation ?? 0, 'decentralisation')
   if (protocol === 'praos' && decentralisation.numerator > 0n)
     fail('INVALID_ARGUMENT', 'Praos has no decentralisation parameter')
@@ -114,5 +131,10 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
     activeSlotsCoefficient: network.activeSlotsCoefficient,
     decentralisation,
     vrfKeyHash: vrfKey.verificationKey.hash,
+    ...(contradictsEra && {
+      warnings: [
+        `epoch ${epoch} is in ${era.name}, whose protocol is ${erasProtocol}, not ${protocol}; these are not the node's slots`,
+      ],
+    }),
   }
 }

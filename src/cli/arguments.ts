@@ -1,15 +1,18 @@
 // Parsing a command's flags.
 import { parseArgs } from 'node:util'
-import { fromHex } from '../common/bytes.js'
+import { fromTypedHex } from '../common/typed-hex.js'
 import { fail } from '../errors.js'
 
-/** `[placeholder, help]`. A switch has an empty placeholder, and one that ends in `...` may be repeated. Empty help hides it. */
-export type Flags = Record<string, readonly [string, string]>
+/**
+ * `[placeholder, help, ...aliases]`. A switch has an empty placeholder, and one that ends in `...` may be repeated.
+ * Empty help hides it. An alias of one letter takes one dash.
+ */
+export type Flags = Record<string, readonly [string, string, ...string[]]>
 
 export interface Syntax {
   /** One word, or two. */
   name: string
-  /** The placeholder of its one plain argument, if it has one. */
+  /** The placeholder of its one plain argument, if it has one. A TIME may be several words. */
   operand?: string
   flags: Flags
 }
@@ -28,6 +31,15 @@ export function usage(message: string): never {
   return fail('INVALID_ARGUMENT', message)
 }
 
+/** The flag's name for each way to spell it. */
+function spellingsOf(flags: Flags): Map<string, string> {
+  return new Map(
+    Object.entries(flags).flatMap(([name, [, , ...aliases]]) =>
+      [name, ...aliases].map((each) => [each, name] as const),
+    ),
+  )
+}
+
 /** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
 export class Arguments {
   readonly operand: string | undefined
@@ -37,32 +49,47 @@ export class Arguments {
   constructor(syntax: Syntax, words: string[]) {
     this.#flags = syntax.flags
     const seeHelp = `see cardano-kes ${syntax.name} --help`
+    const spellings = spellingsOf(syntax.flags)
     const options = Object.fromEntries(
-      Object.entries(syntax.flags).map(([name, [value]]) => [name, { type: value ? 'string' : 'boolean' } as const]),
+      [...spellings].map(([spelling, name]) => [
+        spelling,
+        { type: syntax.flags[name]?.[0] ? 'string' : 'boolean' } as const,
+      ]),
     )
     const operands: string[] = []
+    const given: FlagToken[] = []
     for (const token of parseArgs({ args: words, options, strict: false, tokens: true }).tokens) {
       if (token.kind === 'positional') operands.push(token.value)
       if (token.kind !== 'option') continue
-      if (!Object.hasOwn(syntax.flags, token.name)) {
+      const name =
+        spellings.get(token.name) ??
         usage(`${syntax.name} has no flag ${token.rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${seeHelp}`)
-      }
-      this.#take(token)
+      this.#requireFittingValue({ ...token, name })
+      given.push({ ...token, name })
     }
-    if (operands.length > (syntax.operand ? 1 : 0)) {
+    for (const token of given) this.#take(token)
+    if (operands.length > (syntax.operand ? 1 : 0) && syntax.operand !== 'TIME') {
       usage(`${syntax.name} takes ${syntax.operand ? `one ${syntax.operand} and flags` : 'only flags'}; ${seeHelp}`)
     }
-    this.operand = operands[0]
+    this.operand = operands.length > 0 ? operands.join(' ') : undefined
     this.requireOneReaderOfStdin()
   }
 
-  #take({ name, rawName, value, inlineValue }: FlagToken): void {
+  #requireFittingValue({ name, rawName, value, inlineValue }: FlagToken): void {
     const [placeholder = ''] = this.#flags[name] ?? []
     const isNextFlag = !inlineValue && value?.startsWith('--')
     if (placeholder && (value === undefined || isNextFlag)) usage(`${rawName} needs a value: ${placeholder}`)
     if (!placeholder && value !== undefined) usage(`${rawName} takes no value`)
-    if (this.has(name) && !placeholder.endsWith('...')) usage(`${rawName} is given twice`)
+  }
+
+  #take({ name, rawName, value }: FlagToken): void {
+    if (this.has(name) && !this.#flags[name]?.[0].endsWith('...')) usage(`${rawName} is given twice`)
     this.#values.set(name, [...this.all(name), value ?? ''])
+  }
+
+  /** Whether the command has such a flag at all. */
+  takes(name: string): boolean {
+    return Object.hasOwn(this.#flags, name)
   }
 
   /** Every file that a flag names, with that flag. */
@@ -122,12 +149,12 @@ export class Arguments {
   }
 
   hash(name: string): Uint8Array | undefined {
-    return this.has(name) ? fromHex(this.need(name).trim(), `--${name}`, 32) : undefined
+    return this.has(name) ? fromTypedHex(this.need(name), `--${name}`, 32) : undefined
   }
 
   choice<T extends string>(name: string, choices: readonly T[]): T | undefined {
     if (!this.has(name)) return undefined
-    const chosen = choices.find((choice) => choice === this.get(name))
+    const chosen = choices.find((choice) => choice === this.need(name).toLowerCase())
     return chosen ?? usage(`--${name} must be one of: ${choices.join(', ')}`)
   }
 }

@@ -5,6 +5,8 @@ import type { Arguments, Syntax } from './arguments.js'
 export const EXIT = { good: 0, checkFailed: 1, badInput: 2, readerLeft: 141 } as const
 
 export interface Command extends Syntax {
+  /** cardano-cli's name for it, if that is another. */
+  alias?: string
   summary: string
   details?: string
   /** Without the program's and the command's name. */

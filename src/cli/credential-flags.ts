@@ -1,5 +1,5 @@
 // The flags that name keys, counters and vaults, shared by many commands.
-import { fromHex, isHex } from '../common/bytes.js'
+import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
 import { explain } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
 import type { FilePermissions, ReadKeyOptions } from '../keys/files.js'
@@ -15,9 +15,9 @@ export const PERMISSIONS_FLAG: Flags = {
 export const THREADS_FLAG: Flags = { threads: ['N', 'use at most this many threads; default: all cores'] }
 export const VAULT_FLAGS: Flags = { vault: ['FILE', 'the vault'], ...passwordFlags('password') }
 
+export const COUNTER_FILE = 'operational-certificate-issue-counter-file'
 export const COUNTER_FLAGS: Flags = {
-  'operational-certificate-issue-counter-file': ['FILE', 'the issue counter'],
-  'operational-certificate-issue-counter': ['FILE', ''],
+  [COUNTER_FILE]: ['FILE', 'the issue counter', 'operational-certificate-issue-counter'],
 }
 
 export const SIGNER_FLAGS: Flags = {
@@ -35,10 +35,6 @@ export const SIGNER_FLAGS: Flags = {
 
 export function permissionsOf(args: Arguments): { filePermissions?: FilePermissions } {
   return { filePermissions: args.choice('key-file-permissions', ['owner', 'group', 'any']) }
-}
-
-export function counterFileOf(args: Arguments): string | undefined {
-  return args.get(args.oneOf(...Object.keys(COUNTER_FLAGS)) ?? '')
 }
 
 /** Opens the vault, and closes it after `work`. */
@@ -91,19 +87,29 @@ interface KeyClass<Key> {
   fromBytes(bytes: Uint8Array): Key
 }
 
+/** An extended key has 64 bytes, and every other 32. */
+function keyBytesOf(text: string): Uint8Array {
+  return fromTypedHex(text, 'it', fromTypedHex(text, 'it').length < 64 ? 32 : 64)
+}
+
 /** From a flag that names a file, or that holds the key itself in bech32 or hex. */
 export async function verificationKeyOf<Key>(args: Arguments, flag: string, type: KeyClass<Key>): Promise<Key> {
   const value = args.need(flag)
   if (flag.endsWith('-file')) return type.fromFile(value)
   try {
-    return isHex(value) ? type.fromBytes(fromHex(value, 'it')) : type.fromText(value)
+    return isTypedHex(value) ? type.fromBytes(keyBytesOf(value)) : type.fromText(value)
   } catch (cause) {
     throw explain(`cannot use --${flag}`, cause)
   }
 }
 
 export const COLD_KEY_FLAGS: Flags = {
-  'cold-verification-key-file': ['FILE', 'the cold verification key'],
+  'cold-verification-key-file': [
+    'FILE',
+    'the cold verification key',
+    'stake-pool-verification-key-file',
+    'verification-key-file',
+  ],
   'stake-pool-verification-key': ['KEY', 'or that key in bech32 or hex'],
   'stake-pool-verification-extended-key': ['KEY', 'or its extended form'],
 }

@@ -61,7 +61,7 @@ export async function* hexLines(path: string): AsyncGenerator<string[], void> {
         blanks++
         continue
       }
-      const digits = trimmed.startsWith('0x') ? trimmed.slice(2) : trimmed
+      const digits = trimmed.replace(/^0x/i, '')
       if (!isHex(digits))
         fail('INVALID_TEXT', `line ${lineNumber} of ${nameOfInput(path)} is not an even number of hex digits`)
       for (; blanks >= 0; blanks--) {

@@ -1,35 +1,31 @@
-// The flags and variables that name a network and a node.
-import { NodeSocketProvider } from '../node/socket-provider.js'
-import { Network, publicNetworkNamed } from '../time/network.js'
+// The flags and variables that name a network.
+import { explain } from '../errors.js'
+import { formatUtc, instantToPosixMs } from '../time/instant.js'
+import { hasStart, Network, publicNetworkNamed, slotOrZero } from '../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
 import { type Arguments, type Flags, usage } from './arguments.js'
+import { nodeWithMagic, probeSystemStart, socketPathOf } from './node-flags.js'
+import { warn } from './output.js'
 
 export const NETWORK_FLAGS: Flags = {
   mainnet: ['', 'the network is mainnet'],
   'testnet-magic': ['N', '1 is preprod and 2 is preview; any other needs --config or a node'],
   network: ['NAME', 'mainnet, preprod or preview'],
   config: ['FILE', "a node's config, for any network"],
+  'shelley-start-epoch': ['N', 'when Byron ended, if --config does not say'],
+  'system-start': ['TIME', "when the chain began, if --config's genesis files disagree"],
 }
 
 export const SLOT_FLAG: Flags = { slot: ['N', 'use this slot in place of the clock'] }
 
-export const NODE_FLAGS: Flags = {
-  'socket-path': ['SOCKET', "a node's socket; default: CARDANO_NODE_SOCKET_PATH"],
-  // cardano-cli's, which change nothing here.
-  'cardano-mode': ['', ''],
-  'epoch-slots': ['N', ''],
-  'volatile-tip': ['', ''],
-}
-
-function socketPathOf(args: Arguments): string | undefined {
-  return args.get('socket-path') ?? (process.env.CARDANO_NODE_SOCKET_PATH || undefined)
-}
-
 function magicOfVariable(): number | undefined {
-  const value = process.env.CARDANO_NODE_NETWORK_ID
+  const value = process.env.CARDANO_NODE_NETWORK_ID?.trim().toLowerCase()
   if (!value) return undefined
-  if (value === 'mainnet') return Network.mainnet.magic
-  return /^\d{1,10}$/.test(value) ? Number(value) : usage('CARDANO_NODE_NETWORK_ID must be mainnet or a network magic')
+  const name = PUBLIC_NETWORK_NAMES.find((each) => each === value)
+  if (name) return publicNetworkNamed(name).magic
+  return /^\d{1,10}$/.test(value)
+    ? Number(value)
+    : usage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
 }
 
 function magicOf(args: Arguments): number | undefined {
@@ -39,23 +35,50 @@ function magicOf(args: Arguments): number | undefined {
   return args.has('config') ? undefined : magicOfVariable()
 }
 
+async function networkOfConfig(args: Arguments, magic: number | undefined): Promise<Network> {
+  const start = args.get('system-start')
+  const network = await Network.fromNodeConfig(args.need('config'), {
+    shelleyStartEpoch: args.integer('shelley-start-epoch'),
+    systemStart: start === undefined ? undefined : instantToPosixMs(start, '--system-start'),
+  })
+  if (magic === undefined || magic === network.magic) return network
+  return usage(`--config is of the network with magic ${network.magic}, but the other flag names ${magic}`)
+}
+
+async function networkOfNode(args: Arguments, magic: number): Promise<Network> {
+  const { name, provider } =
+    nodeWithMagic(args, magic) ??
+    usage(`magic ${magic} is not that of a public network; give its node's config with --config`)
+  try {
+    const network = await provider.network()
+    return network.withEras(network.eras.unbounded())
+  } catch (cause) {
+    throw explain(`without --config, the network's parameters must come from ${name}`, cause)
+  }
+}
+
+/** Other chains have taken mainnet's magic, and their operators type --mainnet. As in cardano-cli, their node decides. */
+async function publicNetworkOrLookalike(args: Arguments, known: Network): Promise<Network> {
+  const socketPath = args.takes('socket-path') ? socketPathOf(args) : undefined
+  const start = socketPath === undefined ? undefined : await probeSystemStart(socketPath, known.magic)
+  if (!start || hasStart(known, start)) return known
+  const name = nodeWithMagic(args, known.magic)?.name
+  warn(
+    `${name} has the magic of ${known.name}, but its chain began at ${formatUtc(start)}; its own parameters are used`,
+  )
+  return networkOfNode(args, known.magic)
+}
+
 /** `undefined` if nothing names a network. cardano-cli's variable counts as naming one. */
 export async function optionalNetworkOf(args: Arguments): Promise<Network | undefined> {
-  const flag = args.oneOf('mainnet', 'testnet-magic', 'network')
+  args.oneOf('mainnet', 'testnet-magic', 'network')
   const magic = magicOf(args)
-  if (args.has('config')) {
-    const network = await Network.fromNodeConfig(args.need('config'))
-    return network.magic === (magic ?? network.magic)
-      ? network
-      : usage(`--config is of the network with magic ${network.magic}, but --${flag} names ${magic}`)
-  }
+  if (args.has('config')) return networkOfConfig(args, magic)
+  const configsFlag = ['shelley-start-epoch', 'system-start'].find((flag) => args.has(flag))
+  if (configsFlag) usage(`--${configsFlag} goes with --config`)
   if (magic === undefined) return undefined
   const known = PUBLIC_NETWORK_NAMES.map(publicNetworkNamed).find((network) => network.magic === magic)
-  if (known) return known
-  const socketPath =
-    socketPathOf(args) ?? usage(`magic ${magic} is not that of a public network; give its node's config with --config`)
-  const network = await new NodeSocketProvider({ socketPath, magic }).network()
-  return network.withEras(network.eras.unbounded())
+  return known ? publicNetworkOrLookalike(args, known) : networkOfNode(args, magic)
 }
 
 export async function networkOf(args: Arguments): Promise<Network> {
@@ -65,11 +88,7 @@ export async function networkOf(args: Arguments): Promise<Network> {
   )
 }
 
-export function nodeOf(args: Arguments, network: Network): NodeSocketProvider | undefined {
-  const socketPath = socketPathOf(args)
-  return socketPath === undefined ? undefined : new NodeSocketProvider({ socketPath, magic: network.magic })
-}
-
+/** Before a devnet's start, which is when its credentials are made, it is slot 0. */
 export function slotOf(args: Arguments, network: Network): number {
-  return args.integer('slot') ?? network.eras.posixMsToSlot(Date.now())
+  return args.integer('slot') ?? slotOrZero(network, Date.now())
 }

@@ -4,7 +4,7 @@ import { toHex } from '../common/bytes.js'
 import { printable } from '../common/text.js'
 import { writeStream, writeTogether } from '../common/write.js'
 import { explain, fail, hasCode } from '../errors.js'
-import type { Arguments, Flags } from './arguments.js'
+import { type Arguments, type Flags, usage } from './arguments.js'
 
 const READER_LEFT_CODES = ['EPIPE', 'ERR_STREAM_DESTROYED']
 
@@ -66,6 +66,20 @@ export function report(args: Arguments, json: unknown, text: string): Promise<vo
 
 export function isStdout(path: string): boolean {
   return path === '-' || path === '/dev/stdout'
+}
+
+/** For a public file that is written with others: `-` is standard output. */
+export function publicPath(path: string): string {
+  return path === '-' ? '/dev/stdout' : path
+}
+
+/** For a secret, and for a file that is read and then replaced. */
+export function needRealPath(args: Arguments, flag: string): string {
+  return refuseDash(args.need(flag), flag)
+}
+
+export function refuseDash(path: string, flag: string): string {
+  return path === '-' ? usage(`--${flag} must name a file; - is only for public results`) : path
 }
 
 /** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */

@@ -37,7 +37,15 @@ function withoutLeadingWords(words: string[]): string[] {
 
 function commandNamed(words: string[]): Command | undefined {
   const wanted = words.join(' ').toLowerCase()
-  return COMMANDS.find(({ name }) => name.toLowerCase() === wanted)
+  return COMMANDS.find(({ name, alias }) => name.toLowerCase() === wanted || alias === wanted)
+}
+
+/** kes-agent-control takes its socket in front of its command. */
+function withControlFlagLast(words: string[]): string[] {
+  const [first, flag = '', ...rest] = words
+  if (first !== 'agent' || !['-c', '--control-address'].includes(flag)) return words
+  const [address = '', ...others] = rest
+  return commandNamed([first, others[0] ?? '']) ? [first, ...others, flag, address] : words
 }
 
 /** The subcommands of `vault` or `agent`. */
@@ -61,13 +69,14 @@ async function refuseUnknown(firstWord = ''): Promise<never> {
 }
 
 async function dispatch(all: string[]): Promise<boolean | undefined> {
-  const words = withoutLeadingWords(all)
+  const words = withControlFlagLast(withoutLeadingWords(all))
   const [firstWord] = words
   if (firstWord === '--version' || firstWord === 'version') {
     await print(`cardano-kes ${packageVersion()} (${backend()})\n`)
     return true
   }
-  const command = commandNamed(words.slice(0, 2)) ?? commandNamed(words.slice(0, 1))
+  const nameLength = commandNamed(words.slice(0, 2)) ? 2 : 1
+  const command = commandNamed(words.slice(0, nameLength))
   if (all[0] === 'help' || words.includes('--help') || words.includes('-h')) {
     await print(await helpFor(command, firstWord))
     return true
@@ -75,7 +84,7 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
   if (!command) return refuseUnknown(firstWord)
   if (!command.handlesSignals) putOffSignalsWhileWriting()
   const syntax = { ...command, flags: { ...IGNORED_NETWORK_FLAGS, ...command.flags } }
-  return command.run(new Arguments(syntax, words.slice(command.name.split(' ').length)))
+  return command.run(new Arguments(syntax, words.slice(nameLength)))
 }
 
 export async function run(words: string[]): Promise<number> {

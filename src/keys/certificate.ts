@@ -47,6 +47,7 @@ export class OperationalCertificate extends PublicFile {
   readonly kesVerificationKey: KesVerificationKey
   readonly coldVerificationKey: ColdVerificationKey
   readonly #fields: Native.CertificateFields
+  #isSigned: boolean | undefined
 
   private constructor(fields: Native.CertificateFields) {
     super()
@@ -62,6 +63,17 @@ export class OperationalCertificate extends PublicFile {
   /** @internal */
   static wrap(fields: Native.CertificateFields): OperationalCertificate {
     return new OperationalCertificate(fields)
+  }
+
+  /**
+   * Only to be judged, never to be written or used: a number past 2^53 is lowered to fit.
+   * @internal
+   */
+  static toJudge(cbor: Uint8Array): OperationalCertificate {
+    const [fields, isSigned] = native.decodeCertificateToJudge(requireBytes(cbor, 'cbor'))
+    const certificate = new OperationalCertificate(fields)
+    certificate.#isSigned = isSigned
+    return certificate
   }
 
   /** Reading does not check the signature; `verify` does. */
@@ -98,7 +110,8 @@ export class OperationalCertificate extends PublicFile {
 
   /** Whether the cold key signed it. */
   verify(): boolean {
-    return native.verifyCertificate(this.#fields)
+    this.#isSigned ??= native.verifyCertificate(this.#fields)
+    return this.#isSigned
   }
 
   equals(other: OperationalCertificate): boolean {
@@ -130,4 +143,8 @@ export class OperationalCertificate extends PublicFile {
   format(format: Native.Format): Uint8Array {
     return native.formatPublic('certificate', this.toCbor(), 0, false, format)
   }
+}
+
+export async function readCertificateToJudge(path: string): Promise<OperationalCertificate> {
+  return OperationalCertificate.toJudge((await readPublic(path, 'certificate')).payload)
 }

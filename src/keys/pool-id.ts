@@ -1,5 +1,6 @@
 import { requireString } from '../common/arguments.js'
-import { fromHex, isHex, toHex } from '../common/bytes.js'
+import { toHex } from '../common/bytes.js'
+import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
 import { explain } from '../errors.js'
 import { native } from '../native/index.js'
 
@@ -11,7 +12,7 @@ export function poolIdOf(coldKey: Uint8Array): string {
 export function poolIdToBytes(poolId: string): Uint8Array {
   const text = requireString(poolId, 'a pool id').trim()
   try {
-    return fromHex(isHex(text) ? text : toHex(native.bech32Decode('pool', text)), 'it', 28)
+    return fromTypedHex(isTypedHex(text) ? text : toHex(native.bech32Decode('pool', text)), 'it', 28)
   } catch (cause) {
     throw explain('a pool id is pool1... or 56 hex digits', cause)
   }

@@ -38,7 +38,17 @@ export function queryIfCurrent(era: number, ledgerQuery: Encodable): Encodable {
   return [TOP_LEVEL.blockQuery, [BLOCK_QUERY.queryIfCurrent, [era, ledgerQuery]]]
 }
 
-const LEDGER_TAG = { getGenesisConfig: 11, debugChainDepState: 13, getStakeSnapshots: 20 } as const
+const LEDGER_TAG = {
+  getGenesisConfig: 11,
+  debugChainDepState: 13,
+  getStakePoolParams: 17,
+  getStakeSnapshots: 20,
+  getPoolDistr: 21,
+  getPoolDistr2: 36,
+} as const
+
+/** From this version on, `getPoolDistr2` takes the place of `getPoolDistr`. */
+export const POOL_DISTR_2_VERSION = NODE_TO_CLIENT_BIT + 21
 
 function setOfOne(poolId: Uint8Array): Encodable {
   return { raw: concat(cborHead(MAJOR.tag, SET_TAG), encodeCbor([poolId])) }
@@ -48,4 +58,7 @@ export const LEDGER_QUERY = {
   genesis: [LEDGER_TAG.getGenesisConfig],
   protocolState: [LEDGER_TAG.debugChainDepState],
   stakeSnapshots: (poolId: Uint8Array): Encodable => [LEDGER_TAG.getStakeSnapshots, [setOfOne(poolId)]],
+  poolParameters: (poolId: Uint8Array): Encodable => [LEDGER_TAG.getStakePoolParams, setOfOne(poolId)],
+  poolDistribution: (poolId: Uint8Array): Encodable => [LEDGER_TAG.getPoolDistr, [setOfOne(poolId)]],
+  poolDistribution2: (poolId: Uint8Array): Encodable => [LEDGER_TAG.getPoolDistr2, [setOfOne(poolId)]],
 }

@@ -5,7 +5,7 @@ import { equalBytes } from '../common/bytes.js'
 import type { Cbor } from '../common/cbor.js'
 import { EraHistory } from '../time/era-history.js'
 import { Network } from '../time/network.js'
-import { LEDGER_QUERY, QUERY } from './local-protocol.js'
+import { LEDGER_QUERY, POOL_DISTR_2_VERSION, QUERY } from './local-protocol.js'
 import type { NodeSession } from './local-session.js'
 import { replyBigint, replyHash, replyInteger, replyList, unexpected } from './reply.js'
 
@@ -100,7 +100,7 @@ export async function queryProtocolState(session: NodeSession): Promise<Protocol
   }
 }
 
-/** `undefined` for a pool that the node does not know. */
+/** `undefined` for a pool with no stake: before protocol 11 the ledger answers zeros for any id, and then nothing. */
 export async function queryStake(
   session: NodeSession,
   poolId: Uint8Array,
@@ -111,8 +111,32 @@ export async function queryStake(
   const stakes = entryFor(byPool, poolId, 'stake snapshots')
   const at = SNAPSHOTS.indexOf(snapshot)
   if (stakes === undefined) return undefined
-  return {
-    poolStake: replyBigint(replyList(stakes, "the pool's stake")[at], "the pool's stake"),
-    totalStake: replyBigint(totals[at], 'the total stake'),
-  }
+  const poolStake = replyBigint(replyList(stakes, "the pool's stake")[at], "the pool's stake")
+  return poolStake === 0n ? undefined : { poolStake, totalStake: replyBigint(totals[at], 'the total stake') }
+}
+
+/** The VRF key that elects the pool in the tip's epoch. `undefined` if it has no stake there. */
+export async function queryElectingVrfKeyHash(
+  session: NodeSession,
+  poolId: Uint8Array,
+): Promise<Uint8Array | undefined> {
+  const what = 'a stake distribution'
+  const hasTotals = session.version >= POOL_DISTR_2_VERSION
+  const reply = await session.queryLedger(LEDGER_QUERY[hasTotals ? 'poolDistribution2' : 'poolDistribution'](poolId))
+  const entry = entryFor(hasTotals ? replyList(reply, what)[0] : reply, poolId, what)
+  if (entry === undefined) return undefined
+  // The hash follows the share, and in the later form the lovelace too.
+  return replyHash(replyList(entry, what)[hasTotals ? 2 : 1], 'a VRF key hash')
+}
+
+/** The VRF key of the pool's registration in force, which elects it in the next epoch. */
+export async function queryRegisteredVrfKeyHash(
+  session: NodeSession,
+  poolId: Uint8Array,
+): Promise<Uint8Array | undefined> {
+  const what = "a pool's parameters"
+  const entry = entryFor(await session.queryLedger(LEDGER_QUERY.poolParameters(poolId)), poolId, what)
+  if (entry === undefined) return undefined
+  const [_operator, vrfKeyHash] = replyList(entry, what)
+  return replyHash(vrfKeyHash, 'a VRF key hash')
 }

@@ -21,6 +21,8 @@ const MAX_REASON_CHARACTERS = 300
 const BYRON = 0
 
 export class NodeSession {
+  /** The version that the node chose in the handshake. */
+  version = 0
   readonly #socket: Socket
   readonly #reader: StreamReader
 
@@ -65,9 +67,12 @@ export class NodeSession {
     const offers = VERSIONS.flatMap((version) => [encodeCbor(version), encodeCbor([magic, isOnlyAskingForVersions])])
     const proposal = [HANDSHAKE.proposeVersions, { raw: concat(cborHead(MAJOR.map, VERSIONS.length), ...offers) }]
     const reply = await this.#exchange(MINI_PROTOCOL.handshake, proposal)
-    const [answer, refusal] = replyList(decodeCbor(reply), 'a handshake')
-    if (answer === HANDSHAKE.acceptVersion) return
-    const [_kind, _version, reason] = Array.isArray(refusal) ? refusal : []
+    const [answer, detail] = replyList(decodeCbor(reply), 'a handshake')
+    if (answer === HANDSHAKE.acceptVersion) {
+      this.version = replyInteger(detail, 'a version')
+      return
+    }
+    const [_kind, _version, reason] = Array.isArray(detail) ? detail : []
     const text = typeof reason === 'string' ? printable(reason.slice(0, MAX_REASON_CHARACTERS)) : 'no version in common'
     fail(
       'REQUEST_REFUSED',

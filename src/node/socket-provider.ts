@@ -3,17 +3,19 @@ import { type Point, slotOfTip } from '../chain/point.js'
 import { requireChoice, requireInteger, requireObject, requirePath } from '../common/arguments.js'
 import { converse } from '../common/stream-reader.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
-import { fail } from '../errors.js'
-import { poolIdToBytes } from '../keys/pool-id.js'
+import { fail, hasCode } from '../errors.js'
+import { canonicalPoolId, poolIdToBytes } from '../keys/pool-id.js'
 import { native } from '../native/index.js'
 import type { EraHistory } from '../time/era-history.js'
 import { type EraName, eraNameAt, nonceWindowFactor } from '../time/era-table.js'
 import { formatUtc } from '../time/instant.js'
-import { type Network, requireNetwork, windowSlots } from '../time/network.js'
+import { type Network, requireNetwork, requireSameStart, windowSlots } from '../time/network.js'
 import {
+  queryElectingVrfKeyHash,
   queryEraHistory,
   queryNetwork,
   queryProtocolState,
+  queryRegisteredVrfKeyHash,
   queryStake,
   querySystemStart,
   queryTip,
@@ -41,7 +43,9 @@ export interface ElectionInputs {
   settlesAtSlot?: number
 }
 
-/** A node's local socket. Each call is one connection that sees one ledger state, and nothing is retried. */
+const SILENCES = ['CONNECTION_FAILED', 'INVALID_REPLY', 'REQUEST_REFUSED', 'TIMEOUT']
+
+/** A node's local socket. Each answer comes from one ledger state, and nothing is retried. */
 export class NodeSocketProvider implements ChainProvider {
   readonly #path: string
   readonly #magic: number
@@ -105,6 +109,30 @@ export class NodeSocketProvider implements ChainProvider {
     }))
   }
 
+  /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
+  async vrfKeyHash(
+    poolId: string,
+    epoch: 'current' | 'next' = 'current',
+    options: AbortOptions = {},
+  ): Promise<Uint8Array | undefined> {
+    const id = poolIdToBytes(poolId)
+    const isNext = requireChoice(epoch, 'epoch', ['current', 'next']) === 'next'
+    const electing = isNext
+      ? undefined
+      : await this.#askIfItTells(options, (session) => queryElectingVrfKeyHash(session, id))
+    return electing ?? this.#askIfItTells(options, (session) => queryRegisteredVrfKeyHash(session, id))
+  }
+
+  /** A node hangs up on a query that it does not have. */
+  async #askIfItTells<T>(options: AbortOptions, query: (session: NodeSession) => Promise<T>): Promise<T | undefined> {
+    try {
+      return await this.#ask(options, query)
+    } catch (error) {
+      if (SILENCES.some((code) => hasCode(error, code))) return undefined
+      throw error
+    }
+  }
+
   /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
   async electionInputs(
     request: { network: Network; poolId: string; epoch: 'current' | 'next' },
@@ -113,6 +141,8 @@ export class NodeSocketProvider implements ChainProvider {
     const network = requireNetwork(requireObject(request, 'request').network)
     const id = poolIdToBytes(request.poolId)
     const isNext = requireChoice(request.epoch, 'epoch', ['current', 'next']) === 'next'
+    const start = await this.#askIfItTells(options, querySystemStart)
+    if (start) requireSameStart(network, start)
     return this.#ask(options, async (session) => {
       const eras = network.eras.unbounded()
       const slot = slotOfTip(await queryTip(session))
@@ -128,9 +158,13 @@ export class NodeSocketProvider implements ChainProvider {
       const { epochNonce, candidate, lastEpochBlock } = await queryProtocolState(session)
       const nextNonce = native.combineNonces(candidate, lastEpochBlock)
       // A devnet's genesis stake starts in the mark snapshot, and elects epoch 0 from there.
+      const snapshot = isNext || epoch === 0 ? 'mark' : 'set'
       const stakes =
-        (await queryStake(session, id, isNext || epoch === 0 ? 'mark' : 'set')) ??
-        fail('REQUEST_REFUSED', `the node knows no pool ${request.poolId}`)
+        (await queryStake(session, id, snapshot)) ??
+        fail(
+          'REQUEST_REFUSED',
+          `${canonicalPoolId(request.poolId)} has no stake in this snapshot ("${snapshot}"); check the pool id and the network, or wait until its delegations are active`,
+        )
       const settlesAtSlot = fixedAt + windowSlots(network, 3)
       return {
         epoch: isNext ? epoch + 1 : epoch,

@@ -1,5 +1,6 @@
 // The checks that need a signing key, from a file or a vault. No secret is kept.
 
+import { requireBytes } from '../common/arguments.js'
 import { equalBytes, toHex } from '../common/bytes.js'
 import { hasCode, messageOf } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
@@ -8,7 +9,8 @@ import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { readKey } from '../keys/secret-key.js'
 import { VrfSigningKey } from '../keys/vrf-key.js'
 import type { Native } from '../native/index.js'
-import { failed, lacking, type Outcome, passed } from './findings.js'
+import { type CheckReport, failed, lacking, type Outcome, passed } from './findings.js'
+import type { PoolNode } from './node-facts.js'
 
 /** Reads secret files, and collects what is wrong with the files themselves. */
 export class KeyFiles {
@@ -87,6 +89,15 @@ export function judgeFileEvolution({ evolution }: KesSigningKey): Outcome {
 export function judgeStoredEvolution({ evolution }: KesSigningKey, needed: number): Outcome {
   const facts = `the stored key is at evolution ${evolution}, and the present needs ${needed}`
   return evolution <= needed ? passed(facts) : failed(`${facts}, so it cannot sign`, 'check the clock, or rotate')
+}
+
+/** The hash that was given, or else that of a node which has already answered. */
+export async function registeredVrfKeyHash(
+  { vrfKeyHash, node }: { vrfKeyHash?: Uint8Array; node?: PoolNode },
+  { tip, status }: CheckReport,
+): Promise<Uint8Array | undefined> {
+  if (vrfKeyHash !== undefined) return requireBytes(vrfKeyHash, 'vrfKeyHash', 32)
+  return tip && node?.vrfKeyHash?.(status.poolId)
 }
 
 export function judgeVrfKey(key: VrfSigningKey, registered: Uint8Array | undefined): Outcome {

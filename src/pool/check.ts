@@ -14,20 +14,25 @@ import { ColdVerificationKey } from '../keys/cold-key.js'
 import { type FilePermissions, permissionsOf, readPublic } from '../keys/files.js'
 import { IssueCounter } from '../keys/issue-counter.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
-import { formatUtc } from '../time/instant.js'
 import { type Network, requireNetwork } from '../time/network.js'
 import { Vault } from '../vault/vault.js'
-import { judgeFileEvolution, judgeKesKey, judgeStoredEvolution, judgeVrfKey, KeyFiles } from './check-keys.js'
-import { type CheckFinding, failed, lacking, type Outcome, passed, unreadable } from './findings.js'
-import { onChainCounterOf } from './issue-number.js'
-import { type KesStatus, kesStatus, windowError } from './status.js'
+import { checkCertificate } from './check-certificate.js'
+import {
+  judgeFileEvolution,
+  judgeKesKey,
+  judgeStoredEvolution,
+  judgeVrfKey,
+  KeyFiles,
+  registeredVrfKeyHash,
+} from './check-keys.js'
+import { type CheckReport, failed, lacking, type Outcome, passed, unreadable, withOutcomes } from './findings.js'
+import { type ChainOptions, chainSourcesOf } from './node-facts.js'
+import type { KesStatus } from './status.js'
 import { nameInUse, settleWaitingKey } from './vault-rotation.js'
 
 /** A credential set, and whatever is known to compare it with. Each input enables some checks. */
-export interface CheckOptions {
+export interface CheckOptions extends ChainOptions {
   network: Network
-  /** Default: the clock's. */
-  slot?: number | bigint
   opCertFile: string
   kesKeyFile?: string
   /** In `vault`. */
@@ -41,32 +46,10 @@ export interface CheckOptions {
   counterFile?: string
   /** The pool that the set should be of. */
   poolId?: string
-  /** The hash that the pool has registered. */
+  /** The hash that the pool has registered. Default: the one that `node` has. */
   vrfKeyHash?: Uint8Array
-  /** The issue number in the pool's latest block, or `null` if it has made none. */
-  onChainCounter?: number | bigint | null
   /** Default: `'owner'`. */
   filePermissions?: FilePermissions
-}
-
-/** `ok` says that nothing failed, not that everything was checked. */
-export interface CheckReport {
-  ok: boolean
-  findings: CheckFinding[]
-  status: KesStatus
-}
-
-/** From Babbage on, a certificate's number must be that of the pool's latest block, or one more. */
-export function judgeCounter(issueNumber: number, onChain: number | null): Outcome {
-  const last = onChain ?? 0
-  const chain =
-    onChain === null ? 'the pool has made no block, which counts as 0' : `the pool's latest block has ${last}`
-  if (issueNumber === last || issueNumber === last + 1)
-    return passed(`the certificate has number ${issueNumber}, and ${chain}`)
-  return failed(
-    `the certificate has number ${issueNumber}, but ${chain}, so its blocks would be refused`,
-    `issue a certificate with number ${last + 1}`,
-  )
 }
 
 async function judgePool(certificate: OperationalCertificate, options: CheckOptions): Promise<Outcome> {
@@ -128,27 +111,12 @@ async function judgeKes(
   }
 }
 
-async function judgeVrf(
-  { vrfKeyFile, vrfKeyName, vault, vrfKeyHash }: CheckOptions,
-  files: KeyFiles,
-): Promise<Outcome> {
-  const stored = await optional(vrfKeyName, (name) => vault?.loadKey(name, 'vrf'))
-  const key = stored ?? (await optional(vrfKeyFile, (path) => files.readVrfKey(path)))
+async function judgeVrf(options: CheckOptions, report: CheckReport, files: KeyFiles): Promise<Outcome> {
+  const stored = await optional(options.vrfKeyName, (name) => options.vault?.loadKey(name, 'vrf'))
+  const key = stored ?? (await optional(options.vrfKeyFile, (path) => files.readVrfKey(path)))
   if (!key) return lacking('the VRF signing key')
   key.destroy()
-  return judgeVrfKey(key, vrfKeyHash)
-}
-
-function judgeWindow(status: KesStatus): Outcome {
-  const outOfWindow = windowError(status)
-  if (outOfWindow)
-    return failed(outOfWindow.message, `issue a certificate from KES period ${status.kesPeriod}, as rotate does`)
-  return passed(`valid for ${status.periodsRemaining} more KES periods, until ${formatUtc(status.expiresAt)}`)
-}
-
-function judgeSignature(certificate: OperationalCertificate): Outcome {
-  if (certificate.verify()) return passed("the cold key's signature verifies")
-  return failed("the cold key's signature does not verify", 'issue the certificate again')
+  return judgeVrfKey(key, await registeredVrfKeyHash(options, report))
 }
 
 function requireOptions(options: CheckOptions): void {
@@ -161,36 +129,28 @@ function requireOptions(options: CheckOptions): void {
 }
 
 /**
- * Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error.
+ * Runs every check that its inputs allow. Only an unreadable certificate, or a failure of a needed node, is an error.
  * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
  */
 export async function checkCredentials(options: CheckOptions): Promise<CheckReport> {
   const network = requireNetwork(requireObject(options, 'options').network)
   requireOptions(options)
-  const onChain = onChainCounterOf(options.onChainCounter)
+  const sources = chainSourcesOf(options)
   const files = new KeyFiles(permissionsOf(options))
   await options.vault?.refresh()
   const interruptedWrite = await settleInterruptedWrites(options)
   const file = await readPublic(options.opCertFile, 'certificate')
   files.object(options.opCertFile, file.nodeObjection)
-  const certificate = OperationalCertificate.fromCbor(file.payload)
-  const status = kesStatus(certificate, network, options.slot ?? network.eras.unbounded().posixMsToSlot(Date.now()))
+  const certificate = OperationalCertificate.toJudge(file.payload)
+  const report = await checkCertificate(certificate, network, sources)
   const counterFile = optional(options.counterFile, (path) => judgeCounterFile(certificate, path).catch(unreadable))
-  const outcomes: Partial<Record<CheckFinding['check'], Outcome>> = {
-    ...(interruptedWrite && { interruptedWrite }),
-    certificateSignature: judgeSignature(certificate),
-    window: judgeWindow(status),
-    ...(await judgeKes(options, certificate, status, files)),
-    vrfKey: await judgeVrf(options, files).catch(unreadable),
+  return withOutcomes(report, {
+    interruptedWrite,
+    ...(await judgeKes(options, certificate, report.status, files)),
+    vrfKey: await judgeVrf(options, report, files).catch(unreadable),
     poolId: await judgePool(certificate, options).catch(unreadable),
-    onChainCounter:
-      onChain === undefined
-        ? lacking("the on-chain counter or a node's socket")
-        : judgeCounter(certificate.issueNumber, onChain),
     counterFile: (await counterFile) ?? lacking('the counter file'),
     fileFormats: files.judgeFormats(),
     filePermissions: files.judgePermissions(),
-  }
-  const findings = Object.entries(outcomes).map(([check, outcome]) => ({ check, ...outcome }) as CheckFinding)
-  return { ok: findings.every(({ result }) => result !== 'failed'), findings, status }
+  })
 }

@@ -76,13 +76,12 @@ async function loadFromBulk(
   poolId: string | undefined,
   permissions: FilePermissions,
 ): Promise<Credentials> {
-  const pools = (await native.readBulk(requirePath(path, 'bulkFile'), permissions)).map(
-    ([certificate, vrfKey, kesKey]) => ({
-      certificate: OperationalCertificate.fromCbor(certificate),
-      vrfKey: VrfSigningKey.wrap(vrfKey),
-      kesKey: KesSigningKey.wrap(kesKey),
-    }),
-  )
+  const [entries] = await native.readBulk(requirePath(path, 'bulkFile'), permissions)
+  const pools = entries.map(([certificate, vrfKey, kesKey]) => ({
+    certificate: OperationalCertificate.fromCbor(certificate),
+    vrfKey: VrfSigningKey.wrap(vrfKey),
+    kesKey: KesSigningKey.wrap(kesKey),
+  }))
   const matching = pools.filter(({ certificate }) => certificate.poolId === (poolId ?? certificate.poolId))
   const chosen = matching.length === 1 ? matching[0] : undefined
   for (const pool of pools) if (pool !== chosen) destroyKeys(pool)

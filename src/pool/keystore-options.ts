@@ -93,9 +93,10 @@ export function checkSettings(options: PoolKeystoreOptions): CheckedSettings {
     level,
     optional(thresholds[level], (value) => requireInteger(value, `thresholds.${level}`)) ?? periods,
   ]
+  const network = projected(requireNetwork(options.network))
   return {
-    network: projected(requireNetwork(options.network)),
-    now: clockOf(options.now),
+    network,
+    now: clockOf(options.now, network.eras.systemStartPosixMs),
     threads: threadsOf(options),
     allowHeaders: requireFlag(options.allowHeaders, 'allowHeaders'),
     standby: requireFlag(options.standby, 'standby'),

@@ -1,10 +1,12 @@
 // The keystore's public face. `custody.ts` holds its keys, and `succession.ts` decides which key wins.
+
 import { EventEmitter } from 'node:events'
 import { signHeader } from '../chain/header.js'
 import { lifetimeOf } from '../chain/lifetime.js'
 import { requireBytes, requireObject } from '../common/arguments.js'
 import { emitSafely } from '../common/events.js'
 import { type Messages, type Packed, pack } from '../common/messages.js'
+import { toPrometheus } from '../common/metrics.js'
 import { Serial, type TaskOptions } from '../common/task.js'
 import { asOurs, type CardanoKesError, fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
@@ -288,7 +290,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Prometheus text: the node's own KES gauges, and ours. */
   metrics(): string {
-    return keystoreMetrics(this.status(), this.health())
+    return toPrometheus(keystoreMetrics(this.status(), this.health()))
   }
 
   /** Follows the clock from now on, and watches for reloads if asked to. It does not keep the process alive. */

@@ -3,7 +3,6 @@ import {
   optional,
   requireFlag,
   requireInstance,
-  requireInteger,
   requireObject,
   requireOneOf,
   requirePath,
@@ -14,13 +13,15 @@ import { type FilePermissions, permissionsOf } from '../keys/files.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
 import { requireName } from '../vault/records.js'
 import { Vault } from '../vault/vault.js'
-import { type OnChainCounter, onChainCounterOf } from './issue-number.js'
-import { type PoolNode, requirePoolNode } from './node-facts.js'
+import { type ChainOptions, type ChainSources, chainSourcesOf } from './node-facts.js'
 import type { KesStatus } from './status.js'
 import type { VaultKey } from './vault-rotation.js'
 
-/** The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. */
-export interface RotateOptions {
+/**
+ * The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. The new
+ * certificate gets the number after the on-chain counter. With neither that nor a node, the counter file is believed.
+ */
+export interface RotateOptions extends ChainOptions {
   network: Network
   /** The KES signing key to replace. It need not exist yet. */
   kesKeyFile?: string
@@ -39,12 +40,6 @@ export interface RotateOptions {
   vault?: Vault
   /** For `coldKeyFile`. Default: `'owner'`. */
   filePermissions?: FilePermissions
-  /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
-  onChainCounter?: number | bigint | null
-  /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
-  node?: PoolNode
-  /** Default: the clock's. */
-  slot?: number | bigint
   /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
   force?: boolean
 }
@@ -63,16 +58,13 @@ export interface Rotation {
   warnings: string[]
 }
 
-export interface CheckedRotation {
+export interface CheckedRotation extends ChainSources {
   network: Network
   kesKeyFile: string | undefined
   vaultKey: VaultKey | undefined
   kesVerificationKeyFile: string | undefined
   opCertFile: string
   counterFile: string
-  onChainCounter: OnChainCounter | undefined
-  node: PoolNode | undefined
-  slot: number | undefined
   force: boolean
   /** Lends the cold key for as long as `work` runs. */
   withColdKey<T>(work: (coldKey: ColdSigner) => Promise<T>): Promise<T>
@@ -101,9 +93,7 @@ export function checkRotation(options: RotateOptions): CheckedRotation {
     ),
     opCertFile: requirePath(options.opCertFile, 'opCertFile'),
     counterFile: requirePath(options.counterFile, 'counterFile'),
-    onChainCounter: onChainCounterOf(options.onChainCounter),
-    node: optional(options.node, requirePoolNode),
-    slot: optional(options.slot, (slot) => requireInteger(slot, 'slot')),
+    ...chainSourcesOf(options),
     force: requireFlag(options.force, 'force'),
     async withColdKey(work) {
       if (coldKey !== undefined) return work(coldKey)

@@ -2,11 +2,10 @@
 import type { Stats } from 'node:fs'
 import { lstat, realpath, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
-import { slotOfTip } from '../chain/point.js'
 import { toHex } from '../common/bytes.js'
 import { settleWrites, writeTogether } from '../common/write.js'
 import { fail, messageOf } from '../errors.js'
-import { OperationalCertificate } from '../keys/certificate.js'
+import { type OperationalCertificate, readCertificateToJudge } from '../keys/certificate.js'
 import { addPublic } from '../keys/files.js'
 import { IssueCounter } from '../keys/issue-counter.js'
 import { KesSigningKey } from '../keys/kes-signing-key.js'
@@ -16,7 +15,6 @@ import { native } from '../native/index.js'
 import { slotOrZero } from '../time/network.js'
 import { type CounterLock, withCounterLock } from './counter-lock.js'
 import { requirePool } from './credentials.js'
-import { numberAfter, uncheckedNumberWarning } from './issue-number.js'
 import {
   longExpiredWarning,
   lostAccessWarning,
@@ -26,6 +24,7 @@ import {
   stalePublicKeyWarning,
 } from './rotation-checks.js'
 import { type CheckedRotation, checkRotation, type RotateOptions, type Rotation } from './rotation-options.js'
+import { chooseTerms, type Terms } from './rotation-terms.js'
 import { kesStatus } from './status.js'
 import { createWaitingKey, settleWaitingKey, type VaultKey } from './vault-rotation.js'
 
@@ -38,12 +37,6 @@ interface OldSet {
   kesKey: KesVerificationKey | undefined
   /** Those of its files that exist, the secret one first. */
   files: Map<string, Stats>
-}
-
-interface Terms {
-  issueNumber: number
-  slot: number
-  warnings: string[]
 }
 
 /**
@@ -86,7 +79,7 @@ async function readOldSet(rotation: CheckedRotation): Promise<OldSet> {
     if (path && found) files.set(path, found)
   }
   const counter = await IssueCounter.fromFile(counterFile)
-  const certificate = files.has(opCertFile) ? await OperationalCertificate.fromFile(opCertFile) : undefined
+  const certificate = files.has(opCertFile) ? await readCertificateToJudge(opCertFile) : undefined
   const kesKey = await oldKeyOf(rotation, files)
   if (kesVerificationKeyFile && files.has(kesVerificationKeyFile)) {
     await KesVerificationKey.fromFile(kesVerificationKeyFile)
@@ -118,36 +111,9 @@ function alreadyRotated(rotation: CheckedRotation, old: OldSet, lock: CounterLoc
   return { certificate, status, isOldKeyKept: false, warnings: [warning] }
 }
 
-async function chooseTerms(rotation: CheckedRotation, old: OldSet): Promise<Terms> {
-  const { network, node } = rotation
-  const chain = await node?.poolCounter(old.counter.coldVerificationKey.poolId)
-  let slot = rotation.slot ?? network.eras.posixMsToSlot(Date.now())
-  if (chain && rotation.slot === undefined) {
-    const tipSlot = slotOfTip(chain.tip)
-    if (Math.abs(network.slotToKesPeriod(slot) - network.slotToKesPeriod(tipSlot)) > 1) {
-      fail(
-        'CLOCK_JUMPED',
-        `the clock is at slot ${slot} but the node's tip at ${tipSlot}; fix the clock, wait for the node to sync, or give the slot (--slot)`,
-      )
-    }
-    slot = Math.min(slot, tipSlot)
-  }
-  const onChain = rotation.onChainCounter === undefined ? chain?.counter : rotation.onChainCounter
-  if (onChain !== undefined) return { issueNumber: numberAfter(onChain, !old.certificate), slot, warnings: [] }
-  const issueNumber = old.counter.nextIssueNumber
-  if (old.certificate && issueNumber <= old.certificate.issueNumber) {
-    fail(
-      'OPCERT_OUTDATED',
-      `the counter's next number is ${issueNumber}, but the certificate in use has ${old.certificate.issueNumber}, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a node (--socket-path)`,
-    )
-  }
-  const warning = uncheckedNumberWarning(issueNumber)
-  return { issueNumber, slot, warnings: warning ? [warning] : [] }
-}
-
 async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock): Promise<Rotation> {
   const { network, vaultKey, opCertFile } = rotation
-  const terms = await chooseTerms(rotation, old)
+  const terms = await chooseTerms(rotation, old.counter, old.certificate)
   if (old.certificate && !rotation.force) {
     requireSameSet(old.certificate, old.kesKey)
     requireLikelyNetwork(old.certificate, network, terms.slot)

@@ -1,12 +1,15 @@
 // Where a certificate is in its life, from public facts alone.
 import { lifetimeOf } from '../chain/lifetime.js'
 import { requireInstance, requireInteger } from '../common/arguments.js'
-import { CardanoKesError } from '../errors.js'
+import { CardanoKesError, hasCode } from '../errors.js'
 import { OperationalCertificate } from '../keys/certificate.js'
-import { formatUtc, posixMsToDate } from '../time/instant.js'
-import { type Network, projected, requireNetwork } from '../time/network.js'
+import { formatUtc, LAST_DATE_MS, posixMsToDate } from '../time/instant.js'
+import { type Network, projected, requireNetwork, timeOfSlot } from '../time/network.js'
 
-/** Where a certificate is in its life. Every field is always there, whatever the state. */
+/**
+ * Where a certificate is in its life. Every field is always there, whatever the state. For a start absurdly far ahead,
+ * dates stop at the last that a `Date` holds, and counts at 2^53 - 1.
+ */
 export interface KesStatus {
   state: 'not-yet-valid' | 'valid' | 'expired'
   poolId: string
@@ -29,11 +32,26 @@ export interface KesStatus {
   expiresAt: Date
   /** Whether `expiresAt` lies past the horizon, so that it holds only if no hard fork changes the slot length. */
   isProjection: boolean
+  /** Present if the cold key did not sign it. No node takes such a certificate, whatever its state. */
+  hasBadSignature?: true
 }
 
 function stateAt(kesPeriod: number, startKesPeriod: number, expiryKesPeriod: number): KesStatus['state'] {
   if (kesPeriod < startKesPeriod) return 'not-yet-valid'
   return kesPeriod < expiryKesPeriod ? 'valid' : 'expired'
+}
+
+export function capped(count: number): number {
+  return Math.min(count, Number.MAX_SAFE_INTEGER)
+}
+
+export function startOfPeriod(chain: Network, kesPeriod: number): Date {
+  try {
+    return timeOfSlot(chain, chain.kesPeriodBounds(kesPeriod).firstSlot)
+  } catch (error) {
+    if (hasCode(error, 'LIMIT_EXCEEDED')) return new Date(LAST_DATE_MS)
+    throw error
+  }
 }
 
 /** The status at a slot. It needs no secret and no node. */
@@ -42,8 +60,8 @@ export function kesStatus(certificate: OperationalCertificate, network: Network,
   const chain = projected(requireNetwork(network))
   const at = requireInteger(slot, 'slot')
   const kesPeriod = chain.slotToKesPeriod(at)
-  const expiryKesPeriod = startKesPeriod + lifetimeOf(chain)
-  const expiry = chain.kesPeriodBounds(expiryKesPeriod)
+  const expiryKesPeriod = capped(startKesPeriod + lifetimeOf(chain))
+  const expirySlot = capped(expiryKesPeriod * chain.slotsPerKesPeriod)
   const horizon = network.eras.horizon ?? chain.eras.withTip(at).horizon
   return {
     state: stateAt(kesPeriod, startKesPeriod, expiryKesPeriod),
@@ -55,17 +73,19 @@ export function kesStatus(certificate: OperationalCertificate, network: Network,
     startKesPeriod,
     expiryKesPeriod,
     periodsRemaining: Math.max(expiryKesPeriod - kesPeriod, 0),
-    slotsRemaining: Math.max(expiry.firstSlot - at, 0),
-    validFrom: posixMsToDate(chain.kesPeriodBounds(startKesPeriod).startPosixMs),
+    slotsRemaining: Math.max(expirySlot - at, 0),
+    validFrom: startOfPeriod(chain, startKesPeriod),
     nextPeriodAt: posixMsToDate(chain.kesPeriodBounds(kesPeriod).endPosixMs),
-    expiresAt: posixMsToDate(expiry.startPosixMs),
-    isProjection: expiry.firstSlot > (horizon?.slot ?? Infinity),
+    expiresAt: startOfPeriod(chain, expiryKesPeriod),
+    isProjection: expirySlot > (horizon?.slot ?? Infinity),
+    ...(!certificate.verify() && { hasBadSignature: true }),
   }
 }
 
 /** `undefined` inside the certificate's window. */
 export function windowError(status: KesStatus): CardanoKesError | undefined {
-  const window = `it covers KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}, and slot ${status.slot} is in period ${status.kesPeriod}`
+  const lastPeriod = Math.max(status.expiryKesPeriod - 1, status.startKesPeriod)
+  const window = `it covers KES periods ${status.startKesPeriod} to ${lastPeriod}, and slot ${status.slot} is in period ${status.kesPeriod}`
   if (status.state === 'valid') return undefined
   return status.state === 'expired'
     ? new CardanoKesError(

@@ -12,10 +12,10 @@ import {
 import { allocate } from '../common/bytes.js'
 import { isCborList } from '../common/cbor.js'
 import { decodeText } from '../common/text.js'
-import { explain, fail } from '../errors.js'
+import { explain, fail, hasCode } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { ERA_NAMES, type EraName, eraNameAt } from './era-table.js'
-import { type Instant, instantToPosixMs } from './instant.js'
+import { type Instant, instantToPosixMs, refuseSeconds } from './instant.js'
 import type { Interval } from './interval.js'
 import * as ranges from './ranges.js'
 import type { PlutusTimeRange, ValidityInterval } from './validity.js'
@@ -151,12 +151,21 @@ export class EraHistory {
 
   /** The slot that the time falls in. */
   posixMsToSlot(ms: number | bigint): number {
-    return this.handle.posixMsToSlot(requireUint(ms, 'ms'))
+    return this.handle.posixMsToSlot(this.#requireMs(ms))
+  }
+
+  #requireMs(ms: number | bigint): number | bigint {
+    this.#refuseSeconds(ms, 'the time')
+    return requireUint(ms, 'ms')
+  }
+
+  #refuseSeconds(ms: number | bigint, name: string): void {
+    refuseSeconds(ms, name, this.systemStartPosixMs, 'BEFORE_SYSTEM_START')
   }
 
   /** The slot that the time falls in, with the time spent and left in it. */
   posixMsToSlotPosition(ms: number | bigint): { slot: number; msSpent: number; msLeft: number } {
-    const [slot, msSpent, msLeft] = this.handle.slotPosition(requireUint(ms, 'ms'))
+    const [slot, msSpent, msLeft] = this.handle.slotPosition(this.#requireMs(ms))
     return { slot, msSpent, msLeft }
   }
 
@@ -192,7 +201,15 @@ export class EraHistory {
 
   /** `posixMsToSlot` of each. */
   posixMsToSlots(times: Float64Array): Float64Array {
-    return this.#convert('posixMsToSlot', times, 'times')
+    try {
+      return this.#convert('posixMsToSlot', times, 'times')
+    } catch (error) {
+      if (hasCode(error, 'BEFORE_SYSTEM_START')) {
+        const index = times.findIndex((ms) => ms < this.systemStartPosixMs)
+        this.#refuseSeconds(times[index] as number, `item ${index}`)
+      }
+      throw error
+    }
   }
 
   /** The epoch of each. */

@@ -10,11 +10,11 @@ import {
 } from '../common/arguments.js'
 import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
-import { EraHistory, type SlotBounds } from './era-history.js'
+import { EraHistory, type EraSummary, type SlotBounds } from './era-history.js'
 import { type Fraction, fractionOf } from './fraction.js'
-import { posixMsToDate } from './instant.js'
+import { formatUtc, posixMsToDate } from './instant.js'
 import type { ByEpoch, NetworkDefinition } from './network-definition.js'
-import { readNodeConfig } from './node-config.js'
+import { type NodeConfigOptions, readNodeConfig } from './node-config.js'
 import { type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 export function epochPairs(values: ByEpoch, name: string): [number, Uint8Array][] {
@@ -91,8 +91,8 @@ export class Network {
   }
 
   /** Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are recognised. */
-  static async fromNodeConfig(path: string): Promise<Network> {
-    const found = await readNodeConfig(path)
+  static async fromNodeConfig(path: string, options: NodeConfigOptions = {}): Promise<Network> {
+    const found = await readNodeConfig(path, options)
     return typeof found === 'string' ? publicNetworkNamed(found) : new Network(found)
   }
 
@@ -118,6 +118,15 @@ export class Network {
     return { ...bounds, durationMs: bounds.endPosixMs - bounds.startPosixMs }
   }
 
+  /** What Lucid and Mesh take. It is right from `zeroSlot` on, which is when slots took their present length. */
+  slotConfig(): { zeroTime: number; zeroSlot: number; slotLength: number } {
+    const { summaries } = this.eras
+    const slotLength = (summaries.at(-1) as EraSummary).slotLengthMs
+    const lastOther = summaries.findLastIndex((era) => era.slotLengthMs !== slotLength)
+    const { start } = summaries[lastOther + 1] as EraSummary
+    return { zeroTime: start.posixMs, zeroSlot: start.slot, slotLength }
+  }
+
   toJSON(): { name: string; magic: number; slotsPerKesPeriod: number; maxKesEvolutions: number } {
     const { name, magic, slotsPerKesPeriod, maxKesEvolutions } = this
     return { name, magic, slotsPerKesPeriod, maxKesEvolutions }
@@ -140,6 +149,21 @@ export function timeOfSlot(network: Network, slot: number): Date {
 /** The slot of a clock's reading, or 0 before the chain starts. */
 export function slotOrZero({ eras }: Network, posixMs: number): number {
   return eras.posixMsToSlot(Math.max(Math.floor(posixMs), eras.systemStartPosixMs))
+}
+
+/** Refuses a node of another chain. Some chains share a magic, but none shares a start. */
+export function requireSameStart(network: Network, nodesStart: Date): void {
+  if (hasStart(network, nodesStart)) return
+  const ours = formatUtc(posixMsToDate(network.eras.systemStartPosixMs))
+  fail(
+    'INVALID_ERA_HISTORY',
+    `the node's chain began at ${formatUtc(nodesStart)}, but the network given (${network.name}) at ${ours}; they share only their magic`,
+  )
+}
+
+/** A node may know its start only to the second, from the Byron genesis. */
+export function hasStart(network: Network, start: Date): boolean {
+  return Math.abs(network.eras.systemStartPosixMs - start.getTime()) < 1000
 }
 
 /** The slots in which `multiple` times k blocks are expected. */

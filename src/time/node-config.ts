@@ -1,7 +1,7 @@
 // From a node's configuration and genesis files to a network.
 import { existsSync, statSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { dig, isRecord, requireInteger, requirePath } from '../common/arguments.js'
+import { dig, isRecord, optional, requireInteger, requireObject, requirePath } from '../common/arguments.js'
 import { toHex } from '../common/bytes.js'
 import { decodeText, parseJson, readPublicFile } from '../common/text.js'
 import { CardanoKesError, fail, hasCode, messageOf } from '../errors.js'
@@ -9,13 +9,26 @@ import { native } from '../native/index.js'
 import { type EraDefinition, EraHistory } from './era-history.js'
 import { ERAS } from './era-table.js'
 import { type FractionLike, fractionOf } from './fraction.js'
-import { formatUtc, instantToPosixMs } from './instant.js'
+import { formatUtc, type Instant, instantToPosixMs, posixMsToDate } from './instant.js'
 import type { NetworkDefinition } from './network-definition.js'
 import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 const MAX_CONFIG_BYTES = 256 << 10
 export const MAX_GENESIS_BYTES = 64 << 20
 const CONFIG_NAMES = ['configuration.yaml', 'configuration.json', 'config.json', 'config.yaml']
+
+/** What a node learns from its chain, or does not check, and so its files may not say. */
+export interface NodeConfigOptions {
+  /** The epoch in which Byron ended. Needed if the network is not a public one and its config does not fix that. */
+  shelleyStartEpoch?: number | bigint
+  /** When slot 0 began. Needed if the Byron and Shelley genesis files disagree. */
+  systemStart?: Instant
+}
+
+interface Overrides {
+  shelleyStartEpoch: number | undefined
+  systemStartMs: number | undefined
+}
 
 function invalid(message: string): never {
   return fail('INVALID_NODE_CONFIG', message)
@@ -96,6 +109,23 @@ function forkEpochs(config: Record<string, unknown>): number[] {
   return stated.slice(0, gap < 0 ? undefined : gap).map(({ epoch }) => epoch as number)
 }
 
+function withShelleyStart(config: Record<string, unknown>, epoch: number | undefined): Record<string, unknown> {
+  const stated = config.TestShelleyHardForkAtEpoch ?? epoch
+  if (epoch !== undefined && stated !== epoch) {
+    invalid('its TestShelleyHardForkAtEpoch is not the shelleyStartEpoch (--shelley-start-epoch) that was given')
+  }
+  return { ...config, TestShelleyHardForkAtEpoch: stated }
+}
+
+/** Byron's time has no fraction of a second. */
+function agreedStartMs(byronSeconds: number, shelleyMs: number): number {
+  if (byronSeconds === Math.floor(shelleyMs / 1000)) return shelleyMs
+  const byron = formatUtc(posixMsToDate(1000 * byronSeconds))
+  return invalid(
+    `its genesis files disagree on the start: Byron's startTime is ${byron}, but Shelley's systemStart is ${formatUtc(new Date(shelleyMs))}; say which is right with systemStart (--system-start). A node goes by Byron's`,
+  )
+}
+
 /** What two definitions must share to be one network. */
 function fingerprint(network: NetworkDefinition): string {
   const [byron, shelley] = network.eras.summaries.map(({ epochLength, slotLengthMs, safeZone }) => [
@@ -115,20 +145,14 @@ function recognise(found: NetworkDefinition, forks: number[]): PublicNetworkName
   })
 }
 
-async function interpret(path: string): Promise<NetworkDefinition | PublicNetworkName> {
+async function interpret(path: string, overrides: Overrides): Promise<NetworkDefinition | PublicNetworkName> {
   const config = await readConfig(path)
   const byron = await readGenesis(config, path, 'ByronGenesisFile')
   const shelley = await readGenesis(config, path, 'ShelleyGenesisFile')
-  const systemStart = instantToPosixMs(String(shelley.field('systemStart')), `systemStart in ${shelley.path}`)
+  const shelleyStartMs = instantToPosixMs(String(shelley.field('systemStart')), `systemStart in ${shelley.path}`)
   const magic = shelley.integer('networkMagic')
   const byronMagic = byron.integer('protocolConsts', 'protocolMagic')
-  const byronStart = byron.integer('startTime')
-  // Byron's time has no fraction of a second.
-  if (byronStart !== Math.floor(systemStart / 1000)) {
-    invalid(
-      `its genesis files disagree on the start: Byron's startTime is ${byronStart}, but Shelley's systemStart is ${formatUtc(new Date(systemStart))}`,
-    )
-  }
+  const systemStart = overrides.systemStartMs ?? agreedStartMs(byron.integer('startTime'), shelleyStartMs)
   if (byronMagic !== magic)
     invalid(`its genesis files disagree on the network magic: Byron has ${byronMagic} and Shelley ${magic}`)
 
@@ -145,7 +169,7 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
     slotLengthMs: requireInteger(slotLengthMs, `slotLength in ${shelley.path}, in milliseconds,`, 1),
     safeZone: native.slotsForBlocks(3n * BigInt(k), activeSlotsCoefficient),
   }
-  const forks = forkEpochs(config)
+  const forks = forkEpochs(withShelleyStart(config, overrides.shelleyStartEpoch))
   const eras: EraDefinition[] = [
     {
       name: 'byron',
@@ -173,21 +197,31 @@ async function interpret(path: string): Promise<NetworkDefinition | PublicNetwor
   const name = recognise(definition, forks)
   if (name === undefined && forks.length === 0) {
     invalid(
-      'the files do not say when Byron ended: they are not those of a public network, and there is no TestShelleyHardForkAtEpoch; ask a node for the era history',
+      'the files do not say when Byron ended: they are not those of a public network, and there is no TestShelleyHardForkAtEpoch; give that epoch as shelleyStartEpoch (--shelley-start-epoch), or ask a node for the era history',
     )
   }
+  const contradicted = name === undefined && overrides.shelleyStartEpoch !== undefined && recognise(definition, [])
+  if (contradicted) invalid(`it is that of ${contradicted}, where Shelley did not start in the epoch that was given`)
   return name ?? definition
 }
 
-export async function readNodeConfig(location: string): Promise<NetworkDefinition | PublicNetworkName> {
+export async function readNodeConfig(
+  location: string,
+  options: NodeConfigOptions,
+): Promise<NetworkDefinition | PublicNetworkName> {
   let path = requirePath(location, 'path')
+  const { shelleyStartEpoch, systemStart } = requireObject(options, 'options')
+  const overrides = {
+    shelleyStartEpoch: optional(shelleyStartEpoch, (epoch) => requireInteger(epoch, 'shelleyStartEpoch')),
+    systemStartMs: optional(systemStart, (start) => instantToPosixMs(start, 'systemStart')),
+  }
   try {
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
       path =
         CONFIG_NAMES.map((name) => join(location, name)).find(existsSync) ??
         invalid(`the folder holds none of ${CONFIG_NAMES.join(', ')}`)
     }
-    return await interpret(path)
+    return await interpret(path, overrides)
   } catch (cause) {
     const keepsCode = ['FILE_NOT_FOUND', 'IO_ERROR', 'LIMIT_EXCEEDED'].some((code) => hasCode(cause, code))
     throw new CardanoKesError(

@@ -1,7 +1,9 @@
 // Ranges of time and of slots, converted as the ledger does.
+
 import { optional, requireChoice, requireInstance, requireUint } from '../common/arguments.js'
 import { fail } from '../errors.js'
 import { ERA_NAMES, type EraName } from './era-table.js'
+import { refuseSeconds } from './instant.js'
 import { Interval } from './interval.js'
 import { type PlutusTimeRange, requireValidity, type ValidityInterval } from './validity.js'
 
@@ -74,6 +76,7 @@ export function validityToPlutusRange(
 export function posixMsRangeToValidity(history: SlotTimes, wanted: Interval): ValidityInterval {
   const { lower, upper } = requireInstance(wanted, 'range', Interval)
   const { horizon, systemStartPosixMs } = history
+  refuseSeconds(lower, "the range's lower end", systemStartPosixMs)
   const validity: ValidityInterval = {}
   if (Number.isFinite(lower)) {
     validity.invalidBefore = firstSlotFrom(history, Math.max(lower, systemStartPosixMs))

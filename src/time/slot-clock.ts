@@ -32,7 +32,7 @@ export class SlotClock {
 
   constructor(chain: Network | EraHistory, options: SlotClockOptions = {}) {
     this.#eras = chain instanceof Network ? chain.eras : requireInstance(chain, 'chain, if not a Network,', EraHistory)
-    this.#now = clockOf(requireObject(options, 'options').now)
+    this.#now = clockOf(requireObject(options, 'options').now, this.#eras.systemStartPosixMs)
     this.#keepAlive = requireFlag(options.keepAlive, 'keepAlive', true)
   }
 

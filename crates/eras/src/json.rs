@@ -80,7 +80,8 @@ impl EraHistory {
     pub fn from_text(text: &str, system_start_ms: u64) -> Result<Self> {
         check_size(text.len())?;
         let from_hex = |text: &str| {
-            hex::decode(text.split_whitespace().collect::<String>()).ok().filter(|bytes| !bytes.is_empty())
+            let digits: String = text.split_whitespace().collect();
+            hex::decode(digits.strip_prefix("0x").unwrap_or(&digits)).ok().filter(|bytes| !bytes.is_empty())
         };
         if let Some(bytes) = from_hex(text) {
             return Self::from_cbor(&bytes, system_start_ms);

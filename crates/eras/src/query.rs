@@ -90,12 +90,9 @@ impl EraHistory {
     #[inline]
     pub fn posix_ms_to_slot(&self, posix_ms: u64) -> Result<SlotPosition> {
         let start = self.system_start_ms;
-        let ms = posix_ms.checked_sub(start).ok_or_else(|| {
-            error!(
-                BeforeSystemStart,
-                "POSIX ms {posix_ms} is before the chain began, at {start}; is the time in milliseconds?"
-            )
-        })?;
+        let ms = posix_ms
+            .checked_sub(start)
+            .ok_or_else(|| error!(BeforeSystemStart, "POSIX ms {posix_ms} is before the chain began, at {start}"))?;
         let era =
             &self.eras[self.position(|bound| bound.ms, ms).ok_or_else(|| self.past_horizon("POSIX ms", posix_ms))?];
         let slots = (ms - era.start.ms) / era.params.slot_ms;

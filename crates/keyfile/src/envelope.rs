@@ -80,10 +80,13 @@ pub fn parse(bytes: &[u8], expected: Expected) -> Result<Parsed> {
         };
         Parsed { form, depth: None, payload, node_objection: Some("it is not a text envelope") }.sized()
     })?;
-    if !bytes.trim_ascii_start().starts_with(b"{") || bytes.contains(&0) {
-        parsed.node_objection = parsed.node_objection.or(Some("it is not plain UTF-8"));
-    }
+    parsed.node_objection = parsed.node_objection.or(objection_to_encoding(bytes));
     Ok(parsed)
+}
+
+pub fn objection_to_encoding(bytes: &[u8]) -> Option<&'static str> {
+    (!matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'[')) || bytes.contains(&0))
+        .then_some("it is not plain UTF-8")
 }
 
 /// A list of `[certificate, VRF signing key, KES signing key]`.
@@ -190,8 +193,11 @@ fn without_spaces(text: &str) -> Result<SecretBytes> {
 
 fn from_hex(text: &str) -> Result<SecretBytes> {
     let digits = without_spaces(text)?;
+    // No hex digit is an x, so this asks nothing of a key's own digits.
+    let has_prefix = digits.get(1).is_some_and(|it| it | 0x20 == b'x') && digits[0] == b'0';
+    let digits = if has_prefix { &digits[2..] } else { &digits[..] };
     let mut bytes = SecretBytes::zeroed(digits.len() / 2)?;
-    base16ct::mixed::decode(&*digits, &mut bytes)
+    base16ct::mixed::decode(digits, &mut bytes)
         .map_err(|_| error!(InvalidKeyFile, "its CBOR is not an even number of hex digits"))?;
     Ok(bytes)
 }

@@ -10,7 +10,14 @@ import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { formatUtc } from '../../time/instant.js'
 import type { Arguments, Flags } from '../arguments.js'
 import type { Command } from '../command.js'
-import { JSON_FLAG, report, table, warn } from '../output.js'
+import { isStdout, JSON_FLAG, report, table, warn } from '../output.js'
+
+const CONTROL_VARIABLE = 'KES_AGENT_CONTROL_PATH'
+const CONTROL_FLAGS: Flags = {
+  'control-address': ['SOCKET', `the agent's control socket, also -c; default: ${CONTROL_VARIABLE}`, 'c'],
+  // kes-agent-control's, which changes nothing here.
+  verbose: ['N', '', 'v'],
+}
 
 const KEY_FILE_FLAG: Flags = {
   'kes-verification-key-file': ['FILE', 'for the verification key; default: standard output'],
@@ -30,9 +37,11 @@ function subcommand(
     name: `agent ${name}`,
     summary,
     example: `--control-address control.socket ${example}`.trim(),
-    flags: { 'control-address': ['SOCKET', "the agent's control socket"], ...flags, ...JSON_FLAG },
+    flags: { ...CONTROL_FLAGS, ...flags, ...JSON_FLAG },
     async run(args) {
-      await report(args, ...(await run(new AgentControl({ controlAddress: args.need('control-address') }), args)))
+      const controlAddress =
+        args.get('control-address') ?? (process.env[CONTROL_VARIABLE] || args.need('control-address'))
+      await report(args, ...(await run(new AgentControl({ controlAddress }), args)))
       return true
     },
   }
@@ -42,7 +51,8 @@ async function handOver(
   args: Arguments,
   getKey: () => Promise<KesVerificationKey | undefined>,
 ): Promise<[unknown, string]> {
-  const path = args.get('kes-verification-key-file')
+  const named = args.get('kes-verification-key-file') ?? '-'
+  const path = isStdout(named) ? undefined : named
   // Staging replaces the key staged before, so a file that would be refused is refused first.
   if (path && statSync(path, { throwIfNoEntry: false })?.isFile())
     await requireReplaceable((files) => addPublic(files, path, ANY_KEY, REPLACE))
@@ -83,11 +93,9 @@ export const agentControlCommands: Command[] = [
     'install-key',
     'Put the staged key to use under its certificate',
     '--op-cert-file staged.cert',
-    { 'op-cert-file': ['FILE', 'the certificate'], 'opcert-file': ['FILE', ''] },
+    { 'op-cert-file': ['FILE', 'the certificate', 'opcert-file'] },
     async (control, args) => {
-      await control.installKey(
-        await OperationalCertificate.fromFile(args.need(args.oneOf('op-cert-file', 'opcert-file') ?? 'op-cert-file')),
-      )
+      await control.installKey(await OperationalCertificate.fromFile(args.need('op-cert-file')))
       await passOnWarnings(control)
       return [
         { ok: true },

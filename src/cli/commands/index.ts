@@ -2,12 +2,14 @@
 import type { CommandGroup } from '../command.js'
 import { agent } from './agent.js'
 import { agentControlCommands } from './agent-control.js'
-import { check, kesPeriodInfo } from './check.js'
+import { check } from './check.js'
 import { issueOpCert, rotate } from './issue.js'
+import { kesPeriodInfo } from './kes-period-info.js'
 import { kesSign } from './kes-sign.js'
 import { kesVerify } from './kes-verify.js'
 import { keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter } from './key-gen.js'
 import { leadershipSchedule } from './leadership-schedule.js'
+import { poolId } from './pool-id.js'
 import { slotNumber, time } from './time.js'
 import { vaultCommands } from './vault.js'
 import { verifyChain } from './verify-chain.js'
@@ -16,7 +18,7 @@ export const COMMAND_GROUPS: CommandGroup[] = [
   { title: 'Signing', commands: [kesSign, kesVerify] },
   {
     title: 'Making keys and certificates',
-    commands: [keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter, issueOpCert],
+    commands: [keyGen, keyGenKes, keyGenVrf, keyHashVrf, poolId, newCounter, issueOpCert],
   },
   { title: 'Running a pool', commands: [kesPeriodInfo, check, rotate, leadershipSchedule] },
   { title: 'Time and the chain', commands: [slotNumber, time, verifyChain] },

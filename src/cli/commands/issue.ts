@@ -1,18 +1,21 @@
 // The commands that use the cold key.
+
 import { printable } from '../../common/text.js'
+import { fail } from '../../errors.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
 import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { issueToFile } from '../../pool/issue.js'
 import { uncheckedNumberWarning } from '../../pool/issue-number.js'
 import { rotateCredentials } from '../../pool/rotation.js'
 import type { RotateOptions, Rotation } from '../../pool/rotation-options.js'
-import { type KesStatus, kesStatus } from '../../pool/status.js'
-import { formatUtc } from '../../time/instant.js'
-import { type Network, timeOfSlot } from '../../time/network.js'
+import { capped, type KesStatus, kesStatus, startOfPeriod } from '../../pool/status.js'
+import { formatUtc, LAST_DATE_MS } from '../../time/instant.js'
+import type { Network } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
 import type { Arguments, Flags } from '../arguments.js'
 import type { Command } from '../command.js'
 import {
+  COUNTER_FILE,
   COUNTER_FLAGS,
   PERMISSIONS_FLAG,
   permissionsOf,
@@ -21,19 +24,20 @@ import {
   withSigningKey,
   withVaultIfNamed,
 } from '../credential-flags.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { JSON_FLAG, note, report, warn } from '../output.js'
+import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf } from '../node-flags.js'
+import { JSON_FLAG, needRealPath, note, publicPath, refuseDash, report, warn } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
-import { ON_CHAIN_COUNTER_FLAG, onChainCounterOf } from './check.js'
-import { needCounterFile } from './key-gen.js'
 
 const COLD_SIGNER_FLAGS: Flags = {
-  'cold-signing-key-file': ['FILE', 'the cold signing key; it may be a pipe'],
+  'cold-signing-key-file': ['FILE', 'the cold signing key; it may be a pipe', 'signing-key-file'],
   'cold-key-name': ['NAME', 'or take it from the vault'],
   ...VAULT_FLAGS,
   ...PERMISSIONS_FLAG,
   ...COUNTER_FLAGS,
 }
+
+const REPLACED_FILE_FLAGS = ['kes-signing-key-file', 'kes-verification-key-file', 'op-cert-file']
 
 function describe(status: KesStatus): string {
   const periods = `KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}`
@@ -58,28 +62,32 @@ export const issueOpCert: Command = {
   example:
     '--kes-verification-key-file kes.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-period 1500 --out-file node.cert',
   flags: {
-    'kes-verification-key-file': ['FILE', 'the KES verification key'],
+    'kes-verification-key-file': ['FILE', 'the KES verification key', 'hot-kes-verification-key-file'],
     'kes-verification-key': ['KEY', 'or that key in bech32 or hex'],
-    'hot-kes-verification-key-file': ['FILE', ''],
     'kes-period': ['N', 'the first KES period that it covers'],
-    'out-file': ['FILE', 'for the certificate'],
+    'out-file': ['FILE', 'for the certificate; - is standard output'],
     ...COLD_SIGNER_FLAGS,
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
     ...SLOT_FLAG,
   },
   async run(args) {
-    const keyFlag = args.needOneOf('kes-verification-key', 'kes-verification-key-file', 'hot-kes-verification-key-file')
+    const keyFlag = args.needOneOf('kes-verification-key', 'kes-verification-key-file')
     const startKesPeriod = args.needInteger('kes-period')
     const network = await networkIfAny(args)
     const slot = network && slotOf(args, network)
     // A period too far ahead to have a date must be refused before a number is spent on it.
-    if (network) timeOfSlot(network, network.kesPeriodBounds(startKesPeriod + network.maxKesEvolutions).firstSlot)
+    if (
+      network &&
+      startOfPeriod(network, capped(startKesPeriod + network.maxKesEvolutions)).getTime() === LAST_DATE_MS
+    ) {
+      fail('LIMIT_EXCEEDED', '--kes-period is too far ahead to have a date; is it a slot or a time?')
+    }
     const { certificate, warnings } = await issueToFile({
       kesVerificationKey: await verificationKeyOf(args, keyFlag, KesVerificationKey),
       startKesPeriod,
-      counterFile: needCounterFile(args),
-      outFile: args.need('out-file'),
+      counterFile: needRealPath(args, COUNTER_FILE),
+      outFile: publicPath(args.need('out-file')),
       onChainCounter: onChainCounterOf(args),
       withColdKey: (work) => withSigningKey(args, 'cold', ColdSigningKey, work),
     })
@@ -140,6 +148,7 @@ export const rotate: Command = {
   async run(args) {
     args.needOneOf('kes-signing-key-file', 'kes-key-name')
     args.needOneOf('cold-signing-key-file', 'cold-key-name')
+    for (const flag of REPLACED_FILE_FLAGS) refuseDash(args.get(flag) ?? '', flag)
     const network = await networkOf(args)
     const options: RotateOptions = {
       network,
@@ -147,12 +156,10 @@ export const rotate: Command = {
       kesKeyName: args.get('kes-key-name'),
       kesVerificationKeyFile: args.get('kes-verification-key-file'),
       opCertFile: args.need('op-cert-file'),
-      counterFile: needCounterFile(args),
+      counterFile: needRealPath(args, COUNTER_FILE),
       coldKeyFile: args.get('cold-signing-key-file'),
       coldKeyName: args.has('cold-vault') ? undefined : args.get('cold-key-name'),
-      onChainCounter: onChainCounterOf(args),
-      node: nodeOf(args, network),
-      slot: args.integer('slot'),
+      ...chainOptionsOf(args, network),
       force: args.has('force'),
       ...permissionsOf(args),
     }

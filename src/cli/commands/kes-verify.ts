@@ -1,5 +1,5 @@
-import { fromHex, isHex } from '../../common/bytes.js'
 import { decodeText } from '../../common/text.js'
+import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import type { KesVerificationKey } from '../../keys/kes-verification-key.js'
@@ -25,7 +25,8 @@ interface Tally {
 async function verifyOne(args: Arguments, key: KesVerificationKey, evolution: number): Promise<Tally> {
   const file = await readMessage(args.need('signature'), 64 << 10)
   const text = decodeText(file).trim()
-  const signature = file.length !== CARDANO_SIGNATURE_BYTES && isHex(text) ? fromHex(text, 'the signature') : file
+  const isText = file.length !== CARDANO_SIGNATURE_BYTES && isTypedHex(text)
+  const signature = isText ? fromTypedHex(text, 'the signature', CARDANO_SIGNATURE_BYTES) : file
   if (signature.length !== CARDANO_SIGNATURE_BYTES)
     usage(
       `${nameOfInput(args.need('signature'))} has ${signature.length} bytes, and a signature has ${CARDANO_SIGNATURE_BYTES}`,

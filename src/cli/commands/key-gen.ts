@@ -9,10 +9,10 @@ import { KesSigningKey } from '../../keys/kes-signing-key.js'
 import { addKey } from '../../keys/secret-key.js'
 import { VrfSigningKey, VrfVerificationKey } from '../../keys/vrf-key.js'
 import type { Native } from '../../native/index.js'
-import { type Arguments, type Flags, usage } from '../arguments.js'
+import type { Arguments, Flags } from '../arguments.js'
 import type { Command } from '../command.js'
-import { COLD_KEY_FLAGS, COUNTER_FLAGS, coldKeyOf, counterFileOf, verificationKeyOf } from '../credential-flags.js'
-import { deliverValue, OUT_FILE_FLAG } from '../output.js'
+import { COLD_KEY_FLAGS, COUNTER_FILE, COUNTER_FLAGS, coldKeyOf, verificationKeyOf } from '../credential-flags.js'
+import { deliverValue, needRealPath, OUT_FILE_FLAG, publicPath } from '../output.js'
 
 export const KEY_OUTPUT_FLAGS: Flags = {
   'key-output-text-envelope': ['', 'write text envelopes, which is the default'],
@@ -28,10 +28,6 @@ export function keyOutputOf(args: Arguments): WriteOptions {
   return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') && 'same-kind' }
 }
 
-export function needCounterFile(args: Arguments): string {
-  return counterFileOf(args) ?? usage('--operational-certificate-issue-counter-file is missing')
-}
-
 async function writePair(
   args: Arguments,
   key: KesSigningKey | VrfSigningKey | ColdSigningKey,
@@ -40,8 +36,8 @@ async function writePair(
 ): Promise<undefined> {
   try {
     await writeTogether((files) => {
-      addKey(files, args.need(flags[0]), key, keyOutputOf(args))
-      addPublic(files, args.need(flags[1]), key.verificationKey, keyOutputOf(args))
+      addKey(files, needRealPath(args, flags[0]), key, keyOutputOf(args))
+      addPublic(files, publicPath(args.need(flags[1])), key.verificationKey, keyOutputOf(args))
       more?.(files)
     })
   } finally {
@@ -72,21 +68,18 @@ export const keyGen: Command = {
   example:
     '--cold-verification-key-file cold.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter',
   flags: {
-    'cold-verification-key-file': ['FILE', 'for the verification key'],
-    'cold-signing-key-file': ['FILE', 'for the signing key'],
-    'verification-key-file': ['FILE', ''],
-    'signing-key-file': ['FILE', ''],
+    'cold-verification-key-file': ['FILE', 'for the verification key', 'verification-key-file'],
+    'cold-signing-key-file': ['FILE', 'for the signing key', 'signing-key-file'],
     ...COUNTER_FLAGS,
     ...KEY_OUTPUT_FLAGS,
   },
   run(args) {
     const key = ColdSigningKey.generate()
     const addCounter = (files: Native.FileSet) =>
-      addPublic(files, needCounterFile(args), new IssueCounter(key.verificationKey), {
+      addPublic(files, publicPath(args.need(COUNTER_FILE)), new IssueCounter(key.verificationKey), {
         overwrite: keyOutputOf(args).overwrite,
       })
-    const flagOf = (name: string) => args.oneOf(`cold-${name}`, name) ?? `cold-${name}`
-    return writePair(args, key, [flagOf('signing-key-file'), flagOf('verification-key-file')], addCounter)
+    return writePair(args, key, ['cold-signing-key-file', 'cold-verification-key-file'], addCounter)
   },
 }
 
@@ -126,7 +119,7 @@ export const newCounter: Command = {
       args,
       args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
     )
-    await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(needCounterFile(args), {
+    await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(publicPath(args.need(COUNTER_FILE)), {
       description: '',
       overwrite: 'same-kind',
     })

@@ -1,11 +1,16 @@
 import { type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
+import { slotOfTip } from '../../chain/point.js'
 import { toHex } from '../../common/bytes.js'
-import { OperationalCertificate } from '../../keys/certificate.js'
+import { explain } from '../../errors.js'
+import { readCertificateToJudge } from '../../keys/certificate.js'
+import { canonicalPoolId } from '../../keys/pool-id.js'
 import { VrfSigningKey } from '../../keys/vrf-key.js'
 import type { ElectionInputs } from '../../node/socket-provider.js'
+import { tipLag } from '../../pool/node-facts.js'
 import { requireGenesisOf } from '../../time/genesis-check.js'
-import { formatUtc } from '../../time/instant.js'
+import { formatUtc, formatUtcForTable } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
+import { formatterInZone } from '../../time/time-zone.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import {
@@ -16,11 +21,39 @@ import {
   VAULT_FLAGS,
   withSigningKey,
 } from '../credential-flags.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, nodeOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { deliver, note, OUT_FILE_FLAG, toJson, toYaml } from '../output.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
+import { NODE_FLAGS, nodeOf } from '../node-flags.js'
+import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
 import { withProgress } from '../progress.js'
 
-async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs> {
+async function inputsFromNode(
+  args: Arguments,
+  network: Network,
+  epoch: 'current' | 'next',
+): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
+  const { name, provider } =
+    nodeOf(args, network) ?? usage('give --socket-path, or --epoch-nonce, --pool-stake and --total-stake')
+  const flag = args.needOneOf('stake-pool-id', ...Object.keys(COLD_KEY_FLAGS))
+  const poolId = canonicalPoolId(flag === 'stake-pool-id' ? args.need(flag) : (await coldKeyOf(args, flag)).poolId)
+  try {
+    const lag = tipLag(network, slotOfTip(await provider.tip()), args.integer('slot'))
+    const tipsEpoch = network.eras.slotToEpoch(lag.tipSlot).epoch
+    const clocksEpoch = network.eras.slotToEpoch(slotOf(args, network)).epoch
+    if (lag.standing !== 'current' || tipsEpoch !== clocksEpoch) {
+      warn(
+        `${name} ${lag.description}; --${epoch} counts from its epoch, ${tipsEpoch}, and the clock is in ${clocksEpoch}`,
+      )
+    }
+    const inputs = await provider.electionInputs({ network, epoch, poolId })
+    const vrfKeyHash = await provider.vrfKeyHash(poolId, epoch)
+    if (!vrfKeyHash) warn(`${name} did not tell the registered VRF key, so the key given went unchecked`)
+    return { ...inputs, vrfKeyHash }
+  } catch (cause) {
+    throw explain(`cannot get the nonce and stakes from ${name}`, cause)
+  }
+}
+
+async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const which = args.needOneOf('current', 'next', 'epoch')
   if (which === 'epoch' || ['epoch-nonce', 'pool-stake', 'total-stake'].some((flag) => args.has(flag))) {
     const epoch =
@@ -34,27 +67,25 @@ async function inputsOf(args: Arguments, network: Network): Promise<ElectionInpu
       totalStake: args.needBigint('total-stake'),
     }
   }
-  const node = nodeOf(args, network) ?? usage('give --socket-path, or --epoch-nonce, --pool-stake and --total-stake')
-  const flag = args.needOneOf('stake-pool-id', ...Object.keys(COLD_KEY_FLAGS))
-  return node.electionInputs({
-    network,
-    epoch: which,
-    poolId: flag === 'stake-pool-id' ? args.need(flag) : (await coldKeyOf(args, flag)).poolId,
-  })
+  return inputsFromNode(args, network, which)
 }
 
-function asText(slots: LeaderSlot[]): string {
-  const title = `     SlotNo${' '.repeat(26)}UTC Time${' '.repeat(14)}`
+type TimeFormatter = (time: Date) => string
+
+/** cardano-cli's table. */
+function asText(slots: LeaderSlot[], inZone: TimeFormatter | undefined): string {
+  const title = `     SlotNo${' '.repeat(26)}${(inZone ? 'Local Time' : 'UTC Time').padEnd(22)}`
   const row = ({ slot, time, afterExpiry }: LeaderSlot) =>
-    `     ${slot}${' '.repeat(19)}${formatUtc(time).replace('T', ' ').replace('Z', ' UTC')}${afterExpiry ? '  after expiry' : ''}`
+    `     ${slot}${' '.repeat(19)}${(inZone ?? formatUtcForTable)(time)}${afterExpiry ? '  after expiry' : ''}`
   return `${[title, '-'.repeat(title.length + 2), ...slots.map(row)].join('\n')}\n`
 }
 
-async function formatted(slots: LeaderSlot[], format: string | undefined): Promise<string> {
-  if (format === 'output-text') return asText(slots)
+async function formatted(slots: LeaderSlot[], format: string | undefined, inZone?: TimeFormatter): Promise<string> {
+  if (format === 'output-text') return asText(slots, inZone)
   const rows = slots.map(({ slot, time, afterExpiry }) => ({
     slotNumber: slot,
     slotTime: formatUtc(time),
+    localTime: inZone?.(time),
     afterExpiry,
   }))
   return format === 'output-yaml' ? toYaml(rows) : toJson(rows)
@@ -76,6 +107,7 @@ export const leadershipSchedule: Command = {
     'total-stake': ['LOVELACE', 'the total active stake of the same snapshot'],
     'stake-pool-id': ['ID', 'the pool to ask the node about'],
     ...COLD_KEY_FLAGS,
+    'vrf-key-hash': ['HEX', "the hash that the pool has registered; default: the node's"],
     'op-cert-file': ['FILE', 'mark the slots after this certificate expires'],
     protocol: ['NAME', "tpraos or praos; default: that of the epoch's era"],
     decentralisation: ['D', "TPraos's d, as a decimal; default: 0"],
@@ -86,6 +118,7 @@ export const leadershipSchedule: Command = {
     ...NODE_FLAGS,
     ...SLOT_FLAG,
     ...THREADS_FLAG,
+    'time-zone': ['ZONE', 'also give local times: a name such as Europe/Berlin, or local', 'timezone', 'tz'],
     'output-json': ['', 'print JSON, which is the default'],
     'output-text': ['', 'print a table'],
     'output-yaml': ['', 'print YAML'],
@@ -93,18 +126,18 @@ export const leadershipSchedule: Command = {
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
+    const inZone = args.has('time-zone') ? formatterInZone(args.need('time-zone')) : undefined
     const network = await networkOf(args)
     if (args.has('genesis')) await requireGenesisOf(args.need('genesis'), network)
     const { settlesAtSlot, ...inputs } = await inputsOf(args, network)
     const options = {
       ...inputs,
       network,
+      vrfKeyHash: args.hash('vrf-key-hash') ?? inputs.vrfKeyHash,
       threads: args.integer('threads'),
       protocol: args.choice('protocol', ['tpraos', 'praos']),
       decentralisation: args.has('decentralisation') ? Number(args.need('decentralisation') || Number.NaN) : undefined,
-      certificate: args.has('op-cert-file')
-        ? await OperationalCertificate.fromFile(args.need('op-cert-file'))
-        : undefined,
+      certificate: args.has('op-cert-file') ? await readCertificateToJudge(args.need('op-cert-file')) : undefined,
     }
     const schedule = await withSigningKey(args, 'vrf', VrfSigningKey, (vrfKey) =>
       withProgress('slots', (onProgress) => leaderSchedule({ ...options, vrfKey, onProgress })),
@@ -116,17 +149,16 @@ export const leadershipSchedule: Command = {
     )
     const next = slots.find(({ time }) => time.getTime() > Date.now())
     note(
-      `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${formatUtc(next.time)}` : ''}.`,
+      `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${(inZone ?? formatUtc)(next.time)}` : ''}.`,
     )
+    schedule.warnings?.forEach(warn)
     if (protocol === 'tpraos' && !args.has('decentralisation'))
-      note('warning: d was taken as 0; if it was higher in this epoch, give --decentralisation')
+      warn('d was taken as 0; if it was higher in this epoch, give --decentralisation')
     if (settlesAtSlot)
-      note(
-        `warning: a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`,
-      )
+      warn(`a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`)
     // Whoever knows the slots knows when to attack the pool.
     const isPrivate = true
-    await deliver(args, await formatted(slots, format), isPrivate)
+    await deliver(args, await formatted(slots, format, inZone), isPrivate)
     return true
   },
 }

@@ -3,7 +3,8 @@ import type { Network } from '../../time/network.js'
 import { slotFacts } from '../../time/slot-facts.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
-import { NETWORK_FLAGS, NODE_FLAGS, networkOf, slotOf } from '../network-flags.js'
+import { NETWORK_FLAGS, networkOf, slotOf } from '../network-flags.js'
+import { NODE_FLAGS } from '../node-flags.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output.js'
 
 export const slotNumber: Command = {
@@ -14,7 +15,7 @@ export const slotNumber: Command = {
   example: '2024-09-01T21:44:51Z --mainnet',
   flags: { ...NETWORK_FLAGS, ...NODE_FLAGS, ...OUT_FILE_FLAG },
   async run(args) {
-    const ms = instantToPosixMs(args.operand ?? usage('give a time, as YYYY-MM-DDThh:mm:ssZ'), 'the time')
+    const ms = instantToPosixMs(args.operand ?? usage('give a time, as YYYY-MM-DDThh:mm:ssZ, or a date'), 'the time')
     await deliverValue(args, String((await networkOf(args)).eras.posixMsToSlot(ms)))
     return true
   },
@@ -40,8 +41,8 @@ export const time: Command = {
   example: '--mainnet --epoch 500',
   flags: {
     slot: ['N', 'this slot'],
-    time: ['TIME', 'the slot of this ISO 8601 time'],
-    'posix-ms': ['N', 'the slot of this POSIX time'],
+    time: ['TIME', 'the slot of this date, or ISO 8601 time with its zone'],
+    'posix-ms': ['N', 'the slot of this POSIX time, in milliseconds'],
     epoch: ['N', 'the first slot of this epoch'],
     'kes-period': ['N', 'the first slot of this KES period'],
     era: ['NAME', 'the first slot of this era'],

@@ -10,7 +10,7 @@ import { Vault } from '../../vault/vault.js'
 import { type Arguments, type Flags, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../credential-flags.js'
-import { JSON_FLAG, note, report, table } from '../output.js'
+import { JSON_FLAG, note, publicPath, refuseDash, report, table } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
 import { confirm } from '../terminal.js'
 import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
@@ -100,7 +100,8 @@ async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
 
 async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promise<void> {
   const form = args.oneOf('web3', 'public')
-  const exports = namesOf(args).map((name, index) => ({ name, file: files[index] as string, ...keyOutputOf(args) }))
+  const paths = files.map((file) => (form === 'public' ? publicPath(file) : refuseDash(file, 'out-file')))
+  const exports = namesOf(args).map((name, index) => ({ name, file: paths[index] as string, ...keyOutputOf(args) }))
   if (form === undefined)
     return vault.exportKeys(exports.map((each) => ({ ...each, allowEvolved: args.has('allow-evolved') })))
   if (form === 'public') {

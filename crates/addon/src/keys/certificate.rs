@@ -1,7 +1,7 @@
 //! Operational certificates and issue counters.
 
 use crate::native::guard::guard;
-use crate::native::values::{Bytes, Uint, safe};
+use crate::native::values::{Bytes, MAX_SAFE, Uint, safe};
 use error::Result;
 use napi::Env;
 use napi_derive::napi;
@@ -41,6 +41,21 @@ impl CertificateFields {
 #[napi]
 pub fn decode_certificate(env: &Env, cbor: Bytes) -> napi::Result<CertificateFields> {
     guard(env, || CertificateFields::of(&Certificate::from_cbor(&cbor)?))
+}
+
+/// For a verdict on any certificate that the node can read: its fields, with a number past 2^53 lowered to fit, and
+/// whether the cold key signed it as it is.
+#[napi]
+pub fn decode_certificate_to_judge(env: &Env, cbor: Bytes) -> napi::Result<(CertificateFields, bool)> {
+    guard(env, || {
+        let exact = Certificate::from_cbor(&cbor)?;
+        let lowered = Certificate {
+            issue_number: exact.issue_number.min(MAX_SAFE),
+            start_period: exact.start_period.min(MAX_SAFE),
+            ..exact
+        };
+        Ok((CertificateFields::of(&lowered)?, exact.verify()))
+    })
 }
 
 #[napi]

@@ -146,12 +146,15 @@ pub fn parse_key(env: &Env, bytes: Bytes, request: KeyRequest) -> napi::Result<K
 }
 
 /// Each pool's certificate, VRF key and KES key.
-#[napi]
+/// Each pool's certificate, VRF key and KES key, and why cardano-node would refuse the file.
+type BulkFile = (Vec<(Bytes, Key, Key)>, Option<&'static str>);
+
+#[napi(ts_return_type = "Promise<[Array<[Uint8Array, Key, Key]>, string | null]>")]
 pub fn read_bulk<'env>(
     env: &'env Env,
     path: String,
     permissions: FilePermissions,
-) -> napi::Result<PromiseRaw<'env, Vec<(Bytes, Key, Key)>>> {
+) -> napi::Result<PromiseRaw<'env, BulkFile>> {
     let load = |[certificate, vrf, kes]: [Parsed; 3]| {
         Ok((
             well_formed(certificate)?.payload,
@@ -160,7 +163,12 @@ pub fn read_bulk<'env>(
         ))
     };
     let work = move |progress: &Progress| {
-        let parse = |bytes: &[u8]| envelope::parse_bulk(bytes)?.into_iter().map(load).collect::<Result<Vec<_>>>();
+        let parse = |bytes: &[u8]| {
+            let pools = envelope::parse_bulk(bytes)?;
+            let objection = pools.iter().flatten().find_map(|it| it.node_objection);
+            let objection = objection.or(envelope::objection_to_encoding(bytes));
+            Ok((pools.into_iter().map(load).collect::<Result<Vec<_>>>()?, objection))
+        };
         read(Path::new(&path), MAX_BULK_FILE_BYTES, permissions.into(), &|| progress.check_cancelled(), parse)
     };
     spawn_then(
@@ -168,7 +176,9 @@ pub fn read_bulk<'env>(
         &WAIT,
         None,
         || Ok(work),
-        |pools| Ok(pools.into_iter().map(|(it, vrf, kes)| (Bytes::of(&*it), vrf.into(), kes.into())).collect()),
+        |(pools, objection)| {
+            Ok((pools.into_iter().map(|(it, vrf, kes)| (Bytes::of(&*it), vrf.into(), kes.into())).collect(), objection))
+        },
     )
 }
 

@@ -1,0 +1,86 @@
+// cardano-cli's view of a certificate. Its fields follow a node's tip, as there; the verdicts and gauges follow the clock.
+import { printable } from '../../common/text.js'
+import { type OperationalCertificate, readCertificateToJudge } from '../../keys/certificate.js'
+import { checkCertificate } from '../../pool/check-certificate.js'
+import type { CheckFinding, CheckReport } from '../../pool/findings.js'
+import { checkMetrics } from '../../pool/metrics.js'
+import { chainSourcesOf } from '../../pool/node-facts.js'
+import { periodInfoFields } from '../../pool/period-info.js'
+import type { Network } from '../../time/network.js'
+import type { Arguments } from '../arguments.js'
+import type { Command } from '../command.js'
+import { PROMETHEUS_FLAG, voidingGaugesOnFailure } from '../gauges.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG } from '../node-flags.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output.js'
+
+/** Scripts look for these words. */
+const CARDANO_CLI_SAYS = {
+  inWindow: "Operational certificate's KES period is within the correct KES period interval",
+  sameCounter: 'The operational certificate counter agrees with the node protocol state counter',
+  counterOneAhead: 'The operational certificate counter ahead of the node protocol state counter by 1',
+}
+
+const UNKNOWN_COUNTER =
+  'the on-chain counter is not known, so null does not mean that the pool has made no block; give --on-chain-counter, or a running node with --socket-path or CARDANO_NODE_SOCKET_PATH'
+
+function counterPass({ onChainCounter, status }: CheckReport, finding: CheckFinding): string {
+  if (onChainCounter === null) return `The counter is fine: ${finding.message}`
+  return onChainCounter === status.issueNumber ? CARDANO_CLI_SAYS.sameCounter : CARDANO_CLI_SAYS.counterOneAhead
+}
+
+/** A certificate that the cold key did not sign gets no tick at all. */
+function verdictLines(report: CheckReport): string[] {
+  return report.findings.flatMap((finding) => {
+    const { check, result, message, fix } = finding
+    if (result === 'failed') return `✗ ${message}${check === 'window' ? '' : `; ${fix}`}`
+    if (check === 'onChainCounter' && result === 'not-checked') return `- The counter was not checked: ${message}`
+    if (report.status.hasBadSignature) return []
+    if (check === 'window') return `✓ ${CARDANO_CLI_SAYS.inWindow}`
+    return check === 'onChainCounter' ? `✓ ${counterPass(report, finding)}` : []
+  })
+}
+
+function warnOfWhatIsUnchecked({ findings, onChainCounter }: CheckReport): void {
+  const silentNode = findings.find(({ check, result }) => check === 'node' && result === 'not-checked')
+  if (silentNode) warn(`${silentNode.message}, so its tip went unchecked`)
+  if (onChainCounter === undefined) warn(UNKNOWN_COUNTER)
+}
+
+async function judge(args: Arguments): Promise<[OperationalCertificate, Network, CheckReport]> {
+  const network = await networkOf(args)
+  const sources = chainSourcesOf(chainOptionsOf(args, network))
+  const certificate = await readCertificateToJudge(args.need('op-cert-file'))
+  return [certificate, network, await checkCertificate(certificate, network, sources)]
+}
+
+export const kesPeriodInfo: Command = {
+  name: 'kes-period-info',
+  summary: "Show where a certificate is in its life, in cardano-cli's fields; no node and no secret is needed",
+  details: 'As with cardano-cli, the exit status is 0 whatever the verdicts. Use check for a status that tells.',
+  example: '--mainnet --op-cert-file node.cert',
+  flags: {
+    'op-cert-file': ['FILE', 'the operational certificate'],
+    ...ON_CHAIN_COUNTER_FLAG,
+    ...NETWORK_FLAGS,
+    ...NODE_FLAGS,
+    ...SLOT_FLAG,
+    ...JSON_FLAG,
+    'output-yaml': ['', 'print only YAML'],
+    ...PROMETHEUS_FLAG,
+    ...OUT_FILE_FLAG,
+  },
+  async run(args) {
+    const format = args.oneOf('output-json', 'output-yaml', 'output-prometheus')
+    const [certificate, network, report] = await voidingGaugesOnFailure(args, () => judge(args))
+    const verdicts = verdictLines(report)
+    if (format) verdicts.filter((line) => line.startsWith('✗')).forEach(note)
+    else await print(`${verdicts.map(printable).join('\n')}\n`)
+    warnOfWhatIsUnchecked(report)
+    const slot = args.integer('slot') ?? report.tip?.slot ?? report.status.slot
+    const fields = periodInfoFields(certificate, network, slot, report.onChainCounter)
+    if (format === 'output-prometheus') await deliver(args, checkMetrics(report))
+    else await deliver(args, format === 'output-yaml' ? await toYaml(fields) : toJson(fields))
+    return true
+  },
+}

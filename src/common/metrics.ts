@@ -1,0 +1,40 @@
+// Metrics as plain values, and their Prometheus text.
+
+export interface Sample {
+  labels?: Record<string, string>
+  value: number | boolean
+}
+
+/** A name that ends in `_total` is a counter, and any other a gauge. */
+export interface Metric {
+  name: string
+  help: string
+  samples: Sample[]
+}
+
+export function metric(name: string, help: string, values: number | boolean | Sample[]): Metric {
+  return { name, help, samples: Array.isArray(values) ? values : [{ value: values }] }
+}
+
+export function withLabels({ samples, ...rest }: Metric, labels: Record<string, string>): Metric {
+  return { ...rest, samples: samples.map((sample) => ({ ...sample, labels: { ...labels, ...sample.labels } })) }
+}
+
+function quoted(text: string): string {
+  return `"${text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n')}"`
+}
+
+function sampleLine(name: string, { labels = {}, value }: Sample): string {
+  const pairs = Object.entries(labels).map(([label, text]) => `${label}=${quoted(text)}`)
+  return `${name}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''} ${Number(value)}\n`
+}
+
+/** Prometheus wants all the samples of one name together, so metrics that share a name are merged. */
+export function toPrometheus(metrics: Metric[]): string {
+  const texts = new Map<string, string>()
+  for (const { name, help, samples } of metrics) {
+    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n`
+    texts.set(name, (texts.get(name) ?? head) + samples.map((sample) => sampleLine(name, sample)).join(''))
+  }
+  return [...texts.values()].join('')
+}
