@@ -9,6 +9,11 @@ impl<T: Copy> Scratch<T> {
     }
 
     #[inline(always)]
+    pub fn filled(value: T, length: usize) -> Self {
+        Self(vec![value; length])
+    }
+
+    #[inline(always)]
     pub fn push(&mut self, value: T) {
         assert!(self.0.len() < self.0.capacity(), "growing would leave an unwiped copy");
         self.0.push(value);

@@ -25,7 +25,7 @@ pub fn invert_all<L: Lanes>(elements: &mut [Factor<L>]) {
 
 /// The same trick across the lanes of one element.
 #[inline(always)]
-fn invert_lanes<L: Lanes>(element: &Factor<L>) -> Factor<L> {
+pub fn invert_lanes<L: Lanes>(element: &Factor<L>) -> Factor<L> {
     let mut all_lanes = *element;
     let mut other_lanes = Factor::small(1);
     for step in 0..L::LANES.ilog2() {
@@ -33,7 +33,13 @@ fn invert_lanes<L: Lanes>(element: &Factor<L>) -> Factor<L> {
         all_lanes = all_lanes.times(&neighbour);
         other_lanes = other_lanes.times(&neighbour);
     }
-    Factor::constant(invert(words_by_lane(&all_lanes.to_words())[0])).times(&other_lanes)
+    invert_once(&all_lanes).times(&other_lanes)
+}
+
+/// For an element that is the same in all lanes.
+#[inline(always)]
+pub fn invert_once<L: Lanes>(element: &Factor<L>) -> Factor<L> {
+    Factor::constant(invert(words_by_lane(&element.to_words())[0]))
 }
 
 const STEPS: u32 = 60;
@@ -53,9 +59,10 @@ pub fn invert(x: Words) -> Words {
     let mut g = to_signed(x);
     let mut d = [0; 5];
     let mut e = [1, 0, 0, 0, 0];
-    let mut twice_delta = 1;
+    // This is -(delta + 1/2), which is negative exactly when delta is positive.
+    let mut zeta = -1;
     for _ in 0..10 {
-        let [for_f, for_g] = division_steps(&mut twice_delta, f[0], g[0]);
+        let [for_f, for_g] = division_steps(&mut zeta, f[0], g[0]);
         (f, g) = (shifted_sum(for_f, &f, &g, 0), shifted_sum(for_g, &f, &g, 0));
         (d, e) = (modular_shifted_sum(for_f, &d, &e), modular_shifted_sum(for_g, &d, &e));
     }
@@ -66,22 +73,21 @@ pub fn invert(x: Words) -> Words {
 
 /// The matrix, scaled by 2^60, that sixty steps apply to f and g. Their low bits decide it.
 #[inline(always)]
-fn division_steps(twice_delta: &mut i64, mut f: i64, mut g: i64) -> [[i64; 2]; 2] {
+fn division_steps(zeta: &mut i64, mut f: i64, mut g: i64) -> [[i64; 2]; 2] {
     // Thirty steps keep each entry within 31 bits, so a row fits one word and is updated at once.
     let mut half = || {
         let mut for_f = 1i64;
         let mut for_g = 1i64 << 32;
         for _ in 0..STEPS / 2 {
             let is_odd = opaque((g & 1).wrapping_neg() as u64) as i64;
-            let is_positive = opaque((twice_delta.wrapping_neg() >> 63) as u64) as i64;
-            let swaps = is_odd & is_positive;
-            let old_g = g;
-            let old_for_g = for_g;
-            g = g.wrapping_add((f ^ is_positive).wrapping_sub(is_positive) & is_odd) >> 1;
-            for_g += ((for_f ^ is_positive) - is_positive) & is_odd;
-            f ^= (f ^ old_g) & swaps;
-            for_f = (for_f ^ (for_f ^ old_for_g) & swaps) << 1;
-            *twice_delta = (*twice_delta ^ swaps) - swaps + 2;
+            let is_delta_positive = opaque((*zeta >> 63) as u64) as i64;
+            let swaps = is_odd & is_delta_positive;
+            let unshifted_g = g.wrapping_add((f ^ is_delta_positive).wrapping_sub(is_delta_positive) & is_odd);
+            for_g += ((for_f ^ is_delta_positive) - is_delta_positive) & is_odd;
+            f ^= (f ^ g) & swaps;
+            for_f = (for_f + (for_g & swaps)) << 1;
+            g = unshifted_g >> 1;
+            *zeta = (*zeta ^ swaps) - 1;
         }
         [for_f, for_g].map(|row| [i64::from(row as i32), (row + (1 << 31)) >> 32])
     };

@@ -1,79 +1,112 @@
-//! Multiplying the base point by a secret scalar, in constant time.
-//!
-//! An odd number below 2^(n w) is a sum of n odd digits between -2^w and 2^w, in base 2^w. No digit is zero, so
-//! 2^(w - 1) entries and a sign cover w bits. An even scalar is made odd by adding the group order.
+//! Multiplying the base point by a few secret scalars, in constant time, with the complete formulas.
 
+use crate::group::odd_digits::{Digit, digit, digit_count};
 use crate::group::point::{Addend, Point};
 use crate::group::scalar::Scalar;
 use crate::group::table::{self, IDENTITY, Multiples};
-use crate::lanes::portable::{Portable, scan};
-use crate::lanes::{Lanes, MAX_LANES, bits_at, outlined};
+use crate::lanes::portable::Portable;
+use crate::lanes::{Lanes, MAX_LANES, outlined};
+use std::sync::OnceLock;
 
-const fn row_count(window: usize) -> usize {
-    254usize.div_ceil(window)
-}
+const WINDOW: usize = 5;
+const ROWS: usize = digit_count(WINDOW);
+const ENTRIES: usize = Multiples::Odd.per_row(WINDOW);
 
-pub fn build_table<L: Lanes, Layout: Lanes>() -> Vec<Layout::Row> {
-    let entries =
-        outlined!(L, table::build(&Point::<L>::base(), Layout::WINDOW, row_count(Layout::WINDOW), Multiples::Odd));
-    entries.chunks(Multiples::Odd.per_row(Layout::WINDOW)).map(Layout::row).collect()
-}
+/// One word of an entry, from each of eight rows.
+type Column = [u64; MAX_LANES];
 
-/// The table in the layout of one back end, built on first use with the lanes of another or the same.
-pub fn signing_table<L: Lanes, Layout: Lanes>() -> &'static [Layout::Row] {
-    Layout::signing_table().get_or_init(build_table::<L, Layout>)
-}
+/// Eight rows side by side, so that each lane can read a row of its own. Rows past the last hold only the identity.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Hand(pub [[Column; 12]; ENTRIES]);
 
-/// The entry of a row, and the mask of the lanes that subtract it.
-///
-/// With `b = (k - 1) / 2 + 2^(n w - 1)` in plain digits, the odd digit is `2 b[row] + 1 - 2^w`.
-#[inline(always)]
-fn digit<L: Lanes>(odd_scalar: &[L; 4], row: usize, window: usize) -> (L, L) {
-    let top_bit = 1 << (window - 1);
-    let mut bits = bits_at(odd_scalar, 1 + row * window, window);
-    if row == row_count(window) - 1 {
-        bits = bits | L::splat(top_bit);
+fn build_small_table<L: Lanes>() -> Vec<Hand> {
+    let mut entries = outlined!(L, table::of_addends(&Point::<L>::base(), WINDOW, ROWS, Multiples::Odd));
+    entries.resize(ROWS.next_multiple_of(MAX_LANES) * ENTRIES, IDENTITY);
+    let mut hands = vec![Hand([[[0; MAX_LANES]; 12]; ENTRIES]); ROWS.div_ceil(MAX_LANES)];
+    for (position, row) in entries.chunks(ENTRIES).enumerate() {
+        for (columns, entry) in hands[position / MAX_LANES].0.iter_mut().zip(row) {
+            for (column, word) in columns.iter_mut().zip(entry.as_flattened()) {
+                column[position % MAX_LANES] = *word;
+            }
+        }
     }
-    let negate = (bits & L::splat(top_bit)).equals(L::splat(0));
-    ((bits ^ negate) & L::splat(top_bit - 1), negate)
+    hands
+}
+
+/// About 86 kB, built on first use. Every back end reads the same one.
+pub fn small_table<L: Lanes>() -> &'static [Hand] {
+    static TABLE: OnceLock<Vec<Hand>> = OnceLock::new();
+    TABLE.get_or_init(build_small_table::<L>)
+}
+
+/// Reads every entry, and keeps for each lane the one at its index. `read` gives the lanes their words of a column.
+#[inline(always)]
+fn scan<L: Lanes>(hand: &Hand, index: L, read: impl Fn(&Column) -> L) -> [[L; 4]; 3] {
+    let mut found = [[L::splat(0); 4]; 3];
+    for (position, columns) in hand.0.iter().enumerate() {
+        let mask = index.equals(L::splat(position as u64));
+        for (kept, column) in found.as_flattened_mut().iter_mut().zip(columns) {
+            *kept = *kept | (read(column) & mask);
+        }
+    }
+    found
+}
+
+#[inline(always)]
+fn add_entry<L: Lanes>(sum: &mut Option<Point<L>>, entry: &[[L; 4]; 3], negate: L) {
+    outlined!(
+        L,
+        match sum {
+            Some(sum) => sum.add_affine(&Addend::from_entry(entry), negate),
+            None => *sum = Some(Point::from_entry(entry, negate)),
+        }
+    )
 }
 
 /// A scalar in each lane.
 #[inline(always)]
-pub fn multiply_base<L: Lanes>(rows: &[L::Row], scalar: &Scalar<L>) -> Point<L> {
+pub fn multiply_base<L: Lanes>(hands: &[Hand], scalar: &Scalar<L>) -> Point<L> {
     outlined!(L, {
         let scalar = scalar.to_odd_words();
-        let (index, negate) = digit(&scalar, 0, L::WINDOW);
-        let mut sum = Addend::from_limbs(L::pick(&rows[0], index)).to_point(negate);
-        for (position, row) in rows.iter().enumerate().skip(1) {
-            let (index, negate) = digit(&scalar, position, L::WINDOW);
-            sum.add_affine(&Addend::from_limbs(L::pick(row, index)), negate);
+        let mut sum = None;
+        for position in 0..ROWS {
+            let Digit { index, negate } = digit(&scalar, position, WINDOW);
+            let entry = scan(
+                &hands[position / MAX_LANES],
+                index,
+                #[inline(always)]
+                |column| L::splat(column[position % MAX_LANES]),
+            );
+            add_entry(&mut sum, &entry, negate);
         }
-        sum
+        sum.expect("there are rows")
     })
 }
 
 /// One scalar, with the rows dealt out among the lanes. Every lane ends with the whole result.
 #[inline(always)]
-pub fn multiply_base_once<L: Lanes>(rows: &[<Portable as Lanes>::Row], scalar: &Scalar<Portable>) -> Point<L> {
+pub fn multiply_base_once<L: Lanes>(hands: &[Hand], scalar: &Scalar<Portable>) -> Point<L> {
     outlined!(L, {
         let scalar = scalar.to_odd_words();
-        let mut sum = Point::identity();
-        for (step, hand) in rows.chunks(L::LANES).enumerate() {
-            let mut entries = [IDENTITY; MAX_LANES];
-            let mut negate = [0; MAX_LANES];
-            for (lane, row) in hand.iter().enumerate() {
-                let (index, mask) = digit(&scalar, step * L::LANES + lane, Portable::WINDOW);
-                (entries[lane], negate[lane]) = (scan::<L>(row, index.0), mask.0);
-            }
-            // Hidden from the optimiser, the entries are loaded as vectors and not word by word.
-            let addend = table::load(std::hint::black_box(entries.each_ref()));
-            let negate = L::from_array(negate);
-            if step == 0 { sum = addend.to_point(negate) } else { sum.add_affine(&addend, negate) }
+        let mut indexes = [0; ROWS + MAX_LANES];
+        let mut signs = [0; ROWS + MAX_LANES];
+        for position in 0..ROWS {
+            let Digit { index, negate } = digit(&scalar, position, WINDOW);
+            indexes[position] = index.0;
+            signs[position] = negate.0;
         }
-        for step in 0..L::LANES.ilog2() {
-            sum.add(&sum.swap_lanes(1 << step).to_addend(), L::splat(0));
+        let mut sum = None;
+        for first_row in (0..ROWS).step_by(L::LANES) {
+            let first_lane = first_row % MAX_LANES / L::LANES * L::LANES;
+            let entry = scan(
+                &hands[first_row / MAX_LANES],
+                L::from_slice(&indexes[first_row..]),
+                #[inline(always)]
+                |column| L::from_slice(&column[first_lane..]),
+            );
+            add_entry(&mut sum, &entry, L::from_slice(&signs[first_row..]));
         }
-        sum
+        sum.expect("there are rows").sum_of_lanes()
     })
 }

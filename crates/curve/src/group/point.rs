@@ -1,9 +1,9 @@
 //! Points of the curve -x^2 + y^2 = 1 + d x^2 y^2, one in each lane. The formulas are those of Hisil, Wong,
 //! Carter and Dawson, which hold for all points, so there are no cases to branch on.
 
-use crate::field::invert::invert_all;
+use crate::field::invert::{invert_all, invert_once};
 use crate::field::square_root::roots_of_ratios;
-use crate::field::{Factor, Product, combine};
+use crate::field::{Factor, Loose, Product, combine};
 use crate::lanes::{Lanes, Words, outlined};
 use error::{Result, ensure};
 use secret::Scratch;
@@ -32,41 +32,45 @@ pub struct Affine<L: Lanes> {
 /// The halves spare the usual doubling of z, and with it a carry.
 #[derive(Clone, Copy)]
 pub struct Addend<L: Lanes> {
-    pub sum: Factor<L>,
-    pub difference: Factor<L>,
-    pub product: Factor<L>,
+    pub sum: Loose<L>,
+    pub difference: Loose<L>,
+    pub product: Loose<L>,
 }
 
 /// An addend with its z, for a point that is not affine.
 #[derive(Clone, Copy)]
 pub struct ScaledAddend<L: Lanes> {
     pub addend: Addend<L>,
-    pub z: Factor<L>,
+    pub z: Loose<L>,
 }
 
 impl<L: Lanes> Addend<L> {
     #[inline(always)]
-    pub fn from_limbs([sum, difference, product]: [L::Limbs; 3]) -> Self {
-        Self { sum: Factor(sum), difference: Factor(difference), product: Factor(product) }
+    pub fn from_entry([sum, difference, product]: &[[L; 4]; 3]) -> Self {
+        Self {
+            sum: Loose::from_words(sum),
+            difference: Loose::from_words(difference),
+            product: Loose::from_words(product),
+        }
     }
 
     /// Negating a point exchanges these two.
     #[inline(always)]
-    fn sum_and_difference(&self, negate: L) -> (Factor<L>, Factor<L>) {
-        (Factor::select(negate, &self.difference, &self.sum), Factor::select(negate, &self.sum, &self.difference))
-    }
-
-    /// For z = 1.
-    #[inline(always)]
-    pub fn to_point(self, negate: L) -> Point<L> {
-        let (sum, difference) = self.sum_and_difference(negate);
-        let sum = sum.term();
-        let difference = difference.term();
-        Affine { x: combine([&sum], [&difference]), y: combine([&sum, &difference], []) }.to_point()
+    fn sum_and_difference(&self, negate: L) -> (Loose<L>, Loose<L>) {
+        (Loose::select(negate, &self.difference, &self.sum), Loose::select(negate, &self.sum, &self.difference))
     }
 }
 
 impl<L: Lanes> Point<L> {
+    /// A table's entry, or its negative in the lanes of `negate`.
+    #[inline(always)]
+    pub fn from_entry([sum, difference, _]: &[[L; 4]; 3], negate: L) -> Self {
+        let sum = Product::from_words(sum);
+        let difference = Product::from_words(difference);
+        let x = Factor::select(negate, &combine([&difference], [&sum]), &combine([&sum], [&difference]));
+        Affine { x, y: combine([&sum, &difference], []) }.to_point()
+    }
+
     #[inline(always)]
     pub fn identity() -> Self {
         Affine { x: Factor::small(0), y: Factor::small(1) }.to_point()
@@ -92,15 +96,37 @@ impl<L: Lanes> Point<L> {
         Self { e: self.e.negate(), ..*self }
     }
 
+    /// The sum of all lanes' points, in every lane.
     #[inline(always)]
-    pub fn swap_lanes(&self, distance: usize) -> Self {
-        let Self { e, f, g, h } = self;
-        Self {
-            e: e.swap_lanes(distance),
-            f: f.swap_lanes(distance),
-            g: g.swap_lanes(distance),
-            h: h.swap_lanes(distance),
+    pub fn sum_of_lanes(mut self) -> Self {
+        for step in 0..L::LANES.ilog2() {
+            let distance = 1 << step;
+            let Self { e, f, g, h } = &self;
+            let neighbour = Self {
+                e: e.swap_lanes(distance),
+                f: f.swap_lanes(distance),
+                g: g.swap_lanes(distance),
+                h: h.swap_lanes(distance),
+            };
+            self.add(&neighbour.to_addend(), L::splat(0));
         }
+        self
+    }
+
+    /// For a point that is the same in all lanes.
+    #[inline(always)]
+    pub fn to_affine_once(self) -> Affine<L> {
+        outlined!(L, self.divided(&invert_once(&self.f.times(&self.g))))
+    }
+
+    /// `inverse` is that of f g.
+    #[inline(always)]
+    fn divided(&self, inverse: &Factor<L>) -> Affine<L> {
+        outlined!(L, {
+            let x = self.e.mul(&self.f).factor();
+            let y = self.g.mul(&self.h).factor();
+            Affine { x: x.mul(inverse).factor(), y: y.mul(inverse).factor() }
+        })
     }
 
     #[inline(always)]
@@ -109,9 +135,10 @@ impl<L: Lanes> Point<L> {
             let x = self.e.mul(&self.f);
             let y = self.g.mul(&self.h);
             let z = self.f.mul(&self.g);
-            let product = self.e.times(&self.h).times(&Factor::constant(TWICE_D));
-            let addend = Addend { sum: combine([&y, &x], []), difference: combine([&y], [&x]), product };
-            ScaledAddend { addend, z: combine([&z, &z], []) }
+            let product = self.e.times(&self.h).times(&Factor::constant(TWICE_D)).loose();
+            let addend =
+                Addend { sum: combine([&y, &x], []).loose(), difference: combine([&y], [&x]).loose(), product };
+            ScaledAddend { addend, z: combine([&z, &z], []).loose() }
         })
     }
 
@@ -122,9 +149,9 @@ impl<L: Lanes> Point<L> {
         let y = self.g.mul(&self.h);
         let t = self.e.mul(&self.h);
         let (sum, difference) = addend.sum_and_difference(negate);
-        let a = combine([&y], [&x]).mul(&difference);
-        let b = combine([&y, &x], []).mul(&sum);
-        let c = t.factor().mul(&addend.product);
+        let a = difference.mul(&combine([&y], [&x]));
+        let b = sum.mul(&combine([&y, &x], []));
+        let c = addend.product.mul(&t.factor());
         let f = combine([z], [&c]);
         let g = combine([z, &c], []);
         self.e = combine([&b], [&a]);
@@ -141,7 +168,7 @@ impl<L: Lanes> Point<L> {
 
     #[inline(always)]
     pub fn add(&mut self, other: &ScaledAddend<L>, negate: L) {
-        outlined!(L, self.add_with_z(&other.addend, &self.f.mul(&self.g).factor().mul(&other.z), negate))
+        outlined!(L, self.add_with_z(&other.addend, &other.z.mul(&self.f.mul(&self.g).factor()), negate))
     }
 
     /// Three multiplications and four squares each time.
@@ -236,9 +263,7 @@ pub fn to_affine<L: Lanes>(points: &[Point<L>]) -> Scratch<Affine<L>> {
         invert_all(&mut inverses);
         let mut affine = Scratch::with_capacity(points.len());
         for (point, inverse) in points.iter().zip(inverses.iter()) {
-            let x = point.e.mul(&point.f).factor();
-            let y = point.g.mul(&point.h).factor();
-            affine.push(Affine { x: x.mul(inverse).factor(), y: y.mul(inverse).factor() });
+            affine.push(point.divided(inverse));
         }
         affine
     })

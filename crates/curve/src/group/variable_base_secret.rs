@@ -1,6 +1,6 @@
 //! Multiplying points that have no table, a different one in each lane, in signed 4-bit digits and constant time.
 
-use crate::field::Factor;
+use crate::field::Loose;
 use crate::group::point::{Point, ScaledAddend};
 use crate::lanes::{Lanes, bits_at, mask_of, outlined};
 
@@ -50,7 +50,7 @@ impl<L: Lanes> Term<L> {
         macro_rules! scan {
             ($($field:ident).+) => {
                 for index in 1..9 {
-                    found.$($field).+ = Factor::select(masks[index], &self.multiples[index].$($field).+, &found.$($field).+);
+                    found.$($field).+ = Loose::select(masks[index], &self.multiples[index].$($field).+, &found.$($field).+);
                 }
             };
         }

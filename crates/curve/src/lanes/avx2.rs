@@ -1,13 +1,9 @@
-//! Four lanes with AVX2. A field element is ten limbs of 26 and 25 bits in turn.
-//!
-//! The multiplier reads 32 bits of each input, so 19 times a 26-bit limb must fit them: factors stay below 3.25
-//! nominal sizes. The fullest column is then below 125 * 3.25^2 * 2^52 < 2^63. Products are carried at once.
+//! Four lanes with AVX2 and FMA. Field elements are held in doubles.
 #![allow(unsafe_code)]
 
-use super::Entry;
-use super::limbs::{limb_bits, limb_start};
-use super::portable::Portable;
-use super::{Lanes, MAX_LANES, Words, bits_at, mask_of};
+use super::bytes::ByteLanes;
+use super::doubles::{DoubleLanes, Doubles};
+use super::{Lanes, Line, MAX_LANES, PICKS, Picked, Words};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 use std::sync::OnceLock;
@@ -17,10 +13,10 @@ use std::sync::OnceLock;
 pub struct Avx2(__m256i);
 
 pub fn is_available() -> bool {
-    is_x86_feature_detected!("avx2")
+    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")
 }
 
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,fma")]
 #[inline(never)]
 fn with_features<R>(work: impl FnOnce() -> R) -> R {
     work()
@@ -43,58 +39,35 @@ impl Avx2 {
         Self(unsafe { transmute::<Words, __m256i>(words) })
     }
 
-    /// The low half of each lane takes the limb that its low three bits name. The high half takes limb 0.
     #[inline(always)]
-    fn permute(self, limbs: &[u32; 8]) -> Self {
-        // SAFETY: the CPU has AVX2, and any 32 bytes are a valid vector.
-        Self(unsafe { _mm256_permutevar8x32_epi32(transmute::<[u32; 8], __m256i>(*limbs), self.0) })
+    fn as_doubles(self) -> __m256d {
+        // SAFETY: any 32 bytes are valid doubles.
+        unsafe { transmute(self.0) }
     }
 
-    /// The same value, which the optimiser must have in a register here. Without this it reorders
-    /// the hundred terms of a product until they no longer fit the registers.
     #[inline(always)]
-    fn pinned(self) -> Self {
-        #[target_feature(enable = "avx2")]
-        #[inline]
-        fn pin(mut value: __m256i) -> __m256i {
-            // SAFETY: the block holds no instruction.
-            unsafe { std::arch::asm!("/* {0} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags)) };
-            value
-        }
+    fn from_doubles(doubles: __m256d) -> Self {
+        // SAFETY: any 32 bytes are a valid vector.
+        Self(unsafe { transmute::<__m256d, __m256i>(doubles) })
+    }
+
+    /// Each byte takes the one of `bytes` that its low four bits name, or zero if its top bit is set.
+    #[inline(always)]
+    fn look_up(self, bytes: &[u8; 16]) -> Self {
+        // SAFETY: the CPU has AVX2, and any 16 bytes are a valid vector.
+        Self(unsafe {
+            _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(transmute::<[u8; 16], __m128i>(*bytes)), self.0)
+        })
+    }
+
+    /// For [`Self::look_up`] in one group of 16 entries: every index outside it gets its top bit set.
+    #[inline(always)]
+    fn within_group(self, group: usize) -> Self {
+        let from_group = self ^ Self::splat(0x1010_1010_1010_1010 * group as u64);
         // SAFETY: the CPU has AVX2.
-        Self(unsafe { pin(self.0) })
+        Self(unsafe { _mm256_adds_epu8(from_group.0, _mm256_set1_epi8(0x70)) })
     }
 }
-
-/// The same limbs, which the optimiser must read from memory again. That leaves the registers to the columns.
-#[inline(always)]
-fn in_memory(limbs: &[Avx2; 10]) -> &[Avx2; 10] {
-    let mut pointer = std::ptr::from_ref(limbs);
-    // SAFETY: the block holds no instruction, so the pointer is still the reference's.
-    unsafe {
-        std::arch::asm!("/* {0} */", inout(reg) pointer, options(readonly, nostack, preserves_flags));
-        &*pointer
-    }
-}
-
-/// Two interleaved carry chains. The carry out of the top limb has up to 38 bits, too many for `times_19`.
-#[inline(always)]
-fn reduce(mut columns: [Avx2; 10]) -> [Avx2; 10] {
-    unroll!(i in [0 5 1 6 2 7 3 8 4 9 5 0] {
-        let bits = limb_bits::<Avx2>(i) as u32;
-        let carry = columns[i] >> bits;
-        columns[i] = columns[i] & Avx2::splat((1 << bits) - 1);
-        let carry = if i == 9 { carry + (carry + carry).pinned() + (carry << 4).pinned() } else { carry };
-        columns[(i + 1) % 10] = columns[(i + 1) % 10] + carry;
-    });
-    columns
-}
-
-const ENTRIES: usize = 1 << (Avx2::WINDOW - 1);
-
-/// For each coordinate and limb, that limb of every entry.
-#[repr(align(64))]
-pub struct Row([[[[u32; 8]; ENTRIES / 8]; 10]; 3]);
 
 impl Lanes for Avx2 {
     const LANES: usize = 4;
@@ -175,99 +148,107 @@ impl Lanes for Avx2 {
         Self(unsafe { _mm256_blendv_epi8(if_clear.0, if_set.0, self.0) })
     }
 
-    type Limbs = [Self; 10];
-    const LIMBS: usize = 10;
-    const PRODUCT_BOUND: u64 = 65;
-    const FACTOR_BOUND: u64 = 208;
-    const BIAS: u64 = 2;
-
     #[inline(always)]
-    fn zero_limbs() -> Self::Limbs {
-        [Self::splat(0); 10]
-    }
-
-    /// Two odd limbs start half a bit late each, so their product counts twice.
-    #[inline(always)]
-    fn multiply(a: &Self::Limbs, b: &Self::Limbs) -> Self::Limbs {
-        outlined!(Self, {
-            let mut wrapped = *b;
-            unroll!(j in [1 2 3 4 5 6 7 8 9] { wrapped[j] = b[j].times_19() });
-
-            let mut columns = Self::zero_limbs();
-            unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let b = in_memory(b);
-                let wrapped = in_memory(&wrapped);
-                let twice = a[i] + a[i];
-                unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
-                    let left = if i % 2 == 1 && j % 2 == 1 { twice } else { a[i] };
-                    let right = if i + j >= 10 { wrapped[j] } else { b[j] };
-                    columns[(i + j) % 10] = (columns[(i + j) % 10] + left.mul32(right)).pinned();
-                });
-            });
-            reduce(columns)
-        })
+    fn swap_lanes(self, distance: usize) -> Self {
+        self.shuffle([0, 1, 2, 3].map(|lane| lane ^ distance))
     }
 
     #[inline(always)]
-    fn square(a: &Self::Limbs) -> Self::Limbs {
-        outlined!(Self, {
-            let mut wrapped = *a;
-            unroll!(j in [5 6 7 8 9] { wrapped[j] = a[j].times_19() });
-            let mut columns = Self::zero_limbs();
-            unroll!(i in [0 1 2 3 4 5 6 7 8 9] {
-                let a = in_memory(a);
-                let wrapped = in_memory(&wrapped);
-                unroll!(j in [0 1 2 3 4 5 6 7 8 9] {
-                    if i <= j {
-                        let doublings = u32::from(i < j) + u32::from(i % 2 == 1 && j % 2 == 1);
-                        let right = if i + j >= 10 { wrapped[j] } else { a[j] };
-                        columns[(i + j) % 10] = (columns[(i + j) % 10] + (a[i] << doublings).mul32(right)).pinned();
-                    }
-                });
-            });
-            reduce(columns)
-        })
+    fn shuffle(self, sources: [usize; 4]) -> Self {
+        let halves = Self::from_words(sources.map(|source| (2 * source as u64 + 1) << 32 | 2 * source as u64));
+        // SAFETY: the CPU has AVX2.
+        Self(unsafe { _mm256_permutevar8x32_epi32(self.0, halves.0) })
     }
 
-    #[inline(always)]
-    fn carry(a: &Self::Limbs) -> Self::Limbs {
-        super::limbs::carry_in_parallel::<Self>(a)
-    }
+    type Field = Doubles;
 
-    const WINDOW: usize = 6;
-    type Row = Row;
+    const WINDOW: usize = 8;
+    const FEWEST_FOR_LARGE_TABLE: usize = 9;
 
-    fn signing_table() -> &'static OnceLock<Vec<Row>> {
-        static TABLE: OnceLock<Vec<Row>> = OnceLock::new();
+    fn large_table() -> &'static OnceLock<Vec<Line>> {
+        static TABLE: OnceLock<Vec<Line>> = OnceLock::new();
         &TABLE
     }
 
-    fn row(entries: &[Entry]) -> Row {
-        let mut row = Row([[[[0; 8]; ENTRIES / 8]; 10]; 3]);
-        for (index, entry) in entries.iter().enumerate() {
-            for (columns, words) in row.0.iter_mut().zip(entry) {
-                for (limb, column) in columns.iter_mut().enumerate() {
-                    let bits = bits_at(&words.map(Portable), limb_start::<Self>(limb), limb_bits::<Self>(limb));
-                    column[index / 8][index % 8] = bits.0 as u32;
-                }
+    /// The eight bytes of a word, for one group of 16 entries, lie together.
+    #[inline(always)]
+    fn place(entry: usize, byte: usize) -> usize {
+        ((byte / 8 * GROUPS + entry / 16) * 8 + byte % 8) * 16 + entry % 16
+    }
+
+    /// One instruction picks among 16 bytes, and gives zero for the indexes of other groups.
+    #[inline(always)]
+    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+        let index = Self::index_bytes(indexes, 0);
+        let mut picked = [[[Self::splat(0); 4]; 2]; PICKS];
+        for (word, groups) in row.as_chunks::<2>().0.as_chunks::<GROUPS>().0[..8].iter().enumerate() {
+            let mut bytes = [Self::splat(0); 8];
+            for (group, lines) in groups.iter().enumerate() {
+                let within = index.within_group(group);
+                unroll!(byte in [0 1 2 3 4 5 6 7] {
+                    bytes[byte] = (bytes[byte] | within.look_up(&lines[byte / 4].0.as_chunks().0[byte % 4])).pinned();
+                });
+            }
+            for (entry, words) in picked.iter_mut().zip(Self::bytes_to_words(bytes)) {
+                entry.as_flattened_mut()[word] = words;
             }
         }
-        row
+        picked
+    }
+}
+
+const GROUPS: usize = (1 << (Avx2::WINDOW - 1)) / 16;
+
+impl ByteLanes for Avx2 {
+    #[inline(always)]
+    fn interleave(self, other: Self, bytes: usize) -> [Self; 2] {
+        // SAFETY: the CPU has AVX2.
+        let [lower, upper] = unsafe {
+            match bytes {
+                1 => [_mm256_unpacklo_epi8(self.0, other.0), _mm256_unpackhi_epi8(self.0, other.0)],
+                2 => [_mm256_unpacklo_epi16(self.0, other.0), _mm256_unpackhi_epi16(self.0, other.0)],
+                _ => [_mm256_unpacklo_epi32(self.0, other.0), _mm256_unpackhi_epi32(self.0, other.0)],
+            }
+        };
+        [Self(lower), Self(upper)]
     }
 
     #[inline(always)]
-    fn pick(row: &Row, index: Self) -> [Self::Limbs; 3] {
-        let in_odd_part = mask_of(index >> 3 & Self::splat(1)).pinned();
-        let in_upper_half = mask_of(index >> 4).pinned();
-        let mut entry = [Self::zero_limbs(); 3];
-        unroll!(limb in [0 1 2 3 4 5 6 7 8 9] {
-            unroll!(coordinate in [0 1 2] {
-                let [a, b, c, d] = &row.0[coordinate][limb];
-                let lower = in_odd_part.select(index.permute(b), index.permute(a));
-                let upper = in_odd_part.select(index.permute(d), index.permute(c));
-                entry[coordinate][limb] = (in_upper_half.select(upper, lower) & Self::splat(u32::MAX.into())).pinned();
-            });
-        });
-        entry
+    fn interleave_lanes(self) -> Self {
+        // SAFETY: the CPU has AVX2.
+        Self(unsafe { _mm256_unpacklo_epi8(self.0, self.swap_lanes(1).0) })
+    }
+}
+
+impl DoubleLanes for Avx2 {
+    #[inline(always)]
+    fn add_doubles(self, other: Self) -> Self {
+        // SAFETY: the CPU has AVX.
+        Self::from_doubles(unsafe { _mm256_add_pd(self.as_doubles(), other.as_doubles()) })
+    }
+
+    #[inline(always)]
+    fn subtract_doubles(self, other: Self) -> Self {
+        // SAFETY: the CPU has AVX.
+        Self::from_doubles(unsafe { _mm256_sub_pd(self.as_doubles(), other.as_doubles()) })
+    }
+
+    #[inline(always)]
+    fn fused_multiply_add(self, factor: Self, addend: Self) -> Self {
+        // SAFETY: the CPU has FMA.
+        Self::from_doubles(unsafe { _mm256_fmadd_pd(self.as_doubles(), factor.as_doubles(), addend.as_doubles()) })
+    }
+
+    #[inline(always)]
+    fn pinned(self) -> Self {
+        #[target_feature(enable = "avx2")]
+        #[inline]
+        fn pin(mut value: __m256i) -> __m256i {
+            // SAFETY: the block holds no instruction.
+            unsafe { std::arch::asm!("/* {0} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags)) };
+            value
+        }
+        // SAFETY: the CPU has AVX2.
+        Self(unsafe { pin(self.0) })
     }
 }

@@ -6,10 +6,10 @@
 //! Products are left like that, and carried once, after the sums that follow them.
 #![allow(unsafe_code)]
 
-use super::Entry;
-use super::limbs::limbs_from_words;
-use super::portable::Portable;
-use super::{Lanes, MAX_LANES, Words};
+use super::bytes::ByteLanes;
+use super::integers::{IntegerLanes, Integers};
+use super::limbs::Limbs;
+use super::{Lanes, Line, MAX_LANES, PICKS, Picked, Words};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 use std::sync::OnceLock;
@@ -24,9 +24,10 @@ pub fn is_available() -> bool {
         && is_x86_feature_detected!("avx512dq")
         && is_x86_feature_detected!("avx512vl")
         && is_x86_feature_detected!("avx512ifma")
+        && is_x86_feature_detected!("avx512vbmi")
 }
 
-#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512ifma")]
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512ifma,avx512vbmi")]
 #[inline(never)]
 fn with_features<R>(work: impl FnOnce() -> R) -> R {
     work()
@@ -76,19 +77,13 @@ impl Ifma {
 
 #[inline(always)]
 fn wrap_around(columns: [Ifma; 10]) -> [Ifma; 5] {
-    let mut limbs = Ifma::zero_limbs();
+    let mut limbs = [Ifma::splat(0); 5];
     unroll!(i in [0 1 2 3 4] {
         let high = columns[i + 5];
         limbs[i] = columns[i] + high + (high << 1) + (high << 4);
     });
     limbs
 }
-
-const ENTRIES: usize = 1 << (Ifma::WINDOW - 1);
-
-/// For each coordinate and limb, that limb of every entry.
-#[repr(align(64))]
-pub struct Row([[[[u64; 8]; ENTRIES / 8]; 5]; 3]);
 
 impl Lanes for Ifma {
     const LANES: usize = 8;
@@ -171,19 +166,94 @@ impl Lanes for Ifma {
         Self(unsafe { _mm512_ternarylogic_epi64::<0xca>(self.0, if_set.0, if_clear.0) })
     }
 
-    type Limbs = [Self; 5];
-    const LIMBS: usize = 5;
+    #[inline(always)]
+    fn swap_lanes(self, distance: usize) -> Self {
+        Self::permute(self, self, Self::from_array([0, 1, 2, 3, 4, 5, 6, 7]) ^ Self::splat(distance as u64))
+    }
+
+    #[inline(always)]
+    fn shuffle(self, sources: [usize; 4]) -> Self {
+        Self::permute(
+            self,
+            self,
+            Self::from_array(std::array::from_fn(|lane| (lane / 4 * 4 + sources[lane % 4]) as u64)),
+        )
+    }
+
+    #[inline(always)]
+    fn plus_19_times(self, small: Self) -> Self {
+        self.add_low(small, Self::splat(19))
+    }
+
+    type Field = Integers;
+
+    const WINDOW: usize = 9;
+    const FEWEST_FOR_LARGE_TABLE: usize = 25;
+
+    fn large_table() -> &'static OnceLock<Vec<Line>> {
+        static TABLE: OnceLock<Vec<Line>> = OnceLock::new();
+        &TABLE
+    }
+
+    /// One instruction picks among a line's 64 bytes. A mask lets it through for the indexes that lie in that line.
+    #[inline(always)]
+    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+        const LINES_PER_BYTE: usize = (1 << (Ifma::WINDOW - 1)) / 64;
+        let within_line = Self::index_bytes(indexes, 0);
+        let line_numbers = Self::index_bytes(indexes, 6);
+        let mut masks = [0; LINES_PER_BYTE];
+        for (number, mask) in masks.iter_mut().enumerate() {
+            // SAFETY: the CPU has AVX-512BW.
+            *mask = unsafe { _mm512_cmpeq_epi8_mask(line_numbers.0, _mm512_set1_epi8(number as i8)) };
+        }
+        let mut picked = [[[Self::splat(0); 4]; 2]; PICKS];
+        let lines_by_byte = row.as_chunks::<LINES_PER_BYTE>().0;
+        for (word, lines_by_byte) in lines_by_byte.as_chunks::<8>().0[..8].iter().enumerate() {
+            let mut bytes = [Self::splat(0); 8];
+            for (found, lines) in bytes.iter_mut().zip(lines_by_byte) {
+                for (line, mask) in lines.iter().zip(masks) {
+                    // SAFETY: the CPU has AVX-512 VBMI, and any 64 bytes are a valid vector.
+                    found.0 = unsafe {
+                        _mm512_mask_permutexvar_epi8(found.0, mask, within_line.0, transmute::<Line, __m512i>(*line))
+                    };
+                }
+            }
+            for (entry, words) in picked.iter_mut().zip(Self::bytes_to_words(bytes)) {
+                entry.as_flattened_mut()[word] = words;
+            }
+        }
+        picked
+    }
+}
+
+impl ByteLanes for Ifma {
+    #[inline(always)]
+    fn interleave(self, other: Self, bytes: usize) -> [Self; 2] {
+        // SAFETY: the CPU has AVX-512BW.
+        let [lower, upper] = unsafe {
+            match bytes {
+                1 => [_mm512_unpacklo_epi8(self.0, other.0), _mm512_unpackhi_epi8(self.0, other.0)],
+                2 => [_mm512_unpacklo_epi16(self.0, other.0), _mm512_unpackhi_epi16(self.0, other.0)],
+                _ => [_mm512_unpacklo_epi32(self.0, other.0), _mm512_unpackhi_epi32(self.0, other.0)],
+            }
+        };
+        [Self(lower), Self(upper)]
+    }
+
+    #[inline(always)]
+    fn interleave_lanes(self) -> Self {
+        // SAFETY: the CPU has AVX-512BW.
+        Self(unsafe { _mm512_unpacklo_epi8(self.0, self.swap_lanes(1).0) })
+    }
+}
+
+impl IntegerLanes for Ifma {
     const PRODUCT_BOUND: u64 = 2 * 267 * 64;
     const FACTOR_BOUND: u64 = 2 * 64;
     const BIAS: u64 = 1024;
 
     #[inline(always)]
-    fn zero_limbs() -> Self::Limbs {
-        [Self::splat(0); 5]
-    }
-
-    #[inline(always)]
-    fn multiply(a: &Self::Limbs, b: &Self::Limbs) -> Self::Limbs {
+    fn multiply(a: &Limbs<Self>, b: &Limbs<Self>) -> Limbs<Self> {
         let mut columns = [Self::splat(0); 10];
         unroll!(i in [0 1 2 3 4] {
             unroll!(j in [0 1 2 3 4] { columns[i + j + 1] = columns[i + j + 1].add_high(a[i], b[j]) });
@@ -198,7 +268,7 @@ impl Lanes for Ifma {
     /// Terms go in by weight, with a doubling in between: high halves of mixed terms count four times,
     /// their low halves and the high halves of squares twice, the low halves of squares once.
     #[inline(always)]
-    fn square(a: &Self::Limbs) -> Self::Limbs {
+    fn square(a: &Limbs<Self>) -> Limbs<Self> {
         let mut columns = [Self::splat(0); 10];
         unroll!(i in [0 1 2 3] {
             unroll!(j in [1 2 3 4] { if i < j { columns[i + j + 1] = columns[i + j + 1].add_high(a[i], a[j]) } });
@@ -211,50 +281,5 @@ impl Lanes for Ifma {
         unroll!(i in [1 2 3 4 5 6 7 8 9] { columns[i] = columns[i] + columns[i] });
         unroll!(i in [0 1 2 3 4] { columns[2 * i] = columns[2 * i].add_low(a[i], a[i]) });
         wrap_around(columns)
-    }
-
-    #[inline(always)]
-    fn carry(a: &Self::Limbs) -> Self::Limbs {
-        let low_51 = Self::splat((1 << 51) - 1);
-        let mut limbs = *a;
-        limbs[0] = (a[0] & low_51).add_low(a[4] >> 51, Self::splat(19));
-        unroll!(i in [1 2 3 4] { limbs[i] = (a[i] & low_51) + (a[i - 1] >> 51) });
-        limbs
-    }
-
-    const WINDOW: usize = 6;
-    type Row = Row;
-
-    fn signing_table() -> &'static OnceLock<Vec<Row>> {
-        static TABLE: OnceLock<Vec<Row>> = OnceLock::new();
-        &TABLE
-    }
-
-    fn row(entries: &[Entry]) -> Row {
-        let mut row = Row([[[[0; 8]; ENTRIES / 8]; 5]; 3]);
-        for (index, entry) in entries.iter().enumerate() {
-            for (columns, words) in row.0.iter_mut().zip(entry) {
-                for (column, limb) in columns.iter_mut().zip(limbs_from_words(&words.map(Portable))) {
-                    column[index / 8][index % 8] = limb.0;
-                }
-            }
-        }
-        row
-    }
-
-    #[inline(always)]
-    fn pick(row: &Row, index: Self) -> [Self::Limbs; 3] {
-        let mut entry = [Self::zero_limbs(); 3];
-        unroll!(coordinate in [0 1 2] {
-            unroll!(limb in [0 1 2 3 4] {
-                let found = &mut entry[coordinate][limb];
-                for (part, [low, high]) in row.0[coordinate][limb].as_chunks().0.iter().enumerate() {
-                    let candidate = Self::permute(Self::from_array(*low), Self::from_array(*high), index);
-                    let is_here = (index >> 4).equals(Self::splat(part as u64));
-                    *found = if part == 0 { candidate } else { is_here.select(candidate, *found) };
-                }
-            });
-        });
-        entry
     }
 }

@@ -3,12 +3,13 @@
 //! An intrinsic is only fast inside a function that has its CPU feature. So generic code is either
 //! `#[inline(always)]` or wrapped in [`outlined!`], and never does lane arithmetic in a plain closure.
 
+use limbs::Representation;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr, Sub};
 use std::sync::OnceLock;
 
 /// Repeats a block for each listed index, where a loop might be left rolled.
 macro_rules! unroll {
-    ($name:ident in [$($index:literal)*] $body:block) => { $({ let $name: usize = $index; $body })* };
+    ($name:ident in [$($index:literal)*] $body:block) => {{ $({ let $name: usize = $index; $body; })* }};
 }
 
 /// Makes the body a real function, compiled with the CPU features of the back end.
@@ -42,7 +43,12 @@ pub(crate) use {outlined, unroll};
 #[cfg(target_arch = "x86_64")]
 pub mod avx2;
 #[cfg(target_arch = "x86_64")]
+pub mod bytes;
+#[cfg(target_arch = "x86_64")]
+pub mod doubles;
+#[cfg(target_arch = "x86_64")]
 pub mod ifma;
+pub mod integers;
 pub mod limbs;
 pub mod portable;
 
@@ -51,8 +57,16 @@ pub const MAX_LANES: usize = 8;
 /// A 256-bit number, least significant word first.
 pub type Words = [u64; 4];
 
-/// An entry of a table: three numbers, in a form that every back end reads.
-pub type Entry = [Words; 3];
+/// A cache line of the large table. A row has as many lines as entries.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Line(pub [u8; 64]);
+
+/// How many vectors of entries are picked at once. A vector of bytes has one index for each of their lanes.
+pub const PICKS: usize = 8;
+
+/// For each of those vectors, the words of u and of v.
+pub type Picked<L> = [[[L; 4]; 2]; PICKS];
 
 /// A 64-bit word in each lane. Arithmetic wraps. A mask has all bits of a lane set, or none.
 pub trait Lanes:
@@ -74,6 +88,13 @@ pub trait Lanes:
     fn splat(value: u64) -> Self;
     /// Values past `LANES` are ignored.
     fn from_array(values: [u64; MAX_LANES]) -> Self;
+    /// Reads the first `LANES` values.
+    #[inline(always)]
+    fn from_slice(values: &[u64]) -> Self {
+        let mut array = [0; MAX_LANES];
+        array[..Self::LANES].copy_from_slice(&values[..Self::LANES]);
+        Self::from_array(array)
+    }
     /// Values past `LANES` are zero.
     fn to_array(self) -> [u64; MAX_LANES];
     /// Gives each lane the four words that `words_of` returns for it.
@@ -87,35 +108,33 @@ pub trait Lanes:
     /// `self` is a mask.
     fn select(self, if_set: Self, if_clear: Self) -> Self;
 
-    /// A field element: limb `i` of `n` starts at bit `ceil(255 i / n)`.
-    type Limbs: Copy + AsRef<[Self]> + AsMut<[Self]>;
-    const LIMBS: usize;
-    /// No limb of a product reaches this many times its nominal size, in 1/64ths.
-    const PRODUCT_BOUND: u64;
-    /// The same for a factor.
-    const FACTOR_BOUND: u64;
-    /// This multiple of p exceeds a product in every limb, so subtracting from it cannot underflow.
-    const BIAS: u64;
-
-    fn zero_limbs() -> Self::Limbs;
-    fn multiply(a: &Self::Limbs, b: &Self::Limbs) -> Self::Limbs;
-    fn square(a: &Self::Limbs) -> Self::Limbs;
-    /// Any value below 2^13 nominal sizes comes out below 65/64 of one.
-    fn carry(a: &Self::Limbs) -> Self::Limbs;
-    /// 19 times a value below 2^32.
+    /// Exchanges the lanes whose numbers differ by `distance`, a power of two below `LANES`.
+    fn swap_lanes(self, distance: usize) -> Self;
+    /// Each of the first four lanes takes the one that `sources` names for it. It needs four lanes.
+    fn shuffle(self, _sources: [usize; 4]) -> Self {
+        unreachable!("this back end has fewer than four lanes")
+    }
+    /// For `small` below 2^32.
     #[inline(always)]
-    fn times_19(self) -> Self {
-        self.mul32(Self::splat(19))
+    fn plus_19_times(self, small: Self) -> Self {
+        self + small.mul32(Self::splat(19))
     }
 
-    /// The bits of a scalar that one row of the signing table covers. A row has `2^(WINDOW - 1)` entries.
-    const WINDOW: usize;
-    type Row: Send + Sync;
+    type Field: Representation<Self>;
 
-    fn signing_table() -> &'static OnceLock<Vec<Self::Row>>;
-    fn row(entries: &[Entry]) -> Self::Row;
-    /// Each lane's entry, found with no branch or address that depends on `index`.
-    fn pick(row: &Self::Row, index: Self) -> [Self::Limbs; 3];
+    /// The bits of a scalar that one row of the large table covers. A row has `2^(WINDOW - 1)` entries of 64 bytes.
+    const WINDOW: usize;
+    /// From this many messages on, the large table beats the small one.
+    const FEWEST_FOR_LARGE_TABLE: usize;
+
+    fn large_table() -> &'static OnceLock<Vec<Line>>;
+    /// Where in its row a byte of an entry is. By default, the same byte of all entries lies together.
+    #[inline(always)]
+    fn place(entry: usize, byte: usize) -> usize {
+        (byte << (Self::WINDOW - 1)) + entry
+    }
+    /// Each lane's entry, found with no branch or address that depends on an index.
+    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self>;
 }
 
 /// The mask of the lanes whose value is 1. The others must be 0.

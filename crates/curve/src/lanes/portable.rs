@@ -3,17 +3,15 @@
 //! Factors are below 2^54, so a column of the product is below 77 * 2^108 and fits 128 bits; the carry out of the
 //! top column, below 5 * 2^57, still fits 64 bits when multiplied by 19. Products come out below 2^51 + 2^13.
 
-use super::Entry;
-use super::limbs::limbs_from_words;
-use super::{Lanes, MAX_LANES, Words};
+use super::integers::{IntegerLanes, Integers};
+use super::limbs::{LIMB_MASK, Limbs};
+use super::{Lanes, Line, MAX_LANES, PICKS, Picked, Words};
 use secret::opaque;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr, Sub};
 use std::sync::OnceLock;
 
 #[derive(Clone, Copy)]
 pub struct Portable(pub u64);
-
-const LOW_51: u64 = (1 << 51) - 1;
 
 macro_rules! operator {
     ($($operator:ident::$method:ident($other:ident: $other_type:ty) = $function:ident($operand:expr);)*) => {$(
@@ -48,28 +46,13 @@ fn reduce(mut columns: [u128; 5]) -> [Portable; 5] {
     let mut limbs = [0; 5];
     unroll!(i in [0 1 2 3] {
         columns[i + 1] += u128::from((columns[i] >> 51) as u64);
-        limbs[i] = columns[i] as u64 & LOW_51;
+        limbs[i] = columns[i] as u64 & LIMB_MASK;
     });
-    limbs[4] = columns[4] as u64 & LOW_51;
+    limbs[4] = columns[4] as u64 & LIMB_MASK;
     limbs[0] += (columns[4] >> 51) as u64 * 19;
     limbs[1] += limbs[0] >> 51;
-    limbs[0] &= LOW_51;
+    limbs[0] &= LIMB_MASK;
     limbs.map(Portable)
-}
-
-/// Reads every entry of the row and keeps the one at `index`. As a function of its own, it gets vectorised.
-#[inline(always)]
-pub fn scan<L: Lanes>(row: &<Portable as Lanes>::Row, index: u64) -> Entry {
-    outlined!(L, {
-        let mut found = Entry::default();
-        for (position, entry) in row.iter().enumerate() {
-            let mask = Portable(index).equals(Portable(position as u64)).0;
-            for (kept, word) in found.as_flattened_mut().iter_mut().zip(entry.as_flattened()) {
-                *kept |= word & mask;
-            }
-        }
-        found
-    })
 }
 
 impl Lanes for Portable {
@@ -126,19 +109,53 @@ impl Lanes for Portable {
         if_clear ^ (self & (if_set ^ if_clear))
     }
 
-    type Limbs = [Self; 5];
-    const LIMBS: usize = 5;
+    #[inline(always)]
+    fn swap_lanes(self, _: usize) -> Self {
+        self
+    }
+
+    type Field = Integers;
+
+    const WINDOW: usize = 6;
+    const FEWEST_FOR_LARGE_TABLE: usize = 8;
+
+    fn large_table() -> &'static OnceLock<Vec<Line>> {
+        static TABLE: OnceLock<Vec<Line>> = OnceLock::new();
+        &TABLE
+    }
+
+    /// An entry is a line.
+    #[inline(always)]
+    fn place(entry: usize, byte: usize) -> usize {
+        64 * entry + byte
+    }
+
+    #[inline(always)]
+    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+        indexes.map(|index| outlined!(Self, scan(row, index)))
+    }
+}
+
+/// Reads every entry and keeps the one at `index`. As a function of its own, it gets vectorised.
+#[inline(always)]
+fn scan(row: &[Line], index: Portable) -> [[Portable; 4]; 2] {
+    let mut found = [[Portable(0); 4]; 2];
+    for (position, line) in row[..1 << (Portable::WINDOW - 1)].iter().enumerate() {
+        let mask = index.equals(Portable(position as u64));
+        for (kept, word) in found.as_flattened_mut().iter_mut().zip(line.0.as_chunks().0) {
+            *kept = *kept | (Portable(u64::from_le_bytes(*word)) & mask);
+        }
+    }
+    found
+}
+
+impl IntegerLanes for Portable {
     const PRODUCT_BOUND: u64 = 65;
     const FACTOR_BOUND: u64 = 8 * 64;
     const BIAS: u64 = 2;
 
     #[inline(always)]
-    fn zero_limbs() -> Self::Limbs {
-        [Self(0); 5]
-    }
-
-    #[inline(always)]
-    fn multiply(a: &Self::Limbs, b: &Self::Limbs) -> Self::Limbs {
+    fn multiply(a: &Limbs<Self>, b: &Limbs<Self>) -> Limbs<Self> {
         let mut columns = [0; 5];
         unroll!(column in [0 1 2 3 4] {
             unroll!(i in [0 1 2 3 4] {
@@ -150,7 +167,7 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
-    fn square(a: &Self::Limbs) -> Self::Limbs {
+    fn square(a: &Limbs<Self>) -> Limbs<Self> {
         let [a0, a1, a2, a3, a4] = a.map(|limb| limb.0);
         reduce([
             wide(a0, a0) + wide(2 * a1, 19 * a4) + wide(2 * a2, 19 * a3),
@@ -159,27 +176,5 @@ impl Lanes for Portable {
             wide(2 * a0, a3) + wide(2 * a1, a2) + wide(a4, 19 * a4),
             wide(2 * a0, a4) + wide(2 * a1, a3) + wide(a2, a2),
         ])
-    }
-
-    #[inline(always)]
-    fn carry(a: &Self::Limbs) -> Self::Limbs {
-        super::limbs::carry_in_parallel::<Self>(a)
-    }
-
-    const WINDOW: usize = 5;
-    type Row = [Entry; 1 << (Self::WINDOW - 1)];
-
-    fn signing_table() -> &'static OnceLock<Vec<Self::Row>> {
-        static TABLE: OnceLock<Vec<<Portable as Lanes>::Row>> = OnceLock::new();
-        &TABLE
-    }
-
-    fn row(entries: &[Entry]) -> Self::Row {
-        std::array::from_fn(|index| entries[index])
-    }
-
-    #[inline(always)]
-    fn pick(row: &Self::Row, index: Self) -> [Self::Limbs; 3] {
-        scan::<Self>(row, index.0).map(|words| limbs_from_words(&words.map(Self)))
     }
 }

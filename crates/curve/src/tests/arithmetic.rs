@@ -1,16 +1,18 @@
 use super::{random_bytes, seeded};
+use crate::field::carried::Carried;
 use crate::field::invert::{invert, invert_all};
 use crate::field::square_root::roots_of_ratios;
-use crate::field::{Factor, Product, SQRT_MINUS_ONE, combine};
-use crate::group::fixed_base_secret::{multiply_base, multiply_base_once, signing_table};
+use crate::field::{Factor, Loose, Product, SQRT_MINUS_ONE, combine};
+use crate::group::fixed_base_batch::{Workspace, large_table};
+use crate::group::fixed_base_public::PublicTable;
+use crate::group::fixed_base_secret::{multiply_base, multiply_base_once, small_table};
 use crate::group::point::{Point, to_affine};
 use crate::group::scalar::{ORDER, Scalar};
 use crate::group::variable_base_public::sum_of_vartime;
-use crate::lanes::limbs::{limb_bits, limb_start};
-use crate::lanes::portable::Portable;
+use crate::lanes::limbs::{Kind, LIMB_BITS, Limbs, P, Representation};
 use crate::lanes::{Lanes, MAX_LANES, Words, splat_words, words_by_lane, words_from_bytes, words_to_bytes};
 use crate::{Backend, blake2b_pairs, hashes::sha512::sha512};
-use num_bigint::BigUint;
+use num_bigint::{BigInt, BigUint};
 use rand::{Rng, rngs::StdRng};
 
 fn big(words: Words) -> BigUint {
@@ -30,51 +32,80 @@ fn p() -> BigUint {
     power_of_two(255) - 19u8
 }
 
-fn value<L: Lanes>(limbs: &L::Limbs, lane: usize) -> BigUint {
-    limbs.as_ref().iter().enumerate().map(|(i, limb)| BigUint::from(limb.to_array()[lane]) << limb_start::<L>(i)).sum()
+fn value<L: Lanes>(kind: Kind, limbs: &Limbs<L>, lane: usize) -> BigInt {
+    let weighted =
+        |(i, limb): (usize, &L)| BigInt::from(L::Field::value_of(kind, limb.to_array()[lane])) << (LIMB_BITS * i);
+    limbs.iter().enumerate().map(weighted).sum()
+}
+
+fn reduced(number: BigInt) -> BigUint {
+    let p = BigInt::from(p());
+    ((number % &p + &p) % p).into_parts().1
 }
 
 fn canonical<L: Lanes>(element: &Factor<L>, lane: usize) -> BigUint {
     big(words_by_lane(&element.to_words())[lane])
 }
 
-/// Every limb at its largest in round 0, then mixtures of largest, zero and random.
-fn extreme_limbs<L: Lanes>(rng: &mut StdRng, sixty_fourths: u64, round: usize) -> L::Limbs {
-    let mut limbs = L::zero_limbs();
-    for (i, limb) in limbs.as_mut().iter_mut().enumerate() {
-        let largest = (sixty_fourths << (limb_bits::<L>(i) - 6)) - 1;
-        *limb = L::from_array(std::array::from_fn(|_| match rng.random_range(0..=round.min(3)) {
-            0 | 2 => largest,
-            1 => 0,
-            _ => rng.random_range(0..largest),
-        }));
+/// Every limb at its greatest, then at its least, then mixtures of those, their neighbours, zero and random values.
+fn extreme_limbs<L: Lanes>(rng: &mut StdRng, kind: Kind, round: usize) -> Limbs<L> {
+    std::array::from_fn(|i| {
+        let (least, mut greatest) = L::Field::bounds(kind);
+        if matches!(kind, Kind::Carried) && least == 0 {
+            greatest = 2 * P[i] as i64;
+        }
+        L::from_array(std::array::from_fn(|_| {
+            let value = match if round < 2 { round } else { rng.random_range(0..6) } {
+                0 => greatest,
+                1 => least,
+                2 => 0,
+                3 => greatest - rng.random_range(0..4),
+                4 => least + rng.random_range(0..4),
+                _ => rng.random_range(least..greatest),
+            };
+            L::Field::limb_of(kind, value)
+        }))
+    })
+}
+
+/// The result has the right value, and is within the bounds of its kind.
+#[track_caller]
+fn assert_result<L: Lanes>(kind: Kind, limbs: &Limbs<L>, lane: usize, expected: BigInt) {
+    let (least, greatest) = L::Field::bounds(kind);
+    for limb in limbs {
+        assert!((least..=greatest).contains(&L::Field::value_of(kind, limb.to_array()[lane])));
     }
-    limbs
+    assert_eq!(reduced(value(kind, limbs, lane)), reduced(expected));
 }
 
 pub fn field_operations_hold_at_the_limb_bounds<L: Lanes>(_: Backend) {
     let mut rng = seeded();
-    let p = p();
-    for round in 0..300 {
-        let [a, b] = [(); 2].map(|()| Factor::<L>(extreme_limbs::<L>(&mut rng, L::FACTOR_BOUND, round)));
-        let [x, y] = [(); 2].map(|()| Product::<L>(extreme_limbs::<L>(&mut rng, L::PRODUCT_BOUND, round)));
-        // Each result is used again, which makes a debug build assert its bound.
-        let results = [
-            a.mul(&b).factor(),
-            a.square().factor(),
-            combine([&x], [&y]),
-            combine([&x, &x, &x], [&y]),
-            combine([], [&y]),
-            a,
-        ];
+    for round in 0..600 {
+        // The two operands go through their extremes at different paces, so that every pair of signs occurs.
+        let mut pair = |kind| [round, round / 2].map(|round| extreme_limbs::<L>(&mut rng, kind, round % 300));
+        let [a, b] = pair(Kind::Factor).map(Factor);
+        let [x, y] = pair(Kind::Product).map(Product);
+        let [c, d] = pair(Kind::Carried).map(Carried);
+        let loose = Loose(pair(Kind::Loose)[0]);
         for lane in 0..L::LANES {
-            let [a, b, x, y] = [a.0, b.0, x.0, y.0].map(|limbs| value::<L>(&limbs, lane) % &p);
-            for (result, expected) in
-                results.iter().zip([&a * b, &a * &a, &x + &p - &y, x * 3u8 + &p - &y, &p - y, a.clone()])
-            {
-                assert_eq!(canonical(result, lane), &expected % &p);
-                assert_eq!(canonical(&result.times(result), lane), &expected * &expected % &p);
-            }
+            let of = |kind, limbs: &Limbs<L>| value(kind, limbs, lane);
+            let [big_a, big_b] = [a, b].map(|it| of(Kind::Factor, &it.0));
+            let [big_x, big_y] = [x, y].map(|it| of(Kind::Product, &it.0));
+            let [big_c, big_d] = [c, d].map(|it| of(Kind::Carried, &it.0));
+            assert_result(Kind::Product, &a.mul(&b).0, lane, &big_a * &big_b);
+            assert_result(Kind::Product, &loose.mul(&b).0, lane, of(Kind::Loose, &loose.0) * &big_b);
+            assert_result(Kind::Product, &a.square().0, lane, &big_a * &big_a);
+            assert_result(Kind::Product, &a.term().0, lane, big_a.clone());
+            assert_result(Kind::Factor, &combine([&x], [&y]).0, lane, &big_x - &big_y);
+            assert_result(Kind::Factor, &combine([&x, &x, &x], [&y]).0, lane, 3 * &big_x - &big_y);
+            assert_result(Kind::Factor, &combine([], [&y]).0, lane, -big_y);
+            assert_result(Kind::Factor, &c.factor().0, lane, big_c.clone());
+            assert_result(Kind::Loose, &c.minus(&d).0, lane, &big_c - &big_d);
+            assert_result(Kind::Carried, &c.negate_where(L::splat(!0)).0, lane, -big_c.clone());
+            assert_result(Kind::Carried, &Carried::of(&x, []).0, lane, big_x.clone());
+            assert_result(Kind::Carried, &Carried::of(&x, [&c, &d, &d]).0, lane, big_x - big_c - 2 * big_d);
+            assert_result(Kind::Carried, &Carried::from_stored(&Carried::to_stored(&a)).0, lane, big_a.clone());
+            assert_eq!(canonical(&a, lane), reduced(big_a));
         }
     }
 }
@@ -135,15 +166,76 @@ pub fn scalars_match_big_integers<L: Lanes>(_: Backend) {
     }
 }
 
+fn dalek_multiple(number: &BigUint) -> Words {
+    let scalar = curve25519_dalek::Scalar::from_bytes_mod_order(words_to_bytes(words(number)));
+    words_from_bytes(&curve25519_dalek::EdwardsPoint::mul_base(&scalar).compress().0)
+}
+
+/// The scalars whose rows below `split` sum to the same point as those above, or to its negative. Affine formulas would
+/// divide by zero if they joined those two sums.
+fn exceptional_scalars(split: usize) -> Vec<BigUint> {
+    let order = BigInt::from(big(ORDER));
+    let step = BigInt::from(power_of_two(split + 1));
+    let mut scalars = vec![BigUint::ZERO];
+    for multiple in [-3, -1, 1, 3] {
+        // Lower rows sum to an odd number within 2^split, and upper ones to an odd multiple of 2^split.
+        let difference = multiple * &order;
+        let lower = &step / 2 - (&difference % &step + &step) % &step;
+        let scalar: BigInt = ((2 * lower) % &order + &order) % &order;
+        scalars.push(scalar.into_parts().1);
+    }
+    scalars
+}
+
+pub fn affine_sums_match_dalek_for_exceptional_and_edge_scalars<L: Lanes>(_: Backend) {
+    let order = big(ORDER);
+    let mut numbers: Vec<BigUint> =
+        (1..254 / L::WINDOW + 1).flat_map(|row| exceptional_scalars(row * L::WINDOW)).collect();
+    numbers.extend((0..20u8).flat_map(|number| [number.into(), &order - 1u8 - number]));
+    numbers.extend((1..253).flat_map(|bit| [power_of_two(bit), power_of_two(bit) - 1u8, &order - power_of_two(bit)]));
+    // Each size gives another number of strands.
+    for size in [8, 256, 512] {
+        let mut workspace = Workspace::<L>::new(size / L::LANES);
+        for chunk in numbers.chunks(size) {
+            let groups = chunk.chunks(L::LANES);
+            let odd = |group: &[BigUint]| {
+                Scalar::from_reduced(&L::transpose(|lane| words(&group[lane % group.len()]))).to_odd_words()
+            };
+            let points = workspace.multiply_base(large_table::<L>(), &Vec::from_iter(groups.clone().map(odd)));
+            for (group, point) in groups.zip(to_affine(&points).iter()) {
+                for (number, found) in group.iter().zip(words_by_lane(&point.encode())) {
+                    assert_eq!(found, dalek_multiple(number), "{number}");
+                }
+            }
+        }
+    }
+}
+
+pub fn table_multiples_match_dalek_for_every_window<L: Lanes>(_: Backend) {
+    let order = big(ORDER);
+    for window in 5..=10 {
+        let table = PublicTable::of(&Point::<L>::base(), window);
+        let halves: BigUint = (0..250 / window).map(|row| power_of_two(row * window + window - 1)).sum();
+        for number in [0u8.into(), &order - 1u8, power_of_two(252), power_of_two(252) - 1u8, &halves + 1u8, halves] {
+            let mut sum = Point::<L>::identity();
+            let mut dealt = sum;
+            table.add_multiple_vartime(&mut sum, &splat_words(words(&number)));
+            table.deal_multiple_vartime(&mut dealt, words(&number));
+            for point in [sum, dealt.sum_of_lanes()] {
+                assert_eq!(words_by_lane(&point.to_affine_once().encode())[0], dalek_multiple(&number), "{number}");
+            }
+        }
+    }
+}
+
 pub fn base_multiples_match_dalek_at_the_digit_edges<L: Lanes>(_: Backend) {
     let order = big(ORDER);
     let small = (0..4u8).flat_map(|number| [number.into(), &order - 1u8 - number]);
     for number in small.chain((4..253).step_by(8).flat_map(|bit| [power_of_two(bit), power_of_two(bit) - 1u8])) {
-        let scalar = curve25519_dalek::Scalar::from_bytes_mod_order(words_to_bytes(words(&number)));
-        let expected = words_from_bytes(&curve25519_dalek::EdwardsPoint::mul_base(&scalar).compress().0);
+        let expected = dalek_multiple(&number);
         let points = [
-            multiply_base(signing_table::<L, L>(), &Scalar::<L>::from_reduced(&splat_words(words(&number)))),
-            multiply_base_once(signing_table::<L, Portable>(), &Scalar::from_reduced(&splat_words(words(&number)))),
+            multiply_base(small_table::<L>(), &Scalar::<L>::from_reduced(&splat_words(words(&number)))),
+            multiply_base_once(small_table::<L>(), &Scalar::from_reduced(&splat_words(words(&number)))),
         ];
         for point in to_affine(&points).iter() {
             assert_eq!(words_by_lane(&point.encode())[L::LANES - 1], expected);
@@ -156,8 +248,7 @@ pub fn public_multiples_match_dalek_at_the_digit_edges<L: Lanes>(_: Backend) {
     let runs =
         (0..12).chain(124..134).chain(247..=253).flat_map(|bit| [power_of_two(bit) - 1u8, power_of_two(bit) >> 1]);
     for number in runs.chain((0..64u8).map(|top| BigUint::from(top) << 247)) {
-        let scalar = curve25519_dalek::Scalar::from_bytes_mod_order(words_to_bytes(words(&number)));
-        let expected = words_from_bytes(&curve25519_dalek::EdwardsPoint::mul_base(&scalar).compress().0);
+        let expected = dalek_multiple(&number);
         let point = sum_of_vartime([(&Point::<L>::base(), &splat_words(words(&number)))], number.bits() as u32);
         assert_eq!(words_by_lane(&to_affine(&[point])[0].encode())[L::LANES - 1], expected, "{number}");
     }

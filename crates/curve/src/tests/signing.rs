@@ -1,9 +1,9 @@
 use super::{random_bytes, seeded, slices};
-use crate::group::point::Point;
-use crate::group::table::{self, Multiples};
-use crate::lanes::{Lanes, portable::Portable};
-use crate::protocols::ed25519::sign::{sign_once_with_table, sign_with_table};
-use crate::{Backend, ExpandedKey, protocols::PER_INVERSION, sign, sign_all, vrf};
+use crate::group::fixed_base_batch::{MOST_SCALARS, large_table};
+use crate::group::fixed_base_secret::small_table;
+use crate::lanes::{Lanes, Line};
+use crate::protocols::ed25519::sign::{sign_few, sign_many, sign_once_with_table};
+use crate::{Backend, ExpandedKey, sign, sign_all, vrf};
 use ed25519_dalek::{Signer, SigningKey};
 use error::Code;
 use rand::Rng;
@@ -21,8 +21,7 @@ fn assert_signs_as_dalek(backend: Backend, seed: [u8; 32], messages: &[Vec<u8>])
 
 pub fn every_length_around_the_block_edges<L: Lanes>(backend: Backend) {
     let mut rng = seeded();
-    let messages: Vec<_> =
-        (0..=PER_INVERSION + 9).rev().chain([5000]).map(|length| random_bytes(&mut rng, length)).collect();
+    let messages: Vec<_> = (0..=265).rev().chain([5000]).map(|length| random_bytes(&mut rng, length)).collect();
     assert_signs_as_dalek(backend, rng.random(), &messages);
     // The two hashes have 32 and 64 bytes in front, and padding takes 17.
     for length in [0, 47, 48, 63, 64, 79, 80, 95, 96, 175, 176, 207, 208] {
@@ -35,38 +34,50 @@ pub fn every_length_around_the_block_edges<L: Lanes>(backend: Backend) {
     }
 }
 
-pub fn every_batch_size_around_the_lanes<L: Lanes>(backend: Backend) {
+pub fn every_batch_size_around_each_change_of_method<L: Lanes>(backend: Backend) {
     let mut rng = seeded();
-    for count in 0..=2 * L::LANES + 2 {
+    // The table changes, then the strands twice, then the number of chunks.
+    let switches = [64, MOST_SCALARS / 4, MOST_SCALARS / 2, MOST_SCALARS, 2 * MOST_SCALARS];
+    let around = switches.into_iter().flat_map(|count| [count - 1, count, count + 1]);
+    for count in (0..=L::FEWEST_FOR_LARGE_TABLE + L::LANES + 1).chain(around) {
         let messages: Vec<_> = (0..count).map(|index| random_bytes(&mut rng, index * 97 % 300)).collect();
         assert_signs_as_dalek(backend, rng.random(), &messages);
     }
 }
 
-/// A signing table with one bit wrong in every entry of one row.
-fn faulty_table<L: Lanes, Layout: Lanes>() -> Vec<Layout::Row> {
-    let mut entries =
-        table::build(&Point::<L>::base(), Layout::WINDOW, 254usize.div_ceil(Layout::WINDOW), Multiples::Odd);
-    let per_row = Multiples::Odd.per_row(Layout::WINDOW);
-    entries[20 * per_row..][..per_row].iter_mut().for_each(|entry| entry[2][1] ^= 1);
-    entries.chunks(per_row).map(Layout::row).collect()
-}
-
+/// Each table gets one bit wrong in every entry of one row.
 pub fn a_fault_gives_an_error_and_no_signature<L: Lanes>(_: Backend) {
     let key = ExpandedKey::from_seed(&[1; 32]).unwrap();
-    let batch =
-        sign_with_table::<L>(&faulty_table::<L, L>(), &key, &[(0, b"a"), (1, b"b")], &mut |_, _| panic!("signed"));
-    assert_eq!(batch.unwrap_err().code, Code::ArithmeticFault);
-    let single = sign_once_with_table::<L>(&faulty_table::<L, Portable>(), &key, b"a");
-    assert_eq!(single.unwrap_err().code, Code::ArithmeticFault);
+    let messages = [(0, &b"a"[..]), (1, b"b")];
+    let mut small = small_table::<L>().to_vec();
+    small[2].0.iter_mut().for_each(|entry| entry[9][4] ^= 1);
+    let mut failures = vec![
+        sign_few::<L>(&small, &key, &messages, &mut |_, _| panic!("signed")),
+        sign_once_with_table::<L>(&small, &key, b"a").map(drop),
+    ];
+    let per_row = 1 << (L::WINDOW - 1);
+    for (row, byte) in [(0, 3), (0, 40), (20, 3), (20, 40)] {
+        let mut large = large_table::<L>().to_vec();
+        for place in (0..per_row).map(|entry| L::place(entry, byte)) {
+            large[row * per_row + place / 64].0[place % 64] ^= 1;
+        }
+        failures.push(sign_many::<L>(&large, &key, &messages, &mut |_, _| panic!("signed")));
+    }
+    // Equal entries make a run zero, which spoils the shared inversion.
+    let blank = vec![Line([0; 64]); large_table::<L>().len()];
+    failures.push(sign_many::<L>(&blank, &key, &messages, &mut |_, _| panic!("signed")));
+    for failure in failures {
+        assert_eq!(failure.unwrap_err().code, Code::ArithmeticFault);
+    }
 }
 
 pub fn secrets_stay_within_the_wiped_stack<L: Lanes>(backend: Backend) {
     let key = ExpandedKey::from_seed(&[1; 32]).unwrap();
-    let messages = [&b"message"[..]; 20];
-    let operations: [(usize, &dyn Fn()); 5] = [
+    let messages = [&b"message"[..]; 40];
+    let operations: [(usize, &dyn Fn()); 6] = [
         (SHALLOW_STACK_BYTES, &|| _ = sign(backend, &key, b"message").unwrap()),
         (DEEP_STACK_BYTES, &|| sign_all(backend, &key, &messages, &mut |_, _| ()).unwrap()),
+        (DEEP_STACK_BYTES, &|| sign_all(backend, &key, &messages[..3], &mut |_, _| ()).unwrap()),
         (DEEP_STACK_BYTES, &|| _ = vrf::outputs(backend, &key, &messages).unwrap()),
         (DEEP_STACK_BYTES, &|| _ = vrf::prove_all(backend, &key, &messages).unwrap()),
         (DEEP_STACK_BYTES, &|| _ = ExpandedKey::from_seed(&[2; 32]).unwrap()),

@@ -1,11 +1,16 @@
 use super::{random_bytes, seeded};
+use crate::group::fixed_base_public::PublicTable;
+use crate::group::point::Point;
 use crate::lanes::Lanes;
+use crate::lanes::portable::Portable;
+use crate::protocols::ed25519::key_tables::{KeyTables, MOST_BYTES, USES_TO_EARN_TABLE};
 use crate::protocols::ed25519::verify::FEWEST_FOR_TABLE;
-use crate::{Backend, Claim, verify, verify_all};
+use crate::{Backend, Claim, verify_all};
 use curve25519_dalek::{EdwardsPoint, Scalar, constants::EIGHT_TORSION};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 use rand::Rng;
 use sha2::{Digest, Sha512};
+use std::{slice, sync::Arc};
 
 #[derive(Clone)]
 struct Case {
@@ -65,7 +70,7 @@ pub fn edge_cases_get_strict_verdicts_in_every_lane<L: Lanes>(backend: Backend) 
 
     let mut expected: Vec<_> = cases.iter().map(Case::expected).collect();
     assert!(expected.iter().filter(|&&verdict| verdict).count() > 4, "mixed-order points must be among the valid");
-    assert_eq!(cases.iter().map(|case| verify(case.claim())).collect::<Vec<_>>(), expected);
+    assert_eq!(cases.iter().map(|case| verify_all(backend, &[case.claim()])[0]).collect::<Vec<_>>(), expected);
     for _ in 0..L::LANES {
         assert_verdicts(backend, &cases, &expected);
         // Shorter messages go first, so this moves every case on by one lane.
@@ -99,4 +104,36 @@ pub fn a_flipped_bit_spoils_only_its_own_signature<L: Lanes>(backend: Backend) {
         cases.push(case);
     }
     assert_verdicts(backend, &cases, &expected);
+}
+
+pub fn a_key_that_has_earned_a_table_gets_the_same_verdicts<L: Lanes>(backend: Backend) {
+    // The tables are the process's, so each back end has keys of its own.
+    let secret = Scalar::from_bytes_mod_order(seeded().random()) + Scalar::from(L::LANES as u8);
+    let nonce = Scalar::from(77u8);
+    for torsion in [EIGHT_TORSION[0], EIGHT_TORSION[1]] {
+        let key = (EdwardsPoint::mul_base(&secret) + torsion).compress().0;
+        let case = |index: usize| {
+            let r = EdwardsPoint::mul_base(&nonce) + EIGHT_TORSION[index % 8];
+            Case::forged(secret, key, nonce, r.compress().0, index.to_le_bytes().to_vec())
+        };
+        let (valid, invalid): (Vec<_>, Vec<_>) = (0..200).map(case).partition(Case::expected);
+        assert!(valid.len() > USES_TO_EARN_TABLE + 2);
+        assert_verdicts(backend, &invalid, &vec![false; invalid.len()]);
+        invalid[..20].iter().for_each(|case| assert_verdicts(backend, slice::from_ref(case), &[false]));
+        assert!(KeyTables::shared().find(&key).is_none(), "forgeries must not earn a table");
+        valid.iter().for_each(|case| assert_verdicts(backend, slice::from_ref(case), &[true]));
+        assert!(KeyTables::shared().find(&key).is_some());
+        invalid[..20].iter().for_each(|case| assert_verdicts(backend, slice::from_ref(case), &[false]));
+    }
+}
+
+#[test]
+fn the_least_recently_used_table_makes_room() {
+    let table = Arc::new(PublicTable::of(&Point::<Portable>::base(), 5));
+    let mut tables = KeyTables::new();
+    for key in 0..=255 {
+        tables.keep(&[key; 32], table.clone());
+        assert!(tables.find(&[0; 32]).is_some() && tables.bytes() <= MOST_BYTES);
+    }
+    assert!(tables.find(&[1; 32]).is_none() && tables.find(&[255; 32]).is_some());
 }

@@ -6,10 +6,10 @@
 
 use crate::field::square_root::roots_of_ratios;
 use crate::field::{Factor, Product, combine};
+use crate::group::montgomery::A;
 use crate::group::point::Point;
 use crate::lanes::{Lanes, Words, outlined};
 
-const A: u64 = 486662;
 /// 1 - sqrt(-1), whose square times sqrt(-1) is 2.
 const ONE_MINUS_I: Words = [0x3b11e4d8b5f15f3e, 0xd0bce7f952d01b87, 0xd4b2ff66c2042858, 0x547cdb7fb03e20f4];
 

@@ -2,7 +2,7 @@
 
 use super::{NO_INPUTS, Output, Proof, challenge, hash_to_curve, join, output_of};
 use crate::backend::{Backend, dispatch};
-use crate::group::fixed_base_secret::{multiply_base, signing_table};
+use crate::group::fixed_base_secret::{multiply_base, small_table};
 use crate::group::point::{Point, to_affine};
 use crate::group::scalar::Scalar;
 use crate::group::variable_base_secret::{FULL_BITS, sum_of};
@@ -56,7 +56,7 @@ fn evaluate<L: Lanes>(key: &ExpandedKey, inputs: &[&[u8]], outputs: &mut Vec<Out
 }
 
 fn prove<L: Lanes>(key: &ExpandedKey, inputs: &[&[u8]], proofs: &mut Vec<(Proof, Output)>) -> Result<()> {
-    let rows = signing_table::<L, L>();
+    let hands = small_table::<L>();
     outlined!(L, {
         let groups = inputs.chunks(L::LANES);
         let mut hashed = Vec::with_capacity(groups.len());
@@ -70,7 +70,7 @@ fn prove<L: Lanes>(key: &ExpandedKey, inputs: &[&[u8]], proofs: &mut Vec<(Proof,
             let nonce = Scalar::from_wide(&sha512(&[key.prefix(), encoded], &NO_INPUTS));
             let mut gamma = multiply(point, &key.scalar());
             points.push(gamma);
-            points.push(multiply_base(rows, &nonce));
+            points.push(multiply_base(hands, &nonce));
             points.push(multiply(point, &nonce));
             gamma.double_times(3);
             points.push(gamma);

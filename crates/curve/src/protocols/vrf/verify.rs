@@ -9,7 +9,7 @@ use crate::group::variable_base_public::sum_of_vartime;
 use crate::group::variable_base_secret::FULL_BITS;
 use crate::lanes::{Lanes, Words, fill_lanes, outlined, splat_words, words_by_lane, words_from_bytes};
 use crate::protocols::PER_INVERSION;
-use crate::protocols::ed25519::verify::{is_canonical, is_canonical_and_not_small};
+use crate::protocols::ed25519::claim::{is_canonical, is_canonical_and_not_small};
 
 const ORDER_MINUS_ONE: Words = [ORDER[0] - 1, ORDER[1], ORDER[2], ORDER[3]];
 
@@ -63,10 +63,10 @@ fn check<L: Lanes>(claims: &[Claim], order: &[usize], outputs: &mut [Option<Outp
                     &Scalar::from_reduced(&splat_words([0; 4])),
                 )
                 .to_words();
-            let s = lanes.map(Claim::response);
+            let s = L::transpose(|lane| lanes[lane].response());
             let mut u = sum_of_vartime([(&key, &minus_c)], FULL_BITS);
-            PublicTable::of_base::<L>().add_multiple_vartime(&mut u, &s);
-            let v = sum_of_vartime([(&gamma, &minus_c), (&hashed, &L::transpose(|lane| s[lane]))], FULL_BITS);
+            PublicTable::of_base::<L>(order.len()).add_multiple_vartime(&mut u, &s);
+            let v = sum_of_vartime([(&gamma, &minus_c), (&hashed, &s)], FULL_BITS);
             gamma.double_times(3);
             points.extend([hashed, u, v, gamma]);
             decoded.push((gamma_words, (key_is_on_curve & gamma_is_on_curve).to_array()));

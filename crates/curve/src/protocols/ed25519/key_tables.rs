@@ -1,0 +1,65 @@
+//! The tables of keys that verify again and again. Only a valid signature earns a key its place, and both lists are
+//! bounded, so the oldest key makes room.
+
+use crate::group::fixed_base_public::PublicTable;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub const MOST_BYTES: usize = 8 << 20;
+const MOST_COUNTED_KEYS: usize = 256;
+/// Building a small table costs about as much as this many lone verifications, so it can at most double their cost.
+pub const USES_TO_EARN_TABLE: usize = 8;
+
+type Key = [u8; 32];
+
+/// The most recently used come first.
+pub struct KeyTables {
+    tables: VecDeque<(Key, Arc<PublicTable>)>,
+    uses: VecDeque<(Key, usize)>,
+}
+
+fn take<T>(list: &mut VecDeque<(Key, T)>, key: &Key) -> Option<T> {
+    let position = list.iter().position(|(listed, _)| listed == key)?;
+    list.remove(position).map(|(_, value)| value)
+}
+
+impl KeyTables {
+    pub const fn new() -> Self {
+        Self { tables: VecDeque::new(), uses: VecDeque::new() }
+    }
+
+    /// The process's own. Hold it only for a moment.
+    pub fn shared() -> MutexGuard<'static, Self> {
+        static SHARED: Mutex<KeyTables> = Mutex::new(KeyTables::new());
+        SHARED.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The table of the key's negative.
+    pub fn find(&mut self, key: &Key) -> Option<Arc<PublicTable>> {
+        let table = take(&mut self.tables, key)?;
+        self.tables.push_front((*key, table.clone()));
+        Some(table)
+    }
+
+    pub fn keep(&mut self, key: &Key, table: Arc<PublicTable>) {
+        take(&mut self.tables, key);
+        self.tables.push_front((*key, table));
+        while self.bytes() > MOST_BYTES {
+            self.tables.pop_back();
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.tables.iter().map(|(_, table)| table.bytes()).sum()
+    }
+
+    /// Counts a valid lone signature, and says whether the key has now earned a table.
+    pub fn count_use(&mut self, key: &Key) -> bool {
+        let uses = take(&mut self.uses, key).unwrap_or(0) + 1;
+        if uses < USES_TO_EARN_TABLE {
+            self.uses.truncate(MOST_COUNTED_KEYS - 1);
+            self.uses.push_front((*key, uses));
+        }
+        uses >= USES_TO_EARN_TABLE
+    }
+}
