@@ -70,7 +70,8 @@ withFixtures('facts from the chain and its services', () => {
           ...era,
           start: bound(era.start),
           end: bound(era.end),
-          safeZone: era.safeZone ?? fixtureJson(`eras/${file}`).stability_window ?? 129_600,
+          // amaru states only the safe zone of the eras after Byron.
+          safeZone: era.safeZone ?? (era.slotLengthMs === 20_000 ? 4320 : 129_600),
         })),
       )
       if (tipSlot !== null) expect(history.unbounded().withTip(tipSlot).summaries).toEqual(history.summaries)

@@ -3,6 +3,7 @@ import { dig, requireObject, requireString } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
 import { type AbortOptions, sleep } from '../common/task.js'
 import { fail } from '../errors.js'
+import type { EraHistory } from '../time/era-history.js'
 import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
 import { HttpProvider, HttpService } from './http-service.js'
 import { replyInteger } from './reply.js'
@@ -19,8 +20,10 @@ export interface BlockfrostOptions {
 
 /** The rate limit refills within a second. Pressing on after a 402 or a 418 gets a client banned. */
 const WAITS_AFTER_429_MS = [1000, 2000]
+/** How far this machine's clock may lag behind a block's time. */
+const CLOCK_TOLERANCE_MS = 60_000
 
-/** Blockfrost, hosted or your own. Only a 429 is retried, twice, after a pause. */
+/** Blockfrost, hosted or your own, or Dolos. Only a 429 is retried, twice, after a pause. */
 export class BlockfrostProvider extends HttpProvider {
   readonly #service: HttpService
 
@@ -62,6 +65,19 @@ export class BlockfrostProvider extends HttpProvider {
   /** @internal */
   fetchEras(options: AbortOptions): Promise<unknown> {
     return this.#get('/network/eras', options)
+  }
+
+  /**
+   * Dolos ends the history at its tip, and the horizon is then worked out from that. The parser sees this in mid-epoch.
+   * In an epoch's first slot, only the latest block tells such an end from a horizon.
+   */
+  override async eraHistory(options: AbortOptions = {}): Promise<EraHistory> {
+    const history = await super.eraHistory(options)
+    const { horizon } = history
+    const projection = history.unbounded()
+    if (!horizon || projection.slotToPosixMs(horizon.slot) > Date.now() + CLOCK_TOLERANCE_MS) return history
+    const tipSlot = dig(await this.#get('/blocks/latest', options), 'slot')
+    return typeof tipSlot === 'number' && tipSlot >= horizon.slot ? projection.withTip(horizon.slot) : history
   }
 
   async tip(options: AbortOptions = {}): Promise<Point | 'origin'> {

@@ -30,16 +30,24 @@ fn whole(value: Option<&Value>, scale: u64, what: &str) -> Result<u64> {
     exact.or_else(scaled).ok_or_else(|| invalid(what))
 }
 
-fn params(era: &Value, stability_window: Option<&Value>) -> Result<Params> {
+/// Byron's epoch has 10k slots, and its safe zone 2k.
+const SAFE_ZONES_IN_A_BYRON_EPOCH: u64 = 5;
+
+/// amaru states one `stability_window`, which is the safe zone of the eras after Byron only.
+fn params(era: &Value, stability_window: Option<&Value>, is_byron: bool) -> Result<Params> {
     let epoch_length =
         ["/parameters/epochLength", "/parameters/epoch_length", "/params/epoch_size_slots", "/params/epochSizeSlots"];
     let in_ms = find(era, &["/parameters/slotLength/milliseconds", "/params/slot_length", "/params/slotLengthMs"]);
     let in_seconds =
         find(era, &["/parameters/slotLength/seconds", "/parameters/slotLength", "/parameters/slot_length"]);
-    let safe_zone = find(era, &["/parameters/safeZone", "/parameters/safe_zone"]).or(stability_window);
-    let safe_zone = safe_zone.map(|slots| whole(Some(slots), 1, "the safe zone")).transpose()?;
+    let epoch_length = whole(find(era, &epoch_length), 1, "the epoch length")?;
+    let safe_zone = match (find(era, &["/parameters/safeZone", "/parameters/safe_zone"]), stability_window) {
+        (None, None) => None,
+        (None, Some(_)) if is_byron => Some(epoch_length / SAFE_ZONES_IN_A_BYRON_EPOCH),
+        (stated, window) => Some(whole(stated.or(window), 1, "the safe zone")?),
+    };
     Ok(Params {
-        epoch_length: whole(find(era, &epoch_length), 1, "the epoch length")?,
+        epoch_length,
         slot_ms: whole(
             in_ms.or(in_seconds),
             if in_ms.is_some() { 1 } else { 1000 },
@@ -67,13 +75,25 @@ fn bound(value: &Value, ms_at: impl Fn(u64) -> Option<u64>) -> Result<Bound> {
 }
 
 fn era(value: &Value, previous: Option<&Era>, stability_window: Option<&Value>) -> Result<Era> {
-    let params = params(value, stability_window)?;
+    let name = find(value, &["/params/era_name", "/params/eraName"]).and_then(Value::as_str);
+    let named = name.and_then(|name| ERAS.iter().position(|era| era.name.eq_ignore_ascii_case(name)));
+    let index = named.unwrap_or(previous.map_or(0, |era| era.index + 1));
+    let params = params(value, stability_window, index == 0)?;
     let start = bound(&value["start"], |_| previous.map_or(Some(0), |era| era.end.map(|end| end.ms)))?;
     let ms_at = |slot: u64| slot.checked_sub(start.slot)?.checked_mul(params.slot_ms)?.checked_add(start.ms);
     let end = find(value, &["/end"]).map(|end| bound(end, ms_at)).transpose()?;
-    let name = find(value, &["/params/era_name", "/params/eraName"]).and_then(Value::as_str);
-    let named = name.and_then(|name| ERAS.iter().position(|era| era.name.eq_ignore_ascii_case(name)));
-    Ok(Era { index: named.unwrap_or(previous.map_or(0, |era| era.index + 1)), start, end, params })
+    Ok(Era { index, start, end, params })
+}
+
+/// Dolos, in Blockfrost's form, ends the last era at its tip. This is that slot, if the end is a sound one in mid-epoch.
+fn tip_in_place_of_end(value: &Value, era: &Era) -> Option<u64> {
+    value.pointer("/parameters/epoch_length")?;
+    era.params.safe_zone?;
+    let end = era.end?;
+    let epoch_start = era.bound_at(end.epoch)?;
+    let slot_in_epoch = end.slot.checked_sub(epoch_start.slot)?;
+    let ms = epoch_start.ms.checked_add(slot_in_epoch.checked_mul(era.params.slot_ms)?)?;
+    ((1..era.params.epoch_length).contains(&slot_in_epoch) && ms == end.ms).then_some(end.slot)
 }
 
 impl EraHistory {
@@ -114,6 +134,12 @@ impl EraHistory {
             eras.push(
                 era(value, eras.last(), stability_window).map_err(|cause| cause.context(format!("era {position}")))?,
             );
+        }
+        if let Some((value, last)) = list.last().zip(eras.last_mut())
+            && let Some(tip) = tip_in_place_of_end(value, last)
+        {
+            last.end = None;
+            return Self::new(system_start_ms, eras)?.with_tip(tip);
         }
         Self::new(system_start_ms, eras)
     }
