@@ -30,6 +30,7 @@ import {
   type PoolKeystoreEvents,
   type PoolKeystoreOptions,
 } from './keystore-options.js'
+import { setClockOfSigners } from './messages/dmq-expiry.js'
 import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
@@ -86,6 +87,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.poolId = certificate.poolId
     this.network = settings.network
     this.#settings = settings
+    setClockOfSigners([this, this.kesSigner], settings.now)
     this.#standby = settings.standby
     this.#source = new CredentialSource(options)
     this.#clock = new PeriodClock(this.network, settings.now, settings.maxPeriodJump)

@@ -1,18 +1,25 @@
 // CIP-137 messages, as dmq-node and Mithril read them: the KES key signs the payload's CBOR, with no wrapper.
 import { copyOfBytes, requireBytes, requireFunction, requireInteger, requireObject } from '../../common/arguments.js'
-import { equalBytes } from '../../common/bytes.js'
-import { type Cbor, decodeCbor, encodeCbor } from '../../common/cbor.js'
+import { concat, equalBytes } from '../../common/bytes.js'
+import { cborHead, encodeCbor, MAJOR } from '../../common/cbor.js'
 import { explain, fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import { native } from '../../native/index.js'
-import { clockOf } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import type { KesSigner } from '../signer.js'
+import { definiteItems, plainValue } from './dmq-cbor.js'
+import {
+  clockOfSigner,
+  expiryFault,
+  LAST_EXPIRY_SECONDS,
+  readPosixMs,
+  refuseUnusableExpiry,
+  requireExpiry,
+} from './dmq-expiry.js'
 import { type MessageVerdict, verifyLinks } from './pool-signature.js'
 
 const BODY_BYTES = { least: 90, most: 2000 }
-const MAX_LIFE_SECONDS = 1800
 const MAX_MESSAGE_BYTES = 8 << 10
 
 /** What a CIP-137 message's id and signature cover. */
@@ -37,7 +44,7 @@ function encodePayload(payload: DmqPayload): Uint8Array {
   return encodeCbor([
     requireBytes(body, 'body'),
     requireInteger(kesPeriod, 'kesPeriod'),
-    requireInteger(expiresAtPosixSeconds, 'expiresAtPosixSeconds', 0, 2 ** 32 - 1),
+    requireExpiry(expiresAtPosixSeconds),
   ])
 }
 
@@ -46,15 +53,25 @@ export function dmqMessageId(payload: DmqPayload): Uint8Array {
   return native.blake2b256(encodePayload(payload))
 }
 
-/** A whole message, in CBOR. The network takes bodies of 90 to 2,000 bytes that expire within 30 minutes. */
-export async function signDmqMessage(signer: KesSigner, message: Omit<DmqPayload, 'kesPeriod'>): Promise<Uint8Array> {
+/**
+ * A whole message, in CBOR. As the network does, it takes only a body of 90 to 2,000 bytes and an expiry that is not
+ * past and less than 30 minutes ahead. `now` gives POSIX milliseconds; the default is a keystore's clock, or `Date.now`.
+ */
+export async function signDmqMessage(
+  signer: KesSigner,
+  message: Omit<DmqPayload, 'kesPeriod'>,
+  options: { now?: () => number } = {},
+): Promise<Uint8Array> {
   const body = copyOfBytes(requireObject(message, 'message').body, 'body')
   requireInteger(body.length, 'the size of body', BODY_BYTES.least, BODY_BYTES.most)
   requireFunction(requireObject(signer, 'signer').sign, 'signer.sign')
+  const expiresAtPosixSeconds = requireExpiry(message.expiresAtPosixSeconds)
+  const now = requireObject(options, 'options').now ?? clockOfSigner(signer)
+  refuseUnusableExpiry(expiresAtPosixSeconds, readPosixMs(now))
   // The payload names the period that it is signed in, which only the signer knows and which can change meanwhile.
   let { kesPeriod } = await signer.signBatch([])
   for (let attempt = 0; attempt < 3; attempt++) {
-    const payload = encodePayload({ body, kesPeriod, expiresAtPosixSeconds: message.expiresAtPosixSeconds })
+    const payload = encodePayload({ body, kesPeriod, expiresAtPosixSeconds })
     const signed = await signer.sign(payload)
     if (signed.kesPeriod === kesPeriod) {
       // A certificate's CBOR is a pair of the two items that end a message.
@@ -79,38 +96,34 @@ export function decodeDmqMessage(bytes: Uint8Array): DmqMessage {
     fail('LIMIT_EXCEEDED', `a CIP-137 message has at most ${MAX_MESSAGE_BYTES} bytes`)
   const message = new Uint8Array(bytes)
   try {
-    const [id, payload, signature] = decodeCbor(message) as Cbor[]
-    const after = (start: number) => start + (native.cborItemLength(message.subarray(start)) ?? 0)
-    const signedBytes = message.slice(after(1), after(after(1)))
-    if (message[0] !== 0x85 || signedBytes[0] !== 0x83)
-      throw new Error('it is not a list of five with a payload of three')
-    const [body, kesPeriod, expiresAt] = payload as Cbor[]
+    const [id, payload, signature, certificate, coldKey] = definiteItems(message, 5, 'it')
+    const [body, kesPeriod, expiresAt] = definiteItems(payload, 3, 'its payload')
+    definiteItems(certificate, 4, 'its certificate')
     return {
-      id: requireBytes(id, 'its id', 32),
-      body: requireBytes(body, 'its body'),
-      kesPeriod: requireInteger(kesPeriod, 'its KES period'),
-      expiresAtPosixSeconds: requireInteger(expiresAt, 'its expiry', 0, 2 ** 32 - 1),
-      signedBytes,
-      signature: requireBytes(signature, 'its signature', CARDANO_SIGNATURE_BYTES),
-      certificate: OperationalCertificate.fromCbor(Uint8Array.of(0x82, ...message.subarray(after(after(after(1)))))),
+      id: requireBytes(plainValue(id), 'its id', 32),
+      body: requireBytes(plainValue(body), 'its body'),
+      kesPeriod: requireInteger(plainValue(kesPeriod), 'its KES period'),
+      expiresAtPosixSeconds: requireInteger(plainValue(expiresAt), 'its expiry', 0, LAST_EXPIRY_SECONDS),
+      signedBytes: payload,
+      signature: requireBytes(plainValue(signature), 'its signature', CARDANO_SIGNATURE_BYTES),
+      certificate: OperationalCertificate.fromCbor(concat(cborHead(MAJOR.list, 2), certificate, coldKey)),
     }
   } catch (cause) {
     return fail('INVALID_CBOR', explain('this is not a CIP-137 message', cause).message)
   }
 }
 
-/** Checks the id, the body's size, the expiry, and the link from the cold key, or from `poolId`, to the signature. */
+/** Checks the body's size, the expiry, the id, and the link from the cold key, or from `poolId`, to the signature. */
 export function verifyDmqMessage(
   bytes: Uint8Array,
   options: { network: Network; poolId?: string; now?: () => number },
 ): MessageVerdict<'messageId' | 'bodySize' | 'expired' | 'expiresTooLate'> {
   const { network } = requireObject(options, 'options')
   const message = decodeDmqMessage(bytes)
-  const secondsLeft = message.expiresAtPosixSeconds - Math.floor(clockOf(options.now)() / 1000)
-  if (!equalBytes(message.id, native.blake2b256(message.signedBytes))) return { valid: false, reason: 'messageId' }
+  const fault = expiryFault(message.expiresAtPosixSeconds, readPosixMs(options.now))
   if (message.body.length < BODY_BYTES.least || message.body.length > BODY_BYTES.most)
     return { valid: false, reason: 'bodySize' }
-  if (secondsLeft < 0 || secondsLeft > MAX_LIFE_SECONDS)
-    return { valid: false, reason: secondsLeft < 0 ? 'expired' : 'expiresTooLate' }
+  if (fault) return { valid: false, reason: fault }
+  if (!equalBytes(message.id, native.blake2b256(message.signedBytes))) return { valid: false, reason: 'messageId' }
   return verifyLinks({ ...message, network, message: message.signedBytes }, options.poolId)
 }

@@ -27,9 +27,15 @@ export interface MithrilRegistration {
   kes_period: number
 }
 
+/** A registration as the aggregator takes it: `party_id` may be empty, and `kes_period` absent or null. */
+export interface ReceivedMithrilRegistration extends Omit<MithrilRegistration, 'kes_period'> {
+  kes_period?: number | null
+}
+
 /** A BLS verification key and its proof of possession, 96 bytes each. */
 const SIGNED_BYTES = 192
 const MAX_FIELD_CHARACTERS = 16 << 10
+const KES_DEPTH = 6
 
 function jsonHex(value: unknown): string {
   return toHex(Buffer.from(JSON.stringify(value, (_, item) => (item instanceof Uint8Array ? [...item] : item))))
@@ -72,7 +78,7 @@ function certificateCbor(value: unknown): Uint8Array {
 
 /** A field is the hex of its bytes, or the hex of JSON in which bytes are lists of numbers. */
 function decodeField(
-  registration: MithrilRegistration,
+  registration: ReceivedMithrilRegistration,
   name: keyof MithrilRegistration,
   isRaw: (bytes: Uint8Array) => boolean,
   fromJson: (json: unknown) => Uint8Array,
@@ -88,15 +94,25 @@ function decodeField(
   }
 }
 
-/** Reads a registration in either encoding. Nothing is verified. */
-export function decodeMithrilRegistration(registration: MithrilRegistration): {
+/** A signature holds at one evolution only. If it holds at none, any answer leads to its refusal. */
+function evolutionOfSignature(certificate: OperationalCertificate, message: Uint8Array, signature: Uint8Array): number {
+  for (let evolution = 0; evolution < 2 ** KES_DEPTH; evolution++)
+    if (certificate.kesVerificationKey.verify(evolution, message, signature)) return evolution
+  return 0
+}
+
+/**
+ * Reads a registration in either encoding, and gives no verdict. Without `kes_period`, the evolution is the one at which
+ * the signature holds, or 0 if there is none.
+ */
+export function decodeMithrilRegistration(registration: ReceivedMithrilRegistration): {
   signedBytes: Uint8Array
   signature: Uint8Array
   certificate: OperationalCertificate
   evolution: number
 } {
   requireObject(registration, 'registration')
-  return {
+  const fields = {
     signedBytes: decodeField(
       registration,
       'verification_key',
@@ -107,13 +123,15 @@ export function decodeMithrilRegistration(registration: MithrilRegistration): {
       registration,
       'verification_key_signature',
       (bytes) => bytes.length === CARDANO_SIGNATURE_BYTES,
-      (json) => flatten(json, 6),
+      (json) => flatten(json, KES_DEPTH),
     ),
     certificate: OperationalCertificate.fromCbor(
       decodeField(registration, 'operational_certificate', (bytes) => bytes[0] === 0x82, certificateCbor),
     ),
-    evolution: requireInteger(registration.kes_period, 'kes_period'),
   }
+  const evolution =
+    registration.kes_period ?? evolutionOfSignature(fields.certificate, fields.signedBytes, fields.signature)
+  return { ...fields, evolution: requireInteger(evolution, 'kes_period') }
 }
 
 /** Signs the 192 bytes of a Mithril signer's BLS key and proof of possession, and encodes the result as its signer does. */
@@ -139,9 +157,12 @@ export async function signMithrilRegistration(
   }
 }
 
-/** Checks the link from `party_id` to the signature, at exactly the stated evolution. The BLS proof is not checked. */
+/**
+ * Checks the link from `party_id`, or from the cold key if that is empty, to the signature. If an evolution is stated,
+ * the signature must hold at exactly that one. The BLS proof is not checked.
+ */
 export function verifyMithrilRegistration(
-  registration: MithrilRegistration,
+  registration: ReceivedMithrilRegistration,
   options: { network: Network },
 ): MessageVerdict {
   const { signedBytes, signature, certificate, evolution } = decodeMithrilRegistration(registration)
@@ -152,5 +173,6 @@ export function verifyMithrilRegistration(
     message: signedBytes,
     signature,
   }
-  return verifyLinks(signed, requireString(registration.party_id, 'party_id'))
+  const poolId = requireString(registration.party_id, 'party_id')
+  return verifyLinks(signed, poolId === '' ? undefined : poolId)
 }
