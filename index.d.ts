@@ -168,23 +168,16 @@ export declare interface BlockfrostOptions {
     timeoutMs?: number;
 }
 
-/** Blockfrost, hosted or your own. Only a 429 is retried, twice, after a pause. */
+/** Blockfrost, hosted or your own, or Dolos. Only a 429 is retried, twice, after a pause. */
 export declare class BlockfrostProvider extends HttpProvider {
     #private;
     constructor(options: BlockfrostOptions);
+    /**
+     * Dolos ends the history at its tip, and the horizon is then worked out from that. The parser sees this in mid-epoch.
+     * In an epoch's first slot, only the latest block tells such an end from a horizon.
+     */
+    eraHistory(options?: AbortOptions): Promise<EraHistory>;
     tip(options?: AbortOptions): Promise<Point | 'origin'>;
-}
-
-/** A bulk file. `onChainCounter` and `vrfKeyHash` are one pool's, so with several pools they need `poolId`. */
-export declare interface BulkCheckOptions extends ChainOptions {
-    network: Network;
-    bulkFile: string;
-    /** Check only this pool. */
-    poolId?: string;
-    /** The hash that the pool has registered. */
-    vrfKeyHash?: Uint8Array;
-    /** Default: `'owner'`. */
-    filePermissions?: FilePermissions;
 }
 
 /** 32-byte values by epoch number. */
@@ -226,18 +219,6 @@ export declare interface ChainFailure extends ChunkPlace {
     block?: Tip;
 }
 
-/** What is known of the chain, and whom to ask for the rest. */
-export declare interface ChainOptions {
-    /** The issue number in the pool's latest block, or `null` if it has made none. */
-    onChainCounter?: number | bigint | null;
-    /** Asked for that number, and to confirm the clock and the network. */
-    node?: PoolNode;
-    /** Go on if the node fails, and report what went unchecked. That is always so if `onChainCounter` is given. */
-    nodeIsOptional?: boolean;
-    /** Default: the clock's. */
-    slot?: number | bigint;
-}
-
 /** A source of facts about a running chain. Every call asks the service anew, apart from the system start. */
 export declare interface ChainProvider {
     /** Bounded at the service's horizon. */
@@ -260,38 +241,40 @@ export declare interface ChainReport {
     /** For how many blocks each check lacked its input. */
     unchecked: Partial<Record<HeaderCheck, number>>;
     /** The last block. `null` if there is none. */
-    tip: Tip | null;
+    tip: ChainTip | null;
     /** Where the last file ends inside a block, as one that the node is still writing may. */
     truncated?: ChunkPlace;
     /** After the last block, if the nonces could be followed. */
     nonceState?: NonceState;
 }
 
-/** What `checkCredentials` reports, for each pool of the file in turn. */
-export declare function checkBulkCredentials(options: BulkCheckOptions): Promise<CheckReport[]>;
+/** A block that a chain ends with. */
+export declare interface ChainTip extends Tip {
+    /** Set for a Byron boundary block, which shares its slot with the next block. */
+    isBoundary?: boolean;
+}
 
 /**
- * Runs every check that its inputs allow. Only an unreadable certificate, or a failure of a needed node, is an error.
+ * Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error.
  * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
  */
 export declare function checkCredentials(options: CheckOptions): Promise<CheckReport>;
 
 /** The outcome of one check. */
 export declare interface CheckFinding {
-    /** `interruptedWrite` appears only if there was one, and `node` only if one was given. */
-    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'node' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
+    /** `interruptedWrite` appears only if there was one. */
+    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
     result: 'passed' | 'failed' | 'not-checked';
     message: string;
     /** What to do, unless it passed. */
     fix?: string;
 }
 
-/** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
-export declare function checkMetrics(reports: CheckReport | readonly CheckReport[]): string;
-
 /** A credential set, and whatever is known to compare it with. Each input enables some checks. */
-export declare interface CheckOptions extends ChainOptions {
+export declare interface CheckOptions {
     network: Network;
+    /** Default: the clock's. */
+    slot?: number | bigint;
     opCertFile: string;
     kesKeyFile?: string;
     /** In `vault`. */
@@ -305,8 +288,10 @@ export declare interface CheckOptions extends ChainOptions {
     counterFile?: string;
     /** The pool that the set should be of. */
     poolId?: string;
-    /** The hash that the pool has registered. Default: the one that `node` has. */
+    /** The hash that the pool has registered. */
     vrfKeyHash?: Uint8Array;
+    /** The issue number in the pool's latest block, or `null` if it has made none. */
+    onChainCounter?: number | bigint | null;
     /** Default: `'owner'`. */
     filePermissions?: FilePermissions;
 }
@@ -315,15 +300,7 @@ export declare interface CheckOptions extends ChainOptions {
 export declare interface CheckReport {
     ok: boolean;
     findings: CheckFinding[];
-    /** By the clock, or at the slot that was given. */
     status: KesStatus;
-    /** As given, or as the node has it. Absent if it is not known, and `null` if the pool has made no block. */
-    onChainCounter?: number | null;
-    /** Present if a node answered. */
-    tip?: {
-        slot: number;
-        lagSeconds: number;
-    };
 }
 
 /**
@@ -418,14 +395,18 @@ export declare function decodeDmqMessage(bytes: Uint8Array): DmqMessage;
 
 /**
  * Reads a header, or the header of a block: bare, tagged as on disk, or wrapped as on the wire. Nothing is verified.
- * `network` matters only to Byron, whose headers count slots by epoch; the default suits mainnet and preprod.
+ * What the node cannot decode is refused. `network` gives the length of Byron's epochs, and the era of a header that has
+ * no tag; the default suits mainnet and preprod.
  */
 export declare function decodeHeader(bytes: Uint8Array, options?: {
     network?: Network;
 }): Header;
 
-/** Reads a registration in either encoding. Nothing is verified. */
-export declare function decodeMithrilRegistration(registration: MithrilRegistration): {
+/**
+ * Reads a registration in either encoding, and gives no verdict. Without `kes_period`, the evolution is the one at which
+ * the signature holds, or 0 if there is none.
+ */
+export declare function decodeMithrilRegistration(registration: ReceivedMithrilRegistration): {
     signedBytes: Uint8Array;
     signature: Uint8Array;
     certificate: OperationalCertificate;
@@ -613,10 +594,20 @@ export declare type FractionLike = number | {
 export declare type Header = PraosHeader | ByronHeader;
 
 /** A check that needs more than the header. */
-export declare type HeaderCheck = 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature';
+export declare type HeaderCheck = 'blockNumber' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature';
 
 /** Why a header is not valid. */
-export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'wrongEra' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
+export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'wrongEra' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
+
+/** The protocol parameters that headers are held to, under cardano-cli's names. Each one given enables its check. */
+export declare interface HeaderParameters {
+    maxBlockHeaderSize?: number | bigint;
+    maxBlockBodySize?: number | bigint;
+    /** The ledger's version, which may differ from the one that a header states. */
+    protocolVersion?: {
+        major: number | bigint;
+    };
+}
 
 /** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
 export declare interface HeaderVerdict {
@@ -637,7 +628,7 @@ declare abstract class HttpProvider implements ChainProvider {
     currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>;
 }
 
-/** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. A bare date is its midnight in UTC. */
+/** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. */
 export declare type Instant = Date | number | bigint | string;
 
 /** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never negative. */
@@ -758,10 +749,7 @@ export declare class KesSigningKey extends SecretKey {
     signBatchSync(messages: Messages, options?: BatchOptions): Uint8Array;
 }
 
-/**
- * Where a certificate is in its life. Every field is always there, whatever the state. For a start absurdly far ahead,
- * dates stop at the last that a `Date` holds, and counts at 2^53 - 1.
- */
+/** Where a certificate is in its life. Every field is always there, whatever the state. */
 export declare interface KesStatus {
     state: 'not-yet-valid' | 'valid' | 'expired';
     poolId: string;
@@ -784,8 +772,6 @@ export declare interface KesStatus {
     expiresAt: Date;
     /** Whether `expiresAt` lies past the horizon, so that it holds only if no hard fork changes the slot length. */
     isProjection: boolean;
-    /** Present if the cold key did not sign it. No node takes such a certificate, whatever its state. */
-    hasBadSignature?: true;
 }
 
 /** The status at a slot. It needs no secret and no node. */
@@ -864,6 +850,12 @@ export declare interface KeystoreSettings extends BatchOptions {
     maxQueue?: number;
 }
 
+/** Parameters that hold from `firstEpoch` through `lastEpoch`. */
+export declare interface KnownParameters extends HeaderParameters {
+    firstEpoch: number | bigint;
+    lastEpoch: number | bigint;
+}
+
 /** The slots, with every input that decided them: a wrong input gives a believable list. */
 export declare interface LeaderSchedule {
     slots: LeaderSlot[];
@@ -875,8 +867,6 @@ export declare interface LeaderSchedule {
     activeSlotsCoefficient: Fraction;
     decentralisation: Fraction;
     vrfKeyHash: Uint8Array;
-    /** Present if an input is doubtful. */
-    warnings?: string[];
 }
 
 /** The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have passed. */
@@ -897,8 +887,6 @@ export declare interface LeaderScheduleOptions extends TaskOptions {
     decentralisation?: FractionLike;
     /** Marks the slots that this certificate does not last until. */
     certificate?: OperationalCertificate;
-    /** The hash that the pool has registered. Another key is refused with `POOL_MISMATCH`. */
-    vrfKeyHash?: Uint8Array;
 }
 
 /** A slot that the pool leads. */
@@ -972,7 +960,7 @@ export declare class Network {
     readonly mayHaveLaterEras: boolean;
     constructor(definition: NetworkDefinition);
     /** Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are recognised. */
-    static fromNodeConfig(path: string, options?: NodeConfigOptions): Promise<Network>;
+    static fromNodeConfig(path: string): Promise<Network>;
     /** The same network with another history, such as a node's bounded one. */
     withEras(eras: EraHistory): Network;
     /** Byron's slots count too. */
@@ -980,12 +968,6 @@ export declare class Network {
     /** Periods differ in duration where eras differ in slot length. */
     kesPeriodBounds(kesPeriod: number | bigint): SlotBounds & {
         durationMs: number;
-    };
-    /** What Lucid and Mesh take. It is right from `zeroSlot` on, which is when slots took their present length. */
-    slotConfig(): {
-        zeroTime: number;
-        zeroSlot: number;
-        slotLength: number;
     };
     toJSON(): {
         name: string;
@@ -1011,6 +993,10 @@ export declare interface NetworkDefinition {
     shelleyGenesisHash?: Uint8Array;
     /** What a protocol update mixed into the nonce of a TPraos epoch. */
     extraEntropy?: ByEpoch;
+    /** The Shelley genesis's `extraEntropy`. It goes into the nonce of each TPraos epoch that `extraEntropy` does not list. */
+    genesisExtraEntropy?: Uint8Array;
+    /** The limits on headers, in the epochs for which they are certain. Of two entries for one epoch, the first counts. */
+    knownParameters?: readonly KnownParameters[];
     /** Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess. */
     mayHaveLaterEras?: boolean;
 }
@@ -1025,14 +1011,6 @@ export declare interface NewVaultKey {
     forwardSecure?: boolean;
 }
 
-/** What a node learns from its chain, or does not check, and so its files may not say. */
-export declare interface NodeConfigOptions {
-    /** The epoch in which Byron ended. Needed if the network is not a public one and its config does not fix that. */
-    shelleyStartEpoch?: number | bigint;
-    /** When slot 0 began. Needed if the Byron and Shelley genesis files disagree. */
-    systemStart?: Instant;
-}
-
 /** Where a node is. */
 export declare interface NodeSocketOptions {
     socketPath: string;
@@ -1042,7 +1020,7 @@ export declare interface NodeSocketOptions {
     timeoutMs?: number;
 }
 
-/** A node's local socket. Each answer comes from one ledger state, and nothing is retried. */
+/** A node's local socket. Each call is one connection that sees one ledger state, and nothing is retried. */
 export declare class NodeSocketProvider implements ChainProvider {
     #private;
     constructor(options: NodeSocketOptions);
@@ -1058,8 +1036,6 @@ export declare class NodeSocketProvider implements ChainProvider {
         tip: Point | 'origin';
         counter: number | null;
     }>;
-    /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
-    vrfKeyHash(poolId: string, epoch?: 'current' | 'next', options?: AbortOptions): Promise<Uint8Array | undefined>;
     /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
     electionInputs(request: {
         network: Network;
@@ -1258,17 +1234,11 @@ export declare interface PoolKeystoreOptions extends KeystoreSettings, Credentia
 
 /** A node, such as a {@link NodeSocketProvider}. */
 export declare interface PoolNode {
-    /** What messages call it. Default: "the node". */
-    name?: string;
     /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
     poolCounter(poolId: string): Promise<{
         tip: Point | 'origin';
         counter: number | null;
     }>;
-    /** Tells apart two chains that have the same magic. */
-    systemStart?(): Promise<Date>;
-    /** The hash of the VRF key that the chain expects of the pool, if the node will tell. */
-    vrfKeyHash?(poolId: string): Promise<Uint8Array | undefined>;
 }
 
 /** A message, and what its signer returned with the signature. */
@@ -1341,17 +1311,19 @@ export declare interface ReadKeyOptions extends AbortOptions {
     filePermissions?: FilePermissions;
 }
 
+/** A registration as the aggregator takes it: `party_id` may be empty, and `kes_period` absent or null. */
+export declare interface ReceivedMithrilRegistration extends Omit<MithrilRegistration, 'kes_period'> {
+    kes_period?: number | null;
+}
+
 /**
  * Makes a new KES key and its certificate for the current period, under the old ones' names, and keeps the old set.
  * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
  */
 export declare function rotateCredentials(options: RotateOptions): Promise<Rotation>;
 
-/**
- * The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. The new
- * certificate gets the number after the on-chain counter. With neither that nor a node, the counter file is believed.
- */
-export declare interface RotateOptions extends ChainOptions {
+/** The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. */
+export declare interface RotateOptions {
     network: Network;
     /** The KES signing key to replace. It need not exist yet. */
     kesKeyFile?: string;
@@ -1370,6 +1342,12 @@ export declare interface RotateOptions extends ChainOptions {
     vault?: Vault;
     /** For `coldKeyFile`. Default: `'owner'`. */
     filePermissions?: FilePermissions;
+    /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
+    onChainCounter?: number | bigint | null;
+    /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
+    node?: PoolNode;
+    /** Default: the clock's. */
+    slot?: number | bigint;
     /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
     force?: boolean;
 }
@@ -1419,12 +1397,17 @@ declare abstract class SecretKey {
     };
 }
 
-/** A whole message, in CBOR. The network takes bodies of 90 to 2,000 bytes that expire within 30 minutes. */
-export declare function signDmqMessage(signer: KesSigner, message: Omit<DmqPayload, 'kesPeriod'>): Promise<Uint8Array>;
+/**
+ * A whole message, in CBOR. As the network does, it takes only a body of 90 to 2,000 bytes and an expiry that is not
+ * past and less than 30 minutes ahead. `now` gives POSIX milliseconds; the default is a keystore's clock, or `Date.now`.
+ */
+export declare function signDmqMessage(signer: KesSigner, message: Omit<DmqPayload, 'kesPeriod'>, options?: {
+    now?: () => number;
+}): Promise<Uint8Array>;
 
 /**
  * Signs a header's body and returns the whole header. The body's certificate must be for this key, and its slot in the
- * KES period that the key is at; the key is not evolved.
+ * KES period that the key is at; the key is not evolved. A body that the node cannot decode is refused.
  */
 export declare function signHeader(body: Uint8Array, options: {
     kesKey: KesSigningKey;
@@ -1675,9 +1658,13 @@ export declare interface VerifyChainOptions extends TaskOptions {
     epochNonces?: ByEpoch;
     /** The state before the first block, such as an earlier report's. */
     nonceState?: NonceState;
+    /** The block that the first one must follow, such as an earlier report's `tip`. */
+    previousBlock?: ChainTip;
+    /** These hold for every block, in place of what the network knows. */
+    protocolParameters?: HeaderParameters;
 }
 
-/** Checks the id, the body's size, the expiry, and the link from the cold key, or from `poolId`, to the signature. */
+/** Checks the body's size, the expiry, the id, and the link from the cold key, or from `poolId`, to the signature. */
 export declare function verifyDmqMessage(bytes: Uint8Array, options: {
     network: Network;
     poolId?: string;
@@ -1697,13 +1684,18 @@ export declare interface VerifyHeadersOptions extends TaskOptions {
     epochNonce?: Uint8Array;
     epochNonces?: ByEpoch;
     ledgerView?: LedgerView;
+    /** These hold for every header, in place of what the network knows. */
+    protocolParameters?: HeaderParameters;
 }
 
 /** 1 or 0 for each signature: always the node's verdict, whatever the others are. */
 export declare function verifyKesBatch(batch: KesBatch, options?: TaskOptions & Scheme): Promise<Uint8Array>;
 
-/** Checks the link from `party_id` to the signature, at exactly the stated evolution. The BLS proof is not checked. */
-export declare function verifyMithrilRegistration(registration: MithrilRegistration, options: {
+/**
+ * Checks the link from `party_id`, or from the cold key if that is empty, to the signature. If an evolution is stated,
+ * the signature must hold at exactly that one. The BLS proof is not checked.
+ */
+export declare function verifyMithrilRegistration(registration: ReceivedMithrilRegistration, options: {
     network: Network;
 }): MessageVerdict;
 

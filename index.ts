@@ -15,6 +15,7 @@ export {
 export {
   type ChainFailure,
   type ChainReport,
+  type ChainTip,
   type ChunkPlace,
   type NonceState,
   readBlocks,
@@ -78,6 +79,7 @@ export {
 export {
   decodeMithrilRegistration,
   type MithrilRegistration,
+  type ReceivedMithrilRegistration,
   signMithrilRegistration,
   verifyMithrilRegistration,
 } from './src/pool/messages/mithril.js'
@@ -100,6 +102,7 @@ export { ERAS, type EraInfo, type EraName } from './src/time/era-table.js'
 export type { Fraction, FractionLike } from './src/time/fraction.js'
 export type { Instant } from './src/time/instant.js'
 export { Interval } from './src/time/interval.js'
+export type { HeaderParameters, KnownParameters } from './src/time/known-parameters.js'
 export { Network } from './src/time/network.js'
 export type { ByEpoch, NetworkDefinition } from './src/time/network-definition.js'
 export type { NodeConfigOptions } from './src/time/node-config.js'

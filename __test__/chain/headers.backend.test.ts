@@ -15,7 +15,9 @@ import {
   withFixtures,
 } from '../support/index.js'
 
-const LEDGER_CHECKS = ['counter', 'poolRegistered', 'vrfKeyHash', 'leaderThreshold', 'bodyHash']
+const LEDGER_CHECKS = ['blockNumber', 'counter', 'poolRegistered', 'vrfKeyHash', 'leaderThreshold', 'bodyHash']
+/** Whether these can be made depends on the epoch; `envelope.test.ts` has them. */
+const ENVELOPE_CHECKS = ['protocolVersion', 'headerSize', 'bodySize']
 const real = () => fixtureLines('headers/headers.jsonl')
 
 withFixtures('real headers', () => {
@@ -70,7 +72,10 @@ withFixtures('real headers', () => {
           { network: Network[name], ...options },
         )
       for (const { valid, unchecked } of await verify({ epochNonces }))
-        expect([valid, unchecked.toSorted()]).toEqual([true, LEDGER_CHECKS.toSorted()])
+        expect([valid, unchecked.filter((name) => !ENVELOPE_CHECKS.includes(name)).toSorted()]).toEqual([
+          true,
+          LEDGER_CHECKS.toSorted(),
+        ])
       expect(new Set((await verify({ epochNonce: new Uint8Array(32) })).map(({ reason }) => reason))).toEqual(
         new Set(['vrfProof']),
       )

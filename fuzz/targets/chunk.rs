@@ -2,7 +2,7 @@
 
 use eras::{EraHistory, KesSchedule, Params};
 use praos::nonce::{Nonce, NonceState};
-use praos::{Network, chunk::ChunkReader, header::Header, leader::Ratio, verify::Verifier};
+use praos::{Network, chunk::ChunkReader, leader::Ratio, verify::Verifier};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let params = Params { epoch_length: 100, slot_ms: 1000, safe_zone: None, genesis_window: 0 };
@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut is_accounted_for = false;
     while let Some(batch) = reader.next_batch().unwrap() {
         is_accounted_for = batch.leftover.is_some() || batch.offset as usize + batch.used() == bytes.len();
-        for header in batch.blocks.iter().filter_map(|block| Header::decode(&batch.bytes[block.clone()], 100).ok()) {
+        for header in batch.blocks.iter().filter_map(|block| network.decode_header(&batch.bytes[block.clone()]).ok()) {
             let nonce =
                 header.forged.as_ref().and_then(|block| state.apply(&network, &header, block, |_| Nonce::NEUTRAL).ok());
             network.is_in_its_era(&header);

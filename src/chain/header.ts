@@ -56,7 +56,8 @@ export type Header = PraosHeader | ByronHeader
 
 /**
  * Reads a header, or the header of a block: bare, tagged as on disk, or wrapped as on the wire. Nothing is verified.
- * `network` matters only to Byron, whose headers count slots by epoch; the default suits mainnet and preprod.
+ * What the node cannot decode is refused. `network` gives the length of Byron's epochs, and the era of a header that has
+ * no tag; the default suits mainnet and preprod.
  */
 export function decodeHeader(bytes: Uint8Array, options: { network?: Network } = {}): Header {
   const network = requireNetwork(requireObject(options, 'options').network ?? Network.mainnet)
@@ -86,12 +87,16 @@ export function decodeHeader(bytes: Uint8Array, options: { network?: Network } =
 
 /**
  * Signs a header's body and returns the whole header. The body's certificate must be for this key, and its slot in the
- * KES period that the key is at; the key is not evolved.
+ * KES period that the key is at; the key is not evolved. A body that the node cannot decode is refused.
  */
 export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; network: Network }): Uint8Array {
   const kesKey = requireInstance(requireObject(options, 'options').kesKey, 'kesKey', KesSigningKey)
   const network = requireNetwork(options.network)
-  const unsigned = native.assembleHeader(requireBytes(body, 'body'), new Uint8Array(CARDANO_SIGNATURE_BYTES))
+  const unsigned = native.assembleHeader(
+    requireBytes(body, 'body'),
+    new Uint8Array(CARDANO_SIGNATURE_BYTES),
+    network.handle,
+  )
   const { slot, certificate, signedBytes } = decodeHeader(unsigned) as PraosHeader
   if (!certificate.kesVerificationKey.equals(kesKey.verificationKey))
     fail('KES_KEY_MISMATCH', "the body's certificate is for another KES key")
@@ -108,5 +113,5 @@ export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; n
       `${facts}, but the key is at evolution ${kesKey.evolution}`,
     )
   }
-  return native.assembleHeader(signedBytes, kesKey.sign(signedBytes))
+  return native.assembleHeader(signedBytes, kesKey.sign(signedBytes), network.handle)
 }

@@ -1,11 +1,13 @@
 // The node's `immutable` folder.
 import { stat } from 'node:fs/promises'
-import { copyOfBytes, optional, requireInteger, requireObject, requirePath } from '../common/arguments.js'
+import { copyOfBytes, optional, requireFlag, requireInteger, requireObject, requirePath } from '../common/arguments.js'
 import { type AbortOptions, runTask, signalOf, type TaskOptions, threadsOf } from '../common/task.js'
 import { explain, fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
+import type { HeaderParameters } from '../time/known-parameters.js'
 import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
+import { envelopeFacts } from './envelope.js'
 import type { Tip } from './header.js'
 import type { HeaderCheck, HeaderFailure } from './verify-headers.js'
 
@@ -59,6 +61,12 @@ export interface NonceState {
 
 export const NONCE_NAMES = ['epochNonce', 'evolving', 'candidate', 'lastBlock', 'lastEpochBlock'] as const
 
+/** A block that a chain ends with. */
+export interface ChainTip extends Tip {
+  /** Set for a Byron boundary block, which shares its slot with the next block. */
+  isBoundary?: boolean
+}
+
 /** Where the nonces for VRF proofs come from. A chain that starts at genesis needs none of these. Progress is in bytes. */
 export interface VerifyChainOptions extends TaskOptions {
   network: Network
@@ -67,6 +75,10 @@ export interface VerifyChainOptions extends TaskOptions {
   epochNonces?: ByEpoch
   /** The state before the first block, such as an earlier report's. */
   nonceState?: NonceState
+  /** The block that the first one must follow, such as an earlier report's `tip`. */
+  previousBlock?: ChainTip
+  /** These hold for every block, in place of what the network knows. */
+  protocolParameters?: HeaderParameters
 }
 
 /** A block that failed, or bytes that are no block. */
@@ -84,7 +96,7 @@ export interface ChainReport {
   /** For how many blocks each check lacked its input. */
   unchecked: Partial<Record<HeaderCheck, number>>
   /** The last block. `null` if there is none. */
-  tip: Tip | null
+  tip: ChainTip | null
   /** Where the last file ends inside a block, as one that the node is still writing may. */
   truncated?: ChunkPlace
   /** After the last block, if the nonces could be followed. */
@@ -100,21 +112,35 @@ function nonceFields(state: NonceState): Native.NonceFields {
   return fields
 }
 
+export function previousBlockFacts(block: ChainTip, name: string): Native.PreviousBlock {
+  return {
+    slot: requireInteger(requireObject(block, name).slot, `${name}.slot`),
+    hash: copyOfBytes(block.hash, `${name}.hash`, 32),
+    blockNumber: requireInteger(block.blockNumber, `${name}.blockNumber`),
+    isBoundary: requireFlag(block.isBoundary, `${name}.isBoundary`),
+  }
+}
+
 /** Checks links, body hashes, certificates, KES signatures, and VRF proofs wherever the epoch's nonce is known. */
 export async function verifyChain(path: string, options: VerifyChainOptions): Promise<ChainReport> {
   const network = requireNetwork(requireObject(options, 'options').network)
-  const sources = {
+  const nonces = {
     ...network.nonceSeeds,
     byEpoch: epochPairs(options.epochNonces ?? {}, 'epochNonces'),
     ofFirstEpoch: optional(options.epochNonce, (nonce) => copyOfBytes(nonce, 'epochNonce', 32)),
     state: optional(options.nonceState, nonceFields),
+  }
+  const facts = {
+    nonces,
+    envelope: envelopeFacts(network, options.protocolParameters),
+    previous: optional(options.previousBlock, (block) => previousBlockFacts(block, 'previousBlock')),
   }
   const files = await native.chunkFiles(requirePath(path, 'path'))
   let totalBytes = 0
   for (const file of files)
     totalBytes += (await stat(file).catch((cause) => Promise.reject(explain(`cannot read ${file}`, cause)))).size
   const report = await runTask(options, totalBytes, (control) =>
-    native.verifyChain(network.handle, files, sources, threadsOf(options), control),
+    native.verifyChain(network.handle, files, facts, threadsOf(options), control),
   )
   return {
     ...report,

@@ -6,14 +6,19 @@ import { fail } from '../errors.js'
 import { poolIdToBytes } from '../keys/pool-id.js'
 import { type Native, native } from '../native/index.js'
 import { type FractionLike, fractionOf } from '../time/fraction.js'
+import type { HeaderParameters } from '../time/known-parameters.js'
 import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
+import { envelopeFacts } from './envelope.js'
 
 /** Why a header is not valid. */
 export type HeaderFailure =
   | 'malformed'
   | 'byronHeader'
   | 'wrongEra'
+  | 'protocolVersion'
+  | 'headerSize'
+  | 'bodySize'
   | 'kesNotYetValid'
   | 'kesExpired'
   | 'opcertSignature'
@@ -28,7 +33,17 @@ export type HeaderFailure =
 
 /** A check that needs more than the header. */
 export type HeaderCheck =
-  'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature'
+  | 'blockNumber'
+  | 'protocolVersion'
+  | 'headerSize'
+  | 'bodySize'
+  | 'counter'
+  | 'poolRegistered'
+  | 'vrfKeyHash'
+  | 'vrfProof'
+  | 'leaderThreshold'
+  | 'bodyHash'
+  | 'byronSignature'
 
 /** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
 export interface HeaderVerdict {
@@ -66,6 +81,8 @@ export interface VerifyHeadersOptions extends TaskOptions {
   epochNonce?: Uint8Array
   epochNonces?: ByEpoch
   ledgerView?: LedgerView
+  /** These hold for every header, in place of what the network knows. */
+  protocolParameters?: HeaderParameters
 }
 
 export function stakeFraction(poolStake: unknown, totalStake: unknown): Native.Fraction {
@@ -98,12 +115,15 @@ function ledgerFacts(view: LedgerView): Native.LedgerFacts {
  */
 export async function verifyHeaders(headers: Messages, options: VerifyHeadersOptions): Promise<HeaderVerdict[]> {
   const network = requireNetwork(requireObject(options, 'options').network)
-  const nonces = epochPairs(options.epochNonces ?? {}, 'epochNonces')
-  const nonce = optional(options.epochNonce, (bytes) => copyOfBytes(bytes, 'epochNonce', 32))
-  const ledger = optional(options.ledgerView, ledgerFacts)
+  const facts = {
+    nonces: epochPairs(options.epochNonces ?? {}, 'epochNonces'),
+    otherNonce: optional(options.epochNonce, (bytes) => copyOfBytes(bytes, 'epochNonce', 32)),
+    ledger: optional(options.ledgerView, ledgerFacts),
+    envelope: envelopeFacts(network, options.protocolParameters),
+  }
   const packed = pack(headers, 'headers')
   const { kinds, indexes } = await runTask(options, packed.count, (control) =>
-    native.verifyHeaders(network.handle, toBatch(packed, options), nonces, nonce, ledger, control),
+    native.verifyHeaders(network.handle, toBatch(packed, options), facts, control),
   )
   const verdicts = kinds.map(([reason, unchecked]) => ({
     valid: !reason,

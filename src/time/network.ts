@@ -13,6 +13,7 @@ import { type Native, native } from '../native/index.js'
 import { EraHistory, type EraSummary, type SlotBounds } from './era-history.js'
 import { type Fraction, fractionOf } from './fraction.js'
 import { formatUtc, posixMsToDate } from './instant.js'
+import { knownParameterFacts } from './known-parameters.js'
 import type { ByEpoch, NetworkDefinition } from './network-definition.js'
 import { type NodeConfigOptions, readNodeConfig } from './node-config.js'
 import { type PublicNetworkName, publicNetwork } from './public-networks.js'
@@ -62,7 +63,9 @@ export class Network {
   /** @internal */
   readonly handle: Native.Chain
   /** @internal */
-  readonly nonceSeeds: Pick<Native.NonceSources, 'genesisHash' | 'extraEntropy'>
+  readonly nonceSeeds: Pick<Native.NonceSources, 'genesisHash' | 'extraEntropy' | 'genesisExtraEntropy'>
+  /** @internal */
+  readonly parameterFacts: readonly Native.ParameterFacts[]
   readonly #definition: NetworkDefinition
 
   constructor(definition: NetworkDefinition) {
@@ -79,7 +82,9 @@ export class Network {
     this.nonceSeeds = {
       genesisHash: optional(definition.shelleyGenesisHash, (hash) => copyOfBytes(hash, 'shelleyGenesisHash', 32)),
       extraEntropy: epochPairs(definition.extraEntropy ?? {}, 'extraEntropy'),
+      genesisExtraEntropy: optional(definition.genesisExtraEntropy, (it) => copyOfBytes(it, 'genesisExtraEntropy', 32)),
     }
+    this.parameterFacts = knownParameterFacts(definition.knownParameters ?? [])
     this.handle = native.Chain.create(
       this.eras.handle,
       this.slotsPerKesPeriod,

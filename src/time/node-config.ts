@@ -10,6 +10,7 @@ import { type EraDefinition, EraHistory } from './era-history.js'
 import { ERAS } from './era-table.js'
 import { type FractionLike, fractionOf } from './fraction.js'
 import { formatUtc, type Instant, instantToPosixMs, posixMsToDate } from './instant.js'
+import { parametersOfGenesis } from './known-parameters.js'
 import type { NetworkDefinition } from './network-definition.js'
 import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
@@ -77,7 +78,7 @@ async function readGenesis(config: Record<string, unknown>, configPath: string, 
       `${keys.join('.')} in ${path}`,
     )
   }
-  return { path, bytes, text, field, integer }
+  return { path, bytes, text, json, field, integer }
 }
 
 /** A file that was only saved again, in another encoding or with other line ends, still counts as the one hashed. */
@@ -141,7 +142,7 @@ function recognise(found: NetworkDefinition, forks: number[]): PublicNetworkName
     const known = publicNetwork(name)
     if (known.magic !== found.magic || known.eras.systemStartPosixMs !== found.eras.systemStartPosixMs) return false
     const forksAgree = forks.every((epoch, at) => known.eras.summaries[at + 1]?.start.epoch === epoch)
-    return forksAgree && fingerprint(known) === fingerprint(found)
+    return forksAgree && !found.genesisExtraEntropy && fingerprint(known) === fingerprint(found)
   })
 }
 
@@ -192,6 +193,7 @@ async function interpret(path: string, overrides: Overrides): Promise<NetworkDef
     securityParam: k,
     activeSlotsCoefficient,
     shelleyGenesisHash: genesisHash(shelley, config.ShelleyGenesisHash),
+    ...parametersOfGenesis(shelley, forks[0] ?? 0),
     mayHaveLaterEras: !eras.some(({ name }) => name === 'conway'),
   }
   const name = recognise(definition, forks)

@@ -2,6 +2,7 @@
 import { fromHex } from '../common/bytes.js'
 import { EraHistory } from './era-history.js'
 import { ERA_NAMES } from './era-table.js'
+import { PUBLIC_PARAMETERS } from './known-parameters.js'
 import type { NetworkDefinition } from './network-definition.js'
 
 export const PUBLIC_NETWORK_NAMES = ['mainnet', 'preprod', 'preview'] as const
@@ -52,5 +53,6 @@ export function publicNetwork(name: PublicNetworkName): NetworkDefinition {
     activeSlotsCoefficient: 0.05,
     shelleyGenesisHash: fromHex(genesisHash, 'the hash'),
     extraEntropy: name === 'mainnet' ? { 259: fromHex(MAINNET_EXTRA_ENTROPY[259], 'the entropy') } : {},
+    knownParameters: PUBLIC_PARAMETERS[name],
   }
 }

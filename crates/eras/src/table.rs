@@ -26,6 +26,8 @@ pub struct EraInfo {
     pub protocol: Protocol,
     /// The next epoch's nonce is fixed this many times k/f slots before the epoch ends.
     pub nonce_window_factor: u32,
+    /// How many items follow the header in a block.
+    pub body_items: usize,
 }
 
 const fn era(
@@ -34,17 +36,22 @@ const fn era(
     block_tag: u32,
     protocol: Protocol,
     nonce_window_factor: u32,
+    body_items: usize,
 ) -> EraInfo {
-    EraInfo { name, protocol_versions, block_tag, protocol, nonce_window_factor }
+    EraInfo { name, protocol_versions, block_tag, protocol, nonce_window_factor, body_items }
 }
 
+pub static BYRON: &EraInfo = &ERAS[0];
+pub static CONWAY: &EraInfo = &ERAS[6];
+pub static DIJKSTRA: &EraInfo = &ERAS[7];
+
 pub static ERAS: [EraInfo; 8] = [
-    era("byron", &[0, 1], 1, Protocol::Pbft, 0),
-    era("shelley", &[2], 2, Protocol::TPraos, 3),
-    era("allegra", &[3], 3, Protocol::TPraos, 3),
-    era("mary", &[4], 4, Protocol::TPraos, 3),
-    era("alonzo", &[5, 6], 5, Protocol::TPraos, 3),
-    era("babbage", &[7, 8], 6, Protocol::Praos, 3),
-    era("conway", &[9, 10, 11], 7, Protocol::Praos, 4),
-    era("dijkstra", &[12], 8, Protocol::Praos, 4),
+    era("byron", &[0, 1], 1, Protocol::Pbft, 0, 2),
+    era("shelley", &[2], 2, Protocol::TPraos, 3, 3),
+    era("allegra", &[3], 3, Protocol::TPraos, 3, 3),
+    era("mary", &[4], 4, Protocol::TPraos, 3, 3),
+    era("alonzo", &[5, 6], 5, Protocol::TPraos, 3, 4),
+    era("babbage", &[7, 8], 6, Protocol::Praos, 3, 4),
+    era("conway", &[9, 10, 11], 7, Protocol::Praos, 4, 4),
+    era("dijkstra", &[12], 8, Protocol::Praos, 4, 1),
 ];

@@ -44,6 +44,31 @@ pub(crate) fn tuple<'a, const N: usize>(bytes: &'a [u8], what: &str) -> Decoded<
     items(bytes)?.try_into().or_else(|found: Vec<_>| malformed(format!("{what} has {} items, not {N}", found.len())))
 }
 
+/// As `tuple`, where the node takes only a list that states its length.
+pub(crate) fn definite_tuple<'a, const N: usize>(bytes: &'a [u8], what: &str) -> Decoded<[&'a [u8]; N]> {
+    require_definite(bytes, what)?;
+    tuple(bytes, what)
+}
+
+pub(crate) fn require_definite(item: &[u8], what: &str) -> Decoded<()> {
+    if is_indefinite(item) { malformed(format!("{what} has an indefinite length")) } else { Ok(()) }
+}
+
+pub(crate) fn is_indefinite(item: &[u8]) -> bool {
+    matches!(
+        Decoder::new(item).datatype(),
+        Ok(Type::ArrayIndef | Type::MapIndef | Type::BytesIndef | Type::StringIndef)
+    )
+}
+
+pub(crate) fn is_list(item: &[u8]) -> bool {
+    matches!(Decoder::new(item).datatype(), Ok(Type::Array | Type::ArrayIndef))
+}
+
+pub(crate) fn is_null(item: &[u8]) -> bool {
+    matches!(Decoder::new(item).datatype(), Ok(Type::Null))
+}
+
 /// Whether a list has another item. Steps over the end of an indefinite one.
 pub(crate) fn has_more(decoder: &mut Decoder, length: Option<u64>, seen: usize) -> Decoded<bool> {
     match length {
@@ -67,6 +92,12 @@ pub(crate) fn skip(decoder: &mut Decoder) -> Decoded<()> {
 
 pub(crate) fn uint(item: &[u8]) -> Decoded<u64> {
     Decoder::new(item).u64()
+}
+
+/// An unsigned integer of any width whose value fits `T`.
+pub(crate) fn word<T: TryFrom<u64>>(item: &[u8], what: &str) -> Decoded<T> {
+    let value = uint(item)?;
+    T::try_from(value).or_else(|_| malformed(format!("{what} is {value}, which passes {} bits", 8 * size_of::<T>())))
 }
 
 pub(crate) fn bytes(item: &[u8]) -> Decoded<&[u8]> {

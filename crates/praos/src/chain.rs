@@ -1,17 +1,20 @@
 //! Verifying a stored chain: links in order, then bodies, signatures and proofs across threads.
 
 use crate::chunk::{Batch, ChunkReader, Leftover};
-use crate::header::Header;
+use crate::envelope::Envelope;
+use crate::header::{Header, is_tagged_as_byron};
 use crate::nonce::{Nonce, NonceState};
 use crate::verify::{Name, Verdict, Verifier};
 use crate::{Hash, Network};
 use batch::{Progress, Workers};
 use curve::Backend;
+use eras::BYRON;
 use error::Result;
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
 pub const MAX_LISTED_FAILURES: usize = 100;
+const FIRST_BLOCK_NUMBER: u64 = 0;
 
 /// Where epoch nonces come from. A stated nonce wins over an evolved one.
 #[derive(Default)]
@@ -23,6 +26,8 @@ pub struct Nonces {
     pub state: Option<NonceState>,
     pub genesis_hash: Option<Hash>,
     pub extra_entropy: HashMap<u64, Hash>,
+    /// For the epochs that `extra_entropy` does not list.
+    pub genesis_extra_entropy: Option<Hash>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +35,7 @@ pub struct Tip {
     pub slot: u64,
     pub hash: Hash,
     pub block_number: u64,
-    is_boundary: bool,
+    pub is_boundary: bool,
     is_byron: bool,
 }
 
@@ -61,6 +66,10 @@ pub struct Report {
 }
 
 impl Report {
+    fn note_unchecked(&mut self, check: Name) {
+        *self.unchecked.entry(check).or_default() += 1;
+    }
+
     fn fail(&mut self, failure: Failure) {
         self.invalid += 1;
         if self.failures.len() < MAX_LISTED_FAILURES {
@@ -70,6 +79,11 @@ impl Report {
 }
 
 impl Tip {
+    /// A block that is known only from an earlier report.
+    pub fn stated(network: &Network, slot: u64, hash: Hash, block_number: u64, is_boundary: bool) -> Self {
+        Self { slot, hash, block_number, is_boundary, is_byron: network.eras_at(slot).first() == Some(BYRON) }
+    }
+
     fn of(header: &Header) -> Self {
         let &Header { slot, hash, block_number, is_boundary, .. } = header;
         Self { slot, hash, block_number, is_boundary, is_byron: header.forged.is_none() }
@@ -77,12 +91,14 @@ impl Tip {
 
     /// A boundary block shares its slot with the next block, and its number with the one before.
     fn why_not_followed_by(&self, next: &Header) -> Option<Name> {
-        if next.prev_hash != Some(&self.hash) {
+        let may_share_slot = self.is_boundary && !next.is_boundary;
+        let shares_number = !self.is_boundary && next.is_boundary;
+        if next.is_first || next.prev_hash != Some(self.hash) {
             Some("brokenLink")
-        } else if next.slot < self.slot || next.slot == self.slot && !self.is_boundary {
+        } else if next.slot < self.slot || next.slot == self.slot && !may_share_slot {
             Some("slotOrder")
         } else {
-            (next.block_number.checked_sub(self.block_number) != Some(u64::from(!next.is_boundary)))
+            (next.block_number.checked_sub(self.block_number) != Some(u64::from(!shares_number)))
                 .then_some("blockNumber")
         }
     }
@@ -92,12 +108,21 @@ pub struct ChainVerifier<'a> {
     network: &'a Network,
     verifier: Verifier<'a>,
     nonces: Nonces,
+    /// The block before the next one, which may be from before this run.
+    previous: Option<Tip>,
     report: Report,
 }
 
 impl<'a> ChainVerifier<'a> {
-    pub fn new(backend: Backend, network: &'a Network, nonces: Nonces) -> Self {
-        Self { network, verifier: Verifier::new(backend, network, None), nonces, report: Report::default() }
+    pub fn new(
+        backend: Backend,
+        network: &'a Network,
+        nonces: Nonces,
+        envelope: Envelope,
+        previous: Option<Tip>,
+    ) -> Self {
+        let verifier = Verifier::new(backend, network, None).with_envelope(envelope);
+        Self { network, verifier, nonces, previous, report: Report::default() }
     }
 
     /// `progress` counts bytes.
@@ -121,38 +146,36 @@ impl<'a> ChainVerifier<'a> {
     }
 
     fn check_batch(&mut self, file: &std::path::Path, batch: &Batch, workers: Workers) -> Result<()> {
-        let epoch_length = self.network.byron_epoch_length();
         let mut headers = vec![None; batch.blocks.len()];
         workers.fill(&mut headers, 1, workers.even_share(batch.blocks.len(), 64..4096), |range, headers| {
-            let decode = |at: usize| Header::decode(&batch.bytes[batch.blocks[at].clone()], epoch_length).ok();
+            let decode = |at: usize| self.network.decode_header(&batch.bytes[batch.blocks[at].clone()]).ok();
             headers.iter_mut().zip(range).for_each(|(header, at)| *header = decode(at));
             Ok(())
         })?;
         let mut decoded = Vec::new();
-        let mut links = Vec::new();
-        for header in headers.iter().flatten() {
-            let link = self.report.tip.and_then(|tip| tip.why_not_followed_by(header));
+        let mut chain_failures = Vec::new();
+        for (header, block) in headers.iter().zip(&batch.blocks) {
+            let Some(header) = header else {
+                chain_failures.push(Some(self.why_unreadable(&batch.bytes[block.clone()])));
+                continue;
+            };
+            let link = self.check_link(header);
             decoded.push((header, self.nonce_for(header, link.is_none())));
-            let lacks_body =
-                header.forged.as_ref().is_some_and(|block| block.block_body.is_none() && !block.is_prototype);
-            links.push(
-                link.or(lacks_body.then_some("malformed"))
-                    .or((!self.network.is_in_its_era(header)).then_some("wrongEra")),
-            );
-            self.report.tip = Some(Tip::of(header));
+            chain_failures.push(link.or_else(|| self.why_not_stored_so(header)));
+            self.previous = Some(Tip::of(header));
+            self.report.tip = self.previous;
         }
         let mut verdicts = vec![Verdict::default(); decoded.len()];
         workers.fill(&mut verdicts, 1, workers.even_share(decoded.len(), 16..4096), |range, verdicts| {
             verdicts.swap_with_slice(&mut self.verifier.verify(&decoded[range]));
             Ok(())
         })?;
-        let mut results = links.into_iter().zip(verdicts);
-        for (header, block) in headers.iter().zip(&batch.blocks) {
-            let (link, verdict) =
-                header.as_ref().and_then(|_| results.next()).unwrap_or((Some("malformed"), Verdict::default()));
+        let mut verdicts = verdicts.into_iter();
+        for ((header, block), chain_failure) in headers.iter().zip(&batch.blocks).zip(chain_failures) {
+            let verdict = header.as_ref().and_then(|_| verdicts.next()).unwrap_or_default();
             self.report.blocks += 1;
-            verdict.unchecked.iter().for_each(|name| *self.report.unchecked.entry(name).or_default() += 1);
-            if let Some(reason) = link.or(verdict.failure) {
+            verdict.unchecked.iter().for_each(|name| self.report.note_unchecked(name));
+            if let Some(reason) = chain_failure.or(verdict.failure) {
                 let place = Place { file: file.to_owned(), offset: batch.offset + block.start as u64 };
                 self.report.fail(Failure { place, block: header.as_ref().map(Tip::of), reason });
             }
@@ -160,17 +183,49 @@ impl<'a> ChainVerifier<'a> {
         Ok(())
     }
 
+    /// Byron does not come back, whatever such a block holds.
+    fn why_unreadable(&self, block: &[u8]) -> Name {
+        let is_past_byron = self.previous.is_some_and(|previous| !previous.is_byron);
+        if is_past_byron && is_tagged_as_byron(block) { "wrongEra" } else { "malformed" }
+    }
+
+    fn check_link(&mut self, header: &Header) -> Option<Name> {
+        match self.previous {
+            Some(previous) => previous.why_not_followed_by(header),
+            None if header.is_first => (header.block_number != FIRST_BLOCK_NUMBER).then_some("blockNumber"),
+            None => {
+                self.report.note_unchecked("blockNumber");
+                None
+            }
+        }
+    }
+
+    fn why_not_stored_so(&self, header: &Header) -> Option<Name> {
+        if header.body_items.is_none() {
+            Some("malformed")
+        } else {
+            (!self.network.is_in_its_era(header)).then_some("wrongEra")
+        }
+    }
+
     fn nonce_for(&mut self, header: &Header, is_linked: bool) -> Option<Nonce> {
-        let block = header.forged.as_ref()?;
         let nonces = &mut self.nonces;
         let epoch = self.network.history.slot_to_epoch(header.slot).ok()?.epoch;
+        let initial = nonces.genesis_hash.map(|hash| NonceState::initial(0, hash));
+        let Some(block) = &header.forged else {
+            // Byron adds nothing to the nonces, but a run that ends in it must hand them on.
+            if self.network.is_in_its_era(header) {
+                nonces.state = nonces.state.or(initial).map(|state| NonceState { epoch, ..state });
+            }
+            return None;
+        };
         nonces.by_epoch.extend(nonces.of_first_epoch.take().map(|nonce| (epoch, nonce)));
         if !is_linked {
             nonces.state = None;
-        } else if self.report.tip.map_or(header.prev_hash.is_none(), |tip| tip.is_byron) {
-            nonces.state = nonces.state.or(nonces.genesis_hash.map(|hash| NonceState::initial(epoch, hash)));
+        } else if self.previous.map_or(header.is_first, |previous| previous.is_byron) {
+            nonces.state = nonces.state.or(initial);
         }
-        let extra_entropy = |epoch| Nonce(nonces.extra_entropy.get(&epoch).copied());
+        let extra_entropy = |epoch| Nonce(nonces.extra_entropy.get(&epoch).copied().or(nonces.genesis_extra_entropy));
         let evolved =
             nonces.state.as_mut().and_then(|state| state.apply(self.network, header, block, extra_entropy).ok());
         nonces.by_epoch.get(&epoch).map(|nonce| Nonce(Some(*nonce))).or(evolved)

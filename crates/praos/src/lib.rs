@@ -6,6 +6,7 @@ pub mod cbor;
 pub mod certificate;
 pub mod chain;
 pub mod chunk;
+pub mod envelope;
 pub mod header;
 pub mod keys;
 pub mod leader;
@@ -14,7 +15,9 @@ pub mod verify;
 
 pub use kes::{Hash, hash};
 
-use eras::{EraHistory, KesSchedule};
+use eras::{ERAS, EraHistory, EraInfo, KesSchedule};
+use error::Result;
+use header::Header;
 use leader::Ratio;
 
 /// What the checks need to know of a network.
@@ -33,13 +36,21 @@ impl Network {
         self.history.eras()[0].params.epoch_length
     }
 
+    /// As `Header::decode`, but a header that does not show its era is read by the rules of its slot's.
+    pub fn decode_header<'a>(&self, input: &'a [u8]) -> Result<Header<'a>> {
+        Header::decode_in(input, self.byron_epoch_length(), |slot| self.eras_at(slot).first())
+    }
+
+    /// The eras that a slot may be in. The history's last era is open, so it stands for the later ones too.
+    pub fn eras_at(&self, slot: u64) -> &'static [EraInfo] {
+        let Ok(era) = self.history.era_of_slot(slot) else { return &[] };
+        let index = era.index.min(ERAS.len() - 1);
+        if era.end.is_some() { &ERAS[index..=index] } else { &ERAS[index..] }
+    }
+
     /// Whether the header's layout, and its tag if it has one, are those of its slot's era. Neither is signed, and both
-    /// choose rules. The last era is open, so it stands for the later ones too.
-    pub fn is_in_its_era(&self, header: &header::Header) -> bool {
-        self.history.era_of_slot(header.slot).is_ok_and(|era| {
-            let possible = eras::ERAS.iter().skip(era.index.min(eras::ERAS.len() - 1));
-            let mut possible = possible.take(if era.end.is_some() { 1 } else { usize::MAX });
-            possible.any(|it| it.protocol == header.protocol() && header.era.is_none_or(|tagged| tagged == it))
-        })
+    /// choose rules.
+    pub fn is_in_its_era(&self, header: &Header) -> bool {
+        self.eras_at(header.slot).iter().any(|era| header.fits(era))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::header::{Forged, Header};
 use crate::{Hash, Network, hash};
-use eras::ERAS;
+use eras::{ERAS, Protocol};
 use error::Result;
 
 /// `None` is the neutral nonce, which adds nothing to what it is combined with.
@@ -24,9 +24,9 @@ impl Nonce {
     }
 
     fn contributed_by(block: &Forged) -> Self {
-        Self(Some(match block.nonce_vrf {
-            Some(result) => hash(&[result.output]),
-            None => hash(&[&hash(&[b"N", block.leader_vrf.output])]),
+        Self(Some(match &block.nonce_vrf {
+            Some(result) => hash(&[&result.output]),
+            None => hash(&[&hash(&[b"N", &block.leader_vrf.output])]),
         }))
     }
 }
@@ -45,7 +45,8 @@ pub struct NonceState {
 }
 
 impl NonceState {
-    /// Before the first block after Byron. The nonce is the hash of the Shelley genesis file.
+    /// Before the first block after Byron. The nonce is the hash of the Shelley genesis file, and `epoch` is that of
+    /// the last Byron block, or 0.
     pub fn initial(epoch: u64, genesis_hash: Hash) -> Self {
         let nonce = Nonce(Some(genesis_hash));
         Self {
@@ -68,11 +69,14 @@ impl NonceState {
     ) -> Result<Nonce> {
         let position = network.history.slot_to_epoch(header.slot)?;
         if position.epoch > self.epoch {
-            self.epoch_nonce = self.candidate.combine(self.last_epoch_block).combine(extra_entropy(position.epoch));
+            // Praos has no such parameter.
+            let entropy =
+                if block.protocol() == Protocol::TPraos { extra_entropy(position.epoch) } else { Nonce::NEUTRAL };
+            self.epoch_nonce = self.candidate.combine(self.last_epoch_block).combine(entropy);
             (self.epoch, self.last_epoch_block) = (position.epoch, self.last_block);
         }
         self.evolving = self.evolving.combine(Nonce::contributed_by(block));
-        self.last_block = Nonce(header.prev_hash.copied());
+        self.last_block = Nonce(header.prev_hash);
         let era = header.era.unwrap_or(&ERAS[network.history.era_of_slot(header.slot)?.index.min(ERAS.len() - 1)]);
         let blocks = network.security_param.saturating_mul(era.nonce_window_factor.into());
         if network.active_slots_coefficient.slots_for(blocks) < position.slots_left {

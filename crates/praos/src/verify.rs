@@ -1,6 +1,7 @@
 //! The node's checks of a header, in its order, with the signatures and proofs of many headers done in lanes.
 
 use crate::certificate::{Certificate, PoolId, pool_id};
+use crate::envelope::Envelope;
 use crate::header::{Forged, Header, VrfResult};
 use crate::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
 use crate::nonce::Nonce;
@@ -15,6 +16,11 @@ pub type Name = &'static str;
 
 /// Enough for every pool of mainnet several times over.
 const MAX_REMEMBERED_CERTIFICATES: usize = 1 << 14;
+
+/// Room for every check that can lack its input, so that a verdict allocates once.
+const MOST_UNCHECKED: usize = 10;
+
+const UNCHECKED_IN_BYRON: [Name; 5] = ["protocolVersion", "headerSize", "bodySize", "byronSignature", "bodyHash"];
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Verdict {
@@ -50,6 +56,7 @@ pub struct Verifier<'a> {
     backend: Backend,
     network: &'a Network,
     ledger: Option<&'a LedgerView>,
+    envelope: Envelope,
     lottery: OnceLock<Lottery>,
     /// A pool's certificate repeats for months.
     valid_certificates: Mutex<HashSet<Certificate>>,
@@ -57,28 +64,43 @@ pub struct Verifier<'a> {
 
 impl<'a> Verifier<'a> {
     pub fn new(backend: Backend, network: &'a Network, ledger: Option<&'a LedgerView>) -> Self {
-        Self { backend, network, ledger, lottery: OnceLock::new(), valid_certificates: Mutex::default() }
+        Self {
+            backend,
+            network,
+            ledger,
+            envelope: Envelope::default(),
+            lottery: OnceLock::new(),
+            valid_certificates: Mutex::default(),
+        }
+    }
+
+    pub fn with_envelope(self, envelope: Envelope) -> Self {
+        Self { envelope, ..self }
     }
 
     /// Each header comes with its epoch's nonce, where that is known. A Byron header has nothing that we check.
     pub fn verify(&self, headers: &[(&Header, Option<Nonce>)]) -> Vec<Verdict> {
         let forged: Vec<_> =
-            headers.iter().filter_map(|&(header, nonce)| Some((header.slot, header.forged.as_ref()?, nonce))).collect();
+            headers.iter().filter_map(|&(header, nonce)| Some((header, header.forged.as_ref()?, nonce))).collect();
         let certificates =
             self.check_certificates(&Vec::from_iter(forged.iter().map(|(_, block, _)| &block.certificate)));
-        let claims = forged.iter().map(|&(slot, block, _)| kes::Claim {
+        let claims = forged.iter().map(|&(header, block, _)| kes::Claim {
             key: &block.certificate.kes_key,
-            evolution: self.network.kes_schedule.period_of_slot(slot).saturating_sub(block.certificate.start_period),
+            evolution: self
+                .network
+                .kes_schedule
+                .period_of_slot(header.slot)
+                .saturating_sub(block.certificate.start_period),
             message: &block.signed_bytes,
-            signature: block.kes_signature,
+            signature: &block.kes_signature,
         });
         let signatures = kes::verify_all(self.backend, kes::Scheme::CARDANO, &Vec::from_iter(claims));
         let proofs = self.check_proofs(&forged);
         let mut verdicts = forged
             .iter()
             .enumerate()
-            .map(|(at, &(slot, block, _))| self.judge(slot, block, certificates[at], signatures[at], proofs[at]));
-        let byron = || Verdict { failure: None, unchecked: vec!["byronSignature", "bodyHash"] };
+            .map(|(at, &(header, block, _))| self.judge(header, block, certificates[at], signatures[at], proofs[at]));
+        let byron = || Verdict { failure: None, unchecked: UNCHECKED_IN_BYRON.to_vec() };
         let verdict_of = |(header, _): &(&Header, _)| {
             let verdict = header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron);
             // The ledger's rules differ by era, and a header must not get to pick the milder ones.
@@ -113,37 +135,40 @@ impl<'a> Verifier<'a> {
         certificates.iter().map(|certificate| !invalid.contains(certificate)).collect()
     }
 
-    fn check_proofs(&self, forged: &[(u64, &Forged, Option<Nonce>)]) -> Vec<Option<bool>> {
-        let mut results: Vec<(usize, Hash, VrfResult)> = Vec::new();
-        for (at, &(slot, block, nonce)) in forged.iter().enumerate() {
-            for (purpose, result) in [(Purpose::Nonce, block.nonce_vrf), (Purpose::Leader, Some(block.leader_vrf))] {
+    fn check_proofs(&self, forged: &[(&Header, &Forged, Option<Nonce>)]) -> Vec<Option<bool>> {
+        let mut results: Vec<(usize, Hash, &VrfResult)> = Vec::new();
+        for (at, &(header, block, nonce)) in forged.iter().enumerate() {
+            for (purpose, result) in
+                [(Purpose::Nonce, block.nonce_vrf.as_ref()), (Purpose::Leader, Some(&block.leader_vrf))]
+            {
                 results.extend(
                     nonce
                         .zip(result)
-                        .map(|(nonce, result)| (at, vrf_input(block.protocol(), purpose, slot, nonce), result)),
+                        .map(|(nonce, result)| (at, vrf_input(block.protocol(), purpose, header.slot, nonce), result)),
                 );
             }
         }
         let claims = results.iter().map(|(at, input, result)| vrf::Claim {
-            key: forged[*at].1.vrf_key,
+            key: &forged[*at].1.vrf_key,
             input,
-            proof: result.proof,
+            proof: &result.proof,
         });
         let mut verdicts = vec![None; forged.len()];
         for ((at, _, result), output) in results.iter().zip(vrf::verify_all(self.backend, &Vec::from_iter(claims))) {
-            *verdicts[*at].get_or_insert(true) &= output.is_some_and(|output| output == result.output);
+            *verdicts[*at].get_or_insert(true) &= output.is_some_and(|output| output == *result.output);
         }
         verdicts
     }
 
     fn judge(
         &self,
-        slot: u64,
+        header: &Header,
         block: &Forged,
         certificate_holds: bool,
         signature_holds: bool,
         proofs_hold: Option<bool>,
     ) -> Verdict {
+        let slot = header.slot;
         let protocol = block.protocol();
         let certificate = &block.certificate;
         let window = match self.network.kes_schedule.period_of_slot(slot).checked_sub(certificate.start_period) {
@@ -167,7 +192,7 @@ impl<'a> Verifier<'a> {
                 Some(step) => outcome(Some(step <= 1 || protocol == Protocol::TPraos), "counterTooFarAhead"),
             }
         });
-        let output = block.leader_vrf.output;
+        let output = &block.leader_vrf.output;
         let wins = |stake| {
             let lottery = self.lottery.get_or_init(|| Lottery::new(self.network.active_slots_coefficient));
             output.len() == 64 && lottery.wins(&leader_value(protocol, output), stake)
@@ -182,19 +207,28 @@ impl<'a> Verifier<'a> {
             ("poolRegistered", outcome(known.map(|pool| pool.is_some()), "poolUnknown")),
             (
                 "vrfKeyHash",
-                outcome(pool.and_then(|pool| pool.vrf_key_hash).map(|it| it == hash(&[block.vrf_key])), "vrfKeyHash"),
+                outcome(pool.and_then(|pool| pool.vrf_key_hash).map(|it| it == hash(&[&block.vrf_key])), "vrfKeyHash"),
             ),
             ("vrfProof", outcome(proofs_hold, "vrfProof")),
             ("leaderThreshold", outcome(pool.and_then(|pool| pool.stake).map(wins), "leaderThreshold")),
         ];
         let checks = if protocol == Protocol::TPraos { [vrf_checks, key_checks] } else { [key_checks, vrf_checks] };
-        let mut verdict = Verdict::default();
-        for &(name, outcome) in
-            checks.as_flattened().iter().chain([&("bodyHash", outcome(block.body_matches(), "bodyHash"))])
-        {
+        let envelope = self.envelope.check(self.network, header, block);
+        let envelope_checks = [
+            ("protocolVersion", outcome(envelope.is_version_known, "protocolVersion")),
+            ("headerSize", outcome(envelope.header_fits, "headerSize")),
+            ("bodySize", outcome(envelope.body_fits, "bodySize")),
+        ];
+        let block_checks = [
+            ("bodyHash", outcome(block.body_matches(), "bodyHash")),
+            ("protocolVersion", outcome(envelope.is_version_near, "protocolVersion")),
+        ];
+        let mut verdict = Verdict { failure: None, unchecked: Vec::with_capacity(MOST_UNCHECKED) };
+        for &(name, outcome) in envelope_checks.iter().chain(checks.as_flattened()).chain(&block_checks) {
             match outcome {
                 Outcome::Passed => {}
                 Outcome::Failed(reason) => verdict.failure = verdict.failure.or(Some(reason)),
+                Outcome::Unchecked if verdict.unchecked.contains(&name) => {}
                 Outcome::Unchecked => verdict.unchecked.push(name),
             }
         }

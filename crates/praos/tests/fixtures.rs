@@ -82,7 +82,7 @@ with_fixtures! {
             for backend in Backend::available() {
                 // Several copies, so that the vector lanes are used.
                 for verdict in Verifier::new(backend, &network, Some(&ledger)).verify(&[(&header, Some(nonce(&context["nonce"]))); 3]) {
-                    assert_eq!((verdict.failure, verdict.unchecked), (expected, vec!["bodyHash"]), "{}", case["title"]);
+                    assert_eq!((verdict.failure, verdict.unchecked), (expected, vec!["protocolVersion", "headerSize", "bodySize", "bodyHash"]), "{}", case["title"]);
                 }
             }
         }

@@ -1,25 +1,14 @@
-import { type ChainReport, NONCE_NAMES, type NonceState, verifyChain as verify } from '../../chain/immutable.js'
-import { dig } from '../../common/arguments.js'
+import { readEarlierRun, readHeaderParameters } from '../../chain/chain-files.js'
+import { type ChainReport, verifyChain as verify } from '../../chain/immutable.js'
+import { optional } from '../../common/arguments.js'
 import { fromHex, toHex } from '../../common/bytes.js'
-import { printable, readJsonFile } from '../../common/text.js'
+import { printable } from '../../common/text.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
 import { JSON_FLAG, report } from '../output.js'
 import { withProgress } from '../progress.js'
-
-const MAX_STATE_BYTES = 1 << 20
-
-/** An earlier run's JSON, or its `nonceState` alone. */
-async function readNonceState(path: string): Promise<NonceState> {
-  const json = await readJsonFile(path, MAX_STATE_BYTES, 'INVALID_ARGUMENT')
-  const source = dig(json, 'nonceState') ?? json
-  const state = { epoch: dig(source, 'epoch') ?? usage(`${path} holds no nonce state`) } as NonceState
-  for (const name of NONCE_NAMES)
-    if (dig(source, name)) state[name] = fromHex(dig(source, name), `${name} in ${path}`, 32)
-  return state
-}
 
 function noncesOf(args: Arguments): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
   const nonces: ReturnType<typeof noncesOf> = { epochNonces: new Map() }
@@ -59,20 +48,26 @@ export const verifyChain: Command = {
   name: 'verify-chain',
   summary: "Verify every block of a chunk file or a node's immutable folder",
   details:
-    'It checks links, body hashes, certificates and KES signatures, and VRF proofs wherever the nonce is known.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.',
+    'It checks links, body hashes, certificates and KES signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.',
   operand: 'PATH',
   example: 'db/immutable --mainnet',
   flags: {
     'epoch-nonce': ['[EPOCH=]HEX...', "an epoch's nonce; without EPOCH, that of the first block's"],
     'nonce-state-file': ['FILE', 'the JSON of a run that ended just before the first block'],
+    'protocol-params-file': ['FILE', "cardano-cli's JSON, whose size limits and version hold for every block"],
     ...NETWORK_FLAGS,
     ...THREADS_FLAG,
     ...JSON_FLAG,
   },
   async run(args) {
     const path = args.operand ?? usage('give a chunk file, or an immutable folder')
-    const nonceState = args.has('nonce-state-file') ? await readNonceState(args.need('nonce-state-file')) : undefined
-    const options = { network: await networkOf(args), threads: args.integer('threads'), nonceState, ...noncesOf(args) }
+    const options = {
+      ...(await optional(args.get('nonce-state-file'), readEarlierRun)),
+      protocolParameters: await optional(args.get('protocol-params-file'), readHeaderParameters),
+      network: await networkOf(args),
+      threads: args.integer('threads'),
+      ...noncesOf(args),
+    }
     const result = await withProgress('verifying', (onProgress) => verify(path, { ...options, onProgress }))
     if (result.blocks + result.invalid === 0 && !result.truncated)
       usage(`${path} holds no block, so nothing was verified`)

@@ -7,7 +7,7 @@ use crate::time::network::Chain;
 use error::Result;
 use napi::Env;
 use napi_derive::napi;
-use praos::header::{Forged, Header, VrfResult};
+use praos::header::{Forged, VrfResult};
 use praos::leader::leader_value;
 
 #[napi(object, object_from_js = false)]
@@ -43,17 +43,17 @@ pub struct HeaderFields {
 }
 
 fn forged_fields(block: Forged) -> Result<ForgedFields> {
-    let vrf = |result: VrfResult| VrfFields { output: Bytes::of(result.output), proof: Bytes::of(result.proof) };
+    let vrf = |result: &VrfResult| VrfFields { output: Bytes::of(&result.output), proof: Bytes::of(result.proof) };
     Ok(ForgedFields {
         certificate: CertificateFields::of(&block.certificate)?,
         vrf_key: Bytes::of(block.vrf_key),
-        nonce_vrf: block.nonce_vrf.map(vrf),
-        leader_vrf: vrf(block.leader_vrf),
-        leader_value: Bytes::Owned(leader_value(block.protocol(), block.leader_vrf.output)),
-        body_size: safe(block.body_size, "the body size")?,
+        nonce_vrf: block.nonce_vrf.as_ref().map(vrf),
+        leader_vrf: vrf(&block.leader_vrf),
+        leader_value: Bytes::Owned(leader_value(block.protocol(), &block.leader_vrf.output)),
+        body_size: block.body_size.into(),
         body_hash: Bytes::of(block.body_hash),
-        protocol_major: safe(block.protocol_version.0, "the protocol version")?,
-        protocol_minor: safe(block.protocol_version.1, "the protocol version")?,
+        protocol_major: block.protocol_version.0.into(),
+        protocol_minor: block.protocol_version.1.into(),
         kes_signature: Bytes::of(block.kes_signature),
         signed_bytes: Bytes::Owned(block.signed_bytes),
     })
@@ -62,7 +62,7 @@ fn forged_fields(block: Forged) -> Result<ForgedFields> {
 #[napi]
 pub fn decode_header(env: &Env, bytes: Bytes, chain: &Chain) -> napi::Result<HeaderFields> {
     guard(env, || {
-        let header = Header::decode(&bytes, chain.0.byron_epoch_length())?;
+        let header = chain.0.decode_header(&bytes)?;
         Ok(HeaderFields {
             era: header.era.map(|era| era.name),
             slot: safe(header.slot, "the slot")?,
@@ -76,6 +76,9 @@ pub fn decode_header(env: &Env, bytes: Bytes, chain: &Chain) -> napi::Result<Hea
 }
 
 #[napi]
-pub fn assemble_header(env: &Env, body: Bytes, kes_signature: Bytes) -> napi::Result<Bytes> {
-    guard(env, || praos::header::assemble(&body, &kes_signature).map(Bytes::Owned))
+pub fn assemble_header(env: &Env, body: Bytes, kes_signature: Bytes, chain: &Chain) -> napi::Result<Bytes> {
+    guard(env, || {
+        let era_at = |slot| chain.0.eras_at(slot).first();
+        praos::header::assemble(&body, &kes_signature, era_at).map(Bytes::Owned)
+    })
 }

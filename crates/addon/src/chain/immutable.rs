@@ -1,5 +1,6 @@
 //! The chain on disk.
 
+use super::envelope::EnvelopeFacts;
 use super::nonces::{NonceFields, hashes_by_epoch, optional_hash};
 use crate::native::guard::guard;
 use crate::native::task::{Control, spawn, spawn_then};
@@ -85,6 +86,22 @@ pub struct NonceSources {
     pub state: Option<NonceFields>,
     pub genesis_hash: Option<Bytes>,
     pub extra_entropy: Vec<(Uint, Bytes)>,
+    pub genesis_extra_entropy: Option<Bytes>,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct PreviousBlock {
+    pub slot: Uint,
+    pub hash: Bytes,
+    pub block_number: Uint,
+    pub is_boundary: bool,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct ChainFacts {
+    pub nonces: NonceSources,
+    pub envelope: EnvelopeFacts,
+    pub previous: Option<PreviousBlock>,
 }
 
 #[napi(object, object_from_js = false)]
@@ -92,6 +109,8 @@ pub struct TipFields {
     pub slot: f64,
     pub hash: Bytes,
     pub block_number: f64,
+    /// Absent unless true.
+    pub is_boundary: Option<bool>,
 }
 
 #[napi(object, object_from_js = false)]
@@ -119,6 +138,7 @@ fn report_fields(report: Report) -> ReportFields {
             slot: safe(tip.slot, "").ok()?,
             hash: Bytes::of(tip.hash),
             block_number: safe(tip.block_number, "").ok()?,
+            is_boundary: tip.is_boundary.then_some(true),
         })
     };
     ReportFields {
@@ -137,22 +157,30 @@ pub fn verify_chain<'env>(
     env: &'env Env,
     chain: &Chain,
     files: Vec<String>,
-    sources: NonceSources,
+    facts: ChainFacts,
     threads: Option<u32>,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, ReportFields>> {
     let prepare = || {
         let network = chain.0.clone();
         let files = Vec::from_iter(files.iter().map(PathBuf::from));
+        let stated = |block: &PreviousBlock| {
+            let hash = block.hash.fixed("a block's hash");
+            hash.map(|hash| Tip::stated(&network, block.slot.0, hash, block.block_number.0, block.is_boundary))
+        };
+        let previous = facts.previous.as_ref().map(stated).transpose()?;
+        let envelope = facts.envelope.to_envelope();
+        let sources = &facts.nonces;
         let nonces = Nonces {
             by_epoch: hashes_by_epoch(&sources.by_epoch)?,
             of_first_epoch: optional_hash(&sources.of_first_epoch)?,
             state: sources.state.as_ref().map(NonceFields::checked).transpose()?,
             genesis_hash: optional_hash(&sources.genesis_hash)?,
             extra_entropy: hashes_by_epoch(&sources.extra_entropy)?,
+            genesis_extra_entropy: optional_hash(&sources.genesis_extra_entropy)?,
         };
         Ok(move |progress: &Progress| {
-            ChainVerifier::new(Backend::chosen()?, &network, nonces).run(
+            ChainVerifier::new(Backend::chosen()?, &network, nonces, envelope, previous).run(
                 &files,
                 threads.map(|it| it as usize),
                 progress,

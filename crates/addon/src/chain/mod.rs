@@ -1,5 +1,6 @@
 //! Headers, chunk files and leader schedules.
 
+pub mod envelope;
 pub mod header;
 pub mod immutable;
 pub mod leader_schedule;

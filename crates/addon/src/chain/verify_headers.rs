@@ -1,5 +1,6 @@
 //! Judging headers one by one.
 
+use super::envelope::EnvelopeFacts;
 use super::nonces::{hashes_by_epoch, optional_hash};
 use crate::common::batch::{Batch, workers};
 use crate::native::task::{Control, spawn};
@@ -69,24 +70,41 @@ fn compress(verdicts: Vec<Verdict>) -> Verdicts {
     Verdicts { kinds, indexes }
 }
 
+#[napi(object, object_to_js = false)]
+pub struct HeaderFacts {
+    pub nonces: Vec<(Uint, Bytes)>,
+    pub other_nonce: Option<Bytes>,
+    pub ledger: Option<LedgerFacts>,
+    pub envelope: EnvelopeFacts,
+}
+
+fn verdict_alone(header: &Header, mut verdict: Verdict) -> Verdict {
+    // It takes a chain to tell which number is due.
+    verdict.unchecked.push("blockNumber");
+    // Nothing of a Byron header is checked, so it must not pass.
+    if header.forged.is_none() {
+        verdict.failure = Some("byronHeader");
+    }
+    verdict
+}
+
 #[napi]
 pub fn verify_headers<'env>(
     env: &'env Env,
     chain: &Chain,
     batch: Batch,
-    nonces: Vec<(Uint, Bytes)>,
-    other_nonce: Option<Bytes>,
-    ledger: Option<LedgerFacts>,
+    facts: HeaderFacts,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, Verdicts>> {
     spawn(env, &COMPUTE, control, || {
         let network = chain.0.clone();
-        let nonces = hashes_by_epoch(&nonces)?;
-        let other_nonce = optional_hash(&other_nonce)?;
-        let ledger = ledger.as_ref().map(LedgerFacts::checked).transpose()?;
+        let nonces = hashes_by_epoch(&facts.nonces)?;
+        let other_nonce = optional_hash(&facts.other_nonce)?;
+        let envelope = facts.envelope.to_envelope();
+        let ledger = facts.ledger.as_ref().map(LedgerFacts::checked).transpose()?;
         Ok(move |progress: &Progress| {
             let inputs = batch.messages()?;
-            let verifier = Verifier::new(Backend::chosen()?, &network, ledger.as_ref());
+            let verifier = Verifier::new(Backend::chosen()?, &network, ledger.as_ref()).with_envelope(envelope);
             let nonce_of = |header: &Header| {
                 let epoch = network.history.slot_to_epoch(header.slot).ok().map(|position| position.epoch);
                 epoch.and_then(|epoch| nonces.get(&epoch).copied()).or(other_nonce).map(|nonce| Nonce(Some(nonce)))
@@ -94,19 +112,14 @@ pub fn verify_headers<'env>(
             let mut verdicts = vec![Verdict::default(); inputs.count()];
             let workers = workers(batch.threads, Some(progress));
             workers.fill(&mut verdicts, 1, workers.even_share(inputs.count(), 16..2048), |range, verdicts| {
-                let headers: Vec<_> =
-                    range.map(|index| Header::decode(inputs.get(index), network.byron_epoch_length()).ok()).collect();
+                let headers: Vec<_> = range.map(|index| network.decode_header(inputs.get(index)).ok()).collect();
                 let mut found =
                     verifier.verify(&Vec::from_iter(headers.iter().flatten().map(|it| (it, nonce_of(it))))).into_iter();
                 for (verdict, header) in verdicts.iter_mut().zip(&headers) {
                     *verdict = header
                         .as_ref()
-                        .and_then(|_| found.next())
+                        .and_then(|header| Some(verdict_alone(header, found.next()?)))
                         .unwrap_or(Verdict { failure: Some("malformed"), unchecked: vec![] });
-                    // Nothing of a Byron header is checked, so it must not pass.
-                    if header.as_ref().is_some_and(|header| header.forged.is_none()) {
-                        verdict.failure = Some("byronHeader");
-                    }
                 }
                 Ok(())
             })?;
