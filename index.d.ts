@@ -180,6 +180,18 @@ export declare class BlockfrostProvider extends HttpProvider {
     tip(options?: AbortOptions): Promise<Point | 'origin'>;
 }
 
+/** A bulk file. `onChainCounter` and `vrfKeyHash` are one pool's, so with several pools they need `poolId`. */
+export declare interface BulkCheckOptions extends ChainOptions {
+    network: Network;
+    bulkFile: string;
+    /** Check only this pool. */
+    poolId?: string;
+    /** The hash that the pool has registered. */
+    vrfKeyHash?: Uint8Array;
+    /** Default: `'owner'`. */
+    filePermissions?: FilePermissions;
+}
+
 /** 32-byte values by epoch number. */
 export declare type ByEpoch = ReadonlyMap<number, Uint8Array> | Readonly<Record<number, Uint8Array>>;
 
@@ -219,6 +231,18 @@ export declare interface ChainFailure extends ChunkPlace {
     block?: Tip;
 }
 
+/** What is known of the chain, and whom to ask for the rest. */
+export declare interface ChainOptions {
+    /** The issue number in the pool's latest block, or `null` if it has made none. */
+    onChainCounter?: number | bigint | null;
+    /** Asked for that number, and to confirm the clock and the network. */
+    node?: PoolNode;
+    /** Go on if the node fails, and report what went unchecked. That is always so if `onChainCounter` is given. */
+    nodeIsOptional?: boolean;
+    /** Default: the clock's. */
+    slot?: number | bigint;
+}
+
 /** A source of facts about a running chain. Every call asks the service anew, apart from the system start. */
 export declare interface ChainProvider {
     /** Bounded at the service's horizon. */
@@ -254,27 +278,31 @@ export declare interface ChainTip extends Tip {
     isBoundary?: boolean;
 }
 
+/** What `checkCredentials` reports, for each pool of the file in turn. */
+export declare function checkBulkCredentials(options: BulkCheckOptions): Promise<CheckReport[]>;
+
 /**
- * Runs every check that needs no node, and reports all findings. Only a certificate that cannot be read is an error.
+ * Runs every check that its inputs allow. Only an unreadable certificate, or a failure of a needed node, is an error.
  * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
  */
 export declare function checkCredentials(options: CheckOptions): Promise<CheckReport>;
 
 /** The outcome of one check. */
 export declare interface CheckFinding {
-    /** `interruptedWrite` appears only if there was one. */
-    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
+    /** `interruptedWrite` appears only if there was one, and `node` only if one was given. */
+    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'node' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
     result: 'passed' | 'failed' | 'not-checked';
     message: string;
     /** What to do, unless it passed. */
     fix?: string;
 }
 
+/** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
+export declare function checkMetrics(reports: CheckReport | readonly CheckReport[]): string;
+
 /** A credential set, and whatever is known to compare it with. Each input enables some checks. */
-export declare interface CheckOptions {
+export declare interface CheckOptions extends ChainOptions {
     network: Network;
-    /** Default: the clock's. */
-    slot?: number | bigint;
     opCertFile: string;
     kesKeyFile?: string;
     /** In `vault`. */
@@ -288,10 +316,8 @@ export declare interface CheckOptions {
     counterFile?: string;
     /** The pool that the set should be of. */
     poolId?: string;
-    /** The hash that the pool has registered. */
+    /** The hash that the pool has registered. If `node` tells it, the node's counts. */
     vrfKeyHash?: Uint8Array;
-    /** The issue number in the pool's latest block, or `null` if it has made none. */
-    onChainCounter?: number | bigint | null;
     /** Default: `'owner'`. */
     filePermissions?: FilePermissions;
 }
@@ -300,7 +326,16 @@ export declare interface CheckOptions {
 export declare interface CheckReport {
     ok: boolean;
     findings: CheckFinding[];
+    /** By the clock, or at the slot that was given. */
     status: KesStatus;
+    /** As given, or as a node in sync has it. Absent if it is not known, and `null` if the pool has made no block. */
+    onChainCounter?: number | null;
+    /** Present if a node answered. */
+    tip?: {
+        slot: number;
+        lagSeconds: number;
+        counter: number | null;
+    };
 }
 
 /**
@@ -628,7 +663,7 @@ declare abstract class HttpProvider implements ChainProvider {
     currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>;
 }
 
-/** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. */
+/** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. A bare date is its midnight in UTC. */
 export declare type Instant = Date | number | bigint | string;
 
 /** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never negative. */
@@ -745,11 +780,19 @@ export declare class KesSigningKey extends SecretKey {
     sign(message: Uint8Array): Uint8Array;
     /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
     signBatch(messages: Messages, options?: TaskOptions): Promise<Uint8Array>;
-    /** `signBatch` on this thread, which waits. Packed input is not copied. */
-    signBatchSync(messages: Messages, options?: BatchOptions): Uint8Array;
+    /**
+     * `signBatch` on this thread, which waits. Packed input is not copied. `output` is filled and returned in place of a
+     * new array. It must have exactly the right size, and may not be shared memory or overlap the messages.
+     */
+    signBatchSync(messages: Messages, options?: BatchOptions & {
+        output?: Uint8Array;
+    }): Uint8Array;
 }
 
-/** Where a certificate is in its life. Every field is always there, whatever the state. */
+/**
+ * Where a certificate is in its life. Every field is always there, whatever the state. For a start absurdly far ahead,
+ * dates stop at the last that a `Date` holds, and counts at 2^53 - 1.
+ */
 export declare interface KesStatus {
     state: 'not-yet-valid' | 'valid' | 'expired';
     poolId: string;
@@ -772,6 +815,8 @@ export declare interface KesStatus {
     expiresAt: Date;
     /** Whether `expiresAt` lies past the horizon, so that it holds only if no hard fork changes the slot length. */
     isProjection: boolean;
+    /** Present if the cold key did not sign it. No node takes such a certificate, whatever its state. */
+    hasBadSignature?: true;
 }
 
 /** The status at a slot. It needs no secret and no node. */
@@ -867,6 +912,8 @@ export declare interface LeaderSchedule {
     activeSlotsCoefficient: Fraction;
     decentralisation: Fraction;
     vrfKeyHash: Uint8Array;
+    /** Present if an input is doubtful. */
+    warnings?: string[];
 }
 
 /** The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have passed. */
@@ -887,6 +934,8 @@ export declare interface LeaderScheduleOptions extends TaskOptions {
     decentralisation?: FractionLike;
     /** Marks the slots that this certificate does not last until. */
     certificate?: OperationalCertificate;
+    /** The hash that the pool has registered. Another key is refused with `POOL_MISMATCH`. */
+    vrfKeyHash?: Uint8Array;
 }
 
 /** A slot that the pool leads. */
@@ -960,7 +1009,7 @@ export declare class Network {
     readonly mayHaveLaterEras: boolean;
     constructor(definition: NetworkDefinition);
     /** Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are recognised. */
-    static fromNodeConfig(path: string): Promise<Network>;
+    static fromNodeConfig(path: string, options?: NodeConfigOptions): Promise<Network>;
     /** The same network with another history, such as a node's bounded one. */
     withEras(eras: EraHistory): Network;
     /** Byron's slots count too. */
@@ -968,6 +1017,12 @@ export declare class Network {
     /** Periods differ in duration where eras differ in slot length. */
     kesPeriodBounds(kesPeriod: number | bigint): SlotBounds & {
         durationMs: number;
+    };
+    /** What Lucid and Mesh take. It is right from `zeroSlot` on, which is when slots took their present length. */
+    slotConfig(): {
+        zeroTime: number;
+        zeroSlot: number;
+        slotLength: number;
     };
     toJSON(): {
         name: string;
@@ -1011,6 +1066,14 @@ export declare interface NewVaultKey {
     forwardSecure?: boolean;
 }
 
+/** What a node learns from its chain, or does not check, and so its files may not say. */
+export declare interface NodeConfigOptions {
+    /** The epoch in which Byron ended. Needed if the network is not a public one and its config does not fix that. */
+    shelleyStartEpoch?: number | bigint;
+    /** When slot 0 began. Needed if the Byron and Shelley genesis files disagree. */
+    systemStart?: Instant;
+}
+
 /** Where a node is. */
 export declare interface NodeSocketOptions {
     socketPath: string;
@@ -1020,7 +1083,7 @@ export declare interface NodeSocketOptions {
     timeoutMs?: number;
 }
 
-/** A node's local socket. Each call is one connection that sees one ledger state, and nothing is retried. */
+/** A node's local socket. Each answer comes from one ledger state, and nothing is retried. */
 export declare class NodeSocketProvider implements ChainProvider {
     #private;
     constructor(options: NodeSocketOptions);
@@ -1036,6 +1099,8 @@ export declare class NodeSocketProvider implements ChainProvider {
         tip: Point | 'origin';
         counter: number | null;
     }>;
+    /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
+    vrfKeyHash(poolId: string, epoch?: 'current' | 'next', options?: AbortOptions): Promise<Uint8Array | undefined>;
     /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
     electionInputs(request: {
         network: Network;
@@ -1234,11 +1299,17 @@ export declare interface PoolKeystoreOptions extends KeystoreSettings, Credentia
 
 /** A node, such as a {@link NodeSocketProvider}. */
 export declare interface PoolNode {
+    /** What messages call it. Default: "the node". */
+    name?: string;
     /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
     poolCounter(poolId: string): Promise<{
         tip: Point | 'origin';
         counter: number | null;
     }>;
+    /** Tells apart two chains that have the same magic. */
+    systemStart?(): Promise<Date>;
+    /** The hash of the VRF key that the chain expects of the pool, if the node will tell. */
+    vrfKeyHash?(poolId: string): Promise<Uint8Array | undefined>;
 }
 
 /** A message, and what its signer returned with the signature. */
@@ -1322,8 +1393,11 @@ export declare interface ReceivedMithrilRegistration extends Omit<MithrilRegistr
  */
 export declare function rotateCredentials(options: RotateOptions): Promise<Rotation>;
 
-/** The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. */
-export declare interface RotateOptions {
+/**
+ * The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. The new
+ * certificate gets the number after the on-chain counter. With neither that nor a node, the counter file is believed.
+ */
+export declare interface RotateOptions extends ChainOptions {
     network: Network;
     /** The KES signing key to replace. It need not exist yet. */
     kesKeyFile?: string;
@@ -1342,12 +1416,6 @@ export declare interface RotateOptions {
     vault?: Vault;
     /** For `coldKeyFile`. Default: `'owner'`. */
     filePermissions?: FilePermissions;
-    /** The issue number in the pool's latest block, or `null` if it has made none. The new certificate gets the next. */
-    onChainCounter?: number | bigint | null;
-    /** Asked for that number, and to confirm the clock. With neither, the counter file is believed. */
-    node?: PoolNode;
-    /** Default: the clock's. */
-    slot?: number | bigint;
     /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
     force?: boolean;
 }

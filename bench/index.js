@@ -25,7 +25,7 @@ if (!positionals.every((name) => Object.hasOwn(GROUPS, name)) || !Number.isInteg
 
 const figure = (number) => (number >= 100 ? number.toFixed(0) : number.toPrecision(3))
 const print = (work, micros, rest) =>
-  values.json || console.log(`${work.padEnd(48)}${micros.padStart(9)}  ${rest}`.trimEnd())
+  values.json || console.log(`${work.padEnd(50)}${micros.padStart(9)}  ${rest}`.trimEnd())
 
 function printRow({ work, micros, baseline, ratio, target, note }) {
   const goal = target ? `target ${target}×${ratio < target ? ', missed' : ''}` : ''

@@ -24,20 +24,25 @@ export async function* sign() {
     return job(count, () => key.signBatchSync(messages, options))
   }
   const message = randomBytes(32)
-  yield compare('sign 8,192 × 32 bytes', batch(COUNT, 32), libsodium().sign, [17, 5.2, 1.8])
-  yield compare('sign 8,192 × 400 bytes', batch(COUNT, 400), libsodium(400).sign, [14, 4.6, 1.6])
-  yield compare('sign 64 × 32 bytes', batch(64, 32), libsodium().sign, [10, 4])
+  yield compare('sign 8,192 × 32 bytes', batch(COUNT, 32), libsodium().sign, [21, 8.5, 2.1])
+  yield compare(
+    'the same, into one output array',
+    batch(COUNT, 32, { ...ONE, output: new Uint8Array(COUNT * 448) }),
+    libsodium().sign,
+  )
+  yield compare('sign 8,192 × 400 bytes', batch(COUNT, 400), libsodium(400).sign, [16, 6.8, 1.8])
+  yield compare('sign 64 × 32 bytes', batch(64, 32), libsodium().sign, [16, 6])
   yield compare(
     'sign one',
     repeated(100, () => key.sign(message)),
     libsodium().sign,
-    [2.2, 2.2, 1],
+    [2.1, 2.1, 1],
   )
   yield compare(
     'sign 8,192 on two threads',
     batch(COUNT, 32, { threads: 2 }),
     { name: 'one thread', ...batch(COUNT, 32) },
-    [1.8, 1.8],
+    [1.85, 1.85],
   )
   const sizes = [1, 2, 3, 4, 5, 9]
   const [single, ...batches] = await race([
@@ -66,7 +71,18 @@ export async function* verify() {
       COUNT,
       expecting(valid, () => key.verificationKey.verifyBatch(0, messages, bytes, ONE)),
     )
-  yield compare('verify 8,192, one key', underOneKey(signatures, COUNT), baseline, [28, 12, 4])
+  yield compare('verify 8,192, one key', underOneKey(signatures, COUNT), baseline, [34, 16, 5])
+  // More keys than have room for their tables take turns, so each batch builds its own.
+  const strangers = Array.from({ length: 12 }, () => KesSigningKey.generate()).map((each) => [
+    each.verificationKey,
+    each.signBatchSync(messages),
+  ])
+  let turn = 0
+  const underNewKey = () => {
+    const [verificationKey, bytes] = strangers[turn++ % strangers.length]
+    return verificationKey.verifyBatch(0, messages, bytes, ONE)
+  }
+  yield compare('verify 8,192, one key not seen before', job(COUNT, expecting(COUNT, underNewKey)), baseline)
   const spoiled = signatures.map((byte, at) => (at % 896 === 40 ? byte ^ 1 : byte))
   yield compare('verify 8,192, one key, half bad', underOneKey(spoiled, COUNT / 2), baseline)
 
@@ -75,7 +91,13 @@ export async function* verify() {
     Array.from({ length: 64 }, (_, evolution) => {
       each.evolveTo(evolution)
       const message = randomBytes(32)
-      return { root: each.verificationKey.bytes, evolution, message, signature: each.sign(message) }
+      return {
+        key: each.verificationKey,
+        root: each.verificationKey.bytes,
+        evolution,
+        message,
+        signature: each.sign(message),
+      }
     }),
   )
   const packed = (name) => Buffer.concat(signed.map((item) => item[name]))
@@ -92,12 +114,18 @@ export async function* verify() {
       expecting(signed.length, () => verifyKesBatch(batch, ONE)),
     ),
     baseline,
-    [9, 2.8, 1.4],
+    [9, 3.4, 1.4],
   )
+  const verifyNext = () => {
+    const { key, evolution, message, signature } = signed[turn++ % signed.length]
+    check(key.verify(evolution, message, signature), 'a verdict')
+  }
+  yield compare('verify one', repeated(50, verifyNext), baseline, [1.4, 1.4])
   yield compare(
-    'verify one',
+    'verify one, under a key that has verified before',
     repeated(50, () => key.verificationKey.verify(0, messages.data.subarray(0, 32), signatures.subarray(0, 448))),
     baseline,
+    [3, 3],
   )
 }
 
@@ -141,7 +169,7 @@ export async function* chain() {
     'leader schedule, 432,000 slots',
     job(432_000, () => leaderSchedule(options)),
     long,
-    [7, 2.5],
+    [9, 3.3],
     2,
   )
 }

@@ -89,7 +89,7 @@ export async function* time() {
     'slotsToPosixMs, a million unsorted slots',
     job(slots.length, () => eras.slotsToPosixMs(slots)),
     baseline,
-    [20, 20, 20],
+    [40, 40, 40],
   )
   yield compare(
     'slotToPosixMs',
@@ -110,4 +110,15 @@ export async function* load() {
     Number(execFileSync(process.execPath, ['--input-type=commonjs', '-e', source], quietly)),
   )
   yield { work: 'loading the package', note: `${times.sort((a, b) => a - b)[4].toFixed(1)} ms median; target under 30` }
+  const first = `const key = require('cardano-kes').KesSigningKey.generate()
+    const start = performance.now()
+    key.signBatchSync({ data: new Uint8Array(64), size: 1 })
+    console.log(performance.now() - start)`
+  const waits = Array.from({ length: 9 }, () =>
+    Number(execFileSync(process.execPath, ['--input-type=commonjs', '-e', first], quietly)),
+  )
+  yield {
+    work: "a process's first batch of 64",
+    note: `${waits.sort((a, b) => a - b)[4].toFixed(1)} ms median; target under 5`,
+  }
 }

@@ -24,7 +24,7 @@ export async function* keystore() {
     'keystore.sign, 1,024 in flight',
     inFlight(1024, 30, () => store.sign(message)),
     libsodium().sign,
-    [6, 3],
+    [10, 5.5],
   )
   const delay = monitorEventLoopDelay({ resolution: 1 })
   delay.enable()
@@ -38,6 +38,14 @@ export async function* keystore() {
     'keystore.sign, one at a time',
     inFlight(1, 200, () => store.sign(message)),
     libsodium().sign,
+  )
+  const million = messagesOf(1e6)
+  yield compare(
+    'keystore.signBatch, a million on two threads',
+    job(1e6, () => store.signBatch(million, { threads: 2 })),
+    libsodium().sign,
+    [30, 14],
+    4,
   )
   await store.close()
 }

@@ -12,8 +12,8 @@ function fixturesIn(folder) {
   return paths.filter((path) => statSync(path).isFile()).map((path) => readFileSync(path))
 }
 
-const coldKey = ColdSigningKey.generate()
-const kesKey = KesSigningKey.generate()
+export const coldKey = ColdSigningKey.generate()
+export const kesKey = KesSigningKey.generate()
 export const certificate = await OperationalCertificate.issue({
   coldKey,
   kesVerificationKey: kesKey.verificationKey,

@@ -65,6 +65,17 @@ describe.skipIf(isWindows)('a node that is weeks behind', () => {
     }
   })
 
+  test('has no known counter, but still keeps a rotation from a number that it has seen used', async () => {
+    const pool = await poolWithColdFiles(0, periodNow() - 40)
+    const stale = byVariable(await nodeOf(pool, { slot, counter: 5 }))
+    const { stdout } = await cli('kes-period-info', { ...certificateFlags(pool), 'output-json': true }, stale)
+    expect(JSON.parse(stdout)).toMatchObject({
+      qKesNodeStateOperationalCertificateNumber: 5,
+      isOnChainCounterKnown: false,
+    })
+    expect((await cli('rotate', { ...pool.flags, ...pool.cold }, stale)).stderr).toContain('OPCERT_OUTDATED')
+  })
+
   test('stops a rotation only if it was asked for and is needed', async () => {
     const pool = await poolWithColdFiles(4, periodNow() - 40)
     const socketPath = await nodeOf(pool, { slot })
@@ -76,6 +87,16 @@ describe.skipIf(isWindows)('a node that is weeks behind', () => {
     expect((await OperationalCertificate.fromFile(pool.files.opCertFile)).startKesPeriod).toBeGreaterThanOrEqual(
       earliest,
     )
+  })
+})
+
+test.skipIf(isWindows)('a node in sync overrules a counter that was typed', async () => {
+  const pool = await poolWithColdFiles(0, periodNow() - 1)
+  const flags = { ...pool.flags, 'socket-path': await nodeOf(pool, { counter: 5 }), 'on-chain-counter': 'none' }
+  expect(resultsOf(await json('check', flags)).onChainCounter).toBe('failed')
+  expect(await json('rotate', { ...flags, ...pool.cold })).toMatchObject({
+    issueNumber: 6,
+    warnings: [expect.stringContaining('counter 5, not the none')],
   })
 })
 
@@ -101,7 +122,11 @@ describe.skipIf(isWindows)('a node that is stopped', () => {
     const flags = { ...certificateFlags(pool), 'output-prometheus': true, 'out-file': pool.at('kes.prom') }
     const written = (name) => gauge(text(pool.at('kes.prom')), `cardano_kes_${name}`)
     for (const command of ['kes-period-info', 'check']) {
-      for (const fault of [{ 'socket-path': pool.at('absent') }, { 'op-cert-file': pool.at('absent') }]) {
+      for (const fault of [
+        { 'socket-path': pool.at('absent') },
+        { 'op-cert-file': pool.at('absent') },
+        { 'on-chain-counter': true },
+      ]) {
         await cli(command, flags, byVariable(pool.at('absent')))
         expect(['certificate_valid', 'node_up', 'check_error'].map(written)).toEqual([1, 0, 0])
         expect((await cli(command, { ...flags, ...fault })).status).toBe(2)
@@ -158,10 +183,8 @@ test.each([
   expect(resultsOf(await json('check', pool.flags))).toMatchObject({ certificateSignature: 'passed', window: 'failed' })
   expect(await json('kes-period-info', certificateFlags(pool))).toMatchObject({ qKesKesKeyExpiry: null })
   expect(gauge(await gaugesOf('kes-period-info', certificateFlags(pool)), 'cardano_kes_certificate_valid')).toBe(0)
-  if (start < 2n ** 53n) {
-    const signing = await cli('kes-sign', { ...pool.flags, 'msg-to-sign': pool.files.opCertFile, 'out-file': '-' })
-    expect([signing.status, signing.stderr]).toEqual([1, expect.stringContaining('OPCERT_NOT_YET_VALID')])
-  }
+  const signing = await cli('kes-sign', { ...pool.flags, 'msg-to-sign': pool.files.opCertFile, 'out-file': '-' })
+  expect([signing.status, signing.stderr]).toEqual([1, expect.stringContaining('OPCERT_NOT_YET_VALID')])
   const rotation = { ...pool.flags, ...pool.cold, 'on-chain-counter': 4 }
   expect((await json('rotate', rotation)).error.code).toBe('OPCERT_OUTDATED')
   expect(await json('rotate', { ...rotation, force: true })).toMatchObject({ state: 'valid', issueNumber: 5 })

@@ -93,6 +93,7 @@ test('- is standard output for a public result, and is refused for a secret or a
   const refused = [
     ['key-gen-VRF', { 'verification-key-file': at('vrf.vkey'), 'signing-key-file': '-' }],
     ['issue-op-cert', { ...terms, [COUNTER]: '-' }],
+    ['vault init', { vault: '-' }],
     ['rotate', { ...flags, ...cold, 'op-cert-file': '-', force: true }],
   ]
   for (const command of refused) expect((await run(...command)).stderr).toContain('only for public results')
@@ -135,6 +136,8 @@ test('a printed time can be typed back in, in any zone', async () => {
   expect((await cli('slot-number 2022-10-26', {}, { env: { CARDANO_NODE_NETWORK_ID: 'Preview' } })).stdout).toBe(
     '86400',
   )
+  const far = await json('time', { mainnet: true, slot: 999_999_999_999 })
+  expect((await cli(`slot-number ${far.time} --mainnet`)).stdout).toBe('999999999999')
   expect((await cli('leadership-schedule', { ...flags, 'time-zone': 'Mars/Olympus' })).status).toBe(2)
 })
 

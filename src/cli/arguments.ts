@@ -25,6 +25,8 @@ interface FlagToken {
 }
 
 const STDIN_NAMES = ['-', '/dev/stdin', '/dev/fd/0']
+/** Files that are read and then replaced, in whichever command. */
+const STORE_FLAGS = ['vault', 'cold-vault', 'state-file']
 const MAX_QUOTED_CHARACTERS = 60
 
 export function usage(message: string): never {
@@ -84,6 +86,7 @@ export class Arguments {
 
   #take({ name, rawName, value }: FlagToken): void {
     if (this.has(name) && !this.#flags[name]?.[0].endsWith('...')) usage(`${rawName} is given twice`)
+    if (value === '-' && STORE_FLAGS.includes(name)) usage(`${rawName} must name a file; - is only for public results`)
     this.#values.set(name, [...this.all(name), value ?? ''])
   }
 

@@ -1,4 +1,5 @@
 // From the words on the command line to a command, and from its outcome to an exit status.
+
 import { packageVersion } from '../common/version.js'
 import { asOurs, type ErrorCode } from '../errors.js'
 import { backend } from '../native/index.js'
@@ -6,6 +7,7 @@ import { ERA_NAMES } from '../time/era-table.js'
 import { Arguments, usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
 import { COMMAND_GROUPS } from './commands/index.js'
+import { voidOldGauges } from './gauges.js'
 import { NETWORK_FLAGS } from './network-flags.js'
 import { note, print, ReaderLeft, toJson } from './output.js'
 import { putOffSignalsWhileWriting } from './signals.js'
@@ -97,6 +99,7 @@ export async function run(words: string[]): Promise<number> {
     const { code, message } = asOurs(cause)
     note(`cardano-kes: ${message} [${code}]`)
     if (words.includes('--output-json')) await print(toJson({ error: { code, message } })).catch(() => {})
+    await voidOldGauges(words).catch(() => {})
     return FAILED_CHECKS.includes(code) ? EXIT.checkFailed : EXIT.badInput
   }
 }

@@ -45,7 +45,7 @@ export function bigEndian(value: number | bigint, size: number): Uint8Array {
 /** The most that every supported Node version holds in one array. */
 const MAX_ARRAY_BYTES = 2 ** 32 - 1
 const SMALL_BYTES = 8 << 10
-const HUGE_BYTES = 4 << 20
+const HUGE_BYTES = 2 << 20
 
 /** An array of its own buffer, perhaps not zeroed: the caller fills every byte before anyone sees it. */
 export function allocate(length: number, what: string): Uint8Array {

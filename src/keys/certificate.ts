@@ -148,3 +148,19 @@ export class OperationalCertificate extends PublicFile {
 export async function readCertificateToJudge(path: string): Promise<OperationalCertificate> {
   return OperationalCertificate.toJudge((await readPublic(path, 'certificate')).payload)
 }
+
+/** Whether `toJudge` may have lowered one of its numbers. */
+export function hasAbsurdNumber({ issueNumber, startKesPeriod }: OperationalCertificate): boolean {
+  return Math.max(issueNumber, startKesPeriod) === Number.MAX_SAFE_INTEGER
+}
+
+/** For signing and verifying, where a number too large to hold is a verdict on the certificate. */
+export async function readCertificateToUse(path: string): Promise<OperationalCertificate> {
+  const certificate = await readCertificateToJudge(path)
+  if (!hasAbsurdNumber(certificate)) return certificate
+  const code = certificate.startKesPeriod === Number.MAX_SAFE_INTEGER ? 'OPCERT_NOT_YET_VALID' : 'OPCERT_INVALID'
+  return fail(
+    code,
+    `the number or the start period of ${path} is 2^53 - 1 or more, so it can never be used; issue it again`,
+  )
+}

@@ -88,11 +88,17 @@ export class KesSigningKey extends SecretKey {
     return signPacked(this, pack(messages), true, options)
   }
 
-  /** `signBatch` on this thread, which waits. Packed input is not copied. */
-  signBatchSync(messages: Messages, options: BatchOptions = {}): Uint8Array {
+  /**
+   * `signBatch` on this thread, which waits. Packed input is not copied. `output` is filled and returned in place of a
+   * new array. It must have exactly the right size, and may not be shared memory or overlap the messages.
+   */
+  signBatchSync(messages: Messages, options: BatchOptions & { output?: Uint8Array } = {}): Uint8Array {
     const threads = threadsOf(options)
+    const { output } = options
     const { data, layout, count } = pack(messages)
-    const signatures = allocate(count * this.#signatureSize, `${count} signatures`)
+    const size = count * this.#signatureSize
+    const signatures =
+      output === undefined ? allocate(size, `${count} signatures`) : requireBytes(output, 'output', size)
     native.kesSignBatchSync(this.#handle, data, layout, signatures, threads)
     return signatures
   }

@@ -11,7 +11,7 @@ import { type Network, requireNetwork } from '../time/network.js'
 import { checkCertificate } from './check-certificate.js'
 import { judgeFileEvolution, judgeKesKey, judgeVrfKey, KeyFiles, registeredVrfKeyHash } from './check-keys.js'
 import { type CheckReport, passed, withOutcomes } from './findings.js'
-import { type ChainOptions, chainSourcesOf } from './node-facts.js'
+import { type ChainOptions, chainSourcesOf, type PoolNode } from './node-facts.js'
 
 /** A bulk file. `onChainCounter` and `vrfKeyHash` are one pool's, so with several pools they need `poolId`. */
 export interface BulkCheckOptions extends ChainOptions {
@@ -44,11 +44,26 @@ async function readWipedPools(path: string, files: KeyFiles): Promise<BulkPool[]
   return wiped.map(({ cbor, ...keys }) => ({ certificate: OperationalCertificate.toJudge(cbor), ...keys }))
 }
 
+/** A node that hangs would otherwise cost a time-out for every pool. */
+function askedUntilItFails(node: PoolNode): PoolNode {
+  let earlier: Promise<unknown> = Promise.resolve()
+  return {
+    name: node.name,
+    systemStart: node.systemStart?.bind(node),
+    poolCounter(poolId) {
+      const answer = earlier.then(() => node.poolCounter(poolId))
+      earlier = answer
+      return answer
+    },
+  }
+}
+
 /** What `checkCredentials` reports, for each pool of the file in turn. */
 export async function checkBulkCredentials(options: BulkCheckOptions): Promise<CheckReport[]> {
   const network = requireNetwork(requireObject(options, 'options').network)
   const path = requirePath(options.bulkFile, 'bulkFile')
-  const sources = chainSourcesOf(options)
+  const given = chainSourcesOf(options)
+  const sources = { ...given, node: given.node && askedUntilItFails(given.node) }
   const poolId = optional(options.poolId, canonicalPoolId)
   const files = new KeyFiles(permissionsOf(options))
   const all = await readWipedPools(path, files)

@@ -13,7 +13,14 @@ import {
   unchecked,
 } from './findings.js'
 import { numberAfter, type OnChainCounter } from './issue-number.js'
-import { askNode, type ChainSources, type NodeAnswer, nameOfNode } from './node-facts.js'
+import {
+  askNode,
+  type BelievedCounter,
+  believedCounter,
+  type ChainSources,
+  type NodeAnswer,
+  nameOfNode,
+} from './node-facts.js'
 import { type KesStatus, kesStatus, windowError } from './status.js'
 
 /** From Babbage on, a certificate's number must be that of the pool's latest block, or one more. */
@@ -30,16 +37,23 @@ function judgeCounter(issueNumber: number, onChain: OnChainCounter): Outcome {
   )
 }
 
-/** A counter only rises, so a node that is behind can show that a number is too low, but not that it is right. */
-function judgeCounterBy(issueNumber: number, sources: ChainSources, answer: NodeAnswer | undefined): Outcome {
-  if (sources.onChainCounter !== undefined) return judgeCounter(issueNumber, sources.onChainCounter)
-  if (!answer) return lacking("the on-chain counter or a node's socket")
+function judgeNumber(certificate: OperationalCertificate, believed: BelievedCounter, sources: ChainSources): Outcome {
+  const { issueNumber } = certificate
+  const { counter, least, contradiction } = believed
   const name = nameOfNode(sources.node)
-  const fix = 'give the on-chain counter, or a node that is running and in sync'
-  if (answer.kind !== 'answered') return unchecked(`${name} did not give the on-chain counter`, fix)
-  const isTooLow = issueNumber < (answer.counter ?? 0)
-  if (answer.standing !== 'behind' || isTooLow) return judgeCounter(issueNumber, answer.counter)
-  return unchecked(`${name} is behind, so its counter, ${answer.counter ?? 'none'}, may be out of date`, fix)
+  if (counter !== undefined) {
+    const outcome = judgeCounter(issueNumber, counter)
+    return contradiction ? { ...outcome, message: `${outcome.message}; ${name} ${contradiction}` } : outcome
+  }
+  if (issueNumber < (least ?? 0)) return judgeCounter(issueNumber, least)
+  if (issueNumber === Number.MAX_SAFE_INTEGER) {
+    return failed("the certificate's number is 2^53 - 1 or more, which no pool has reached", 'issue it again')
+  }
+  if (!sources.node) return lacking("the on-chain counter or a node's socket")
+  return unchecked(
+    `${name} did not give a current counter`,
+    'give the on-chain counter, or a node that is running and in sync',
+  )
 }
 
 function judgeNode(name: string, answer: NodeAnswer): Outcome {
@@ -73,18 +87,18 @@ export async function checkCertificate(
   const chain = projected(network)
   const answer = await askNode(chain, certificate.poolId, sources)
   const status = kesStatus(certificate, network, sources.slot ?? slotOrZero(chain, Date.now()))
+  const believed = believedCounter(sources.onChainCounter, answer)
   const outcomes: Outcomes = {
     certificateSignature: judgeSignature(certificate),
     window: judgeWindow(status),
     ...(answer && { node: judgeNode(nameOfNode(sources.node), answer) }),
-    onChainCounter: judgeCounterBy(certificate.issueNumber, sources, answer),
+    onChainCounter: judgeNumber(certificate, believed, sources),
   }
   const facts = answer?.kind === 'answered' ? answer : undefined
-  const onChainCounter = sources.onChainCounter === undefined ? facts?.counter : sources.onChainCounter
   return {
     ...reportOf(outcomes),
     status,
-    ...(onChainCounter !== undefined && { onChainCounter }),
-    ...(facts && { tip: { slot: facts.tipSlot, lagSeconds: facts.lagMs / 1000 } }),
+    ...(believed.counter !== undefined && { onChainCounter: believed.counter }),
+    ...(facts && { tip: { slot: facts.tipSlot, lagSeconds: facts.lagMs / 1000, counter: facts.counter } }),
   }
 }

@@ -1,6 +1,6 @@
 // The checks that need a signing key, from a file or a vault. No secret is kept.
 
-import { requireBytes } from '../common/arguments.js'
+import { optional, requireBytes } from '../common/arguments.js'
 import { equalBytes, toHex } from '../common/bytes.js'
 import { hasCode, messageOf } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
@@ -91,13 +91,13 @@ export function judgeStoredEvolution({ evolution }: KesSigningKey, needed: numbe
   return evolution <= needed ? passed(facts) : failed(`${facts}, so it cannot sign`, 'check the clock, or rotate')
 }
 
-/** The hash that was given, or else that of a node which has already answered. */
+/** The hash of a node that has already answered, or else the one that was given. */
 export async function registeredVrfKeyHash(
   { vrfKeyHash, node }: { vrfKeyHash?: Uint8Array; node?: PoolNode },
   { tip, status }: CheckReport,
 ): Promise<Uint8Array | undefined> {
-  if (vrfKeyHash !== undefined) return requireBytes(vrfKeyHash, 'vrfKeyHash', 32)
-  return tip && node?.vrfKeyHash?.(status.poolId)
+  const given = optional(vrfKeyHash, (hash) => requireBytes(hash, 'vrfKeyHash', 32))
+  return (tip && (await node?.vrfKeyHash?.(status.poolId))) ?? given
 }
 
 export function judgeVrfKey(key: VrfSigningKey, registered: Uint8Array | undefined): Outcome {

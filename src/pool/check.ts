@@ -46,7 +46,7 @@ export interface CheckOptions extends ChainOptions {
   counterFile?: string
   /** The pool that the set should be of. */
   poolId?: string
-  /** The hash that the pool has registered. Default: the one that `node` has. */
+  /** The hash that the pool has registered. If `node` tells it, the node's counts. */
   vrfKeyHash?: Uint8Array
   /** Default: `'owner'`. */
   filePermissions?: FilePermissions

@@ -12,7 +12,7 @@ import {
 } from '../common/arguments.js'
 import { settleWrites } from '../common/write.js'
 import { fail } from '../errors.js'
-import { OperationalCertificate } from '../keys/certificate.js'
+import { OperationalCertificate, readCertificateToUse } from '../keys/certificate.js'
 import { type FilePermissions, permissionsOf } from '../keys/files.js'
 import { copyOfKesKey, KesSigningKey } from '../keys/kes-signing-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
@@ -112,7 +112,7 @@ async function loadParts(options: CredentialOptions, loaded: Partial<Credentials
     requireInstance(value, 'certificate', OperationalCertificate),
   )
   await settleInterruptedRotation(options)
-  loaded.certificate ??= await OperationalCertificate.fromFile(requirePath(options.opCertFile, 'opCertFile'))
+  loaded.certificate ??= await readCertificateToUse(requirePath(options.opCertFile, 'opCertFile'))
   if (options.kesKeyName !== undefined || options.vrfKeyName !== undefined) await vault().refresh()
   const { certificate } = loaded
   loaded.kesKey ??= await optional(options.kesKeyName, (name) =>

@@ -30,10 +30,10 @@ export interface CheckReport {
   findings: CheckFinding[]
   /** By the clock, or at the slot that was given. */
   status: KesStatus
-  /** As given, or as the node has it. Absent if it is not known, and `null` if the pool has made no block. */
+  /** As given, or as a node in sync has it. Absent if it is not known, and `null` if the pool has made no block. */
   onChainCounter?: number | null
   /** Present if a node answered. */
-  tip?: { slot: number; lagSeconds: number }
+  tip?: { slot: number; lagSeconds: number; counter: number | null }
 }
 
 export type Outcome = Omit<CheckFinding, 'check'>

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { settleWrites, writeTogether } from '../common/write.js'
-import { OperationalCertificate } from '../keys/certificate.js'
+import { hasAbsurdNumber, type OperationalCertificate, readCertificateToJudge } from '../keys/certificate.js'
 import type { ColdSigner } from '../keys/cold-key.js'
 import { addPublic } from '../keys/files.js'
 import { IssueCounter } from '../keys/issue-counter.js'
@@ -29,14 +29,14 @@ export interface Issued {
 /** A file of another kind is left for the writer to refuse. */
 async function certificateIn(path: string): Promise<OperationalCertificate | undefined> {
   const isRegular = !path.startsWith('/dev/') && (await stat(path).catch(() => undefined))?.isFile()
-  return isRegular ? OperationalCertificate.fromFile(path).catch(() => undefined) : undefined
+  return isRegular ? readCertificateToJudge(path).catch(() => undefined) : undefined
 }
 
 /** Either is right for a repair, but looks just like a restored counter file or a mistyped name. */
 function doubtAboutReplacing(old: OperationalCertificate, next: OperationalCertificate): string | undefined {
   if (old.poolId !== next.poolId) return `the certificate that was there is of another pool, ${old.poolId}`
   if (old.issueNumber <= next.issueNumber) return undefined
-  return `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there, so the counter file may be an old copy; if the pool has made a block with a higher number, its blocks will be refused, and --on-chain-counter gives the right one`
+  return `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there; if the pool has made a block with a higher number, its blocks will be refused, so make sure of the counter file or the --on-chain-counter that it came from`
 }
 
 function freeNameBeside(path: string, certificate: OperationalCertificate): string {
@@ -61,14 +61,14 @@ export function issueToFile(request: IssueRequest): Promise<Issued> {
       new IssueCounter(stored.coldVerificationKey, issueNumber).issue({ coldKey, kesVerificationKey, startKesPeriod }),
     )
     const doubt = old && doubtAboutReplacing(old, certificate)
-    const keptAs = old && doubt && freeNameBeside(outFile, old)
+    const keptAs = old && doubt && !hasAbsurdNumber(old) && freeNameBeside(outFile, old)
     lock.announce(certificate)
     await writeTogether((files) => {
       addPublic(files, counterFile, counter, { overwrite: 'same-kind' })
       if (old && keptAs) addPublic(files, keptAs, old, {})
       addPublic(files, outFile, certificate, { overwrite: 'same-kind' })
     })
-    if (keptAs) warnings.push(`${doubt}. The old certificate is kept as ${keptAs}`)
+    if (doubt) warnings.push(keptAs ? `${doubt}. The old certificate is kept as ${keptAs}` : doubt)
     return { certificate, warnings }
   })
 }

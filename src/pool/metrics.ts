@@ -72,8 +72,14 @@ function reportMetrics(report: CheckReport): Metric[] {
 
 /** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
 export function checkMetrics(reports: CheckReport | readonly CheckReport[]): string {
-  const labelled = (report: CheckReport): Metric[] =>
-    reportMetrics(report).map((each) => withLabels(each, { pool_id: canonicalPoolId(report.status.poolId) }))
+  const labelled = (report: CheckReport, entry: number, all: CheckReport[]): Metric[] => {
+    const metrics = reportMetrics(report)
+    const { poolId } = report.status
+    // Two samples may not have the same labels.
+    const isRepeated = all.slice(0, entry).some(({ status }) => status.poolId === poolId)
+    const labels = { pool_id: canonicalPoolId(poolId), ...(isRepeated && { entry: String(entry) }) }
+    return metrics.map((each) => withLabels(each, labels))
+  }
   const metrics = Array.isArray(reports) ? reports.flatMap(labelled) : reportMetrics(reports as CheckReport)
   return toPrometheus([...metrics, ...completion(true)])
 }

@@ -114,3 +114,24 @@ export async function askNode(
     return { kind: kindOfFailure, description: `cannot be used (${messageOf(cause)})` }
   }
 }
+
+export interface BelievedCounter {
+  /** `undefined` if it is not known. */
+  counter: OnChainCounter | undefined
+  /** What a node has seen, even one that is behind. A counter only rises. */
+  least: OnChainCounter
+  /** In words that follow the node's name, if it contradicts the counter that was given. */
+  contradiction?: string
+}
+
+/** A node in sync has the last word. One that is behind can overrule only a counter that is too low. */
+export function believedCounter(given: OnChainCounter | undefined, answer: NodeAnswer | undefined): BelievedCounter {
+  if (answer?.kind !== 'answered') return { counter: given, least: null }
+  const { counter: least } = answer
+  const isBehind = answer.standing === 'behind'
+  if (given === undefined) return { counter: isBehind ? undefined : least, least }
+  const difference = (least ?? 0) - (given ?? 0)
+  if (difference === 0 || (isBehind && difference < 0)) return { counter: given, least }
+  const contradiction = `has the on-chain counter ${least ?? 'none'}, not the ${given ?? 'none'} that was given`
+  return { counter: least, least, contradiction }
+}

@@ -2,7 +2,7 @@
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { formatUtc, LAST_DATE_MS } from '../time/instant.js'
 import type { Network } from '../time/network.js'
-import type { OnChainCounter } from './issue-number.js'
+import type { CheckReport } from './findings.js'
 import { capped, startOfPeriod } from './status.js'
 
 /** cardano-cli counts the genesis's evolutions, even where they are more than a key has. */
@@ -10,7 +10,7 @@ export function periodInfoFields(
   { startKesPeriod, issueNumber }: OperationalCertificate,
   network: Network,
   slot: number,
-  onChainCounter: OnChainCounter | undefined,
+  { onChainCounter, tip }: CheckReport,
 ): Record<string, number | string | boolean | null> {
   const end = capped(startKesPeriod + network.maxKesEvolutions)
   const expiry = startOfPeriod(network, end)
@@ -19,7 +19,7 @@ export function periodInfoFields(
     qKesEndKesInterval: end,
     qKesKesKeyExpiry: expiry.getTime() < LAST_DATE_MS ? formatUtc(expiry) : null,
     qKesMaxKESEvolutions: network.maxKesEvolutions,
-    qKesNodeStateOperationalCertificateNumber: onChainCounter ?? null,
+    qKesNodeStateOperationalCertificateNumber: onChainCounter === undefined ? (tip?.counter ?? null) : onChainCounter,
     qKesOnDiskOperationalCertificateNumber: issueNumber,
     qKesRemainingSlotsInKesPeriod: Math.max(capped(end * network.slotsPerKesPeriod) - slot, 0),
     qKesSlotsPerKesPeriod: network.slotsPerKesPeriod,

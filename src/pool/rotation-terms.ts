@@ -3,8 +3,8 @@ import { fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import type { IssueCounter } from '../keys/issue-counter.js'
 import { slotOrZero } from '../time/network.js'
-import { numberAfter, type OnChainCounter, uncheckedNumberWarning } from './issue-number.js'
-import { askNode, nameOfNode } from './node-facts.js'
+import { numberAfter, uncheckedNumberWarning } from './issue-number.js'
+import { askNode, believedCounter, type NodeAnswer, nameOfNode } from './node-facts.js'
 import type { CheckedRotation } from './rotation-options.js'
 
 export interface Terms {
@@ -13,53 +13,59 @@ export interface Terms {
   warnings: string[]
 }
 
-interface Present {
-  slot: number
-  /** `undefined` unless a node that can be believed gave it. */
-  nodesCounter?: OnChainCounter
-  warnings: string[]
-}
-
 /** The clock and a node's tip may lie on the two sides of a period's boundary. */
 const PERIODS_OF_DISAGREEMENT = 1
 
-async function findPresent(rotation: CheckedRotation, poolId: string): Promise<Present> {
+/** A certificate that starts a period early works at once, and one that starts late does not. */
+function chooseSlot(rotation: CheckedRotation, answer: NodeAnswer | undefined): number {
   const { network, node, isNodeNeeded } = rotation
-  const answer = await askNode(network, poolId, rotation)
-  const slot = rotation.slot ?? slotOrZero(network, Date.now())
-  if (!answer) return { slot, warnings: [] }
-  const finding = `${nameOfNode(node)} ${answer.description}`
-  const unchecked = rotation.onChainCounter === undefined ? 'the clock and the counter file went' : 'the clock went'
-  const withoutNode = { slot, warnings: [`${finding}, so ${unchecked} unchecked`] }
-  if (answer.kind !== 'answered') return withoutNode
-
-  const warnings = answer.standing === 'current' ? [] : [`${finding}, so its counter or the clock may be wrong`]
-  if (rotation.slot !== undefined) return { slot, nodesCounter: answer.counter, warnings }
+  if (rotation.slot !== undefined) return rotation.slot
+  const slot = slotOrZero(network, Date.now())
+  if (answer?.kind !== 'answered') return slot
   const periodsBehind = network.slotToKesPeriod(slot) - network.slotToKesPeriod(answer.tipSlot)
-  if (Math.abs(periodsBehind) <= PERIODS_OF_DISAGREEMENT) {
-    // A certificate that starts a period early works at once. One that starts late does not.
-    return { slot: Math.min(slot, answer.tipSlot), nodesCounter: answer.counter, warnings }
-  }
+  if (Math.abs(periodsBehind) <= PERIODS_OF_DISAGREEMENT) return Math.min(slot, answer.tipSlot)
   // An old tip may be the node's fault, but a tip in the future is always the clock's.
-  if (periodsBehind > 0 && !isNodeNeeded) return withoutNode
-  return fail('CLOCK_JUMPED', `${finding}; fix the clock, wait for the node to sync, or give the slot (--slot)`)
+  if (periodsBehind > 0 && !isNodeNeeded) return slot
+  return fail(
+    'CLOCK_JUMPED',
+    `${nameOfNode(node)} ${answer.description}; fix the clock, wait for the node to sync, or give the slot (--slot)`,
+  )
+}
+
+/** `undefined` if the node is in sync, or there is none. */
+function doubtAboutNode(rotation: CheckedRotation, answer: NodeAnswer | undefined): string | undefined {
+  if (!answer || (answer.kind === 'answered' && answer.standing === 'current')) return undefined
+  const unchecked = rotation.onChainCounter === undefined ? "the clock and the certificate's number" : 'the clock'
+  return `${nameOfNode(rotation.node)} ${answer.description}, so ${unchecked} went unchecked`
+}
+
+/** `highestSeen` is in the certificate in use, or in a block. */
+function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number): number {
+  if (nextIssueNumber > highestSeen) return nextIssueNumber
+  return fail(
+    'OPCERT_OUTDATED',
+    `the counter's next number is ${nextIssueNumber}, but a certificate with ${highestSeen} is already in use, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a node in sync (--socket-path)`,
+  )
 }
 
 export async function chooseTerms(
   rotation: CheckedRotation,
-  counter: IssueCounter,
+  counterFile: IssueCounter,
   old: OperationalCertificate | undefined,
 ): Promise<Terms> {
-  const { slot, nodesCounter, warnings } = await findPresent(rotation, counter.coldVerificationKey.poolId)
-  const onChain = rotation.onChainCounter === undefined ? nodesCounter : rotation.onChainCounter
-  if (onChain !== undefined) return { issueNumber: numberAfter(onChain, !old), slot, warnings }
-  const issueNumber = counter.nextIssueNumber
-  if (old && issueNumber <= old.issueNumber) {
-    fail(
-      'OPCERT_OUTDATED',
-      `the counter's next number is ${issueNumber}, but the certificate in use has ${old.issueNumber}, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a running node (--socket-path)`,
-    )
-  }
-  const warning = uncheckedNumberWarning(issueNumber)
-  return { issueNumber, slot, warnings: warning ? [...warnings, warning] : warnings }
+  const answer = await askNode(rotation.network, counterFile.coldVerificationKey.poolId, rotation)
+  const slot = chooseSlot(rotation, answer)
+  const believed = believedCounter(rotation.onChainCounter, answer)
+  // A node that the caller relies on gives its counter even if it is somewhat behind.
+  const onChain = believed.counter === undefined && rotation.isNodeNeeded && answer ? believed.least : believed.counter
+  const issueNumber =
+    onChain === undefined
+      ? numberFromFile(counterFile, Math.max(old?.issueNumber ?? -1, believed.least ?? -1))
+      : numberAfter(onChain, !old)
+  const warnings = [
+    doubtAboutNode(rotation, answer),
+    believed.contradiction && `${nameOfNode(rotation.node)} ${believed.contradiction}, and the node's was used`,
+    onChain === undefined ? uncheckedNumberWarning(issueNumber) : undefined,
+  ]
+  return { issueNumber, slot, warnings: warnings.filter((warning) => warning !== undefined) }
 }

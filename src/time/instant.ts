@@ -7,19 +7,25 @@ import { type ErrorCode, explain, fail } from '../errors.js'
 export type Instant = Date | number | bigint | string
 
 const BARE_DATE = /^\d{4}-\d\d-\d\d$/
-const ISO_8601 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d+))?)? ?(Z|UTC|[+-]\d\d:?\d\d)$/i
+const ISO_8601 = /^((?:\+\d\d)?\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d+))?)? ?(Z|UTC|[+-]\d\d:?\d\d)$/i
 
 /** As seconds, these are the years 2001 to 2286. As milliseconds they are the first months of 1970. */
 const SECONDS_RANGE = { from: 1e9, to: 1e10 }
 
 /** `Date.parse` takes a time with no zone as local, and rolls 30 February over. Neither may pass. */
 function isoToPosixMs(text: string, name: string): number {
+  if (/^\d+$/.test(text)) {
+    fail(
+      'INVALID_ARGUMENT',
+      `${name} must be a date such as 2024-09-01T21:44:51Z, not a count of seconds or milliseconds`,
+    )
+  }
   const withTime = BARE_DATE.test(text) ? `${text}T00:00Z` : text
   const [, date, time, seconds = '00', fraction = '', zone = ''] = ISO_8601.exec(withTime) ?? []
   const local = `${date}T${time}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}`
   const offset = /^(Z|UTC)$/i.test(zone) ? 'Z' : zone.replace(/(\d\d):?(\d\d)/, '$1:$2')
   const ms = Date.parse(local + offset)
-  if (Number.isNaN(ms) || new Date(`${local}Z`).toISOString() !== `${local}Z`) {
+  if (Number.isNaN(ms) || new Date(`${local}Z`).toJSON() !== `${local}Z`) {
     fail('INVALID_ARGUMENT', `${name} must be a real date, or a time with its zone, such as 2024-09-01T21:44:51Z`)
   }
   return ms

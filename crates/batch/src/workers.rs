@@ -41,15 +41,26 @@ impl Progress {
 pub struct Workers<'a> {
     threads: usize,
     progress: Option<&'a Progress>,
+    prepare_output: fn(&[u8]),
 }
 
 impl<'a> Workers<'a> {
     /// The calling thread alone.
-    pub const ONE: Workers<'static> = Workers { threads: 1, progress: None };
+    pub const ONE: Workers<'static> = Workers { threads: 1, progress: None, prepare_output: |_| () };
 
     /// `None` means all cores. More threads than cores would gain nothing, so they are not started.
     pub fn new(threads: Option<usize>, progress: Option<&'a Progress>) -> Self {
-        Self { threads: threads.map_or(cores(), |threads| threads.clamp(1, cores())), progress }
+        Self { threads: threads.map_or(cores(), |threads| threads.clamp(1, cores())), progress, ..Self::ONE }
+    }
+
+    /// Sets what [`Self::prepare_output`] does, such as mapping fresh pages.
+    pub fn preparing_output_with(self, prepare_output: fn(&[u8])) -> Self {
+        Self { prepare_output, ..self }
+    }
+
+    /// For a share that is about to write much.
+    pub fn prepare_output(&self, part: &[u8]) {
+        (self.prepare_output)(part);
     }
 
     /// A share size in `sizes` that spreads `count` items evenly, for work with a set-up cost in each share.

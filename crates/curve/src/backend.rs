@@ -1,5 +1,6 @@
 //! Which lanes the CPU has, and the way into code that is generic over them.
 
+use crate::lanes::Lanes;
 use error::{Result, error};
 use std::sync::OnceLock;
 
@@ -18,6 +19,21 @@ pub(crate) enum Kind {
 pub struct Backend(Kind);
 
 const OVERRIDE: &str = "CARDANO_KES_BACKEND";
+
+/// Calls a function that is generic over [`Lanes`](crate::lanes::Lanes) with the lanes of a back end.
+macro_rules! dispatch {
+    ($backend:expr, $function:ident $(, $other_type:tt)? ($($argument:expr),*)) => {
+        match $backend.kind() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::backend::Kind::Ifma => $function::<$crate::lanes::ifma::Ifma $(, $other_type)?>($($argument),*),
+            #[cfg(target_arch = "x86_64")]
+            $crate::backend::Kind::Avx2 => $function::<$crate::lanes::avx2::Avx2 $(, $other_type)?>($($argument),*),
+            $crate::backend::Kind::Portable => $function::<$crate::lanes::portable::Portable $(, $other_type)?>($($argument),*),
+        }
+    };
+}
+
+pub(crate) use dispatch;
 
 impl Backend {
     /// Widest first.
@@ -64,6 +80,16 @@ impl Backend {
         }
     }
 
+    /// Runs plain code that is inlined into `work` with this back end's CPU features, so that its loops get its vectors.
+    #[inline(always)]
+    pub fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
+        #[inline(always)]
+        fn with_features_of<L: Lanes, R>(work: impl FnOnce() -> R) -> R {
+            L::function(work)
+        }
+        dispatch!(self, with_features_of, _(work))
+    }
+
     /// A lone item would leave the other lanes idle, and one plain lane is then as fast or faster.
     pub(crate) fn for_count(self, count: usize) -> Self {
         if count == 1 { Self::PORTABLE } else { self }
@@ -73,21 +99,6 @@ impl Backend {
         self.0
     }
 }
-
-/// Calls a function that is generic over [`Lanes`](crate::lanes::Lanes) with the lanes of a back end.
-macro_rules! dispatch {
-    ($backend:expr, $function:ident($($argument:expr),*)) => {
-        match $backend.kind() {
-            #[cfg(target_arch = "x86_64")]
-            $crate::backend::Kind::Ifma => $function::<$crate::lanes::ifma::Ifma>($($argument),*),
-            #[cfg(target_arch = "x86_64")]
-            $crate::backend::Kind::Avx2 => $function::<$crate::lanes::avx2::Avx2>($($argument),*),
-            $crate::backend::Kind::Portable => $function::<$crate::lanes::portable::Portable>($($argument),*),
-        }
-    };
-}
-
-pub(crate) use dispatch;
 
 #[cfg(test)]
 mod tests {

@@ -1,6 +1,7 @@
 //! Slots, epochs and time across eras, in integer arithmetic. No cryptography and no I/O.
 #![forbid(unsafe_code)]
 
+mod arrays;
 mod cbor;
 mod history;
 mod json;

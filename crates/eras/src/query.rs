@@ -72,21 +72,6 @@ impl EraHistory {
             .ok_or_else(|| too_large("slot", slot))
     }
 
-    /// Writes each slot's time, and gives the latest. Time rises with the slot, so only the largest needs checking.
-    /// Each era then adds its change of slot length for the slots past its start, in a loop with no branch.
-    pub fn slots_to_posix_ms(&self, slots: &[u64], times: &mut [u64]) -> Result<u64> {
-        let latest = self.slot_to_posix_ms(slots.iter().copied().max().unwrap_or(0))?;
-        times.fill(self.system_start_ms);
-        let mut previous_slot_ms = 0;
-        for era in &self.eras {
-            let change = era.params.slot_ms.wrapping_sub(std::mem::replace(&mut previous_slot_ms, era.params.slot_ms));
-            for (time, slot) in times.iter_mut().zip(slots) {
-                *time = time.wrapping_add(slot.saturating_sub(era.start.slot).wrapping_mul(change));
-            }
-        }
-        Ok(latest)
-    }
-
     #[inline]
     pub fn posix_ms_to_slot(&self, posix_ms: u64) -> Result<SlotPosition> {
         let start = self.system_start_ms;

@@ -5,7 +5,7 @@ use error::{Result, ensure};
 use std::ops::Range;
 
 /// A thread is worth starting for the smallest of these shares, and the largest keeps cancelling prompt.
-const SHARE_SIZES: Range<usize> = 256..1024;
+const SHARE_SIZES: Range<usize> = 256..2048;
 
 /// Signs at one evolution: an Ed25519 signature under the leaf key, then a path that never changes.
 pub struct Signer {
@@ -47,6 +47,9 @@ impl Signer {
         self.check_room(messages.count(), output)?;
         let size = self.signature_size();
         let signed = workers.fill(output, size, workers.even_share(messages.count(), SHARE_SIZES), |range, part| {
+            if range.len() >= SHARE_SIZES.start {
+                workers.prepare_output(part);
+            }
             curve::sign_all(backend, &self.leaf, &messages.slices(range), &mut |index, signature| {
                 self.write(signature, &mut part[index * size..][..size]);
             })

@@ -4,7 +4,7 @@ import { AgentControl } from '../../agent/control-client.js'
 import { printable } from '../../common/text.js'
 import { requireReplaceable } from '../../common/write.js'
 import { fail } from '../../errors.js'
-import { OperationalCertificate } from '../../keys/certificate.js'
+import { readCertificateToUse } from '../../keys/certificate.js'
 import { addPublic } from '../../keys/files.js'
 import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { formatUtc } from '../../time/instant.js'
@@ -95,7 +95,7 @@ export const agentControlCommands: Command[] = [
     '--op-cert-file staged.cert',
     { 'op-cert-file': ['FILE', 'the certificate', 'opcert-file'] },
     async (control, args) => {
-      await control.installKey(await OperationalCertificate.fromFile(args.need('op-cert-file')))
+      await control.installKey(await readCertificateToUse(args.need('op-cert-file')))
       await passOnWarnings(control)
       return [
         { ok: true },

@@ -15,7 +15,7 @@ import {
   VAULT_FLAGS,
   withVaultIfNamed,
 } from '../credential-flags.js'
-import { PROMETHEUS_FLAG, voidingGaugesOnFailure } from '../gauges.js'
+import { PROMETHEUS_FLAG } from '../gauges.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG } from '../node-flags.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output.js'
@@ -103,7 +103,7 @@ export const check: Command = {
     'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
     'vrf-key-name': ['NAME', 'or that key in the vault'],
     'bulk-credentials-file': ['FILE', 'in place of those: check each of its pools'],
-    'vrf-key-hash': ['HEX', "the VRF key hash that the pool has registered; default: the node's"],
+    'vrf-key-hash': ['HEX', 'the VRF key hash that the pool has registered, if no node tells it'],
     'cold-verification-key-file': ['FILE', "the pool's cold verification key", 'stake-pool-verification-key-file'],
     'stake-pool-id': ['ID', "the pool's id"],
     ...COUNTER_FLAGS,
@@ -122,7 +122,7 @@ export const check: Command = {
     args.oneOf('kes-signing-key-file', 'kes-key-name')
     args.oneOf('vrf-signing-key-file', 'vrf-key-name')
     for (const flag of SINGLE_SET_FLAGS) args.oneOf('bulk-credentials-file', flag)
-    const result = await voidingGaugesOnFailure(args, () => runChecks(args))
+    const result = await runChecks(args)
     const reports = [result].flat()
     const node = reports[0]?.findings.find(({ check }) => check === 'node')
     if (node?.result === 'not-checked') warn(`${node.message}, so whatever needs it went unchecked`)

@@ -121,7 +121,7 @@ function whereTheOldSetIs({ previous, previousKeyName, isOldKeyKept }: Rotation)
   if (previousKeyName)
     return `The old set is in ${folder}, and in the vault as ${printable(previousKeyName)}. ${advice}\n`
   if (isOldKeyKept) return `The old set is in ${folder}. ${advice}\n`
-  return `There was no KES key before. The files that were replaced are in ${folder}.\n`
+  return `There was no KES key before. Copies of the counter and any other old file are in ${folder}.\n`
 }
 
 export const rotate: Command = {

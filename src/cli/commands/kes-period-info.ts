@@ -1,15 +1,13 @@
 // cardano-cli's view of a certificate. Its fields follow a node's tip, as there; the verdicts and gauges follow the clock.
 import { printable } from '../../common/text.js'
-import { type OperationalCertificate, readCertificateToJudge } from '../../keys/certificate.js'
+import { readCertificateToJudge } from '../../keys/certificate.js'
 import { checkCertificate } from '../../pool/check-certificate.js'
 import type { CheckFinding, CheckReport } from '../../pool/findings.js'
 import { checkMetrics } from '../../pool/metrics.js'
 import { chainSourcesOf } from '../../pool/node-facts.js'
 import { periodInfoFields } from '../../pool/period-info.js'
-import type { Network } from '../../time/network.js'
-import type { Arguments } from '../arguments.js'
 import type { Command } from '../command.js'
-import { PROMETHEUS_FLAG, voidingGaugesOnFailure } from '../gauges.js'
+import { PROMETHEUS_FLAG } from '../gauges.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG } from '../node-flags.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output.js'
@@ -22,7 +20,7 @@ const CARDANO_CLI_SAYS = {
 }
 
 const UNKNOWN_COUNTER =
-  'the on-chain counter is not known, so null does not mean that the pool has made no block; give --on-chain-counter, or a running node with --socket-path or CARDANO_NODE_SOCKET_PATH'
+  'the on-chain counter is not known, so do not rely on its field, even if that is null; give --on-chain-counter, or a node in sync with --socket-path or CARDANO_NODE_SOCKET_PATH'
 
 function counterPass({ onChainCounter, status }: CheckReport, finding: CheckFinding): string {
   if (onChainCounter === null) return `The counter is fine: ${finding.message}`
@@ -47,13 +45,6 @@ function warnOfWhatIsUnchecked({ findings, onChainCounter }: CheckReport): void 
   if (onChainCounter === undefined) warn(UNKNOWN_COUNTER)
 }
 
-async function judge(args: Arguments): Promise<[OperationalCertificate, Network, CheckReport]> {
-  const network = await networkOf(args)
-  const sources = chainSourcesOf(chainOptionsOf(args, network))
-  const certificate = await readCertificateToJudge(args.need('op-cert-file'))
-  return [certificate, network, await checkCertificate(certificate, network, sources)]
-}
-
 export const kesPeriodInfo: Command = {
   name: 'kes-period-info',
   summary: "Show where a certificate is in its life, in cardano-cli's fields; no node and no secret is needed",
@@ -72,13 +63,16 @@ export const kesPeriodInfo: Command = {
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-yaml', 'output-prometheus')
-    const [certificate, network, report] = await voidingGaugesOnFailure(args, () => judge(args))
+    const network = await networkOf(args)
+    const sources = chainSourcesOf(chainOptionsOf(args, network))
+    const certificate = await readCertificateToJudge(args.need('op-cert-file'))
+    const report = await checkCertificate(certificate, network, sources)
     const verdicts = verdictLines(report)
     if (format) verdicts.filter((line) => line.startsWith('✗')).forEach(note)
     else await print(`${verdicts.map(printable).join('\n')}\n`)
     warnOfWhatIsUnchecked(report)
     const slot = args.integer('slot') ?? report.tip?.slot ?? report.status.slot
-    const fields = periodInfoFields(certificate, network, slot, report.onChainCounter)
+    const fields = periodInfoFields(certificate, network, slot, report)
     if (format === 'output-prometheus') await deliver(args, checkMetrics(report))
     else await deliver(args, format === 'output-yaml' ? await toYaml(fields) : toJson(fields))
     return true

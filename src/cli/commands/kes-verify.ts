@@ -1,6 +1,6 @@
 import { decodeText } from '../../common/text.js'
 import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
-import { OperationalCertificate } from '../../keys/certificate.js'
+import { readCertificateToUse } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import type { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
@@ -74,7 +74,7 @@ export const kesVerify: Command = {
   },
   async run(args) {
     const network = await networkOf(args)
-    const certificate = await OperationalCertificate.fromFile(args.need('op-cert-file'))
+    const certificate = await readCertificateToUse(args.need('op-cert-file'))
     const slot =
       args.oneOf('slot', 'kes-period') === 'kes-period'
         ? network.kesPeriodBounds(args.needInteger('kes-period')).firstSlot

@@ -6,6 +6,7 @@ import { readCertificateToJudge } from '../../keys/certificate.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import { VrfSigningKey } from '../../keys/vrf-key.js'
 import type { ElectionInputs } from '../../node/socket-provider.js'
+import { requirePool } from '../../pool/credentials.js'
 import { tipLag } from '../../pool/node-facts.js'
 import { requireGenesisOf } from '../../time/genesis-check.js'
 import { formatUtc, formatUtcForTable } from '../../time/instant.js'
@@ -22,9 +23,27 @@ import {
   withSigningKey,
 } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { NODE_FLAGS, nodeOf } from '../node-flags.js'
+import { type NamedNode, NODE_FLAGS, nodeOf } from '../node-flags.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
 import { withProgress } from '../progress.js'
+
+const POOL_FLAGS = ['stake-pool-id', ...Object.keys(COLD_KEY_FLAGS)]
+
+async function poolIdOf(args: Arguments): Promise<string | undefined> {
+  const flag = args.oneOf(...POOL_FLAGS)
+  if (flag === undefined) return undefined
+  return flag === 'stake-pool-id' ? canonicalPoolId(args.need(flag)) : (await coldKeyOf(args, flag)).poolId
+}
+
+async function vrfKeyHashFrom(
+  node: NamedNode,
+  poolId: string,
+  epoch: 'current' | 'next',
+): Promise<Uint8Array | undefined> {
+  const vrfKeyHash = await node.provider.vrfKeyHash(poolId, epoch)
+  if (!vrfKeyHash) warn(`${node.name} did not tell the registered VRF key, so the key given went unchecked`)
+  return vrfKeyHash
+}
 
 async function inputsFromNode(
   args: Arguments,
@@ -33,8 +52,7 @@ async function inputsFromNode(
 ): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const { name, provider } =
     nodeOf(args, network) ?? usage('give --socket-path, or --epoch-nonce, --pool-stake and --total-stake')
-  const flag = args.needOneOf('stake-pool-id', ...Object.keys(COLD_KEY_FLAGS))
-  const poolId = canonicalPoolId(flag === 'stake-pool-id' ? args.need(flag) : (await coldKeyOf(args, flag)).poolId)
+  const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
   try {
     const lag = tipLag(network, slotOfTip(await provider.tip()), args.integer('slot'))
     const tipsEpoch = network.eras.slotToEpoch(lag.tipSlot).epoch
@@ -45,9 +63,7 @@ async function inputsFromNode(
       )
     }
     const inputs = await provider.electionInputs({ network, epoch, poolId })
-    const vrfKeyHash = await provider.vrfKeyHash(poolId, epoch)
-    if (!vrfKeyHash) warn(`${name} did not tell the registered VRF key, so the key given went unchecked`)
-    return { ...inputs, vrfKeyHash }
+    return { ...inputs, vrfKeyHash: await vrfKeyHashFrom({ name, provider }, poolId, epoch) }
   } catch (cause) {
     throw explain(`cannot get the nonce and stakes from ${name}`, cause)
   }
@@ -60,7 +76,11 @@ async function inputsOf(args: Arguments, network: Network): Promise<ElectionInpu
       which === 'epoch'
         ? args.needInteger('epoch')
         : network.eras.slotToEpoch(slotOf(args, network)).epoch + (which === 'next' ? 1 : 0)
+    const poolId = which === 'epoch' ? undefined : await poolIdOf(args)
+    const node = nodeOf(args, network)
     return {
+      vrfKeyHash:
+        node && poolId ? await vrfKeyHashFrom(node, poolId, which === 'next' ? 'next' : 'current') : undefined,
       epoch,
       epochNonce: args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing'),
       poolStake: args.needBigint('pool-stake'),
@@ -107,7 +127,7 @@ export const leadershipSchedule: Command = {
     'total-stake': ['LOVELACE', 'the total active stake of the same snapshot'],
     'stake-pool-id': ['ID', 'the pool to ask the node about'],
     ...COLD_KEY_FLAGS,
-    'vrf-key-hash': ['HEX', "the hash that the pool has registered; default: the node's"],
+    'vrf-key-hash': ['HEX', 'the hash that the pool has registered, if no node tells it'],
     'op-cert-file': ['FILE', 'mark the slots after this certificate expires'],
     protocol: ['NAME', "tpraos or praos; default: that of the epoch's era"],
     decentralisation: ['D', "TPraos's d, as a decimal; default: 0"],
@@ -133,11 +153,14 @@ export const leadershipSchedule: Command = {
     const options = {
       ...inputs,
       network,
-      vrfKeyHash: args.hash('vrf-key-hash') ?? inputs.vrfKeyHash,
+      vrfKeyHash: inputs.vrfKeyHash ?? args.hash('vrf-key-hash'),
       threads: args.integer('threads'),
       protocol: args.choice('protocol', ['tpraos', 'praos']),
       decentralisation: args.has('decentralisation') ? Number(args.need('decentralisation') || Number.NaN) : undefined,
       certificate: args.has('op-cert-file') ? await readCertificateToJudge(args.need('op-cert-file')) : undefined,
+    }
+    if (options.certificate && args.has('stake-pool-id')) {
+      requirePool(options.certificate, canonicalPoolId(args.need('stake-pool-id')))
     }
     const schedule = await withSigningKey(args, 'vrf', VrfSigningKey, (vrfKey) =>
       withProgress('slots', (onProgress) => leaderSchedule({ ...options, vrfKey, onProgress })),
@@ -151,6 +174,7 @@ export const leadershipSchedule: Command = {
     note(
       `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${(inZone ?? formatUtc)(next.time)}` : ''}.`,
     )
+    if (poolStake === 0n) warn('the pool has no stake in this snapshot, so it can lead no slot')
     schedule.warnings?.forEach(warn)
     if (protocol === 'tpraos' && !args.has('decentralisation'))
       warn('d was taken as 0; if it was higher in this epoch, give --decentralisation')

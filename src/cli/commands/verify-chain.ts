@@ -1,8 +1,9 @@
 import { readEarlierRun, readHeaderParameters } from '../../chain/chain-files.js'
 import { type ChainReport, verifyChain as verify } from '../../chain/immutable.js'
 import { optional } from '../../common/arguments.js'
-import { fromHex, toHex } from '../../common/bytes.js'
+import { toHex } from '../../common/bytes.js'
 import { printable } from '../../common/text.js'
+import { fromTypedHex } from '../../common/typed-hex.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
@@ -15,8 +16,8 @@ function noncesOf(args: Arguments): { epochNonce?: Uint8Array; epochNonces: Map<
   for (const value of args.all('epoch-nonce')) {
     const [, epoch, hex] = /^(?:(\d+)=)?(.*)$/s.exec(value.trim()) ?? []
     if (epoch === undefined && nonces.epochNonce) usage('only one --epoch-nonce can be without its epoch')
-    if (epoch === undefined) nonces.epochNonce = fromHex(hex, '--epoch-nonce', 32)
-    else nonces.epochNonces.set(Number(epoch), fromHex(hex, '--epoch-nonce', 32))
+    if (epoch === undefined) nonces.epochNonce = fromTypedHex(hex, '--epoch-nonce', 32)
+    else nonces.epochNonces.set(Number(epoch), fromTypedHex(hex, '--epoch-nonce', 32))
   }
   return nonces
 }

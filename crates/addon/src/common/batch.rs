@@ -1,6 +1,6 @@
 //! A batch of messages, and the threads that work on it.
 
-use crate::native::values::messages;
+use crate::native::values::{messages, prefault};
 use batch::{Messages, Progress, Workers};
 use error::Result;
 use napi::bindgen_prelude::*;
@@ -20,5 +20,5 @@ impl Batch {
 }
 
 pub fn workers(threads: Option<u32>, progress: Option<&Progress>) -> Workers<'_> {
-    Workers::new(threads.map(|threads| threads as usize), progress)
+    Workers::new(threads.map(|threads| threads as usize), progress).preparing_output_with(prefault)
 }

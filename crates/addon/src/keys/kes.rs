@@ -6,7 +6,7 @@ use crate::native::guard::guard;
 use crate::native::task::{Control, spawn};
 use crate::native::threads::COMPUTE;
 use crate::native::values::Uint;
-use crate::native::values::{Bytes, messages, writable, writable_now};
+use crate::native::values::{Bytes, Output, messages, writable, writable_now};
 use batch::{Messages, Progress};
 use curve::Backend;
 use error::{Result, ensure, error};
@@ -42,14 +42,14 @@ pub fn kes_sign_batch_sync(
     key: &mut Key,
     data: Bytes,
     layout: Either<u32, Uint32Array>,
-    mut output: Uint8ArraySlice,
+    #[napi(ts_arg_type = "Uint8Array")] mut output: Output,
     threads: Option<u32>,
 ) -> napi::Result<()> {
     guard(env, || {
         key.kes()?.signer()?.sign_batch(
             Backend::chosen()?,
             messages(&data, &layout)?,
-            writable_now(&mut output),
+            output.apart_from(&data)?,
             workers(threads, None),
         )
     })

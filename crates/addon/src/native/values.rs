@@ -38,7 +38,14 @@ impl Bytes {
     }
 }
 
-impl FromNapiValue for Bytes {
+/// Where a typed array's bytes are. Every kind of typed array has at least one byte for each element.
+struct View {
+    start: *mut u8,
+    length: usize,
+    is_shared: bool,
+}
+
+impl FromNapiValue for View {
     unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
         let mut kind = 0;
         let mut length = 0;
@@ -58,13 +65,47 @@ impl FromNapiValue for Bytes {
             ))?;
             check_status!(sys::napi_is_arraybuffer(env, buffer, &mut is_unshared))?;
         }
-        // Every kind of typed array has at least one byte for each element.
-        Ok(match data.cast::<u8>().cast_const() {
-            start if start.is_null() || length == 0 => Self::Owned(Vec::new()),
-            start if is_unshared => Self::Borrowed(start, length),
-            // SAFETY: the range is the array's own, a shared buffer cannot shrink, and each byte is read just once.
-            start => Self::Owned((0..length).map(|at| unsafe { start.add(at).read_volatile() }).collect()),
-        })
+        Ok(Self { start: data.cast(), length: if data.is_null() { 0 } else { length }, is_shared: !is_unshared })
+    }
+}
+
+impl FromNapiValue for Bytes {
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
+        // SAFETY: the caller gives a live value of this environment.
+        let View { start, length, is_shared } = unsafe { View::from_napi_value(env, value) }?;
+        if length > 0 && !is_shared {
+            return Ok(Self::Borrowed(start, length));
+        }
+        // SAFETY: the range is the array's own, a shared buffer cannot shrink, and each byte is read just once.
+        Ok(Self::Owned((0..length).map(|at| unsafe { start.add(at).read_volatile() }).collect()))
+    }
+}
+
+/// A `Uint8Array` to be filled within one call. It may be the caller's own.
+pub struct Output(View);
+
+impl FromNapiValue for Output {
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
+        // SAFETY: the caller gives a live value of this environment.
+        unsafe { View::from_napi_value(env, value) }.map(Self)
+    }
+}
+
+impl Output {
+    /// `input` is the only other argument that the facade has not copied. Signatures written over a message would change
+    /// it between its two readings, which reveals the key.
+    pub fn apart_from(&mut self, input: &[u8]) -> Result<&mut [u8]> {
+        let View { start, length, is_shared } = self.0;
+        ensure!(!is_shared, InvalidArgument, "output must not be in a SharedArrayBuffer");
+        if length == 0 {
+            return Ok(&mut []);
+        }
+        let input_start = input.as_ptr().addr();
+        let overlaps = start.addr().max(input_start) < (start.addr() + length).min(input_start + input.len());
+        ensure!(!overlaps, InvalidArgument, "output must not overlap the messages");
+        // SAFETY: the array stays alive during its call, no JavaScript runs meanwhile, no other thread has it, and no
+        // other argument overlaps it.
+        Ok(unsafe { slice::from_raw_parts_mut(start, length) })
     }
 }
 
@@ -155,13 +196,24 @@ pub fn safe(value: u64, what: &str) -> Result<f64> {
 #[napi_derive::napi]
 pub fn prefer_huge_pages(array: Bytes) {
     #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let inner = array.get(array.as_ptr().align_offset(HUGE_PAGE)..).unwrap_or_default();
-        // SAFETY: the range lies inside the array, and this advice changes only the size of its pages.
-        unsafe {
-            libc::madvise(inner.as_ptr().cast_mut().cast(), inner.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
-        };
-    }
+    advise(&array, 2 << 20, libc::MADV_HUGEPAGE);
     drop(array);
+}
+
+/// Maps the pages of a part that is about to be written, in one call and not with a fault for each.
+pub fn prefault(_part: &[u8]) {
+    // An older kernel refuses the advice, and a larger page size may, which costs nothing.
+    #[cfg(target_os = "linux")]
+    advise(_part, 4 << 10, libc::MADV_POPULATE_WRITE);
+}
+
+/// Gives advice on the whole pages of this size within `bytes`.
+#[cfg(target_os = "linux")]
+fn advise(bytes: &[u8], page_size: usize, advice: libc::c_int) {
+    let inner = bytes.get(bytes.as_ptr().align_offset(page_size)..).unwrap_or_default();
+    let length = inner.len() / page_size * page_size;
+    if length > 0 {
+        // SAFETY: the range lies inside `bytes`, and neither advice changes what it holds.
+        unsafe { libc::madvise(inner.as_ptr().cast_mut().cast(), length, advice) };
+    }
 }

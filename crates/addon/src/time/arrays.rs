@@ -1,6 +1,7 @@
 //! Converting whole arrays of slots or times.
 
 use crate::native::values::{MAX_SAFE, exact, safe};
+use curve::Backend;
 use eras::EraHistory;
 use error::{Result, ensure, error};
 
@@ -24,23 +25,11 @@ pub fn convert_all(input: &[f64], output: &mut [f64], convert: impl Fn(u64) -> R
 
 /// False if any item fails; `convert_all` then finds out which, and why.
 pub fn convert_slots_quickly(history: &EraHistory, input: &[f64], output: &mut [f64]) -> bool {
-    const BLOCK: usize = 512;
-    /// Adding this to a whole number below it leaves that number in the low bits, which is faster than a cast.
-    const SHIFT: f64 = (1u64 << 52) as f64;
-    let mut slots = [0; BLOCK];
-    let mut times = [0; BLOCK];
     input.len() == output.len()
-        && input.chunks(BLOCK).zip(output.chunks_mut(BLOCK)).all(|(input, output)| {
-            let mut is_exact = true;
-            for (slot, &number) in slots.iter_mut().zip(input) {
-                is_exact &= (0.0..SHIFT).contains(&number) & (number + SHIFT - SHIFT == number);
-                *slot = (number + SHIFT).to_bits() ^ SHIFT.to_bits();
-            }
-            let latest = history.slots_to_posix_ms(&slots[..input.len()], &mut times[..input.len()]);
-            output
-                .iter_mut()
-                .zip(&times)
-                .for_each(|(number, time)| *number = f64::from_bits(time | SHIFT.to_bits()) - SHIFT);
-            is_exact && latest.is_ok_and(|latest| latest < SHIFT as u64)
+        && Backend::chosen().is_ok_and(|backend| {
+            backend.vectorised(
+                #[inline(always)]
+                || history.slots_to_posix_ms(input, output),
+            )
         })
 }
