@@ -1,6 +1,7 @@
 const BARS = [
   ['sign 8,192 × 32 bytes', 'cardano-kes, batch of 8,192'],
   ['sign 64 × 32 bytes', 'cardano-kes, batch of 64'],
+  ['crypto_mb sign (Rust)', 'crypto_mb (Ed25519 only)'],
   ['sign one', 'cardano-kes, one by one'],
   ['graviola sign (Rust)', 'graviola (Ed25519 only)'],
   ['sodium-native sign', 'libsodium (Ed25519 only)'],

@@ -1,13 +1,25 @@
 // Other libraries. The Ed25519 ones do less than KES does, so the comparison favours them.
-import { execFileSync, execSync } from 'node:child_process'
+import { execFileSync, execSync, spawnSync } from 'node:child_process'
 import * as crypto from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { fileURLToPath } from 'node:url'
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { backend, Network } from 'cardano-kes'
 import { check, compare, job, libsodium, race, repeated } from './measure.js'
 
 const quietly = { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' }
+
+/** Intel ships the library in a Python package. It is left out where that cannot be installed. */
+function cryptoMb() {
+  const folder = fileURLToPath(new URL('peers/target/ipp-crypto', import.meta.url))
+  const library = `${folder}/lib/libcrypto_mb.so`
+  if (!existsSync(library))
+    spawnSync('pip', ['install', '--quiet', '--no-deps', '--target', folder, 'ipp-crypto==2026.2.0'])
+  if (existsSync(library)) return { CRYPTO_MB: library }
+  console.error('crypto_mb is left out: pip could not install ipp-crypto')
+  return {}
+}
 
 export async function* peers() {
   const message = crypto.randomBytes(32)
@@ -46,7 +58,9 @@ export async function* peers() {
       cwd: new URL('peers', import.meta.url),
       env: { ...process.env, ...flags },
     })
-  const lines = run([]).trim().split('\n')
+  const lines = run([], backend() === 'avx512ifma' ? cryptoMb() : {})
+    .trim()
+    .split('\n')
   if (backend() === 'avx512ifma') {
     const output = run(['--features', 'ed25519-simd', '--target-dir', 'target/simd'], {
       RUSTFLAGS: '-C target-feature=+avx512f,+avx512bw,+avx512dq,+avx512ifma',

@@ -1,6 +1,6 @@
 import { KesSigningKey } from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { isLinux, scratch, script, seeded, utf8 } from '../support/index.js'
+import { eventually, isLinux, scratch, script, seeded, utf8 } from '../support/index.js'
 import { findInMemory, secretsOf } from '../support/memory-scan.js'
 
 const SEED = seeded(9).bytes(32)
@@ -16,7 +16,7 @@ async function child(steps) {
      ${steps}`,
     { flags: ['--expose-gc'] },
   )
-  return async (name, ...evolutionSets) => {
+  const scanAt = async (name, ...evolutionSets) => {
     await process.printed(name)
     const found = evolutionSets.map((evolutions) =>
       findInMemory(process.child.pid, secretsOf(SEED, evolutions, MESSAGES)),
@@ -24,6 +24,7 @@ async function child(steps) {
     process.child.stdin.write('\n')
     return found
   }
+  return Object.assign(scanAt, { process })
 }
 
 test.runIf(isLinux)('after evolving, nothing that could sign for an earlier evolution is in the process', async () => {
@@ -49,6 +50,22 @@ test.runIf(isLinux)('after evolving, nothing that could sign for an earlier evol
   expect(spent).toEqual([])
   expect(current).toContain('seed 4 of level 0')
   expect(await scanAt('destroyed', [4, 5, 63])).toEqual([[]])
+})
+
+test.runIf(isLinux)('the scan finds the partial sums of a batch that is being signed', async () => {
+  const { process } = await child(`
+    const packed = { data: Buffer.concat(batch), size: batch[0].length }
+    console.log('signing')
+    for (;;) key.signBatchSync(packed, { threads: 1 })`)
+  await process.printed('signing')
+  const secrets = secretsOf(SEED, [0], MESSAGES)
+  // The lower halves are there for only part of each pass, so the process is stopped again and again.
+  await eventually(() => {
+    process.child.kill('SIGSTOP')
+    const found = findInMemory(process.child.pid, secrets)
+    process.child.kill('SIGCONT')
+    expect(found).toContain('partial sum 1 at 0')
+  })
 })
 
 test.runIf(isLinux)('a key that is collected is wiped', async () => {

@@ -12,6 +12,36 @@ function derive(length, compute) {
 const sha512 = (...parts) => createHash('sha512').update(Buffer.concat(parts)).digest()
 const reduce = (wide) => derive(32, (output) => sodium.crypto_core_ed25519_scalar_reduce(output, wide))
 
+const P = 2n ** 255n - 19n
+const ORDER = 2n ** 252n + 27742317777372353535851937790883648493n
+const toNumber = (bytes) => BigInt(`0x${Buffer.from(bytes).reverse().toString('hex')}`)
+const toBytes = (number) => Buffer.from(number.toString(16).padStart(64, '0'), 'hex').reverse()
+
+/** The digit widths of the back ends' large tables. */
+const WINDOWS = [6n, 8n, 9n]
+
+/** The u of the sum of a nonce's lower rows, which is what the affine sums leave in their workspace. */
+function lowerHalfOf(nonce, window) {
+  const odd = nonce % 2n ? nonce : nonce + ORDER
+  const rows = (253n + window) / window
+  const bits = ((rows + 1n) / 2n) * window
+  const sum = (odd % (2n << bits)) - (1n << bits)
+  const edwards = derive(32, (output) =>
+    sodium.crypto_scalarmult_ed25519_base_noclamp(output, toBytes((sum + ORDER) % ORDER)),
+  )
+  return toNumber(derive(32, (output) => sodium.crypto_sign_ed25519_pk_to_curve25519(output, edwards))) % P
+}
+
+/** The second limb of a field element: as an integer with or without a carry left in it, and centred in a double. */
+function limbsOf(element) {
+  const limb = (element >> 51n) % 2n ** 51n
+  const integers = [limb, limb + 2n ** 51n].map((value) => toBytes(value).subarray(0, 8))
+  const centred = [limb, limb + 1n].map((value) =>
+    Buffer.from(Float64Array.of(Number(BigInt.asIntN(51, value))).buffer),
+  )
+  return [...integers, ...centred]
+}
+
 /** Everything that could sign for one of these evolutions: the seeds above its leaf, its expanded key, and its nonces. */
 export function secretsOf(rootSeed, evolutions, messages = []) {
   const secrets = new Map()
@@ -33,6 +63,12 @@ export function secretsOf(rootSeed, evolutions, messages = []) {
       secrets
         .set(`nonce hash ${index} at ${evolution}`, sha512(prefix, message))
         .set(`nonce ${index} at ${evolution}`, reduce(sha512(prefix, message)))
+      const nonce = toNumber(reduce(sha512(prefix, message)))
+      secrets.set(`odd nonce ${index} at ${evolution}`, toBytes(nonce + ORDER))
+      secrets.set(
+        `partial sum ${index} at ${evolution}`,
+        WINDOWS.flatMap((window) => limbsOf(lowerHalfOf(nonce, window))),
+      )
     }
   }
   return secrets
@@ -40,6 +76,7 @@ export function secretsOf(rootSeed, evolutions, messages = []) {
 
 /** Vector code holds a secret as separate words, in either byte order, or as 28-bit limbs, so one word is enough. */
 function needlesOf(secret) {
+  if (Array.isArray(secret)) return secret
   const word = secret.subarray(8, 16)
   const limbs = Buffer.alloc(16)
   for (const at of [0, 1]) limbs.writeBigUInt64LE((secret.readBigUInt64LE() >> BigInt(28 * at)) & 0xfffffffn, 8 * at)

@@ -70,6 +70,14 @@ export function pack(messages: Messages, name = 'messages'): Packed {
   return { data, layout: offsets, count: offsets.length - 1, isPrivate: false }
 }
 
+/** A list has been copied by now, so this only spares the caller's messages. Native code checks packed ones. */
+export function requireApart(output: Uint8Array, messages: readonly Uint8Array[]): void {
+  const end = output.byteOffset + output.length
+  const overlaps = ({ buffer, byteOffset, length }: Uint8Array): boolean =>
+    Math.max(byteOffset, output.byteOffset) < Math.min(byteOffset + length, end) && buffer === output.buffer
+  if (messages.some(overlaps)) fail('INVALID_ARGUMENT', 'output must not overlap the messages')
+}
+
 export function privateCopy(bytes: Uint8Array, name: string): Uint8Array {
   const copy = allocate(bytes.length, `a copy of ${name}`)
   copy.set(bytes)

@@ -1,6 +1,6 @@
 import { requireBytes, requireUint } from '../common/arguments.js'
 import { allocate } from '../common/bytes.js'
-import { type Messages, type Packed, pack, toBatch } from '../common/messages.js'
+import { type Messages, type Packed, pack, requireApart, toBatch } from '../common/messages.js'
 import { type BatchOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { type Native, native } from '../native/index.js'
 import type { ReadKeyOptions } from './files.js'
@@ -99,6 +99,7 @@ export class KesSigningKey extends SecretKey {
     const size = count * this.#signatureSize
     const signatures =
       output === undefined ? allocate(size, `${count} signatures`) : requireBytes(output, 'output', size)
+    if (output !== undefined && Array.isArray(messages)) requireApart(signatures, messages)
     native.kesSignBatchSync(this.#handle, data, layout, signatures, threads)
     return signatures
   }

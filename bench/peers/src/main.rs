@@ -1,5 +1,7 @@
 //! Prints one line of JSON for each peer and operation: the best microseconds per 32-byte message.
 
+mod crypto_mb;
+
 use graviola::signing::eddsa::Ed25519SigningKey;
 use std::hint::black_box;
 use std::time::Instant;
@@ -57,6 +59,9 @@ fn main() {
     report("graviola", "verify", 1, || public.verify(&signature, black_box(MESSAGE)).unwrap());
     kes_peer!("kes-summed-ed25519", kes_summed_ed25519::kes, kes_summed_ed25519::traits);
     kes_peer!("pallas-crypto", pallas_crypto::kes::summed_kes, pallas_crypto::kes::traits);
+    if let Some(path) = std::env::var_os("CRYPTO_MB") {
+        crypto_mb::measure(&path);
+    }
     #[cfg(feature = "ed25519-simd")]
     ed25519_simd();
 }

@@ -51,9 +51,11 @@ fn conversions_agree_with_a_simulated_chain() {
                 (slot, ms) = (slot + 1, ms + params.slot_ms);
             }
             assert_eq!((span.last_slot + 1, span.end_posix_ms), (slot, ms));
-            let mut times = [0; 2];
-            history.coalesced().slots_to_posix_ms(&[slot, span.first_slot], &mut times).unwrap();
-            assert_eq!(times, [ms, span.start_posix_ms]);
+            // More than a block, and a remainder.
+            let slots = [slot as f64, span.first_slot as f64].repeat(20);
+            let mut times = [0.0; 40];
+            assert!(history.slots_to_posix_ms(&slots, &mut times));
+            assert_eq!(times[..], [ms as f64, span.start_posix_ms as f64].repeat(20));
         }
     }
 }

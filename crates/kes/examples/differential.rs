@@ -34,9 +34,15 @@ fn check_batch(rng: &mut StdRng) {
     for (index, signature) in expected.chunks_mut(SIZE).enumerate().skip(1) {
         signature[..64].copy_from_slice(&leaf.sign(messages.get(index)).to_bytes());
     }
+    // Some of the messages go in a small batch, since the method changes with the size.
+    let cut = rng.random_range(0..300);
     for backend in backends() {
         let mut signatures = vec![0; BATCH * SIZE];
-        key.signer().unwrap().sign_batch(backend, messages, &mut signatures, Workers::ONE).unwrap();
+        let (few, many) = signatures.split_at_mut(cut * SIZE);
+        for (offsets, output) in [(&offsets[..=cut], few), (&offsets[cut..], many)] {
+            let part = Messages::at_offsets(&data, offsets).unwrap();
+            key.signer().unwrap().sign_batch(backend, part, output, Workers::ONE).unwrap();
+        }
         assert!(signatures == expected, "{} differs from the reference", backend.name());
     }
 }

@@ -12,7 +12,9 @@ use std::time::Instant;
 /// Beyond this, the two classes differ for certain.
 const LIMIT: f64 = 6.0;
 const KEYS: usize = 64;
-const MESSAGES: [&[u8]; 8] = [b"a", b"b", b"c", b"d", b"e", b"f", b"g", b"h"];
+const MESSAGES: [&[u8]; 7] = [b"a", b"b", b"c", b"d", b"e", b"f", b"g"];
+/// Enough for the affine sums on every back end. Equal messages give all lanes the same digits, the extreme case.
+const MANY_MESSAGES: [&[u8]; 32] = [b"a"; 32];
 
 fn welch_t(samples: &[(bool, f64)], below: f64) -> f64 {
     let [(mean_a, error_a), (mean_b, error_b)] = [false, true].map(|class| {
@@ -51,8 +53,9 @@ fn main() -> ExitCode {
     let count = std::env::args().nth(1).map_or(50_000, |text| text.parse().expect("a whole number"));
     let mut is_sound = true;
     for backend in Backend::available() {
-        let batch =
-            |key: &ExpandedKey| curve::sign_all(backend, key, &MESSAGES, &mut |_, it| _ = black_box(it)).unwrap();
+        let batch = |key: &ExpandedKey, messages| {
+            curve::sign_all(backend, key, messages, &mut |_, it| _ = black_box(it)).unwrap()
+        };
         let mut row = |name: &str, count: usize, must_leak: bool, operation: &dyn Fn(&ExpandedKey, &[u8; 32])| {
             let t = largest_t(count, operation);
             is_sound &= (t > LIMIT) == must_leak;
@@ -63,14 +66,15 @@ fn main() -> ExitCode {
             );
         };
         row("sign one", count, false, &|key, _| _ = black_box(curve::sign(backend, key, b"a")));
-        row("sign a batch", count, false, &|key, _| batch(key));
+        row("sign a few", count, false, &|key, _| batch(key, &MESSAGES));
+        row("sign a batch", count, false, &|key, _| batch(key, &MANY_MESSAGES));
         row("VRF outputs", count / 10, false, &|key, _| _ = black_box(vrf::outputs(backend, key, &MESSAGES)));
         row("VRF proofs", count / 20, false, &|key, _| _ = black_box(vrf::prove_all(backend, key, &MESSAGES)));
         row("sign a batch, with a planted leak", count, true, &|key, seed| {
-            batch(key);
+            batch(key, &MANY_MESSAGES);
             seed.iter()
                 .filter(|&&byte| black_box(byte) & 1 == 1)
-                .for_each(|byte| (0..20).for_each(|_| _ = black_box(byte)));
+                .for_each(|byte| (0..100).for_each(|_| _ = black_box(byte)));
         });
     }
     if is_sound { ExitCode::SUCCESS } else { ExitCode::FAILURE }

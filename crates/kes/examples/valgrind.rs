@@ -21,11 +21,14 @@ fn main() {
     let mut key = SigningKey::from_bytes(key.secret_bytes(), key.scheme()).unwrap();
     let vrf_key = ExpandedKey::from_seed(&seed).unwrap();
     let data = [1; 700];
-    let messages = Messages::at_offsets(&data, &[0, 0, 32, 64, 150, 250, 251, 300, 400, 700]).unwrap();
+    let messages = Messages::at_offsets(&data, &[0, 0, 32, 150, 250, 251, 400, 700]).unwrap();
     for backend in Backend::available() {
         let mut signatures = vec![0; messages.count() * key.scheme().signature_size()];
         let signer = key.signer().unwrap();
         signer.sign_batch(backend, messages, &mut signatures, Workers::ONE).unwrap();
+        // Few messages take the small table, and these take the affine sums.
+        let many = Messages::of_size(&data, 20).unwrap();
+        signer.sign_batch(backend, many, &mut vec![0; many.count() * signer.signature_size()], Workers::ONE).unwrap();
         signer.sign(backend, &data, &mut signatures[..signer.signature_size()]).unwrap();
         let inputs = messages.slices(0..5);
         black_box((

@@ -201,19 +201,19 @@ pub fn prefer_huge_pages(array: Bytes) {
 }
 
 /// Maps the pages of a part that is about to be written, in one call and not with a fault for each.
-pub fn prefault(_part: &[u8]) {
+pub fn prefault<T>(_part: &[T]) {
     // An older kernel refuses the advice, and a larger page size may, which costs nothing.
     #[cfg(target_os = "linux")]
     advise(_part, 4 << 10, libc::MADV_POPULATE_WRITE);
 }
 
-/// Gives advice on the whole pages of this size within `bytes`.
+/// Gives advice on the whole pages of this size within `items`.
 #[cfg(target_os = "linux")]
-fn advise(bytes: &[u8], page_size: usize, advice: libc::c_int) {
-    let inner = bytes.get(bytes.as_ptr().align_offset(page_size)..).unwrap_or_default();
-    let length = inner.len() / page_size * page_size;
+fn advise<T>(items: &[T], page_size: usize, advice: libc::c_int) {
+    let inner = items.get(items.as_ptr().align_offset(page_size)..).unwrap_or_default();
+    let length = size_of_val(inner) / page_size * page_size;
     if length > 0 {
-        // SAFETY: the range lies inside `bytes`, and neither advice changes what it holds.
+        // SAFETY: the range lies inside `items`, and neither advice changes what it holds.
         unsafe { libc::madvise(inner.as_ptr().cast_mut().cast(), length, advice) };
     }
 }

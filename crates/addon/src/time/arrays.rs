@@ -1,6 +1,6 @@
 //! Converting whole arrays of slots or times.
 
-use crate::native::values::{MAX_SAFE, exact, safe};
+use crate::native::values::{MAX_SAFE, exact, prefault, safe};
 use curve::Backend;
 use eras::EraHistory;
 use error::{Result, ensure, error};
@@ -25,6 +25,7 @@ pub fn convert_all(input: &[f64], output: &mut [f64], convert: impl Fn(u64) -> R
 
 /// False if any item fails; `convert_all` then finds out which, and why.
 pub fn convert_slots_quickly(history: &EraHistory, input: &[f64], output: &mut [f64]) -> bool {
+    prefault(output);
     input.len() == output.len()
         && Backend::chosen().is_ok_and(|backend| {
             backend.vectorised(

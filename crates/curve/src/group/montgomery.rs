@@ -13,8 +13,8 @@ pub const A: u64 = 486662;
 /// The square root of -(A + 2). With it, the Edwards coordinates are x = ROOT u / v and y = (u - 1) / (u + 1).
 const ROOT: Words = [0xcc6e04aaff457e06, 0xc5a1d3d14b7d1a82, 0xd27b08dc03fc4f7e, 0x0f26edf460a006bb];
 
-/// This many sums stay in the first-level cache while the three steps that finish them go by.
-const SUMS_PER_BLOCK: usize = 8;
+/// This many sums, over all lanes, stay in the first-level cache while the three steps that finish them go by.
+const SUMS_PER_BLOCK: usize = 128;
 
 #[derive(Clone, Copy)]
 pub struct Montgomery<L: Lanes> {
@@ -64,7 +64,8 @@ impl<L: Lanes> Montgomery<L> {
 pub fn add_all<L: Lanes>(sums: &mut [Montgomery<L>], addends: &mut [Montgomery<L>]) {
     let runs = scale_rises(sums, addends);
     let mut inverse = outlined!(L, invert_lanes(&runs));
-    for (sums, addends) in sums.chunks_mut(SUMS_PER_BLOCK).zip(addends.chunks_mut(SUMS_PER_BLOCK)).rev() {
+    let block = SUMS_PER_BLOCK / L::LANES;
+    for (sums, addends) in sums.chunks_mut(block).zip(addends.chunks_mut(block)).rev() {
         find_slopes(sums, addends, &mut inverse);
         follow_slopes(sums, addends);
     }
