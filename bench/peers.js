@@ -10,13 +10,13 @@ import { check, compare, job, libsodium, race, repeated } from './measure.js'
 
 const quietly = { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' }
 
-/** Intel ships the library in a Python package. It is left out where that cannot be installed. */
+/** Intel ships the library and its runtime in Python packages. It is left out where that cannot be installed. */
 function cryptoMb() {
   const folder = fileURLToPath(new URL('peers/target/ipp-crypto', import.meta.url))
   const library = `${folder}/lib/libcrypto_mb.so`
   if (!existsSync(library))
-    spawnSync('pip', ['install', '--quiet', '--no-deps', '--target', folder, 'ipp-crypto==2026.2.0'])
-  if (existsSync(library)) return { CRYPTO_MB: library }
+    spawnSync('pip', ['install', '--quiet', '--no-deps', '--ignore-installed', '--prefix', folder, 'ipp-crypto==2026.2.0', 'intel-cmplr-lib-rt'])
+  if (existsSync(library)) return { CRYPTO_MB: library, LD_LIBRARY_PATH: `${folder}/lib` }
   console.error('crypto_mb is left out: pip could not install ipp-crypto')
   return {}
 }
