@@ -150,7 +150,7 @@ export declare interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby
 }
 
 /** The arithmetic in use: the widest that the CPU has, or the one that `CARDANO_KES_BACKEND` names. */
-export declare function backend(): 'avx512ifma' | 'avx2' | 'portable';
+export declare function backend(): 'avx512ifma' | 'avx2' | 'neon' | 'portable';
 
 /** How a batch is spread over the CPU. */
 export declare interface BatchOptions {

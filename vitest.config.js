@@ -8,7 +8,7 @@ export default defineConfig({
   test: {
     projects: [
       { test: { ...shared, name: 'main', include: ['__test__/**/*.test.ts'], exclude: [PER_BACKEND] } },
-      ...['avx512ifma', 'avx2', 'portable'].map((name) => ({
+      ...['avx512ifma', 'avx2', 'neon', 'portable'].map((name) => ({
         test: { ...shared, name, include: [PER_BACKEND], env: { CARDANO_KES_BACKEND: name } },
       })),
     ],

@@ -15,7 +15,16 @@ function cryptoMb() {
   const folder = fileURLToPath(new URL('peers/target/ipp-crypto', import.meta.url))
   const library = `${folder}/lib/libcrypto_mb.so`
   if (!existsSync(library))
-    spawnSync('pip', ['install', '--quiet', '--no-deps', '--ignore-installed', '--prefix', folder, 'ipp-crypto==2026.2.0', 'intel-cmplr-lib-rt'])
+    spawnSync('pip', [
+      'install',
+      '--quiet',
+      '--no-deps',
+      '--ignore-installed',
+      '--prefix',
+      folder,
+      'ipp-crypto==2026.2.0',
+      'intel-cmplr-lib-rt',
+    ])
   if (existsSync(library)) return { CRYPTO_MB: library, LD_LIBRARY_PATH: `${folder}/lib` }
   console.error('crypto_mb is left out: pip could not install ipp-crypto')
   return {}

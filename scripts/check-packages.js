@@ -1,4 +1,5 @@
 // Installs the package in each way that users do, into an empty folder outside the checkout, and runs the main job.
+// It needs Linux with glibc.
 import { strict as assert } from 'node:assert'
 import { execFileSync, execSync } from 'node:child_process'
 import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
@@ -7,6 +8,7 @@ import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { buildSync } from 'esbuild'
 
+const PLATFORM = `linux-${process.arch}-gnu`
 const work = mkdtempSync(join(tmpdir(), 'cardano-kes-packages-'))
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
 // The git install compiles the addon again, and can reuse the crates that are already built.
@@ -25,15 +27,19 @@ const WITH_COMMAND = [
   'kes-verify --mainnet --slot 201000000 --op-cert-file cert --msg job.mjs --signature signature',
 ]
 
-function install(name, flags, specifier, overrides) {
+function install(name, flags, specifier) {
   const folder = join(work, name)
   mkdirSync(folder)
   writeFileSync(
     join(folder, 'package.json'),
-    JSON.stringify({ private: true, dependencies: { 'cardano-kes': specifier }, overrides }),
+    JSON.stringify({ private: true, dependencies: { 'cardano-kes': specifier } }),
   )
   run(`npm install --no-audit --no-fund --loglevel=error ${flags}`, folder)
   copyFileSync('examples/sign-in-bulk.js', join(folder, 'job.mjs'))
+  runJobs(name, folder)
+}
+
+function runJobs(name, folder) {
   writeFileSync(join(folder, 'job.cjs'), WITH_REQUIRE)
   assert.match(run('node job.mjs 20000', folder), /Every signature is valid/)
   assert.equal(run('node job.cjs', folder), '1000\n')
@@ -42,18 +48,6 @@ function install(name, flags, specifier, overrides) {
     /signature is valid/,
   )
   console.log(`${name}: import, require and the command work`)
-  return folder
-}
-
-/** Stands in for the registry: each platform's package by name, of which npm must pick this machine's. */
-function platformPackages() {
-  const built = readdirSync('build/release')
-  const entries = readdirSync('npm').map((platform) => {
-    const tarball = `cardano-kes-${platform}-${version}.tgz`
-    if (!built.includes(tarball)) run(`npm pack --loglevel=error --pack-destination "${work}"`, `npm/${platform}`)
-    return [`cardano-kes-${platform}`, `file:${resolve(built.includes(tarball) ? 'build/release' : work, tarball)}`]
-  })
-  return Object.fromEntries(entries)
 }
 
 function checkBundler(folder) {
@@ -80,17 +74,24 @@ function checkBrokenBinary(folder) {
   console.log('a broken binary: the error names the file, the platform and the cause')
 }
 
+function checkPublished() {
+  const folder = join(work, 'published')
+  run(`node scripts/release/build.js ${PLATFORM}`)
+  run('node scripts/release/pack.js')
+  run(`node scripts/release/install.js ${PLATFORM} "${folder}"`)
+  runJobs('published', folder)
+  assert.deepEqual(readdirSync(join(folder, 'node_modules/@cardano-kes')), [`addon-${PLATFORM}`])
+  checkBundler(folder)
+  checkBrokenBinary(folder)
+  const main = resolve(`build/release/cardano-kes-${version}.tgz`)
+  console.log(run(`npx --no -- publint run --strict "${main}"`), run(`npx --no -- attw --format ascii "${main}"`))
+}
+
 try {
   run(`npm pack --ignore-scripts --loglevel=error --pack-destination "${work}"`)
   install('tarball', '--ignore-scripts', `file:${join(work, `cardano-kes-${version}.tgz`)}`)
 
-  run('node scripts/pack-release.js')
-  const main = resolve(`build/release/cardano-kes-${version}.tgz`)
-  const published = install('published', '--ignore-scripts', `file:${main}`, platformPackages())
-  assert.equal(readdirSync(join(published, 'node_modules')).filter((name) => name.startsWith('cardano-kes-')).length, 1)
-  checkBundler(published)
-  checkBrokenBinary(published)
-  console.log(run(`npx --no -- publint run --strict "${main}"`), run(`npx --no -- attw --format ascii "${main}"`))
+  checkPublished()
 
   install('git', '', `git+${pathToFileURL(resolve('.'))}#${run('git rev-parse HEAD').trim()}`)
 } finally {

@@ -1,4 +1,5 @@
-# Builds each platform's binary once, tests those very binaries, and publishes them on a tag.
+# Builds each platform's binary once, packs the packages once, tests those very tarballs, and publishes them on a tag.
+# `npm run test:release` replays these steps on Linux, so keep them free of conditions.
 name: Build
 
 on:
@@ -7,7 +8,8 @@ on:
     tags: ["v*"]
   pull_request:
 
-permissions: {}
+permissions:
+  contents: read
 
 defaults:
   run:
@@ -16,15 +18,13 @@ defaults:
 jobs:
   check:
     runs-on: ubuntu-24.04
-    permissions:
-      contents: read
     steps:
       - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
         with:
           persist-credentials: false
       - uses: actions/setup-node@820762786026740c76f36085b0efc47a31fe5020 # v7.0.0
         with:
-          node-version: 22
+          node-version: 22.24.0
       - run: sudo apt-get update -qq && sudo apt-get install -y -qq valgrind nginx
       - run: npm test
       - run: git diff --exit-code index.d.ts
@@ -37,62 +37,65 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          # --use-napi-cross links against glibc 2.17.
-          - { target: x86_64-unknown-linux-gnu, os: ubuntu-24.04, flags: --use-napi-cross }
-          - { target: aarch64-unknown-linux-gnu, os: ubuntu-24.04, flags: --use-napi-cross }
-          - { target: x86_64-unknown-linux-musl, os: ubuntu-24.04, flags: --cross-compile }
-          - { target: aarch64-unknown-linux-musl, os: ubuntu-24.04, flags: --cross-compile }
-          - { target: x86_64-apple-darwin, os: macos-15, flags: "" }
-          - { target: aarch64-apple-darwin, os: macos-15, flags: "" }
-          - { target: x86_64-pc-windows-msvc, os: windows-2022, flags: "" }
+          - { platform: linux-x64-gnu, os: ubuntu-24.04 }
+          - { platform: linux-arm64-gnu, os: ubuntu-24.04 }
+          - { platform: linux-x64-musl, os: ubuntu-24.04 }
+          - { platform: linux-arm64-musl, os: ubuntu-24.04 }
+          - { platform: darwin-x64, os: ubuntu-24.04 }
+          - { platform: darwin-arm64, os: ubuntu-24.04 }
+          - { platform: win32-x64-msvc, os: windows-2022 }
     runs-on: ${{ matrix.os }}
-    permissions:
-      contents: read
     steps:
       - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
         with:
           persist-credentials: false
       - uses: actions/setup-node@820762786026740c76f36085b0efc47a31fe5020 # v7.0.0
         with:
-          node-version: 22
-      - if: matrix.flags == '--cross-compile'
-        uses: goto-bus-stop/setup-zig@abea47f85e598557f500fa1fd2ab7464fcb39406 # v2.2.1
-        with:
-          version: 0.14.1
-      - if: matrix.flags == '--cross-compile'
-        run: cargo install --locked cargo-zigbuild
-      - run: rustup target add ${{ matrix.target }}
-      - run: npm ci --ignore-scripts
-      - run: node scripts/build.js --target ${{ matrix.target }} ${{ matrix.flags }}
+          node-version: 24.24.0
+      - run: node scripts/release/build.js ${{ matrix.platform }}
       - uses: actions/upload-artifact@043fb46d1a93c77aae656e7c1c64a875d1fc6a0a # v7.0.1
         with:
-          name: binary-${{ matrix.target }}
-          path: "*.node"
+          name: binary-${{ matrix.platform }}
+          path: build/binaries
           if-no-files-found: error
-      - if: matrix.target == 'x86_64-unknown-linux-gnu'
-        uses: actions/upload-artifact@043fb46d1a93c77aae656e7c1c64a875d1fc6a0a # v7.0.1
+
+  # Artifacts lose the modes of their files, and tarballs keep them. So later jobs take everything from the tarballs.
+  pack:
+    needs: build
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
         with:
-          name: javascript
-          path: dist
+          persist-credentials: false
+      - uses: actions/setup-node@820762786026740c76f36085b0efc47a31fe5020 # v7.0.0
+        with:
+          node-version: 24.24.0
+      - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
+        with:
+          pattern: binary-*
+          merge-multiple: true
+          path: build/binaries
+      - run: npm run setup
+      - run: node scripts/release/pack.js
+      - uses: actions/upload-artifact@043fb46d1a93c77aae656e7c1c64a875d1fc6a0a # v7.0.1
+        with:
+          name: release
+          path: build/release
           if-no-files-found: error
 
   test:
-    needs: build
+    needs: pack
     strategy:
       fail-fast: false
       matrix:
-        node: [20, 22, 24]
-        platform:
-          - { target: x86_64-unknown-linux-gnu, os: ubuntu-24.04 }
-          - { target: aarch64-unknown-linux-gnu, os: ubuntu-24.04-arm }
-          - { target: x86_64-unknown-linux-musl, os: ubuntu-24.04 }
-          - { target: aarch64-unknown-linux-musl, os: ubuntu-24.04-arm }
-          - { target: x86_64-apple-darwin, os: macos-15-intel }
-          - { target: aarch64-apple-darwin, os: macos-15 }
-          - { target: x86_64-pc-windows-msvc, os: windows-2022 }
-    runs-on: ${{ matrix.platform.os }}
-    permissions:
-      contents: read
+        node: [20.20.2, 22.24.0, 24.24.0]
+        system:
+          - { platform: linux-x64-gnu, os: ubuntu-24.04 }
+          - { platform: linux-arm64-gnu, os: ubuntu-24.04-arm }
+          - { platform: darwin-x64, os: macos-15-intel }
+          - { platform: darwin-arm64, os: macos-15 }
+          - { platform: win32-x64-msvc, os: windows-2022 }
+    runs-on: ${{ matrix.system.os }}
     steps:
       - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
         with:
@@ -102,21 +105,69 @@ jobs:
           node-version: ${{ matrix.node }}
       - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
         with:
-          name: binary-${{ matrix.platform.target }}
+          name: release
+          path: build/release
+      - run: npm ci --ignore-scripts
+      - run: node scripts/release/unpack.js ${{ matrix.system.platform }}
+      - run: npx vitest run
+
+  test-musl:
+    needs: pack
+    strategy:
+      fail-fast: false
+      matrix:
+        node: [20, 22, 24]
+        system:
+          - { platform: linux-x64-musl, os: ubuntu-24.04 }
+          - { platform: linux-arm64-musl, os: ubuntu-24.04-arm }
+    runs-on: ${{ matrix.system.os }}
+    steps:
+      - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
+        with:
+          persist-credentials: false
       - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
         with:
-          name: javascript
-          path: dist
-      - if: ${{ !endsWith(matrix.platform.target, 'musl') }}
-        run: npm ci --ignore-scripts && npx vitest run
-      - if: ${{ endsWith(matrix.platform.target, 'musl') }}
-        run: >-
-          docker run --rm --volume "$PWD:/package" --workdir /package node:${{ matrix.node }}-alpine
+          name: release
+          path: build/release
+      - run: node scripts/release/unpack.js ${{ matrix.system.platform }}
+      - run: >-
+          docker run --rm --init --volume "$PWD:/package" --workdir /package node:${{ matrix.node }}-alpine
           sh -c 'apk add bash build-base curl openssl && npm ci --ignore-scripts && npx vitest run'
 
+  arm:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04-arm, macos-15]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
+        with:
+          persist-credentials: false
+      - run: cargo test --workspace --locked
+
+  # A shared runner's times are too noisy to hold up a release, so nothing waits for this job.
+  arm-figures:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04-arm, macos-15]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@9c091bb21b7c1c1d1991bb908d89e4e9dddfe3e0
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@820762786026740c76f36085b0efc47a31fe5020 # v7.0.0
+        with:
+          node-version: 24.24.0
+      - run: CARDANO_KES_BACKEND=neon npm run bench -- sign verify chain keystore --runs 3
+      - run: CARDANO_KES_BACKEND=portable npm run bench -- sign verify chain keystore --runs 3
+      - run: npm run bench:timing
+
+  # Trusted publishing needs no stored token. If this stops half way, run it again.
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: [check, test]
+    needs: [check, test, test-musl, arm]
     runs-on: ubuntu-24.04
     environment: npm
     permissions:
@@ -128,20 +179,27 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-node@820762786026740c76f36085b0efc47a31fe5020 # v7.0.0
         with:
-          node-version: 24
+          node-version: 24.24.0
       - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
         with:
-          pattern: binary-*
-          merge-multiple: true
-      - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
-        with:
-          name: javascript
-          path: dist
+          name: release
+          path: build/release
       - name: The tag is the version
         run: test "$GITHUB_REF_NAME" = "v$(node -p "require('./package.json').version")"
-      - run: node scripts/pack-release.js --all
-      # Trusted publishing needs no stored token. The platforms go first, so that the main package never lacks one.
-      - run: |
-          for tarball in ./build/release/cardano-kes-[a-z]*.tgz ./build/release/cardano-kes-[0-9]*.tgz; do
-            npm publish --provenance --access public "$tarball"
-          done
+      - run: node scripts/release/publish.js
+
+  announce:
+    needs: publish
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: write
+    env:
+      GH_TOKEN: ${{ github.token }}
+      GH_REPO: ${{ github.repository }}
+    steps:
+      - uses: actions/download-artifact@3e5f45b2cfb9172054b4087a40e8e0b5a5461e7c # v8.0.1
+        with:
+          name: release
+          path: build/release
+      - run: gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes
+      - run: gh release upload "$GITHUB_REF_NAME" build/release/* --clobber

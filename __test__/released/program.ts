@@ -2,7 +2,7 @@
 import ts from 'typescript'
 
 /** Lists of words that a later release may add to. Each released word must still be there. */
-const MAY_GROW = ['ErrorCode', 'HeaderCheck', 'HeaderFailure', 'CheckFinding.check', 'ChainFailure.reason']
+const MAY_GROW = ['backend', 'ErrorCode', 'HeaderCheck', 'HeaderFailure', 'CheckFinding.check', 'ChainFailure.reason']
 
 const has = (node, kind) => node.modifiers?.some((modifier) => modifier.kind === kind) ?? false
 const isExported = (node) => has(node, ts.SyntaxKind.ExportKeyword)
@@ -55,12 +55,21 @@ function usesOfType(declaration) {
   return [text, ...uses]
 }
 
+function usesOfFunction(declaration) {
+  const callee = `now.${declaration.name.text}`
+  if (!MAY_GROW.includes(declaration.name.text)) return caller(declaration, callee)
+  return [
+    caller(declaration, callee, 'string'),
+    `;some<${declaration.type.getText()}>() satisfies ReturnType<typeof ${callee}>`,
+  ]
+}
+
 export function programAgainst(declarations) {
   const { statements } = ts.createSourceFile('released.d.ts', declarations, ts.ScriptTarget.Latest, true)
   const classes = new Map(statements.filter(ts.isClassDeclaration).map((each) => [each.name.text, each]))
   const usesOf = (statement) => {
     if (ts.isClassDeclaration(statement)) return isExported(statement) ? usesOfClass(statement, classes) : []
-    if (ts.isFunctionDeclaration(statement)) return caller(statement, `now.${statement.name.text}`)
+    if (ts.isFunctionDeclaration(statement)) return usesOfFunction(statement)
     if (ts.isInterfaceDeclaration(statement) || ts.isTypeAliasDeclaration(statement)) return usesOfType(statement)
     if (!ts.isVariableStatement(statement)) return statement.getText()
     return statement.declarationList.declarations.map(

@@ -9,6 +9,6 @@ export const native = loadBinary() as typeof Native
 native.initialise((code, message) => new CardanoKesError(code as ErrorCode, message))
 
 /** The arithmetic in use: the widest that the CPU has, or the one that `CARDANO_KES_BACKEND` names. */
-export function backend(): 'avx512ifma' | 'avx2' | 'portable' {
+export function backend(): 'avx512ifma' | 'avx2' | 'neon' | 'portable' {
   return native.backend() as ReturnType<typeof backend>
 }

@@ -26,7 +26,7 @@ export function loadBinary(): unknown {
     )
   }
   for (const name of platformNames()) {
-    for (const candidate of [join(dirname(manifest), `cardano-kes.${name}.node`), `cardano-kes-${name}`]) {
+    for (const candidate of [join(dirname(manifest), `cardano-kes.${name}.node`), `@cardano-kes/addon-${name}`]) {
       let file = candidate
       try {
         file = require.resolve(candidate)

@@ -10,6 +10,8 @@ pub(crate) enum Kind {
     Ifma,
     #[cfg(target_arch = "x86_64")]
     Avx2,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
     Portable,
 }
 
@@ -28,6 +30,8 @@ macro_rules! dispatch {
             $crate::backend::Kind::Ifma => $function::<$crate::lanes::ifma::Ifma $(, $other_type)?>($($argument),*),
             #[cfg(target_arch = "x86_64")]
             $crate::backend::Kind::Avx2 => $function::<$crate::lanes::avx2::Avx2 $(, $other_type)?>($($argument),*),
+            #[cfg(target_arch = "aarch64")]
+            $crate::backend::Kind::Neon => $function::<$crate::lanes::neon::Neon $(, $other_type)?>($($argument),*),
             $crate::backend::Kind::Portable => $function::<$crate::lanes::portable::Portable $(, $other_type)?>($($argument),*),
         }
     };
@@ -37,7 +41,7 @@ pub(crate) use dispatch;
 
 impl Backend {
     /// Widest first.
-    pub const NAMES: [&str; 3] = ["avx512ifma", "avx2", "portable"];
+    pub const NAMES: [&str; 4] = ["avx512ifma", "avx2", "neon", "portable"];
     pub const PORTABLE: Self = Self(Kind::Portable);
 
     /// `None` for an unknown name, and for a back end that the CPU lacks.
@@ -47,6 +51,8 @@ impl Backend {
             "avx512ifma" if crate::lanes::ifma::is_available() => Some(Self(Kind::Ifma)),
             #[cfg(target_arch = "x86_64")]
             "avx2" if crate::lanes::avx2::is_available() => Some(Self(Kind::Avx2)),
+            #[cfg(target_arch = "aarch64")]
+            "neon" => Some(Self(Kind::Neon)),
             "portable" => Some(Self::PORTABLE),
             _ => None,
         }
@@ -76,6 +82,8 @@ impl Backend {
             Kind::Ifma => "avx512ifma",
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Kind::Neon => "neon",
             Kind::Portable => "portable",
         }
     }
@@ -95,6 +103,11 @@ impl Backend {
         if count == 1 { Self::PORTABLE } else { self }
     }
 
+    /// Blake2b is mostly rotations, which take NEON two instructions and a scalar unit one.
+    pub fn for_hash_trees(self) -> Self {
+        if self.name() == "neon" { Self::PORTABLE } else { self }
+    }
+
     pub(crate) fn kind(self) -> Kind {
         self.0
     }
@@ -108,6 +121,6 @@ mod tests {
     fn the_override_picks_a_back_end_or_is_refused() {
         assert_eq!(Backend::choose("").ok(), Backend::available().next());
         assert_eq!(Backend::choose("portable").unwrap(), Backend::PORTABLE);
-        assert_eq!(Backend::choose("neon").unwrap_err().code, error::Code::BackendUnavailable);
+        assert_eq!(Backend::choose("sve").unwrap_err().code, error::Code::BackendUnavailable);
     }
 }

@@ -66,7 +66,7 @@ fn check_paths(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<bool> 
                 let halves = pair.as_chunks_mut().0;
                 (halves[own], halves[1 - own]) = (*node, *sibling);
             }
-            nodes = curve::blake2b_pairs(backend, &pairs);
+            nodes = curve::blake2b_pairs(backend.for_hash_trees(), &pairs);
         }
         claims.iter().zip(nodes).zip(holds).for_each(|((claim, root), holds)| *holds &= root == *claim.key);
     }

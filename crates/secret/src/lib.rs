@@ -15,7 +15,7 @@ mod timing;
 pub use bytes::SecretBytes;
 pub use read::{Source, read_to_end};
 pub use scratch::Scratch;
-pub use scrub::{DEEP_STACK_BYTES, SHALLOW_STACK_BYTES, scrubbed, scrubbed_shallow, stack_bytes_used};
+pub use scrub::{DEEP_STACK_BYTES, SHALLOW_STACK_BYTES, scrubbed, scrubbed_shallow, stack_left_by};
 pub use timing::{classify, declassify, opaque};
 
 /// Fills `bytes` from the system's random source.
@@ -23,10 +23,12 @@ pub fn fill_random(bytes: &mut [u8]) -> error::Result<()> {
     getrandom::fill(bytes).map_err(|cause| error::error!(Io, "cannot read the system's random source: {cause}"))
 }
 
-/// Zeroes `length` bytes in a way that the optimiser keeps.
+/// Zeroes `length` bytes in a way that the optimiser keeps. It is inlined, since a frame of its own would lie
+/// below a wiped stack, with its caller's registers saved in it.
 ///
 /// # Safety
 /// The range must be valid for writes.
+#[inline(always)]
 unsafe fn wipe(start: *mut u8, length: usize) {
     // SAFETY: the caller vouches for the range; once zeroed it is initialised and may be viewed as bytes.
     zeroize::optimization_barrier(unsafe {

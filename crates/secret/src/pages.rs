@@ -76,13 +76,22 @@ mod system {
 
 #[cfg(windows)]
 mod system {
-    use std::{io, ptr, ptr::NonNull};
-    use windows_sys::Win32::System::ErrorReporting::{
-        WerRegisterExcludedMemoryBlock, WerUnregisterExcludedMemoryBlock,
-    };
+    use std::ffi::{CStr, c_void};
+    use std::{io, mem::transmute, ptr, ptr::NonNull};
+    use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleA, GetProcAddress};
     use windows_sys::Win32::System::Memory::{
         MEM_COMMIT, MEM_RELEASE, MEM_RESERVE, PAGE_READWRITE, VirtualAlloc, VirtualFree, VirtualLock,
     };
+
+    type AnyFunction = unsafe extern "system" fn() -> isize;
+    type Exclude = unsafe extern "system" fn(*const c_void, u32) -> i32;
+    type Include = unsafe extern "system" fn(*const c_void) -> i32;
+
+    /// Older Windows and Wine lack the functions that keep memory out of error reports, so they are not imported.
+    fn look_up(name: &CStr) -> Option<AnyFunction> {
+        // SAFETY: both names end in a zero, and kernel32 stays loaded in every process.
+        unsafe { GetProcAddress(GetModuleHandleA(c"kernel32.dll".as_ptr().cast()), name.as_ptr().cast()) }
+    }
 
     pub fn map(size: usize) -> io::Result<NonNull<u8>> {
         // SAFETY: a new allocation at an address of the system's choice touches no existing memory.
@@ -93,18 +102,24 @@ mod system {
     /// Returns whether the range is now locked. It must come from `map`.
     pub unsafe fn protect(start: NonNull<u8>, size: usize) -> bool {
         let start = start.as_ptr().cast_const().cast();
-        // SAFETY: these calls change how the caller's allocation is paged and dumped, not its contents.
+        // SAFETY: these calls change how the caller's allocation is paged and dumped, not its contents. The type
+        // is the function's documented one.
         unsafe {
-            WerRegisterExcludedMemoryBlock(start, u32::try_from(size).unwrap_or(u32::MAX));
+            if let Some(function) = look_up(c"WerRegisterExcludedMemoryBlock") {
+                transmute::<AnyFunction, Exclude>(function)(start, u32::try_from(size).unwrap_or(u32::MAX));
+            }
             VirtualLock(start, size) != 0
         }
     }
 
     /// The range must come from `map` and be unused from now on.
     pub unsafe fn unmap(start: NonNull<u8>, _size: usize) {
-        // SAFETY: the caller vouches for the allocation. Releasing also unlocks.
+        // SAFETY: the caller vouches for the allocation, and the type is the function's documented one.
+        // Releasing also unlocks.
         unsafe {
-            WerUnregisterExcludedMemoryBlock(start.as_ptr().cast_const().cast());
+            if let Some(function) = look_up(c"WerUnregisterExcludedMemoryBlock") {
+                transmute::<AnyFunction, Include>(function)(start.as_ptr().cast_const().cast());
+            }
             VirtualFree(start.as_ptr().cast(), 0, MEM_RELEASE);
         }
     }

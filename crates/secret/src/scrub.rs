@@ -97,25 +97,24 @@ fn clear_registers() {
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 fn clear_registers() {}
 
-/// For tests: how deep below this call `work` left anything but zeros, up to 1 MiB.
+/// For tests: what `work` left on the stack below this call, from its deepest byte that is not zero, up to 1 MiB.
 /// Work that was scrubbed deeply enough leaves only the frames above and just below the wiped area.
 #[doc(hidden)]
-pub fn stack_bytes_used(work: impl FnOnce()) -> usize {
+pub fn stack_left_by(work: impl FnOnce()) -> Vec<u8> {
     const AREA: usize = 1 << 20;
 
     #[inline(never)]
-    fn deepest_mark() -> usize {
+    fn from_deepest_mark() -> Vec<u8> {
         let mut area = MaybeUninit::<[u8; AREA]>::uninit();
         let start = black_box(area.as_mut_ptr().cast::<u8>());
         // SAFETY: the reads stay inside this frame's array. `black_box` may have written it, as far as the
         // compiler knows, and volatile reads take whatever earlier frames left.
-        let untouched = (0..AREA).take_while(|&at| unsafe { start.add(at).read_volatile() } == 0).count();
-        AREA - untouched
+        (0..AREA).map(|at| unsafe { start.add(at).read_volatile() }).skip_while(|&byte| byte == 0).collect()
     }
 
     wipe_stack::<{ AREA + 4096 }>();
     in_deeper_frame(work);
-    deepest_mark()
+    from_deepest_mark()
 }
 
 #[cfg(test)]
@@ -132,7 +131,7 @@ mod tests {
     fn traces_left() -> usize {
         let mut area = MaybeUninit::<[u8; 32768]>::uninit();
         let start = black_box(area.as_mut_ptr().cast::<u8>());
-        // SAFETY: as in `deepest_mark`.
+        // SAFETY: as in `from_deepest_mark`.
         (0..32768).filter(|&at| unsafe { start.add(at).read_volatile() } == 0xa5).count()
     }
 
@@ -146,6 +145,6 @@ mod tests {
 
     #[test]
     fn stack_use_is_measured() {
-        assert!((8000..10_000).contains(&stack_bytes_used(leave_a_trace)));
+        assert!((8000..10_000).contains(&stack_left_by(leave_a_trace).len()));
     }
 }

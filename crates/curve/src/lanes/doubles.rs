@@ -14,6 +14,11 @@ pub trait DoubleLanes: Lanes {
     fn subtract_doubles(self, other: Self) -> Self;
     /// `self * factor + addend`, rounded once.
     fn fused_multiply_add(self, factor: Self, addend: Self) -> Self;
+    /// A constant, given twice over, for an addend that a fused operation will overwrite.
+    #[inline(always)]
+    fn to_overwrite(constant: &[u64; 2]) -> Self {
+        Self::splat(constant[0])
+    }
     /// The same value, which the optimiser must have in a register here. Without this it reorders the fifty terms of a
     /// product until they no longer fit the registers.
     fn pinned(self) -> Self;
@@ -76,7 +81,7 @@ impl<L: DoubleLanes> Columns<L> {
     /// The high part is the product rounded to a multiple of 2^51, and the low part is exactly what that left out.
     #[inline(always)]
     fn add_product(&mut self, column: usize, a: L, b: L) {
-        let high = a.fused_multiply_add(b, double(HIGH));
+        let high = a.fused_multiply_add(b, L::to_overwrite(&const { [HIGH.to_bits(); 2] }));
         let low = a.fused_multiply_add(b, double::<L>(HIGH + LOW).subtract_doubles(high));
         self.add_part(column + 1, high, HIGH);
         self.add_part(column, low, LOW);

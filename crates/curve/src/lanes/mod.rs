@@ -23,7 +23,7 @@ macro_rules! outlined {
 }
 
 /// Implements the operators of a vector type from its intrinsics.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 macro_rules! operators {
     ($type:ty: $($operator:ident::$method:ident($other:ident: $other_type:ty) = $intrinsic:ident($operand:expr);)*) => {$(
         impl std::ops::$operator<$other_type> for $type {
@@ -42,14 +42,16 @@ pub(crate) use {outlined, unroll};
 
 #[cfg(target_arch = "x86_64")]
 pub mod avx2;
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub mod bytes;
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub mod doubles;
 #[cfg(target_arch = "x86_64")]
 pub mod ifma;
 pub mod integers;
 pub mod limbs;
+#[cfg(target_arch = "aarch64")]
+pub mod neon;
 pub mod portable;
 
 pub const MAX_LANES: usize = 8;

@@ -60,4 +60,6 @@ macro_rules! suite {
 suite!(avx512ifma, crate::lanes::ifma::Ifma, tests_reach_ifma);
 #[cfg(target_arch = "x86_64")]
 suite!(avx2, crate::lanes::avx2::Avx2, tests_reach_avx2);
+#[cfg(target_arch = "aarch64")]
+suite!(neon, crate::lanes::neon::Neon, all());
 suite!(portable, crate::lanes::portable::Portable, all());

@@ -7,7 +7,8 @@ use crate::{Backend, ExpandedKey, sign, sign_all, vrf};
 use ed25519_dalek::{Signer, SigningKey};
 use error::Code;
 use rand::Rng;
-use secret::{DEEP_STACK_BYTES, SHALLOW_STACK_BYTES, stack_bytes_used};
+use secret::{DEEP_STACK_BYTES, SHALLOW_STACK_BYTES, stack_left_by};
+use std::hint::black_box;
 
 fn assert_signs_as_dalek(backend: Backend, seed: [u8; 32], messages: &[Vec<u8>]) {
     let key = ExpandedKey::from_seed(&seed).unwrap();
@@ -71,21 +72,32 @@ pub fn a_fault_gives_an_error_and_no_signature<L: Lanes>(_: Backend) {
     }
 }
 
+/// The calls that do the wiping leave their own frames just below the wiped area. Those must hold nothing of the key.
 pub fn secrets_stay_within_the_wiped_stack<L: Lanes>(backend: Backend) {
-    let key = ExpandedKey::from_seed(&[1; 32]).unwrap();
+    const FRAMES_OF_WIPING: usize = 2048;
     let messages = [&b"message"[..]; 40];
-    let operations: [(usize, &dyn Fn()); 6] = [
-        (SHALLOW_STACK_BYTES, &|| _ = sign(backend, &key, b"message").unwrap()),
-        (DEEP_STACK_BYTES, &|| sign_all(backend, &key, &messages, &mut |_, _| ()).unwrap()),
-        (DEEP_STACK_BYTES, &|| sign_all(backend, &key, &messages[..3], &mut |_, _| ()).unwrap()),
-        (DEEP_STACK_BYTES, &|| _ = vrf::outputs(backend, &key, &messages).unwrap()),
-        (DEEP_STACK_BYTES, &|| _ = vrf::prove_all(backend, &key, &messages).unwrap()),
-        (DEEP_STACK_BYTES, &|| _ = ExpandedKey::from_seed(&[2; 32]).unwrap()),
+    type Operation<'a> = &'a dyn Fn(&ExpandedKey, &[u8; 32]);
+    let operations: [(usize, Operation); 6] = [
+        (SHALLOW_STACK_BYTES, &|key, _| _ = sign(backend, key, b"message").unwrap()),
+        (DEEP_STACK_BYTES, &|key, _| sign_all(backend, key, &messages, &mut |_, _| ()).unwrap()),
+        (DEEP_STACK_BYTES, &|key, _| sign_all(backend, key, &messages[..3], &mut |_, _| ()).unwrap()),
+        (DEEP_STACK_BYTES, &|key, _| _ = vrf::outputs(backend, key, &messages).unwrap()),
+        (DEEP_STACK_BYTES, &|key, _| _ = vrf::prove_all(backend, key, &messages).unwrap()),
+        (DEEP_STACK_BYTES, &|_, seed| _ = ExpandedKey::from_seed(seed).unwrap()),
     ];
     for (index, (wiped, operation)) in operations.into_iter().enumerate() {
         // The first call builds tables, which goes deeper but holds nothing secret.
-        operation();
-        let used = stack_bytes_used(operation);
-        assert!(used < wiped + 1024, "operation {index} leaves traces {used} bytes down");
+        let mut left_below = Vec::new();
+        for byte in black_box(0..3) {
+            let key = ExpandedKey::from_seed(&[byte; 32]).unwrap();
+            let left = stack_left_by(|| operation(&key, &[byte; 32]));
+            left_below.push(left[..left.len().saturating_sub(wiped)].to_vec());
+        }
+        assert!(
+            left_below[1].len() < FRAMES_OF_WIPING,
+            "operation {index} goes {} bytes too deep",
+            left_below[1].len()
+        );
+        assert_eq!(left_below[1], left_below[2], "what operation {index} leaves depends on the key");
     }
 }
