@@ -13,6 +13,7 @@ mod destination;
 mod place;
 mod plan;
 mod recovery;
+mod rename;
 
 pub use destination::Overwrite;
 pub use recovery::settle;

@@ -1,6 +1,7 @@
 //! A file's place in its folder, the three hidden names beside it, and the moves among them.
 
 use super::access;
+use super::rename::rename;
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs::{self, DirBuilder, File};
@@ -82,7 +83,7 @@ impl Place {
     }
 
     pub fn install(&self) -> io::Result<()> {
-        fs::rename(self.staged(), &self.target)
+        rename(&self.staged(), &self.target)
     }
 
     /// Fails if the name has been taken since it was checked.
@@ -96,14 +97,14 @@ impl Place {
 
     /// The reverse of installing.
     pub fn put_back(&self) -> io::Result<()> {
-        if exists(&self.backup()) { fs::rename(self.backup(), &self.target) } else { fs::remove_file(&self.target) }
+        if exists(&self.backup()) { rename(&self.backup(), &self.target) } else { fs::remove_file(&self.target) }
     }
 
     /// Moves the hidden old file to a name that shows, and gives that name.
     pub fn reveal_backup(&self) -> io::Result<PathBuf> {
         let mut names = (1..).map(|count| self.beside("", &format!(".previous-{count}")));
         let free = names.find(|name| !exists(name)).expect("the names never run out");
-        fs::rename(self.backup(), &free)?;
+        rename(&self.backup(), &free)?;
         Ok(free)
     }
 }
