@@ -172,9 +172,9 @@ describe('CIP-137', () => {
     expect(await messageOf(() => dmqMessageId({ body, kesPeriod: 0, expiresAtPosixSeconds: nowMs }))).toContain(
       'can only be milliseconds',
     )
-    expect(await messageOf(sign(keystore, nowSeconds, { now: () => nowSeconds }))).toContain('can only be seconds')
+    expect(await messageOf(sign(keystore, nowSeconds, { now: () => nowSeconds }))).toContain('looks like seconds')
     expect(await messageOf(() => verifyDmqMessage(atZero, { network, now: () => nowSeconds }))).toContain(
-      'can only be seconds',
+      'looks like seconds',
     )
   })
 

@@ -1,7 +1,6 @@
 // When a CIP-137 message may expire, by dmq-node's rule, and by whose clock.
 import { requireInteger } from '../../common/arguments.js'
 import { fail } from '../../errors.js'
-import { clockOf } from '../../time/instant.js'
 import type { KesSigner } from '../signer.js'
 
 const MS_PER_SECOND = 1000
@@ -31,13 +30,6 @@ export function requireExpiry(value: unknown): number {
   if (isNumber && isLikelySeconds(Number(value) / MS_PER_SECOND))
     fail('INVALID_ARGUMENT', `${name} must be in seconds, but ${value} can only be milliseconds; divide it by 1000`)
   return requireInteger(value, name, 0, LAST_EXPIRY_SECONDS)
-}
-
-export function readPosixMs(now: (() => number) | undefined): number {
-  const posixMs = clockOf(now)()
-  if (isLikelySeconds(posixMs))
-    fail('INVALID_ARGUMENT', `now() must return milliseconds, but ${posixMs} can only be seconds; multiply it by 1000`)
-  return posixMs
 }
 
 /** dmq-node does not round its clock. It takes an expiry of this very instant, but not one a full 30 minutes ahead. */

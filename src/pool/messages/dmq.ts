@@ -1,4 +1,5 @@
 // CIP-137 messages, as dmq-node and Mithril read them: the KES key signs the payload's CBOR, with no wrapper.
+import { clockOf } from '../../time/instant.js'
 import { copyOfBytes, requireBytes, requireFunction, requireInteger, requireObject } from '../../common/arguments.js'
 import { concat, equalBytes } from '../../common/bytes.js'
 import { cborHead, encodeCbor, MAJOR } from '../../common/cbor.js'
@@ -13,7 +14,6 @@ import {
   clockOfSigner,
   expiryFault,
   LAST_EXPIRY_SECONDS,
-  readPosixMs,
   refuseUnusableExpiry,
   requireExpiry,
 } from './dmq-expiry.js'
@@ -67,7 +67,7 @@ export async function signDmqMessage(
   requireFunction(requireObject(signer, 'signer').sign, 'signer.sign')
   const expiresAtPosixSeconds = requireExpiry(message.expiresAtPosixSeconds)
   const now = requireObject(options, 'options').now ?? clockOfSigner(signer)
-  refuseUnusableExpiry(expiresAtPosixSeconds, readPosixMs(now))
+  refuseUnusableExpiry(expiresAtPosixSeconds, clockOf(now)())
   // The payload names the period that it is signed in, which only the signer knows and which can change meanwhile.
   let { kesPeriod } = await signer.signBatch([])
   for (let attempt = 0; attempt < 3; attempt++) {
@@ -120,7 +120,7 @@ export function verifyDmqMessage(
 ): MessageVerdict<'messageId' | 'bodySize' | 'expired' | 'expiresTooLate'> {
   const { network } = requireObject(options, 'options')
   const message = decodeDmqMessage(bytes)
-  const fault = expiryFault(message.expiresAtPosixSeconds, readPosixMs(options.now))
+  const fault = expiryFault(message.expiresAtPosixSeconds, clockOf(options.now)())
   if (message.body.length < BODY_BYTES.least || message.body.length > BODY_BYTES.most)
     return { valid: false, reason: 'bodySize' }
   if (fault) return { valid: false, reason: fault }
