@@ -171,9 +171,10 @@ build_for_wine() {
 }
 
 start_wine() {
-  export WINEPREFIX=$WORK/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
-  trap 'wineserver --kill' EXIT
-  [ -d "$WINEPREFIX" ] && return
+  # Outside the checkout, since it holds a link to the root folder, which a linter would follow.
+  WINEPREFIX=$(mktemp -d)
+  export WINEPREFIX WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
+  trap 'wineserver --kill; rm -rf "$WINEPREFIX"' EXIT
   wineboot --init
   winecfg -v win10
   # Wine 8 lacks the library that Rust takes its random bytes from.

@@ -33,6 +33,8 @@ function usePinnedZig() {
     const packages = [`ziglang==${TOOLS.zig}`, `cargo-zigbuild==${TOOLS.cargoZigbuild}`]
     run(join(folder, 'bin/pip'), ['install', '--quiet', '--disable-pip-version-check', ...packages])
   }
+  // A linker of the builder's own would link against the builder's C library.
+  delete env[`CARGO_TARGET_${triple.toUpperCase().replaceAll('-', '_')}_LINKER`]
   env.PATH = join(folder, 'bin') + delimiter + env.PATH
   env.CARGO_ZIGBUILD_PYTHON_PATH = join(folder, 'bin/python')
 }
