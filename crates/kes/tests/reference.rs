@@ -105,6 +105,6 @@ fn damage_to_any_part_of_a_key_or_signature_is_noticed() {
 #[test]
 fn the_deepest_key_stays_within_the_wiped_stack() {
     let scheme = Scheme::new(7, false).unwrap();
-    let used = secret::stack_bytes_used(|| SigningKey::generate(scheme).unwrap().evolve_to(127).unwrap());
+    let used = secret::stack_left_by(|| SigningKey::generate(scheme).unwrap().evolve_to(127).unwrap()).len();
     assert!(used < secret::DEEP_STACK_BYTES + 2048, "traces {used} bytes down");
 }

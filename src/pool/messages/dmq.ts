@@ -1,5 +1,5 @@
 // CIP-137 messages, as dmq-node and Mithril read them: the KES key signs the payload's CBOR, with no wrapper.
-import { clockOf } from '../../time/instant.js'
+
 import { copyOfBytes, requireBytes, requireFunction, requireInteger, requireObject } from '../../common/arguments.js'
 import { concat, equalBytes } from '../../common/bytes.js'
 import { cborHead, encodeCbor, MAJOR } from '../../common/cbor.js'
@@ -7,16 +7,11 @@ import { explain, fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import { native } from '../../native/index.js'
+import { clockOf } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import type { KesSigner } from '../signer.js'
 import { definiteItems, plainValue } from './dmq-cbor.js'
-import {
-  clockOfSigner,
-  expiryFault,
-  LAST_EXPIRY_SECONDS,
-  refuseUnusableExpiry,
-  requireExpiry,
-} from './dmq-expiry.js'
+import { clockOfSigner, expiryFault, LAST_EXPIRY_SECONDS, refuseUnusableExpiry, requireExpiry } from './dmq-expiry.js'
 import { type MessageVerdict, verifyLinks } from './pool-signature.js'
 
 const BODY_BYTES = { least: 90, most: 2000 }

@@ -155,7 +155,7 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn shuffle(self, sources: [usize; 4]) -> Self {
-        let halves = Self::from_words(sources.map(|source| (2 * source as u64 + 1) << 32 | 2 * source as u64));
+        let halves = Self::from_words(sources.map(|source| ((2 * source as u64 + 1) << 32) | (2 * source as u64)));
         // SAFETY: the CPU has AVX2.
         Self(unsafe { _mm256_permutevar8x32_epi32(self.0, halves.0) })
     }

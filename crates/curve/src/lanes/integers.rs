@@ -108,7 +108,7 @@ impl<L: IntegerLanes> Representation<L> for Integers {
     }
 
     fn bounds(kind: Kind) -> (i64, i64) {
-        let below = |bound: u64| (bound << LIMB_BITS - UNIT.ilog2() as usize) - 1;
+        let below = |bound: u64| (bound << (LIMB_BITS - UNIT.ilog2() as usize)) - 1;
         let greatest = match kind {
             Kind::Product => below(L::PRODUCT_BOUND),
             Kind::Factor | Kind::Loose => below(L::FACTOR_BOUND),
