@@ -1,4 +1,4 @@
-# Builds each platform's binary once, packs the packages once, tests those very tarballs, and publishes them on a tag.
+# Builds each platform's binary once, packs the packages once, tests the files in them, and publishes them on a tag.
 # `npm run test:release` replays these steps on Linux, so keep them free of conditions.
 name: Build
 
@@ -185,7 +185,9 @@ jobs:
           name: release
           path: build/release
       - name: The tag is the version
-        run: test "$GITHUB_REF_NAME" = "v$(node -p "require('./package.json').version")"
+        run: |
+          version=$(node -p "require('./package.json').version")
+          [ "$GITHUB_REF_NAME" = "v$version" ] || { echo "the tag is not v$version" >&2; exit 1; }
       - run: node scripts/release/publish.js
 
   announce:
@@ -201,5 +203,8 @@ jobs:
         with:
           name: release
           path: build/release
-      - run: gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes
+      - run: |
+          flags=(--verify-tag --generate-notes)
+          [[ $GITHUB_REF_NAME != *-* ]] || flags+=(--prerelease)
+          gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" "${flags[@]}"
       - run: gh release upload "$GITHUB_REF_NAME" build/release/* --clobber

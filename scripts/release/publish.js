@@ -18,7 +18,8 @@ function stop(message) {
 function isAlreadyPublished(manifest) {
   const id = `${manifest.name}@${manifest.version}`
   const { status, stdout, stderr } = npm(['view', id, 'dist.integrity', '--json', '--prefer-online'])
-  const answer = JSON.parse(stdout || 'null')
+  // From version 12 on, npm wraps the answer in an array.
+  const [answer = null] = [JSON.parse(stdout || 'null')].flat()
   if (answer?.error?.code === 'E404' || (status === 0 && answer === null)) return false
   if (status !== 0) stop(`cannot ask the registry about ${id}: ${stderr}`)
   const own = `sha512-${createHash('sha512')
@@ -32,6 +33,9 @@ const isInWorkflow = process.env.GITHUB_ACTIONS === 'true'
 const isRehearsal = new URL(npm(['config', 'get', 'registry']).stdout).hostname === '127.0.0.1'
 if (!isInWorkflow && !isRehearsal && !process.argv.includes('--by-hand')) stop('pass --by-hand to publish from here')
 
+// A pre-release must not become what a plain install gets.
+const tag = readJson('package.json').version.includes('-') ? ['--tag', 'next'] : []
+
 // The platforms go first, so that the main package never lacks one.
 const manifests = [...TARGETS.map(({ platform }) => platformManifest(platform)), readJson('package.json')]
 const packed = manifests.filter((manifest) => existsSync(tarballOf(manifest)))
@@ -40,7 +44,8 @@ if (missing.length > 0 && !isRehearsal) stop(`nothing was published, since these
 
 for (const manifest of packed.filter((each) => !isAlreadyPublished(each))) {
   const provenance = isInWorkflow ? ['--provenance'] : []
-  const { status } = npm(['publish', '--access', 'public', ...provenance, tarballOf(manifest)], { stdio: 'inherit' })
-  if (status !== 0) stop(`${manifest.name} was not published; run this again to go on`)
+  const args = ['publish', '--access', 'public', ...tag, ...provenance, tarballOf(manifest)]
+  const { status } = npm(args, { stdio: 'inherit' })
+  if (status !== 0) stop(`${manifest.name} was not published; deal with npm's error above, and run this again to go on`)
 }
 console.log(`All ${packed.length} packages are published.`)

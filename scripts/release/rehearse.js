@@ -13,7 +13,7 @@ import { toolFromNpm } from './tools.js'
 
 const PLATFORM = 'linux-x64-gnu'
 const NOT_REPLAYED = {
-  check: 'its commands are those of .ci/run',
+  check: '.ci/run runs its commands too',
   'test-musl': 'it needs Docker; npm run test:platforms runs that binary',
   arm: 'it needs ARM; npm run test:platforms emulates that',
   'arm-figures': 'it needs ARM',
