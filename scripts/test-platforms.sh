@@ -154,7 +154,8 @@ part_glibc-2.17() {
   old=("$system/sysroot/lib64/ld-2.17.so" --library-path "$system/sysroot/lib64:$system/sysroot/lib:$system/lib64" "$node")
   "${old[@]}" -p 'process.report.getReport().header.glibcVersionRuntime' | grep -x 2.17
   main_job "${old[@]}"
-  suite_on 'published keys/files keys/output pool/check.test pool/keystore vault/vault' "${old[@]}"
+  # sodium-native, which many tests compare with, needs a newer system.
+  suite_on 'published keys/files keys/output pool/check.test' "${old[@]}"
 }
 
 # MinGW stands in for Microsoft's linker, which cannot be had here.
