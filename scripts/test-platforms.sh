@@ -137,7 +137,7 @@ part_musl() {
   need_packages musl
   build linux-x64-musl
   pack_and_install linux-x64-musl
-  node=$(node_from_wheel 20.18.0 musllinux_1_1_x86_64)
+  node=$(node_from_wheel 20.18.0 musllinux_1_2_x86_64)
   "$node" --version || skip "it links, but Debian's musl cannot run Node"
   main_job "$node"
   suite_on "$SHORT_SUITE" "$node"
