@@ -1,9 +1,11 @@
 // The file in which an agent remembers its keys across a restart. `docs/agent-state-format.md` describes it, and every
 // later release must go on reading it. It holds no secret.
+
 import { access, chmod, constants, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { dig, isRecord, requirePath } from '../common/arguments.js'
 import { isHex } from '../common/bytes.js'
+import { isRegularFile, statIfThere } from '../common/stat.js'
 import { sleep } from '../common/task.js'
 import { readJsonFile } from '../common/text.js'
 import { writeTogether } from '../common/write.js'
@@ -29,13 +31,6 @@ const READABLE_BY_ALL = 0o644
 
 /** By pool id. Agents of several pools may take their keys from one vault or bulk file. */
 type Histories = Map<string, KeyHistory>
-
-function isRegularFile(path: string): Promise<boolean> {
-  return stat(path).then(
-    (found) => found.isFile(),
-    () => false,
-  )
-}
 
 /** Beside the vault, or else the certificate. There is none for an agent whose key comes from no file. */
 export async function defaultStatePath(options: CredentialOptions): Promise<string | undefined> {
@@ -64,7 +59,7 @@ export class StateFile {
     // Root could write there, but such a folder is plainly not meant for it.
     const folder = await stat(dirname(this.path))
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
-    const found = await stat(this.path).catch(() => undefined)
+    const found = await statIfThere(this.path)
     if (found && !found.isFile()) fail('IO_ERROR', 'it is not a regular file')
     const lock = await this.#lock()
     try {
@@ -91,7 +86,7 @@ export class StateFile {
   }
 
   async #readAll(): Promise<Histories> {
-    const found = await stat(this.path).catch(() => undefined)
+    const found = await statIfThere(this.path)
     if (!found?.isFile() || found.size === 0) return new Map()
     await access(this.path, constants.R_OK).catch(() =>
       this.#refuse('this user cannot read it; it holds no secret, so let them'),

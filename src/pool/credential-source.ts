@@ -1,6 +1,7 @@
 // The files and vault that a keystore was opened from, and reads again on a reload.
-import { stat } from 'node:fs/promises'
+
 import { resolve } from 'node:path'
+import { statIfThere } from '../common/stat.js'
 import { fail, hasCode } from '../errors.js'
 import { type CredentialOptions, type Credentials, filesOf, loadCredentials } from './credentials.js'
 import { fingerprintOf } from './file-watch.js'
@@ -9,7 +10,7 @@ const PATH_OPTIONS = ['kesKeyFile', 'opCertFile', 'vrfKeyFile', 'bulkFile', 'vau
 
 /** A pipe has given what it had, and reading it again would wait for ever. */
 async function refusePipe(path: string): Promise<void> {
-  const found = await stat(path).catch(() => undefined)
+  const found = await statIfThere(path)
   if (found && !found.isFile()) fail('INVALID_ARGUMENT', `cannot reload ${path}, which is not a regular file`)
 }
 

@@ -1,6 +1,5 @@
 // Where a pool's credentials come from, and the checks that make them a set.
 
-import { stat } from 'node:fs/promises'
 import {
   optional,
   requireAtMostOneOf,
@@ -10,6 +9,7 @@ import {
   requirePath,
   requireString,
 } from '../common/arguments.js'
+import { statIfThere } from '../common/stat.js'
 import { settleWrites } from '../common/write.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate, readCertificateToUse } from '../keys/certificate.js'
@@ -146,7 +146,7 @@ function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSign
 }
 
 async function writtenAtMs(path: string | undefined): Promise<number | undefined> {
-  const found = await optional(path, (file) => stat(file).catch(() => undefined))
+  const found = await optional(path, statIfThere)
   return found?.isFile() ? Math.floor(found.mtimeMs) : undefined
 }
 

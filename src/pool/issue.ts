@@ -1,6 +1,7 @@
 // Issuing a certificate from a counter file into a file, as cardano-cli's `issue-op-cert` does.
+
 import { existsSync } from 'node:fs'
-import { stat } from 'node:fs/promises'
+import { isRegularFile } from '../common/stat.js'
 import { settleWrites, writeTogether } from '../common/write.js'
 import { hasAbsurdNumber, type OperationalCertificate, readCertificateToJudge } from '../keys/certificate.js'
 import type { ColdSigner } from '../keys/cold-key.js'
@@ -28,7 +29,7 @@ export interface Issued {
 
 /** A file of another kind is left for the writer to refuse. */
 async function certificateIn(path: string): Promise<OperationalCertificate | undefined> {
-  const isRegular = !path.startsWith('/dev/') && (await stat(path).catch(() => undefined))?.isFile()
+  const isRegular = !path.startsWith('/dev/') && (await isRegularFile(path))
   return isRegular ? readCertificateToJudge(path).catch(() => undefined) : undefined
 }
 

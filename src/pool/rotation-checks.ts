@@ -2,8 +2,8 @@
 // working set with a broken one.
 
 import type { Stats } from 'node:fs'
-import { stat } from 'node:fs/promises'
 import { lifetimeOf } from '../chain/lifetime.js'
+import { isRegularFile, statIfThere } from '../common/stat.js'
 import { fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import type { IssueCounter } from '../keys/issue-counter.js'
@@ -63,7 +63,7 @@ export function longExpiredWarning(
 
 /** A certificate that is later issued from a stale file would be for a key that is gone. */
 export async function stalePublicKeyWarning(path: string, current: KesVerificationKey): Promise<string | undefined> {
-  if (!(await stat(path).catch(() => undefined))?.isFile()) return undefined
+  if (!(await isRegularFile(path))) return undefined
   const found = await KesVerificationKey.fromFile(path).catch(() => undefined)
   if (!found || found.equals(current)) return undefined
   return `${path} is stale: it holds an earlier key; remove it, or name it as the verification key's file (--kes-verification-key-file) when you rotate`
@@ -71,7 +71,7 @@ export async function stalePublicKeyWarning(path: string, current: KesVerificati
 
 /** The writer keeps a file's owner and mode where it can, but never lets everyone read a new secret. */
 export async function lostAccessWarning(path: string, before: Stats | undefined): Promise<string | undefined> {
-  const after = await stat(path).catch(() => undefined)
+  const after = await statIfThere(path)
   if (!before || !after || process.platform === 'win32') return undefined
   const hasLostBits = (before.mode & ~after.mode & READ_BITS) !== 0
   const isForEveryone = (after.mode & READ_BITS) === READ_BITS
