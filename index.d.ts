@@ -231,6 +231,11 @@ export declare interface ChainFailure extends ChunkPlace {
     block?: Tip;
 }
 
+/** The events of {@link followChain}, to be iterated once. Leaving the loop closes the connections and stores the state. */
+export declare interface ChainFollower extends AsyncIterable<FollowEvent> {
+    report(): FollowReport;
+}
+
 /** What is known of the chain, and whom to ask for the rest. */
 export declare interface ChainOptions {
     /** The issue number in the pool's latest block, or `null` if it has made none. */
@@ -270,6 +275,10 @@ export declare interface ChainReport {
     truncated?: ChunkPlace;
     /** After the last block, if the nonces could be followed. */
     nonceState?: NonceState;
+    /** The issue number in each pool's latest block, by pool id. With these, a report is a checkpoint for `followChain`. */
+    counters: Record<string, number>;
+    /** Whether the run, with those before it, saw every block since Byron. */
+    hasAllCounters: boolean;
 }
 
 /** A block that a chain ends with. */
@@ -320,6 +329,22 @@ export declare interface CheckOptions extends ChainOptions {
     vrfKeyHash?: Uint8Array;
     /** Default: `'owner'`. */
     filePermissions?: FilePermissions;
+}
+
+/** A block, and the state after it. A report of `verifyChain` is one. It is trusted, not verified. */
+export declare interface Checkpoint {
+    tip: (Point & {
+        blockNumber?: number;
+        isBoundary?: boolean;
+    }) | null;
+    /** Without it, no VRF proof is checked. */
+    nonceState?: NonceState;
+    /** The issue number in each pool's latest block, by pool id. */
+    counters?: Readonly<Record<string, number>>;
+    /** Whether a pool that `counters` does not list has made no block. */
+    hasAllCounters?: boolean;
+    /** A report with invalid blocks is refused. */
+    invalid?: number;
 }
 
 /** `ok` says that nothing failed, not that everything was checked. */
@@ -468,6 +493,15 @@ export declare interface DmqPayload {
     expiresAtPosixSeconds: number;
 }
 
+/** A stolen key, or two producers that run at once. Anyone can check both headers with `verifyHeaders`. */
+export declare interface DoubleSigning {
+    poolId: string;
+    slot: number;
+    headers: [Uint8Array, Uint8Array];
+    /** If it is the same, one KES key signed both. */
+    hasSameCertificate: boolean;
+}
+
 /** What `leaderSchedule` needs from the chain. */
 export declare interface ElectionInputs {
     epoch: number;
@@ -476,6 +510,14 @@ export declare interface ElectionInputs {
     totalStake: bigint;
     /** Until the tip reaches this slot, a rollback could still change the nonce. Absent once it has. */
     settlesAtSlot?: number;
+}
+
+/** An epoch's nonce, and how far it can be relied on. */
+export declare interface EpochNonce {
+    epoch: number;
+    epochNonce: Uint8Array;
+    /** A rollback could still change a `provisional` one. None can change a `settled` one. A header has verified under a `confirmed` one. */
+    status: 'provisional' | 'settled' | 'confirmed';
 }
 
 /** The start of an epoch. */
@@ -596,7 +638,7 @@ export declare interface EraSummary {
 }
 
 /** Why a call failed. Codes are stable; messages are for people and may change. */
-export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
+export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
 export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
@@ -612,6 +654,128 @@ export declare class FileVaultStorage implements VaultStorage {
     replace(bytes: Uint8Array): Promise<void>;
     lock(): Promise<(() => Promise<void>) | undefined>;
 }
+
+/**
+ * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so a relay
+ * can invent a chain that passes: name several. It fails once every relay has been dropped.
+ */
+export declare function followChain(options: FollowOptions): ChainFollower;
+
+/** What `followChain` last stored. It is only as honest as the relays were. It can stand in for a {@link PoolNode}. */
+export declare class FollowedChain {
+    #private;
+    /** What messages call it. */
+    readonly name: string;
+    private constructor();
+    /** Reads the state once. A follower may be running meanwhile. */
+    static read(stateDir: string, options: {
+        network: Network;
+    }): Promise<FollowedChain>;
+    get tip(): Point | 'origin';
+    /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
+    poolCounter(poolId: string): Promise<{
+        tip: Point | 'origin';
+        counter: number | null;
+    }>;
+    /** Of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
+    epochNonce(epoch: number | bigint): EpochNonce;
+    /** What became of a pool's slots. The state remembers the last 50,000 blocks. */
+    slotOutcomes(poolId: string, slots: readonly (number | bigint)[]): SlotOutcomes;
+}
+
+/** The next header of the chain. It has passed every check but those in `unchecked`. */
+export declare interface FollowedHeader extends Tip {
+    type: 'header';
+    /** Byron has no pools. */
+    poolId: string | undefined;
+    issueNumber: number | undefined;
+    unchecked: readonly HeaderCheck[];
+    /** As `decodeHeader` takes it. It is a view of a larger buffer: copy it before you change it or keep it for long. */
+    header: Uint8Array;
+    /** With `fetchBlocks`, as a chunk file stores it. */
+    block?: Uint8Array;
+}
+
+/** Every header after `point` is undone. */
+export declare interface FollowedRollback {
+    type: 'rollback';
+    point: Point | 'origin';
+}
+
+/** What {@link followChain} yields. */
+export declare type FollowEvent = FollowedHeader | FollowedRollback;
+
+/** What happens beside the chain. In a disagreement, `forkPoint` is the last shared block, or `null` if none is known. */
+export declare type FollowNotice = {
+    type: 'connected';
+    relay: string;
+    tip: Tip | 'origin';
+} | {
+    type: 'caughtUp';
+    relay: string;
+} | {
+    type: 'disconnected';
+    relay: string;
+    code: ErrorCode;
+    message: string;
+} | {
+    type: 'dropped';
+    relay: string;
+    reason: RelayDropReason;
+    message: string;
+} | {
+    type: 'disagreement';
+    relay: string;
+    forkPoint: Point | 'origin' | null;
+    message: string;
+} | ({
+    type: 'doubleSigning';
+    message: string;
+    evidenceFile: string | undefined;
+} & DoubleSigning);
+
+/** Which relays to follow, and from where. */
+export declare interface FollowOptions extends BatchOptions, AbortOptions {
+    network: Network;
+    /** Each is `host:port`. No other address is ever dialled. */
+    relays: readonly string[];
+    /** A folder to keep the state in, and to resume from. */
+    stateDir?: string;
+    /** Where to start if there is no state yet. Default: `shelley`. */
+    from?: FollowStart;
+    /** End once the relays have no more, and give up on one that fails three times in a row. */
+    untilTip?: boolean;
+    /** Also fetch each block, and check its body against its header. */
+    fetchBlocks?: boolean;
+    /** These hold for every header, in place of what the network knows. */
+    protocolParameters?: HeaderParameters;
+    /** Hears of relays, disagreements and double signing, in order with the events. Without it, the last two are process warnings. */
+    onNotice?: (notice: FollowNotice) => void;
+    /** Awaited before the state is stored, so that you can flush the events that you have buffered. */
+    beforeSave?: () => void | Promise<void>;
+    /** POSIX milliseconds. Default: `Date.now`. */
+    now?: () => number;
+}
+
+/** This run so far. */
+export declare interface FollowReport {
+    headers: number;
+    rollbacks: number;
+    /** Headers and blocks that failed. Each has cost its relay. */
+    invalid: number;
+    /** For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here. */
+    unchecked: Partial<Record<HeaderCheck, number>>;
+    /** The last block. `null` if there is none. */
+    tip: (Point & {
+        blockNumber?: number;
+    }) | null;
+    relays: RelayStatus[];
+    disagreements: number;
+    doubleSignings: number;
+}
+
+/** `shelley` is the first block after Byron. `tip` is whatever a relay says is its latest. */
+export declare type FollowStart = 'origin' | 'shelley' | 'tip' | Checkpoint;
 
 /** An exact fraction from 0 to 1. */
 export declare interface Fraction {
@@ -1099,6 +1263,8 @@ export declare class NodeSocketProvider implements ChainProvider {
         tip: Point | 'origin';
         counter: number | null;
     }>;
+    /** A start for `followChain`. It is at the latest block that the node will never roll back, if the node will tell. */
+    checkpoint(options?: AbortOptions): Promise<Checkpoint>;
     /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
     vrfKeyHash(poolId: string, epoch?: 'current' | 'next', options?: AbortOptions): Promise<Uint8Array | undefined>;
     /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
@@ -1183,6 +1349,36 @@ export declare interface OwnershipChallenge {
     domain: string;
     /** 64 random bytes from the site. */
     nonce: Uint8Array;
+}
+
+/** Which relay to ping. */
+export declare interface PingOptions extends AbortOptions {
+    /** `host:port`, with an IPv6 address in brackets. */
+    relay: string;
+    /** The network magic, such as `Network.mainnet.magic`. */
+    magic: number;
+    /** Also ask for the addresses of its peers. */
+    peers?: boolean;
+    /** For the whole call. Default: 10,000. */
+    timeoutMs?: number;
+}
+
+/** Fails unless the relay is on this network and answers. It takes two connections, since listing versions ends one. */
+export declare function pingRelay(options: PingOptions): Promise<PingResult>;
+
+/** What a relay said of itself. None of it is verified. */
+export declare interface PingResult {
+    /** Of the node-to-node protocol, as agreed. */
+    version: number;
+    /** All that the relay has. Absent if it would not list them. */
+    versions?: number[];
+    /** Looking up the name, and opening the connection. */
+    connectMs: number;
+    /** The quickest of three keep-alive messages. */
+    roundTripMs: number;
+    tip: Tip | 'origin';
+    /** The addresses that it shares, if they were asked for and it does. They are never dialled. */
+    peers?: string[];
 }
 
 /** The range as Plutus Data, in CBOR. */
@@ -1387,6 +1583,22 @@ export declare interface ReceivedMithrilRegistration extends Omit<MithrilRegistr
     kes_period?: number | null;
 }
 
+/** Why a relay is no longer followed. */
+export declare type RelayDropReason = Exclude<ChainFailure['reason'], 'truncated'> | 'rollbackTooDeep' | 'refused' | 'unreachable';
+
+/** What is known of one relay. */
+export declare interface RelayStatus {
+    relay: string;
+    state: 'connecting' | 'catchingUp' | 'caughtUp' | 'dropped';
+    /** What it last said of its own tip. Nothing verifies this. */
+    tip?: Tip | 'origin';
+    /** Whether it is on another fork than the one that is followed. */
+    disagrees: boolean;
+    reason?: RelayDropReason;
+    /** Why it was last disconnected, or dropped. */
+    message?: string;
+}
+
 /**
  * Makes a new KES key and its certificate for the current period, under the old ones' names, and keeps the old set.
  * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
@@ -1521,6 +1733,38 @@ export declare interface SlotClockOptions {
     now?: () => number;
     /** Whether a wait keeps the process alive. Default: true. */
     keepAlive?: boolean;
+}
+
+/** One slot of a schedule. */
+export declare interface SlotOutcome {
+    slot: number;
+    time: Date;
+    /** `missed` is that no header of the pool was seen. One may have been made, and lost before it reached a relay. */
+    outcome: 'adopted' | 'slotBattle' | 'heightBattle' | 'missed' | 'unknown';
+    /** Why it is unknown. With `notWatched` the slot is empty, but it passed while no relay's tip was being followed. */
+    reason?: 'beforeHistory' | 'afterTip' | 'notWatched';
+    /** Of the chain's block in that slot. */
+    blockNumber?: number;
+    /** The pool that won a slot battle. */
+    winner?: string;
+    /** Whether no rollback can change the outcome. */
+    isFinal: boolean;
+}
+
+/** Prometheus text. It counts slots and names none, since whoever knows a coming slot knows when to attack the pool. */
+export declare function slotOutcomeMetrics(outcomes: SlotOutcomes): string;
+
+/** What a follower's state says of a pool. */
+export declare interface SlotOutcomes {
+    poolId: string;
+    /** Where the state ends. `null` before the first block. */
+    tip: {
+        slot: number;
+        time: Date;
+    } | null;
+    slots: SlotOutcome[];
+    /** The slots in which the pool signed two different headers. */
+    doubleSigned: number[];
 }
 
 /** The validity interval of exactly these slots. */
@@ -1728,6 +1972,9 @@ export declare interface VerifyChainOptions extends TaskOptions {
     nonceState?: NonceState;
     /** The block that the first one must follow, such as an earlier report's `tip`. */
     previousBlock?: ChainTip;
+    /** An earlier report's, to be carried on into this one's. They are not checked. */
+    counters?: Readonly<Record<string, number>>;
+    hasAllCounters?: boolean;
     /** These hold for every block, in place of what the network knows. */
     protocolParameters?: HeaderParameters;
 }

@@ -4,6 +4,11 @@ export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js
 export type { AgentHttpOptions, AgentLimits } from './src/agent/http-options.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/keystore-from-agent.js'
 export type { AgentLogEntry } from './src/agent/log.js'
+export type { Checkpoint } from './src/chain/checkpoint.js'
+export type { DoubleSigning } from './src/chain/following/double-signing.js'
+export { type EpochNonce, FollowedChain } from './src/chain/following/followed-chain.js'
+export { type SlotOutcome, type SlotOutcomes, slotOutcomeMetrics } from './src/chain/following/slot-outcomes.js'
+export type { FollowStart } from './src/chain/following/start.js'
 export {
   type ByronHeader,
   decodeHeader,
@@ -17,7 +22,6 @@ export {
   type ChainReport,
   type ChainTip,
   type ChunkPlace,
-  type NonceState,
   readBlocks,
   type StoredBlock,
   type VerifyChainOptions,
@@ -29,6 +33,7 @@ export {
   type LeaderSlot,
   leaderSchedule,
 } from './src/chain/leader-schedule.js'
+export type { NonceState } from './src/chain/nonce-state.js'
 export type { Point } from './src/chain/point.js'
 export {
   type HeaderCheck,
@@ -53,7 +58,19 @@ export type { WriteKeyOptions } from './src/keys/secret-key.js'
 export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerificationKey } from './src/keys/vrf-key.js'
 export { backend } from './src/native/index.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/node/blockfrost.js'
+export { type ChainFollower, followChain } from './src/node/following/follower.js'
+export type {
+  FollowEvent,
+  FollowedHeader,
+  FollowedRollback,
+  FollowNotice,
+  FollowOptions,
+  FollowReport,
+  RelayDropReason,
+  RelayStatus,
+} from './src/node/following/options.js'
 export { type OgmiosOptions, OgmiosProvider } from './src/node/ogmios.js'
+export { type PingOptions, type PingResult, pingRelay } from './src/node/ping.js'
 export type { ChainProvider } from './src/node/provider.js'
 export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/node/socket-provider.js'
 export { type CheckOptions, checkCredentials } from './src/pool/check.js'

@@ -1,6 +1,11 @@
 import { defineConfig } from 'vitest/config'
 
-const shared = { pool: 'forks', testTimeout: 600_000, hookTimeout: 600_000, setupFiles: ['__test__/support/setup.ts'] }
+export const shared = {
+  pool: 'forks',
+  testTimeout: 600_000,
+  hookTimeout: 600_000,
+  setupFiles: ['__test__/support/setup.ts'],
+}
 const PER_BACKEND = '__test__/**/*.backend.test.ts'
 
 // Tests load the built package by its name, as users do. Those whose answers come from the kernel run on each back end.

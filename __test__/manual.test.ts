@@ -4,9 +4,23 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFil
 import { dirname, join } from 'node:path'
 import { IssueCounter, Network, SlotClock, signHeader } from 'cardano-kes'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { forge, originOf } from './support/devnet.js'
 import { fakeNode, PREVIEW_START, poolAnswers, QUERY } from './support/fake-node.js'
+import { relayOf } from './support/following.js'
 import { forgeBody, storedBlock } from './support/forge.js'
-import { CLI, cli, eventually, hex, isWindows, launch, makePool, network, ROOT, slotIn } from './support/index.js'
+import {
+  CLI,
+  cli,
+  eventually,
+  hex,
+  isWindows,
+  launch,
+  makePool,
+  network,
+  ROOT,
+  slotIn,
+  unhex,
+} from './support/index.js'
 
 const PAGES = [
   'README.md',
@@ -15,6 +29,8 @@ const PAGES = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ]
+const LAST_BYRON_HASH = 'f8084c61b6a238acec985b59310b6ecec49c0ab8352249afd7268da5cff2a457'
+const MAINNET_GENESIS_HASH = '1a3be38bcbb7911969283716ad7aa550250226b76a61fc51cc9a9a35d9276d81'
 const read = (path) => readFileSync(join(ROOT, path), 'utf8')
 
 async function workplace() {
@@ -35,6 +51,10 @@ async function workplace() {
     prevHash: new Uint8Array(32),
   })
   writeFileSync(at('db/immutable/00000.chunk'), storedBlock(signHeader(body, { kesKey, network })))
+  const lastOfByron = { slot: 4_492_799, blockNumber: 4_490_510, hash: unhex(LAST_BYRON_HASH) }
+  const afterByron = { ...originOf(network, unhex(MAINNET_GENESIS_HASH)), ...lastOfByron }
+  const relay = await relayOf([lastOfByron, forge(afterByron, { kesKey, vrfKey, certificate }, slotIn(period))])
+  writeFileSync(at('schedule.json'), JSON.stringify([{ slotNumber: slotIn(period) }]))
   const history = hex(Network.preview.eras.withTip(60_000_000).toCbor())
   const node = await fakeNode({
     ...poolAnswers({ poolId: '', slot: 60_000_000, counter: null }),
@@ -52,6 +72,7 @@ async function workplace() {
     npm_config_offline: 'true',
     npm_config_local_prefix: at(),
     FORCE_COLOR: '0',
+    RELAY: relay.address,
   }
   const shell = (text, more) => {
     const running = launch('bash', ['-euo', 'pipefail', '-c', text], {

@@ -1,4 +1,5 @@
 // Mutation fuzzing of the parsers in TypeScript. Each target gives its seeds, and a way to try one input.
+
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
@@ -6,6 +7,7 @@ import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import * as kes from 'cardano-kes'
 import sodium from 'sodium-native'
+import { followState, multiplexer } from './following.js'
 import { certificate, coldKey, kesKey } from './seeds.js'
 
 const network = kes.Network.mainnet
@@ -135,7 +137,7 @@ async function messages() {
   }
 }
 
-export const FACADE_TARGETS = { vault, agentServers, clients, messages }
+export const FACADE_TARGETS = { vault, agentServers, clients, messages, multiplexer, followState }
 
 const TOKENS = [
   'null',

@@ -33,6 +33,7 @@ export type ErrorCode =
   | 'KEY_NOT_FOUND'
   | 'LIMIT_EXCEEDED'
   | 'NONCE_NOT_READY'
+  | 'NOT_FOLLOWED'
   | 'OPCERT_EXPIRED'
   | 'OPCERT_INVALID'
   | 'OPCERT_NOT_YET_VALID'

@@ -1,8 +1,11 @@
 // How the command's output looks to a person, and what happens when its reader leaves.
+
 import { spawnSync } from 'node:child_process'
 import { Vault } from 'cardano-kes'
 import stringWidth from 'string-width'
 import { describe, expect, test } from 'vitest'
+import { grow, producer } from '../support/devnet.js'
+import { devnetInFiles, relayOf } from '../support/following.js'
 import { cli, commandLine, isLinux, launch, makePool, START, slotIn } from '../support/index.js'
 
 const shellLine = (words, flags) =>
@@ -22,6 +25,17 @@ describe.runIf(isLinux && spawnSync('script', ['--version']).status === 0)('on a
   test('help fits, and its commands are in groups', async () => {
     expect(await linesOf('--help')).toEqual(expect.arrayContaining(['Signing:', 'The agent:']))
     for (const command of ['rotate', 'agent', 'vault import', 'key-gen']) await linesOf(`${command} --help`)
+  })
+
+  test('follow shows how far it has come', async () => {
+    const { config, origin } = await devnetInFiles()
+    const relay = await relayOf(grow(origin, [await producer('alice')], 50), { stallAfter: 25 })
+    const line = shellLine('follow --until-tip', { config, relay: relay.address })
+    const { printed, exited } = launch('script', ['-qec', `stty cols 80; ${line}`, '/dev/null'])
+    await printed('48% block 24 of 49')
+    relay.options.stallAfter = undefined
+    relay.switchTo(relay.chain)
+    expect((await exited).stdout).toContain('\x1b[KCaught up')
   })
 
   test('check and its timeline fit', async () => {

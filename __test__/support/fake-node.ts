@@ -1,16 +1,18 @@
 // A node's local socket, as far as state queries go. Answers are hex by the hex of their query.
+
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { setImmediate } from 'node:timers/promises'
 import { onTestFinished } from 'vitest'
+import { uint } from './forge.js'
 import { scratch } from './index.js'
 
 const HANDSHAKE_PROTOCOL = 0
-const MESSAGE = { acquire: '8108', acquired: '8101', query: '8203', result: '8204' }
+const MESSAGE = { acquire: '8108', acquireImmutable: '810a', acquired: '8101', query: '8203', result: '8204' }
 
 export const QUERY = { systemStart: '8101', history: '820082028100', era: '820082028101', tip: '8103' }
 export const PREVIEW_START = '831907e619012a00'
-export const uint = (value) => `1b${BigInt(value).toString(16).padStart(16, '0')}`
+export { uint }
 export const inConway = (query) => `820082008206${query}`
 
 /** `segmentBytes` is how much goes in one segment. `handshake` replaces the acceptance, and null stalls. */
@@ -19,7 +21,7 @@ export async function fakeNode(answers, { segmentBytes = 12_288, handshake = '83
   const requests = []
   const replyTo = (protocol, request) => {
     if (protocol === HANDSHAKE_PROTOCOL) return handshake
-    if (request === MESSAGE.acquire) return MESSAGE.acquired
+    if (request === MESSAGE.acquire || request === MESSAGE.acquireImmutable) return MESSAGE.acquired
     if (!request.startsWith(MESSAGE.query)) return null
     const result = answers[request.slice(MESSAGE.query.length)]
     return result && MESSAGE.result + result

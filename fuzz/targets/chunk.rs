@@ -2,7 +2,7 @@
 
 use eras::{EraHistory, KesSchedule, Params};
 use praos::nonce::{Nonce, NonceState};
-use praos::{Network, chunk::ChunkReader, leader::Ratio, verify::Verifier};
+use praos::{Network, chunk::ChunkReader, leader::Ratio, verify::{Claim, Verifier}};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let params = Params { epoch_length: 100, slot_ms: 1000, safe_zone: None, genesis_window: 0 };
@@ -21,7 +21,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let nonce =
                 header.forged.as_ref().and_then(|block| state.apply(&network, &header, block, |_| Nonce::NEUTRAL).ok());
             network.is_in_its_era(&header);
-            Verifier::new(curve::Backend::PORTABLE, &network, None).verify(&[(&header, nonce)]);
+            Verifier::new(curve::Backend::PORTABLE, &network, None).verify(&[Claim::alone(&header, nonce)]);
         }
     }
     assert!(is_accounted_for, "bytes were dropped without a word");

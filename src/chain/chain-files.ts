@@ -1,32 +1,63 @@
-// The JSON files that say what a run of `verifyChain` starts from.
-import { dig } from '../common/arguments.js'
+// The JSON files that say what a run of `verifyChain` or `followChain` starts from, and a pool's schedule.
+
+import { dig, requireInteger } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
 import { readJsonFile } from '../common/text.js'
-import { fail } from '../errors.js'
+import { explain, fail } from '../errors.js'
 import { type HeaderParameters, parameterFacts } from '../time/known-parameters.js'
-import {
-  type ChainTip,
-  NONCE_NAMES,
-  type NonceState,
-  previousBlockFacts,
-  type VerifyChainOptions,
-} from './immutable.js'
+import { type Network, projected, timeOfSlot } from '../time/network.js'
+import { type Checkpoint, previousBlockFacts } from './checkpoint.js'
+import { Counters } from './counters.js'
+import type { ChainTip, VerifyChainOptions } from './immutable.js'
+import { NONCE_NAMES, type NonceState } from './nonce-state.js'
 
 const MAX_FILE_BYTES = 1 << 20
+/** A report lists every pool that has ever made a block. */
+const MAX_REPORT_BYTES = 8 << 20
+/** Some tools leave out the fraction of a second. */
+const SAME_TIME_MS = 1000
 
-/** An earlier report as JSON, with its bytes in hex, or its `nonceState` alone. */
-export async function readEarlierRun(path: string): Promise<Pick<VerifyChainOptions, 'nonceState' | 'previousBlock'>> {
-  const json = await readJsonFile(path, MAX_FILE_BYTES, 'INVALID_ARGUMENT')
-  const nonces = dig(json, 'nonceState') ?? json
-  const epoch = dig(nonces, 'epoch') ?? fail('INVALID_ARGUMENT', `${path} holds no nonce state`)
+type EarlierRun = Pick<VerifyChainOptions, 'nonceState' | 'previousBlock' | 'counters' | 'hasAllCounters'>
+
+function nonceStateIn(json: unknown, path: string): NonceState {
+  const epoch = dig(json, 'epoch') ?? fail('INVALID_ARGUMENT', `${path} holds no nonce state`)
   const nonceState = { epoch } as NonceState
   for (const name of NONCE_NAMES)
-    if (dig(nonces, name)) nonceState[name] = fromHex(dig(nonces, name), `${name} in ${path}`, 32)
+    if (dig(json, name)) nonceState[name] = fromHex(dig(json, name), `${name} in ${path}`, 32)
+  return nonceState
+}
+
+function tipIn(json: unknown, path: string): ChainTip | undefined {
   const tip = dig(json, 'tip')
-  if (!tip) return { nonceState }
-  const previousBlock = { ...tip, hash: fromHex(dig(tip, 'hash'), `tip.hash in ${path}`, 32) } as ChainTip
-  previousBlockFacts(previousBlock, `${path}: tip`)
-  return { nonceState, previousBlock }
+  if (!tip) return undefined
+  const block = { ...tip, hash: fromHex(dig(tip, 'hash'), `tip.hash in ${path}`, 32) } as ChainTip
+  previousBlockFacts(block, `${path}: tip`)
+  return block
+}
+
+function countersIn(json: unknown, path: string): Pick<Checkpoint, 'counters' | 'hasAllCounters'> {
+  try {
+    return Counters.from(json as Checkpoint).toJSON()
+  } catch (cause) {
+    throw explain(path, cause)
+  }
+}
+
+/** An earlier report as JSON, with its bytes in hex, or its `nonceState` alone. */
+export async function readEarlierRun(path: string): Promise<EarlierRun> {
+  const json = await readJsonFile(path, MAX_REPORT_BYTES, 'INVALID_ARGUMENT')
+  const nonceState = nonceStateIn(dig(json, 'nonceState') ?? json, path)
+  return { nonceState, previousBlock: tipIn(json, path), ...countersIn(json, path) }
+}
+
+/** The JSON of `verify-chain`. */
+export async function readCheckpoint(path: string): Promise<Checkpoint> {
+  const json = await readJsonFile(path, MAX_REPORT_BYTES, 'INVALID_ARGUMENT')
+  const tip =
+    tipIn(json, path) ?? fail('INVALID_ARGUMENT', `${path} has no tip; give the output of verify-chain --output-json`)
+  const nonces = dig(json, 'nonceState')
+  const invalid = dig(json, 'invalid') as number | undefined
+  return { tip, invalid, nonceState: nonces ? nonceStateIn(nonces, path) : undefined, ...countersIn(json, path) }
 }
 
 /** The output of cardano-cli's `query protocol-parameters`. */
@@ -36,4 +67,22 @@ export async function readHeaderParameters(path: string): Promise<HeaderParamete
   if ((maxHeaderSize ?? maxBodySize ?? majorVersion) === undefined)
     fail('INVALID_ARGUMENT', `${path} has none of maxBlockHeaderSize, maxBlockBodySize and protocolVersion`)
   return parameters
+}
+
+/** The slots in the JSON of `leadership-schedule`, which is cardano-cli's too, or in that of cncli's `leaderlog`. */
+export async function readScheduleSlots(path: string, network: Network): Promise<number[]> {
+  const json = await readJsonFile(path, MAX_REPORT_BYTES, 'INVALID_ARGUMENT')
+  const rows = dig(json, 'assignedSlots') ?? json
+  if (!Array.isArray(rows)) return fail('INVALID_ARGUMENT', `${path} is not the JSON of a leadership schedule`)
+  return rows.map((row) => {
+    const slot = requireInteger(dig(row, 'slotNumber') ?? dig(row, 'slot'), `a slot in ${path}`)
+    const statedMs = Date.parse(String(dig(row, 'slotTime') ?? dig(row, 'at')))
+    if (Math.abs(statedMs - timeOfSlot(projected(network), slot).getTime()) >= SAME_TIME_MS) {
+      fail(
+        'INVALID_ARGUMENT',
+        `the times in ${path} are not those of its slots on ${network.name}; is it another network's?`,
+      )
+    }
+    return slot
+  })
 }

@@ -1,14 +1,18 @@
 // The node's `immutable` folder.
+
 import { stat } from 'node:fs/promises'
-import { copyOfBytes, optional, requireFlag, requireInteger, requireObject, requirePath } from '../common/arguments.js'
+import { copyOfBytes, optional, requireObject, requirePath } from '../common/arguments.js'
 import { type AbortOptions, runTask, signalOf, type TaskOptions, threadsOf } from '../common/task.js'
 import { explain, fail } from '../errors.js'
-import { type Native, native } from '../native/index.js'
+import { native } from '../native/index.js'
 import type { HeaderParameters } from '../time/known-parameters.js'
 import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
+import { previousBlockFacts } from './checkpoint.js'
+import { Counters } from './counters.js'
 import { envelopeFacts } from './envelope.js'
 import type { Tip } from './header.js'
+import { type NonceState, nonceFields } from './nonce-state.js'
 import type { HeaderCheck, HeaderFailure } from './verify-headers.js'
 
 /** A place in a chunk file. */
@@ -47,20 +51,6 @@ export async function* readBlocks(path: string, options: AbortOptions = {}): Asy
   }
 }
 
-/** The nonces after some block, from which those of all later epochs follow. An absent one is the neutral nonce. */
-export interface NonceState {
-  epoch: number
-  epochNonce?: Uint8Array
-  evolving?: Uint8Array
-  candidate?: Uint8Array
-  /** The node's `labNonce`: the previous hash of the latest block. */
-  lastBlock?: Uint8Array
-  /** The node's `lastEpochBlockNonce`. */
-  lastEpochBlock?: Uint8Array
-}
-
-export const NONCE_NAMES = ['epochNonce', 'evolving', 'candidate', 'lastBlock', 'lastEpochBlock'] as const
-
 /** A block that a chain ends with. */
 export interface ChainTip extends Tip {
   /** Set for a Byron boundary block, which shares its slot with the next block. */
@@ -77,6 +67,9 @@ export interface VerifyChainOptions extends TaskOptions {
   nonceState?: NonceState
   /** The block that the first one must follow, such as an earlier report's `tip`. */
   previousBlock?: ChainTip
+  /** An earlier report's, to be carried on into this one's. They are not checked. */
+  counters?: Readonly<Record<string, number>>
+  hasAllCounters?: boolean
   /** These hold for every block, in place of what the network knows. */
   protocolParameters?: HeaderParameters
 }
@@ -101,24 +94,10 @@ export interface ChainReport {
   truncated?: ChunkPlace
   /** After the last block, if the nonces could be followed. */
   nonceState?: NonceState
-}
-
-function nonceFields(state: NonceState): Native.NonceFields {
-  const fields: Native.NonceFields = {
-    epoch: requireInteger(requireObject(state, 'nonceState').epoch, 'nonceState.epoch'),
-  }
-  for (const name of NONCE_NAMES)
-    fields[name] = optional(state[name], (nonce) => copyOfBytes(nonce, `nonceState.${name}`, 32))
-  return fields
-}
-
-export function previousBlockFacts(block: ChainTip, name: string): Native.PreviousBlock {
-  return {
-    slot: requireInteger(requireObject(block, name).slot, `${name}.slot`),
-    hash: copyOfBytes(block.hash, `${name}.hash`, 32),
-    blockNumber: requireInteger(block.blockNumber, `${name}.blockNumber`),
-    isBoundary: requireFlag(block.isBoundary, `${name}.isBoundary`),
-  }
+  /** The issue number in each pool's latest block, by pool id. With these, a report is a checkpoint for `followChain`. */
+  counters: Record<string, number>
+  /** Whether the run, with those before it, saw every block since Byron. */
+  hasAllCounters: boolean
 }
 
 /** Checks links, body hashes, certificates, KES signatures, and VRF proofs wherever the epoch's nonce is known. */
@@ -134,6 +113,7 @@ export async function verifyChain(path: string, options: VerifyChainOptions): Pr
     nonces,
     envelope: envelopeFacts(network, options.protocolParameters),
     previous: optional(options.previousBlock, (block) => previousBlockFacts(block, 'previousBlock')),
+    counters: Counters.from(options).toFields(),
   }
   const files = await native.chunkFiles(requirePath(path, 'path'))
   let totalBytes = 0
@@ -149,5 +129,6 @@ export async function verifyChain(path: string, options: VerifyChainOptions): Pr
     ),
     unchecked: Object.fromEntries(report.unchecked),
     tip: report.tip ?? null,
+    ...Counters.fromFields(report.counters).toJSON(),
   }
 }

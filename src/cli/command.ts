@@ -12,6 +12,10 @@ export interface Command extends Syntax {
   /** Without the program's and the command's name. */
   example: string
   handlesSignals?: boolean
+  /** Its `--output-json` is one object on each line, and so is an error. */
+  printsJsonLines?: boolean
+  /** What replaces the gauges in `--out-file` after a failure, if they are not those of `check`. */
+  gaugesAfterFailure?: () => string
   /** Resolves to false if a check failed. */
   run(args: Arguments): Promise<boolean | undefined>
 }

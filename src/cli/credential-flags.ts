@@ -1,8 +1,10 @@
 // The flags that name keys, counters and vaults, shared by many commands.
+
 import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
 import { explain } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
 import type { FilePermissions, ReadKeyOptions } from '../keys/files.js'
+import { canonicalPoolId } from '../keys/pool-id.js'
 import type { CredentialOptions } from '../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../vault/records.js'
 import { Vault } from '../vault/vault.js'
@@ -116,4 +118,12 @@ export const COLD_KEY_FLAGS: Flags = {
 
 export function coldKeyOf(args: Arguments, flag: string): Promise<ColdVerificationKey> {
   return verificationKeyOf(args, flag, ColdVerificationKey)
+}
+
+export const POOL_FLAGS = ['stake-pool-id', ...Object.keys(COLD_KEY_FLAGS)]
+
+export async function poolIdOf(args: Arguments): Promise<string | undefined> {
+  const flag = args.oneOf(...POOL_FLAGS)
+  if (flag === undefined) return undefined
+  return flag === 'stake-pool-id' ? canonicalPoolId(args.need(flag)) : (await coldKeyOf(args, flag)).poolId
 }

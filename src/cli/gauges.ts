@@ -27,8 +27,8 @@ async function holdsOurGauges(path: string): Promise<boolean> {
 }
 
 /** After a failure, the last run's gauges must not stay in their file and say that all is well. */
-export async function voidOldGauges(words: string[]): Promise<void> {
+export async function voidOldGauges(words: string[], gauges = failedCheckMetrics): Promise<void> {
   const path = outFileIn(words)
   if (!words.includes('--output-prometheus') || !path || !(await holdsOurGauges(path))) return
-  await writeTogether((files) => files.add(path, Buffer.from(failedCheckMetrics()), false, 'same-kind'))
+  await writeTogether((files) => files.add(path, Buffer.from(gauges()), false, 'same-kind'))
 }

@@ -28,7 +28,7 @@ function magicOfVariable(): number | undefined {
     : usage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
 }
 
-function magicOf(args: Arguments): number | undefined {
+export function magicOf(args: Arguments): number | undefined {
   const name = args.has('mainnet') ? 'mainnet' : args.choice('network', PUBLIC_NETWORK_NAMES)
   if (name) return publicNetworkNamed(name).magic
   if (args.has('testnet-magic')) return args.needInteger('testnet-magic')

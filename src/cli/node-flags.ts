@@ -1,4 +1,5 @@
 // The flags and the variable that name a node, and the flag that stands in for one.
+import { FollowedChain } from '../chain/following/followed-chain.js'
 import { NodeSocketProvider } from '../node/socket-provider.js'
 import type { ChainOptions } from '../pool/node-facts.js'
 import type { Network } from '../time/network.js'
@@ -21,6 +22,8 @@ export const NODE_FLAGS: Flags = {
 export const ON_CHAIN_COUNTER_FLAG: Flags = {
   'on-chain-counter': ['N', "the issue number in the pool's latest block, or none"],
 }
+
+export const STATE_DIR_FLAG: Flags = { 'state-dir': ['DIR', 'in place of a node: the folder that follow keeps'] }
 
 export interface NamedNode {
   /** For messages. It says where the socket's path came from. */
@@ -54,12 +57,20 @@ export function onChainCounterOf(args: Arguments): number | null | undefined {
   return /^(none|null)$/i.test(args.get('on-chain-counter') ?? '') ? null : args.integer('on-chain-counter')
 }
 
+/** It wins over the variable, which may be set in any shell. */
+export async function followedChainOf(args: Arguments, network: Network): Promise<FollowedChain | undefined> {
+  if (args.oneOf('state-dir', 'socket-path') !== 'state-dir') return undefined
+  return FollowedChain.read(args.need('state-dir'), { network })
+}
+
 /** Operators' shells have the variable set whether or not the node is running, so only the flag makes a node needed. */
-export function chainOptionsOf(args: Arguments, network: Network): ChainOptions {
+export async function chainOptionsOf(args: Arguments, network: Network): Promise<ChainOptions> {
+  const given = { slot: args.integer('slot'), onChainCounter: onChainCounterOf(args) }
+  const followed = await followedChainOf(args, network)
+  if (followed) return { ...given, node: followed }
   const named = nodeOf(args, network)
   return {
-    slot: args.integer('slot'),
-    onChainCounter: onChainCounterOf(args),
+    ...given,
     nodeIsOptional: !args.has('socket-path'),
     node: named && {
       name: named.name,

@@ -1,9 +1,8 @@
 // Where results, warnings and JSON go.
 import { stat } from 'node:fs/promises'
-import { toHex } from '../common/bytes.js'
-import { printable } from '../common/text.js'
+import { plainValue, printable } from '../common/text.js'
 import { writeStream, writeTogether } from '../common/write.js'
-import { explain, fail, hasCode } from '../errors.js'
+import { type CardanoKesError, explain, fail, hasCode } from '../errors.js'
 import { type Arguments, type Flags, usage } from './arguments.js'
 
 const READER_LEFT_CODES = ['EPIPE', 'ERR_STREAM_DESTROYED']
@@ -14,7 +13,8 @@ export const OUT_FILE_FLAG: Flags = { 'out-file': ['FILE', 'write the result her
 /** Whoever was reading standard output has gone, as `head` does. That is no error. */
 export class ReaderLeft extends Error {}
 
-function write(data: string | Uint8Array): Promise<void> {
+/** Fails with `ReaderLeft`, for output that would otherwise never end. */
+export function write(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
     process.stdout.write(data, (cause) => {
       if (!cause) resolve()
@@ -44,11 +44,16 @@ export function warn(text: string): void {
 
 /** As cardano-cli indents it. Bytes are hex, and a bigint is a string. */
 export function toJson(value: unknown): string {
-  const plain = (_: string, item: unknown): unknown => {
-    if (item instanceof Uint8Array) return toHex(item)
-    return typeof item === 'bigint' ? String(item) : item
-  }
-  return `${JSON.stringify(value, plain, 4)}\n`
+  return `${JSON.stringify(value, plainValue, 4)}\n`
+}
+
+export function toJsonLine(value: unknown): string {
+  return `${JSON.stringify(value, plainValue)}\n`
+}
+
+export async function reportError({ code, message }: CardanoKesError, asJson: boolean, format = toJson): Promise<void> {
+  note(`cardano-kes: ${message} [${code}]`)
+  if (asJson) await print(format({ error: { code, message } })).catch(() => {})
 }
 
 /** Measuring wide characters takes a while to load, which commands with no table are spared. */

@@ -9,7 +9,7 @@ import { type Command, type CommandGroup, EXIT } from './command.js'
 import { COMMAND_GROUPS } from './commands/index.js'
 import { voidOldGauges } from './gauges.js'
 import { NETWORK_FLAGS } from './network-flags.js'
-import { note, print, ReaderLeft, toJson } from './output.js'
+import { print, ReaderLeft, reportError, toJson, toJsonLine } from './output.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
@@ -40,6 +40,11 @@ function withoutLeadingWords(words: string[]): string[] {
 function commandNamed(words: string[]): Command | undefined {
   const wanted = words.join(' ').toLowerCase()
   return COMMANDS.find(({ name, alias }) => name.toLowerCase() === wanted || alias === wanted)
+}
+
+function commandIn(words: string[]): { command: Command | undefined; nameLength: number } {
+  const nameLength = commandNamed(words.slice(0, 2)) ? 2 : 1
+  return { command: commandNamed(words.slice(0, nameLength)), nameLength }
 }
 
 /** kes-agent-control takes its socket in front of its command. */
@@ -77,8 +82,7 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
     await print(`cardano-kes ${packageVersion()} (${backend()})\n`)
     return true
   }
-  const nameLength = commandNamed(words.slice(0, 2)) ? 2 : 1
-  const command = commandNamed(words.slice(0, nameLength))
+  const { command, nameLength } = commandIn(words)
   if (all[0] === 'help' || words.includes('--help') || words.includes('-h')) {
     await print(await helpFor(command, firstWord))
     return true
@@ -96,10 +100,10 @@ export async function run(words: string[]): Promise<number> {
     return (await dispatch(words)) === false ? EXIT.checkFailed : EXIT.good
   } catch (cause) {
     if (cause instanceof ReaderLeft) return EXIT.readerLeft
-    const { code, message } = asOurs(cause)
-    note(`cardano-kes: ${message} [${code}]`)
-    if (words.includes('--output-json')) await print(toJson({ error: { code, message } })).catch(() => {})
-    await voidOldGauges(words).catch(() => {})
-    return FAILED_CHECKS.includes(code) ? EXIT.checkFailed : EXIT.badInput
+    const error = asOurs(cause)
+    const { command } = commandIn(withoutLeadingWords(words))
+    await reportError(error, words.includes('--output-json'), command?.printsJsonLines ? toJsonLine : toJson)
+    await voidOldGauges(words, command?.gaugesAfterFailure).catch(() => {})
+    return FAILED_CHECKS.includes(error.code) ? EXIT.checkFailed : EXIT.badInput
   }
 }

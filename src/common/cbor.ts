@@ -1,4 +1,4 @@
-// Decoding is native. What we write is only ever a few integers, byte strings and lists.
+// Decoding is native. What we write is only ever a few small messages.
 import { native } from '../native/index.js'
 import { bigEndian, concat } from './bytes.js'
 
@@ -9,7 +9,7 @@ export function decodeCbor(bytes: Uint8Array): Cbor {
   return native.decodeCbor(bytes) as Cbor
 }
 
-export const MAJOR = { integer: 0, bytes: 2, list: 4, map: 5, tag: 6 } as const
+export const MAJOR = { integer: 0, negative: 1, bytes: 2, text: 3, list: 4, map: 5, tag: 6 } as const
 
 /** The major type is in the top three bits of an item's first byte. */
 const MAJOR_SHIFT = 5
@@ -31,12 +31,27 @@ export function cborHead(major: number, value: number | bigint): Uint8Array {
   return concat(Uint8Array.of(majorBits | (ONE_BYTE_FOLLOWS + WIDTHS.indexOf(width))), bigEndian(value, width))
 }
 
-export type Encodable = boolean | number | bigint | Uint8Array | Encodable[] | { raw: Uint8Array }
+export type Encodable = boolean | number | bigint | string | Uint8Array | Encodable[] | { raw: Uint8Array }
 
 /** Definite lengths and shortest integers. `raw` is CBOR that is already encoded. */
 export function encodeCbor(value: Encodable): Uint8Array {
   if (typeof value === 'boolean') return Uint8Array.of(value ? TRUE : FALSE)
-  if (typeof value !== 'object') return cborHead(MAJOR.integer, value)
+  if (typeof value === 'string') {
+    const text = Buffer.from(value)
+    return concat(cborHead(MAJOR.text, text.length), text)
+  }
+  if (typeof value !== 'object')
+    return value < 0 ? cborHead(MAJOR.negative, -1n - BigInt(value)) : cborHead(MAJOR.integer, value)
   if (Array.isArray(value)) return concat(cborHead(MAJOR.list, value.length), ...value.map(encodeCbor))
   return 'raw' in value ? value.raw : concat(cborHead(MAJOR.bytes, value.length), value)
+}
+
+/** The entries keep their order. */
+export function cborMap(entries: [Encodable, Encodable][]): Encodable {
+  const items = entries.flatMap((entry) => entry.map(encodeCbor))
+  return { raw: concat(cborHead(MAJOR.map, entries.length), ...items) }
+}
+
+export function cborTag(tag: number, value: Encodable): Encodable {
+  return { raw: concat(cborHead(MAJOR.tag, tag), encodeCbor(value)) }
 }

@@ -1,7 +1,9 @@
 // Reading public text and JSON within limits, and making a stranger's text safe to print.
+
 import { open } from 'node:fs/promises'
 import { type ErrorCode, explain, fail } from '../errors.js'
 import { native } from '../native/index.js'
+import { toHex } from './bytes.js'
 
 /** UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(input: string | Uint8Array): string {
@@ -57,6 +59,14 @@ export function parseJson(text: string, what: string, code: ErrorCode): unknown 
 
 export async function readJsonFile(path: string, limit: number, code: ErrorCode): Promise<unknown> {
   return parseJson(decodeText(await readPublicFile(path, limit)).trim(), path, code)
+}
+
+/** A replacer for `JSON.stringify`: bytes become hex, and a bigint a string. */
+export function plainValue(this: unknown, key: string, value: unknown): unknown {
+  // By now a Buffer has turned itself into a list of numbers.
+  const original = (this as Record<string, unknown>)[key]
+  if (original instanceof Uint8Array) return toHex(original)
+  return typeof value === 'bigint' ? String(value) : value
 }
 
 /** Keeps others' text from moving a terminal's cursor or breaking a line. */

@@ -1,10 +1,9 @@
 // The numbers and queries of the node-to-client protocols, under the names that ouroboros-consensus gives them.
-import { concat } from '../common/bytes.js'
-import { cborHead, type Encodable, encodeCbor, MAJOR } from '../common/cbor.js'
+import { cborTag, type Encodable } from '../common/cbor.js'
+import type { MiniProtocol } from './mux.js'
 
-export const MINI_PROTOCOL = { handshake: 0, stateQuery: 7 } as const
-/** Set in a segment's protocol number when the node sends it. */
-export const FROM_NODE = 0x8000
+/** Mainnet's protocol state, the largest reply, has about 200 kB. */
+export const LOCAL_STATE_QUERY: MiniProtocol = { number: 7, messageBytes: 2 << 20, unreadBytes: 4 << 20 }
 
 const NODE_TO_CLIENT_BIT = 0x8000
 const FIRST_VERSION = 16
@@ -14,8 +13,8 @@ export const VERSIONS = Array.from(
   (_, offset) => NODE_TO_CLIENT_BIT + FIRST_VERSION + offset,
 )
 
-export const HANDSHAKE = { proposeVersions: 0, acceptVersion: 1 } as const
-export const STATE_QUERY = { acquired: 1, query: 3, result: 4, release: 5, done: 7, acquireVolatileTip: 8 } as const
+export const STATE_QUERY = { acquired: 1, query: 3, result: 4, release: 5, done: 7 } as const
+export const ACQUIRE = { volatileTip: 8, immutableTip: 10 } as const
 
 const TOP_LEVEL = { blockQuery: 0, getSystemStart: 1, getChainPoint: 3 } as const
 const BLOCK_QUERY = { queryIfCurrent: 0, queryHardFork: 2 } as const
@@ -51,7 +50,7 @@ const LEDGER_TAG = {
 export const POOL_DISTR_2_VERSION = NODE_TO_CLIENT_BIT + 21
 
 function setOfOne(poolId: Uint8Array): Encodable {
-  return { raw: concat(cborHead(MAJOR.tag, SET_TAG), encodeCbor([poolId])) }
+  return cborTag(SET_TAG, [poolId])
 }
 
 export const LEDGER_QUERY = {

@@ -1,13 +1,15 @@
 // What the node's answers mean. The layouts are those of ouroboros-consensus and cardano-ledger.
 
+import type { NonceState } from '../chain/nonce-state.js'
 import type { Point } from '../chain/point.js'
 import { equalBytes } from '../common/bytes.js'
 import type { Cbor } from '../common/cbor.js'
+import { POOL_ID_BYTES, poolIdFromBytes } from '../keys/pool-id.js'
 import { EraHistory } from '../time/era-history.js'
 import { Network } from '../time/network.js'
 import { LEDGER_QUERY, POOL_DISTR_2_VERSION, QUERY } from './local-protocol.js'
 import type { NodeSession } from './local-session.js'
-import { replyBigint, replyHash, replyInteger, replyList, unexpected } from './reply.js'
+import { replyBigint, replyHash, replyInteger, replyList, replyPoint, unexpected } from './reply.js'
 
 const PICOSECONDS_PER_MS = 10n ** 9n
 const STATE_VERSION = { praos: 0, tpraos: 1 }
@@ -33,10 +35,7 @@ export async function queryEraHistory(session: NodeSession): Promise<EraHistory>
 }
 
 export async function queryTip(session: NodeSession): Promise<Point | 'origin'> {
-  const point = replyList(await session.query(QUERY.tip), 'a tip')
-  return point.length === 0
-    ? 'origin'
-    : { slot: replyInteger(point[0], "the tip's slot"), hash: replyHash(point[1], "the tip's hash") }
+  return replyPoint(await session.query(QUERY.tip), 'a tip')
 }
 
 export async function queryNetwork(session: NodeSession): Promise<Network> {
@@ -58,11 +57,9 @@ export async function queryNetwork(session: NodeSession): Promise<Network> {
 }
 
 export interface ProtocolState {
-  counterOf(poolId: Uint8Array): number | undefined
-  /** `undefined` is the neutral nonce. */
-  epochNonce: Uint8Array | undefined
-  candidate: Uint8Array | undefined
-  lastEpochBlock: Uint8Array | undefined
+  /** By pool id. */
+  counters: Record<string, number>
+  nonces: Omit<NonceState, 'epoch'>
 }
 
 function stateList(value: Cbor | undefined): Cbor[] {
@@ -70,15 +67,16 @@ function stateList(value: Cbor | undefined): Cbor[] {
 }
 
 /**
- * The counters, then the evolving, candidate and epoch nonces, and at the end that of the last epoch's block. Praos has
- * one or two more nonces in between, by the node's version, and TPraos nests the same values.
+ * The counters, then the evolving, candidate and epoch nonces, and at the end those of the last block and the last
+ * epoch's block. Praos may have one more nonce in between, by the node's version, and TPraos nests the same values.
  */
 function protocolStateFields(reply: Cbor): Cbor[] {
   const [version, state] = stateList(reply)
   const [_lastSlot, ...fields] = stateList(state)
   if (version === STATE_VERSION.praos && (fields.length === 6 || fields.length === 7)) return fields
-  const [blockState, epochState] = stateList(version === STATE_VERSION.tpraos ? fields[0] : undefined)
-  return [...stateList(blockState), ...stateList(epochState)]
+  const [blockState, epochState, lastBlock = null] = stateList(version === STATE_VERSION.tpraos ? fields[0] : undefined)
+  const [epochNonce = null, lastEpochBlock = null] = stateList(epochState)
+  return [...stateList(blockState), epochNonce, lastBlock, lastEpochBlock]
 }
 
 function nonceOf(value: Cbor | undefined): Uint8Array | undefined {
@@ -88,15 +86,21 @@ function nonceOf(value: Cbor | undefined): Uint8Array | undefined {
 
 export async function queryProtocolState(session: NodeSession): Promise<ProtocolState> {
   const fields = protocolStateFields(await session.queryLedger(LEDGER_QUERY.protocolState))
-  const [counters, _evolving, candidate, epochNonce] = fields
+  const [counters, evolving, candidate, epochNonce] = fields
+  const entryOf = (pair: Cbor): [string, number] => {
+    const [pool, counter] = replyList(pair, 'the counters')
+    const isPoolId = pool instanceof Uint8Array && pool.length === POOL_ID_BYTES
+    return [isPoolId ? poolIdFromBytes(pool) : unexpected('the counters'), replyInteger(counter, 'a counter')]
+  }
   return {
-    counterOf(poolId) {
-      const counter = entryFor(counters, poolId, 'the counters')
-      return counter === undefined ? undefined : replyInteger(counter, 'a counter')
+    counters: Object.fromEntries(replyList(counters, 'the counters').map(entryOf)),
+    nonces: {
+      epochNonce: nonceOf(epochNonce),
+      evolving: nonceOf(evolving),
+      candidate: nonceOf(candidate),
+      lastBlock: nonceOf(fields.at(-2)),
+      lastEpochBlock: nonceOf(fields.at(-1)),
     },
-    candidate: nonceOf(candidate),
-    epochNonce: nonceOf(epochNonce),
-    lastEpochBlock: nonceOf(fields.at(-1)),
   }
 }
 

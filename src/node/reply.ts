@@ -1,5 +1,6 @@
 // Checks of what a node or a service has answered.
-import type { Cbor } from '../common/cbor.js'
+import type { Point } from '../chain/point.js'
+import type { Cbor, Encodable } from '../common/cbor.js'
 import { fail } from '../errors.js'
 
 export function unexpected(what: string): never {
@@ -21,4 +22,14 @@ export function replyHash(value: Cbor | undefined, what: string): Uint8Array {
 
 export function replyList(value: Cbor | undefined, what: string): Cbor[] {
   return Array.isArray(value) ? value : unexpected(what)
+}
+
+export function replyPoint(value: Cbor | undefined, what: string): Point | 'origin' {
+  const point = replyList(value, what)
+  const [slot, hash] = point
+  return point.length === 0 ? 'origin' : { slot: replyInteger(slot, what), hash: replyHash(hash, what) }
+}
+
+export function encodePoint(point: Point | 'origin'): Encodable {
+  return point === 'origin' ? [] : [point.slot, point.hash]
 }

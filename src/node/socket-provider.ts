@@ -1,14 +1,14 @@
 // Asking a node through its local socket.
+import type { Checkpoint } from '../chain/checkpoint.js'
+import { nonceFixedAt, requireNonceFixed } from '../chain/nonce-state.js'
 import { type Point, slotOfTip } from '../chain/point.js'
 import { requireChoice, requireInteger, requireObject, requirePath } from '../common/arguments.js'
-import { converse } from '../common/stream-reader.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
 import { fail, hasCode } from '../errors.js'
 import { canonicalPoolId, poolIdToBytes } from '../keys/pool-id.js'
 import { native } from '../native/index.js'
 import type { EraHistory } from '../time/era-history.js'
-import { type EraName, eraNameAt, nonceWindowFactor } from '../time/era-table.js'
-import { formatUtc } from '../time/instant.js'
+import { type EraName, eraNameAt } from '../time/era-table.js'
 import { type Network, requireNetwork, requireSameStart, windowSlots } from '../time/network.js'
 import {
   queryElectingVrfKeyHash,
@@ -20,7 +20,7 @@ import {
   querySystemStart,
   queryTip,
 } from './local-queries.js'
-import { NodeSession } from './local-session.js'
+import { type NodeSession, type SessionTarget, withSession } from './local-session.js'
 import type { ChainProvider } from './provider.js'
 import { unexpected } from './reply.js'
 
@@ -57,15 +57,13 @@ export class NodeSocketProvider implements ChainProvider {
     this.#timeoutMs = timeoutOf(options.timeoutMs)
   }
 
-  #ask<T>(options: AbortOptions, queries: (session: NodeSession) => Promise<T>): Promise<T> {
+  #ask<T>(
+    options: AbortOptions,
+    queries: (session: NodeSession) => Promise<T>,
+    at: SessionTarget['at'] = 'volatileTip',
+  ): Promise<T> {
     return withTimeout(`the node at ${this.#path}`, this.#timeoutMs, options, (signal) =>
-      converse(this.#path, signal, async (socket, reader) => {
-        const session = new NodeSession(socket, reader)
-        await session.open(this.#magic)
-        const result = await queries(session)
-        session.finish()
-        return result
-      }),
+      withSession({ path: this.#path, magic: this.#magic, at }, signal, queries),
     )
   }
 
@@ -102,11 +100,23 @@ export class NodeSocketProvider implements ChainProvider {
     poolId: string,
     options: AbortOptions = {},
   ): Promise<{ tip: Point | 'origin'; counter: number | null }> {
-    const id = poolIdToBytes(poolId)
+    const id = canonicalPoolId(poolId)
     return this.#ask(options, async (session) => ({
       tip: await queryTip(session),
-      counter: (await queryProtocolState(session)).counterOf(id) ?? null,
+      counter: (await queryProtocolState(session)).counters[id] ?? null,
     }))
+  }
+
+  /** A start for `followChain`. It is at the latest block that the node will never roll back, if the node will tell. */
+  async checkpoint(options: AbortOptions = {}): Promise<Checkpoint> {
+    const query = async (session: NodeSession): Promise<Checkpoint> => {
+      const tip = await queryTip(session)
+      if (tip === 'origin') fail('REQUEST_REFUSED', 'the node has no block yet')
+      const { epoch } = (await queryEraHistory(session)).slotToEpoch(tip.slot)
+      const { counters, nonces } = await queryProtocolState(session)
+      return { tip, nonceState: { epoch, ...nonces }, counters, hasAllCounters: true }
+    }
+    return (await this.#askIfItTells(options, query, 'immutableTip')) ?? this.#ask(options, query)
   }
 
   /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
@@ -124,9 +134,13 @@ export class NodeSocketProvider implements ChainProvider {
   }
 
   /** A node hangs up on a query that it does not have. */
-  async #askIfItTells<T>(options: AbortOptions, query: (session: NodeSession) => Promise<T>): Promise<T | undefined> {
+  async #askIfItTells<T>(
+    options: AbortOptions,
+    query: (session: NodeSession) => Promise<T>,
+    at?: SessionTarget['at'],
+  ): Promise<T | undefined> {
     try {
-      return await this.#ask(options, query)
+      return await this.#ask(options, query, at)
     } catch (error) {
       if (SILENCES.some((code) => hasCode(error, code))) return undefined
       throw error
@@ -144,18 +158,11 @@ export class NodeSocketProvider implements ChainProvider {
     const start = await this.#askIfItTells(options, querySystemStart)
     if (start) requireSameStart(network, start)
     return this.#ask(options, async (session) => {
-      const eras = network.eras.unbounded()
       const slot = slotOfTip(await queryTip(session))
-      const { epoch, slotsLeft } = eras.slotToEpoch(slot)
-      const fixedAt = slot + slotsLeft - windowSlots(network, nonceWindowFactor(await session.eraIndex()))
-      if (isNext && slot < fixedAt) {
-        const time = formatUtc(new Date(eras.slotToPosixMs(fixedAt)))
-        fail(
-          'NONCE_NOT_READY',
-          `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${slot}, reaches ${fixedAt}; ask again after ${time}`,
-        )
-      }
-      const { epochNonce, candidate, lastEpochBlock } = await queryProtocolState(session)
+      const { epoch } = network.eras.unbounded().slotToEpoch(slot)
+      const fixedAt = nonceFixedAt(network, slot, await session.eraIndex())
+      if (isNext) requireNonceFixed(network, slot, fixedAt)
+      const { epochNonce, candidate, lastEpochBlock } = (await queryProtocolState(session)).nonces
       const nextNonce = native.combineNonces(candidate, lastEpochBlock)
       // A devnet's genesis stake starts in the mark snapshot, and elects epoch 0 from there.
       const snapshot = isNext || epoch === 0 ? 'mark' : 'set'

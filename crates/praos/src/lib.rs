@@ -7,14 +7,17 @@ pub mod certificate;
 pub mod chain;
 pub mod chunk;
 pub mod envelope;
+pub mod follow;
 pub mod header;
 pub mod keys;
 pub mod leader;
 pub mod nonce;
+pub mod sequence;
 pub mod verify;
 
 pub use kes::{Hash, hash};
 
+use batch::Workers;
 use eras::{ERAS, EraHistory, EraInfo, KesSchedule};
 use error::Result;
 use header::Header;
@@ -39,6 +42,16 @@ impl Network {
     /// As `Header::decode`, but a header that does not show its era is read by the rules of its slot's.
     pub fn decode_header<'a>(&self, input: &'a [u8]) -> Result<Header<'a>> {
         Header::decode_in(input, self.byron_epoch_length(), |slot| self.eras_at(slot).first())
+    }
+
+    /// `None` for each input that is no header.
+    pub(crate) fn decode_headers<'a>(&self, inputs: &[&'a [u8]], workers: Workers) -> Result<Vec<Option<Header<'a>>>> {
+        let mut headers = vec![None; inputs.len()];
+        workers.fill(&mut headers, 1, workers.even_share(inputs.len(), 64..4096), |range, headers| {
+            headers.iter_mut().zip(&inputs[range]).for_each(|(header, input)| *header = self.decode_header(input).ok());
+            Ok(())
+        })?;
+        Ok(headers)
     }
 
     /// The eras that a slot may be in. The history's last era is open, so it stands for the later ones too.

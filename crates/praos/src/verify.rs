@@ -6,8 +6,10 @@ use crate::header::{Forged, Header, VrfResult};
 use crate::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
 use crate::nonce::Nonce;
 use crate::{Hash, Network, hash};
+use batch::Workers;
 use curve::{Backend, vrf};
 use eras::Protocol;
+use error::Result;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, OnceLock};
 
@@ -26,6 +28,21 @@ const UNCHECKED_IN_BYRON: [Name; 5] = ["protocolVersion", "headerSize", "bodySiz
 pub struct Verdict {
     pub failure: Option<Name>,
     pub unchecked: Vec<Name>,
+}
+
+/// A header, with what the chain before it says, where that is known.
+#[derive(Clone, Copy)]
+pub struct Claim<'a> {
+    pub header: &'a Header<'a>,
+    pub nonce: Option<Nonce>,
+    /// The issue number in its pool's block before. It takes the place of the ledger view's.
+    pub last_counter: Option<u64>,
+}
+
+impl<'a> Claim<'a> {
+    pub fn alone(header: &'a Header<'a>, nonce: Option<Nonce>) -> Self {
+        Self { header, nonce, last_counter: None }
+    }
 }
 
 #[derive(Default)]
@@ -78,18 +95,26 @@ impl<'a> Verifier<'a> {
         Self { envelope, ..self }
     }
 
-    /// Each header comes with its epoch's nonce, where that is known. A Byron header has nothing that we check.
-    pub fn verify(&self, headers: &[(&Header, Option<Nonce>)]) -> Vec<Verdict> {
-        let forged: Vec<_> =
-            headers.iter().filter_map(|&(header, nonce)| Some((header, header.forged.as_ref()?, nonce))).collect();
-        let certificates =
-            self.check_certificates(&Vec::from_iter(forged.iter().map(|(_, block, _)| &block.certificate)));
-        let claims = forged.iter().map(|&(header, block, _)| kes::Claim {
+    /// `verify`, spread over threads.
+    pub(crate) fn verify_across(&self, claims: &[Claim], workers: Workers) -> Result<Vec<Verdict>> {
+        let mut verdicts = vec![Verdict::default(); claims.len()];
+        workers.fill(&mut verdicts, 1, workers.even_share(claims.len(), 16..4096), |range, verdicts| {
+            verdicts.swap_with_slice(&mut self.verify(&claims[range]));
+            Ok(())
+        })?;
+        Ok(verdicts)
+    }
+
+    /// A Byron header has nothing that we check.
+    pub fn verify(&self, headers: &[Claim]) -> Vec<Verdict> {
+        let forged: Vec<_> = headers.iter().filter_map(|claim| Some((claim, claim.header.forged.as_ref()?))).collect();
+        let certificates = self.check_certificates(&Vec::from_iter(forged.iter().map(|(_, block)| &block.certificate)));
+        let claims = forged.iter().map(|&(claim, block)| kes::Claim {
             key: &block.certificate.kes_key,
             evolution: self
                 .network
                 .kes_schedule
-                .period_of_slot(header.slot)
+                .period_of_slot(claim.header.slot)
                 .saturating_sub(block.certificate.start_period),
             message: &block.signed_bytes,
             signature: &block.kes_signature,
@@ -99,9 +124,9 @@ impl<'a> Verifier<'a> {
         let mut verdicts = forged
             .iter()
             .enumerate()
-            .map(|(at, &(header, block, _))| self.judge(header, block, certificates[at], signatures[at], proofs[at]));
+            .map(|(at, &(claim, block))| self.judge(claim, block, certificates[at], signatures[at], proofs[at]));
         let byron = || Verdict { failure: None, unchecked: UNCHECKED_IN_BYRON.to_vec() };
-        let verdict_of = |(header, _): &(&Header, _)| {
+        let verdict_of = |Claim { header, .. }: &Claim| {
             let verdict = header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron);
             // The ledger's rules differ by era, and a header must not get to pick the milder ones.
             let is_misplaced = self.ledger.is_some() && !self.network.is_in_its_era(header);
@@ -135,9 +160,9 @@ impl<'a> Verifier<'a> {
         certificates.iter().map(|certificate| !invalid.contains(certificate)).collect()
     }
 
-    fn check_proofs(&self, forged: &[(&Header, &Forged, Option<Nonce>)]) -> Vec<Option<bool>> {
+    fn check_proofs(&self, forged: &[(&Claim, &Forged)]) -> Vec<Option<bool>> {
         let mut results: Vec<(usize, Hash, &VrfResult)> = Vec::new();
-        for (at, &(header, block, nonce)) in forged.iter().enumerate() {
+        for (at, &(&Claim { header, nonce, .. }, block)) in forged.iter().enumerate() {
             for (purpose, result) in
                 [(Purpose::Nonce, block.nonce_vrf.as_ref()), (Purpose::Leader, Some(&block.leader_vrf))]
             {
@@ -162,7 +187,7 @@ impl<'a> Verifier<'a> {
 
     fn judge(
         &self,
-        header: &Header,
+        &Claim { header, last_counter, .. }: &Claim,
         block: &Forged,
         certificate_holds: bool,
         signature_holds: bool,
@@ -186,7 +211,7 @@ impl<'a> Verifier<'a> {
             .filter(|ledger| !is_overlay(ledger))
             .map(|ledger| ledger.pools.get(&pool_id(&certificate.cold_key)));
         let pool = known.flatten();
-        let counter = pool.and_then(|pool| pool.counter).map_or(Outcome::Unchecked, |last| {
+        let counter = last_counter.or(pool.and_then(|pool| pool.counter)).map_or(Outcome::Unchecked, |last| {
             match certificate.issue_number.checked_sub(last) {
                 None => Outcome::Failed("counterTooSmall"),
                 Some(step) => outcome(Some(step <= 1 || protocol == Protocol::TPraos), "counterTooFarAhead"),

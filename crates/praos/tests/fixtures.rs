@@ -7,7 +7,7 @@ use praos::header::Header;
 use praos::keys::StoredKey;
 use praos::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
 use praos::nonce::{Nonce, NonceState};
-use praos::verify::{LedgerView, Pool, Verifier};
+use praos::verify::{Claim, LedgerView, Pool, Verifier};
 use praos::{Hash, Network};
 use serde_json::Value;
 
@@ -81,7 +81,7 @@ with_fixtures! {
             let ledger = LedgerView { pools: [(id, pool)].into(), decentralisation: Ratio::ZERO };
             for backend in Backend::available() {
                 // Several copies, so that the vector lanes are used.
-                for verdict in Verifier::new(backend, &network, Some(&ledger)).verify(&[(&header, Some(nonce(&context["nonce"]))); 3]) {
+                for verdict in Verifier::new(backend, &network, Some(&ledger)).verify(&[Claim::alone(&header, Some(nonce(&context["nonce"]))); 3]) {
                     assert_eq!((verdict.failure, verdict.unchecked), (expected, vec!["protocolVersion", "headerSize", "bodySize", "bodyHash"]), "{}", case["title"]);
                 }
             }

@@ -17,7 +17,7 @@ import {
 } from '../credential-flags.js'
 import { PROMETHEUS_FLAG } from '../gauges.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG } from '../node-flags.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../node-flags.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output.js'
 
 /** What a bulk file holds itself, or has no use for. */
@@ -70,7 +70,7 @@ async function runChecks(args: Arguments): Promise<CheckReport | CheckReport[]> 
     network,
     vrfKeyHash: args.hash('vrf-key-hash'),
     poolId: args.get('stake-pool-id'),
-    ...chainOptionsOf(args, network),
+    ...(await chainOptionsOf(args, network)),
     ...permissionsOf(args),
   }
   if (args.has('bulk-credentials-file')) {
@@ -112,6 +112,7 @@ export const check: Command = {
     ...PERMISSIONS_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
+    ...STATE_DIR_FLAG,
     ...SLOT_FLAG,
     ...JSON_FLAG,
     ...PROMETHEUS_FLAG,

@@ -1,15 +1,19 @@
 // Every command, in the groups and the order of --help.
+
 import type { CommandGroup } from '../command.js'
 import { agent } from './agent.js'
 import { agentControlCommands } from './agent-control.js'
 import { check } from './check.js'
+import { follow } from './follow.js'
 import { issueOpCert, rotate } from './issue.js'
 import { kesPeriodInfo } from './kes-period-info.js'
 import { kesSign } from './kes-sign.js'
 import { kesVerify } from './kes-verify.js'
 import { keyGen, keyGenKes, keyGenVrf, keyHashVrf, newCounter } from './key-gen.js'
 import { leadershipSchedule } from './leadership-schedule.js'
+import { ping } from './ping.js'
 import { poolId } from './pool-id.js'
+import { slotOutcomes } from './slot-outcomes.js'
 import { slotNumber, time } from './time.js'
 import { vaultCommands } from './vault.js'
 import { verifyChain } from './verify-chain.js'
@@ -22,6 +26,7 @@ export const COMMAND_GROUPS: CommandGroup[] = [
   },
   { title: 'Running a pool', commands: [kesPeriodInfo, check, rotate, leadershipSchedule] },
   { title: 'Time and the chain', commands: [slotNumber, time, verifyChain] },
+  { title: 'Relays', commands: [ping, follow, slotOutcomes] },
   { title: 'Keys under a password', commands: vaultCommands },
   { title: 'The agent', commands: [agent, ...agentControlCommands] },
 ]

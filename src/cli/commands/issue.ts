@@ -25,7 +25,7 @@ import {
   withVaultIfNamed,
 } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf } from '../node-flags.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf, STATE_DIR_FLAG } from '../node-flags.js'
 import { JSON_FLAG, needRealPath, note, publicPath, refuseDash, report, warn } from '../output.js'
 import { passwordFlags, passwordOf } from '../password-flags.js'
 
@@ -142,6 +142,7 @@ export const rotate: Command = {
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
+    ...STATE_DIR_FLAG,
     ...SLOT_FLAG,
     ...JSON_FLAG,
   },
@@ -159,7 +160,7 @@ export const rotate: Command = {
       counterFile: needRealPath(args, COUNTER_FILE),
       coldKeyFile: args.get('cold-signing-key-file'),
       coldKeyName: args.has('cold-vault') ? undefined : args.get('cold-key-name'),
-      ...chainOptionsOf(args, network),
+      ...(await chainOptionsOf(args, network)),
       force: args.has('force'),
       ...permissionsOf(args),
     }

@@ -9,7 +9,7 @@ import { periodInfoFields } from '../../pool/period-info.js'
 import type { Command } from '../command.js'
 import { PROMETHEUS_FLAG } from '../gauges.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG } from '../node-flags.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../node-flags.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output.js'
 
 /** Scripts look for these words. */
@@ -55,6 +55,7 @@ export const kesPeriodInfo: Command = {
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
+    ...STATE_DIR_FLAG,
     ...SLOT_FLAG,
     ...JSON_FLAG,
     'output-yaml': ['', 'print only YAML'],
@@ -64,7 +65,7 @@ export const kesPeriodInfo: Command = {
   async run(args) {
     const format = args.oneOf('output-json', 'output-yaml', 'output-prometheus')
     const network = await networkOf(args)
-    const sources = chainSourcesOf(chainOptionsOf(args, network))
+    const sources = chainSourcesOf(await chainOptionsOf(args, network))
     const certificate = await readCertificateToJudge(args.need('op-cert-file'))
     const report = await checkCertificate(certificate, network, sources)
     const verdicts = verdictLines(report)

@@ -16,24 +16,17 @@ import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import {
   COLD_KEY_FLAGS,
-  coldKeyOf,
   PERMISSIONS_FLAG,
+  POOL_FLAGS,
+  poolIdOf,
   THREADS_FLAG,
   VAULT_FLAGS,
   withSigningKey,
 } from '../credential-flags.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { type NamedNode, NODE_FLAGS, nodeOf } from '../node-flags.js'
+import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../node-flags.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
 import { withProgress } from '../progress.js'
-
-const POOL_FLAGS = ['stake-pool-id', ...Object.keys(COLD_KEY_FLAGS)]
-
-async function poolIdOf(args: Arguments): Promise<string | undefined> {
-  const flag = args.oneOf(...POOL_FLAGS)
-  if (flag === undefined) return undefined
-  return flag === 'stake-pool-id' ? canonicalPoolId(args.need(flag)) : (await coldKeyOf(args, flag)).poolId
-}
 
 async function vrfKeyHashFrom(
   node: NamedNode,
@@ -51,7 +44,8 @@ async function inputsFromNode(
   epoch: 'current' | 'next',
 ): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const { name, provider } =
-    nodeOf(args, network) ?? usage('give --socket-path, or --epoch-nonce, --pool-stake and --total-stake')
+    nodeOf(args, network) ??
+    usage('give --socket-path, or --pool-stake and --total-stake with --epoch-nonce or --state-dir')
   const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
   try {
     const lag = tipLag(network, slotOfTip(await provider.tip()), args.integer('slot'))
@@ -69,22 +63,38 @@ async function inputsFromNode(
   }
 }
 
+const NONCE_STATUS_MEANING = {
+  provisional: 'a rollback could still change it, so ask again later',
+  settled: 'no rollback can change it, but no header has been verified under it yet',
+  confirmed: 'a header has been verified under it',
+}
+
+async function nonceWithoutNode(args: Arguments, network: Network, epoch: number): Promise<Uint8Array> {
+  args.oneOf('epoch-nonce', 'state-dir')
+  const followed = await followedChainOf(args, network)
+  if (!followed) return args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing')
+  const { epochNonce, status } = followed.epochNonce(epoch)
+  const say = status === 'provisional' ? warn : note
+  say(`The nonce of epoch ${epoch} is ${status}: ${NONCE_STATUS_MEANING[status]}.`)
+  return epochNonce
+}
+
 async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const which = args.needOneOf('current', 'next', 'epoch')
-  if (which === 'epoch' || ['epoch-nonce', 'pool-stake', 'total-stake'].some((flag) => args.has(flag))) {
+  if (which === 'epoch' || ['epoch-nonce', 'state-dir', 'pool-stake', 'total-stake'].some((flag) => args.has(flag))) {
     const epoch =
       which === 'epoch'
         ? args.needInteger('epoch')
         : network.eras.slotToEpoch(slotOf(args, network)).epoch + (which === 'next' ? 1 : 0)
     const poolId = which === 'epoch' ? undefined : await poolIdOf(args)
-    const node = nodeOf(args, network)
+    const node = args.has('state-dir') ? undefined : nodeOf(args, network)
     return {
       vrfKeyHash:
         node && poolId ? await vrfKeyHashFrom(node, poolId, which === 'next' ? 'next' : 'current') : undefined,
       epoch,
-      epochNonce: args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing'),
       poolStake: args.needBigint('pool-stake'),
       totalStake: args.needBigint('total-stake'),
+      epochNonce: await nonceWithoutNode(args, network, epoch),
     }
   }
   return inputsFromNode(args, network, which)
@@ -114,7 +124,8 @@ async function formatted(slots: LeaderSlot[], format: string | undefined, inZone
 export const leadershipSchedule: Command = {
   name: 'leadership-schedule',
   summary: 'List the slots that a pool leads in an epoch',
-  details: 'Give the nonce and stakes, or let --current and --next ask a node. The inputs used go to standard error.',
+  details:
+    'Give the nonce and stakes, or let --current and --next ask a node. With --state-dir, give only the stakes.\nThe inputs used go to standard error.',
   example: `--network preview --vrf-signing-key-file vrf.skey --epoch 1000 --epoch-nonce ${'5f'.repeat(32)} --pool-stake 10000000000000 --total-stake 1000000000000000`,
   flags: {
     'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
@@ -136,6 +147,7 @@ export const leadershipSchedule: Command = {
     ...PERMISSIONS_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
+    ...STATE_DIR_FLAG,
     ...SLOT_FLAG,
     ...THREADS_FLAG,
     'time-zone': ['ZONE', 'also give local times: a name such as Europe/Berlin, or local', 'timezone', 'tz'],

@@ -7,6 +7,7 @@ import { fromTypedHex } from '../../common/typed-hex.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { THREADS_FLAG } from '../credential-flags.js'
+import { describeUnchecked } from '../follow-output.js'
 import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
 import { JSON_FLAG, report } from '../output.js'
 import { withProgress } from '../progress.js'
@@ -34,13 +35,7 @@ function asText({ blocks, invalid, failures, truncated, tip, unchecked }: ChainR
           `The last block is truncated, at byte ${truncated.offset} of ${truncated.file}; a node may still be writing it.`,
         ]
       : []),
-    ...(blocks > 0
-      ? [
-          `Not checked: ${Object.entries(unchecked)
-            .map(([name, count]) => `${name} (${count})`)
-            .join(', ')}.`,
-        ]
-      : []),
+    ...(blocks > 0 ? [describeUnchecked(unchecked)] : []),
   ]
   return `${lines.map(printable).join('\n')}\n`
 }
@@ -49,7 +44,7 @@ export const verifyChain: Command = {
   name: 'verify-chain',
   summary: "Verify every block of a chunk file or a node's immutable folder",
   details:
-    'It checks links, body hashes, certificates and KES signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.',
+    'It checks links, body hashes, certificates and KES signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\nIts JSON is a checkpoint that follow can start from.',
   operand: 'PATH',
   example: 'db/immutable --mainnet',
   flags: {

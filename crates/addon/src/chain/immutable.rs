@@ -1,11 +1,11 @@
 //! The chain on disk.
 
-use super::envelope::EnvelopeFacts;
-use super::nonces::{NonceFields, hashes_by_epoch, optional_hash};
+use super::nonces::NonceFields;
+use super::sequence::{ChainFacts, CounterFields};
 use crate::native::guard::guard;
 use crate::native::task::{Control, spawn, spawn_then};
 use crate::native::threads::{COMPUTE, WAIT};
-use crate::native::values::{Bytes, Uint, safe};
+use crate::native::values::{Bytes, safe};
 use crate::time::network::Chain;
 use batch::Progress;
 use curve::Backend;
@@ -13,8 +13,9 @@ use error::error;
 use napi::Env;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use praos::chain::{ChainVerifier, Nonces, Place, Report, Tip};
+use praos::chain::{ChainVerifier, Place, Report};
 use praos::chunk::{ChunkReader, Leftover};
+use praos::sequence::Tip;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -79,31 +80,6 @@ impl Chunk {
     }
 }
 
-#[napi(object, object_to_js = false)]
-pub struct NonceSources {
-    pub by_epoch: Vec<(Uint, Bytes)>,
-    pub of_first_epoch: Option<Bytes>,
-    pub state: Option<NonceFields>,
-    pub genesis_hash: Option<Bytes>,
-    pub extra_entropy: Vec<(Uint, Bytes)>,
-    pub genesis_extra_entropy: Option<Bytes>,
-}
-
-#[napi(object, object_to_js = false)]
-pub struct PreviousBlock {
-    pub slot: Uint,
-    pub hash: Bytes,
-    pub block_number: Uint,
-    pub is_boundary: bool,
-}
-
-#[napi(object, object_to_js = false)]
-pub struct ChainFacts {
-    pub nonces: NonceSources,
-    pub envelope: EnvelopeFacts,
-    pub previous: Option<PreviousBlock>,
-}
-
 #[napi(object, object_from_js = false)]
 pub struct TipFields {
     pub slot: f64,
@@ -128,6 +104,7 @@ pub struct ReportFields {
     pub tip: Option<TipFields>,
     pub truncated: Option<PlaceFields>,
     pub nonce_state: Option<NonceFields>,
+    pub counters: CounterFields,
 }
 
 fn report_fields(report: Report) -> ReportFields {
@@ -137,7 +114,7 @@ fn report_fields(report: Report) -> ReportFields {
         Some(TipFields {
             slot: safe(tip.slot, "").ok()?,
             hash: Bytes::of(tip.hash),
-            block_number: safe(tip.block_number, "").ok()?,
+            block_number: safe(tip.block_number?, "").ok()?,
             is_boundary: tip.is_boundary.then_some(true),
         })
     };
@@ -149,6 +126,7 @@ fn report_fields(report: Report) -> ReportFields {
         tip: report.tip.and_then(tip),
         truncated: report.truncated.map(place),
         nonce_state: report.nonce_state.map(NonceFields::of),
+        counters: CounterFields::of(report.counters),
     }
 }
 
@@ -164,23 +142,10 @@ pub fn verify_chain<'env>(
     let prepare = || {
         let network = chain.0.clone();
         let files = Vec::from_iter(files.iter().map(PathBuf::from));
-        let stated = |block: &PreviousBlock| {
-            let hash = block.hash.fixed("a block's hash");
-            hash.map(|hash| Tip::stated(&network, block.slot.0, hash, block.block_number.0, block.is_boundary))
-        };
-        let previous = facts.previous.as_ref().map(stated).transpose()?;
+        let sequence = facts.to_sequence(&network)?;
         let envelope = facts.envelope.to_envelope();
-        let sources = &facts.nonces;
-        let nonces = Nonces {
-            by_epoch: hashes_by_epoch(&sources.by_epoch)?,
-            of_first_epoch: optional_hash(&sources.of_first_epoch)?,
-            state: sources.state.as_ref().map(NonceFields::checked).transpose()?,
-            genesis_hash: optional_hash(&sources.genesis_hash)?,
-            extra_entropy: hashes_by_epoch(&sources.extra_entropy)?,
-            genesis_extra_entropy: optional_hash(&sources.genesis_extra_entropy)?,
-        };
         Ok(move |progress: &Progress| {
-            ChainVerifier::new(Backend::chosen()?, &network, nonces, envelope, previous).run(
+            ChainVerifier::new(Backend::chosen()?, &network, sequence, envelope).run(
                 &files,
                 threads.map(|it| it as usize),
                 progress,

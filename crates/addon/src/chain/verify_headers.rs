@@ -15,7 +15,7 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use praos::header::Header;
 use praos::nonce::Nonce;
-use praos::verify::{LedgerView, Name, Pool, Verdict, Verifier};
+use praos::verify::{Claim, LedgerView, Name, Pool, Verdict, Verifier};
 
 #[napi(object, object_to_js = false)]
 pub struct PoolFacts {
@@ -56,7 +56,7 @@ pub struct Verdicts {
     pub indexes: Vec<u32>,
 }
 
-fn compress(verdicts: Vec<Verdict>) -> Verdicts {
+pub fn compress(verdicts: Vec<Verdict>) -> Verdicts {
     let mut kinds: Vec<(Option<Name>, Vec<Name>)> = Vec::new();
     let index_of = |Verdict { failure, unchecked }| {
         let kind = (failure, unchecked);
@@ -113,8 +113,9 @@ pub fn verify_headers<'env>(
             let workers = workers(batch.threads, Some(progress));
             workers.fill(&mut verdicts, 1, workers.even_share(inputs.count(), 16..2048), |range, verdicts| {
                 let headers: Vec<_> = range.map(|index| network.decode_header(inputs.get(index)).ok()).collect();
-                let mut found =
-                    verifier.verify(&Vec::from_iter(headers.iter().flatten().map(|it| (it, nonce_of(it))))).into_iter();
+                let mut found = verifier
+                    .verify(&Vec::from_iter(headers.iter().flatten().map(|it| Claim::alone(it, nonce_of(it)))))
+                    .into_iter();
                 for (verdict, header) in verdicts.iter_mut().zip(&headers) {
                     *verdict = header
                         .as_ref()

@@ -1,0 +1,94 @@
+import { pingRelay } from 'cardano-kes'
+import { expect, test } from 'vitest'
+import { fakeRelay, GOOD_RELAY, segment } from '../support/fake-relay.js'
+import { cli, codeOf, errorOf, fixtureJson, hex, PATIENCE_MS, withFixtures } from '../support/index.js'
+
+const ping = async (answers, options) =>
+  pingRelay({
+    relay: (await fakeRelay({ ...GOOD_RELAY, ...answers })).relay,
+    magic: 2,
+    timeoutMs: PATIENCE_MS,
+    ...options,
+  })
+const TIP = { slot: 1000, hash: new Uint8Array(32).fill(0xaa), blockNumber: 50 }
+
+withFixtures('recorded relays', () => {
+  const transcripts = () => fixtureJson('wire/node-to-node.json')
+  const firstFrom = (transcript, protocol) =>
+    transcript.find((each) => each.from === 'server' && each.protocol === protocol)
+
+  test("dingo's own handshake and tip are understood", async () => {
+    const { dingoPreview } = transcripts()
+    const replay = (protocol) => () => [Buffer.from(firstFrom(dingoPreview, protocol).hex, 'hex')]
+    const { version, tip } = await ping({ 0: replay(0), 2: replay(2) })
+    expect([version, tip.slot, tip.blockNumber, hex(tip.hash)]).toEqual([
+      15,
+      172_780,
+      8639,
+      '9aedd902c0f266c10cb2b3ae19881fe692112a198825731f117bfc6a3aedea69',
+    ])
+  })
+
+  test("dingo's refusal is named", async () => {
+    const refusal = Buffer.from(firstFrom(transcripts().dingoNoCommonVersion, 0).hex, 'hex')
+    expect((await errorOf(ping({ 0: () => [refusal] }))).message).toContain('no version in common')
+  })
+})
+
+test('shared peers are reported as the Haskell node writes them, and only if both sides agree', async () => {
+  const addresses = '83001a0100007f190bb9' + '86011a20010db8000001190bb9'
+  const sharing = { 0: () => [segment(0, '83010f8402f501f4')], 10: () => [segment(10, `82019f${addresses}ff`)] }
+  expect((await ping(sharing, { peers: true })).peers).toEqual(['127.0.0.1:3001', '[2001:db8::1]:3001'])
+  expect((await ping(sharing)).peers).toBeUndefined()
+  expect((await ping({}, { peers: true })).peers).toBeUndefined()
+})
+
+test('it offers versions 14 and 15 as a client only, and lists what the relay has', async () => {
+  const { relay, requests } = await fakeRelay(GOOD_RELAY)
+  expect(await pingRelay({ relay, magic: 2, timeoutMs: PATIENCE_MS })).toMatchObject({ version: 15, tip: TIP })
+  expect(requests[0]).toBe('8200a20e8402f500f40f8402f500f4')
+})
+
+test('a message may come a byte to a segment, and a segment a byte at a time', async () => {
+  const inPieces = (protocol) => (request) => {
+    const bytes = GOOD_RELAY[protocol](request)[0].subarray(8)
+    return [...bytes].flatMap((byte) => [...segment(protocol, hex([byte]))].map((each) => Buffer.of(each)))
+  }
+  expect((await ping({ 0: inPieces(0), 2: inPieces(2), 8: inPieces(8) })).tip).toEqual(TIP)
+})
+
+test.each([
+  ['speaks HTTP', { 0: () => [Buffer.from('HTTP/1.1 400 Bad Request\r\n\r\n')] }, 'INVALID_REPLY'],
+  ['hangs up', { 0: () => undefined }, 'CONNECTION_FAILED'],
+  ['refuses the magic', { 0: () => [segment(0, '820283020f656d61676963')] }, 'REQUEST_REFUSED'],
+  ['picks a version that was not offered', { 0: () => [segment(0, '83010d8402f500f4')] }, 'INVALID_REPLY'],
+  ['sends an empty segment', { 8: () => [segment(8, '')] }, 'INVALID_REPLY'],
+  ['starts a protocol of its own', { 8: () => [segment(4, '8100')] }, 'INVALID_REPLY'],
+  ['answers with the wrong cookie', { 8: () => [segment(8, '82011863')] }, 'INVALID_REPLY'],
+  ['floods', { 8: () => [segment(8, '820101'.repeat(1000))] }, 'LIMIT_EXCEEDED'],
+  [
+    'sends too long a message',
+    { 2: () => ['5a00100000', '00'.repeat(60_000), '00'.repeat(60_000)].map((part) => segment(2, part)) },
+    'LIMIT_EXCEEDED',
+  ],
+  ['nests without end', { 2: () => [segment(2, `${'81'.repeat(5000)}00`)] }, 'INVALID_CBOR'],
+])('a relay that %s', async (_, answers, code) => {
+  expect(await codeOf(ping(answers))).toBe(code)
+})
+
+test('a relay that stalls runs into the time-out, or the signal', async () => {
+  expect(await codeOf(ping({ 2: () => [] }, { timeoutMs: 200 }))).toBe('TIMEOUT')
+  expect(await codeOf(ping({ 2: () => [] }, { signal: AbortSignal.timeout(100) }))).toBe('ABORTED')
+})
+
+test("the command's status tells a sick relay from a mistyped line, and it takes cardano-cli's flags", async () => {
+  const [host, port] = (await fakeRelay(GOOD_RELAY)).relay.split(':')
+  const good = await cli('ping', { host, port, magic: 42, json: true, 'timeout-ms': PATIENCE_MS })
+  expect([good.status, JSON.parse(good.stdout).tip]).toEqual([0, { ...TIP, hash: hex(TIP.hash) }])
+  const { relay } = await fakeRelay({ 0: () => undefined })
+  const sick = await cli('ping', { relay, mainnet: true, 'output-json': true })
+  expect([sick.status, JSON.parse(sick.stdout).error.message]).toEqual([1, expect.stringContaining('another network')])
+  for (const flags of [{ relay }, { relay: host, mainnet: true }, { mainnet: true }, { relay, port, mainnet: true }]) {
+    expect((await cli('ping', flags)).status).toBe(2)
+  }
+})

@@ -1,0 +1,87 @@
+// Who made the recent blocks, and what else was seen. Any pool's slots can be judged from it afterwards.
+import type { Link } from './link.js'
+
+/** On mainnet this is more than two epochs. */
+const REMEMBERED_BLOCKS = 50_000
+/** The oldest go in steps of this many, so that the arrays are seldom copied. */
+const FORGOTTEN_AT_ONCE = 5000
+const MOST_ORPHANS = 4096
+const MOST_WATCHED_RANGES = 1024
+const MOST_DOUBLE_SIGNINGS = 256
+
+/** The pool is in hex. */
+export interface PoolSlot {
+  slot: number
+  pool: string
+}
+
+function has(list: PoolSlot[], slot: number, pool: string): boolean {
+  return list.some((each) => each.slot === slot && each.pool === pool)
+}
+
+function addBounded<T>(list: T[], item: T, most: number): void {
+  if (list.push(item) > most) list.shift()
+}
+
+export class BlockHistory {
+  /** From this slot on, every block of the chain is listed. */
+  fromSlot: number
+  /** Rising. `pools` has the issuer of each. */
+  slots: number[] = []
+  pools: string[] = []
+  /** Headers that were valid, and were not on the chain that was followed. */
+  orphans: PoolSlot[] = []
+  /** First and last slots of the stretches that passed while a relay's tip was being watched. */
+  watched: [number, number][] = []
+  doubleSigned: PoolSlot[] = []
+
+  constructor(fromSlot: number) {
+    this.fromSlot = fromSlot
+  }
+
+  append({ slot, pool }: Link): void {
+    if (pool === undefined) return
+    this.slots.push(slot)
+    this.pools.push(pool)
+    if (this.slots.length < REMEMBERED_BLOCKS + FORGOTTEN_AT_ONCE) return
+    this.slots = this.slots.slice(FORGOTTEN_AT_ONCE)
+    this.pools = this.pools.slice(FORGOTTEN_AT_ONCE)
+    this.fromSlot = this.slots[0] as number
+  }
+
+  rollBackTo(slot: number): void {
+    const kept = this.slots.findLastIndex((each) => each <= slot) + 1
+    this.slots.length = kept
+    this.pools.length = kept
+    this.fromSlot = Math.min(this.fromSlot, slot + 1)
+  }
+
+  addOrphans(links: Link[]): void {
+    for (const { slot, pool } of links) {
+      if (pool !== undefined && !has(this.orphans, slot, pool)) addBounded(this.orphans, { slot, pool }, MOST_ORPHANS)
+    }
+  }
+
+  wasOrphaned(slot: number, pool: string): boolean {
+    return has(this.orphans, slot, pool)
+  }
+
+  addWatched(firstSlot: number, lastSlot: number): void {
+    if (firstSlot > lastSlot) return
+    const latest = this.watched.at(-1)
+    const touchesLatest = latest !== undefined && firstSlot <= latest[1] + 1 && lastSlot >= latest[0] - 1
+    if (touchesLatest) this.watched.splice(-1, 1, [Math.min(latest[0], firstSlot), Math.max(latest[1], lastSlot)])
+    else addBounded(this.watched, [firstSlot, lastSlot], MOST_WATCHED_RANGES)
+  }
+
+  wasWatched(slot: number): boolean {
+    return this.watched.some(([first, last]) => first <= slot && slot <= last)
+  }
+
+  /** False if it was known already. */
+  addDoubleSigned(slot: number, pool: string): boolean {
+    if (has(this.doubleSigned, slot, pool)) return false
+    addBounded(this.doubleSigned, { slot, pool }, MOST_DOUBLE_SIGNINGS)
+    return true
+  }
+}

@@ -1,0 +1,115 @@
+import { readCheckpoint, readHeaderParameters } from '../../chain/chain-files.js'
+import type { FollowStart } from '../../chain/following/start.js'
+import { hasFollowState } from '../../chain/following/state-folder.js'
+import { optional } from '../../common/arguments.js'
+import { asOurs, type CardanoKesError, explain, hasCode } from '../../errors.js'
+import { type ChainFollower, followChain } from '../../node/following/follower.js'
+import { parseRelayAddress } from '../../node/relay-address.js'
+import type { Network } from '../../time/network.js'
+import { type Arguments, usage } from '../arguments.js'
+import type { Command } from '../command.js'
+import { THREADS_FLAG } from '../credential-flags.js'
+import { drawFollowProgress, type FollowOutput, JSON_LINES, textOutput } from '../follow-output.js'
+import { LineBuffer } from '../line-buffer.js'
+import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
+import { nodeOf } from '../node-flags.js'
+import { reportError } from '../output.js'
+import { drawStatus } from '../progress.js'
+
+const PROGRESS_INTERVAL_MS = 200
+
+/** Once there is a state, a checkpoint's file or node may be gone. */
+async function startOf(args: Arguments, network: Network): Promise<FollowStart | undefined> {
+  const flag = args.oneOf('from', 'checkpoint-file')
+  const from = args.choice('from', ['origin', 'shelley', 'tip', 'node'] as const)
+  if (args.has('socket-path') && from !== 'node') usage('--socket-path goes with --from node')
+  if (await optional(args.get('state-dir'), hasFollowState)) return undefined
+  if (flag === 'checkpoint-file') return readCheckpoint(args.need(flag))
+  if (from !== 'node') return from
+  const { name, provider } = nodeOf(args, network) ?? usage('--from node needs --socket-path')
+  return provider.checkpoint().catch((cause) => {
+    throw explain(`cannot take a checkpoint from ${name}`, cause)
+  })
+}
+
+/** Gives the error that it ended with, if that was the relays' fault. */
+async function printEvents(
+  follower: ChainFollower,
+  output: FollowOutput,
+  lines: LineBuffer,
+): Promise<CardanoKesError | undefined> {
+  const startMs = performance.now()
+  const progress = setInterval(
+    () => drawFollowProgress(follower.report(), performance.now() - startMs),
+    PROGRESS_INTERVAL_MS,
+  )
+  try {
+    for await (const event of follower) {
+      const line = output.event(event)
+      if (line) lines.add(line)
+      if (lines.isFull) await lines.flush()
+    }
+    return undefined
+  } catch (cause) {
+    await lines.flush()
+    if (hasCode(cause, 'ABORTED')) return undefined
+    if (follower.report().relays.every(({ state }) => state === 'dropped')) return asOurs(cause)
+    throw cause
+  } finally {
+    clearInterval(progress)
+    drawStatus('')
+  }
+}
+
+export const follow: Command = {
+  name: 'follow',
+  handlesSignals: true,
+  printsJsonLines: true,
+  summary: "Follow relays, and verify their chain's headers",
+  details:
+    'Headers cannot prove stake, so a relay can invent a chain that passes: name several. SIGINT and SIGTERM end it.\nThe exit status is 1 if a relay sent something invalid, a pool signed twice, or no relay was left.',
+  example: '--mainnet --relay "$RELAY" --state-dir chain --until-tip',
+  flags: {
+    relay: ['HOST:PORT...', 'a relay; no other address is ever dialled'],
+    'state-dir': ['DIR', 'where the state is kept, and resumed from'],
+    'until-tip': ['', 'end once the relays have no more'],
+    from: ['PLACE', 'with no state yet, start at origin, shelley, tip or node; default: shelley'],
+    'socket-path': ['SOCKET', 'for --from node; default: CARDANO_NODE_SOCKET_PATH'],
+    'checkpoint-file': ['FILE', "or start where verify-chain's JSON ends"],
+    'fetch-blocks': ['', 'also fetch each block, and check its body'],
+    'protocol-params-file': ['FILE', "cardano-cli's JSON, whose size limits and version hold for every header"],
+    ...NETWORK_FLAGS,
+    ...THREADS_FLAG,
+    'output-json': ['', 'print a line of JSON for each event, and a last one that sums up'],
+  },
+  async run(args) {
+    args.need('relay')
+    for (const relay of args.all('relay')) parseRelayAddress(relay, '--relay')
+    const network = await networkOf(args)
+    const stopping = new AbortController()
+    const stop = (): void => stopping.abort()
+    const output = args.has('output-json') ? JSON_LINES : textOutput()
+    const lines = new LineBuffer(stop)
+    const follower = followChain({
+      network,
+      relays: args.all('relay'),
+      stateDir: args.get('state-dir'),
+      from: await startOf(args, network),
+      untilTip: args.has('until-tip'),
+      fetchBlocks: args.has('fetch-blocks'),
+      protocolParameters: await optional(args.get('protocol-params-file'), readHeaderParameters),
+      threads: args.integer('threads'),
+      onNotice: (notice) => lines.add(output.notice(notice)),
+      beforeSave: () => lines.flush(),
+      signal: stopping.signal,
+    })
+    process.once('SIGINT', stop).once('SIGTERM', stop)
+    const error = await printEvents(follower, output, lines)
+    const report = follower.report()
+    lines.add(output.summary(report, error))
+    await lines.flush()
+    if (error) await reportError(error, false)
+    const hasLied = report.invalid > 0 || report.relays.some(({ reason }) => reason === 'rollbackTooDeep')
+    return !error && !hasLied && report.doubleSignings === 0
+  },
+}

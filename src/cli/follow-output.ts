@@ -1,0 +1,86 @@
+// What `follow` prints: a line of JSON for each event, or text for people with progress on a terminal.
+import { toHex } from '../common/bytes.js'
+import { printable } from '../common/text.js'
+import type { CardanoKesError } from '../errors.js'
+import type { FollowEvent, FollowNotice, FollowReport } from '../node/following/options.js'
+import { note, toJsonLine, warn } from './output.js'
+import { drawStatus, progressBar } from './progress.js'
+
+export interface FollowOutput {
+  event(event: FollowEvent): string
+  notice(notice: FollowNotice): string
+  summary(report: FollowReport, error: CardanoKesError | undefined): string
+}
+
+export function describeUnchecked(unchecked: Record<string, number>): string {
+  const counts = Object.entries(unchecked).map(([name, count]) => `${name} (${count})`)
+  return `Not checked: ${counts.join(', ')}.`
+}
+
+/** Whatever the format, a person at the terminal hears of trouble. */
+function tellOfTrouble(notice: FollowNotice): void {
+  drawStatus('')
+  if (notice.type === 'disconnected') warn(`${notice.relay}: ${notice.message}; it will be dialled again`)
+  if (notice.type === 'dropped') warn(`${notice.relay} is dropped: ${notice.message}`)
+  if (notice.type === 'disagreement') warn(notice.message)
+  if (notice.type === 'doubleSigning')
+    note(`ALARM: ${notice.message}. Both headers are in ${notice.evidenceFile ?? 'the JSON output'}.`)
+}
+
+export const JSON_LINES: FollowOutput = {
+  event(event) {
+    if (event.type === 'rollback') return toJsonLine(event)
+    // A replacer would cost more than verifying the header.
+    const { type, slot, hash, blockNumber, poolId, issueNumber, block } = event
+    return `${JSON.stringify({ type, slot, hash: toHex(hash), blockNumber, poolId, issueNumber, block: block && toHex(block) })}\n`
+  },
+  notice(notice) {
+    tellOfTrouble(notice)
+    return toJsonLine(notice)
+  },
+  summary: (report, error) =>
+    toJsonLine({ type: 'end', ...report, error: error && { code: error.code, message: error.message } }),
+}
+
+/** Blocks are listed one by one only once a relay has no older ones to send. */
+export function textOutput(): FollowOutput {
+  let isLive = false
+  const line = (text: string): string => {
+    drawStatus('')
+    return `${printable(text)}\n`
+  }
+  return {
+    event(event) {
+      if (event.type === 'rollback')
+        return line(`Rolled back to ${event.point === 'origin' ? 'the origin' : `slot ${event.point.slot}`}.`)
+      return isLive
+        ? line(`slot ${event.slot}  block ${event.blockNumber}  ${toHex(event.hash)}  ${event.poolId ?? 'Byron'}`)
+        : ''
+    },
+    notice(notice) {
+      tellOfTrouble(notice)
+      isLive ||= notice.type === 'caughtUp'
+      if (notice.type === 'connected') return line(`Connected to ${notice.relay}.`)
+      return notice.type === 'caughtUp' ? line(`Caught up with ${notice.relay}.`) : ''
+    },
+    summary({ headers, rollbacks, invalid, tip, unchecked }) {
+      const lines = [
+        `${headers} headers, ${rollbacks} rollbacks, ${invalid} invalid.`,
+        ...(tip ? [`Tip: slot ${tip.slot}, hash ${toHex(tip.hash)}.`] : []),
+        describeUnchecked(unchecked),
+        'Headers cannot prove that their pools are registered or had the stake, so a relay could have invented this chain.',
+      ]
+      return lines.map(line).join('')
+    },
+  }
+}
+
+/** How far it is from the highest tip that a relay has named. */
+export function drawFollowProgress({ tip, relays, headers }: FollowReport, elapsedMs: number): void {
+  const catchingUp = relays.filter(({ state }) => state === 'catchingUp')
+  const goal = Math.max(0, ...catchingUp.map(({ tip }) => (typeof tip === 'object' ? tip.blockNumber : 0)))
+  const reached = tip?.blockNumber ?? 0
+  if (goal <= reached) return
+  const rate = Math.round((1000 * headers) / elapsedMs)
+  drawStatus(`${progressBar(reached / goal)} block ${reached} of ${goal}, ${rate}/s`)
+}

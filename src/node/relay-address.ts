@@ -1,0 +1,44 @@
+// The addresses of relays: those that a user types, and those that a relay shares.
+import { requireString } from '../common/arguments.js'
+import type { Cbor } from '../common/cbor.js'
+import { fail } from '../errors.js'
+import { replyInteger, replyList, unexpected } from './reply.js'
+
+export interface RelayAddress {
+  host: string
+  port: number
+}
+
+const LAST_PORT = 65_535
+const WORD_BYTES = 4
+const FAMILY = { ipv4: 0, ipv6: 1 }
+
+/** `host:port`, with an IPv6 address in brackets. */
+export function parseRelayAddress(text: string, name: string): RelayAddress {
+  const pattern = /^(?:\[([\w:.%-]{2,60})\]|([\w.-]{1,253})):(\d{1,5})$/
+  const [, bracketed, plain, digits] = pattern.exec(requireString(text, name).trim()) ?? []
+  const host = bracketed ?? plain
+  const port = Number(digits)
+  if (host !== undefined && port >= 1 && port <= LAST_PORT) return { host, port }
+  return fail('INVALID_ARGUMENT', `${name} must be HOST:PORT, such as relay.example.org:3001 or [2001:db8::1]:3001`)
+}
+
+export function formatRelayAddress({ host, port }: RelayAddress): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
+}
+
+/** As the Haskell node writes them: IPv4's one word has its bytes reversed, and IPv6's four words do not. */
+export function sharedAddress(value: Cbor): string {
+  const [family, ...words] = replyList(value, 'an address').map((item) => replyInteger(item, 'an address'))
+  const port = words.pop() ?? Infinity
+  if (port > LAST_PORT || words.some((word) => word >= 2 ** 32)) unexpected('an address')
+  const bytes = Buffer.alloc(WORD_BYTES * words.length)
+  words.forEach((word, index) => {
+    bytes.writeUInt32BE(word, WORD_BYTES * index)
+  })
+  if (family === FAMILY.ipv4 && words.length === 1) return formatRelayAddress({ host: bytes.reverse().join('.'), port })
+  if (family !== FAMILY.ipv6 || words.length !== 4) unexpected('an address')
+  const groups = bytes.toString('hex').match(/.{4}/g) ?? []
+  // A URL gives the short form.
+  return `${new URL(`http://[${groups.join(':')}]`).hostname}:${port}`
+}
