@@ -8,6 +8,9 @@ export interface InboxLimits {
   unreadBytes: number
 }
 
+/** Room for a few hundred headers, so that a stream of them seldom needs a new array. */
+const USUAL_ARRAY_BYTES = 256 << 10
+
 export class Inbox {
   readonly #limits: InboxLimits
   /** The unread bytes lie from `#start` up to `#end`. */
@@ -28,7 +31,7 @@ export class Inbox {
     }
     if (this.#end + payload.length > this.#bytes.length) {
       // A new array, since messages that were handed out are views of the old one.
-      const larger = new Uint8Array(2 * length)
+      const larger = new Uint8Array(Math.max(2 * length, Math.min(this.#limits.unreadBytes, USUAL_ARRAY_BYTES)))
       larger.set(this.#bytes.subarray(this.#start, this.#end))
       this.#bytes = larger
       this.#end -= this.#start
