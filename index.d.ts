@@ -707,6 +707,9 @@ export declare type FollowEvent = FollowedHeader | FollowedRollback;
 
 /** What happens beside the chain. In a disagreement, `forkPoint` is the last shared block, or `null` if none is known. */
 export declare type FollowNotice = {
+    type: 'resumed';
+    point: Point | 'origin';
+} | {
     type: 'connected';
     relay: string;
     tip: Tip | 'origin';

@@ -4,7 +4,7 @@ import { copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { FollowedChain, followChain, Network, NodeSocketProvider, slotOutcomeMetrics, verifyChain } from 'cardano-kes'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { devnet, forge, grow, producer, SYSTEM_START } from '../support/devnet.js'
 import { chainAnswers, fakeNode, inConway, QUERY, uint } from '../support/fake-node.js'
 import { follow, followToTip, hashesOf, relayOf } from '../support/following.js'
@@ -49,6 +49,15 @@ describe('resuming', () => {
     }
     await expect(consume()).rejects.toThrow('full')
     expect(hashesOf((await followToTip(network, [relay], { stateDir })).events)).toEqual(hashesOf(chain.slice(70)))
+  })
+
+  test('repeats blocks that the consumer has undone, if the relay has gone back to them', async () => {
+    const { stateDir } = await stateAfter(chain.slice(0, 35))
+    const relay = await relayOf([...chain.slice(0, 30), ...grow(chain[29], [bob], 6, 3)])
+    for await (const { type } of followChain({ network, relays: [relay.address], stateDir }))
+      if (type === 'rollback') break
+    relay.switchTo(chain)
+    expect(hashesOf((await followToTip(network, [relay], { stateDir })).events)).toEqual(hashesOf(chain.slice(30)))
   })
 
   test('stores nothing if the consumer cannot flush', async () => {
@@ -179,6 +188,16 @@ test('the counter is null for a pool with no block, but unknown after a start at
     'NOT_FOLLOWED',
     'NOT_FOLLOWED',
   ])
+})
+
+test('a tip in the future gives no nonce and no outcome', async () => {
+  const { followed } = await stateAfter([...start, forge(start.at(-1), bob, 9_000_000)])
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.parse(SYSTEM_START) })
+  onTestFinished(() => vi.useRealTimers())
+  expect([
+    await codeOf(() => followed.epochNonce(45_000)),
+    await codeOf(() => followed.slotOutcomes(alice.poolId, [100])),
+  ]).toEqual(['CLOCK_JUMPED', 'CLOCK_JUMPED'])
 })
 
 test('the next nonce is not ready, then provisional, settled and confirmed', async () => {

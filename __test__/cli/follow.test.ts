@@ -90,6 +90,16 @@ test.skipIf(isWindows)('a kill at any moment skips no header, and SIGTERM repeat
   expect(printed.size).toBe(400)
 })
 
+test('a start at the tip is made anew if that tip is gone by the next run', async () => {
+  const { chain, relay, flags } = await setUp(20)
+  await cli('follow --from tip --until-tip', flags)
+  relay.switchTo([...chain.slice(0, 19), forge(chain[18], bob, 45)])
+  expect(await cli('follow --from tip --until-tip', flags)).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('Tip: slot 45'),
+  })
+})
+
 test("it starts from verify-chain's JSON", async () => {
   const { at, chain, flags } = await setUp()
   writeFileSync(at('00000.chunk'), Buffer.concat(chain.slice(0, 80).map(({ stored }) => stored)))

@@ -1,5 +1,5 @@
 // Several relays: whose chain is followed, who disagrees, and two headers for one slot.
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { decodeHeader, FollowedChain, verifyHeaders } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import { devnet, forge, grow, producer, withHeader } from '../support/devnet.js'
@@ -89,6 +89,56 @@ test('a longer chain that forks off more than k blocks back is not followed', as
   ])
 })
 
+describe('verified blocks are not given up', () => {
+  const lesserFork = [...stem, forge(last, bob, last.slot + 3)]
+  const main = chain.slice(0, 58)
+
+  test('for a lesser fork, while the better relay is away', async () => {
+    const [better, lesser] = [await relayOf(main), await relayOf(stem)]
+    const run = follow(network, [better, lesser])
+    await run.hears('caughtUp', 2)
+    lesser.switchTo(lesserFork)
+    await run.hears('disagreement')
+    better.close()
+    await run.hears('disconnected', 2)
+    lesser.switchTo([...stem, forge(last, bob, last.slot + 5)])
+    await eventually(() => expect(run.report().relays[1].tip.slot).toBe(last.slot + 5))
+    await run.hears('disconnected', 3)
+    expect(hashesOf(run.events)).toEqual(hashesOf(main))
+  })
+
+  test.each([
+    ['refuses', main, { refuses: true }],
+    ['lies about the next block', [...main, chain[59]], {}],
+  ])('for a relay that lags, because another %s', async (_, blocks, options) => {
+    const stateDir = scratch()('state')
+    await followToTip(network, [await relayOf(main)], { stateDir })
+    const run = await followToTip(network, [await relayOf(stem), await relayOf(blocks, { ...options, delayMs: 50 })], {
+      stateDir,
+    })
+    expect([run.noticesOf('dropped').length, run.events]).toEqual([1, []])
+  })
+
+  test('unless every relay has left them', async () => {
+    const stateDir = scratch()('state')
+    await followToTip(network, [await relayOf(main)], { stateDir })
+    const run = await followToTip(network, [await relayOf(lesserFork), await relayOf(lesserFork)], { stateDir })
+    expect(run.report().tip.hash).toEqual(lesserFork.at(-1).hash)
+  })
+})
+
+test('a relay that lags cannot move a start at the tip back', async () => {
+  const run = await followToTip(network, [await relayOf(chain), await relayOf(chain.slice(0, 3), { delayMs: 300 })], {
+    from: 'tip',
+  })
+  expect([run.events, run.report().tip.hash]).toEqual([[], chain.at(-1).hash])
+})
+
+test('a relay that only ever rolls back does not keep the run from ending', async () => {
+  const run = await followToTip(network, [await relayOf(stem), await relayOf(stem, { rollsBackForEver: true })])
+  expect([run.chain.length, run.noticesOf('disconnected')[0].code]).toEqual([50, 'LIMIT_EXCEEDED'])
+})
+
 describe('two headers of one pool for one slot', () => {
   const original = chain[50]
   const twin = forge(last, alice, original.slot, { minorVersion: 1 })
@@ -116,6 +166,17 @@ describe('two headers of one pool for one slot', () => {
     await run.stop()
     expect((await FollowedChain.read(stateDir, { network })).slotOutcomes(alice.poolId, []).doubleSigned).toEqual([
       original.slot,
+    ])
+  })
+
+  test('raise the alarm even if the evidence cannot be stored', async () => {
+    const at = scratch()
+    writeFileSync(at('double-signed'), '')
+    const run = await followToTip(network, [await relayOf([...stem, original]), await relayOf([...stem, twin])], {
+      stateDir: at(),
+    })
+    expect(run.noticesOf('doubleSigning')).toMatchObject([
+      { message: expect.stringContaining('could not be stored'), headers: { length: 2 } },
     ])
   })
 

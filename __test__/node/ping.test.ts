@@ -61,6 +61,7 @@ test.each([
   ['speaks HTTP', { 0: () => [Buffer.from('HTTP/1.1 400 Bad Request\r\n\r\n')] }, 'INVALID_REPLY'],
   ['hangs up', { 0: () => undefined }, 'CONNECTION_FAILED'],
   ['refuses the magic', { 0: () => [segment(0, '820283020f656d61676963')] }, 'REQUEST_REFUSED'],
+  ['accepts for another magic', { 0: () => [segment(0, '83010f8401f500f4')] }, 'REQUEST_REFUSED'],
   ['picks a version that was not offered', { 0: () => [segment(0, '83010d8402f500f4')] }, 'INVALID_REPLY'],
   ['sends an empty segment', { 8: () => [segment(8, '')] }, 'INVALID_REPLY'],
   ['starts a protocol of its own', { 8: () => [segment(4, '8100')] }, 'INVALID_REPLY'],
@@ -83,7 +84,7 @@ test('a relay that stalls runs into the time-out, or the signal', async () => {
 
 test("the command's status tells a sick relay from a mistyped line, and it takes cardano-cli's flags", async () => {
   const [host, port] = (await fakeRelay(GOOD_RELAY)).relay.split(':')
-  const good = await cli('ping', { host, port, magic: 42, json: true, 'timeout-ms': PATIENCE_MS })
+  const good = await cli('ping', { host, port, magic: 2, json: true, 'timeout-ms': PATIENCE_MS })
   expect([good.status, JSON.parse(good.stdout).tip]).toEqual([0, { ...TIP, hash: hex(TIP.hash) }])
   const { relay } = await fakeRelay({ 0: () => undefined })
   const sick = await cli('ping', { relay, mainnet: true, 'output-json': true })

@@ -57,7 +57,7 @@ class Client {
 
   hear(protocol, request) {
     const { relay } = this
-    if (protocol === PROTOCOL.handshake) this.send(protocol, unhex('83010f84182af500f4'))
+    if (protocol === PROTOCOL.handshake) this.shakeHands(request)
     else if (protocol === PROTOCOL.keepAlive) this.send(protocol, Buffer.concat([unhex('8201'), request.subarray(2)]))
     else if (protocol === PROTOCOL.blockFetch) this.fetch(pointsIn(request))
     else if (request[0] === 0x82) this.intersect(pointsIn(request))
@@ -66,6 +66,13 @@ class Client {
       relay.mostInFlight = Math.max(relay.mostInFlight, this.requests)
       this.serve()
     }
+  }
+
+  /** It takes the last version that is offered, with its data. */
+  shakeHands(proposal) {
+    const offer = proposal.subarray(-(proposal.length - 3) / 2)
+    if (this.relay.options.refuses) this.send(PROTOCOL.handshake, unhex('8202820080'))
+    else this.send(PROTOCOL.handshake, Buffer.concat([unhex('8301'), offer]))
   }
 
   indexOf(hash) {
@@ -107,7 +114,7 @@ class Client {
       }
       messages.push(Buffer.concat([this.rollback ? unhex(`8303${this.rollback}`) : forwardOf(next), tip]))
       if (!this.rollback) relay.served += Math.sign(told.push(next))
-      this.rollback = undefined
+      if (!relay.options.rollsBackForEver) this.rollback = undefined
       this.isAwaiting = false
       this.requests--
     }
@@ -122,11 +129,11 @@ export class ChainRelay {
   served = 0
   mostInFlight = 0
 
-  /** Options: `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, and `port`. */
+  /** Options: `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, `refuses`, and `rollsBackForEver`. */
   static async start(chain, options = {}) {
     const relay = Object.assign(new ChainRelay(), { chain, options })
     relay.server = createServer({ noDelay: true }, (socket) => relay.accept(socket))
-    await once(relay.server.listen(options.port ?? 0, '127.0.0.1'), 'listening')
+    await once(relay.server.listen(0, '127.0.0.1'), 'listening')
     relay.address = `127.0.0.1:${relay.server.address().port}`
     return relay
   }

@@ -4,6 +4,7 @@ import { dig, requireInteger } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
 import { readJsonFile } from '../common/text.js'
 import { explain, fail } from '../errors.js'
+import { canonicalPoolId } from '../keys/pool-id.js'
 import { type HeaderParameters, parameterFacts } from '../time/known-parameters.js'
 import { type Network, projected, timeOfSlot } from '../time/network.js'
 import { type Checkpoint, previousBlockFacts } from './checkpoint.js'
@@ -70,8 +71,12 @@ export async function readHeaderParameters(path: string): Promise<HeaderParamete
 }
 
 /** The slots in the JSON of `leadership-schedule`, which is cardano-cli's too, or in that of cncli's `leaderlog`. */
-export async function readScheduleSlots(path: string, network: Network): Promise<number[]> {
+export async function readScheduleSlots(path: string, network: Network, poolId: string): Promise<number[]> {
   const json = await readJsonFile(path, MAX_REPORT_BYTES, 'INVALID_ARGUMENT')
+  const statedPool = dig(json, 'poolId')
+  if (typeof statedPool === 'string' && canonicalPoolId(statedPool) !== poolId) {
+    fail('POOL_MISMATCH', `${path} is the schedule of ${canonicalPoolId(statedPool)}, not of ${poolId}`)
+  }
   const rows = dig(json, 'assignedSlots') ?? json
   if (!Array.isArray(rows)) return fail('INVALID_ARGUMENT', `${path} is not the JSON of a leadership schedule`)
   return rows.map((row) => {

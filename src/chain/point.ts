@@ -7,3 +7,7 @@ export interface Point {
 export function slotOfTip(tip: Point | 'origin'): number {
   return tip === 'origin' ? 0 : tip.slot
 }
+
+export function describePoint(point: Point | 'origin'): string {
+  return point === 'origin' ? 'the origin' : `slot ${point.slot}`
+}

@@ -1,4 +1,5 @@
 // What `follow` prints: a line of JSON for each event, or text for people with progress on a terminal.
+import { describePoint } from '../chain/point.js'
 import { toHex } from '../common/bytes.js'
 import { printable } from '../common/text.js'
 import type { CardanoKesError } from '../errors.js'
@@ -23,8 +24,9 @@ function tellOfTrouble(notice: FollowNotice): void {
   if (notice.type === 'disconnected') warn(`${notice.relay}: ${notice.message}; it will be dialled again`)
   if (notice.type === 'dropped') warn(`${notice.relay} is dropped: ${notice.message}`)
   if (notice.type === 'disagreement') warn(notice.message)
-  if (notice.type === 'doubleSigning')
-    note(`ALARM: ${notice.message}. Both headers are in ${notice.evidenceFile ?? 'the JSON output'}.`)
+  if (notice.type !== 'doubleSigning') return
+  const evidence = notice.evidenceFile ? `in ${notice.evidenceFile}` : notice.headers.map(toHex).join(' and ')
+  note(`ALARM: ${notice.message}. The headers are ${evidence}.`)
 }
 
 export const JSON_LINES: FollowOutput = {
@@ -51,8 +53,7 @@ export function textOutput(): FollowOutput {
   }
   return {
     event(event) {
-      if (event.type === 'rollback')
-        return line(`Rolled back to ${event.point === 'origin' ? 'the origin' : `slot ${event.point.slot}`}.`)
+      if (event.type === 'rollback') return line(`Rolled back to ${describePoint(event.point)}.`)
       return isLive
         ? line(`slot ${event.slot}  block ${event.blockNumber}  ${toHex(event.hash)}  ${event.poolId ?? 'Byron'}`)
         : ''
@@ -60,6 +61,7 @@ export function textOutput(): FollowOutput {
     notice(notice) {
       tellOfTrouble(notice)
       isLive ||= notice.type === 'caughtUp'
+      if (notice.type === 'resumed') return line(`Resuming the stored state, from ${describePoint(notice.point)}.`)
       if (notice.type === 'connected') return line(`Connected to ${notice.relay}.`)
       return notice.type === 'caughtUp' ? line(`Caught up with ${notice.relay}.`) : ''
     },

@@ -21,6 +21,7 @@ export interface Offer {
 
 export interface Agreement {
   version: number
+  magic: Cbor | undefined
   /** What followed the magic in the answer. */
   settings: Cbor[]
 }
@@ -47,9 +48,10 @@ async function propose(mux: Mux, { versions, magic, settings }: Offer, timeoutMs
 export async function shakeHands(mux: Mux, offer: Offer, timeoutMs?: number): Promise<Agreement> {
   const [answer, version, data] = await propose(mux, offer, timeoutMs)
   if (answer !== MESSAGE.accept) unexpected('a handshake')
-  const [_magic, ...settings] = Array.isArray(data) ? data : []
+  const [magic, ...settings] = Array.isArray(data) ? data : []
   return {
     version: offer.versions.find((each) => each === version) ?? unexpected('a version that was offered'),
+    magic,
     settings,
   }
 }

@@ -38,10 +38,15 @@ const ROUND_TRIPS = 3
 /** The list is only a courtesy, so a relay that ignores the question is not waited for. */
 const VERSIONS_TIMEOUT_MS = 1000
 
+/** To the microsecond. */
+function msSince(start: number): number {
+  return Math.round(1000 * (performance.now() - start)) / 1000
+}
+
 async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now()
   await work()
-  return performance.now() - start
+  return msSince(start)
 }
 
 async function measure(
@@ -52,7 +57,7 @@ async function measure(
 ): Promise<PingResult> {
   const start = performance.now()
   const connection = await RelayConnection.dial(address, signal, { peers: wantsPeers })
-  const connectMs = performance.now() - start
+  const connectMs = msSince(start)
   try {
     const version = await connection.shakeHands(magic)
     let roundTripMs = Infinity

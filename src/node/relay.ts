@@ -87,7 +87,9 @@ export class RelayConnection {
   /** Gives the version that was agreed. */
   async shakeHands(magic: number): Promise<number> {
     const agreeing = shakeHands(this.#mux, this.#offer(magic, false), HANDSHAKE_TIMEOUT_MS)
-    const { version, settings } = await agreeing.catch((cause) => explainHangUp(cause, magic))
+    const { version, magic: relaysMagic, settings } = await agreeing.catch((cause) => explainHangUp(cause, magic))
+    if (relaysMagic !== magic)
+      fail('REQUEST_REFUSED', `it accepted, but for another network than that of magic ${magic}`)
     const [_isInitiatorOnly, sharesPeers] = settings
     this.#sharesPeers = this.#uses.peers === true && sharesPeers === 1
     return version
@@ -132,9 +134,9 @@ export class RelayConnection {
   }
 
   /** The blocks of headers that follow one another, each with its era's tag. They are not checked. */
-  async fetchBlocks(points: readonly Point[]): Promise<Uint8Array[]> {
+  async fetchBlocks(points: readonly Point[], timeoutMs = TIMEOUT_MS.others): Promise<Uint8Array[]> {
     const channel = this.#mux.channel(BLOCK_FETCH)
-    const next = async () => replyList(decodeCbor(await channel.receive(TIMEOUT_MS.others)), 'a block')
+    const next = async () => replyList(decodeCbor(await channel.receive(timeoutMs)), 'a block')
     const ends = [points[0], points.at(-1)] as Point[]
     void channel.send([BLOCK_FETCH_MESSAGE.requestRange, ...ends.map(encodePoint)])
     const [answer] = await next()

@@ -60,7 +60,7 @@ function judgeNode(name: string, answer: NodeAnswer): Outcome {
   const message = `${name} ${answer.description}`
   if (answer.kind === 'silent') return unchecked(message, 'start the node, or name the right socket')
   if (answer.kind !== 'answered') return failed(message, "give that chain's own config, or a node of this one")
-  if (answer.standing === 'behind') return failed(message, "let the node catch up, or correct this machine's clock")
+  if (answer.standing === 'behind') return failed(message, "let it catch up, or correct this machine's clock")
   if (answer.standing === 'ahead') return failed(message, "correct this machine's clock")
   return passed(message)
 }

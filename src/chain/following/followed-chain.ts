@@ -5,12 +5,14 @@ import { fail } from '../../errors.js'
 import { canonicalPoolId, poolIdToBytes } from '../../keys/pool-id.js'
 import { native } from '../../native/index.js'
 import { ERAS } from '../../time/era-table.js'
-import { type Network, projected, requireNetwork } from '../../time/network.js'
+import { type Network, projected, requireNetwork, slotOrZero } from '../../time/network.js'
 import { nonceFixedAt, requireNonceFixed } from '../nonce-state.js'
 import type { Point } from '../point.js'
 import { judgeSlots, type SlotOutcomes } from './slot-outcomes.js'
 import { readState } from './state-folder.js'
 import type { FollowState } from './state-format.js'
+
+const CLOCK_TOLERANCE_MS = 60_000
 
 /** An epoch's nonce, and how far it can be relied on. */
 export interface EpochNonce {
@@ -53,7 +55,7 @@ export class FollowedChain {
     if (counter === undefined && !isComplete) {
       fail(
         'NOT_FOLLOWED',
-        `it started without the counters and has seen no block of ${canonicalPoolId(poolId)}, so that pool's is unknown; follow from Shelley or from a checkpoint`,
+        `it started without the counters and has seen no block of ${canonicalPoolId(poolId)}, so that pool's is unknown; follow into a new folder, from Shelley or from a checkpoint`,
       )
     }
     return { tip: this.tip, counter: counter ?? null }
@@ -62,12 +64,13 @@ export class FollowedChain {
   /** Of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
   epochNonce(epoch: number | bigint): EpochNonce {
     const wanted = requireInteger(epoch, 'epoch')
+    this.#requireTipInPast()
     const { chain } = this.#state
     const { nonces, slot, pool } = chain.tip
     if (!nonces) {
       return fail(
         'NOT_FOLLOWED',
-        `${this.name} knows no nonce; follow from Shelley or from a checkpoint, not from the tip`,
+        `${this.name} knows no nonce; follow into a new folder, from Shelley or from a checkpoint and not from the tip`,
       )
     }
     const resultOf = (nonce: Uint8Array | null | undefined, status: EpochNonce['status']): EpochNonce => ({
@@ -88,6 +91,16 @@ export class FollowedChain {
     return resultOf(nonce, chain.at(chain.anchorHeight).slot >= fixedAt ? 'settled' : 'provisional')
   }
 
+  /** A relay can invent a header for any slot, which would make all the slots before it look empty. */
+  #requireTipInPast(): void {
+    const { slot } = this.#state.chain.tip
+    if (slot <= slotOrZero(this.#network, Date.now() + CLOCK_TOLERANCE_MS)) return
+    fail(
+      'CLOCK_JUMPED',
+      `${this.name} has its tip at slot ${slot}, in the future; either this machine's clock is wrong, or a relay has invented a block`,
+    )
+  }
+
   /** Only TPraos has any. */
   #entropyOf(epoch: number): Uint8Array | undefined {
     const { eras, nonceSeeds } = this.#network
@@ -98,6 +111,7 @@ export class FollowedChain {
   /** What became of a pool's slots. The state remembers the last 50,000 blocks. */
   slotOutcomes(poolId: string, slots: readonly (number | bigint)[]): SlotOutcomes {
     const checked = requireList(slots, 'slots').map((slot) => requireInteger(slot, 'a slot'))
+    this.#requireTipInPast()
     return judgeSlots(this.#state, this.#network, toHex(poolIdToBytes(poolId)), checked)
   }
 }

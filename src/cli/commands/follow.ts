@@ -17,15 +17,17 @@ import { reportError } from '../output.js'
 import { drawStatus } from '../progress.js'
 
 const PROGRESS_INTERVAL_MS = 200
+/** After a signal, a reader that has stalled is waited for no longer. */
+const LAST_WORDS_MS = 5000
 
 /** Once there is a state, a checkpoint's file or node may be gone. */
 async function startOf(args: Arguments, network: Network): Promise<FollowStart | undefined> {
   const flag = args.oneOf('from', 'checkpoint-file')
   const from = args.choice('from', ['origin', 'shelley', 'tip', 'node'] as const)
   if (args.has('socket-path') && from !== 'node') usage('--socket-path goes with --from node')
+  if (flag !== 'checkpoint-file' && from !== 'node') return from
   if (await optional(args.get('state-dir'), hasFollowState)) return undefined
   if (flag === 'checkpoint-file') return readCheckpoint(args.need(flag))
-  if (from !== 'node') return from
   const { name, provider } = nodeOf(args, network) ?? usage('--from node needs --socket-path')
   return provider.checkpoint().catch((cause) => {
     throw explain(`cannot take a checkpoint from ${name}`, cause)
@@ -103,7 +105,11 @@ export const follow: Command = {
       beforeSave: () => lines.flush(),
       signal: stopping.signal,
     })
-    process.once('SIGINT', stop).once('SIGTERM', stop)
+    const stopOrDie = (signal: NodeJS.Signals): void => {
+      stop()
+      setTimeout(() => process.kill(process.pid, signal), LAST_WORDS_MS).unref()
+    }
+    process.once('SIGINT', stopOrDie).once('SIGTERM', stopOrDie)
     const error = await printEvents(follower, output, lines)
     const report = follower.report()
     lines.add(output.summary(report, error))

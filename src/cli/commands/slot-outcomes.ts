@@ -63,7 +63,9 @@ export const slotOutcomes: Command = {
     args.need('schedule-file')
     const network = await networkOf(args)
     const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
-    const schedules = await Promise.all(args.all('schedule-file').map((path) => readScheduleSlots(path, network)))
+    const schedules = await Promise.all(
+      args.all('schedule-file').map((path) => readScheduleSlots(path, network, poolId)),
+    )
     const outcomes = (await FollowedChain.read(args.need('state-dir'), { network })).slotOutcomes(
       poolId,
       schedules.flat(),

@@ -8,11 +8,16 @@ import type { Link } from '../../chain/following/link.js'
 import { fragmentAt, fragmentAtOrigin } from '../../chain/following/start.js'
 import { StateFolder } from '../../chain/following/state-folder.js'
 import type { FollowState } from '../../chain/following/state-format.js'
+import type { Point } from '../../chain/point.js'
 import type { HeaderCheck } from '../../chain/verify-headers.js'
+import { windowSlots } from '../../time/network.js'
 import type { FollowReport, FollowSettings } from './options.js'
 
 /** While headers keep coming. A kill costs no more than this much work. */
 const SAVE_INTERVAL_MS = 2000
+const LOOSE_START_BLOCKS = 3
+/** Any 3k/f slots have at least k blocks. */
+const STABILITY_WINDOW_FACTOR = 3
 /** No header can pass these, so a report names them even if it has no header. */
 const NEEDS_THE_LEDGER: HeaderCheck[] = ['poolRegistered', 'vrfKeyHash', 'leaderThreshold']
 
@@ -46,11 +51,19 @@ export class Followed {
     return this.state.chain
   }
 
-  /** Whether it started at a tip that may yet be rolled back. It then holds nothing that a fresh start would lose. */
+  /** Whether it has only just started at a tip, which may yet be rolled back. A fresh start then loses next to nothing. */
   get hasLooseStart(): boolean {
     const { chain } = this
-    const isShort = chain.anchorHeight === 0 && chain.height < this.#settings.network.securityParam
-    return isShort && chain.tip.epoch === undefined && !chain.counters.isComplete
+    const isAtStart = chain.anchorHeight === 0 && chain.height <= LOOSE_START_BLOCKS
+    return (
+      this.#settings.start === undefined && isAtStart && chain.tip.epoch === undefined && !chain.counters.isComplete
+    )
+  }
+
+  /** Whether a rollback of at most k blocks could lead from the start to there. */
+  isJustBeforeStart(point: Point | 'origin'): boolean {
+    const distance = point === 'origin' ? Infinity : this.chain.at(0).slot - point.slot
+    return distance > 0 && distance <= windowSlots(this.#settings.network, STABILITY_WINDOW_FACTOR)
   }
 
   /** A stored state wins over the start that was asked for. */
@@ -63,6 +76,7 @@ export class Followed {
     this.state = stored
     this.wantsTip = false
     for (const link of stored.chain.after(-1)) this.sightings.add(link)
+    this.#settings.onNotice({ type: 'resumed', point: stored.chain.tip.point })
   }
 
   restartAt(tip: NonNullable<Checkpoint['tip']> | 'origin'): void {
@@ -79,12 +93,14 @@ export class Followed {
     this.#hasChanged = true
   }
 
-  rollBackTo(height: number): void {
+  /** It is stored before the consumer hears of it. Otherwise a restart could go on after blocks that the consumer has undone. */
+  async rollBackTo(height: number): Promise<void> {
     const { chain, history } = this.state
     history.addOrphans(chain.rollBackTo(height))
     history.rollBackTo(chain.tip.slot)
     this.#rollbacks++
     this.#hasChanged = true
+    await this.save()
   }
 
   /** For a change to the history alone, and for a start that a relay has been found to have. */

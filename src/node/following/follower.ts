@@ -5,6 +5,7 @@ import type { HeaderCheck } from '../../chain/verify-headers.js'
 import { signalOf } from '../../common/task.js'
 import { explain, fail } from '../../errors.js'
 import { poolIdFromHex } from '../../keys/pool-id.js'
+import type { Route } from './choice.js'
 import { Followed } from './followed.js'
 import { Mailbox } from './mailbox.js'
 import {
@@ -15,11 +16,13 @@ import {
   type FollowReport,
   type FollowSettings,
 } from './options.js'
-import { Referee, type Route } from './referee.js'
+import { Referee } from './referee.js'
 import { type News, RelayFeed } from './relay-feed.js'
 
 /** Of mainnet's largest, these are 6 MB. */
 const BLOCKS_AT_ONCE = 64
+/** Nothing is followed while blocks are awaited, so a relay gets less than the node's minute if another could send them. */
+const IMPATIENT_FETCH_MS = 10_000
 /** The state is stored once the relays have been quiet for this long. */
 const QUIET_MS = 200
 
@@ -76,7 +79,7 @@ class Follower implements ChainFollower {
     return this.#run()
   }
 
-  /** An event changes the followed chain only when the consumer comes back for the next one. */
+  /** A header joins the followed chain only when the consumer comes back for the next one. */
   async *#run(): AsyncGenerator<FollowEvent, void> {
     const { signal, untilTip, fetchBlocks } = this.#settings
     const followed = this.#followed
@@ -90,16 +93,17 @@ class Follower implements ChainFollower {
         const { feed, news, askForNext } = await this.#nextLetter()
         const earlierStart = await referee.hear(feed, news)
         if (earlierStart) {
-          yield { type: 'rollback', point: earlierStart }
           referee.restartAt(earlierStart)
+          await followed.rollBackTo(0)
+          yield { type: 'rollback', point: earlierStart }
         }
         askForNext()
         for (let route = referee.route(); route; route = referee.route()) {
           const { links, blocks } = fetchBlocks ? await this.#withBlocks(route) : { ...route, blocks: [] }
           if (links.length === 0 && route.links.length > 0) continue
           if (route.commonHeight < followed.chain.height) {
-            yield { type: 'rollback', point: followed.chain.at(route.commonHeight).point }
-            followed.rollBackTo(route.commonHeight)
+            await followed.rollBackTo(route.commonHeight)
+            yield { type: 'rollback', point: followed.chain.tip.point }
           }
           for (let index = 0; index < links.length && !signal?.aborted; index++) {
             const event = eventOf(links[index] as Link, blocks[index])
@@ -149,7 +153,10 @@ class Follower implements ChainFollower {
   async #withBlocks({ feed, links: all }: Route): Promise<{ links: Link[]; blocks: Uint8Array[] }> {
     const links = all.slice(0, BLOCKS_AT_ONCE)
     if (links.length === 0) return { links, blocks: [] }
-    const blocks = await feed.fetchBlocks(links).catch((cause) => feed.hangUp(explain('cannot fetch blocks', cause)))
+    const hasRival = this.#feeds.some((other) => other !== feed && other.chain)
+    const blocks = await feed
+      .fetchBlocks(links, hasRival ? IMPATIENT_FETCH_MS : undefined)
+      .catch((cause) => feed.hangUp(explain('cannot fetch blocks', cause)))
     if (!blocks) return { links: [], blocks: [] }
     const failures = await checkBlocks(links, blocks, this.#settings)
     const index = failures.findIndex((failure) => failure !== undefined)

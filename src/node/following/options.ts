@@ -76,6 +76,7 @@ export type RelayDropReason =
 
 /** What happens beside the chain. In a disagreement, `forkPoint` is the last shared block, or `null` if none is known. */
 export type FollowNotice =
+  | { type: 'resumed'; point: Point | 'origin' }
   | { type: 'connected'; relay: string; tip: Tip | 'origin' }
   | { type: 'caughtUp'; relay: string }
   | { type: 'disconnected'; relay: string; code: ErrorCode; message: string }

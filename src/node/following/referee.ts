@@ -1,16 +1,16 @@
-// What each piece of a relay's news means: whose chain is followed, who disagrees, and who is dropped.
+// What each piece of a relay's news means: who disagrees, who has signed twice, and who is dropped.
 
 import type { DoubleSigning } from '../../chain/following/double-signing.js'
 import type { LinkFailure } from '../../chain/following/extend.js'
 import type { Fragment } from '../../chain/following/fragment.js'
 import type { Link } from '../../chain/following/link.js'
-import { isPreferred } from '../../chain/following/preference.js'
 import type { Tip } from '../../chain/header.js'
-import type { Point } from '../../chain/point.js'
+import { describePoint, type Point } from '../../chain/point.js'
 import { toHex } from '../../common/bytes.js'
-import { CardanoKesError, type ErrorCode } from '../../errors.js'
+import { CardanoKesError, type ErrorCode, messageOf } from '../../errors.js'
 import { poolIdToBytes } from '../../keys/pool-id.js'
 import { slotOrZero } from '../../time/network.js'
+import { type Candidate, Choice, type Route } from './choice.js'
 import type { Followed } from './followed.js'
 import {
   type FollowNotice,
@@ -24,28 +24,12 @@ import type { News, RelayFeed } from './relay-feed.js'
 const ATTEMPTS_UNTIL_TIP = 3
 /** A header that comes later than this was not seen as it happened. */
 const LIVE_WITHIN_MS = 60_000
-
-/** The way from the followed chain to a relay's. */
-export interface Route {
-  feed: RelayFeed
-  commonHeight: number
-  links: Link[]
-}
-
-interface Candidate {
-  feed: RelayFeed
-  chain: Fragment
-  /** With the followed chain. */
-  commonHeight: number | undefined
-}
-
-function describe(point: Point | 'origin'): string {
-  return point === 'origin' ? 'the origin' : `slot ${point.slot}`
-}
+const WRONG_NONCE_HINT = " (if every relay fails so, the checkpoint's nonces were wrong; start again in a new folder)"
 
 export class Referee {
   readonly #feeds: RelayFeed[]
   readonly #followed: Followed
+  readonly #choice: Choice
   readonly #settings: FollowSettings
   readonly #notify: (notice: FollowNotice) => void
   readonly #counts = { invalid: 0, disagreements: 0, doubleSignings: 0 }
@@ -56,6 +40,7 @@ export class Referee {
   constructor(feeds: RelayFeed[], followed: Followed, settings: FollowSettings) {
     this.#feeds = feeds
     this.#followed = followed
+    this.#choice = new Choice(feeds, followed, settings.network)
     this.#settings = settings
     this.#notify = settings.onNotice
   }
@@ -87,12 +72,16 @@ export class Referee {
   }
 
   #hearNoIntersection(feed: RelayFeed, tip: Tip | 'origin'): void {
-    const { chain, hasLooseStart } = this.#followed
-    // The tip that it started at has been rolled back meanwhile.
-    const hasLostStart = hasLooseStart && chain.height === 0 && this.#settings.start === undefined
+    const { chain } = this.#followed
+    if (tip === 'origin' || tip.slot < chain.at(chain.anchorHeight).slot) return
+    const hasLostStart = chain.height === 0 && tip.slot > chain.tip.slot && this.#mayStartAnew(feed)
     if (hasLostStart) this.restartAt(tip, feed)
-    else if (tip !== 'origin' && tip.slot >= chain.at(chain.anchorHeight).slot)
-      this.#reportDisagreement(feed, undefined)
+    else this.#reportDisagreement(feed, undefined)
+  }
+
+  /** The tip that it started at may have been rolled back, unless another relay still has it. */
+  #mayStartAnew(feed: RelayFeed): boolean {
+    return this.#followed.hasLooseStart && this.#feeds.every((other) => other === feed || !other.chain)
   }
 
   #hearCaughtUp(feed: RelayFeed): void {
@@ -125,16 +114,13 @@ export class Referee {
     const chain = feed.chain as Fragment
     const height = chain.heightOf(point)
     if (height !== undefined) {
-      const undone = chain.rollBackTo(height)
-      feed.meansShorterChain ||= undone.length > 0
-      this.#followed.state.history.addOrphans(undone)
+      this.#choice.noteRollback(feed, height)
+      this.#followed.state.history.addOrphans(chain.rollBackTo(height))
       return undefined
     }
-    const followed = this.#followed
-    const isBeforeStart = point !== 'origin' && point.slot < followed.chain.at(followed.chain.oldestHeight).slot
-    if (isBeforeStart && followed.hasLooseStart) return point
+    if (this.#mayStartAnew(feed) && this.#followed.isJustBeforeStart(point)) return point
     const limit = `the last ${chain.height - chain.anchorHeight} blocks, which are all that can be rolled back`
-    this.drop(feed, 'rollbackTooDeep', `it rolled back to ${describe(point)}, which is not within ${limit}`)
+    this.drop(feed, 'rollbackTooDeep', `it rolled back to ${describePoint(point)}, which is not within ${limit}`)
     return undefined
   }
 
@@ -147,7 +133,6 @@ export class Referee {
       const twins = sightings.add(link)
       if (twins) await this.#raiseAlarm(twins)
     }
-    feed.meansShorterChain &&= links.length === 0
     if (!failure) return
     const twins = await sightings.compareRefused(failure.header)
     if (twins) await this.#raiseAlarm(twins)
@@ -171,9 +156,14 @@ export class Referee {
     if (!state.history.addDoubleSigned(slot, toHex(poolIdToBytes(poolId)))) return
     this.#followed.markChanged()
     this.#counts.doubleSignings++
-    const evidenceFile = await folder?.keepEvidence(twins)
     const certificates = hasSameCertificate ? 'under one certificate' : 'under two certificates'
-    const message = `${poolId} signed two different headers for slot ${slot}, ${certificates}: its key is stolen, or two producers are running`
+    let message = `${poolId} signed two different headers for slot ${slot}, ${certificates}: its key is stolen, or two producers are running`
+    let evidenceFile: string | undefined
+    try {
+      evidenceFile = await folder?.keepEvidence(twins)
+    } catch (cause) {
+      message += `; the headers could not be stored (${messageOf(cause)})`
+    }
     this.#notify({ type: 'doubleSigning', message, evidenceFile, ...twins })
   }
 
@@ -183,39 +173,14 @@ export class Referee {
     this.#lastDropCode = code ?? (isInvalid ? 'INVALID_HEADER' : 'INVALID_REPLY')
     Object.assign(feed.status, { state: 'dropped', reason, message })
     feed.stop()
-    // What only this relay has sent is no longer believed over a relay that has no more.
-    for (const other of this.#feeds) other.meansShorterChain ||= other.status.state === 'caughtUp'
+    if (isInvalid || reason === 'rollbackTooDeep') this.#choice.disbelieve(feed)
     this.#notify({ type: 'dropped', relay: feed.status.relay, reason, message })
-  }
-
-  #candidates(): Candidate[] {
-    return this.#feeds.flatMap((feed) => {
-      const { chain } = feed
-      return chain ? [{ feed, chain, commonHeight: chain.commonHeight(this.#followed.chain) }] : []
-    })
   }
 
   /** `undefined` if the followed chain is to stay as it is. */
   route(): Route | undefined {
     // Dropping a relay may open another route.
-    return this.#bestRoute() ?? (this.#dropRefused() ? this.#bestRoute() : undefined)
-  }
-
-  #bestRoute(): Route | undefined {
-    const followed = this.#followed.chain
-    const reachable = this.#candidates().filter(({ commonHeight = -1 }) => commonHeight >= followed.anchorHeight)
-    // Those that share the most come first, and so keep a tie.
-    const [first, ...others] = reachable.sort((a, b) => (b.commonHeight as number) - (a.commonHeight as number))
-    if (!first) return undefined
-    const best = others.reduce(
-      (holder, each) => (isPreferred(each.chain, holder.chain, this.#settings.network) ? each : holder),
-      first,
-    )
-    const commonHeight = best.commonHeight as number
-    const links = best.chain.after(commonHeight)
-    // A relay that is merely behind undoes nothing.
-    const undoesSome = commonHeight < followed.height && best.feed.meansShorterChain
-    return links.length > 0 || undoesSome ? { feed: best.feed, commonHeight, links } : undefined
+    return this.#choice.route() ?? (this.#dropRefused() ? this.#choice.route() : undefined)
   }
 
   #dropRefused(): boolean {
@@ -223,13 +188,17 @@ export class Referee {
     this.#refused = undefined
     if (!refused || refused.feed.status.state === 'dropped') return false
     const { feed, reason, after } = refused
-    this.drop(feed, reason, `the header after ${describe(after.point)} is invalid: ${reason}`)
+    this.drop(
+      feed,
+      reason,
+      `the header after ${describePoint(after.point)} is invalid: ${reason}${reason === 'vrfProof' ? WRONG_NONCE_HINT : ''}`,
+    )
     return true
   }
 
   /** To be called once there is no route left. */
   compareRelays(): void {
-    for (const candidate of this.#candidates()) this.#compare(candidate)
+    for (const candidate of this.#choice.candidates()) this.#compare(candidate)
   }
 
   #compare({ feed, chain, commonHeight }: Candidate): void {
@@ -265,7 +234,7 @@ export class Referee {
     feed.reportedForkHeight = commonHeight
     this.#counts.disagreements++
     const forkPoint = commonHeight === undefined ? null : this.#followed.chain.at(commonHeight).point
-    const place = forkPoint ? `they part after ${describe(forkPoint)}` : 'they share no recent block'
+    const place = forkPoint ? `they part after ${describePoint(forkPoint)}` : 'they share no recent block'
     this.#notify({
       type: 'disagreement',
       relay: status.relay,

@@ -13,6 +13,8 @@ import type { FollowSettings, RelayStatus } from './options.js'
 
 const FIRST_RETRY_MS = 125
 const LONGEST_RETRY_MS = 60_000
+/** A node leaves its chain only for a better one, so it seldom rolls back twice without growing. */
+const MOST_IDLE_ROLLBACKS = 32
 
 export type News =
   | { kind: 'tip'; tip: Tip | 'origin' }
@@ -30,8 +32,6 @@ export class RelayFeed {
   readonly status: RelayStatus
   /** The relay's chain, while it is connected. The follower changes it, between one piece of news and the next. */
   chain: Fragment | undefined
-  /** Whether a chain shorter than the followed one is what it means, as after a rollback, and not merely a lag. */
-  meansShorterChain = false
   /** The clock's slot when it first had no more to send, on this connection. */
   caughtUpAtSlot: number | undefined
   /** The height at which its present disagreement was reported. */
@@ -116,6 +116,8 @@ export class RelayFeed {
   async *#sync({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<News, void> {
     const connectedAtMs = performance.now()
     const firstHeight = chain.height
+    let greatestHeight = chain.height
+    let idleRollbacks = 0
     while (this.chain === chain) {
       // Until a header has told its number, nothing says how far the relay is ahead.
       const updates = await chainSync.next(chain.tip.isOrigin ? -1 : (chain.tip.blockNumber ?? Infinity))
@@ -123,6 +125,11 @@ export class RelayFeed {
       this.status.tip = chainSync.tip
       for (const update of updates) {
         if (this.chain !== chain) break
+        if (chain.height > greatestHeight) idleRollbacks = 0
+        greatestHeight = Math.max(greatestHeight, chain.height)
+        if (update.kind === 'rollback' && ++idleRollbacks > MOST_IDLE_ROLLBACKS) {
+          fail('LIMIT_EXCEEDED', `it has rolled back ${MOST_IDLE_ROLLBACKS} times, and its chain has not grown`)
+        }
         if (update.kind !== 'headers') yield update
         else yield { kind: 'headers', arrivedAtMs, ...(await verifyNext(chain, update.headers, this.#settings)) }
       }
@@ -131,8 +138,11 @@ export class RelayFeed {
     }
   }
 
-  async fetchBlocks(links: Link[]): Promise<Uint8Array[]> {
-    const blocks = await (this.#connection as RelayConnection).fetchBlocks(links.map((link) => link.point as Point))
+  async fetchBlocks(links: Link[], timeoutMs?: number): Promise<Uint8Array[]> {
+    const blocks = await (this.#connection as RelayConnection).fetchBlocks(
+      links.map((link) => link.point as Point),
+      timeoutMs,
+    )
     this.failures = 0
     return blocks
   }
@@ -140,7 +150,6 @@ export class RelayFeed {
   /** Its chain no longer counts. */
   forget(): void {
     this.chain = undefined
-    this.meansShorterChain = false
     this.caughtUpAtSlot = undefined
     if (this.status.state !== 'dropped') this.status.state = 'connecting'
   }
