@@ -146,6 +146,8 @@ export declare interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby
      * the vault or the certificate, with `.agent-state` added to the name.
      */
     stateFile?: string;
+    /** Also appear in cardano-tracer. */
+    tracer?: TracerOptions;
     log?: (entry: AgentLogEntry) => void;
 }
 
@@ -638,10 +640,20 @@ export declare interface EraSummary {
 }
 
 /** Why a call failed. Codes are stable; messages are for people and may change. */
-export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
+export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_GUARD_FAILED' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'JOURNAL_DAMAGED' | 'JOURNAL_FAILED' | 'JOURNAL_TOO_NEW' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'SLOT_ALREADY_SIGNED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
 export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
+
+/** A header guard in a file, which the processes of one machine can share. */
+export declare class FileHeaderGuard implements HeaderGuard {
+    #private;
+    /** Every header is refused until `create` has made the file. */
+    constructor(path: string);
+    /** Makes the file, and fails if it is there. Call it once, and not at each start, or a lost file would go unnoticed. */
+    static create(path: string): Promise<FileHeaderGuard>;
+    claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean>;
+}
 
 /** Who besides its owner may have access to a secret file: nobody, its group for reading, or anyone. */
 export declare type FilePermissions = 'owner' | 'group' | 'any';
@@ -654,6 +666,9 @@ export declare class FileVaultStorage implements VaultStorage {
     replace(bytes: Uint8Array): Promise<void>;
     lock(): Promise<(() => Promise<void>) | undefined>;
 }
+
+/** Answers "did we make this signature?". It takes a whole KES signature, or its first 64 bytes. */
+export declare function findSignatureInJournal(folder: string, signature: Uint8Array, options?: AbortOptions): Promise<SignatureSearch>;
 
 /**
  * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so a relay
@@ -780,6 +795,9 @@ export declare interface FollowReport {
 /** `shelley` is the first block after Byron. `tip` is whatever a relay says is its latest. */
 export declare type FollowStart = 'origin' | 'shelley' | 'tip' | Checkpoint;
 
+/** Shows a keystore's events and metrics in cardano-tracer. It never holds up signing, and does not keep the process alive. */
+export declare function forwardToTracer(keystore: PoolKeystore, options: TracerOptions): Promise<TraceForwarder>;
+
 /** An exact fraction from 0 to 1. */
 export declare interface Fraction {
     readonly numerator: bigint;
@@ -800,6 +818,25 @@ export declare type HeaderCheck = 'blockNumber' | 'protocolVersion' | 'headerSiz
 
 /** Why a header is not valid. */
 export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'wrongEra' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
+
+/** Keeps one mark for each network and pool. */
+export declare interface HeaderGuard {
+    /**
+     * True if the slot is above the last mark's, or if slot and hash are both the same. The mark must then be stored durably
+     * before this resolves, and atomically with the comparison. If that cannot be told, it must reject.
+     */
+    claim(mark: HeaderMark): Promise<boolean>;
+}
+
+/** A header that is about to be signed. */
+export declare interface HeaderMark {
+    /** The magic, `@`, and the chain's start in POSIX seconds. */
+    network: string;
+    poolId: string;
+    slot: number;
+    /** Blake2b-256 of the header's body, as it is signed. */
+    bodyHash: Uint8Array;
+}
 
 /** The protocol parameters that headers are held to, under cardano-cli's names. Each one given enables its check. */
 export declare interface HeaderParameters {
@@ -884,6 +921,103 @@ export declare class IssueCounter extends PublicFile {
         certificate: OperationalCertificate;
         counter: IssueCounter;
     }>;
+}
+
+/** Which records are wanted. */
+export declare interface JournalFilter extends AbortOptions {
+    /** From this time on, as a `Date` or POSIX milliseconds. */
+    since?: Date | number;
+    /** Before this time. */
+    until?: Date | number;
+    types?: readonly string[];
+}
+
+/** How a journal and its sinks are doing. */
+export declare interface JournalHealth {
+    /** `id:hash` of the last record that is safely on disk. Keep it elsewhere, for {@link verifyJournal}. */
+    head: string;
+    /** While it is present, nothing is signed. */
+    error?: CardanoKesError;
+    /** `lag` is in records. */
+    sinks: {
+        name: string;
+        lag: number;
+        error?: CardanoKesError;
+    }[];
+}
+
+/** How a journal is kept. */
+export declare interface JournalOptions {
+    /** It is made if need be. Only one process may write to it at a time. */
+    folder: string;
+    /** `signatures` also keeps a fingerprint of each signature, at 32 bytes each. Default: `batches`. */
+    level?: 'batches' | 'signatures';
+    /** With `always`, signatures wait for the disk, and so no record is lost in a power cut either. Default: `periodic`. */
+    sync?: 'periodic' | 'always';
+    /** The oldest records are pruned beyond this size. By default nothing is pruned. */
+    maxBytes?: number;
+    /** Or beyond this age. */
+    maxAgeMs?: number;
+    sinks?: readonly JournalSink[];
+}
+
+/** One record, as plain JSON. Its other fields depend on its `type`. */
+export declare interface JournalRecord {
+    /** The journal's random id, in hex. */
+    journal: string;
+    /** From 1, with no gaps. */
+    id: number;
+    /** By the system's clock, so only a hint of the order. */
+    time: string;
+    type: string;
+    /** Of this record and all before it. */
+    hash: string;
+    /** Of the format. */
+    version: number;
+    /** How many signatures it stands for, if any. */
+    signatures?: number;
+    /** One hash for them all. */
+    digest?: string;
+    /** Blake2b-256 of each signature's first 64 bytes. A header has one at every level. */
+    fingerprints?: string[];
+    [detail: string]: unknown;
+}
+
+/** The counts are of the records up to the first problem. */
+export declare interface JournalReport {
+    ok: boolean;
+    /** What is wrong, and where. */
+    problem?: string;
+    /** The journal's random id. */
+    journal?: string;
+    records: number;
+    /** How many were made, by those records. */
+    signatures: number;
+    /** `id:hash` of the last good record. */
+    head?: string;
+    /** Records before the first that is there. */
+    prunedRecords: number;
+    /** Whether an unfinished record follows, as after a kill or beside a running writer. No signature of it was released. */
+    hasUnfinishedRecord: boolean;
+}
+
+/** Where copies of a journal's records go. It follows from a cursor of its own, and never holds up signing. */
+export declare interface JournalSink {
+    /** Names its cursor and its gauge, so it must stay the same. Letters, digits, `_` and `-`. */
+    readonly name: string;
+    /** Gets records in order and at least once, so drop repeats by `journal` and `id`. After a failure it gets them again. */
+    put(records: readonly JournalRecord[]): void | Promise<void>;
+}
+
+/** Appends a line of JSON for each record to a file of its own. It opens the file each time, so that can be rotated. */
+export declare class JsonLinesSink implements JournalSink {
+    #private;
+    readonly name: string;
+    /** The default name is `json-lines`. */
+    constructor(path: string, options?: {
+        name?: string;
+    });
+    put(records: readonly JournalRecord[]): Promise<void>;
 }
 
 /** How hard a password is to guess at. */
@@ -1043,6 +1177,8 @@ export declare interface KeystoreHealth {
     writeBackError?: CardanoKesError;
     /** Signatures made since it was opened. */
     signatures: number;
+    /** Present if it keeps one. */
+    journal?: JournalHealth;
 }
 
 /** How a keystore behaves, wherever its keys come from. */
@@ -1060,6 +1196,10 @@ export declare interface KeystoreSettings extends BatchOptions {
     maxPeriodJump?: number;
     /** How many `sign` calls may wait for their result. Default: 65,536. */
     maxQueue?: number;
+    /** Record what is signed, and the key's life. A string is a folder. */
+    journal?: string | JournalOptions;
+    /** Keep `signHeader` from signing two bodies for one slot. A string is the file of a {@link FileHeaderGuard}. */
+    headerGuard?: string | HeaderGuard;
 }
 
 /** Parameters that hold from `firstEpoch` through `lastEpoch`. */
@@ -1533,6 +1673,34 @@ export declare interface PoolView {
     counter?: number | bigint;
 }
 
+/** Such as a `Pool` of the `pg` package. A lone `Client` works too, but does not connect again after a restart. */
+export declare interface PostgresClient {
+    query(text: string, values?: unknown[]): Promise<{
+        rows: unknown[];
+    }>;
+}
+
+/** A header guard that signers on several machines share. Its client must not be inside a transaction. */
+export declare class PostgresHeaderGuard implements HeaderGuard {
+    #private;
+    /** Every header is refused until `create` has made the table. */
+    constructor(client: PostgresClient);
+    /** Makes the table `cardano_kes_header_guard`. Call it once, and not at each start, or a lost table would go unnoticed. */
+    static create(client: PostgresClient): Promise<PostgresHeaderGuard>;
+    claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean>;
+}
+
+/** Copies records into the table `cardano_kes_journal`, which any number of journals can share. It makes the table if need be. */
+export declare class PostgresSink implements JournalSink {
+    #private;
+    readonly name: string;
+    /** The default name is `postgres`. */
+    constructor(client: PostgresClient, options?: {
+        name?: string;
+    });
+    put(records: readonly JournalRecord[]): Promise<void>;
+}
+
 /** A header from Shelley on. */
 export declare interface PraosHeader extends Tip {
     protocol: 'tpraos' | 'praos';
@@ -1574,6 +1742,9 @@ declare abstract class PublicFile {
  * that is truncated or malformed, it fails with `INVALID_CHUNK`.
  */
 export declare function readBlocks(path: string, options?: AbortOptions): AsyncGenerator<StoredBlock, void>;
+
+/** Streams the records in order. After the last good one of a damaged journal, it fails with `JOURNAL_DAMAGED`. */
+export declare function readJournal(folder: string, filter?: JournalFilter): AsyncGenerator<JournalRecord, void>;
 
 /** How a secret file is read. It may be a pipe. */
 export declare interface ReadKeyOptions extends AbortOptions {
@@ -1678,6 +1849,19 @@ declare abstract class SecretKey {
         verificationKey: string;
         destroyed: boolean;
     };
+}
+
+/** Whether a key made a signature, as far as its journal knows. */
+export declare interface SignatureSearch {
+    /** `unknown` is that it is not listed, but that one of the three counts below is above 0. */
+    answer: 'yes' | 'no' | 'unknown';
+    /** The first hundred that list it, without their fingerprints. */
+    records: JournalRecord[];
+    /** Signatures that were recorded at the level `batches`. */
+    unlistedSignatures: number;
+    prunedRecords: number;
+    /** How often a node was given the key, with which it signs unseen. */
+    handOvers: number;
 }
 
 /**
@@ -1796,6 +1980,25 @@ export declare interface TaskOptions extends BatchOptions, AbortOptions {
 /** A block's place and height. */
 export declare interface Tip extends Point {
     blockNumber: number;
+}
+
+/** A keystore's link to a tracer. */
+export declare interface TraceForwarder {
+    /** It is also closed with its keystore. */
+    close(): Promise<void>;
+}
+
+/** Where cardano-tracer is. Give one of the four, which are named after the node's flags. */
+export declare interface TracerOptions {
+    /** The Unix socket or named pipe of a tracer that accepts. */
+    socketPathConnect?: string;
+    /** One to listen on, for a tracer that connects. It is owner-only. */
+    socketPathAccept?: string;
+    /** `host:port`. The protocol has no login and no encryption. */
+    socketNetworkConnect?: string;
+    socketNetworkAccept?: string;
+    /** What the tracer calls us: letters, digits, `_` and `-`. Default: the host's name and `_kes`. */
+    name?: string;
 }
 
 /** A transaction is valid for `invalidBefore <= slot < invalidHereafter`. Either bound may be absent. */
@@ -2005,6 +2208,14 @@ export declare interface VerifyHeadersOptions extends TaskOptions {
     /** These hold for every header, in place of what the network knows. */
     protocolParameters?: HeaderParameters;
 }
+
+/**
+ * Finds a changed, removed or reordered record, in constant memory. A cut end, or a journal that was rebuilt whole, shows
+ * only against a `head` that was kept elsewhere.
+ */
+export declare function verifyJournal(folder: string, options?: AbortOptions & {
+    head?: string;
+}): Promise<JournalReport>;
 
 /** 1 or 0 for each signature: always the node's verdict, whatever the others are. */
 export declare function verifyKesBatch(batch: KesBatch, options?: TaskOptions & Scheme): Promise<Uint8Array>;

@@ -3,7 +3,7 @@ export { AgentControl, type AgentInfo } from './src/agent/control-client.js'
 export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js'
 export type { AgentHttpOptions, AgentLimits } from './src/agent/http-options.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/keystore-from-agent.js'
-export type { AgentLogEntry } from './src/agent/log.js'
+export { forwardToTracer, type TraceForwarder, type TracerOptions } from './src/agent/tracer.js'
 export type { Checkpoint } from './src/chain/checkpoint.js'
 export type { DoubleSigning } from './src/chain/following/double-signing.js'
 export { type EpochNonce, FollowedChain } from './src/chain/following/followed-chain.js'
@@ -44,9 +44,23 @@ export {
   type VerifyHeadersOptions,
   verifyHeaders,
 } from './src/chain/verify-headers.js'
+export type { AgentLogEntry } from './src/common/log.js'
 export type { Messages } from './src/common/messages.js'
 export type { AbortOptions, BatchOptions, TaskOptions } from './src/common/task.js'
 export { CardanoKesError, type ErrorCode } from './src/errors.js'
+export { FileHeaderGuard, type HeaderGuard, type HeaderMark } from './src/journal/header-guard.js'
+export { JsonLinesSink } from './src/journal/json-lines-sink.js'
+export type { JournalHealth, JournalOptions, JournalSink } from './src/journal/options.js'
+export { type PostgresClient, PostgresHeaderGuard, PostgresSink } from './src/journal/postgres.js'
+export {
+  findSignatureInJournal,
+  type JournalFilter,
+  type JournalReport,
+  readJournal,
+  type SignatureSearch,
+  verifyJournal,
+} from './src/journal/read.js'
+export type { JournalRecord } from './src/journal/records.js'
 export { type CertificateTerms, OperationalCertificate } from './src/keys/certificate.js'
 export { type ColdKeyOptions, type ColdSigner, ColdSigningKey, ColdVerificationKey } from './src/keys/cold-key.js'
 export type { FilePermissions, ReadKeyOptions, WriteOptions } from './src/keys/files.js'

@@ -7,12 +7,13 @@ import { parseArgs } from 'node:util'
 import { backend } from 'cardano-kes'
 import { chart } from './chart.js'
 import { follow } from './follow.js'
+import { journal } from './journal.js'
 import { chain, scale, sign, verify } from './kernel.js'
 import { load, peers, time } from './peers.js'
 import { agent, keystore, soak, vault } from './service.js'
 
 // `time` is last, since the large heap of its peers slows every later collection.
-const USUAL = { sign, verify, chain, follow, keystore, agent, vault, load, peers, time }
+const USUAL = { sign, verify, chain, follow, keystore, journal, agent, vault, load, peers, time }
 const GROUPS = { ...USUAL, scale, soak }
 
 const { values, positionals } = parseArgs({

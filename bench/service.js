@@ -10,7 +10,7 @@ import { AgentClient, KesSigningKey, PoolKeystore, Vault } from 'cardano-kes'
 import { compare, job, libsodium, messagesOf, race, throwawayPool } from './measure.js'
 
 /** So many callers, each making so many calls one after another. */
-function inFlight(callers, calls, call) {
+export function inFlight(callers, calls, call) {
   const caller = async () => {
     for (let count = 0; count < calls; count++) await call()
   }

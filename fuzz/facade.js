@@ -8,6 +8,7 @@ import { buffer } from 'node:stream/consumers'
 import * as kes from 'cardano-kes'
 import sodium from 'sodium-native'
 import { followState, multiplexer } from './following.js'
+import { journal, tracer } from './observing.js'
 import { certificate, coldKey, kesKey } from './seeds.js'
 
 const network = kes.Network.mainnet
@@ -137,7 +138,7 @@ async function messages() {
   }
 }
 
-export const FACADE_TARGETS = { vault, agentServers, clients, messages, multiplexer, followState }
+export const FACADE_TARGETS = { vault, agentServers, clients, messages, multiplexer, followState, journal, tracer }
 
 const TOKENS = [
   'null',

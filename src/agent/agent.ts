@@ -1,22 +1,24 @@
 // Putting an agent together from its key holder and its sockets, and taking it apart again.
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
-import { metric, toPrometheus } from '../common/metrics.js'
+import type { AgentLogEntry } from '../common/log.js'
+import { type Metric, metric, toPrometheus } from '../common/metrics.js'
 import { fail } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
 import { backend } from '../native/index.js'
 import type { PoolKeystore } from '../pool/keystore.js'
 import type { PoolKeystoreOptions } from '../pool/keystore-options.js'
 import { keystoreMetrics } from '../pool/metrics.js'
+import { Reporter } from '../pool/reporter.js'
 import { socketPathOf } from './address.js'
 import { serveControl } from './control-server.js'
 import { type AgentHttpOptions, limitsOf } from './http-options.js'
 import { routesFor } from './http-routes.js'
 import { HttpServer } from './http-server.js'
 import { KeyHolder } from './key-holder.js'
-import { type AgentLogEntry, type Log, logTo } from './log.js'
 import { ServiceClient } from './service-client.js'
 import { ServiceServer } from './service-server.js'
 import { defaultStatePath, StateFile } from './state-file.js'
+import { Forwarder, type TracerOptions } from './tracer.js'
 
 /** Each socket is optional. With no credentials, the key must come through the control socket or from another agent. */
 export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions {
@@ -33,13 +35,16 @@ export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'max
    * the vault or the certificate, with `.agent-state` added to the name.
    */
   stateFile?: string
+  /** Also appear in cardano-tracer. */
+  tracer?: TracerOptions
   log?: (entry: AgentLogEntry) => void
 }
 
 /** One process that holds a pool's KES key, for its nodes and for signing clients. */
 export class Agent {
   readonly #holder: KeyHolder
-  readonly #log: Log
+  readonly #reporter: Reporter
+  readonly #forwarder: Forwarder | undefined
   /** What has been started, to be stopped in the reverse order. */
   readonly #stops: (() => Promise<void>)[] = []
   #service: ServiceServer | undefined
@@ -47,11 +52,14 @@ export class Agent {
   #closing: Promise<void> | undefined
 
   private constructor(options: AgentOptions) {
-    this.#log = logTo(optional(options.log, (log) => requireFunction(log, 'log')))
+    const reporter = new Reporter(optional(options.log, (log) => requireFunction(log, 'log')))
     const coldKey = optional(options.coldVerificationKey, (key) =>
       requireInstance(key, 'coldVerificationKey', ColdVerificationKey),
     )
-    this.#holder = new KeyHolder(options, coldKey, this.#log)
+    this.#reporter = reporter
+    this.#holder = new KeyHolder(options, coldKey, { reporter, ownsReporter: false })
+    const observed = { network: this.#holder.settings.network, reporter, metrics: () => this.#metrics() }
+    this.#forwarder = optional(options.tracer, (tracer) => new Forwarder(observed, tracer))
     this.#stops.push(() => this.#holder.close())
   }
 
@@ -70,7 +78,8 @@ export class Agent {
 
   async #start(options: AgentOptions): Promise<void> {
     const holder = this.#holder
-    const log = this.#log
+    const reporter = this.#reporter
+    const { log } = reporter
     const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map(
       (name) => optional(options[name], (address) => socketPathOf(address, name)),
     )
@@ -81,6 +90,7 @@ export class Agent {
     if (!hasCredentials && (control ?? bootstrap) === undefined)
       fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
     const stateFile = optional(options.stateFile ?? (await defaultStatePath(options)), (path) => new StateFile(path))
+    await reporter.openJournal(options.journal)
     await holder.start(hasCredentials ? options : undefined, stateFile, bootstrap !== undefined)
     const { poolId } = holder.coldKey
 
@@ -90,9 +100,11 @@ export class Agent {
     // The key in the files may have been replaced or dropped while this agent was down.
     if (hasCredentials) await upstream?.firstWord()
     if (service !== undefined) {
-      const server = new ServiceServer(service, holder, log)
+      const server = new ServiceServer(service, holder, reporter)
       this.#service = server
       holder.changed = () => server.broadcast()
+      // No key is handed over while that cannot be recorded.
+      reporter.listen(({ event }) => event === 'journalRecovered' && server.broadcast())
       this.#stops.push(() => server.close())
     }
     if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, log))
@@ -100,19 +112,21 @@ export class Agent {
       const server = new HttpServer(
         options,
         routesFor(holder, () => this.metrics()),
-        log,
+        reporter.refusals,
       )
       this.#http = server
       await server.listen(httpAddress, options.tls)
       this.#stops.push(() => server.close())
     }
-    log('info', 'started', {
+    await this.#forwarder?.start()
+    log('started', {
       poolId,
       backend: backend(),
       serviceAddress: service,
       controlAddress: control,
       httpAddress: this.httpAddress,
       stateFile: stateFile?.path,
+      journalHead: reporter.journal?.health().head,
     })
   }
 
@@ -128,6 +142,10 @@ export class Agent {
 
   /** What `/metrics` serves. */
   metrics(): string {
+    return toPrometheus(this.#metrics())
+  }
+
+  #metrics(): Metric[] {
     const nodes = metric(
       'cardano_kes_node_connections',
       'Connections to the service socket.',
@@ -136,14 +154,19 @@ export class Agent {
     const isFailing = this.#holder.stateWarning !== undefined
     const state = metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isFailing)
     const keystore = keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {})
-    return toPrometheus([...keystore, nodes, state, ...(this.#http?.metrics() ?? [])])
+    return [...keystore, nodes, state, ...(this.#http?.metrics() ?? []), ...this.#reporter.metrics()]
   }
 
   /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */
   close(): Promise<void> {
     this.#closing ??= (async () => {
       for (const stop of this.#stops.toReversed()) await stop()
-      this.#log('info', 'stopped')
+      await this.#reporter.close(this.#holder.keyDetails, {
+        signatures: this.keystore?.health().signatures ?? 0,
+        handOvers: this.#service?.handOvers ?? 0,
+        responses: this.#http?.responses,
+      })
+      await this.#forwarder?.close()
     })()
     return this.#closing
   }

@@ -1,16 +1,19 @@
 // The agent's side of Control:3.0, by which an operator stages keys and installs certificates.
 
 import type { Socket } from 'node:net'
+import { optional } from '../common/arguments.js'
 import { bigEndian, concat } from '../common/bytes.js'
+import { errorDetails, type Log } from '../common/log.js'
 import { StreamReader } from '../common/stream-reader.js'
 import { Serial } from '../common/task.js'
 import { printable } from '../common/text.js'
 import { packageVersion } from '../common/version.js'
 import { hasCode } from '../errors.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
 import { KesSigningKey } from '../keys/kes-signing-key.js'
+import { keyDetails } from '../pool/key-events.js'
 import { listen } from './address.js'
 import type { KeyHolder } from './key-holder.js'
-import { errorDetails, type Log } from './log.js'
 import type { ServiceClient } from './service-client.js'
 import {
   CERTIFICATE_BYTES,
@@ -55,23 +58,26 @@ class Commands {
     if (command === COMMAND.install) return bigEndian(await this.#install(argument), 2)
     if (command === COMMAND.drop) return this.#holder.drop().then(() => bigEndian(RESULT.ok, 2))
     if (command !== COMMAND.exportStaged) {
+      const dropped = this.#staged
       this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
-      this.#log('info', this.#staged ? 'keyStaged' : 'stagedKeyDropped', {
-        verificationKey: this.#staged?.verificationKey.toJSON(),
-      })
+      const kesVerificationKey = (this.#staged ?? dropped)?.verificationKey.toJSON()
+      if (this.#staged) this.#log('keyStaged', { verificationKey: kesVerificationKey, kesVerificationKey })
+      else this.#log('stagedKeyDropped', { kesVerificationKey })
     }
     return opt(this.#staged?.verificationKey.bytes)
   }
 
   /** Unlike kes-agent, a refusal keeps the staged key: its certificate may have taken a trip to an offline machine. */
-  async #install(certificate: Uint8Array): Promise<number> {
+  async #install(bytes: Uint8Array): Promise<number> {
     if (!this.#staged) return RESULT.noKey
+    let certificate: OperationalCertificate | undefined
     try {
-      await this.#holder.install(this.#staged, decodeCertificate(certificate, this.#holder.coldKey))
+      certificate = decodeCertificate(bytes, this.#holder.coldKey)
+      await this.#holder.install(this.#staged, certificate)
       this.stage(undefined)
       return RESULT.ok
     } catch (cause) {
-      this.#log('error', 'installRefused', errorDetails(cause))
+      this.#log('installRefused', { ...optional(certificate, keyDetails), ...errorDetails(cause) })
       return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
     }
   }

@@ -2,6 +2,7 @@
 
 import { dig } from '../common/arguments.js'
 import { asBuffer, toHex } from '../common/bytes.js'
+import { errorDetails } from '../common/log.js'
 import { decodeText, parseJson } from '../common/text.js'
 import { fromTypedHex } from '../common/typed-hex.js'
 import { CardanoKesError, fail } from '../errors.js'
@@ -11,7 +12,6 @@ import type { PoolKeystore } from '../pool/keystore.js'
 import type { SigningContext } from '../pool/signer.js'
 import { BINARY, batchCount, decodeBatch, HEADER } from './http-format.js'
 import type { KeyHolder } from './key-holder.js'
-import { errorDetails } from './log.js'
 
 export interface Reply {
   status: number
@@ -104,6 +104,7 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
       error: error && errorDetails(error),
       backend: backend(),
       status: holder.keystore?.status(),
+      journalHead: holder.keystore?.health().journal?.head,
     })
   }
   return new Map([

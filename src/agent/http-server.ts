@@ -4,14 +4,15 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { optional, requireString } from '../common/arguments.js'
 import { equalBytes } from '../common/bytes.js'
+import { errorDetails } from '../common/log.js'
 import { type Metric, metric } from '../common/metrics.js'
 import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../errors.js'
 import { native } from '../native/index.js'
+import type { RefusalLog } from '../pool/refusal-log.js'
 import { isLoopback, listen, parseAddress } from './address.js'
 import { BINARY } from './http-format.js'
 import { type AgentHttpOptions, type AgentLimits, limitsOf } from './http-options.js'
 import { json, type Reply, type Route } from './http-routes.js'
-import { errorDetails, type Log } from './log.js'
 
 /** The bodies being received or answered may add up to this many of the largest. */
 const BODIES_IN_MEMORY = 8
@@ -58,19 +59,17 @@ export class HttpServer {
   readonly #routes: Map<string, Route>
   readonly #limits: Required<AgentLimits>
   readonly #tokenDigest: Uint8Array | undefined
-  readonly #log: Log
+  readonly #refusals: RefusalLog
   readonly #sockets = new Set<Socket>()
   readonly #responses = new Map<number, number>()
   readonly #load = { messages: 0, bytes: 0, requests: 0 }
   #isClosing = false
-  /** Refusals are logged once a second at most. The metrics count them all. */
-  #quietUntilMs = 0
   #close: () => Promise<void> = async () => {}
 
-  constructor(options: AgentHttpOptions, routes: Map<string, Route>, log: Log) {
+  constructor(options: AgentHttpOptions, routes: Map<string, Route>, refusals: RefusalLog) {
     this.#routes = routes
     this.#limits = limitsOf(options.limits)
-    this.#log = log
+    this.#refusals = refusals
     this.#tokenDigest = optional(options.token, (token) =>
       /^[!-~]{16,1024}$/.test(requireString(token, 'token'))
         ? digestOf(token)
@@ -184,10 +183,8 @@ export class HttpServer {
     if (!route) {
       const allow = ['GET', 'POST'].find((method) => this.#routes.has(`${method} ${path}`))
       const message = allow ? `this route takes ${allow}` : `the routes are ${[...this.#routes.keys()].join(', ')}`
-      return {
-        ...json({ error: { code: 'INVALID_ARGUMENT', message } }, allow ? 405 : 404),
-        headers: allow ? { allow } : {},
-      }
+      const refusal = this.#refusal(new CardanoKesError('INVALID_ARGUMENT', message), allow ? 405 : 404)
+      return { ...refusal, headers: allow ? { allow } : {} }
     }
     return route({
       isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
@@ -231,16 +228,18 @@ export class HttpServer {
     })
   }
 
-  #refusal(cause: unknown): Reply {
+  #refusal(cause: unknown, givenStatus?: number): Reply {
     const error = asOurs(cause)
     // What is left are the reasons why this agent cannot sign now, though another might.
-    const status = error.retryable ? 429 : (STATUS[error.code] ?? 503)
-    if ((status === 500 || status === 403) && performance.now() > this.#quietUntilMs) {
-      this.#quietUntilMs = performance.now() + 1000
-      this.#log('error', 'requestRefused', errorDetails(error))
-    }
+    const status = givenStatus ?? (error.retryable ? 429 : (STATUS[error.code] ?? 503))
+    this.#refusals.add(error, { details: { status } })
     const headers = HEADERS_BY_STATUS[status]
     return { ...json({ error: errorDetails(error) }, status), headers }
+  }
+
+  /** How many have been sent, by status. */
+  get responses(): Record<number, number> {
+    return Object.fromEntries(this.#responses)
   }
 
   metrics(): Metric[] {

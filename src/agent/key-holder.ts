@@ -1,13 +1,16 @@
 // The keystore of a process that may start with no key and be given one later, with what it remembers of earlier keys.
+
+import type { Log } from '../common/log.js'
 import { Serial } from '../common/task.js'
-import { type CardanoKesError, fail } from '../errors.js'
+import { fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
 import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
 import type { Arrival } from '../pool/custody.js'
+import { keyDetails } from '../pool/key-events.js'
 import { KeyMemory } from '../pool/key-memory.js'
-import { OFFER, OFFER_DROP, OPEN_WITH_MEMORY, PoolKeystore } from '../pool/keystore.js'
+import { OFFER, OFFER_DROP, OPEN_WITH_MEMORY, PoolKeystore, type Surroundings } from '../pool/keystore.js'
 import {
   type CheckedSettings,
   checkSettings,
@@ -17,11 +20,10 @@ import {
 import { describeCertificate } from '../pool/refusals.js'
 import { doubted, type KeyHistory } from '../pool/succession.js'
 import { slotOrZero } from '../time/network.js'
-import { errorDetails, type Log } from './log.js'
 import { Recorder } from './recorder.js'
 import type { StateFile } from './state-file.js'
 
-const LOCKED_VAULT_ADVICE = 'put the new password in the password file and send SIGHUP, or with no such file, restart'
+type Reporting = Omit<Surroundings, 'recall'>
 
 export class KeyHolder {
   keystore: PoolKeystore | undefined
@@ -34,6 +36,7 @@ export class KeyHolder {
   readonly settings: CheckedSettings
   readonly #options: KeystoreSettings
   readonly #log: Log
+  readonly #reporting: Reporting
   readonly #serial = new Serial()
   #memory: KeyMemory
   #recorder: Recorder | undefined
@@ -41,13 +44,14 @@ export class KeyHolder {
   #doubtedRevision: number | undefined
   #isClosed = false
 
-  constructor(options: KeystoreSettings, coldKey: ColdVerificationKey | undefined, log: Log) {
-    const { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue } = options
-    this.#options = { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue }
+  constructor(options: KeystoreSettings, coldKey: ColdVerificationKey | undefined, reporting: Reporting) {
+    const { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue, headerGuard } = options
+    this.#options = { network, now, threads, allowHeaders, standby, thresholds, maxPeriodJump, maxQueue, headerGuard }
     this.settings = checkSettings(this.#options)
     this.#memory = new KeyMemory(this.settings.now)
     this.#coldKey = coldKey
-    this.#log = log
+    this.#log = reporting.reporter.log
+    this.#reporting = reporting
   }
 
   get coldKey(): ColdVerificationKey {
@@ -67,6 +71,11 @@ export class KeyHolder {
 
   get kesPeriod(): number {
     return this.settings.network.slotToKesPeriod(this.slot)
+  }
+
+  /** Names the key that is in use, or was last. */
+  get keyDetails(): object | undefined {
+    return this.keystore && keyDetails(this.keystore.certificate)
   }
 
   get history(): KeyHistory {
@@ -111,9 +120,7 @@ export class KeyHolder {
     if (credentials) await this.#open(credentials, { source: 'opened' }, recall)
     else await recall(this.coldKey.poolId)
     await this.#recorder?.settled()
-    const withheld = this.keystore?.withheld
-    if (withheld) this.#log('error', 'keyWithheld', errorDetails(withheld))
-    if (this.waitingReason) this.#log('error', 'waitingForKey', { message: this.waitingReason })
+    if (this.waitingReason) this.#log('waitingForKey', { message: this.waitingReason })
   }
 
   async #open(
@@ -125,43 +132,20 @@ export class KeyHolder {
       fail('POOL_MISMATCH', `the cold key is of ${this.#coldKey.poolId}, not ${options.poolId}`)
     }
     const poolId = this.#coldKey?.poolId ?? options.poolId
-    const keystore = await PoolKeystore[OPEN_WITH_MEMORY]({ ...options, poolId }, arrival, recall)
+    const keystore = await PoolKeystore[OPEN_WITH_MEMORY]({ ...options, poolId }, arrival, {
+      ...this.#reporting,
+      recall,
+    })
     this.keystore = keystore
     this.#coldKey = keystore.certificate.coldVerificationKey
-    keystore.on('reloaded', () => this.#installed(keystore))
-    keystore.on('dropped', () => this.#dropped())
-    this.#logEventsOf(keystore)
+    keystore.on('reloaded', () => this.#revise())
+    keystore.on('dropped', () => this.#revise())
     keystore.start()
-    if (!keystore.withheld) this.#installed(keystore)
+    if (!keystore.withheld) this.#revise()
   }
 
-  #logEventsOf(keystore: PoolKeystore): void {
-    const log = this.#log
-    const logFailure = (event: string) => (error: CardanoKesError) => {
-      log('error', event, {
-        ...errorDetails(error),
-        ...(error.code === 'VAULT_LOCKED' && { fix: LOCKED_VAULT_ADVICE }),
-      })
-    }
-    keystore.on('evolved', ({ kesPeriod, evolution }) => log('info', 'evolved', { kesPeriod, evolution }))
-    keystore.on('expiryApproaching', ({ level, status }) => {
-      log(level === 'critical' ? 'error' : level, 'expiryApproaching', status)
-    })
-    keystore.on('expired', (status) => log('error', 'expired', status))
-    keystore.on('clockMoved', (move) => log('warning', 'clockMoved', move))
-    keystore.on('reloadFailed', logFailure('reloadFailed'))
-    keystore.on('writeBackFailed', logFailure('writeBackFailed'))
-  }
-
-  #installed(keystore: PoolKeystore): void {
+  #revise(): void {
     this.revision++
-    this.#log('info', 'keyInstalled', { ...keystore.status(), memoryLocked: keystore.health().memoryLocked })
-    this.changed()
-  }
-
-  #dropped(): void {
-    this.revision++
-    this.#log('warning', 'keyDropped')
     this.changed()
   }
 
@@ -186,7 +170,10 @@ export class KeyHolder {
   drop(pushedAtMicros?: bigint): Promise<void> {
     return this.#change(() => {
       if (this.keystore) this.keystore[OFFER_DROP](pushedAtMicros)
-      else if (this.#memory.drop(pushedAtMicros)) this.#dropped()
+      else if (this.#memory.drop(pushedAtMicros)) {
+        this.#log('keyDropped')
+        this.#revise()
+      }
     })
   }
 
@@ -195,7 +182,8 @@ export class KeyHolder {
     if (!this.#memory.hasPeer || this.#doubtedRevision === this.revision) return
     this.#doubtedRevision = this.revision
     this.#memory.record(doubted(this.history))
-    this.#log('warning', 'keyDoubted', {
+    this.#log('keyDoubted', {
+      ...this.keyDetails,
       message: 'a peer knows this key as replaced or dropped, so its own key will be taken',
     })
     this.doubted()

@@ -1,13 +1,15 @@
 // A keystore that takes its key as a node does.
+
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+import type { AgentLogEntry } from '../common/log.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
 import { explain } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
 import type { PoolKeystore } from '../pool/keystore.js'
 import type { KeystoreSettings } from '../pool/keystore-options.js'
+import { Reporter } from '../pool/reporter.js'
 import { socketPathOf } from './address.js'
 import { KeyHolder } from './key-holder.js'
-import { type AgentLogEntry, logTo } from './log.js'
 import { ServiceClient } from './service-client.js'
 
 /** Which agent to take a key from. */
@@ -28,14 +30,15 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
  */
 export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
   const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
-  const log = logTo(optional(options.log, (write) => requireFunction(write, 'log')))
+  const reporter = new Reporter(optional(options.log, (write) => requireFunction(write, 'log')))
   const holder = new KeyHolder(
     options,
     requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
-    log,
+    { reporter, ownsReporter: true },
   )
   const timeoutMs = timeoutOf(options.timeoutMs)
-  const client = new ServiceClient(path, holder, log)
+  await reporter.openJournal(options.journal)
+  const client = new ServiceClient(path, holder, reporter.log)
   const firstKey = (signal: AbortSignal) =>
     new Promise<PoolKeystore>((resolve, reject) => {
       holder.changed = () => {
@@ -50,6 +53,7 @@ export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): 
   } catch (cause) {
     await client.close()
     await holder.close()
+    if (!holder.keystore) await reporter.journal?.close()
     throw explain(`cannot take a key from ${path}`, cause)
   }
 }

@@ -1,8 +1,9 @@
 // Stores each change of an agent's key history. A failure stops nothing, but changes what a restart will do.
+
+import { errorDetails, type Log } from '../common/log.js'
 import { Serial } from '../common/task.js'
 import { explain } from '../errors.js'
 import type { KeyMemory } from '../pool/key-memory.js'
-import { errorDetails, type Log } from './log.js'
 import type { StateFile } from './state-file.js'
 
 const CONSEQUENCE =
@@ -48,7 +49,7 @@ export class Recorder {
     } catch (cause) {
       const { code, message } = errorDetails(explain(`the agent cannot keep its state in ${this.#file.path}`, cause))
       this.warning = `${message}, ${CONSEQUENCE}`
-      this.#log('warning', 'stateNotSaved', { code, message: this.warning })
+      this.#log('stateNotSaved', { code, message: this.warning })
     }
   }
 

@@ -1,13 +1,14 @@
 // The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
 
 import { bigEndian } from '../common/bytes.js'
+import { errorDetails, type Log } from '../common/log.js'
 import { sleep } from '../common/task.js'
 import { fail, hasCode } from '../errors.js'
 import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { type Native, native } from '../native/index.js'
+import { keyDetails } from '../pool/key-events.js'
 import { RetiredKeyError } from '../pool/refusals.js'
 import type { KeyHolder } from './key-holder.js'
-import { errorDetails, type Log } from './log.js'
 import {
   CERTIFICATE_BYTES,
   chooseVersion,
@@ -67,7 +68,7 @@ export class ServiceClient {
         this.#socket = await native.KeySocket.connect(this.path)
         if (!signal.aborted) await this.#listen(this.#socket)
       } catch (cause) {
-        if (this.state !== 'down' && !signal.aborted) this.#log('warning', 'upstreamDown', errorDetails(cause))
+        if (this.state !== 'down' && !signal.aborted) this.#log('upstreamDown', errorDetails(cause))
         this.state = 'down'
         this.failed(cause)
       }
@@ -87,7 +88,7 @@ export class ServiceClient {
       clearTimeout(deadline)
     }
     this.state = 'up'
-    this.#log('info', 'upstreamConnected')
+    this.#log('upstreamConnected')
     for (let last = -1n; ; ) {
       const kind = await readUint(socket, 1)
       if (kind !== PUSH.key && kind !== PUSH.drop)
@@ -128,7 +129,7 @@ export class ServiceClient {
       return await this.#install(handle, certificate, timestamp).then(
         () => RESULT.ok,
         (cause) => {
-          this.#log('error', 'pushedKeyRefused', errorDetails(cause))
+          this.#log('pushedKeyRefused', { ...this.#detailsOf(certificate), ...errorDetails(cause) })
           this.failed(cause)
           if (REFUSALS_BY_CLOCK.some((code) => hasCode(cause, code))) this.#askAgainInAnotherPeriod(socket)
           if (cause instanceof RetiredKeyError) return RESULT.retired
@@ -137,6 +138,14 @@ export class ServiceClient {
       )
     } finally {
       handle?.destroy()
+    }
+  }
+
+  #detailsOf(certificate: Uint8Array): object | undefined {
+    try {
+      return keyDetails(decodeCertificate(certificate, this.#holder.coldKey))
+    } catch {
+      return undefined
     }
   }
 

@@ -1,10 +1,12 @@
 // The agent's side of Service:2.0, which hands the key to nodes. The socket is native, so no copy stays behind.
+
 import { bigEndian, concat } from '../common/bytes.js'
+import { errorDetails, type Log } from '../common/log.js'
 import { handleOf } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
+import type { Reporter } from '../pool/reporter.js'
 import { remover } from './address.js'
 import type { KeyHolder } from './key-holder.js'
-import { errorDetails, type Log } from './log.js'
 import {
   encodeCertificate,
   HANDSHAKE_TIMEOUT_MS,
@@ -18,6 +20,8 @@ import {
 const MAX_CONNECTIONS = 64
 /** So that a peer that babbles cannot fill the log. */
 const MAX_LOGGED_REFUSALS = 100
+const SEVERAL_NODES =
+  'more than one connection holds the key; if two of them are block producers, the pool will sign two blocks for a slot, which no header guard can prevent'
 
 function pushHead(kind: number, micros: bigint): Uint8Array {
   return concat(Uint8Array.of(kind), bigEndian(micros, 8))
@@ -25,27 +29,36 @@ function pushHead(kind: number, micros: bigint): Uint8Array {
 
 interface Peer {
   socket: Native.KeySocket
+  /** Tells the connections apart in the log. */
+  number: number
   isReady: boolean
   /** The holder's revision that it was last told of. */
   toldOf?: number
   /** The revision for which it was told of the drop before the key. */
   remindedOf?: number
+  /** The revision whose hand-over to it has been logged, and whether the journal has that safely yet. */
+  handOver?: { revision: number; isRecorded: boolean }
+  holdsKey: boolean
   lastMicros: bigint
   /** Pushes that it has not answered yet. */
   unanswered: number
 }
 
 export class ServiceServer {
+  handOvers = 0
   readonly #holder: KeyHolder
+  readonly #reporter: Reporter
   readonly #log: Log
   readonly #peers = new Set<Peer>()
   readonly #accepting = new native.Control()
   readonly #stopped: Promise<void>
+  #accepted = 0
   #isClosing = false
 
-  constructor(path: string, holder: KeyHolder, log: Log) {
+  constructor(path: string, holder: KeyHolder, reporter: Reporter) {
     this.#holder = holder
-    this.#log = log
+    this.#reporter = reporter
+    this.#log = reporter.log
     this.#stopped = this.#accept(native.KeyListener.bind(path), remover(path))
   }
 
@@ -57,7 +70,14 @@ export class ServiceServer {
     while (!this.#isClosing) {
       const socket = await listener.accept(this.#accepting).catch(() => undefined)
       if (socket && this.#peers.size < MAX_CONNECTIONS && !this.#isClosing)
-        void this.#serve({ socket, isReady: false, lastMicros: -1n, unanswered: 0 })
+        void this.#serve({
+          socket,
+          number: ++this.#accepted,
+          isReady: false,
+          holdsKey: false,
+          lastMicros: -1n,
+          unanswered: 0,
+        })
       else socket?.close()
     }
     removeFile()
@@ -73,18 +93,19 @@ export class ServiceServer {
       socket.write(SERVICE_VERSION)
       clearTimeout(deadline)
       peer.isReady = true
-      this.#log('info', 'nodeConnected')
+      this.#log('nodeConnected', { connection: peer.number })
       this.#push(peer)
       for (let refusals = 0; ; ) {
         const result = await readUint(socket, 4)
-        if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS) this.#log('warning', 'pushRefused', { result })
+        if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS)
+          this.#log('pushRefused', { connection: peer.number, result })
         const isOutdated = result === RESULT.outdated || result === RESULT.retired
         const isAboutLastPush = --peer.unanswered === 0
         const wasReminded = isOutdated && isAboutLastPush && this.#remindOfDrop(peer)
         if (result === RESULT.retired && isAboutLastPush && !wasReminded) this.#doubtIfCurrent(peer)
       }
     } catch (cause) {
-      if (!this.#isClosing) this.#log('info', 'nodeDisconnected', errorDetails(cause))
+      if (!this.#isClosing) this.#log('nodeDisconnected', { connection: peer.number, ...errorDetails(cause) })
     } finally {
       clearTimeout(deadline)
       socket.close()
@@ -98,16 +119,44 @@ export class ServiceServer {
     if (peer.toldOf === revision) return
     const { current, droppedAtMicros } = history
     const key = keystore?.keyForNode()
-    if (keystore && key && current && !isRecording) {
+    const isJournalFailing = this.#reporter.journal?.error !== undefined
+    if (keystore && key && current && !isRecording && !isJournalFailing) {
+      if (!this.#isHandOverRecorded(peer, key.evolution)) return
       const head = pushHead(PUSH.key, this.#nextDate(peer, current.atMicros))
       peer.socket.writeKey(head, handleOf(key), encodeCertificate(keystore.certificate))
       peer.toldOf = revision
       peer.unanswered++
+      this.#noteHolder(peer)
     } else if (!current && droppedAtMicros !== undefined) {
       peer.socket.write(pushHead(PUSH.drop, this.#nextDate(peer, droppedAtMicros)))
+      peer.holdsKey = false
       peer.toldOf = revision
       peer.unanswered++
     }
+  }
+
+  /** A node signs unseen, so the journal must know of it first. Until it does, this is false, and the push is made later. */
+  #isHandOverRecorded(peer: Peer, evolution: number): boolean {
+    const { revision, keyDetails } = this.#holder
+    if (peer.handOver?.revision === revision) return peer.handOver.isRecorded
+    const { journal } = this.#reporter
+    const handOver = { revision, isRecorded: journal === undefined }
+    peer.handOver = handOver
+    this.handOvers++
+    this.#log('keyHandedOver', { ...keyDetails, evolution, connection: peer.number })
+    void journal?.synced().then(() => {
+      handOver.isRecorded = true
+      if (this.#peers.has(peer)) this.#pushOrHangUp(peer)
+    })
+    return handOver.isRecorded
+  }
+
+  #noteHolder(peer: Peer): void {
+    const isNew = !peer.holdsKey
+    peer.holdsKey = true
+    const connections = [...this.#peers].filter(({ holdsKey }) => holdsKey).map(({ number }) => number)
+    if (isNew && connections.length > 1)
+      this.#log('severalNodesHoldKey', { ...this.#holder.keyDetails, connections, message: SEVERAL_NODES })
   }
 
   /** A node refuses a push unless its date is after the last one on the same connection. */
@@ -137,15 +186,17 @@ export class ServiceServer {
     if (peer.toldOf === this.#holder.revision) this.#holder.doubtKey()
   }
 
-  broadcast(): void {
-    for (const peer of this.#peers) {
-      try {
-        if (peer.isReady) this.#push(peer)
-      } catch {
-        // It will dial again, and be told then.
-        peer.socket.close()
-      }
+  #pushOrHangUp(peer: Peer): void {
+    try {
+      if (peer.isReady) this.#push(peer)
+    } catch {
+      // It will dial again, and be told then.
+      peer.socket.close()
     }
+  }
+
+  broadcast(): void {
+    for (const peer of this.#peers) this.#pushOrHangUp(peer)
   }
 
   close(): Promise<void> {

@@ -5,12 +5,12 @@ import { access, chmod, constants, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { dig, isRecord, requirePath } from '../common/arguments.js'
 import { isHex } from '../common/bytes.js'
+import { withLockBeside } from '../common/lock.js'
 import { isRegularFile, statIfThere } from '../common/stat.js'
-import { sleep } from '../common/task.js'
 import { readJsonFile } from '../common/text.js'
 import { writeTogether } from '../common/write.js'
 import { fail } from '../errors.js'
-import { type Native, native } from '../native/index.js'
+import { native } from '../native/index.js'
 import type { CredentialOptions } from '../pool/credentials.js'
 import {
   type CertificateId,
@@ -24,8 +24,6 @@ import {
 const FORMAT = 'cardano-kes-agent-state'
 const VERSION = 1
 const MAX_STATE_BYTES = 16 << 20
-const LOCK_ATTEMPTS = 500
-const LOCK_RETRY_MS = 10
 const ANY_WRITE_BIT = 0o222
 const READABLE_BY_ALL = 0o644
 
@@ -61,8 +59,7 @@ export class StateFile {
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
     const found = await statIfThere(this.path)
     if (found && !found.isFile()) fail('IO_ERROR', 'it is not a regular file')
-    const lock = await this.#lock()
-    try {
+    await withLockBeside(this.path, async () => {
       const histories = await this.#readAll()
       const before = encode(histories)
       histories.set(poolId, mergeHistories(history, histories.get(poolId) ?? NO_HISTORY))
@@ -71,18 +68,7 @@ export class StateFile {
       await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
       // It holds no secret, and an agent under another user must be able to start from it.
       if (!found) await chmod(this.path, READABLE_BY_ALL).catch(() => {})
-    } finally {
-      lock.remove()
-    }
-  }
-
-  async #lock(): Promise<Native.FileLock> {
-    for (let attempt = 0; attempt < LOCK_ATTEMPTS; attempt++) {
-      const lock = native.FileLock.tryLock(`${this.path}.lock`)
-      if (lock) return lock
-      await sleep(LOCK_RETRY_MS)
-    }
-    return fail('IO_ERROR', 'another process holds its lock')
+    })
   }
 
   async #readAll(): Promise<Histories> {

@@ -55,7 +55,7 @@ function withControlFlagLast(words: string[]): string[] {
   return commandNamed([first, others[0] ?? '']) ? [first, ...others, flag, address] : words
 }
 
-/** The subcommands of `vault` or `agent`. */
+/** The subcommands of `vault`, `agent` or `journal`. */
 function familyOf(word: string | undefined): CommandGroup[] | undefined {
   const commands = COMMANDS.filter(({ name }) => name.startsWith(`${word} `))
   return commands.length > 0 ? [{ title: 'Commands', commands }] : undefined

@@ -24,16 +24,24 @@ function quoted(text: string): string {
   return `"${text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n')}"`
 }
 
-function sampleLine(name: string, { labels = {}, value }: Sample): string {
+export function isCounter(name: string): boolean {
+  return name.endsWith('_total')
+}
+
+export function labelsText(labels: Record<string, string>): string {
   const pairs = Object.entries(labels).map(([label, text]) => `${label}=${quoted(text)}`)
-  return `${name}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''} ${Number(value)}\n`
+  return pairs.length > 0 ? `{${pairs.join(',')}}` : ''
+}
+
+function sampleLine(name: string, { labels = {}, value }: Sample): string {
+  return `${name}${labelsText(labels)} ${Number(value)}\n`
 }
 
 /** Prometheus wants all the samples of one name together, so metrics that share a name are merged. */
 export function toPrometheus(metrics: Metric[]): string {
   const texts = new Map<string, string>()
   for (const { name, help, samples } of metrics) {
-    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n`
+    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${isCounter(name) ? 'counter' : 'gauge'}\n`
     texts.set(name, (texts.get(name) ?? head) + samples.map((sample) => sampleLine(name, sample)).join(''))
   }
   return [...texts.values()].join('')

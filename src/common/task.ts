@@ -110,6 +110,8 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
 /** `spentMs` of the time-out have gone already, in a queue. */
 export interface TimeoutOptions extends AbortOptions {
   spentMs?: number
+  /** Set to false if the wait must not keep the process alive. */
+  keepAlive?: boolean
 }
 
 /** Gives `work` a signal that fires on the caller's, or after the time-out, and names which it was. */
@@ -124,6 +126,7 @@ export async function withTimeout<T>(
   const abort = () => controller.abort()
   const leftMs = timeoutMs - (options.spentMs ?? 0)
   const timer = setTimeout(abort, Math.max(leftMs, 0))
+  if (options.keepAlive === false) timer.unref()
   if (leftMs <= 0) abort()
   outer?.addEventListener('abort', abort)
   try {
@@ -150,5 +153,24 @@ export class Serial {
       () => {},
     )
     return result
+  }
+}
+
+/** One run of `work` at a time. All who ask while it is running share the next, which therefore starts after they asked. */
+export class SharedRun {
+  readonly #work: () => Promise<void>
+  readonly #serial = new Serial()
+  #next: Promise<void> | undefined
+
+  constructor(work: () => Promise<void>) {
+    this.#work = work
+  }
+
+  run(): Promise<void> {
+    this.#next ??= this.#serial.run(() => {
+      this.#next = undefined
+      return this.#work()
+    })
+    return this.#next
   }
 }

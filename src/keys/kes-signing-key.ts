@@ -110,10 +110,19 @@ export async function signPacked(
   messages: Packed,
   allowHeaders: boolean,
   options: TaskOptions,
+  recording?: { journal: Native.Journal; json: string },
 ): Promise<Uint8Array> {
   const signatures = allocate(messages.count * key.verificationKey.signatureSize, `${messages.count} signatures`)
   await runTask(options, messages.count, (control) =>
-    native.kesSignBatch(handleOf(key), toBatch(messages, options), signatures, allowHeaders, control),
+    native.kesSignBatch(
+      handleOf(key),
+      toBatch(messages, options),
+      signatures,
+      allowHeaders,
+      recording?.journal,
+      recording?.json,
+      control,
+    ),
   )
   return signatures
 }

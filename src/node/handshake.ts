@@ -9,6 +9,7 @@ export const HANDSHAKE: MiniProtocol = { number: 0, messageBytes: 5760, unreadBy
 export const HANDSHAKE_TIMEOUT_MS = 10_000
 
 const MESSAGE = { propose: 0, accept: 1, refuse: 2, listVersions: 3 } as const
+const REFUSAL = { noCommonVersion: 0, refused: 2 } as const
 const MAX_REASON_CHARACTERS = 300
 
 export interface Offer {
@@ -61,4 +62,22 @@ export async function listVersions(mux: Mux, offer: Offer): Promise<number[]> {
   const [answer, table] = await propose(mux, offer)
   const entries = answer === MESSAGE.listVersions ? replyList(table, 'a table of versions') : unexpected('its versions')
   return entries.map((entry) => replyInteger(replyList(entry, 'a version')[0], 'a version'))
+}
+
+/** The other side's part, for an offer whose data is the bare magic. */
+export async function answerHandshake(mux: Mux, { versions, magic }: Offer, timeoutMs: number): Promise<void> {
+  const channel = mux.channel(HANDSHAKE)
+  const [kind, table] = replyList(decodeCbor(await channel.receive(timeoutMs)), 'a handshake')
+  const proposals = kind === MESSAGE.propose ? replyList(table, 'a table of versions') : unexpected('a handshake')
+  const entries = proposals.map((entry) => replyList(entry, 'a version'))
+  const [version, theirMagic] = entries.findLast(([each]) => versions.includes(each as number)) ?? []
+  if (typeof version !== 'number') {
+    await channel.send([MESSAGE.refuse, [REFUSAL.noCommonVersion, versions]])
+    refuseMagic(magic, 'no version in common')
+  }
+  if (theirMagic !== magic) {
+    await channel.send([MESSAGE.refuse, [REFUSAL.refused, version, `the network magic here is ${magic}`]])
+    refuseMagic(magic, 'another magic was proposed')
+  }
+  await channel.send([MESSAGE.accept, version, magic])
 }

@@ -57,6 +57,10 @@ export class Custody {
     return this.#key.kept
   }
 
+  get isMemoryLocked(): boolean {
+    return [this.signingKey, this.vrfKey].every((held) => !held || held.destroyed || held.memoryLocked)
+  }
+
   status(): KesStatus {
     return kesStatus(this.certificate, this.#network, this.#clock.slot)
   }

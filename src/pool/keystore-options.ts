@@ -1,7 +1,9 @@
 // What a keystore takes, emits and reports.
 import { optional, requireFlag, requireInteger, requireObject } from '../common/arguments.js'
 import { type BatchOptions, threadsOf } from '../common/task.js'
-import type { CardanoKesError } from '../errors.js'
+import { type CardanoKesError, fail } from '../errors.js'
+import { type HeaderGuard, headerGuardOf } from '../journal/header-guard.js'
+import type { JournalHealth, JournalOptions } from '../journal/options.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { clockOf } from '../time/instant.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
@@ -29,6 +31,10 @@ export interface KeystoreSettings extends BatchOptions {
   maxPeriodJump?: number
   /** How many `sign` calls may wait for their result. Default: 65,536. */
   maxQueue?: number
+  /** Record what is signed, and the key's life. A string is a folder. */
+  journal?: string | JournalOptions
+  /** Keep `signHeader` from signing two bodies for one slot. A string is the file of a {@link FileHeaderGuard}. */
+  headerGuard?: string | HeaderGuard
 }
 
 /** What {@link PoolKeystore.open} takes. */
@@ -70,6 +76,8 @@ export interface KeystoreHealth {
   writeBackError?: CardanoKesError
   /** Signatures made since it was opened. */
   signatures: number
+  /** Present if it keeps one. */
+  journal?: JournalHealth
 }
 
 /** The settings, with every default filled in. */
@@ -82,6 +90,7 @@ export interface CheckedSettings {
   thresholds: [ExpiryLevel, number][]
   maxPeriodJump: number
   maxQueue: number
+  headerGuard: HeaderGuard | undefined
   reloadOnSighup: boolean
   watchFiles: boolean
   writeBack: boolean
@@ -93,6 +102,9 @@ export function checkSettings(options: PoolKeystoreOptions): CheckedSettings {
     level,
     optional(thresholds[level], (value) => requireInteger(value, `thresholds.${level}`)) ?? periods,
   ]
+  if (options.headerGuard !== undefined && options.allowHeaders) {
+    fail('INVALID_ARGUMENT', 'allowHeaders would let sign go round the headerGuard; give only one of them')
+  }
   const network = projected(requireNetwork(options.network))
   return {
     network,
@@ -103,6 +115,7 @@ export function checkSettings(options: PoolKeystoreOptions): CheckedSettings {
     thresholds: [threshold('info', 14), threshold('warning', 7), threshold('critical', 1)],
     maxPeriodJump: requireInteger(options.maxPeriodJump ?? 1, 'maxPeriodJump', 1),
     maxQueue: maxQueueOf(options.maxQueue),
+    headerGuard: optional(options.headerGuard, headerGuardOf),
     reloadOnSighup: requireFlag(options.reloadOnSighup, 'reloadOnSighup'),
     watchFiles: requireFlag(options.watchFiles, 'watchFiles'),
     writeBack: requireFlag(options.writeBack, 'writeBack', true),

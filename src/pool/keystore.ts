@@ -1,14 +1,14 @@
 // The keystore's public face. `custody.ts` holds its keys, and `succession.ts` decides which key wins.
 
 import { EventEmitter } from 'node:events'
-import { signHeader } from '../chain/header.js'
 import { lifetimeOf } from '../chain/lifetime.js'
 import { requireBytes, requireObject } from '../common/arguments.js'
 import { emitSafely } from '../common/events.js'
+import { errorDetails, type Log } from '../common/log.js'
 import { type Messages, type Packed, pack } from '../common/messages.js'
-import { toPrometheus } from '../common/metrics.js'
+import { type Metric, toPrometheus } from '../common/metrics.js'
 import { Serial, type TaskOptions } from '../common/task.js'
-import { asOurs, type CardanoKesError, fail } from '../errors.js'
+import { asOurs, type CardanoKesError, explain, fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { refuseHeaderBody } from '../keys/header-guard.js'
 import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
@@ -22,6 +22,8 @@ import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCre
 import { type Arrival, Custody } from './custody.js'
 import { fingerprintOf, watchFiles } from './file-watch.js'
 import { Gatherer } from './gatherer.js'
+import { HeaderSigner } from './header-signer.js'
+import { batchJson, keyDetails, reportInstall, reportLife } from './key-events.js'
 import { KeyMemory } from './key-memory.js'
 import {
   type CheckedSettings,
@@ -33,11 +35,12 @@ import {
 import { setClockOfSigners } from './messages/dmq-expiry.js'
 import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
+import { Reporter } from './reporter.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
 import type { KesStatus } from './status.js'
 import { WriteBack } from './write-back.js'
 
-/** Up to this, a gathered batch is signed sooner than another thread could be woken. */
+/** Up to this, a gathered batch is signed sooner than another thread could be woken. A journal is never written inline. */
 const INLINE = { messages: 32, bytes: 16 << 10 }
 
 /**
@@ -49,6 +52,19 @@ export const OPEN_WITH_MEMORY = Symbol('openWithMemory')
 export const OFFER = Symbol('offer')
 /** @internal */
 export const OFFER_DROP = Symbol('offerDrop')
+/** @internal */
+export const OBSERVED = Symbol('observed')
+
+/**
+ * What a keystore is opened within.
+ * @internal
+ */
+export interface Surroundings {
+  reporter: Reporter
+  /** Whether closing the keystore closes the reporter, and so the journal. */
+  ownsReporter: boolean
+  recall(poolId: string): Promise<KeyMemory>
+}
 
 /**
  * A pool's credentials, open for months. It signs only inside the certificate's window and always at the clock's
@@ -67,6 +83,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   readonly #writeBack: WriteBack
   readonly #announcer: Announcer
   readonly #gatherer: Gatherer
+  readonly #headerSigner: HeaderSigner
+  readonly #reporter: Reporter
+  readonly #ownsReporter: boolean
+  readonly #log: Log
   readonly #changes = new Serial()
   readonly #inFlight = new Set<Promise<unknown>>()
   /** The clock's position when the key was last brought to it. */
@@ -82,6 +102,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     settings: CheckedSettings,
     certificate: OperationalCertificate,
     memory: KeyMemory,
+    { reporter, ownsReporter }: Surroundings,
   ) {
     super()
     this.poolId = certificate.poolId
@@ -97,13 +118,28 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       emitSafely(this, 'writeBackFailed', error),
     )
     this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), settings.maxQueue)
+    this.#headerSigner = new HeaderSigner(settings, reporter, () => this.#ready())
+    this.#reporter = reporter
+    this.#ownsReporter = ownsReporter
+    this.#log = reportLife(this, this.#custody, reporter.log)
   }
 
   /** Loads and cross-checks the credentials. A certificate outside its window opens, and says so in `status()`. */
   static async open(options: PoolKeystoreOptions): Promise<PoolKeystore> {
-    return PoolKeystore[OPEN_WITH_MEMORY](options, { source: 'opened' }, async () => {
-      return new KeyMemory(checkSettings(options).now)
-    })
+    const { now } = checkSettings(options)
+    const reporter = new Reporter()
+    // Only once the credentials have passed, so that a mistake in them leaves no journal behind.
+    const recall = () => reporter.openJournal(options.journal).then(() => new KeyMemory(now))
+    try {
+      return await PoolKeystore[OPEN_WITH_MEMORY](
+        options,
+        { source: 'opened' },
+        { reporter, ownsReporter: true, recall },
+      )
+    } catch (error) {
+      await reporter.journal?.close()
+      throw error
+    }
   }
 
   /**
@@ -113,17 +149,19 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   static async [OPEN_WITH_MEMORY](
     options: PoolKeystoreOptions,
     arrival: Arrival,
-    recall: (poolId: string) => Promise<KeyMemory>,
+    surroundings: Surroundings,
   ): Promise<PoolKeystore> {
     const settings = checkSettings(options)
     const fingerprint = settings.watchFiles ? await fingerprintOf(filesOf(options)) : ''
     const credentials = await loadCredentials(options)
     const { certificate } = credentials
     try {
-      const memory = await recall(certificate.poolId)
-      const keystore = new PoolKeystore(options, settings, certificate, memory)
+      const memory = await surroundings.recall(certificate.poolId)
+      const keystore = new PoolKeystore(options, settings, certificate, memory, surroundings)
       if (arrival.source === 'opened') keystore.#custody.openWith(credentials)
       else keystore.#custody.offer(credentials, arrival)
+      if (keystore.withheld) keystore.#log('keyWithheld', errorDetails(keystore.withheld))
+      else reportInstall(keystore.#custody, surroundings.reporter.log)
       keystore.#source.fingerprintInUse = fingerprint
       // If the key has since been given another certificate, this one's evolutions are not the stored key's.
       const isReissued = keystore.withheld && memory.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
@@ -216,24 +254,40 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   #ready(): { key: KesSigningKey; context: SigningContext } {
     this.#follow()
     this.#requireActive()
-    return this.#custody.ready()
+    const ready = this.#custody.ready()
+    const journalError = this.#reporter.journal?.error
+    if (journalError) throw explain('nothing is signed until it can be recorded', journalError)
+    return ready
+  }
+
+  /** `close` waits for it. */
+  #track<T>(work: Promise<T>): Promise<T> {
+    this.#inFlight.add(work)
+    return work.finally(() => this.#inFlight.delete(work))
   }
 
   /** `options` is absent for a gathered batch, whose messages have been checked. */
   async #signPacked(messages: Packed, options: TaskOptions | undefined): Promise<KesSignatures> {
-    const { key, context } = this.#ready()
-    const { threads, allowHeaders } = this.#settings
     const isGathered = options === undefined
-    let signatures: Uint8Array
-    if (isGathered && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
-      signatures = key.signBatchSync({ data: messages.data, offsets: messages.layout as Uint32Array })
-    } else {
-      const signing = signPacked(key, messages, isGathered || allowHeaders, { threads, ...options })
-      this.#inFlight.add(signing)
-      signatures = await signing.finally(() => this.#inFlight.delete(signing))
+    try {
+      const { key, context } = this.#ready()
+      const { journal } = this.#reporter
+      const allowHeaders = isGathered || this.#settings.allowHeaders
+      const task = { threads: this.#settings.threads, ...options }
+      let signatures: Uint8Array
+      if (journal) {
+        signatures = await this.#track(journal.signBatch(key, messages, allowHeaders, task, batchJson(context)))
+      } else if (isGathered && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
+        signatures = key.signBatchSync({ data: messages.data, offsets: messages.layout as Uint32Array })
+      } else {
+        signatures = await this.#track(signPacked(key, messages, allowHeaders, task))
+      }
+      this.#signatures += messages.count
+      return { signatures, ...context }
+    } catch (error) {
+      this.#reporter.refusals.add(error, { count: isGathered ? messages.count : 1 })
+      throw error
     }
-    this.#signatures += messages.count
-    return { signatures, ...context }
   }
 
   readonly #checkMessage = (bytes: Uint8Array, start: number, end: number): void => {
@@ -246,6 +300,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       this.#requireOpen()
       return this.#gatherer.add(requireBytes(message, 'message'), this.#checkMessage)
     } catch (error) {
+      this.#reporter.refusals.add(error)
       return Promise.reject(error)
     }
   }
@@ -257,10 +312,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
   async signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    const { key, context } = this.#ready()
-    const header = signHeader(body, { kesKey: key, network: this.network })
+    const signed = await this.#track(this.#headerSigner.sign(body))
     this.#signatures++
-    return { header, ...context }
+    return signed
   }
 
   /** The certificate's status by the clock. It answers in every state, and after `close()`. */
@@ -277,22 +331,32 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     } catch (cause) {
       error = asOurs(cause)
     }
-    const { signingKey, vrfKey } = this.#custody
+    const { journal } = this.#reporter
     return {
       canSign: !error,
       error,
       standby: this.#standby,
-      hasKey: signingKey !== undefined,
-      memoryLocked: [signingKey, vrfKey].every((held) => !held || held.destroyed || held.memoryLocked),
+      hasKey: this.#custody.signingKey !== undefined,
+      memoryLocked: this.#custody.isMemoryLocked,
       clockTrusted: this.#clock.safePeriod === this.#clock.period,
       writeBackError: this.#writeBack.error,
       signatures: this.#signatures,
+      ...(journal && { journal: journal.health() }),
     }
   }
 
   /** Prometheus text: the node's own KES gauges, and ours. */
   metrics(): string {
-    return toPrometheus(keystoreMetrics(this.status(), this.health()))
+    return toPrometheus(this[OBSERVED]().metrics())
+  }
+
+  /**
+   * What a tracer is told of.
+   * @internal
+   */
+  [OBSERVED](): { network: Network; reporter: Reporter; metrics(): Metric[] } {
+    const metrics = () => [...keystoreMetrics(this.status(), this.health()), ...this.#reporter.metrics()]
+    return { network: this.network, reporter: this.#reporter, metrics }
   }
 
   /** Follows the clock from now on, and watches for reloads if asked to. It does not keep the process alive. */
@@ -351,12 +415,14 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Leaves standby. */
   activate(): void {
+    if (this.#standby) this.#log('activated')
     this.#standby = false
   }
 
   /** Enters standby. */
   deactivate(): void {
     this.#gatherer.flush()
+    if (!this.#standby) this.#log('deactivated')
     this.#standby = true
   }
 
@@ -471,6 +537,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.stop()
     this.#custody.wipe()
     await Promise.allSettled([...this.#inFlight, this.#changes.run(() => this.#writeBack.settled())])
+    if (this.#ownsReporter) await this.#reporter.close(keyDetails(this.certificate), { signatures: this.#signatures })
     emitSafely(this, 'closed')
   }
 

@@ -6,6 +6,7 @@
 pub mod agent;
 pub mod chain;
 pub mod common;
+pub mod journal;
 pub mod keys;
 pub mod native;
 pub mod time;

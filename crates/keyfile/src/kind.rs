@@ -13,6 +13,8 @@ const BYTES_LOOKED_AT: usize = 8 << 10;
 /// How backups of keys begin: the output of `gpg --symmetric`, `openssl enc`, gzip, zip, xz and zstd.
 const BACKUP_STARTS: [&[u8]; 6] =
     [b"\x8c\x0d\x04", b"Salted__", b"\x1f\x8b\x08", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"];
+/// How a segment of a journal begins.
+pub const JOURNAL_MAGIC: &[u8; 20] = b"cardano-kes-journal\n";
 const OTHER_SECRET_MARKS: [&str; 6] =
     ["SigningKey", "PRIVATE KEY", "BEGIN PGP MESSAGE", "age-encryption.org", "_sk1", "_xsk1"];
 /// The `cborHex` of a signing key, with no envelope: the head of its byte string, and its length in hex digits.
@@ -25,6 +27,8 @@ pub enum Kind {
     Vault,
     Web3,
     AgentState,
+    HeaderGuard,
+    Journal,
     /// A secret in a form that this package never writes, such as a payment key or bulk credentials.
     OtherSecret,
     OtherEnvelope,
@@ -38,6 +42,9 @@ impl Kind {
         let start = &bytes[..bytes.len().min(BYTES_LOOKED_AT)];
         if BACKUP_STARTS.iter().any(|mark| start.starts_with(mark)) {
             return Ok(Self::Backup);
+        }
+        if start.starts_with(JOURNAL_MAGIC) {
+            return Ok(Self::Journal);
         }
         scrubbed(|| {
             let (text, _) = text::decode_secret(start)?;
@@ -85,6 +92,7 @@ impl Kind {
         match string_field(text, "\"format\"") {
             Some("cardano-kes-vault") => return Some(Self::Vault),
             Some("cardano-kes-agent-state") => return Some(Self::AgentState),
+            Some("cardano-kes-header-guard") => return Some(Self::HeaderGuard),
             _ => {}
         }
         if text.contains("\"ciphertext\"") {
@@ -101,6 +109,8 @@ impl Kind {
             Self::Vault => "a vault",
             Self::Web3 => "a key in a Web3 keystore file",
             Self::AgentState => "an agent's state",
+            Self::HeaderGuard => "a header guard",
+            Self::Journal => "a journal's records",
             Self::OtherSecret => "a signing key or another secret",
             Self::OtherEnvelope => "a text envelope of another type",
             Self::Backup => "an archive or an encrypted file",
@@ -136,6 +146,8 @@ mod tests {
             ("root_xsk1qqq", Kind::OtherSecret),
             (&bare_key, Kind::OtherSecret),
             (r#"{"type":"Tx ConwayEra","cborHex":"84"}"#, Kind::OtherEnvelope),
+            ("cardano-kes-journal\n\0\0\0\x01", Kind::Journal),
+            (r#"{"format": "cardano-kes-header-guard""#, Kind::HeaderGuard),
             ("Salted__12345678", Kind::Backup),
             ("# HELP cardano_kes_evolution", Kind::Plain),
         ];

@@ -1,11 +1,14 @@
 import { Agent, type AgentOptions } from '../../agent/agent.js'
-import { errorDetails, logTo } from '../../agent/log.js'
+import { entryOf, errorDetails, type Log } from '../../common/log.js'
 import { decodeText, readPublicFile } from '../../common/text.js'
+import type { JournalOptions } from '../../journal/options.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
 import type { Arguments } from '../arguments.js'
 import type { Command } from '../command.js'
 import { SIGNER_FLAGS, withCredentials } from '../credential-flags.js'
+import { JOURNAL_FLAGS, withJournalOptions } from '../journal-flags.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
+import { TRACER_FLAGS, tracerOf } from '../tracer-flags.js'
 
 const MAX_PEM_BYTES = 1 << 20
 const MAX_UNREAD_LOG_BYTES = 1 << 20
@@ -46,6 +49,7 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
     allowHeaders: args.has('allow-header'),
     watchFiles: args.has('watch-files'),
     threads: args.integer('threads'),
+    tracer: tracerOf(args),
     log: writeLog,
   }
 }
@@ -76,26 +80,28 @@ export const agent: Command = {
     'max-connections': ['N', 'default: 1024'],
     'max-queue': ['N', 'messages accepted and not yet answered; default: 65536'],
     'request-timeout-ms': ['N', 'default: 30000'],
+    ...JOURNAL_FLAGS,
+    ...TRACER_FLAGS,
     ...NETWORK_FLAGS,
     ...SLOT_FLAG,
   },
   async run(args) {
     let running: Agent | undefined
-    const log = logTo(writeLog)
+    const log: Log = (event, details) => writeLog(entryOf(event, details))
     // Unheard, SIGHUP would end the process, also while it is starting.
-    process.on('SIGHUP', () =>
-      running?.keystore ? running.keystore.reload().catch(() => {}) : log('warning', 'nothingToReload'),
-    )
+    process.on('SIGHUP', () => (running?.keystore ? running.keystore.reload().catch(() => {}) : log('nothingToReload')))
     const settings = await settingsOf(args)
-    return withCredentials(args, async (credentials) => {
-      const stopping = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
-      running = await Agent.start({ ...settings, ...credentials })
-      if (args.has('accept-clock'))
-        await running.keystore?.acceptClock().catch((error) => log('error', 'writeBackFailed', errorDetails(error)))
-      await stopping
-      await running.close()
-      setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
-      return true
-    })
+    const serve = (journal: JournalOptions | undefined) =>
+      withCredentials(args, async (credentials) => {
+        const stopping = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
+        running = await Agent.start({ ...settings, ...credentials, journal })
+        if (args.has('accept-clock'))
+          await running.keystore?.acceptClock().catch((error) => log('writeBackFailed', errorDetails(error)))
+        await stopping
+        await running.close()
+        setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
+        return true
+      })
+    return withJournalOptions(args, serve)
   },
 }

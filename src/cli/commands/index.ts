@@ -6,6 +6,7 @@ import { agentControlCommands } from './agent-control.js'
 import { check } from './check.js'
 import { follow } from './follow.js'
 import { issueOpCert, rotate } from './issue.js'
+import { journalCommands } from './journal.js'
 import { kesPeriodInfo } from './kes-period-info.js'
 import { kesSign } from './kes-sign.js'
 import { kesVerify } from './kes-verify.js'
@@ -29,4 +30,5 @@ export const COMMAND_GROUPS: CommandGroup[] = [
   { title: 'Relays', commands: [ping, follow, slotOutcomes] },
   { title: 'Keys under a password', commands: vaultCommands },
   { title: 'The agent', commands: [agent, ...agentControlCommands] },
+  { title: 'What was signed', commands: journalCommands },
 ]

@@ -1,5 +1,3 @@
-import { decodeText } from '../../common/text.js'
-import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
 import { readCertificateToUse } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import type { KesVerificationKey } from '../../keys/kes-verification-key.js'
@@ -13,6 +11,7 @@ import { linesInStep, nameOfInput, packHex, readMessage } from '../hex-lines.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
 import { JSON_FLAG, report } from '../output.js'
 import { withProgress } from '../progress.js'
+import { readSignature } from '../signature-file.js'
 
 const MAX_LISTED_LINES = 1000
 
@@ -23,14 +22,7 @@ interface Tally {
 }
 
 async function verifyOne(args: Arguments, key: KesVerificationKey, evolution: number): Promise<Tally> {
-  const file = await readMessage(args.need('signature'), 64 << 10)
-  const text = decodeText(file).trim()
-  const isText = file.length !== CARDANO_SIGNATURE_BYTES && isTypedHex(text)
-  const signature = isText ? fromTypedHex(text, 'the signature', CARDANO_SIGNATURE_BYTES) : file
-  if (signature.length !== CARDANO_SIGNATURE_BYTES)
-    usage(
-      `${nameOfInput(args.need('signature'))} has ${signature.length} bytes, and a signature has ${CARDANO_SIGNATURE_BYTES}`,
-    )
+  const signature = await readSignature(args.need('signature'))
   return { count: 1, invalid: key.verify(evolution, await readMessage(args.need('msg')), signature) ? 0 : 1 }
 }
 

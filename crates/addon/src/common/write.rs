@@ -163,6 +163,13 @@ pub fn other_than_agent_state(env: &Env, path: String) -> napi::Result<Option<&'
     Ok((kind != Kind::AgentState && kind != Kind::Empty).then(|| kind.noun()))
 }
 
+/// The same for a header guard, which is never empty.
+#[napi]
+pub fn other_than_header_guard(env: &Env, path: String) -> napi::Result<Option<&'static str>> {
+    let kind = guard(env, || Kind::of_file(Path::new(&path)))?;
+    Ok((kind != Kind::HeaderGuard).then(|| kind.noun()))
+}
+
 #[napi]
 pub struct FileLock(Option<Lock>);
 

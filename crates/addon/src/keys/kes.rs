@@ -1,6 +1,7 @@
 //! KES signing and verifying. The input of a task is the facade's private copy.
 
 use crate::common::batch::{Batch, workers};
+use crate::journal::write::Journal;
 use crate::keys::handle::Key;
 use crate::native::guard::guard;
 use crate::native::task::{Control, spawn};
@@ -55,6 +56,7 @@ pub fn kes_sign_batch_sync(
     })
 }
 
+/// With a journal, the batch is added to it on the same thread, as another would cost more than the writing.
 #[napi]
 pub fn kes_sign_batch<'env>(
     env: &'env Env,
@@ -62,21 +64,24 @@ pub fn kes_sign_batch<'env>(
     batch: Batch,
     mut output: Uint8Array,
     allow_headers: bool,
+    journal: Option<&Journal>,
+    record_json: Option<String>,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, ()>> {
     spawn(env, &COMPUTE, control, || {
         let signer = key.kes()?.signer()?.clone();
+        let recording = journal.cloned().zip(record_json);
         Ok(move |progress: &Progress| {
             let messages = batch.messages()?;
             if !allow_headers {
                 refuse_headers(messages)?;
             }
-            signer.sign_batch(
-                Backend::chosen()?,
-                messages,
-                writable(&mut output),
-                workers(batch.threads, Some(progress)),
-            )
+            let signatures = writable(&mut output);
+            signer.sign_batch(Backend::chosen()?, messages, signatures, workers(batch.threads, Some(progress)))?;
+            let size = signer.signature_size();
+            // A disk that hangs must not keep the key in memory.
+            drop(signer);
+            recording.map_or(Ok(()), |(journal, json)| journal.record_batch(&json, signatures, size, batch.threads))
         })
     })
 }

@@ -1,0 +1,124 @@
+//! A journal that is open for writing.
+
+use super::HeadFields;
+use crate::native::guard::guard;
+use crate::native::task::spawn;
+use crate::native::threads::WAIT;
+use crate::native::values::{Bytes, Uint};
+use batch::{Progress, Workers};
+use curve::Backend;
+use error::Result;
+use journal::{Entry, Retention, summarise};
+use napi::Env;
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use std::path::Path;
+use std::sync::Arc;
+
+#[napi(object, object_to_js = false)]
+pub struct JournalSettings {
+    pub keeps_fingerprints: bool,
+    pub max_bytes: Option<Uint>,
+    pub max_age_ms: Option<Uint>,
+}
+
+#[napi]
+#[derive(Clone)]
+pub struct Journal {
+    journal: Arc<journal::Journal>,
+    keeps_fingerprints: bool,
+}
+
+impl Journal {
+    /// For a signing thread. The facade waits for whatever this leaves unwritten.
+    pub fn record_batch(&self, json: &str, signatures: &[u8], size: usize, threads: Option<u32>) -> Result<()> {
+        let workers = Workers::new(threads.map(|it| it as usize), None);
+        for signed in summarise(Backend::chosen()?, signatures, size, self.keeps_fingerprints, workers)? {
+            self.journal.add(Entry::now(json.to_owned(), Some(signed)))?;
+        }
+        self.journal.write_unless_busy();
+        Ok(())
+    }
+
+    fn off_thread<'env>(
+        &self,
+        env: &'env Env,
+        work: fn(&journal::Journal) -> Result<()>,
+    ) -> napi::Result<PromiseRaw<'env, ()>> {
+        let journal = self.journal.clone();
+        spawn(env, &WAIT, None, || Ok(move |_: &Progress| work(&journal)))
+    }
+}
+
+#[napi]
+impl Journal {
+    #[napi]
+    pub fn open<'env>(
+        env: &'env Env,
+        folder: String,
+        settings: JournalSettings,
+    ) -> napi::Result<PromiseRaw<'env, Journal>> {
+        let JournalSettings { keeps_fingerprints, max_bytes, max_age_ms } = settings;
+        let retention = Retention { max_bytes: max_bytes.map(|it| it.0), max_age_ms: max_age_ms.map(|it| it.0) };
+        let work = move |_: &Progress| {
+            Ok(Journal { journal: journal::Journal::open(Path::new(&folder), retention)?.into(), keeps_fingerprints })
+        };
+        spawn(env, &WAIT, None, || Ok(work))
+    }
+
+    #[napi]
+    pub fn id(&self) -> Bytes {
+        Bytes::of(self.journal.id)
+    }
+
+    /// Only queues it. A signature that is given keeps its fingerprint at every level.
+    #[napi]
+    pub fn add(&self, env: &Env, json: String, signature: Option<Bytes>) -> napi::Result<()> {
+        guard(env, || {
+            let summary =
+                |signature: Bytes| summarise(Backend::chosen()?, &signature, signature.len(), true, Workers::ONE);
+            let signed = signature.map(summary).transpose()?.and_then(|mut records| records.pop());
+            self.journal.add(Entry::now(json, signed))
+        })
+    }
+
+    #[napi]
+    pub fn waiting(&self) -> f64 {
+        self.journal.heads().waiting as f64
+    }
+
+    #[napi]
+    pub fn written_id(&self) -> f64 {
+        self.journal.heads().written.id as f64
+    }
+
+    #[napi]
+    pub fn synced_head(&self) -> HeadFields {
+        HeadFields::of(self.journal.heads().synced)
+    }
+
+    #[napi]
+    pub fn write<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+        self.off_thread(env, journal::Journal::write)
+    }
+
+    #[napi]
+    pub fn sync<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+        self.off_thread(env, journal::Journal::sync)
+    }
+
+    #[napi]
+    pub fn maintain<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+        self.off_thread(env, journal::Journal::maintain)
+    }
+
+    #[napi]
+    pub fn prune<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+        self.off_thread(env, journal::Journal::prune)
+    }
+
+    #[napi]
+    pub fn close<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+        self.off_thread(env, journal::Journal::close)
+    }
+}

@@ -1,0 +1,22 @@
+//! A journal of what a key has signed: numbered records in segment files, each record hashed with the one before.
+//! `docs/journal-format.md` describes the files, and every later release must go on reading them.
+//!
+//! Records are only appended and scanned, so plain files do, and no database would make tampering evident.
+#![forbid(unsafe_code)]
+
+mod journal;
+mod prune;
+mod reader;
+mod record;
+mod segment;
+mod summary;
+mod verify;
+mod writer;
+
+pub use journal::{Heads, Journal};
+pub use prune::Retention;
+pub use reader::Reader;
+pub use record::{Entry, Head, Record};
+pub use segment::JournalId;
+pub use summary::{Signed, fingerprint, summarise};
+pub use verify::{KnownHead, Report, verify};

@@ -1,0 +1,152 @@
+//! The one process that appends to a journal's last segment.
+
+use crate::prune::Retention;
+use crate::record::{Entry, Head, now_ms};
+use crate::segment::{self, HEADER_BYTES, Header, Scanner};
+use error::{Error, Result, error};
+use keyfile::lock::Lock;
+use serde_json::json;
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const LOCK_NAME: &str = "lock";
+
+pub(crate) struct Writer {
+    pub header: Header,
+    pub head: Head,
+    pub file: Arc<File>,
+    folder: PathBuf,
+    retention: Retention,
+    /// Where the last whole record ends.
+    length: u64,
+    /// Whether a write that failed may have left bytes after that.
+    is_torn: bool,
+    /// A failure after which nothing more may be written.
+    broken: Option<Error>,
+    lock: Lock,
+}
+
+impl Writer {
+    /// Makes the journal if there is none. Only the last segment is read. Also gives the entry that tells of a repair.
+    pub fn open(folder: &Path, retention: Retention) -> Result<(Self, Option<Entry>)> {
+        let shown = folder.display();
+        let failed = |cause| Error::io(format!("cannot open the journal {shown}"), &cause);
+        fs::create_dir_all(folder).map_err(failed)?;
+        let lock = Lock::try_take(&folder.join(LOCK_NAME)).map_err(failed)?;
+        let lock =
+            lock.ok_or_else(|| error!(Io, "another process is writing to the journal {shown}; give each its own"))?;
+        let last_id = match segment::list(folder)?.last() {
+            Some(&id) => id,
+            None => start_journal(folder).map_err(failed)?,
+        };
+        let mut scanner = Scanner::open(folder, last_id)?;
+        while scanner.next()?.is_some() {}
+        let Scanner { header, head, offset: length, is_torn, path, .. } = scanner;
+        let mut file = File::options().write(true).open(path).map_err(failed)?;
+        let cut_bytes = file.seek(SeekFrom::End(0)).map_err(failed)? - length;
+        let repair =
+            is_torn.then(|| Entry::now(json!({ "type": "recovered", "cutBytes": cut_bytes }).to_string(), None));
+        let writer = Self {
+            header,
+            head,
+            file: file.into(),
+            folder: folder.into(),
+            retention,
+            length,
+            is_torn,
+            broken: None,
+            lock,
+        };
+        Ok((writer, repair))
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        error!(JournalFailed, "cannot write to the journal {}: {cause}", self.folder.display())
+    }
+
+    /// For a failure that may have lost what was written before, so that trying again would hide it.
+    pub fn give_up(&mut self, cause: impl std::fmt::Display) -> Error {
+        let failure = self.failure(format!("{cause}; check it, and restart"));
+        self.broken.get_or_insert(failure).clone()
+    }
+
+    /// After a failure the same entry may be tried again.
+    pub fn append(&mut self, entry: &Entry) -> Result<()> {
+        self.broken.clone().map_or(Ok(()), Err)?;
+        self.cut_torn_end().map_err(|cause| self.failure(cause))?;
+        if self.length >= self.retention.segment_bytes() {
+            self.start_segment()?;
+        }
+        let (bytes, head) = entry.encode(self.head);
+        if let Err(cause) = (&*self.file).write_all(&bytes) {
+            self.is_torn = true;
+            _ = self.cut_torn_end();
+            return Err(self.failure(cause));
+        }
+        if is_unlinked(&self.file) {
+            return Err(self.give_up("its last segment has been removed"));
+        }
+        self.length += bytes.len() as u64;
+        self.head = head;
+        Ok(())
+    }
+
+    fn cut_torn_end(&mut self) -> io::Result<()> {
+        if self.is_torn {
+            self.file.set_len(self.length)?;
+            (&*self.file).seek(SeekFrom::Start(self.length))?;
+            self.is_torn = false;
+        }
+        Ok(())
+    }
+
+    fn start_segment(&mut self) -> Result<()> {
+        if self.length == HEADER_BYTES {
+            return Ok(());
+        }
+        // Otherwise a power cut could leave a hole before the new one.
+        self.file.sync_data().map_err(|cause| self.give_up(cause))?;
+        let header = Header { created_at_ms: now_ms(), previous: self.head, ..self.header };
+        self.file = segment::create(&self.folder, header).map_err(|cause| self.failure(cause))?.into();
+        self.header = header;
+        self.length = HEADER_BYTES;
+        segment::sync_folder(&self.folder).map_err(|cause| self.give_up(cause))
+    }
+
+    /// Notices files that were moved or cut meanwhile, and ends a segment that is old enough to be pruned one day.
+    pub fn look_around(&mut self) -> Result<()> {
+        self.broken.clone().map_or(Ok(()), Err)?;
+        self.cut_torn_end().map_err(|cause| self.failure(cause))?;
+        let found = fs::metadata(segment::path_of(&self.folder, self.header.previous.id + 1));
+        if !found.is_ok_and(|found| found.len() == self.length) || is_unlinked(&self.file) || !self.lock.is_in_place() {
+            return Err(self.give_up("its files have been moved, changed or removed"));
+        }
+        if now_ms().saturating_sub(self.header.created_at_ms) > self.retention.segment_age_ms() {
+            self.start_segment()?;
+        }
+        Ok(())
+    }
+}
+
+/// Gives the first segment's id.
+fn start_journal(folder: &Path) -> io::Result<u64> {
+    let mut journal = [0; 16];
+    getrandom::fill(&mut journal).map_err(|cause| io::Error::other(cause.to_string()))?;
+    segment::create(folder, Header::first(journal))?;
+    segment::sync_folder(folder)?;
+    // The folder may be new too. Its parent need not be readable.
+    _ = folder.parent().map(segment::sync_folder);
+    Ok(1)
+}
+
+#[cfg(unix)]
+fn is_unlinked(file: &File) -> bool {
+    file.metadata().is_ok_and(|found| std::os::unix::fs::MetadataExt::nlink(&found) == 0)
+}
+
+#[cfg(not(unix))]
+fn is_unlinked(_: &File) -> bool {
+    false
+}

@@ -1,0 +1,64 @@
+// The flags that give an agent a journal and its sinks.
+import { createRequire } from 'node:module'
+import { resolve } from 'node:path'
+import { optional } from '../common/arguments.js'
+import { JsonLinesSink } from '../journal/json-lines-sink.js'
+import type { JournalOptions } from '../journal/options.js'
+import { type PostgresClient, PostgresSink } from '../journal/postgres.js'
+import { type Arguments, type Flags, usage } from './arguments.js'
+
+const DAY_MS = 86_400_000
+const POSTGRES_TIMEOUTS = { connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
+
+export const JOURNAL_FLAGS: Flags = {
+  journal: ['DIR', "record what is signed, and the key's life"],
+  'journal-level': ['LEVEL', 'batches, or signatures for a fingerprint of each; default: batches'],
+  'journal-sync': ['WHEN', 'periodic, or always to outlast a power cut too; default: periodic'],
+  'journal-max-bytes': ['N', 'prune the oldest records beyond this size'],
+  'journal-max-days': ['N', 'or beyond this age'],
+  'journal-json-lines': ['FILE', 'also append each record to this file'],
+  'journal-postgres': ['', 'also copy them to the database of the PG variables, with the pg package'],
+}
+
+interface Pool extends PostgresClient {
+  end(): Promise<void>
+}
+
+/** It is no dependency of ours: it is looked for from the working folder, and from where we are installed. */
+function openPostgres(): Pool {
+  for (const from of [resolve('any.js'), import.meta.url]) {
+    const require = createRequire(from)
+    try {
+      require.resolve('pg')
+    } catch {
+      continue
+    }
+    const pg = require('pg') as { Pool: new (options: object) => Pool }
+    return new pg.Pool({ ...POSTGRES_TIMEOUTS, max: 1, application_name: 'cardano-kes' })
+  }
+  return usage('--journal-postgres needs the pg package; run npm install pg in the working folder')
+}
+
+/** `work` gets `undefined` if there is to be no journal. */
+export async function withJournalOptions<T>(
+  args: Arguments,
+  work: (journal: JournalOptions | undefined) => Promise<T>,
+): Promise<T> {
+  if (!args.has('journal')) {
+    const stray = Object.keys(JOURNAL_FLAGS).find((flag) => args.has(flag))
+    return stray ? usage(`--${stray} goes with --journal`) : work(undefined)
+  }
+  if (args.get('journal-json-lines') === '-') usage('--journal-json-lines must name a file')
+  const options = {
+    folder: args.need('journal'),
+    level: args.choice('journal-level', ['batches', 'signatures'] as const),
+    sync: args.choice('journal-sync', ['periodic', 'always'] as const),
+    maxBytes: args.integer('journal-max-bytes'),
+    maxAgeMs: optional(args.integer('journal-max-days'), (days) => days * DAY_MS),
+  }
+  const lines = optional(args.get('journal-json-lines'), (path) => new JsonLinesSink(path))
+  const pool = args.has('journal-postgres') ? openPostgres() : undefined
+  const sinks = [lines, pool && new PostgresSink(pool)].filter((sink) => sink !== undefined)
+  // A server that hangs must not keep the agent from ending.
+  return work({ ...options, sinks }).finally(() => void pool?.end().catch(() => {}))
+}

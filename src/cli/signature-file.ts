@@ -1,0 +1,16 @@
+// One KES signature in a file, as bytes or as hex.
+import { decodeText } from '../common/text.js'
+import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
+import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
+import { usage } from './arguments.js'
+import { nameOfInput, readMessage } from './hex-lines.js'
+
+export async function readSignature(path: string): Promise<Uint8Array> {
+  const file = await readMessage(path, 64 << 10)
+  const text = decodeText(file).trim()
+  const isText = file.length !== CARDANO_SIGNATURE_BYTES && isTypedHex(text)
+  const signature = isText ? fromTypedHex(text, 'the signature', CARDANO_SIGNATURE_BYTES) : file
+  if (signature.length !== CARDANO_SIGNATURE_BYTES)
+    usage(`${nameOfInput(path)} has ${signature.length} bytes, and a signature has ${CARDANO_SIGNATURE_BYTES}`)
+  return signature
+}

@@ -1,0 +1,104 @@
+// A sink and a header guard in PostgreSQL, through the user's own client. `docs/journal-format.md` has the tables.
+import { EventEmitter } from 'node:events'
+import { requireFunction, requireObject } from '../common/arguments.js'
+import { toHex } from '../common/bytes.js'
+import { explain, fail, hasCode } from '../errors.js'
+import type { HeaderGuard, HeaderMark } from './header-guard.js'
+import type { JournalSink } from './options.js'
+import type { JournalRecord } from './records.js'
+
+/** Such as a `Pool` of the `pg` package. A lone `Client` works too, but does not connect again after a restart. */
+export interface PostgresClient {
+  query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }>
+}
+
+const UNDEFINED_TABLE = '42P01'
+
+const CREATE_JOURNAL = `CREATE TABLE IF NOT EXISTS cardano_kes_journal (
+  journal text, id bigint, time timestamptz NOT NULL, type text NOT NULL, hash text NOT NULL, record jsonb NOT NULL,
+  PRIMARY KEY (journal, id))`
+
+/** Holds for this statement alone. With the server's setting at `off`, a crash could undo what was acknowledged. */
+const COMMIT_DURABLY = `set_config('synchronous_commit', CASE current_setting('synchronous_commit')
+  WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, true)`
+
+/** Gives the first record that is there already with another hash, and then adds none. */
+const ADD_RECORDS = `WITH given AS (
+    SELECT r->>'journal' AS journal, (r->>'id')::bigint AS id, (r->>'time')::timestamptz AS time, r->>'type' AS type,
+      r->>'hash' AS hash, r AS record
+    FROM jsonb_array_elements($1::jsonb) AS r),
+  clashes AS (SELECT id FROM given JOIN cardano_kes_journal AS kept USING (journal, id) WHERE kept.hash <> given.hash),
+  added AS (
+    INSERT INTO cardano_kes_journal (journal, id, time, type, hash, record)
+    SELECT * FROM given WHERE NOT EXISTS (SELECT FROM clashes) ORDER BY id ON CONFLICT DO NOTHING)
+  SELECT min(id)::text AS clash, ${COMMIT_DURABLY} FROM clashes`
+
+const CREATE_GUARD = `CREATE TABLE IF NOT EXISTS cardano_kes_header_guard (
+  network text, pool_id text, slot bigint NOT NULL, body_hash text NOT NULL, PRIMARY KEY (network, pool_id))`
+
+/** One statement, so the row's lock decides a race. */
+const CLAIM_SLOT = `INSERT INTO cardano_kes_header_guard AS mark (network, pool_id, slot, body_hash) VALUES ($1, $2, $3, $4)
+  ON CONFLICT (network, pool_id) DO UPDATE SET slot = $3, body_hash = $4
+  WHERE mark.slot < $3 OR (mark.slot = $3 AND mark.body_hash = $4)
+  RETURNING ${COMMIT_DURABLY}`
+
+const ignore = (): void => {}
+
+function requireClient(client: PostgresClient): PostgresClient {
+  requireFunction(requireObject(client, 'client').query, 'client.query')
+  // `pg` emits an error when the server goes away, and one that nobody hears ends the process.
+  if (client instanceof EventEmitter && !client.listeners('error').includes(ignore)) client.on('error', ignore)
+  return client
+}
+
+/** Copies records into the table `cardano_kes_journal`, which any number of journals can share. It makes the table if need be. */
+export class PostgresSink implements JournalSink {
+  readonly name: string
+  readonly #client: PostgresClient
+
+  /** The default name is `postgres`. */
+  constructor(client: PostgresClient, options: { name?: string } = {}) {
+    this.#client = requireClient(client)
+    this.name = requireObject(options, 'options').name ?? 'postgres'
+  }
+
+  async put(records: readonly JournalRecord[]): Promise<void> {
+    const values = [JSON.stringify(records)]
+    // Not beforehand, so that a role which may only read and insert will do.
+    const { rows } = await this.#client.query(ADD_RECORDS, values).catch(async (cause) => {
+      if (!hasCode(cause, UNDEFINED_TABLE)) throw cause
+      await this.#client.query(CREATE_JOURNAL)
+      return this.#client.query(ADD_RECORDS, values)
+    })
+    const [{ clash }] = rows as [{ clash: string | null }]
+    if (clash === null) return
+    fail(
+      'JOURNAL_DAMAGED',
+      `PostgreSQL has another record ${clash} of this journal, so the journal was rewritten, copied or restored from a backup`,
+    )
+  }
+}
+
+/** A header guard that signers on several machines share. Its client must not be inside a transaction. */
+export class PostgresHeaderGuard implements HeaderGuard {
+  readonly #client: PostgresClient
+
+  /** Every header is refused until `create` has made the table. */
+  constructor(client: PostgresClient) {
+    this.#client = requireClient(client)
+  }
+
+  /** Makes the table `cardano_kes_header_guard`. Call it once, and not at each start, or a lost table would go unnoticed. */
+  static async create(client: PostgresClient): Promise<PostgresHeaderGuard> {
+    const guard = new PostgresHeaderGuard(client)
+    await client.query(CREATE_GUARD).catch((cause) => {
+      throw explain("cannot make the header guard's table", cause, 'HEADER_GUARD_FAILED')
+    })
+    return guard
+  }
+
+  async claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean> {
+    const { rows } = await this.#client.query(CLAIM_SLOT, [network, poolId, slot, toHex(bodyHash)])
+    return rows.length > 0
+  }
+}
