@@ -129,7 +129,7 @@ describe.skipIf(isWindows)('examples', () => {
       expect(read('docs/command-line.md')).toContain(`${name.split(' ').at(-1)}\``)
       const example = await exampleOf(name)
       if (name === 'agent') {
-        await shell(`exec ${example}`).printed('started')
+        await shell(`exec ${example} --journal journal`).printed('started')
         await eventually(() => expect(existsSync(at('control.socket'))).toBe(true))
         continue
       }
@@ -163,6 +163,14 @@ test('the manual lists exactly the error codes, and the native ones are among th
   const declared = codesIn(/type ErrorCode = [^;]*/.exec(read('index.d.ts'))[0], /'(\w+)'/g)
   expect(codesIn(read('docs/errors.md'), /^\| `(\w+)`/gm)).toEqual(declared)
   expect(declared).toEqual(expect.arrayContaining(codesIn(read('crates/error/src/lib.rs'), /= "(\w+)",/g)))
+})
+
+test('the manual lists every event', () => {
+  const events = [...read('src/common/log.ts').matchAll(/^ {2}(\w+): '\w+',$/gm)].map(([, event]) => event)
+  expect([events.length > 30, events.filter((event) => !read('docs/agent.md').includes(`\`${event}\``))]).toEqual([
+    true,
+    [],
+  ])
 })
 
 test('every export has a doc comment', () => {

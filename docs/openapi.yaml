@@ -77,8 +77,9 @@ paths:
                 properties:
                   canSign: { type: boolean }
                   error: { $ref: '#/components/schemas/Error' }
-                  backend: { enum: [avx512ifma, avx2, portable] }
+                  backend: { enum: [avx512ifma, avx2, neon, portable] }
                   status: { $ref: '#/components/schemas/KesStatus' }
+                  journalHead: { type: string, description: 'With a journal, the id and hash of its last record that is safely on disk.' }
         default: { $ref: '#/components/responses/Refusal' }
   /healthz:
     get:

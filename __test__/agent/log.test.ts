@@ -54,7 +54,7 @@ describe.skipIf(isWindows)('the log', () => {
     }
     for (const event of ['keyInstalled', 'severalNodesHoldKey', 'keyDropped', 'stopped'])
       expect(named(event), event).toMatchObject([key])
-    expect(named('keyHandedOver')).toMatchObject([
+    expect(named('handedToNode')).toMatchObject([
       { ...key, connection: 1 },
       { ...key, connection: 2 },
     ])
@@ -90,7 +90,7 @@ describe.skipIf(isWindows)('the log', () => {
     await keystore.close()
     expect([(await verifyJournal(at('own'))).signatures, (await verifyJournal(folder)).signatures]).toEqual([1, 2])
     expect((await allRecords(at('own'))).at(-1).type).toBe('closed')
-    await eventually(async () => expect((await allRecords(folder, { types: ['keyHandedOver'] })).length).toBe(1))
+    await eventually(async () => expect((await allRecords(folder, { types: ['handedToNode'] })).length).toBe(1))
   })
 
   test("the command takes the journal's flags, and only with --journal", async () => {

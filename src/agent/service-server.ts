@@ -143,7 +143,7 @@ export class ServiceServer {
     const handOver = { revision, isRecorded: journal === undefined }
     peer.handOver = handOver
     this.handOvers++
-    this.#log('keyHandedOver', { ...keyDetails, evolution, connection: peer.number })
+    this.#log('handedToNode', { ...keyDetails, evolution, connection: peer.number })
     void journal?.synced().then(() => {
       handOver.isRecorded = true
       if (this.#peers.has(peer)) this.#pushOrHangUp(peer)

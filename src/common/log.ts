@@ -34,7 +34,7 @@ export const EVENT_LEVELS = {
   installRefused: 'error',
   nodeConnected: 'info',
   nodeDisconnected: 'info',
-  keyHandedOver: 'info',
+  handedToNode: 'info',
   severalNodesHoldKey: 'warning',
   pushRefused: 'warning',
   upstreamConnected: 'info',

@@ -148,7 +148,7 @@ export async function findSignatureInJournal(
     })
     const listing = records.filter(({ signatures }) => signatures !== undefined)
     search.records.push(...listing.slice(0, MOST_LISTED_RECORDS - search.records.length))
-    search.handOvers += records.filter(({ type }) => type === 'keyHandedOver').length
+    search.handOvers += records.filter(({ type }) => type === 'handedToNode').length
     search.unlistedSignatures += batch.unlisted
     search.prunedRecords = batch.startId
   }

@@ -18,5 +18,5 @@ pub use prune::Retention;
 pub use reader::Reader;
 pub use record::{Entry, Head, Record};
 pub use segment::JournalId;
-pub use summary::{Signed, fingerprint, summarise};
+pub use summary::{Signed, Summariser, fingerprint};
 pub use verify::{KnownHead, Report, verify};

@@ -1,21 +1,16 @@
 //! What is kept of a batch of signatures. None of it can be matched by guessing a message.
 
-use batch::Workers;
 use curve::{Backend, blake2b_pairs};
-use error::Result;
-use kes::{Hash, hash};
+use kes::{Hash, SHARE_ALIGNMENT, hash};
+use std::sync::Mutex;
 
 /// A larger batch takes several records, so that a reader needs little memory.
 pub(crate) const MOST_SIGNATURES_IN_A_RECORD: usize = 1 << 16;
-/// So many are hashed while they are in the cache. It is a power of two, so that their tree is a branch of the record's.
-const GROUP: usize = 512;
-/// Below this, another thread costs more than it saves.
-const SIGNATURES_FOR_A_THREAD: usize = 8192;
 
 /// The Ed25519 signature with which a KES signature begins. The rest is the same for a whole evolution.
 pub const LEAF_SIGNATURE_BYTES: usize = 64;
 
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Signed {
     pub count: u32,
     pub digest: Hash,
@@ -27,55 +22,77 @@ pub fn fingerprint(leaf_signature: &[u8; LEAF_SIGNATURE_BYTES]) -> Hash {
     hash(&[leaf_signature])
 }
 
-/// Neighbours are hashed in pairs, level by level. One without a neighbour moves up as it is.
-fn tree_root(backend: Backend, mut level: Vec<Hash>) -> Hash {
-    while level.len() > 1 {
-        let (pairs, odd_one) = level.as_flattened().as_chunks();
-        let mut above = blake2b_pairs(backend, pairs);
-        above.extend(odd_one.first_chunk::<32>());
-        level = above;
+/// Neighbours are hashed in pairs. One without a neighbour moves up as it is.
+fn level_above(backend: Backend, level: &[Hash]) -> Vec<Hash> {
+    let (pairs, odd_one) = level.as_flattened().as_chunks();
+    let mut above = blake2b_pairs(backend, pairs);
+    above.extend(odd_one.first_chunk::<32>());
+    above
+}
+
+fn tree_root(backend: Backend, branches: &[Hash]) -> Hash {
+    match branches {
+        [root] => *root,
+        _ => tree_root(backend, &level_above(backend, branches)),
     }
-    level[0]
 }
 
 fn starts_of<const N: usize>(signatures: &[u8], size: usize) -> Vec<[u8; N]> {
     signatures.chunks(size).map(|signature| *signature.first_chunk().expect("a KES signature is longer")).collect()
 }
 
-/// The digest is over each signature's R, which follows from the key and the message. That takes half the hashing that
-/// a digest of fingerprints would.
-fn summarise_group(backend: Backend, signatures: &[u8], size: usize, keeps_fingerprints: bool) -> Signed {
-    Signed {
-        count: (signatures.len() / size) as u32,
-        digest: tree_root(backend, starts_of(signatures, size)),
-        fingerprints: if keeps_fingerprints {
-            blake2b_pairs(backend, &starts_of(signatures, size))
-        } else {
-            Vec::new()
-        },
-    }
+/// What one signing thread has made of its share.
+struct Part {
+    first_index: usize,
+    count: usize,
+    /// One for each `SHARE_ALIGNMENT` signatures.
+    branches: Vec<Hash>,
+    fingerprints: Vec<Hash>,
 }
 
-/// One for each record that the signatures need. They lie back to back, and each has `size` bytes.
-pub fn summarise(
+/// Most of the hashing is done by the signing threads, while their signatures are still in the cache.
+pub struct Summariser {
     backend: Backend,
-    signatures: &[u8],
-    size: usize,
+    signature_size: usize,
     keeps_fingerprints: bool,
-    workers: Workers,
-) -> Result<Vec<Signed>> {
-    let groups = Vec::from_iter(signatures.chunks(GROUP * size));
-    let mut summaries = vec![Signed::default(); groups.len()];
-    workers.fill(&mut summaries, 1, SIGNATURES_FOR_A_THREAD / GROUP, |range, summaries| {
-        for (summary, group) in summaries.iter_mut().zip(&groups[range]) {
-            *summary = summarise_group(backend, group, size, keeps_fingerprints);
-        }
-        Ok(())
-    })?;
-    let joined = |groups: &[Signed]| Signed {
-        count: groups.iter().map(|group| group.count).sum(),
-        digest: tree_root(backend, groups.iter().map(|group| group.digest).collect()),
-        fingerprints: Vec::from_iter(groups.iter().map(|group| &group.fingerprints[..])).concat(),
-    };
-    Ok(summaries.chunks(MOST_SIGNATURES_IN_A_RECORD / GROUP).map(joined).collect())
+    parts: Mutex<Vec<Part>>,
+}
+
+impl Summariser {
+    pub fn new(backend: Backend, signature_size: usize, keeps_fingerprints: bool) -> Self {
+        Self { backend, signature_size, keeps_fingerprints, parts: Mutex::default() }
+    }
+
+    /// Takes a share of the batch, in any order. The digest is a tree over each signature's R, which follows from the key
+    /// and the message. That takes half the hashing that a tree of fingerprints would.
+    pub fn add(&self, first_index: usize, signatures: &[u8]) {
+        let &Self { backend, signature_size: size, .. } = self;
+        let leaves = starts_of(signatures, size);
+        let count = leaves.len();
+        let branches = (0..SHARE_ALIGNMENT.ilog2()).fold(leaves, |level, _| level_above(backend, &level));
+        let fingerprints =
+            if self.keeps_fingerprints { blake2b_pairs(backend, &starts_of(signatures, size)) } else { Vec::new() };
+        self.parts.lock().expect("no holder of the lock panics").push(Part {
+            first_index,
+            count,
+            branches,
+            fingerprints,
+        });
+    }
+
+    /// One for each record that the batch needs.
+    pub fn finish(self) -> Vec<Signed> {
+        let mut parts = self.parts.into_inner().expect("no holder of the lock panics");
+        parts.sort_unstable_by_key(|part| part.first_index);
+        let total: usize = parts.iter().map(|part| part.count).sum();
+        let branches = Vec::from_iter(parts.iter().flat_map(|part| part.branches.iter().copied()));
+        let mut fingerprints = parts.iter().flat_map(|part| part.fingerprints.iter().copied());
+        let record_of = |(index, branches): (usize, &[Hash])| {
+            let count = (total - index * MOST_SIGNATURES_IN_A_RECORD).min(MOST_SIGNATURES_IN_A_RECORD);
+            let mut listed = Vec::with_capacity(if self.keeps_fingerprints { count } else { 0 });
+            listed.extend(fingerprints.by_ref().take(count));
+            Signed { count: count as u32, digest: tree_root(self.backend, branches), fingerprints: listed }
+        };
+        branches.chunks(MOST_SIGNATURES_IN_A_RECORD / SHARE_ALIGNMENT).enumerate().map(record_of).collect()
+    }
 }

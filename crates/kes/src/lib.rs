@@ -9,7 +9,7 @@ mod verify;
 
 pub use key::SigningKey;
 pub use scheme::Scheme;
-pub use signer::Signer;
+pub use signer::{SHARE_ALIGNMENT, Signer};
 pub use verify::{Claim, verify_all, verify_batch};
 
 use blake2::{Blake2b256, Digest};

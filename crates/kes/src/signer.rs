@@ -6,6 +6,8 @@ use std::ops::Range;
 
 /// A thread is worth starting for the smallest of these shares, and the largest keeps cancelling prompt.
 const SHARE_SIZES: Range<usize> = 256..2048;
+/// Every share of a batch starts at a multiple of this, which is also the most lanes that a back end has.
+pub const SHARE_ALIGNMENT: usize = 8;
 
 /// Signs at one evolution: an Ed25519 signature under the leaf key, then a path that never changes.
 pub struct Signer {
@@ -44,15 +46,30 @@ impl Signer {
 
     /// Writes the signatures back to back. After an error, `output` holds none.
     pub fn sign_batch(&self, backend: Backend, messages: Messages, output: &mut [u8], workers: Workers) -> Result<()> {
+        self.sign_batch_and_tell(backend, messages, output, workers, &|_, _| ())
+    }
+
+    /// As `sign_batch`. Each thread gives `tell` the index and the signatures of each share that it has made.
+    pub fn sign_batch_and_tell(
+        &self,
+        backend: Backend,
+        messages: Messages,
+        output: &mut [u8],
+        workers: Workers,
+        tell: &(dyn Fn(usize, &[u8]) + Sync),
+    ) -> Result<()> {
         self.check_room(messages.count(), output)?;
         let size = self.signature_size();
-        let signed = workers.fill(output, size, workers.even_share(messages.count(), SHARE_SIZES), |range, part| {
+        let share = workers.even_share(messages.count(), SHARE_SIZES).next_multiple_of(SHARE_ALIGNMENT);
+        let signed = workers.fill(output, size, share, |range, part| {
             if range.len() >= SHARE_SIZES.start {
                 workers.prepare_output(part);
             }
-            curve::sign_all(backend, &self.leaf, &messages.slices(range), &mut |index, signature| {
+            curve::sign_all(backend, &self.leaf, &messages.slices(range.clone()), &mut |index, signature| {
                 self.write(signature, &mut part[index * size..][..size]);
-            })
+            })?;
+            tell(range.start, part);
+            Ok(())
         });
         signed.inspect_err(|_| output.fill(0))
     }

@@ -111,7 +111,7 @@ const show: Command = {
   flags: {
     since: ['TIME', 'only records from this time on'],
     until: ['TIME', 'only records before this time'],
-    type: ['TYPE...', 'only records of this type, such as signed or keyHandedOver'],
+    type: ['TYPE...', 'only records of this type, such as signed or handedToNode'],
     signature: ['FILE', 'a signature to look for, as bytes or hex; - is standard input'],
     'output-json': ['', 'print a line of JSON for each record, or one for the answer'],
   },

@@ -5,10 +5,10 @@ use crate::native::guard::guard;
 use crate::native::task::spawn;
 use crate::native::threads::WAIT;
 use crate::native::values::{Bytes, Uint};
-use batch::{Progress, Workers};
+use batch::Progress;
 use curve::Backend;
 use error::Result;
-use journal::{Entry, Retention, summarise};
+use journal::{Entry, Retention, Summariser};
 use napi::Env;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
@@ -30,10 +30,13 @@ pub struct Journal {
 }
 
 impl Journal {
+    pub fn summariser(&self, backend: Backend, signature_size: usize) -> Summariser {
+        Summariser::new(backend, signature_size, self.keeps_fingerprints)
+    }
+
     /// For a signing thread. The facade waits for whatever this leaves unwritten.
-    pub fn record_batch(&self, json: &str, signatures: &[u8], size: usize, threads: Option<u32>) -> Result<()> {
-        let workers = Workers::new(threads.map(|it| it as usize), None);
-        for signed in summarise(Backend::chosen()?, signatures, size, self.keeps_fingerprints, workers)? {
+    pub fn record_batch(&self, json: &str, summariser: Summariser) -> Result<()> {
+        for signed in summariser.finish() {
             self.journal.add(Entry::now(json.to_owned(), Some(signed)))?;
         }
         self.journal.write_unless_busy();
@@ -75,9 +78,12 @@ impl Journal {
     #[napi]
     pub fn add(&self, env: &Env, json: String, signature: Option<Bytes>) -> napi::Result<()> {
         guard(env, || {
-            let summary =
-                |signature: Bytes| summarise(Backend::chosen()?, &signature, signature.len(), true, Workers::ONE);
-            let signed = signature.map(summary).transpose()?.and_then(|mut records| records.pop());
+            let backend = Backend::chosen()?;
+            let signed = signature.and_then(|signature| {
+                let summariser = Summariser::new(backend, signature.len(), true);
+                summariser.add(0, &signature);
+                summariser.finish().pop()
+            });
             self.journal.add(Entry::now(json, signed))
         })
     }

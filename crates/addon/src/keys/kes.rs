@@ -76,12 +76,19 @@ pub fn kes_sign_batch<'env>(
             if !allow_headers {
                 refuse_headers(messages)?;
             }
+            let backend = Backend::chosen()?;
             let signatures = writable(&mut output);
-            signer.sign_batch(Backend::chosen()?, messages, signatures, workers(batch.threads, Some(progress)))?;
-            let size = signer.signature_size();
+            let workers = workers(batch.threads, Some(progress));
+            let Some((journal, json)) = recording else {
+                return signer.sign_batch(backend, messages, signatures, workers);
+            };
+            let summariser = journal.summariser(backend, signer.signature_size());
+            signer.sign_batch_and_tell(backend, messages, signatures, workers, &|index, share| {
+                summariser.add(index, share)
+            })?;
             // A disk that hangs must not keep the key in memory.
             drop(signer);
-            recording.map_or(Ok(()), |(journal, json)| journal.record_batch(&json, signatures, size, batch.threads))
+            journal.record_batch(&json, summariser)
         })
     })
 }
