@@ -220,6 +220,9 @@ export declare class CardanoKesError extends Error {
     });
 }
 
+/** The kinds of CBOR whose fields have names. `'cbor'` is any other. */
+export declare type CborKind = 'transaction' | 'transactionBody' | 'output' | 'block' | 'header' | 'certificate' | 'counter' | 'eraHistory' | 'kesSignature' | 'cbor';
+
 /** What a cold key vouches for. */
 export declare interface CertificateTerms {
     kesVerificationKey: KesVerificationKey;
@@ -428,6 +431,18 @@ export declare class ColdVerificationKey extends VerificationKey {
     verify(message: Uint8Array, signature: Uint8Array): boolean;
 }
 
+/** How two inputs differ. Containers, descriptions, white space and the case of hex make no difference. */
+export declare interface Comparison {
+    /** Empty exactly when the CBOR is the same. */
+    differences: Difference[];
+    /** There are more than the 1,000 that are listed. */
+    isCut: boolean;
+    /** One of them is a secret, or may be. Then there is at most one difference, which says nothing of where. */
+    isHidden: boolean;
+    /** In hex, if both are transactions or bodies. */
+    transactionIds?: [string, string];
+}
+
 /** Give each of the KES key, the certificate and the optional VRF key in one way. Key objects are copied, so destroy yours. */
 export declare interface CredentialOptions {
     kesKeyFile?: string;
@@ -474,6 +489,34 @@ export declare function decodeMithrilRegistration(registration: ReceivedMithrilR
     certificate: OperationalCertificate;
     evolution: number;
 };
+
+/** Compares any two inputs that `inspect` takes. Damaged CBOR is an error. */
+export declare function diff(first: Uint8Array | string, second: Uint8Array | string, options?: ReadCborOptions): Promise<Comparison>;
+
+/** One place where two inputs differ. */
+export declare interface Difference {
+    /** Another value; the same value in other CBOR; or the same to the ledger in another of its forms. */
+    class: 'value' | 'encoding' | 'form';
+    /** `'mapOrder'` is of the class `'value'` in Plutus data. `'deep'` is any encoding past the limit of depth. */
+    kind: 'changed' | 'added' | 'removed' | 'headWidth' | 'indefiniteLength' | 'stringChunks' | 'mapOrder' | 'setTag' | 'floatWidth' | 'bignum' | 'deep' | 'output' | 'redeemers' | 'setOrder';
+    /** Such as `body.outputs[1].amount`. It is empty for the whole. */
+    path: string;
+    /** Absent for what was added, and for a secret. */
+    first?: DifferenceSide;
+    /** Absent for what was removed, and for a secret. */
+    second?: DifferenceSide;
+    moves: MovedHash[];
+}
+
+/** An item on one side of a difference. Its notation is cut short, and safe to print. */
+export declare interface DifferenceSide {
+    offset: number;
+    length: number;
+    notation: string;
+}
+
+/** As `diff`. A secret in a file never enters the JavaScript heap. */
+export declare function diffFiles(firstPath: string, secondPath: string, options?: ReadCborOptions): Promise<Comparison>;
 
 /** A decoded CIP-137 message. */
 export declare interface DmqMessage extends DmqPayload {
@@ -640,7 +683,7 @@ export declare interface EraSummary {
 }
 
 /** Why a call failed. Codes are stable; messages are for people and may change. */
-export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_GUARD_FAILED' | 'HEADER_SIGNING_REFUSED' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'IO_ERROR' | 'JOURNAL_DAMAGED' | 'JOURNAL_FAILED' | 'JOURNAL_TOO_NEW' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'SLOT_ALREADY_SIGNED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
+export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_GUARD_FAILED' | 'HEADER_SIGNING_REFUSED' | 'INPUT_NOT_FOUND' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'INVALID_TRANSACTION' | 'IO_ERROR' | 'JOURNAL_DAMAGED' | 'JOURNAL_FAILED' | 'JOURNAL_TOO_NEW' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'SLOT_ALREADY_SIGNED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'UNKNOWN_ERA' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
 export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
@@ -865,6 +908,71 @@ declare abstract class HttpProvider implements ChainProvider {
     eraHistory(options?: AbortOptions): Promise<EraHistory>;
     currentEpoch(options?: AbortOptions): Promise<number>;
     currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>;
+}
+
+/** Shows CBOR, its hex, a text envelope or bech32. Damage is reported in the result, and is no error. */
+export declare function inspect(input: Uint8Array | string, options?: InspectOptions): Promise<Inspection>;
+
+/** One item of CBOR. Offsets count bytes of the CBOR, not characters of its hex. */
+export declare interface InspectedItem {
+    /** Its name in Cardano's schema, if it has one. */
+    name?: string;
+    /** Its key, if it is a value in a map. */
+    key?: InspectedItem;
+    type: 'integer' | 'bytes' | 'text' | 'list' | 'map' | 'tag' | 'simple' | 'float';
+    offset: number;
+    /** With its head and its children. */
+    length: number;
+    headLength: number;
+    /** Safe to print. A leaf is in diagnostic notation, cut short. Any other item is named, as in `list of 3`. */
+    notation: string;
+    /** A leaf's value, or a tag's number. An integer past 2^53 is a `bigint`. What is hidden has none. */
+    value?: number | bigint | string | Uint8Array | boolean | null;
+    /** Such as `address`, `poolId`, `keyHash`, `scriptHash` or `time`. */
+    derived?: Record<string, string>;
+    /** A list's items, a map's values, a tag's content, a string's chunks, or the CBOR that a string embeds. */
+    children?: InspectedItem[];
+    /** Some of its children are left out, for the limits on what is shown. */
+    isCut?: true;
+}
+
+/** As `inspect`. A secret in the file never enters the JavaScript heap. */
+export declare function inspectFile(path: string, options?: InspectOptions): Promise<Inspection>;
+
+/** What an input is, and what is in it. */
+export declare interface Inspection {
+    kind: CborKind | 'verificationKey' | 'signingKey' | 'possibleKey' | 'bulkCredentials' | 'vault' | 'encryptedKey' | 'unknown';
+    /** Whether only its length suggests that kind. */
+    isGuess: boolean;
+    container: 'binary' | 'hex' | 'envelope' | 'bech32' | 'json' | 'text';
+    /** An envelope's `type`, or a bech32 prefix. */
+    type: string | undefined;
+    /** Of a public envelope. It is a stranger's text. */
+    description: string | undefined;
+    /** In bytes: of the CBOR, of a key, or else of the whole text. */
+    length: number;
+    /** It is a secret, or may be one, and so has no `tree`. */
+    isHidden: boolean;
+    /** How many items of `tree` are withheld because they may be keys. */
+    hiddenItems: number;
+    /** What is derived from the whole, such as `poolId`, `blockHash` or `transactionId`. Bytes are in hex. */
+    facts: Record<string, string | number | boolean>;
+    /** What is wrong with it. `tree` then has the items before `offset`, which is absent if the CBOR is not at fault. */
+    damage: {
+        offset: number | undefined;
+        message: string;
+    } | undefined;
+    /** The whole in the diagnostic notation of RFC 8949, unless it is hidden or damaged. */
+    diagnostic: string | undefined;
+    tree: InspectedItem | undefined;
+    /** The envelopes in bulk credentials. */
+    entries: Inspection[] | undefined;
+}
+
+/** How an input is read, and what its slots are dated by. */
+export declare interface InspectOptions extends ReadCborOptions {
+    /** With it, slots and KES periods get dates. */
+    network?: Network;
 }
 
 /** A `Date`, POSIX milliseconds, or an ISO 8601 string with its zone. A bare date is its midnight in UTC. */
@@ -1286,6 +1394,56 @@ export declare interface MessageVerdict<Reason extends string = never> {
     reason?: 'poolId' | 'opcertSignature' | 'kesNotYetValid' | 'kesExpired' | 'kesSignature' | Reason;
 }
 
+/** The least lovelace that an output of Babbage or Conway can hold, once that amount is written into its CBOR. */
+export declare function minCoin(output: Uint8Array, options: {
+    parameters: ProtocolParameters;
+}): bigint;
+
+/** A minimum fee, and what it is made of. */
+export declare interface MinFee {
+    /** In lovelace. */
+    fee: bigint;
+    /** In lovelace. They add up to `fee`. */
+    parts: {
+        fixed: bigint;
+        size: bigint;
+        executionUnits: bigint;
+        referenceScripts: bigint;
+    };
+    /** The bytes that are charged for, with the witnesses that are still to come. */
+    size: number;
+    executionUnits: {
+        memory: bigint;
+        steps: bigint;
+    };
+    referenceScriptSize: number;
+    /** How many witnesses were counted that the transaction does not have yet. */
+    addedWitnesses: number;
+    /** The hashes of the keys that must sign, whether or not they have. Known only with `utxo`. */
+    signers: Uint8Array[] | undefined;
+    /** The roots of the Byron addresses that must sign. Known only with `utxo`. */
+    byronSigners: Uint8Array[] | undefined;
+}
+
+/** The least fee that the ledger takes for a transaction of Shelley to Conway. The transaction is not changed. */
+export declare function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee;
+
+/** What a fee depends on besides the transaction. */
+export declare interface MinFeeOptions {
+    parameters: ProtocolParameters;
+    /**
+     * Every output that the transaction spends, refers to or has as collateral. With it, the signers who have not signed yet
+     * are counted, and so are the reference scripts. Without it, only the witnesses present and the numbers below are.
+     */
+    utxo?: Utxo;
+    /** Key witnesses that are still to come. With `utxo`, only those for native scripts. Default: 0. */
+    extraWitnesses?: number | bigint;
+    /** Byron witnesses that are still to come, at cardano-cli's 145 bytes each. With `utxo` there is no need. Default: 0. */
+    extraByronWitnesses?: number | bigint;
+    /** The bytes of all scripts on the outputs that are spent or referred to. Default: what `utxo` has, or else 0. */
+    referenceScriptSize?: number | bigint;
+}
+
 /** The fields of Mithril's `POST /register-signer` that a pool's keys make, under Mithril's names. */
 export declare interface MithrilRegistration {
     party_id: string;
@@ -1295,6 +1453,9 @@ export declare interface MithrilRegistration {
     /** Despite its name, the evolution. */
     kes_period: number;
 }
+
+/** A hash that a difference changes, or the minimum fee. */
+export declare type MovedHash = 'transactionId' | 'scriptDataHash' | 'datumHash' | 'auxiliaryDataHash' | 'scriptHash' | 'fee' | 'blockBodyHash' | 'blockHash';
 
 /**
  * A chain's era history and the parameters of its KES and leader election.
@@ -1729,6 +1890,12 @@ export declare interface PraosHeader extends Tip {
     kesSignature: Uint8Array;
 }
 
+/**
+ * The JSON of cardano-cli, Ogmios or Blockfrost: its text, its file's bytes, or parsed. Only the fields that a rule needs
+ * are required. Text keeps every digit, where `JSON.parse` keeps about 16.
+ */
+export declare type ProtocolParameters = string | Uint8Array | object;
+
 /** What verification keys, certificates and counters share: a file in cardano-cli's form. */
 declare abstract class PublicFile {
     /** The file's text. */
@@ -1742,6 +1909,14 @@ declare abstract class PublicFile {
  * that is truncated or malformed, it fails with `INVALID_CHUNK`.
  */
 export declare function readBlocks(path: string, options?: AbortOptions): AsyncGenerator<StoredBlock, void>;
+
+/** How an input is read. Neither option shows what says that it is a secret. */
+export declare interface ReadCborOptions extends AbortOptions {
+    /** Default: what the input looks like. */
+    as?: CborKind;
+    /** Also show CBOR that is hidden only because it has the length of a key. Default: false. */
+    showPossibleKeys?: boolean;
+}
 
 /** Streams the records in order. After the last good one of a damaged journal, it fails with `JOURNAL_DAMAGED`. */
 export declare function readJournal(folder: string, filter?: JournalFilter): AsyncGenerator<JournalRecord, void>;
@@ -2001,6 +2176,12 @@ export declare interface TracerOptions {
     name?: string;
 }
 
+/**
+ * Each output's CBOR, as bytes or hex, under `id#index`. It may also be the CBOR of a map from inputs to outputs, which
+ * `cardano-cli query utxo --output-cbor-bin` writes.
+ */
+export declare type Utxo = Readonly<Record<string, Uint8Array | string>> | ReadonlyMap<string, Uint8Array | string> | Uint8Array;
+
 /** A transaction is valid for `invalidBefore <= slot < invalidHereafter`. Either bound may be absent. */
 export declare interface ValidityInterval<Slot = number> {
     invalidBefore?: Slot | null;
@@ -2231,6 +2412,15 @@ export declare function verifyMithrilRegistration(registration: ReceivedMithrilR
 /** Checks the whole link: pool id, cold key, certificate, its window, and the KES signature at exactly that period. */
 export declare function verifyPoolSignature(signed: PoolSignature): MessageVerdict;
 
+/** A verdict for each transaction, in order. Each signature gets libsodium's verdict, whatever the others are. */
+export declare function verifyWitnesses(txs: Messages, options?: VerifyWitnessesOptions): Promise<WitnessVerdict[]>;
+
+/** Beside the usual options of a batch. */
+export declare interface VerifyWitnessesOptions extends TaskOptions {
+    /** Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. */
+    utxo?: Utxo;
+}
+
 /** An 80-byte proof and the 64-byte output that it proves. */
 export declare interface VrfResult {
     proof: Uint8Array;
@@ -2278,6 +2468,27 @@ export declare class VrfVerificationKey extends VerificationKey {
     }>;
     /** Whether the proof answers the challenge, and this key is the one that the pool registered. */
     verifyOwnership(challenge: OwnershipChallenge, proof: Uint8Array, registeredHash: Uint8Array): boolean;
+}
+
+/** What the witnesses of one transaction are worth. A signer is the hash of a key, or the root of a Byron address. */
+export declare interface WitnessVerdict {
+    /** Every signature verifies, and no signer is known to be missing. That does not make the transaction valid. */
+    valid: boolean;
+    /** `undefined` if there is an `error`. */
+    txId: Uint8Array | undefined;
+    /** How many key and bootstrap witnesses it has. */
+    witnesses: number;
+    /** The signers whose signature does not verify. */
+    bad: Uint8Array[];
+    /** The signers who must sign and have no witness. */
+    missing: Uint8Array[];
+    /** Whose signatures were not looked for: the keys that scripts ask for, and without `utxo` the owners of the inputs. */
+    unchecked: readonly ('scriptSigners' | 'inputSigners')[];
+    /** Why it could not be judged. */
+    error: {
+        code: ErrorCode;
+        message: string;
+    } | undefined;
 }
 
 /** How a signing key is written. The file is owner-only from its first byte. */

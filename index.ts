@@ -70,6 +70,21 @@ export { KesSigningKey } from './src/keys/kes-signing-key.js'
 export { type KesBatch, KesVerificationKey, verifyKesBatch } from './src/keys/kes-verification-key.js'
 export type { WriteKeyOptions } from './src/keys/secret-key.js'
 export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerificationKey } from './src/keys/vrf-key.js'
+export {
+  type Comparison,
+  type Difference,
+  type DifferenceSide,
+  diff,
+  diffFiles,
+  type MovedHash,
+} from './src/ledger/diff.js'
+export { type MinFee, type MinFeeOptions, minCoin, minFee } from './src/ledger/fees.js'
+export type { CborKind, ReadCborOptions } from './src/ledger/input.js'
+export { type Inspection, type InspectOptions, inspect, inspectFile } from './src/ledger/inspect.js'
+export type { InspectedItem } from './src/ledger/items.js'
+export type { ProtocolParameters } from './src/ledger/parameters.js'
+export type { Utxo } from './src/ledger/utxo.js'
+export { type VerifyWitnessesOptions, verifyWitnesses, type WitnessVerdict } from './src/ledger/witnesses.js'
 export { backend } from './src/native/index.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/node/blockfrost.js'
 export { type ChainFollower, followChain } from './src/node/following/follower.js'

@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFil
 import { dirname, join } from 'node:path'
 import { IssueCounter, Network, SlotClock, signHeader } from 'cardano-kes'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { cbor } from './support/cbor-model.js'
 import { forge, originOf } from './support/devnet.js'
 import { fakeNode, PREVIEW_START, poolAnswers, QUERY } from './support/fake-node.js'
 import { relayOf } from './support/following.js'
@@ -21,6 +22,7 @@ import {
   slotIn,
   unhex,
 } from './support/index.js'
+import { input, PARAMETERS, signer, transaction } from './support/transactions.js'
 
 const PAGES = [
   'README.md',
@@ -55,6 +57,11 @@ async function workplace() {
   const afterByron = { ...originOf(network, unhex(MAINNET_GENESIS_HASH)), ...lastOfByron }
   const relay = await relayOf([lastOfByron, forge(afterByron, { kesKey, vrfKey, certificate }, slotIn(period))])
   writeFileSync(at('schedule.json'), JSON.stringify([{ slotNumber: slotIn(period) }]))
+  const payer = signer(1)
+  for (const [name, signers] of Object.entries({ 'tx.raw': [], 'tx.signed': [payer] }))
+    writeFileSync(at(name), JSON.stringify({ type: 'Tx ConwayEra', cborHex: hex(transaction({ signers })) }))
+  writeFileSync(at('parameters.json'), JSON.stringify(PARAMETERS))
+  writeFileSync(at('utxo.cbor'), cbor(new Map([[input(1), [payer.address, 2_200_000]]])))
   const history = hex(Network.preview.eras.withTip(60_000_000).toCbor())
   const node = await fakeNode({
     ...poolAnswers({ poolId: '', slot: 60_000_000, counter: null }),
@@ -122,7 +129,7 @@ describe.skipIf(isWindows)('examples', () => {
     const { at, shell, period } = await workplace()
     const env = { CARDANO_KES_PASSWORD: 'old', CARDANO_KES_NEW_PASSWORD: 'new' }
     const exampleOf = async (name) => /^Example:\n {2}(.*)$/m.exec((await cli(`${name} --help`)).stdout)[1]
-    const run = async (line) => expect(await shell(line, env).exited, line).toMatchObject({ status: 0 })
+    const run = async (line, status = 0) => expect(await shell(line, env).exited, line).toMatchObject({ status })
     mkdirSync(at('new'))
     expect(names.length).toBeGreaterThan(25)
     for (const name of names) {
@@ -142,7 +149,7 @@ describe.skipIf(isWindows)('examples', () => {
             .replace(/1500/, period),
         )
       }
-      await run(/^(key-|new-|issue-)/.test(name) ? `cd new && ${example}` : example)
+      await run(/^(key-|new-|issue-)/.test(name) ? `cd new && ${example}` : example, name === 'diff' ? 1 : 0)
     }
   })
 })

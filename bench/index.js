@@ -9,11 +9,12 @@ import { chart } from './chart.js'
 import { follow } from './follow.js'
 import { journal } from './journal.js'
 import { chain, scale, sign, verify } from './kernel.js'
+import { ledger } from './ledger.js'
 import { load, peers, time } from './peers.js'
 import { agent, keystore, soak, vault } from './service.js'
 
 // `time` is last, since the large heap of its peers slows every later collection.
-const USUAL = { sign, verify, chain, follow, keystore, journal, agent, vault, load, peers, time }
+const USUAL = { sign, verify, chain, follow, keystore, journal, agent, vault, load, ledger, peers, time }
 const GROUPS = { ...USUAL, scale, soak }
 
 const { values, positionals } = parseArgs({

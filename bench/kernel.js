@@ -59,34 +59,11 @@ export async function* sign() {
   }
 }
 
-export async function* verify() {
-  const key = KesSigningKey.generate()
-  const messages = messagesOf(COUNT)
-  const baseline = libsodium().verify
-  const signatures = key.signBatchSync(messages)
-  const expecting = (count, verifying) => async () =>
-    check((await verifying()).reduce((sum, verdict) => sum + verdict) === count, 'verdicts')
-  const underOneKey = (bytes, valid) =>
-    job(
-      COUNT,
-      expecting(valid, () => key.verificationKey.verifyBatch(0, messages, bytes, ONE)),
-    )
-  yield compare('verify 8,192, one key', underOneKey(signatures, COUNT), baseline, [34, 16, 5])
-  // More keys than have room for their tables take turns, so each batch builds its own.
-  const strangers = Array.from({ length: 12 }, () => KesSigningKey.generate()).map((each) => [
-    each.verificationKey,
-    each.signBatchSync(messages),
-  ])
-  let turn = 0
-  const underNewKey = () => {
-    const [verificationKey, bytes] = strangers[turn++ % strangers.length]
-    return verificationKey.verifyBatch(0, messages, bytes, ONE)
-  }
-  yield compare('verify 8,192, one key not seen before', job(COUNT, expecting(COUNT, underNewKey)), baseline)
-  const spoiled = signatures.map((byte, at) => (at % 896 === 40 ? byte ^ 1 : byte))
-  yield compare('verify 8,192, one key, half bad', underOneKey(spoiled, COUNT / 2), baseline)
+const expecting = (count, verifying) => async () =>
+  check((await verifying()).reduce((sum, verdict) => sum + verdict) === count, 'verdicts')
 
-  // Each of 64 KES keys at each of its 64 evolutions has another leaf key and another path.
+/** Each of 64 KES keys at each of its 64 evolutions has another leaf key and another path. */
+export function underDifferentKeys() {
   const signed = Array.from({ length: 64 }, () => KesSigningKey.generate()).flatMap((each) =>
     Array.from({ length: 64 }, (_, evolution) => {
       each.evolveTo(evolution)
@@ -107,15 +84,42 @@ export async function* verify() {
     messages: { data: packed('message'), size: 32 },
     signatures: packed('signature'),
   }
-  yield compare(
-    'verify 4,096, all keys different',
-    job(
+  return {
+    signed,
+    job: job(
       signed.length,
       expecting(signed.length, () => verifyKesBatch(batch, ONE)),
     ),
-    baseline,
-    [9, 3.4, 1.4],
-  )
+  }
+}
+
+export async function* verify() {
+  const key = KesSigningKey.generate()
+  const messages = messagesOf(COUNT)
+  const baseline = libsodium().verify
+  const signatures = key.signBatchSync(messages)
+  const underOneKey = (bytes, valid) =>
+    job(
+      COUNT,
+      expecting(valid, () => key.verificationKey.verifyBatch(0, messages, bytes, ONE)),
+    )
+  yield compare('verify 8,192, one key', underOneKey(signatures, COUNT), baseline, [34, 16, 5])
+  // More keys than have room for their tables take turns, so each batch builds its own.
+  const strangers = Array.from({ length: 12 }, () => KesSigningKey.generate()).map((each) => [
+    each.verificationKey,
+    each.signBatchSync(messages),
+  ])
+  let turn = 0
+  const underNewKey = () => {
+    const [verificationKey, bytes] = strangers[turn++ % strangers.length]
+    return verificationKey.verifyBatch(0, messages, bytes, ONE)
+  }
+  yield compare('verify 8,192, one key not seen before', job(COUNT, expecting(COUNT, underNewKey)), baseline)
+  const spoiled = signatures.map((byte, at) => (at % 896 === 40 ? byte ^ 1 : byte))
+  yield compare('verify 8,192, one key, half bad', underOneKey(spoiled, COUNT / 2), baseline)
+
+  const { signed, job: allDifferent } = underDifferentKeys()
+  yield compare('verify 4,096, all keys different', allDifferent, baseline, [9, 3.4, 1.4])
   const verifyNext = () => {
     const { key, evolution, message, signature } = signed[turn++ % signed.length]
     check(key.verify(evolution, message, signature), 'a verdict')

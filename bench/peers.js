@@ -1,11 +1,12 @@
 // Other libraries. The Ed25519 ones do less than KES does, so the comparison favours them.
-import { execFileSync, execSync, spawnSync } from 'node:child_process'
+
+import { execFileSync, spawnSync } from 'node:child_process'
 import * as crypto from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { backend, Network } from 'cardano-kes'
+import { requirePeer } from './js-peers.js'
 import { check, compare, job, libsodium, race, repeated } from './measure.js'
 
 const quietly = { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' }
@@ -90,10 +91,7 @@ export async function* peers() {
 }
 
 export async function* time() {
-  const folder = new URL('time-peers/', import.meta.url)
-  if (!existsSync(new URL('node_modules', folder)))
-    execSync('npm ci --ignore-scripts --no-audit --no-fund --loglevel=error', { ...quietly, cwd: folder })
-  const [sdk, mesh] = ['@cardano-sdk/core', '@meshsdk/common'].map((name) => createRequire(folder)(name))
+  const [sdk, mesh] = ['@cardano-sdk/core', '@meshsdk/common'].map(requirePeer)
   const { eras } = Network.mainnet
   const summaries = eras.summaries.map(({ start, epochLength, slotLengthMs }) => ({
     start: { slot: start.slot, time: new Date(start.posixMs) },

@@ -1,12 +1,13 @@
 // How the command's output looks to a person, and what happens when its reader leaves.
 
 import { spawnSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
 import { Vault } from 'cardano-kes'
 import stringWidth from 'string-width'
 import { describe, expect, test } from 'vitest'
 import { grow, producer } from '../support/devnet.js'
 import { devnetInFiles, relayOf } from '../support/following.js'
-import { cli, commandLine, isLinux, launch, makePool, START, slotIn } from '../support/index.js'
+import { cli, commandLine, isLinux, launch, makePool, START, scratch, slotIn } from '../support/index.js'
 
 const shellLine = (words, flags) =>
   [process.execPath, ...commandLine(words, flags)].map((word) => `'${word}'`).join(' ')
@@ -36,6 +37,17 @@ describe.runIf(isLinux && spawnSync('script', ['--version']).status === 0)('on a
     relay.options.stallAfter = undefined
     relay.switchTo(relay.chain)
     expect((await exited).stdout).toContain('\x1b[KCaught up')
+  })
+
+  test('diff has colours, unless NO_COLOR is set', async () => {
+    const at = scratch()
+    for (const name of ['01', '02']) writeFileSync(at(name), name)
+    const outputWith = async (variables) => {
+      const line = `env -i TERM=xterm ${variables} ${shellLine('diff 01 02')}`
+      return (await launch('script', ['-qec', line, '/dev/null'], { cwd: at() }).exited).stdout
+    }
+    expect(await outputWith('')).toContain('\x1b[32m+ at byte 0: 2')
+    expect(await outputWith('NO_COLOR=1')).toContain('\n+ at byte 0: 2')
   })
 
   test('check and its timeline fit', async () => {

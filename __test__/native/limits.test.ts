@@ -1,9 +1,15 @@
 import { writeFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { FACADE_TARGETS, fuzzFacade } from '../../fuzz/facade.js'
-import { isLinux, isWindows, launch, scratch, seeded } from '../support/index.js'
+import { head, MAJOR } from '../support/cbor-model.js'
+import { CLI, isLinux, isWindows, launch, scratch, seeded } from '../support/index.js'
 
 const DEEP = 200_000
+const FEE_OPTIONS = '{ parameters: { txFeeFixed: 1, txFeePerByte: 1 } }'
+
+/** Runs Node with these arguments. */
+const capped = (...args) =>
+  launch('sh', ['-c', 'ulimit -d 1000000 && ulimit -t 20 && exec "$@"', 'sh', process.execPath, ...args]).exited
 
 describe.runIf(isLinux)('input past a limit is refused, under a cap of 1 GB and 20 s of CPU', () => {
   const cases = [
@@ -34,6 +40,17 @@ describe.runIf(isLinux)('input past a limit is refused, under a cap of 1 GB and 
       'kes.KesSigningKey.generate().signBatch({ data: new Uint8Array(9e6), size: 1 })',
       'LIMIT_EXCEEDED',
     ],
+    ['an endless file to inspect', "kes.inspectFile('/dev/zero')", 'LIMIT_EXCEEDED'],
+    ['CBOR of too many bytes', 'kes.inspect(new Uint8Array(5e6).fill(0xf6))', 'LIMIT_EXCEEDED'],
+    ['CBOR of too many items', 'kes.inspect(new Uint8Array(4e6).fill(0x9f))', 'LIMIT_EXCEEDED'],
+    ['a deep transaction', `kes.minFee(new Uint8Array(1e6).fill(0x81), ${FEE_OPTIONS})`, 'INVALID_CBOR'],
+    [
+      'a list that claims 2^64 items',
+      `kes.minFee(Buffer.from('9bffffffffffffffff00', 'hex'), ${FEE_OPTIONS})`,
+      'INVALID_CBOR',
+    ],
+    ['deep parameters', `kes.minCoin(new Uint8Array(), { parameters: '['.repeat(${DEEP}) })`, 'LIMIT_EXCEEDED'],
+    ['large parameters', "kes.minCoin(new Uint8Array(), { parameters: ' '.repeat(2e6) })", 'LIMIT_EXCEEDED'],
     ['a deep JSON config', 'kes.Network.fromNodeConfig(file)', 'LIMIT_EXCEEDED', `{"a":${'['.repeat(DEEP)}`],
     ['a deep YAML config', 'kes.Network.fromNodeConfig(file)', 'LIMIT_EXCEEDED', `a: ${'[a, '.repeat(50_000)}`],
     [
@@ -47,14 +64,46 @@ describe.runIf(isLinux)('input past a limit is refused, under a cap of 1 GB and 
     const file = scratch()('file')
     writeFileSync(file, contents)
     const source = `const kes = require('cardano-kes'), network = kes.Network.mainnet, file = process.argv[1]; (async () => ${call})().catch((error) => console.log(error.code))`
-    const { stdout, status } = await launch('sh', [
-      '-c',
-      'ulimit -d 1000000 && ulimit -t 20 && exec "$0" --input-type=commonjs -e "$1" "$2"',
-      process.execPath,
-      source,
-      file,
-    ]).exited
+    const { stdout, status } = await capped('--input-type=commonjs', '-e', source, file)
     expect([stdout, status]).toEqual([`${code}\n`, 0])
+  })
+})
+
+describe.runIf(isLinux)('the worst CBOR within the limits is inspected and compared, under the same cap', () => {
+  const MANY = 1_000_000
+  const repeated = (count, ...bytes) => Buffer.alloc(count * bytes.length, Buffer.from(bytes))
+  const listOf = (count, items) => Buffer.concat([head(MAJOR.list, count), items])
+  const embeddings = (last) => {
+    const heads = Array.from({ length: 400_000 }, (_, at) =>
+      Buffer.concat([Buffer.of(0xd8, 24), head(MAJOR.bytes, 7 * at + 1, 4)]),
+    )
+    return Buffer.concat([...heads.reverse(), Buffer.of(last)])
+  }
+  const numbers = (last) => Array.from({ length: 400_000 }, (_, at) => head(MAJOR.uint, 7 * at + last))
+  const shapes = {
+    'deep lists': (last) => Buffer.concat([repeated(MANY, 0x81), Buffer.of(last)]),
+    'deep keys': (last) => Buffer.concat([repeated(MANY / 2, 0xa1), repeated(MANY / 2 + 1, last)]),
+    'deep embedding': embeddings,
+    'a long list, deep down': (last) => Buffer.concat([repeated(62, 0x81), listOf(MANY, repeated(MANY, last))]),
+    'numbers that all differ': (last) => listOf(400_000, Buffer.concat(numbers(last))),
+    'one key, repeated': (last) => Buffer.concat([head(MAJOR.map, MANY / 2), repeated(MANY / 2, 0, last)]),
+    'control characters': (last) => Buffer.concat([head(MAJOR.text, 4 * MANY), repeated(4 * MANY, last)]),
+    'a huge bignum': (last) => Buffer.concat([Buffer.of(0xc2), head(MAJOR.bytes, 4 * MANY), repeated(4 * MANY, last)]),
+  }
+  test.each(Object.keys(shapes))('%s', async (name) => {
+    const at = scratch()
+    for (const last of [1, 2]) writeFileSync(at(`${last}`), shapes[name](last))
+    const commands = [
+      ['inspect', at('1')],
+      ['inspect', at('1'), '--output-json'],
+      ['diff', at('1'), at('2')],
+    ]
+    const runs = await Promise.all(commands.map((words) => capped(CLI, ...words)))
+    expect(runs.map(({ status, stderr }) => [status, stderr])).toEqual([
+      [0, ''],
+      [0, ''],
+      [1, ''],
+    ])
   })
 })
 

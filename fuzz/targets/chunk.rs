@@ -2,7 +2,12 @@
 
 use eras::{EraHistory, KesSchedule, Params};
 use praos::nonce::{Nonce, NonceState};
-use praos::{Network, chunk::ChunkReader, leader::Ratio, verify::{Claim, Verifier}};
+use praos::{
+    Network,
+    chunk::ChunkReader,
+    leader::Ratio,
+    verify::{Claim, Verifier},
+};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let params = Params { epoch_length: 100, slot_ms: 1000, safe_zone: None, genesis_window: 0 };

@@ -12,7 +12,7 @@ export type Flags = Record<string, readonly [string, string, ...string[]]>
 export interface Syntax {
   /** One word, or two. */
   name: string
-  /** The placeholder of its one plain argument, if it has one. A TIME may be several words. */
+  /** A placeholder for each of its plain arguments, if it has any. A TIME may be several words. */
   operand?: string
   flags: Flags
 }
@@ -33,6 +33,15 @@ export function usage(message: string): never {
   return fail('INVALID_ARGUMENT', message)
 }
 
+export function isStdin(path: string): boolean {
+  return STDIN_NAMES.includes(path)
+}
+
+/** For a library function that takes a path: `-` is standard input. */
+export function inputPath(path: string): string {
+  return path === '-' ? '/dev/stdin' : path
+}
+
 /** The flag's name for each way to spell it. */
 function spellingsOf(flags: Flags): Map<string, string> {
   return new Map(
@@ -44,6 +53,8 @@ function spellingsOf(flags: Flags): Map<string, string> {
 
 /** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
 export class Arguments {
+  readonly operands: string[]
+  /** All of them as one. */
   readonly operand: string | undefined
   readonly #values = new Map<string, string[]>()
   readonly #flags: Flags
@@ -70,9 +81,12 @@ export class Arguments {
       given.push({ ...token, name })
     }
     for (const token of given) this.#take(token)
-    if (operands.length > (syntax.operand ? 1 : 0) && syntax.operand !== 'TIME') {
-      usage(`${syntax.name} takes ${syntax.operand ? `one ${syntax.operand} and flags` : 'only flags'}; ${seeHelp}`)
+    const most = syntax.operand?.split(' ').length ?? 0
+    if (operands.length > most && syntax.operand !== 'TIME') {
+      const wanted = most === 1 ? `one ${syntax.operand}` : syntax.operand
+      usage(`${syntax.name} takes ${wanted ? `${wanted} and flags` : 'only flags'}; ${seeHelp}`)
     }
+    this.operands = operands
     this.operand = operands.length > 0 ? operands.join(' ') : undefined
     this.requireOneReaderOfStdin()
   }
@@ -104,7 +118,7 @@ export class Arguments {
 
   /** The second reader would find it empty, and sign or verify nothing. `implied` is a flag that defaults to it. */
   requireOneReaderOfStdin(...implied: string[]): void {
-    const named = this.files().filter(([flag, path]) => flag !== 'out-file' && STDIN_NAMES.includes(path))
+    const named = this.files().filter(([flag, path]) => flag !== 'out-file' && isStdin(path))
     const descriptors = [...this.#values.keys()].filter((flag) => flag.endsWith('-fd') && this.get(flag) === '0')
     const readers = [...named.map(([flag]) => flag), ...descriptors, ...implied]
     if (readers.length > 1) usage(`--${readers.join(' and --')} cannot both be standard input`)
@@ -157,7 +171,7 @@ export class Arguments {
 
   choice<T extends string>(name: string, choices: readonly T[]): T | undefined {
     if (!this.has(name)) return undefined
-    const chosen = choices.find((choice) => choice === this.need(name).toLowerCase())
+    const chosen = choices.find((choice) => choice.toLowerCase() === this.need(name).toLowerCase())
     return chosen ?? usage(`--${name} must be one of: ${choices.join(', ')}`)
   }
 }

@@ -1,6 +1,6 @@
 // Where results, warnings and JSON go.
 import { stat } from 'node:fs/promises'
-import { plainValue, printable } from '../common/text.js'
+import { printable, printableJson } from '../common/text.js'
 import { writeStream, writeTogether } from '../common/write.js'
 import { type CardanoKesError, explain, fail, hasCode } from '../errors.js'
 import { type Arguments, type Flags, usage } from './arguments.js'
@@ -44,11 +44,11 @@ export function warn(text: string): void {
 
 /** As cardano-cli indents it. Bytes are hex, and a bigint is a string. */
 export function toJson(value: unknown): string {
-  return `${JSON.stringify(value, plainValue, 4)}\n`
+  return `${printableJson(value, 4)}\n`
 }
 
 export function toJsonLine(value: unknown): string {
-  return `${JSON.stringify(value, plainValue)}\n`
+  return `${printableJson(value)}\n`
 }
 
 export async function reportError({ code, message }: CardanoKesError, asJson: boolean, format = toJson): Promise<void> {

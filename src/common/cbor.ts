@@ -24,6 +24,10 @@ export function isCborList(firstByte: number | undefined): boolean {
   return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.list
 }
 
+export function isCborMap(firstByte: number | undefined): boolean {
+  return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.map
+}
+
 export function cborHead(major: number, value: number | bigint): Uint8Array {
   const majorBits = major << MAJOR_SHIFT
   if (value < ONE_BYTE_FOLLOWS) return Uint8Array.of(majorBits | Number(value))

@@ -72,7 +72,12 @@ export function plainValue(this: unknown, key: string, value: unknown): unknown 
 /** Keeps others' text from moving a terminal's cursor or breaking a line. */
 export function printable(text: string): string {
   return text.replace(
-    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   )
+}
+
+/** JSON itself escapes only the first 32 control characters. A line's end that is left is part of the layout. */
+export function printableJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, plainValue, indent).replace(/[^\n -~]+/g, printable)
 }

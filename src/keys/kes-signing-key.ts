@@ -119,8 +119,7 @@ export async function signPacked(
       toBatch(messages, options),
       signatures,
       allowHeaders,
-      recording?.journal,
-      recording?.json,
+      recording && [recording.journal, recording.json],
       control,
     ),
   )

@@ -8,6 +8,7 @@ pub mod chain;
 pub mod common;
 pub mod journal;
 pub mod keys;
+pub mod ledger;
 pub mod native;
 pub mod time;
 pub mod vault;

@@ -13,4 +13,4 @@ pub use history::{Bound, Era, EraHistory, MAX_ERAS, Params};
 pub use json::MAX_HISTORY_BYTES;
 pub use kes_period::KesSchedule;
 pub use query::{EpochPosition, SlotPosition, Span};
-pub use table::{BYRON, CONWAY, DIJKSTRA, ERAS, EraInfo, Protocol};
+pub use table::{BABBAGE, BYRON, CONWAY, DIJKSTRA, ERAS, EraInfo, Protocol};

@@ -42,6 +42,7 @@ const fn era(
 }
 
 pub static BYRON: &EraInfo = &ERAS[0];
+pub static BABBAGE: &EraInfo = &ERAS[5];
 pub static CONWAY: &EraInfo = &ERAS[6];
 pub static DIJKSTRA: &EraInfo = &ERAS[7];
 

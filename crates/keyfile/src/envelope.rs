@@ -40,14 +40,22 @@ impl Expected<'_> {
     }
 }
 
+/// For the decoder's output. Ctrl-Z ends files from some Windows tools.
+pub(crate) fn trimmed(text: &[u8]) -> &str {
+    let text = str::from_utf8(text).expect("the decoder writes UTF-8");
+    text.trim_matches(|it: char| it.is_whitespace() || "\u{feff}\u{1a}".contains(it))
+}
+
+/// Some JSON writers escape the caret of a KES key's type.
+pub(crate) fn unescaped_type(type_name: &str) -> String {
+    type_name.trim().replace("\\u005e", "^").replace("\\u005E", "^")
+}
+
 fn with_text<T>(bytes: &[u8], limit: usize, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
     ensure!(bytes.len() <= limit, LimitExceeded, "it is larger than the limit of {limit} bytes");
     scrubbed(|| {
         let (text, _) = text::decode_secret(bytes)?;
-        // Ctrl-Z ends files from some Windows tools.
-        let text = str::from_utf8(&text)
-            .expect("the decoder writes UTF-8")
-            .trim_matches(|it: char| it.is_whitespace() || "\u{feff}\u{1a}".contains(it));
+        let text = trimmed(&text);
         ensure!(!text.is_empty(), InvalidKeyFile, "it is empty");
         parse(text)
     })
@@ -120,7 +128,7 @@ fn parse_envelope(text: &str, expected: Expected) -> Result<Parsed> {
     }
     let type_name =
         string("type").ok_or_else(|| error!(InvalidKeyFile, "it has no \"type\", so it is not a text envelope"))?;
-    let type_name = type_name.trim().replace("\\u005e", "^").replace("\\u005E", "^");
+    let type_name = unescaped_type(type_name);
     let (form, depth) = Form::named(&type_name).ok_or_else(|| unknown_type(&type_name, expected))?;
     expected.check(form)?;
     if fields.contains_key("encrHex") {
@@ -180,7 +188,7 @@ fn encrypted_with_gpg(form: &Form, file_name: &str) -> Error {
 }
 
 /// The branch tells only where white space is.
-fn without_spaces(text: &str) -> Result<SecretBytes> {
+pub(crate) fn without_spaces(text: &str) -> Result<SecretBytes> {
     let mut kept = SecretBytes::zeroed(text.len())?;
     let mut length = 0;
     for byte in text.bytes().filter(|&byte| byte > b' ') {
@@ -191,7 +199,7 @@ fn without_spaces(text: &str) -> Result<SecretBytes> {
     Ok(kept)
 }
 
-fn from_hex(text: &str) -> Result<SecretBytes> {
+pub(crate) fn from_hex(text: &str) -> Result<SecretBytes> {
     let digits = without_spaces(text)?;
     // No hex digit is an x, so this asks nothing of a key's own digits.
     let has_prefix = digits.get(1).is_some_and(|it| it | 0x20 == b'x') && digits[0] == b'0';
@@ -202,14 +210,21 @@ fn from_hex(text: &str) -> Result<SecretBytes> {
     Ok(bytes)
 }
 
-fn unwrap_byte_string(cbor: &[u8]) -> Result<SecretBytes> {
+/// What is behind the CBOR head, if the bytes are one byte string of a length that a key may have.
+pub fn inside_byte_string(cbor: &[u8]) -> Option<&[u8]> {
     match cbor {
-        [0x58, length, payload @ ..] if usize::from(*length) == payload.len() => SecretBytes::copy_of(payload),
+        [0x58, length, payload @ ..] if usize::from(*length) == payload.len() => Some(payload),
         [0x59, high, low, payload @ ..] if usize::from(u16::from_be_bytes([*high, *low])) == payload.len() => {
-            SecretBytes::copy_of(payload)
+            Some(payload)
         }
-        _ => Err(error!(InvalidKeyFile, "its CBOR is not one whole byte string, so the key is cut short or damaged")),
+        _ => None,
     }
+}
+
+pub(crate) fn unwrap_byte_string(cbor: &[u8]) -> Result<SecretBytes> {
+    let damaged =
+        || error!(InvalidKeyFile, "its CBOR is not one whole byte string, so the key is cut short or damaged");
+    SecretBytes::copy_of(inside_byte_string(cbor).ok_or_else(damaged)?)
 }
 
 pub enum Layout<'a> {

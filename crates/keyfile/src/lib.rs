@@ -1,6 +1,7 @@
 //! Keys at rest: cardano-cli's files, and keys sealed under a password.
 #![forbid(unsafe_code)]
 
+pub mod any;
 pub mod bech32;
 pub mod envelope;
 pub mod form;

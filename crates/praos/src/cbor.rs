@@ -1,12 +1,10 @@
-//! Small additions to `minicbor`: lists of either kind of length, raw items, and a bounded tree for loose data.
+//! Small additions to `minicbor`: lists of either kind of length, and raw items. Headers are read with these and not
+//! as a tree, since a block's body is only ever skipped.
 
-use error::{Code, Error, Result, ensure};
+use error::{Code, Error, Result};
 use minicbor::data::Type;
 use minicbor::{Decoder, Encoder, decode};
 use std::convert::Infallible;
-
-pub const MAX_DEPTH: usize = 32;
-pub const MAX_ITEMS: usize = 1 << 18;
 
 pub(crate) type Decoded<T> = std::result::Result<T, decode::Error>;
 pub(crate) type Writer = Encoder<Vec<u8>>;
@@ -120,55 +118,5 @@ pub fn item_length(bytes: &[u8]) -> Result<Option<usize>> {
         Ok(()) => Ok(Some(decoder.position())),
         Err(cause) if cause.is_end_of_input() => Ok(None),
         Err(cause) => Err(invalid(cause)),
-    }
-}
-
-/// Tags are dropped, and a map is a list of pairs.
-#[derive(Debug, PartialEq)]
-pub enum Value<'a> {
-    Null,
-    Bool(bool),
-    Integer(i128),
-    Bytes(&'a [u8]),
-    Text(&'a str),
-    List(Vec<Value<'a>>),
-}
-
-impl<'a> Value<'a> {
-    pub fn decode(bytes: &'a [u8]) -> Result<Self> {
-        let mut decoder = Decoder::new(bytes);
-        let mut budget = MAX_ITEMS;
-        let value = Self::read(&mut decoder, 0, &mut budget).map_err(invalid)?;
-        ensure!(decoder.position() == bytes.len(), InvalidCbor, "malformed CBOR: bytes follow the item");
-        Ok(value)
-    }
-
-    fn read(decoder: &mut Decoder<'a>, depth: usize, budget: &mut usize) -> Decoded<Self> {
-        if depth > MAX_DEPTH || *budget == 0 {
-            return malformed(format!("it passes the limit of {MAX_DEPTH} levels or {MAX_ITEMS} items"));
-        }
-        *budget -= 1;
-        let mut child = |decoder: &mut Decoder<'a>| Self::read(decoder, depth + 1, budget);
-        Ok(match decoder.datatype()? {
-            Type::Null => decoder.null().map(|()| Self::Null)?,
-            Type::Bool => Self::Bool(decoder.bool()?),
-            Type::Bytes => Self::Bytes(decoder.bytes()?),
-            Type::String => Self::Text(decoder.str()?),
-            Type::Tag => decoder.tag().and_then(|_| child(decoder))?,
-            kind @ (Type::Array | Type::ArrayIndef | Type::Map | Type::MapIndef) => {
-                let is_map = matches!(kind, Type::Map | Type::MapIndef);
-                let length = if is_map { decoder.map()? } else { decoder.array()? };
-                let mut list = Vec::new();
-                while has_more(decoder, length, list.len())? {
-                    list.push(if is_map {
-                        Self::List(vec![child(decoder)?, child(decoder)?])
-                    } else {
-                        child(decoder)?
-                    });
-                }
-                Self::List(list)
-            }
-            _ => Self::Integer(decoder.int()?.into()),
-        })
     }
 }

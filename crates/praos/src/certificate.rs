@@ -1,14 +1,13 @@
 //! Operational certificates and the counters that number them.
 
-use crate::Hash;
 use crate::cbor::{Decoded, Writer, Written, encode, fixed, tuple, uint};
-use blake2::{Blake2b, Digest, digest::consts::U28};
+use crate::{Hash, hash_224};
 use error::{Result, error};
 
 pub type PoolId = [u8; 28];
 
 pub fn pool_id(cold_key: &[u8; 32]) -> PoolId {
-    Blake2b::<U28>::digest(cold_key).into()
+    hash_224(&[cold_key])
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

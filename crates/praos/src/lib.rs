@@ -18,10 +18,16 @@ pub mod verify;
 pub use kes::{Hash, hash};
 
 use batch::Workers;
+use blake2::{Blake2b, Digest, digest::consts::U28};
 use eras::{ERAS, EraHistory, EraInfo, KesSchedule};
 use error::Result;
 use header::Header;
 use leader::Ratio;
+
+/// Blake2b-224 of the parts, joined. It names keys, pools and scripts.
+pub fn hash_224(parts: &[&[u8]]) -> [u8; 28] {
+    parts.iter().fold(Blake2b::<U28>::new(), Digest::chain_update).finalize().into()
+}
 
 /// What the checks need to know of a network.
 #[derive(Clone)]

@@ -3,8 +3,10 @@
 import type { CommandGroup } from '../command.js'
 import { agent } from './agent.js'
 import { agentControlCommands } from './agent-control.js'
+import { calculateMinFee } from './calculate-min-fee.js'
 import { check } from './check.js'
 import { follow } from './follow.js'
+import { diff, inspect } from './inspect.js'
 import { issueOpCert, rotate } from './issue.js'
 import { journalCommands } from './journal.js'
 import { kesPeriodInfo } from './kes-period-info.js'
@@ -27,6 +29,7 @@ export const COMMAND_GROUPS: CommandGroup[] = [
   },
   { title: 'Running a pool', commands: [kesPeriodInfo, check, rotate, leadershipSchedule] },
   { title: 'Time and the chain', commands: [slotNumber, time, verifyChain] },
+  { title: 'Files and transactions', commands: [inspect, diff, calculateMinFee] },
   { title: 'Relays', commands: [ping, follow, slotOutcomes] },
   { title: 'Keys under a password', commands: vaultCommands },
   { title: 'The agent', commands: [agent, ...agentControlCommands] },

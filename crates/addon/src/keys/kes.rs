@@ -64,13 +64,12 @@ pub fn kes_sign_batch<'env>(
     batch: Batch,
     mut output: Uint8Array,
     allow_headers: bool,
-    journal: Option<&Journal>,
-    record_json: Option<String>,
+    journal_and_json: Option<(&Journal, String)>,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, ()>> {
     spawn(env, &COMPUTE, control, || {
         let signer = key.kes()?.signer()?.clone();
-        let recording = journal.cloned().zip(record_json);
+        let recording = journal_and_json.map(|(journal, json)| (journal.clone(), json));
         Ok(move |progress: &Progress| {
             let messages = batch.messages()?;
             if !allow_headers {

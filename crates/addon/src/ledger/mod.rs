@@ -1,0 +1,7 @@
+//! Fees, witnesses, and showing and comparing files.
+
+pub mod diff;
+pub mod fee;
+pub mod inspect;
+pub mod utxo;
+pub mod witnesses;

@@ -1,0 +1,39 @@
+//! CBOR as it was written. Cardano hashes bytes as they were sent and demands no canonical form, so this keeps every
+//! offset, width, repeated key and chunk. Nothing here recurses, and nothing is allocated from a stated length.
+#![forbid(unsafe_code)]
+
+mod item;
+mod parse;
+
+pub use item::{Item, head_size};
+pub use parse::{Damage, Options, Tree};
+
+/// An item's major type. Floats are told apart from the other simple values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Unsigned,
+    Negative,
+    Bytes,
+    Text,
+    List,
+    Map,
+    Tag,
+    Simple,
+    Float,
+}
+
+/// The numbers of the tags that Cardano gives a meaning.
+pub mod tag {
+    pub const POSITIVE_BIGNUM: u64 = 2;
+    pub const NEGATIVE_BIGNUM: u64 = 3;
+    pub const EMBEDDED: u64 = 24;
+    pub const SET: u64 = 258;
+}
+
+/// The arguments of simple values.
+pub mod simple {
+    pub const FALSE: u64 = 20;
+    pub const TRUE: u64 = 21;
+    pub const NULL: u64 = 22;
+    pub const UNDEFINED: u64 = 23;
+}

@@ -1,0 +1,81 @@
+//! The language in which `shapes` describes Cardano's CBOR. A shape that does not fit loses its names and nothing else.
+
+use cbor::Item;
+
+/// The hashes and amounts that a change can move, as a set of bits.
+pub(crate) type Moves = u8;
+
+pub(crate) mod moves {
+    use super::Moves;
+
+    pub const TRANSACTION_ID: Moves = 1;
+    pub const SCRIPT_DATA_HASH: Moves = 1 << 1;
+    pub const DATUM_HASH: Moves = 1 << 2;
+    pub const AUXILIARY_DATA_HASH: Moves = 1 << 3;
+    pub const SCRIPT_HASH: Moves = 1 << 4;
+    /// Only if the length differs.
+    pub const FEE: Moves = 1 << 5;
+    pub const BLOCK_BODY_HASH: Moves = 1 << 6;
+    pub const BLOCK_HASH: Moves = 1 << 7;
+
+    /// By bit.
+    pub const NAMES: [&str; 8] = [
+        "transactionId",
+        "scriptDataHash",
+        "datumHash",
+        "auxiliaryDataHash",
+        "scriptHash",
+        "fee",
+        "blockBodyHash",
+        "blockHash",
+    ];
+}
+
+/// What a person wants derived from an item.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Meaning {
+    Slot,
+    Address,
+    PoolHash,
+    ColdKey,
+    Key,
+    KesSignature,
+    /// Its hash is over its contents, behind this language's number, and so not over its head.
+    PlutusScript(u8),
+}
+
+pub(crate) type Field = (&'static str, &'static Shape);
+
+/// A tag hands its shape on to its content, and tag 24 to what is embedded.
+pub(crate) enum Shape {
+    Any,
+    Means(Meaning),
+    /// Plutus data, in which a map's order is part of the value.
+    Data,
+    /// A list whose items go by their position.
+    Record(&'static [Field]),
+    /// A list whose first item says which of these records it is.
+    Variants(&'static [(&'static str, &'static [Field])]),
+    /// A map whose keys are small numbers.
+    Keyed(&'static [(u64, Field)]),
+    /// Its keys, and its values.
+    Map(&'static Shape, &'static Shape),
+    List(&'static Shape),
+    Set(&'static Shape),
+    /// It may have a set's tag, but its order matters.
+    OrderedSet(&'static Shape),
+    /// One of several, by how the item looks.
+    Either(fn(Item) -> &'static Shape),
+    /// Every byte of it goes into these hashes.
+    Hashed(Moves, &'static Shape),
+    /// Under tag 24. Only the embedded item has the shape, and not the heads around it.
+    Embedded(&'static Shape),
+    /// A list or a map, which say the same.
+    TwoForms(Form, &'static Shape, &'static Shape),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Form {
+    Output,
+    Redeemers,
+}

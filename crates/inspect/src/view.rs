@@ -1,0 +1,221 @@
+//! A document as rows for people: one for each item, each before its children.
+
+use crate::detect::KES_SIGNATURE_BYTES;
+use crate::document::{Document, Shown};
+use crate::labels::Label;
+use crate::notation::{HIDDEN, Notation, integer_of, width_mark};
+use crate::shape::{Meaning, moves};
+use cbor::{Item, Kind};
+use error::Result;
+use kes::hash;
+use keyfile::bech32;
+use praos::hash_224;
+
+/// Whoever prints the tree, or turns it into JSON, recurses.
+const MAX_SHOWN_DEPTH: u32 = 64;
+const MAX_SHOWN_ITEMS: usize = 100_000;
+const SHORT_NOTATION_BYTES: usize = 140;
+/// Every byte of the largest input could take this many.
+const WHOLE_NOTATION_BYTES: usize = 32 << 20;
+const NATIVE_LANGUAGE: u8 = 0;
+/// A KES signature ends with the two keys whose hash is the verification key.
+const TOP_PAIR_BYTES: usize = 64;
+const MAINNET_ID: u8 = 1;
+const LONGEST_ADDRESS_BYTES: usize = 128;
+
+pub enum Value {
+    /// In decimal.
+    Integer(String),
+    Bytes(Vec<u8>),
+    Text(String),
+    Float(f64),
+}
+
+pub struct Row {
+    pub depth: u32,
+    pub name: Option<&'static str>,
+    pub kind: &'static str,
+    pub offset: usize,
+    pub length: usize,
+    pub head_length: usize,
+    /// Of a leaf, cut short. Of any other item, only its head.
+    pub notation: String,
+    pub value: Option<Value>,
+    /// What it is, and its text.
+    pub derived: Option<(&'static str, String)>,
+    pub is_slot: bool,
+    /// Whether some of its children are left out, for the limits.
+    pub is_cut: bool,
+}
+
+pub struct View {
+    /// `None` if it is hidden.
+    pub kind: Option<crate::Kind>,
+    pub rows: Vec<Row>,
+    /// Only if all of it is whole and shown.
+    pub cbor: Option<Vec<u8>>,
+    pub notation: Option<String>,
+    pub hidden_items: usize,
+    /// With its offset, if it is in the CBOR.
+    pub damage: Option<(Option<usize>, String)>,
+}
+
+fn bech32_text(prefix: &str, bytes: &[u8]) -> Option<String> {
+    Some(String::from_utf8_lossy(&bech32::encode(prefix, bytes).ok()?).into_owned())
+}
+
+/// Byron's are left as they are.
+fn address_text(bytes: &[u8]) -> Option<String> {
+    let first = *bytes.first().filter(|_| bytes.len() <= LONGEST_ADDRESS_BYTES)?;
+    let stem = match first >> 4 {
+        0..=7 => "addr",
+        14 | 15 => "stake",
+        _ => return None,
+    };
+    bech32_text(&format!("{stem}{}", if first & 0xf == MAINNET_ID { "" } else { "_test" }), bytes)
+}
+
+fn derived_from_bytes(meaning: Meaning, bytes: &[u8]) -> Option<(&'static str, String)> {
+    Some(match (meaning, bytes.len()) {
+        (Meaning::Address, _) => ("address", address_text(bytes)?),
+        (Meaning::PoolHash, 28) => ("poolId", bech32_text("pool", bytes)?),
+        (Meaning::ColdKey, 32) => ("poolId", bech32_text("pool", &hash_224(&[bytes]))?),
+        (Meaning::Key, 32) => ("keyHash", hex::encode(hash_224(&[bytes]))),
+        (Meaning::KesSignature, KES_SIGNATURE_BYTES) => {
+            ("kesVerificationKey", hex::encode(hash(&[bytes.last_chunk::<TOP_PAIR_BYTES>()?])))
+        }
+        (Meaning::PlutusScript(language), _) => ("scriptHash", hex::encode(hash_224(&[&[language], bytes]))),
+        _ => return None,
+    })
+}
+
+pub(crate) fn derived(item: Item, label: &Label) -> Option<(&'static str, String)> {
+    if let Some(variant) = label.variant {
+        return Some(("kind", variant.into()));
+    }
+    if !item.is_whole() || item.is_null() {
+        return None;
+    }
+    let own_hash = [
+        (moves::TRANSACTION_ID, "transactionId"),
+        (moves::DATUM_HASH, "datumHash"),
+        (moves::AUXILIARY_DATA_HASH, "auxiliaryDataHash"),
+    ];
+    if let Some((_, name)) = own_hash.iter().find(|(moves, _)| label.own_moves & moves != 0) {
+        return Some((name, hex::encode(hash(&[item.raw()]))));
+    }
+    if label.own_moves & moves::SCRIPT_HASH != 0 {
+        return Some(("scriptHash", hex::encode(hash_224(&[&[NATIVE_LANGUAGE], item.raw()]))));
+    }
+    derived_from_bytes(label.meaning()?, &item.bytes()?)
+}
+
+fn kind_name(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Unsigned | Kind::Negative => "integer",
+        Kind::Bytes => "bytes",
+        Kind::Text => "text",
+        Kind::List => "list",
+        Kind::Map => "map",
+        Kind::Tag => "tag",
+        Kind::Simple => "simple",
+        Kind::Float => "float",
+    }
+}
+
+/// Such as `list of 3`, `map_0 of 2`, `list_ of 5` or `tag 258`.
+pub(crate) fn head_text(item: Item) -> String {
+    let (name, mark) = (kind_name(item.kind()), width_mark(item));
+    let count = match item.kind() {
+        Kind::Tag => return format!("{name}{mark} {}", item.argument()),
+        _ if !item.is_indefinite() => item.argument() as usize,
+        Kind::Map => item.entries().count(),
+        Kind::List => item.children().count(),
+        _ => item.contents().len(),
+    };
+    format!("{name}{mark} of {count}")
+}
+
+/// That of a string with children is in those.
+fn value_of(item: Item) -> Option<Value> {
+    match item.kind() {
+        Kind::Unsigned | Kind::Negative => integer_of(item).map(|number| Value::Integer(number.to_string())),
+        Kind::Tag => Some(Value::Integer(item.argument().to_string())),
+        _ if item.child(0).is_some() => None,
+        Kind::Bytes => Some(Value::Bytes(item.contents().into())),
+        Kind::Text => Some(Value::Text(String::from_utf8_lossy(&item.contents()).into())),
+        _ => item.float().map(Value::Float),
+    }
+}
+
+impl Shown<'_> {
+    pub fn short_notation(&self, item: Item) -> String {
+        Notation { hidden: &self.hidden, limit: SHORT_NOTATION_BYTES, is_ascii_only: false }.of(item)
+    }
+
+    pub fn offset_of(&self, item: Item) -> usize {
+        item.span().start.saturating_sub(self.added_head)
+    }
+
+    fn row_of(&self, item: Item) -> Row {
+        let label = &self.labels[item.index];
+        let is_hidden = self.hidden[item.index];
+        let has_children = item.child(0).is_some() || matches!(item.kind(), Kind::List | Kind::Map | Kind::Tag);
+        let notation = match (is_hidden, has_children) {
+            (true, _) if item.is_string() => format!("{} {HIDDEN}", head_text(item)),
+            (false, true) => head_text(item),
+            _ => self.short_notation(item),
+        };
+        Row {
+            depth: label.depth,
+            name: label.name,
+            kind: kind_name(item.kind()),
+            offset: self.offset_of(item),
+            length: item.raw().len() - self.added_head,
+            head_length: item.head_length() - self.added_head,
+            notation,
+            value: if is_hidden { None } else { value_of(item) },
+            derived: if is_hidden { None } else { derived(item, label) },
+            is_slot: label.meaning() == Some(Meaning::Slot),
+            is_cut: false,
+        }
+    }
+
+    fn rows(&self) -> Vec<Row> {
+        let mut rows: Vec<Row> = Vec::new();
+        // The row of the latest item at each depth.
+        let mut ancestors: Vec<usize> = Vec::new();
+        for item in self.tree.items().filter(|item| !item.parent().is_some_and(|parent| self.hidden[parent.index])) {
+            let depth = self.labels[item.index].depth;
+            ancestors.truncate(depth as usize);
+            if depth <= MAX_SHOWN_DEPTH && rows.len() < MAX_SHOWN_ITEMS {
+                ancestors.push(rows.len());
+                rows.push(self.row_of(item));
+            } else if let Some(&parent) = ancestors.last() {
+                rows[parent].is_cut = true;
+            }
+        }
+        rows
+    }
+}
+
+impl Document {
+    pub fn view(&self) -> Result<View> {
+        let shown = self.shown()?;
+        let damage = self.damage(shown.as_ref());
+        let Some(shown) = shown else {
+            return Ok(View { kind: None, rows: Vec::new(), cbor: None, notation: None, hidden_items: 0, damage });
+        };
+        let hidden_items = shown.hidden.iter().filter(|is_hidden| **is_hidden).count();
+        let root = shown.tree.root().filter(|_| damage.is_none());
+        let whole = Notation { hidden: &shown.hidden, limit: WHOLE_NOTATION_BYTES, is_ascii_only: true };
+        Ok(View {
+            kind: Some(shown.kind),
+            rows: shown.rows(),
+            cbor: root.filter(|_| hidden_items == 0).map(|root| root.raw().to_vec()),
+            notation: root.map(|root| whole.of(root)),
+            hidden_items,
+            damage,
+        })
+    }
+}

@@ -1,0 +1,250 @@
+//! Any of Cardano's files, taken apart just far enough to tell whether it may be shown. Whatever is not known to be
+//! public counts as secret, and nothing of a secret is copied out of secret memory.
+
+use crate::envelope::{from_hex, trimmed, unwrap_byte_string, without_spaces};
+use crate::form::{Form, Role};
+use crate::key::SecretKey;
+use crate::{bech32, envelope, text};
+use error::Result;
+use secret::{SecretBytes, scrubbed};
+use serde_json::value::RawValue;
+use std::collections::HashMap;
+
+/// Room for the hex of the largest block, in UTF-16.
+pub const MAX_ANY_FILE_BYTES: usize = 17 << 20;
+/// No key has fewer bytes, in any form. A shorter input may be binary CBOR that only looks like text.
+const SHORTEST_KEY_BYTES: usize = 32;
+const MAX_DESCRIPTION_CHARACTERS: usize = 4096;
+const MAX_BECH32_CHARACTERS: usize = 2048;
+const MAX_BULK_ENTRIES: usize = 3000;
+
+/// How the `type` of a public envelope begins. So is one that contains `VerificationKey`.
+const PUBLIC_TYPES: [&str; 8] = [
+    "Tx",
+    "Witnessed Tx",
+    "Unwitnessed Tx",
+    "NodeOperationalCertificate",
+    "Certificate",
+    "PlutusScript",
+    "Governance",
+    "EraHistory",
+];
+/// No public envelope has one of these anywhere in its text.
+const SECRET_MARKS: [&str; 3] = ["SigningKey", "_sk1", "_xsk1"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Container {
+    Binary,
+    Hex,
+    Envelope,
+    Bech32,
+    Json,
+    Text,
+}
+
+pub enum Content {
+    /// CBOR, or bytes that may be CBOR. Nothing has said that they are no key.
+    Cbor,
+    VerificationKey,
+    /// With its verification key and, for a KES key, its evolution, if it is of a known form.
+    SigningKey(Option<([u8; 32], Option<u64>)>),
+    /// Envelopes in lists.
+    Bulk(Vec<AnyFile>),
+    /// With its `version`, its `kdf` and its number of keys.
+    Vault(Option<(u64, Kdf, usize)>),
+    Web3,
+    Unknown,
+}
+
+/// scrypt's N, r and p.
+pub type Kdf = [u64; 3];
+
+pub struct AnyFile {
+    pub container: Container,
+    /// An envelope's `type` or a bech32 prefix, if it is plainly a name.
+    pub type_name: Option<String>,
+    /// Of a public envelope only.
+    pub description: Option<String>,
+    pub content: Content,
+    /// The CBOR, or a key without its CBOR head, or else the whole text.
+    pub payload: SecretBytes,
+    /// What is wrong with the container.
+    pub damage: Option<String>,
+}
+
+type Fields<'a> = HashMap<String, &'a RawValue>;
+
+/// Borrowed, and so with its escapes.
+fn string_in<'a>(fields: &Fields<'a>, name: &str) -> Option<&'a str> {
+    fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"')
+}
+
+/// A key might have been pasted in its place.
+fn plain_name(name: &str) -> Option<String> {
+    let is_plain = name.len() < 64 && name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
+    let has_long_word =
+        name.split(|it: char| !it.is_ascii_lowercase() && !it.is_ascii_digit()).any(|word| word.len() > 15);
+    let has_long_hex = name.split(|it: char| !it.is_ascii_hexdigit()).any(|run| run.len() > 15);
+    (is_plain && !has_long_word && !has_long_hex).then(|| name.to_owned())
+}
+
+/// It is counted with no branch on any byte. A text with a few damaged bytes is still a text.
+fn is_mostly_text(text: &[u8]) -> bool {
+    let is_readable = |byte: u8| (byte.wrapping_sub(b' ') < 95) | (byte.wrapping_sub(b'\t') < 5);
+    let readable: usize = text.iter().map(|&byte| usize::from(is_readable(byte))).sum();
+    text.first().is_some_and(|&first| is_readable(first)) && 10 * readable >= 9 * text.len()
+}
+
+/// Hex that was cut between the two digits of a byte loses that byte.
+fn cut_hex(text: &str) -> Option<SecretBytes> {
+    let digits = without_spaces(text).ok()?;
+    let (last, rest) = digits.split_last().filter(|_| digits.len() % 2 == 1)?;
+    from_hex(str::from_utf8(rest).ok()?).ok().filter(|_| last.is_ascii_hexdigit())
+}
+
+impl AnyFile {
+    fn new(container: Container, content: Content, payload: SecretBytes) -> Self {
+        Self { container, type_name: None, description: None, content, payload, damage: None }
+    }
+
+    fn opaque(container: Container, content: Content, text: &str) -> Result<Self> {
+        Ok(Self::new(container, content, SecretBytes::copy_of(text.as_bytes())?))
+    }
+
+    /// `is_cbor` tells whether bytes are one whole item. It settles whether a tiny input is hex or binary.
+    pub fn read(bytes: &[u8], is_cbor: &dyn Fn(&[u8]) -> bool) -> Result<Self> {
+        scrubbed(|| {
+            let binary = || Ok(Self::new(Container::Binary, Content::Cbor, SecretBytes::copy_of(bytes)?));
+            let (decoded, _) = text::decode_secret(bytes)?;
+            let text = trimmed(&decoded);
+            let is_tiny_cbor = bytes.len() < SHORTEST_KEY_BYTES && is_cbor(bytes);
+            if let Some(payload) = from_hex(text).ok().filter(|it| !it.is_empty() && (!is_tiny_cbor || is_cbor(it))) {
+                return Ok(Self::new(Container::Hex, Content::Cbor, payload));
+            }
+            let is_json =
+                text.strip_prefix(['{', '[']).is_some_and(|rest| rest.trim_start().starts_with(['"', '[', '{']));
+            if is_tiny_cbor || !is_json && !is_mostly_text(text.as_bytes()) {
+                return binary();
+            }
+            if let Some(payload) = cut_hex(text) {
+                let damage = Some("its hex has an odd number of digits".into());
+                return Ok(Self { damage, ..Self::new(Container::Hex, Content::Cbor, payload) });
+            }
+            if is_json { Self::of_json(text) } else { Self::of_text(text) }
+        })
+    }
+
+    fn of_text(text: &str) -> Result<Self> {
+        let unknown = || Self::opaque(Container::Text, Content::Unknown, text);
+        let characters = without_spaces(text)?;
+        let separator =
+            characters.iter().position(|&byte| byte == b'1').filter(|_| characters.len() <= MAX_BECH32_CHARACTERS);
+        let prefix =
+            separator.and_then(|at| plain_name(str::from_utf8(&characters[..at]).ok()?)).map(|it| it.to_lowercase());
+        let Some(prefix) = prefix else { return unknown() };
+        let Ok(payload) = bech32::decode(&prefix, &characters) else { return unknown() };
+        let content = if ["_vk", "_xvk"].iter().any(|ending| prefix.ends_with(ending)) {
+            Content::VerificationKey
+        } else if ["_sk", "_xsk", "xprv"].iter().any(|ending| prefix.ends_with(ending)) {
+            Content::SigningKey(public_half(text, &prefix, &payload))
+        } else {
+            Content::Unknown
+        };
+        Ok(Self { type_name: Some(prefix), ..Self::new(Container::Bech32, content, payload) })
+    }
+
+    fn of_json(text: &str) -> Result<Self> {
+        if let Ok(pools) = serde_json::from_str::<Vec<[&RawValue; 3]>>(text) {
+            let envelopes = pools.as_flattened().iter().take(MAX_BULK_ENTRIES);
+            let entries = envelopes.map(|envelope| Self::of_object(envelope.get())).collect::<Result<Vec<_>>>()?;
+            if entries.iter().all(|entry| entry.container == Container::Envelope) {
+                return Self::opaque(Container::Json, Content::Bulk(entries), text);
+            }
+        }
+        Self::of_object(text)
+    }
+
+    fn of_object(text: &str) -> Result<Self> {
+        let json = |content| Self::opaque(Container::Json, content, text);
+        let fields: Fields = match serde_json::from_str(text) {
+            Ok(fields) => fields,
+            Err(cause) if cause.is_data() => return json(Content::Unknown),
+            Err(cause) => {
+                let damage = Some(format!(
+                    "its JSON is malformed or cut short, at line {}, column {}",
+                    cause.line(),
+                    cause.column()
+                ));
+                return Ok(Self { damage, ..json(Content::Unknown)? });
+            }
+        };
+        if string_in(&fields, "format") == Some("cardano-kes-vault") {
+            return json(Content::Vault(vault_header(&fields)));
+        }
+        if fields.contains_key("crypto") || fields.contains_key("Crypto") {
+            return json(Content::Web3);
+        }
+        match string_in(&fields, "type").filter(|_| fields.contains_key("cborHex") || fields.contains_key("encrHex")) {
+            Some(type_name) => Self::of_envelope(text, &envelope::unescaped_type(type_name), &fields),
+            None => json(Content::Unknown),
+        }
+    }
+
+    fn of_envelope(text: &str, type_name: &str, fields: &Fields) -> Result<Self> {
+        let digits = string_in(fields, "cborHex");
+        let whole = digits.and_then(|digits| from_hex(digits).ok());
+        let damage = (whole.is_none() && !fields.contains_key("encrHex"))
+            .then(|| "its cborHex is not an even number of hex digits".into());
+        let cbor = whole.or_else(|| cut_hex(digits?));
+        let key = cbor.as_ref().and_then(|cbor| unwrap_byte_string(cbor).ok());
+        let may_be_public = !SECRET_MARKS.iter().any(|mark| text.contains(mark));
+        let (content, payload) = match (cbor, key) {
+            (_, Some(key)) if type_name.contains("SigningKey") => {
+                (Content::SigningKey(public_half(text, type_name, &key)), key)
+            }
+            (_, None) if type_name.contains("SigningKey") => {
+                (Content::SigningKey(None), SecretBytes::copy_of(text.as_bytes())?)
+            }
+            (_, Some(key)) if may_be_public && type_name.contains("VerificationKey") => (Content::VerificationKey, key),
+            (Some(cbor), _) if may_be_public && PUBLIC_TYPES.iter().any(|start| type_name.starts_with(start)) => {
+                (Content::Cbor, cbor)
+            }
+            (Some(cbor), _) => (Content::Unknown, cbor),
+            (None, _) => (Content::Unknown, SecretBytes::copy_of(text.as_bytes())?),
+        };
+        let is_public = matches!(content, Content::Cbor | Content::VerificationKey);
+        let description = fields
+            .get("description")
+            .filter(|_| is_public)
+            .and_then(|raw| serde_json::from_str::<String>(raw.get()).ok());
+        let description = description.map(|text| text.chars().take(MAX_DESCRIPTION_CHARACTERS).collect());
+        Ok(Self {
+            container: Container::Envelope,
+            type_name: plain_name(type_name),
+            description,
+            content,
+            payload,
+            damage,
+        })
+    }
+}
+
+/// Payment, stake, representatives' and committee keys have the forms of a cold key.
+fn public_half(text: &str, name: &str, key: &[u8]) -> Option<([u8; 32], Option<u64>)> {
+    let expected = envelope::Expected { roles: &Role::SECRET, bare_hex: false, file_name: "FILE" };
+    if let Ok(parsed) = envelope::parse(text.as_bytes(), expected) {
+        let key = SecretKey::from_parsed(&parsed, None, false).ok()?;
+        return Some((key.public_key(), (parsed.form.role == Role::KesSigning).then(|| key.evolution())));
+    }
+    let is_ed25519 =
+        Form::named(name).is_none() && ["_ed25519", "_ed25519_bip32"].iter().any(|ending| name.ends_with(ending));
+    let key = praos::keys::StoredKey::cold(is_ed25519.then_some(key)?).ok()?;
+    Some((*key.expanded().public(), None))
+}
+
+fn vault_header(fields: &Fields) -> Option<(u64, Kdf, usize)> {
+    let kdf: Fields = serde_json::from_str(fields.get("kdf")?.get()).ok()?;
+    let number = |fields: &Fields, name| fields.get(name)?.get().parse().ok();
+    let keys: Vec<&RawValue> = serde_json::from_str(fields.get("keys")?.get()).ok()?;
+    Some((number(fields, "version")?, [number(&kdf, "n")?, number(&kdf, "r")?, number(&kdf, "p")?], keys.len()))
+}

@@ -1,0 +1,17 @@
+#![no_main]
+
+use inspect::{Document, Options, compare};
+
+// The input is two files, back to back.
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let (first, second) = bytes.split_at(bytes.len() / 2);
+    let [Ok(first), Ok(second)] = [first, second].map(|file| Document::read(file, Options::default())) else { return };
+    let [Ok(first_view), Ok(second_view)] = [&first, &second].map(Document::view) else { return };
+    for row in &first_view.rows {
+        assert!(!row.notation.contains(char::is_control));
+    }
+    let comparison = compare([&first, &second], ["first", "second"]);
+    if let (Some(first), Some(second)) = (first_view.cbor, second_view.cbor) {
+        assert_eq!(comparison.expect("both are whole").differences.is_empty(), first == second);
+    }
+});

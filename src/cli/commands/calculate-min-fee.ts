@@ -1,0 +1,77 @@
+import { requireInteger } from '../../common/arguments.js'
+import { plainValue } from '../../common/text.js'
+import { type MinFee, minFee } from '../../ledger/fees.js'
+import { readTransactionFile, readUtxoFile } from '../../ledger/files.js'
+import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
+import { type Arguments, inputPath, usage } from '../arguments.js'
+import type { Command } from '../command.js'
+import { readMessage } from '../hex-lines.js'
+import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
+
+/** cardano-cli still takes them, and makes no use of them either. */
+const IGNORED_FLAGS = ['tx-in-count', 'tx-out-count']
+
+async function feeOf(args: Arguments): Promise<MinFee> {
+  if (!args.has('witness-count') && !args.has('utxo-file'))
+    usage('give --witness-count, or --utxo-file to have the signers worked out')
+  return minFee(await readTransactionFile(inputPath(args.need('tx-body-file'))), {
+    parameters: await readMessage(args.need('protocol-params-file'), MAX_PARAMETERS_BYTES),
+    utxo: args.has('utxo-file') ? await readUtxoFile(inputPath(args.need('utxo-file'))) : undefined,
+    extraWitnesses: args.integer('witness-count'),
+    extraByronWitnesses: args.integer('byron-witness-count'),
+    referenceScriptSize: args.integer('reference-script-size'),
+  })
+}
+
+/** cardano-cli prints lovelace as a number, where our other commands print a string. */
+function withNumbers(fields: object): unknown {
+  const exactly = (amount: bigint): number => requireInteger(amount, 'an amount that is printed as a number')
+  return JSON.parse(
+    JSON.stringify(fields, function (this: unknown, key: string, value: unknown) {
+      return typeof value === 'bigint' ? exactly(value) : plainValue.call(this, key, value)
+    }),
+  )
+}
+
+function partsText({ fee, parts, size, executionUnits, referenceScriptSize, addedWitnesses }: MinFee): string {
+  return [
+    `${fee} Lovelace`,
+    `  ${parts.fixed} fixed`,
+    `  ${parts.size} for ${size} bytes; witnesses still to come: ${addedWitnesses}`,
+    `  ${parts.executionUnits} for ${executionUnits.memory} memory units and ${executionUnits.steps} steps`,
+    `  ${parts.referenceScripts} for ${referenceScriptSize} bytes of reference scripts\n`,
+  ].join('\n')
+}
+
+export const calculateMinFee: Command = {
+  name: 'calculate-min-fee',
+  alias: 'transaction calculate-min-fee',
+  summary: "Work out a transaction's minimum fee, as the ledger does",
+  example: '--tx-body-file tx.raw --protocol-params-file parameters.json --witness-count 1',
+  flags: {
+    'tx-body-file': ['FILE', 'the transaction: a text envelope, hex or binary', 'tx-file'],
+    'protocol-params-file': ['FILE', 'the JSON of cardano-cli, Ogmios or Blockfrost'],
+    'utxo-file': ['FILE', 'the outputs that it spends and refers to, for its signers and reference scripts'],
+    'witness-count': ['N', 'key witnesses that are still to come; with --utxo-file, only those for native scripts'],
+    'byron-witness-count': ['N', 'Byron witnesses that are still to come'],
+    'reference-script-size': ['N', 'bytes of reference scripts; default: 0, or what --utxo-file has'],
+    ...Object.fromEntries(IGNORED_FLAGS.map((flag) => [flag, ['N', ''] as const])),
+    'show-parts': ['', 'also say what the fee is made of'],
+    'output-json': ['', 'print JSON, which is the default'],
+    'output-text': ['', 'print text'],
+    'output-yaml': ['', 'print YAML'],
+    ...OUT_FILE_FLAG,
+  },
+  async run(args) {
+    const format = args.oneOf('output-json', 'output-text', 'output-yaml')
+    for (const flag of IGNORED_FLAGS.filter((name) => args.has(name))) warn(`--${flag} has no effect`)
+    const found = await feeOf(args)
+    const showsParts = args.has('show-parts')
+    if (format === 'output-text') await deliver(args, showsParts ? partsText(found) : `${found.fee} Lovelace\n`)
+    else {
+      const json = withNumbers(showsParts ? found : { fee: found.fee })
+      await deliver(args, format === 'output-yaml' ? await toYaml(json) : toJson(json))
+    }
+    return true
+  },
+}

@@ -1,0 +1,76 @@
+import { diffFiles } from '../../ledger/diff.js'
+import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
+import { type Inspection, inspectFile } from '../../ledger/inspect.js'
+import { type Arguments, type Flags, inputPath, isStdin, usage } from '../arguments.js'
+import type { Command } from '../command.js'
+import { comparisonText } from '../comparison-text.js'
+import { inspectionText } from '../inspection-text.js'
+import { NETWORK_FLAGS, optionalNetworkOf } from '../network-flags.js'
+import { JSON_FLAG, print, report, toJson, toJsonLine } from '../output.js'
+
+/** Indenting a deep tree multiplies its size. */
+const LARGEST_INDENTED_JSON = 1 << 20
+
+const READING_FLAGS: Flags = {
+  as: ['KIND', `what it is, in place of what it looks like: ${CBOR_KINDS.join(', ')}`],
+  'show-possible-keys': ['', 'also show CBOR that is hidden only for having the length of a key'],
+}
+
+function readingOf(args: Arguments): ReadCborOptions {
+  return { as: args.choice('as', CBOR_KINDS), showPossibleKeys: args.has('show-possible-keys') }
+}
+
+function jsonOf(inspection: Inspection): string {
+  const line = toJsonLine(inspection)
+  return line.length > LARGEST_INDENTED_JSON ? line : toJson(inspection)
+}
+
+export const inspect: Command = {
+  name: 'inspect',
+  operand: 'FILE',
+  summary: 'Show a key, certificate, header, block, transaction or any CBOR as a labelled tree',
+  details:
+    'FILE is binary, hex, bech32 or a text envelope, and - is standard input. A secret is never shown. ' +
+    'With a network, slots get dates. Damaged input is shown as far as it goes, with exit status 1.',
+  example: 'node.cert --mainnet',
+  flags: {
+    ...READING_FLAGS,
+    ...NETWORK_FLAGS,
+    ...JSON_FLAG,
+    'output-diagnostic': ['', 'print only the diagnostic notation of RFC 8949'],
+  },
+  async run(args) {
+    const format = args.oneOf('output-json', 'output-diagnostic')
+    const path = args.operand ?? usage('name the FILE to inspect')
+    const inspection = await inspectFile(inputPath(path), {
+      ...readingOf(args),
+      network: await optionalNetworkOf(args),
+    })
+    if (format === 'output-json') await print(jsonOf(inspection))
+    else if (format === undefined) await print(inspectionText(inspection))
+    else
+      await print(
+        `${inspection.diagnostic ?? usage(`${path} is hidden or damaged; leave out --${format} to see why`)}\n`,
+      )
+    return inspection.damage === undefined
+  },
+}
+
+export const diff: Command = {
+  name: 'diff',
+  operand: 'FILE FILE',
+  summary: 'Compare two files by path, and say which hashes each difference moves',
+  details:
+    'It tells a changed value from a changed encoding, and takes what inspect takes. Of secrets it says only ' +
+    'whether they are equal. Exit status: 0 the same, 1 different, 2 trouble.',
+  example: 'tx.raw tx.signed',
+  flags: { ...READING_FLAGS, ...JSON_FLAG },
+  async run(args) {
+    const [first, second] = args.operands
+    if (first === undefined || second === undefined) return usage('name the two files to compare')
+    if (args.operands.every(isStdin)) usage('the two files cannot both be standard input')
+    const comparison = await diffFiles(inputPath(first), inputPath(second), readingOf(args))
+    await report(args, comparison, comparisonText(comparison, args.operands))
+    return comparison.differences.length === 0
+  },
+}

@@ -1,0 +1,89 @@
+// Comparing two of Cardano's files.
+import { runTask } from '../common/task.js'
+import { type Native, native } from '../native/index.js'
+import { contentsInput, fileInput, type ReadCborOptions } from './input.js'
+
+/** A hash that a difference changes, or the minimum fee. */
+export type MovedHash =
+  | 'transactionId'
+  | 'scriptDataHash'
+  | 'datumHash'
+  | 'auxiliaryDataHash'
+  | 'scriptHash'
+  | 'fee'
+  | 'blockBodyHash'
+  | 'blockHash'
+
+/** An item on one side of a difference. Its notation is cut short, and safe to print. */
+export interface DifferenceSide {
+  offset: number
+  length: number
+  notation: string
+}
+
+/** One place where two inputs differ. */
+export interface Difference {
+  /** Another value; the same value in other CBOR; or the same to the ledger in another of its forms. */
+  class: 'value' | 'encoding' | 'form'
+  /** `'mapOrder'` is of the class `'value'` in Plutus data. `'deep'` is any encoding past the limit of depth. */
+  kind:
+    | 'changed'
+    | 'added'
+    | 'removed'
+    | 'headWidth'
+    | 'indefiniteLength'
+    | 'stringChunks'
+    | 'mapOrder'
+    | 'setTag'
+    | 'floatWidth'
+    | 'bignum'
+    | 'deep'
+    | 'output'
+    | 'redeemers'
+    | 'setOrder'
+  /** Such as `body.outputs[1].amount`. It is empty for the whole. */
+  path: string
+  /** Absent for what was added, and for a secret. */
+  first?: DifferenceSide
+  /** Absent for what was removed, and for a secret. */
+  second?: DifferenceSide
+  moves: MovedHash[]
+}
+
+/** How two inputs differ. Containers, descriptions, white space and the case of hex make no difference. */
+export interface Comparison {
+  /** Empty exactly when the CBOR is the same. */
+  differences: Difference[]
+  /** There are more than the 1,000 that are listed. */
+  isCut: boolean
+  /** One of them is a secret, or may be. Then there is at most one difference, which says nothing of where. */
+  isHidden: boolean
+  /** In hex, if both are transactions or bodies. */
+  transactionIds?: [string, string]
+}
+
+function compare(
+  first: Native.InputFacts,
+  second: Native.InputFacts,
+  { signal }: ReadCborOptions,
+): Promise<Comparison> {
+  return runTask({ signal }, 1, (control) => native.diff(first, second, control)) as Promise<Comparison>
+}
+
+/** Compares any two inputs that `inspect` takes. Damaged CBOR is an error. */
+export async function diff(
+  first: Uint8Array | string,
+  second: Uint8Array | string,
+  options: ReadCborOptions = {},
+): Promise<Comparison> {
+  return compare(contentsInput(first, 'first', options), contentsInput(second, 'second', options), options)
+}
+
+/** As `diff`. A secret in a file never enters the JavaScript heap. */
+export async function diffFiles(
+  firstPath: string,
+  secondPath: string,
+  options: ReadCborOptions = {},
+): Promise<Comparison> {
+  return compare(fileInput(firstPath, 'firstPath', options), fileInput(secondPath, 'secondPath', options), options)
+}

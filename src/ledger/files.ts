@@ -1,0 +1,34 @@
+// The files that a fee is worked out from.
+
+import { isCborMap } from '../common/cbor.js'
+import { decodeText, parseJson, readPublicFile } from '../common/text.js'
+import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
+import { fail } from '../errors.js'
+import { native } from '../native/index.js'
+import { fileInput } from './input.js'
+import { damageText } from './inspect.js'
+import type { Utxo } from './utxo.js'
+
+const MAX_UTXO_FILE_BYTES = 64 << 20
+/** An envelope's `type` ends in the era, as in `Tx ConwayEra`. */
+const ERA_IN_TYPE = /(\w+)Era$/
+const ERAS_WITH_KNOWN_FEES = ['Shelley', 'Allegra', 'Mary', 'Alonzo', 'Babbage', 'Conway']
+
+/** From binary, hex or an envelope. It is read as `inspect` reads, since a key is easily given in its place. */
+export async function readTransactionFile(path: string): Promise<Uint8Array> {
+  const { cbor, typeName = '', damage, damageOffset } = await native.inspect(fileInput(path, 'path', {}))
+  const era = ERA_IN_TYPE.exec(typeName)?.[1] ?? (typeName.includes('Byron') ? 'Byron' : undefined)
+  if (typeName.includes('Tx') && era && !ERAS_WITH_KNOWN_FEES.includes(era))
+    fail('UNKNOWN_ERA', `${path} is a transaction of the era ${era}, whose fees are not known here`)
+  if (damage) fail('INVALID_CBOR', `${path} is damaged: ${damageText({ offset: damageOffset, message: damage })}`)
+  if (cbor && (typeName === '' || typeName.includes('Tx'))) return cbor
+  return fail('INVALID_TRANSACTION', `${path} is not a transaction${typeName && `, but a ${typeName}`}`)
+}
+
+/** JSON with each output's hex under `id#index`, or the CBOR of the map, in binary or in hex. */
+export async function readUtxoFile(path: string): Promise<Utxo> {
+  const bytes = await readPublicFile(path, MAX_UTXO_FILE_BYTES)
+  if (isCborMap(bytes[0])) return bytes
+  const text = decodeText(bytes).trim()
+  return isTypedHex(text) ? fromTypedHex(text, path) : (parseJson(text, path, 'INVALID_ARGUMENT') as Utxo)
+}

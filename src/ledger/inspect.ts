@@ -1,0 +1,88 @@
+// Showing any of Cardano's files, and never a secret.
+import { optional } from '../common/arguments.js'
+import { runTask } from '../common/task.js'
+import { type Native, native } from '../native/index.js'
+import { type Network, requireNetwork } from '../time/network.js'
+import { dateOfSlot, factsOf } from './facts.js'
+import { type CborKind, contentsInput, fileInput, type ReadCborOptions } from './input.js'
+import { type InspectedItem, treeOf } from './items.js'
+
+/** How an input is read, and what its slots are dated by. */
+export interface InspectOptions extends ReadCborOptions {
+  /** With it, slots and KES periods get dates. */
+  network?: Network
+}
+
+/** What an input is, and what is in it. */
+export interface Inspection {
+  kind:
+    | CborKind
+    | 'verificationKey'
+    | 'signingKey'
+    | 'possibleKey'
+    | 'bulkCredentials'
+    | 'vault'
+    | 'encryptedKey'
+    | 'unknown'
+  /** Whether only its length suggests that kind. */
+  isGuess: boolean
+  container: 'binary' | 'hex' | 'envelope' | 'bech32' | 'json' | 'text'
+  /** An envelope's `type`, or a bech32 prefix. */
+  type: string | undefined
+  /** Of a public envelope. It is a stranger's text. */
+  description: string | undefined
+  /** In bytes: of the CBOR, of a key, or else of the whole text. */
+  length: number
+  /** It is a secret, or may be one, and so has no `tree`. */
+  isHidden: boolean
+  /** How many items of `tree` are withheld because they may be keys. */
+  hiddenItems: number
+  /** What is derived from the whole, such as `poolId`, `blockHash` or `transactionId`. Bytes are in hex. */
+  facts: Record<string, string | number | boolean>
+  /** What is wrong with it. `tree` then has the items before `offset`, which is absent if the CBOR is not at fault. */
+  damage: { offset: number | undefined; message: string } | undefined
+  /** The whole in the diagnostic notation of RFC 8949, unless it is hidden or damaged. */
+  diagnostic: string | undefined
+  tree: InspectedItem | undefined
+  /** The envelopes in bulk credentials. */
+  entries: Inspection[] | undefined
+}
+
+export function damageText({ offset, message }: NonNullable<Inspection['damage']>): string {
+  return offset === undefined ? message : `at byte ${offset}, ${message}`
+}
+
+const GUESSED_KINDS = ['kesSignature', 'possibleKey']
+
+function inspectionOf(file: Native.InspectionFields, { as, network }: InspectOptions): Inspection {
+  return {
+    kind: file.kind as Inspection['kind'],
+    isGuess: GUESSED_KINDS.includes(file.kind) && file.kind !== as,
+    container: file.container as Inspection['container'],
+    type: file.typeName,
+    description: file.description,
+    length: file.length,
+    isHidden: file.isHidden,
+    hiddenItems: file.hiddenItems,
+    facts: factsOf(file, network),
+    damage: optional(file.damage, (message) => ({ offset: file.damageOffset, message })),
+    diagnostic: file.notation,
+    tree: treeOf(file.rows, (slot) => dateOfSlot(network, slot)),
+    entries: file.entries.length > 0 ? file.entries.map((entry) => inspectionOf(entry, { network })) : undefined,
+  }
+}
+
+async function inspectInput(input: Native.InputFacts, { as, network, signal }: InspectOptions): Promise<Inspection> {
+  optional(network, requireNetwork)
+  return inspectionOf(await runTask({ signal }, 1, (control) => native.inspect(input, control)), { as, network })
+}
+
+/** Shows CBOR, its hex, a text envelope or bech32. Damage is reported in the result, and is no error. */
+export async function inspect(input: Uint8Array | string, options: InspectOptions = {}): Promise<Inspection> {
+  return inspectInput(contentsInput(input, 'input', options), options)
+}
+
+/** As `inspect`. A secret in the file never enters the JavaScript heap. */
+export async function inspectFile(path: string, options: InspectOptions = {}): Promise<Inspection> {
+  return inspectInput(fileInput(path, 'path', options), options)
+}
