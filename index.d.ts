@@ -220,8 +220,8 @@ export declare class CardanoKesError extends Error {
     });
 }
 
-/** The kinds of CBOR whose fields have names. `'cbor'` is any other. */
-export declare type CborKind = 'transaction' | 'transactionBody' | 'output' | 'block' | 'header' | 'certificate' | 'counter' | 'eraHistory' | 'kesSignature' | 'cbor';
+/** The kinds of CBOR whose fields have names. `'certificate'` is an operational one, and `'cbor'` is any other. */
+export declare type CborKind = 'transaction' | 'transactionBody' | 'output' | 'datum' | 'nativeScript' | 'ledgerCertificate' | 'block' | 'header' | 'certificate' | 'counter' | 'eraHistory' | 'kesSignature' | 'cbor';
 
 /** What a cold key vouches for. */
 export declare interface CertificateTerms {
@@ -505,8 +505,11 @@ export declare interface Difference {
     first?: DifferenceSide;
     /** Absent for what was removed, and for a secret. */
     second?: DifferenceSide;
-    moves: MovedHash[];
+    moves: DifferenceEffect[];
 }
+
+/** A hash that a difference changes, or the minimum fee. */
+export declare type DifferenceEffect = 'transactionId' | 'scriptDataHash' | 'datumHash' | 'auxiliaryDataHash' | 'scriptHash' | 'fee' | 'blockBodyHash' | 'blockHash';
 
 /** An item on one side of a difference. Its notation is cut short, and safe to print. */
 export declare interface DifferenceSide {
@@ -1113,7 +1116,7 @@ export declare interface JournalReport {
 export declare interface JournalSink {
     /** Names its cursor and its gauge, so it must stay the same. Letters, digits, `_` and `-`. */
     readonly name: string;
-    /** Gets records in order and at least once, so drop repeats by `journal` and `id`. After a failure it gets them again. */
+    /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
     put(records: readonly JournalRecord[]): void | Promise<void>;
 }
 
@@ -1453,9 +1456,6 @@ export declare interface MithrilRegistration {
     /** Despite its name, the evolution. */
     kes_period: number;
 }
-
-/** A hash that a difference changes, or the minimum fee. */
-export declare type MovedHash = 'transactionId' | 'scriptDataHash' | 'datumHash' | 'auxiliaryDataHash' | 'scriptHash' | 'fee' | 'blockBodyHash' | 'blockHash';
 
 /**
  * A chain's era history and the parameters of its KES and leader election.
@@ -2477,7 +2477,7 @@ export declare interface WitnessVerdict {
     /** `undefined` if there is an `error`. */
     txId: Uint8Array | undefined;
     /** How many key and bootstrap witnesses it has. */
-    witnesses: number;
+    witnessCount: number;
     /** The signers whose signature does not verify. */
     bad: Uint8Array[];
     /** The signers who must sign and have no witness. */

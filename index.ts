@@ -73,10 +73,10 @@ export { type OwnershipChallenge, type VrfResult, VrfSigningKey, VrfVerification
 export {
   type Comparison,
   type Difference,
+  type DifferenceEffect,
   type DifferenceSide,
   diff,
   diffFiles,
-  type MovedHash,
 } from './src/ledger/diff.js'
 export { type MinFee, type MinFeeOptions, minCoin, minFee } from './src/ledger/fees.js'
 export type { CborKind, ReadCborOptions } from './src/ledger/input.js'

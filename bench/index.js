@@ -36,7 +36,7 @@ function printRow({ work, micros, baseline, ratio, target, note }) {
   print(
     work,
     micros ? figure(micros) : '',
-    note ?? (ratio ? `${figure(ratio).padStart(6)}× ${baseline.padEnd(24)}${goal}` : ''),
+    note ?? (ratio ? `${figure(ratio).padStart(6)}× ${baseline.padEnd(26)}${goal}` : ''),
   )
 }
 

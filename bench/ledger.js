@@ -5,7 +5,7 @@ import { minFee, verifyWitnesses } from 'cardano-kes'
 import sodium from 'sodium-native'
 import { requirePeer } from './js-peers.js'
 import { underDifferentKeys } from './kernel.js'
-import { check, compare, job, libsodium } from './measure.js'
+import { check, compare, job } from './measure.js'
 
 const FEES = new URL('../../shared/fixtures/fees/', import.meta.url)
 /** The chain's mean. */
@@ -36,13 +36,12 @@ async function* witnesses() {
   const ours = job(WITNESSES_EACH * txs.length, async () => {
     const verdicts = await verifyWitnesses(txs, { threads: 1 })
     check(
-      verdicts.every(({ valid, witnesses }) => valid && witnesses === WITNESSES_EACH),
+      verdicts.every(({ valid, witnessCount }) => valid && witnessCount === WITNESSES_EACH),
       'the verdicts',
     )
   })
   const work = 'verifyWitnesses, for each of 4,096 witnesses'
   yield compare(work, ours, { name: 'all keys different', ...underDifferentKeys().job }, [0.8, 0.8, 0.8])
-  yield compare(work, ours, libsodium().verify)
 }
 
 /** What its users do, from the same bytes. Its prices are made once, and its transaction is freed. */

@@ -48,28 +48,33 @@ function noticesFor(inputs) {
   return [...new Set([...folders].sort().map(noticeOf))].join('\n')
 }
 
+/** Bundling renames some classes. Keeping every name would add 4 ms to loading, so only the exports get theirs back. */
+const NAME_EXPORTS = `for (const [name, value] of Object.entries(module.exports))
+  if (typeof value === 'function') Object.defineProperty(value, 'name', { value: name });`
+
 function bundle() {
   rmSync('dist', { recursive: true, force: true })
   const shared = {
-    entryPoints: { index: 'index.ts', cli: 'src/cli/main.ts' },
     bundle: true,
-    keepNames: true,
     // The rest, which only lays out the command's text, is bundled, so that installing brings in no more code.
     external: Object.keys(require('../package.json').dependencies),
     platform: 'node',
     target: 'node20',
     outdir: 'dist',
   }
-  buildSync({
+  const commonJs = {
     ...shared,
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
     define: { 'import.meta.url': '__filename' },
     supported: { 'dynamic-import': false },
-  })
+  }
+  const entryPoints = { index: 'index.ts', cli: 'src/cli/main.ts' }
+  buildSync({ ...commonJs, entryPoints: { index: entryPoints.index }, footer: { js: NAME_EXPORTS } })
+  buildSync({ ...commonJs, entryPoints: { cli: entryPoints.cli }, keepNames: true })
   chmodSync('dist/cli.cjs', 0o755)
   // `import` gets the same classes as `require`, so that instanceof holds across the two.
-  const { metafile } = buildSync({ ...shared, format: 'esm', write: false, metafile: true })
+  const { metafile } = buildSync({ ...shared, entryPoints, format: 'esm', write: false, metafile: true })
   writeFileSync('dist/THIRD-PARTY-NOTICES.txt', noticesFor(Object.keys(metafile.inputs)))
   const names = metafile.outputs['dist/index.js'].exports.join(', ')
   const library = "createRequire(import.meta.url)('./index.cjs')"

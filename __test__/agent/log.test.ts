@@ -1,9 +1,12 @@
 // What an agent's log and journal say that its key did.
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import { Agent, AgentClient, AgentControl, openKeystoreFromAgent, verifyJournal } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import {
   cli,
   closing,
+  codeOf,
   commandLine,
   eventually,
   hex,
@@ -74,6 +77,19 @@ describe.skipIf(isWindows)('the log', () => {
     expect(types.filter((type) => !['opened', 'signed', 'closed'].includes(type))).toEqual(
       entries.map(({ event }) => event),
     )
+  })
+
+  test('counts connections that never shake hands in a few lines, and says why a start failed', async () => {
+    const { at, files } = await journalledPool()
+    const entries = []
+    const options = { network, now, ...files, serviceAddress: at('service'), log: (entry) => entries.push(entry) }
+    const agent = closing(await Agent.start(options))
+    for (let count = 0; count < 50; count++) await once(connect(at('service')).end().resume(), 'close')
+    expect(await codeOf(Agent.start({ ...options, stateFile: at('other') }))).toBe('ADDRESS_IN_USE')
+    expect(entries.find(({ event }) => event === 'stopped')).toMatchObject({ code: 'ADDRESS_IN_USE' })
+    await agent.close()
+    const counts = entries.filter(({ event }) => event === 'nodeDisconnected').map(({ count }) => count)
+    expect([counts.length < 10, counts.reduce((sum, count) => sum + count)]).toEqual([true, 50])
   })
 
   test('of an agent that starts with no key, and of a keystore that takes its key from it, is journalled too', async () => {

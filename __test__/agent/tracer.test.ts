@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Agent, forwardToTracer, PoolKeystore } from 'cardano-kes'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { acceptAt, connectTo, itemsOf, MAINNET_MAGIC, PROTOCOL } from '../support/fake-tracer.js'
 import {
   cli,
@@ -25,6 +25,7 @@ import {
 } from '../support/index.js'
 
 const text = (value) => `${(0x60 + value.length).toString(16)}${hex(utf8(value))}`
+const propose = (tracer, offer) => tracer.ask(PROTOCOL.handshake, `8200a1${offer}`)
 const kindsOf = (lines) => lines.map(({ data }) => data.kind)
 
 async function tracedKeystore(options = (at) => ({ socketPathConnect: at('tracer') })) {
@@ -152,7 +153,6 @@ describe.skipIf(isWindows)('a forwarder', () => {
   test('that listens is owner-only, and refuses another magic and another version', async () => {
     const { at } = await tracedKeystore((at) => ({ socketPathAccept: at('forwarder') }))
     expect(statSync(at('forwarder')).mode & 0o077).toBe(0)
-    const propose = (tracer, offer) => tracer.ask(PROTOCOL.handshake, `8200a1${offer}`)
     expect(await propose(connectTo(at('forwarder')), '0102')).toEqual([2, [2, 1, expect.stringContaining('764824073')]])
     expect(await propose(connectTo(at('forwarder')), `02${MAINNET_MAGIC}`)).toEqual([2, [0, [1]]])
     const tracer = connectTo(at('forwarder'))
@@ -227,3 +227,32 @@ withFixtures("hermod-tracer's recorded requests", () => {
     expect(answers).toEqual([3, 3, 1])
   })
 })
+
+test.skipIf(isWindows)(
+  'a tracer that comes back soon is reported once it has stayed, and a closed keystore takes none',
+  async () => {
+    const { at, files } = await makePool()
+    const events = []
+    const log = ({ event }) => event.startsWith('tracer') && events.push(event)
+    const options = { network, ...files, now: () => startOf(START), httpAddress: at('http') }
+    const agent = closing(await Agent.start({ ...options, tracer: { socketPathAccept: at('tracer') }, log }))
+    const connected = async () => {
+      const tracer = connectTo(at('tracer'))
+      await propose(tracer, `01${MAINNET_MAGIC}`)
+      await tracer.lines()
+      return tracer
+    }
+    const first = await connected()
+    // The minute between two reports is all but over.
+    const start = performance.now()
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(start + 59_000)
+    onTestFinished(() => clock.mockRestore())
+    first.socket.destroy()
+    await eventually(() => expect(events).toHaveLength(2))
+    await connected()
+    clock.mockReturnValue(start + 61_000)
+    await eventually(() => expect(events).toEqual(['tracerConnected', 'tracerUnavailable', 'tracerConnected']))
+    await agent.close()
+    expect(await codeOf(forwardToTracer(agent.keystore, { socketPathAccept: at('late') }))).toBe('KEY_DESTROYED')
+  },
+)

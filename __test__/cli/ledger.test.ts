@@ -35,7 +35,12 @@ describe('inspect and diff', () => {
   })
 
   test('damage gives the tree so far, its offset, and status 1', async () => {
-    const { status, stdout } = await folderWith({ cut: tx.subarray(0, 60) })('inspect cut')
+    const run = folderWith({ cut: tx.subarray(0, 60) })
+    expect(await run('inspect cut', { 'output-diagnostic': true })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('at byte 46'),
+    })
+    const { status, stdout } = await run('inspect cut')
     expect([status, stdout]).toEqual([1, expect.stringMatching(/inputs \(0\).*damaged: at byte 46, /s)])
   })
 
@@ -119,6 +124,7 @@ describe('calculate-min-fee', () => {
     })
     const cases = [
       [{}, 'INVALID_ARGUMENT'],
+      [{ 'utxo-file': 'dijkstra' }, 'dijkstra is not a file of outputs'],
       [{ 'utxo-file': 'none' }, 'INPUT_NOT_FOUND'],
       [{ 'witness-count': 1, 'tx-body-file': 'dijkstra' }, 'UNKNOWN_ERA'],
       [{ 'witness-count': 1, 'tx-body-file': 'parameters' }, 'INVALID_TRANSACTION'],

@@ -1,9 +1,11 @@
 // A kill, a full disk, and a journal that is taken away.
+
 import { execFileSync } from 'node:child_process'
-import { renameSync, rmSync, statSync } from 'node:fs'
+import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { AgentClient, AgentControl, verifyJournal } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
+import { faultInjector } from '../support/faults.js'
 import { hash } from '../support/forge.js'
 import {
   closing,
@@ -60,7 +62,7 @@ describe.runIf(isLinux)('a full disk', () => {
   test('stops signing and hand-overs, fails /healthz, delays no drop, and is recovered from', async () => {
     const { at, flags, folder } = await journalledPool()
     const sockets = { 'http-address': at('http'), 'service-address': at('service'), 'control-address': at('control') }
-    const { child, printed } = launch(
+    const { child, printed, output } = launch(
       process.execPath,
       commandLine('agent', { ...flags, ...sockets, slot: slotIn(START), journal: folder }),
     )
@@ -84,7 +86,8 @@ describe.runIf(isLinux)('a full disk', () => {
     ])
     const late = await dialAsNode(at('service'))
     await sleep(200)
-    expect(late.unread()).toBe('')
+    await printed('keyWithheld')
+    expect([late.unread(), output.stdout.match(/handedToNode/g).length]).toEqual(['', 1])
     limitFiles('unlimited')
     await late.read(733)
     await client.sign(message)
@@ -101,6 +104,26 @@ describe.runIf(isLinux)('a full disk', () => {
     expect((await verifyJournal(folder)).ok).toBe(true)
   })
 })
+
+test.runIf(isLinux)(
+  'a disk that hangs fails the calls that wait, and does not keep the agent from ending',
+  async () => {
+    const { at, flags, folder } = await journalledPool()
+    const env = { ...faultInjector(at(), [])(0), FAIL_UNDER: folder, FAIL_HANG: at('hang') }
+    const words = commandLine('agent', { ...flags, 'http-address': at('http'), slot: slotIn(START), journal: folder })
+    const { child, printed, exited } = launch(process.execPath, words, { env })
+    await printed('"started"')
+    writeFileSync(at('hang'), '')
+    const client = closing(new AgentClient({ httpAddress: at('http'), timeoutMs: PATIENCE_MS }))
+    expect(await codeOf(client.sign(message))).toBe('JOURNAL_FAILED')
+    child.kill('SIGTERM')
+    const { stdout } = await exited
+    expect(JSON.parse(stdout.trim().split('\n').at(-1))).toMatchObject({
+      event: 'stopped',
+      journalError: expect.stringContaining('does not answer'),
+    })
+  },
+)
 
 test.skipIf(isWindows).each([
   ['removed', (folder) => rmSync(folder, { recursive: true })],

@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { FileHeaderGuard } from 'cardano-kes'
-import { expect, test } from 'vitest'
+import { decodeHeader, FileHeaderGuard } from 'cardano-kes'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { raceForSlots } from '../support/guard-race.js'
 import { codeOf, hex, makePool, START, scratch, utf8 } from '../support/index.js'
 import { allRecords, bodyFor, journalledPool } from '../support/journal.js'
@@ -85,9 +85,35 @@ test('a guard that is missing, damaged, another kind of file or unreachable refu
   }
   await keystore.sign(utf8('message'))
   await keystore.close()
+  expect(await codeOf(pool.open())).toBe('HEADER_GUARD_FAILED')
   const unreachable = await pool.open({ headerGuard: { claim: () => Promise.reject(new Error('down')) } })
   expect(await codeOf(unreachable.signHeader(bodyFor(pool, 1)))).toBe('HEADER_GUARD_FAILED')
   expect(await codeOf(pool.open({ allowHeaders: true }))).toBe('INVALID_ARGUMENT')
+})
+
+test('a header that waits for the guard is finished by close, and stopped by a drop', async () => {
+  const pool = await guarded()
+  const keystore = await pool.open()
+  const dropped = codeOf(keystore.signHeader(bodyFor(pool, 1)))
+  keystore.drop()
+  expect(await dropped).toBe('KEY_DESTROYED')
+  await keystore.reload()
+  const signing = keystore.signHeader(bodyFor(pool, 2))
+  const [{ header }] = await Promise.all([signing, keystore.close()])
+  expect(await allRecords(pool.folder, { types: ['headerSigned'] })).toMatchObject([
+    { headerHash: hex(decodeHeader(header).hash) },
+  ])
+})
+
+test('calls that queue for a silent guard time out together', async () => {
+  const pool = await guarded()
+  const keystore = await pool.open({ headerGuard: { claim: () => new Promise(() => {}) } })
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+  onTestFinished(() => vi.useRealTimers())
+  const codes = []
+  for (const slot of [1, 2, 3]) void codeOf(keystore.signHeader(bodyFor(pool, slot))).then((code) => codes.push(code))
+  await vi.advanceTimersByTimeAsync(10_001)
+  expect(codes).toEqual(Array(3).fill('HEADER_GUARD_FAILED'))
 })
 
 test('a file of version 1 holds each pool and network to its own mark', async () => {

@@ -360,3 +360,29 @@ test('journal show filters by time and type', async () => {
     stderr: expect.stringContaining('DAMAGED'),
   })
 })
+
+test("a program that removes its listeners removes nothing from the key's record", async () => {
+  const { folder, open } = await journalledPool()
+  const keystore = await open()
+  keystore.removeAllListeners().drop()
+  await keystore.reload()
+  await expect(keystore.signBatch('no list')).rejects.toThrow()
+  await keystore.close()
+  const types = ['keyInstalled', 'keyDropped', 'requestRefused']
+  expect((await allRecords(folder, { types })).map(({ type }) => type)).toEqual([
+    types[0],
+    types[1],
+    types[0],
+    types[2],
+  ])
+})
+
+test('reading fails, as verifying does, if the first segment was removed by hand', async () => {
+  const { folder, open } = await journalledPool()
+  const keystore = await open({ maxBytes: 80_000 })
+  for (let count = 0; count < 50; count++) await keystore.sign(utf8('message'))
+  await keystore.close()
+  rmSync(segmentsOf(folder)[0])
+  for (const reading of [allRecords(folder), findSignatureInJournal(folder, new Uint8Array(64))].map(codeOf))
+    expect(await reading).toBe('JOURNAL_DAMAGED')
+})

@@ -1,8 +1,8 @@
-import { appendFileSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { appendFileSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { JsonLinesSink } from 'cardano-kes'
 import { expect, test } from 'vitest'
 import { eventually, START, script, startOf, utf8 } from '../support/index.js'
-import { allRecords, journalledPool } from '../support/journal.js'
+import { allRecords, HEADER_BYTES, journalledPool, segmentsOf } from '../support/journal.js'
 
 const message = utf8('message')
 const idsOf = (records) => records.map(({ id }) => id)
@@ -45,10 +45,10 @@ test('each sink goes on from its own cursor after a restart, and from the start 
   await (await open({ sinks: [old, added] })).close()
   const all = idsOf(await allRecords(folder))
   expect([idsOf(old.records), idsOf(added.records)]).toEqual([all, all])
-  const { journal } = old.records[0]
+  const { journal, hash } = old.records[2]
   for (const [cursor, firstId] of [
-    [`{"version":1,"journal":"${journal}","id":3}`, 4],
-    ['{"version":1,"journal":"00","id":3}', 1],
+    [`{"version":1,"journal":"${journal}","id":3,"hash":"${hash}"}`, 4],
+    [`{"version":1,"journal":"00","id":3,"hash":"${hash}"}`, 1],
     ['{"ver', 1],
   ]) {
     writeFileSync(at('journal/sinks/old.json'), cursor)
@@ -57,6 +57,28 @@ test('each sink goes on from its own cursor after a restart, and from the start 
     expect(old.records[0].id).toBe(firstId)
   }
 })
+
+test.each([
+  ['cut by a few bytes', (path) => truncateSync(path, statSync(path).size - 3)],
+  ['cut to its header', (path) => truncateSync(path, HEADER_BYTES)],
+  ['removed', (path) => rmSync(path)],
+])(
+  "a sink's cursor raises the alarm over a segment that was %s, and the sink misses no new record",
+  async (_, spoil) => {
+    const { folder, open } = await journalledPool()
+    const sink = collector()
+    await (await open({ sinks: [sink] })).close()
+    const { id, hash } = sink.records.at(-1)
+    spoil(segmentsOf(folder)[0])
+    sink.records = []
+    const keystore = await open({ sinks: [sink] })
+    await eventually(() =>
+      expect(sink.records.find(({ type }) => type === 'journalRewritten')?.lostHead).toBe(`${id}:${hash}`),
+    )
+    await keystore.close()
+    expect(sink.records).toEqual(await allRecords(folder))
+  },
+)
 
 test('pruning does not wait for a sink, and says what it has lost', async () => {
   const { folder, open } = await journalledPool()

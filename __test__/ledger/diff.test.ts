@@ -161,8 +161,38 @@ describe('what a difference is, and what it moves', () => {
       { auxiliary: fields({ 674: 'b' }) },
       'value changed auxiliaryData[674] [auxiliaryDataHash,blockBodyHash]',
     ],
+    [
+      { witnesses: { 5: [redeemer] } },
+      { witnesses: { 5: [redeemer.with(3, [5, 7])] } },
+      'value changed witnesses.redeemers[0].executionUnits.steps [scriptDataHash,fee,blockBodyHash]',
+    ],
+    [
+      { witnesses: { 5: [redeemer, redeemer.with(1, 1)] } },
+      { witnesses: { 5: [redeemer.with(1, 1), redeemer] } },
+      'form setOrder witnesses.redeemers [scriptDataHash,blockBodyHash]',
+    ],
+    [
+      ...[2, 3].map((language) => ({ body: { 1: [fields({ ...output(1), 3: embedded([language, Buffer.of(1)]) })] } })),
+      'value changed body.outputs[0].scriptReference.kind [transactionId,scriptHash,blockBodyHash]',
+    ],
   ])('case %#', async (first, second, expected) => {
     expect(await summary(transaction(first), transaction(second))).toEqual([expected])
+  })
+
+  test('a datum by itself', async () => {
+    const [first, second] = [datumMap(1, 2), datumMap(2, 1)].map((map) => cbor(tagged(121, [map])))
+    expect(await summary(first, second)).toEqual(['value mapOrder [0] [datumHash]'])
+  })
+
+  test('a transaction against its form without the flag, and against its own body', async () => {
+    const tx = transaction({ auxiliary: fields({ 1: 1 }) })
+    expect(
+      await summary(
+        changed(tx, (root) => root.children.splice(2, 1)),
+        tx,
+      ),
+    ).toEqual(['value added isValid [blockBodyHash]'])
+    expect((await diff(tx, encode(decode(tx).children[0]))).differences[0].moves).not.toContain('transactionId')
   })
 
   test('numbers', async () => {

@@ -39,8 +39,8 @@ withFixtures('outside answers', () => {
         byronSigners: expected.byronSigners.toSorted(),
       })
       const unsigned = changed(unhex(tx), (root) => root.children.splice(1, 1, itemOf(new Map())))
-      const [{ witnesses }] = await verifyWitnesses([unhex(tx)])
-      const extraWitnesses = witnesses - expected.signers.length - expected.byronSigners.length
+      const [{ witnessCount }] = await verifyWitnesses([unhex(tx)])
+      const extraWitnesses = witnessCount - expected.signers.length - expected.byronSigners.length
       expect([signed.addedWitnesses, minFee(unsigned, { ...options, extraWitnesses }).size]).toEqual([0, signed.size])
     }
   })
@@ -199,9 +199,16 @@ describe('refusals', () => {
       'INVALID_ARGUMENT',
     ],
     ['a negative count', transaction(), { extraWitnesses: -1 }, 'INVALID_ARGUMENT'],
+    ['units past 2^64', withBudgets([2n ** 63n, 0], [2n ** 63n, 0]), {}, 'LIMIT_EXCEEDED'],
     ['endless tiers', transaction(), { referenceScriptSize: 2 ** 50 }, 'LIMIT_EXCEEDED'],
   ])('%s', async (_, tx, options, code) => {
     expect(await codeOf(() => minFee(tx, { parameters, ...options }))).toBe(code)
+  })
+
+  test('hex or an envelope in place of the bytes is named as such', async () => {
+    for (const text of [hex(transaction()), JSON.stringify({ cborHex: '' })])
+      for (const call of [minFee, minCoin])
+        expect((await errorOf(() => call(Buffer.from(text), { parameters }))).message).toContain('starts like text')
   })
 
   test('only the parameters that are needed are required, and one that is missing or wrong is named', async () => {

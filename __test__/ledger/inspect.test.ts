@@ -7,6 +7,7 @@ import {
   fixtureJson,
   fixtureLines,
   hex,
+  makePool,
   unhex,
   variantsOf,
   withFixtures,
@@ -208,6 +209,34 @@ describe('reading', () => {
       offset: tx.length,
       message: '2 more bytes follow the item',
     })
+  })
+
+  test('so does an envelope that is cut, and an item that others follow still has its facts', async () => {
+    const envelope = JSON.stringify({ type: 'Tx ConwayEra', cborHex: hex(tx) })
+    expect(await inspect(envelope.slice(0, -50))).toMatchObject({
+      kind: 'transaction',
+      damage: { offset: expect.any(Number) },
+    })
+    expect(await inspect(envelope.slice(0, -1))).toMatchObject({
+      tree: { length: tx.length },
+      damage: { offset: undefined },
+    })
+    const { certificate } = await makePool()
+    expect((await inspect(Buffer.concat([certificate.toCbor(), tx]))).facts.poolId).toBe(certificate.poolId)
+  })
+
+  test("a public envelope is shown though its CBOR has a key's length, and so is hex in quotes", async () => {
+    const { hash } = signer(1)
+    const contents = { CertificateConway: [2, [0, hash], hash], SimpleScript: [0, hash], UpdateProposalShelley: [1] }
+    const shown = await Promise.all(
+      Object.entries(contents).map(([type, value]) => inspect(JSON.stringify({ type, cborHex: hex(cbor(value)) }))),
+    )
+    expect(shown.map(({ kind, tree }) => [kind, tree.length])).toEqual([
+      ['ledgerCertificate', 64],
+      ['nativeScript', 32],
+      ['cbor', 2],
+    ])
+    expect((await inspect(`"${hex(tx)}"\n`)).kind).toBe('transaction')
   })
 
   test('a tree is cut at 64 levels, and says so', async () => {

@@ -147,8 +147,26 @@ test('raw keys stay hidden however they begin, also with a line end or in other 
       await expectNothingOf(secret, input, `first byte ${first}`)
   }
   const kesKey = KesSigningKey.generate().toBytes()
-  for (const input of [cbor([1, kesKey]), cbor(kesKey).subarray(0, 448), kesKey.subarray(0, 500)])
+  for (const input of [
+    cbor([1, kesKey]),
+    cbor(kesKey).subarray(0, 448),
+    ...[448, 500].map((length) => kesKey.subarray(0, length)),
+  ])
     await expectNothingOf(kesKey, input)
+})
+
+test('of a seed that has lost or gained a few bytes, fewer than eight are shown', async () => {
+  const shownBytes = (item) => {
+    const own = item.children || item.notation.includes(' of ') ? item.headLength : item.length
+    const parts = [item.key, ...(item.children ?? [])].filter(Boolean)
+    return parts.reduce((sum, part) => sum + shownBytes(part), item.notation.includes('<hidden>') ? 0 : own)
+  }
+  for (let count = 0; count < 3000; count++) {
+    const { tree, damage } = await inspect(randomBytes([30, 31, 33, 35][count % 4]))
+    if (tree && damage) expect(shownBytes(tree)).toBeLessThan(RUN)
+  }
+  const parsesWhole = 'a4cc0ac300539a2a1e11f5708b8aa1cc5b8a8d3ea9ae79085b04313ae0b3dd38'
+  expect((await inspect(unhex(`${parsesWhole}0a0a`))).isHidden).toBe(true)
 })
 
 test('a possible key is shown when asked for', async () => {

@@ -20,7 +20,7 @@ withFixtures('real transactions', () => {
     const altered = await verifyWitnesses(
       txs.map((tx) => changed(tx, (root) => (field(root.children[0], 2).argument ^= 1n))),
     )
-    expect(altered.map(({ bad }) => bad.length)).toEqual(verdicts.map(({ witnesses }) => witnesses))
+    expect(altered.map(({ bad }) => bad.length)).toEqual(verdicts.map(({ witnessCount }) => witnessCount))
     expect(altered.flatMap(({ bad }) => bad).length).toBeGreaterThan(150)
   })
 

@@ -3,12 +3,12 @@ import * as imported from 'cardano-kes'
 import { expect, test } from 'vitest'
 import { isLinux, launch, script } from '../support/index.js'
 
-test('import and require give the same objects, and load neither the command line nor the network', async () => {
+test('import and require give the same objects, and load neither the command line nor the slow modules of Node', async () => {
   const required = createRequire(import.meta.url)('cardano-kes')
   expect(Object.keys(required).sort()).toEqual(Object.keys(imported).sort())
   expect(required.KesSigningKey).toBe(imported.KesSigningKey)
   const { stdout } = await script(
-    "require('fs').writeSync(1, JSON.stringify([Object.keys(require.cache), process.moduleLoadList.filter((name) => /^NativeModule (https?|tls)$/.test(name))].flat()))",
+    "require('fs').writeSync(1, JSON.stringify([Object.keys(require.cache), process.moduleLoadList.filter((name) => /^NativeModule (https?|tls|net|zlib|stream|fs.promises|worker_threads)$/.test(name))].flat()))",
   ).exited
   expect(JSON.parse(stdout).map((path) => path.replace(/.*[\\/]|\.\w+-.*/g, ''))).toEqual(['index.cjs', 'cardano-kes'])
 })
@@ -99,3 +99,8 @@ test.runIf(isLinux)(
   },
   3_600_000,
 )
+
+test('the exported classes and functions keep their names', () => {
+  const named = Object.entries(imported).filter(([, value]) => typeof value === 'function')
+  expect(named.map(([, { name }]) => name)).toEqual(named.map(([name]) => name))
+})

@@ -1,5 +1,5 @@
 // Preloaded into a child process. It counts those of the FAIL_CALLS that concern a file under FAIL_UNDER, and makes the
-// FAIL_AT'th fail. With FAIL_SIGNAL, the process gets that signal there instead.
+// FAIL_AT'th fail. With FAIL_SIGNAL, the process gets that signal there instead. And they all hang while the file FAIL_HANG exists.
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -19,6 +19,7 @@ static int fails(const char *path, const char *call) {
   static _Atomic int calls;
   const char *folder = getenv("FAIL_UNDER");
   if (strncmp(path, folder, strlen(folder)) != 0) return 0;
+  while (getenv("FAIL_HANG") && access(getenv("FAIL_HANG"), F_OK) == 0) usleep(20000);
   // As for a file that is mounted by itself.
   const char *busy = getenv("FAIL_BUSY");
   if (busy && strcmp(call, "rename") == 0 && strcmp(path, busy) == 0) return errno = EBUSY, 1;

@@ -11,7 +11,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(!row.notation.contains(char::is_control));
     }
     let comparison = compare([&first, &second], ["first", "second"]);
-    if let (Some(first), Some(second)) = (first_view.cbor, second_view.cbor) {
+    let is_whole = first_view.damage.is_none() && second_view.damage.is_none();
+    if let (true, Some(first), Some(second)) = (is_whole, first_view.cbor, second_view.cbor) {
         assert_eq!(comparison.expect("both are whole").differences.is_empty(), first == second);
     }
 });

@@ -1,6 +1,6 @@
 // Putting an agent together from its key holder and its sockets, and taking it apart again.
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
-import type { AgentLogEntry } from '../common/log.js'
+import { type AgentLogEntry, errorDetails } from '../common/log.js'
 import { type Metric, metric, toPrometheus } from '../common/metrics.js'
 import { fail } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
@@ -49,6 +49,7 @@ export class Agent {
   readonly #stops: (() => Promise<void>)[] = []
   #service: ServiceServer | undefined
   #http: HttpServer | undefined
+  #whyNotStarted: object | undefined
   #closing: Promise<void> | undefined
 
   private constructor(options: AgentOptions) {
@@ -72,7 +73,10 @@ export class Agent {
     }
     if ((options as PoolKeystoreOptions).standby) fail('INVALID_ARGUMENT', 'an agent has no standby')
     const agent = new Agent(settings)
-    await agent.#start(settings).catch((error) => agent.close().then(() => Promise.reject(error)))
+    await agent.#start(settings).catch((error) => {
+      agent.#whyNotStarted = errorDetails(error)
+      return agent.close().then(() => Promise.reject(error))
+    })
     return agent
   }
 
@@ -107,7 +111,7 @@ export class Agent {
       reporter.listen(({ event }) => event === 'journalRecovered' && server.broadcast())
       this.#stops.push(() => server.close())
     }
-    if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, log))
+    if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, reporter))
     if (httpAddress !== undefined) {
       const server = new HttpServer(
         options,
@@ -161,11 +165,14 @@ export class Agent {
   close(): Promise<void> {
     this.#closing ??= (async () => {
       for (const stop of this.#stops.toReversed()) await stop()
-      await this.#reporter.close(this.#holder.keyDetails, {
-        signatures: this.keystore?.health().signatures ?? 0,
-        handOvers: this.#service?.handOvers ?? 0,
-        responses: this.#http?.responses,
-      })
+      await this.#reporter.close(
+        { ...this.#holder.keyDetails, ...this.#whyNotStarted },
+        {
+          signatures: this.keystore?.health().signatures ?? 0,
+          handOvers: this.#service?.handOvers ?? 0,
+          responses: this.#http?.responses,
+        },
+      )
       await this.#forwarder?.close()
     })()
     return this.#closing

@@ -3,7 +3,6 @@
 import type { Socket } from 'node:net'
 import { optional } from '../common/arguments.js'
 import { bigEndian, concat } from '../common/bytes.js'
-import { errorDetails, type Log } from '../common/log.js'
 import { StreamReader } from '../common/stream-reader.js'
 import { Serial } from '../common/task.js'
 import { printable } from '../common/text.js'
@@ -12,6 +11,7 @@ import { hasCode } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { KesSigningKey } from '../keys/kes-signing-key.js'
 import { keyDetails } from '../pool/key-events.js'
+import type { Reporter } from '../pool/reporter.js'
 import { listen } from './address.js'
 import type { KeyHolder } from './key-holder.js'
 import type { ServiceClient } from './service-client.js'
@@ -39,13 +39,13 @@ const seconds = (posixMs: number) => bigEndian(Math.floor(posixMs / 1000), 8)
 class Commands {
   readonly #holder: KeyHolder
   readonly #upstream: ServiceClient | undefined
-  readonly #log: Log
+  readonly #reporter: Reporter
   #staged: KesSigningKey | undefined
 
-  constructor(holder: KeyHolder, upstream: ServiceClient | undefined, log: Log) {
+  constructor(holder: KeyHolder, upstream: ServiceClient | undefined, reporter: Reporter) {
     this.#holder = holder
     this.#upstream = upstream
-    this.#log = log
+    this.#reporter = reporter
   }
 
   stage(key: KesSigningKey | undefined): void {
@@ -61,8 +61,8 @@ class Commands {
       const dropped = this.#staged
       this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
       const kesVerificationKey = (this.#staged ?? dropped)?.verificationKey.toJSON()
-      if (this.#staged) this.#log('keyStaged', { verificationKey: kesVerificationKey, kesVerificationKey })
-      else this.#log('stagedKeyDropped', { kesVerificationKey })
+      if (this.#staged) this.#reporter.log('keyStaged', { verificationKey: kesVerificationKey, kesVerificationKey })
+      else this.#reporter.log('stagedKeyDropped', { kesVerificationKey })
     }
     return opt(this.#staged?.verificationKey.bytes)
   }
@@ -77,7 +77,7 @@ class Commands {
       this.stage(undefined)
       return RESULT.ok
     } catch (cause) {
-      this.#log('installRefused', { ...optional(certificate, keyDetails), ...errorDetails(cause) })
+      this.#reporter.refusals.add(cause, { event: 'installRefused', details: optional(certificate, keyDetails) })
       return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
     }
   }
@@ -126,9 +126,9 @@ export async function serveControl(
   path: string,
   holder: KeyHolder,
   upstream: ServiceClient | undefined,
-  log: Log,
+  reporter: Reporter,
 ): Promise<() => Promise<void>> {
-  const commands = new Commands(holder, upstream, log)
+  const commands = new Commands(holder, upstream, reporter)
   const serial = new Serial()
   const sockets = new Set<Socket>()
   const serve = async (socket: Socket) => {

@@ -1,5 +1,6 @@
 // The keystore of a process that may start with no key and be given one later, with what it remembers of earlier keys.
 
+import { listenForGood } from '../common/events.js'
 import type { Log } from '../common/log.js'
 import { Serial } from '../common/task.js'
 import { fail } from '../errors.js'
@@ -138,8 +139,8 @@ export class KeyHolder {
     })
     this.keystore = keystore
     this.#coldKey = keystore.certificate.coldVerificationKey
-    keystore.on('reloaded', () => this.#revise())
-    keystore.on('dropped', () => this.#revise())
+    listenForGood(keystore, 'reloaded', () => this.#revise())
+    listenForGood(keystore, 'dropped', () => this.#revise())
     keystore.start()
     if (!keystore.withheld) this.#revise()
   }

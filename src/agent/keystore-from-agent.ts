@@ -1,6 +1,7 @@
 // A keystore that takes its key as a node does.
 
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
+import { listenForGood } from '../common/events.js'
 import type { AgentLogEntry } from '../common/log.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
 import { explain } from '../errors.js'
@@ -49,7 +50,8 @@ export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): 
     })
   try {
     const keystore = await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
-    return keystore.once('closed', () => void client.close())
+    listenForGood(keystore, 'closed', () => client.close())
+    return keystore
   } catch (cause) {
     await client.close()
     await holder.close()

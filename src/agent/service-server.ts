@@ -36,7 +36,9 @@ interface Peer {
   toldOf?: number
   /** The revision for which it was told of the drop before the key. */
   remindedOf?: number
-  /** The revision whose hand-over to it has been logged, and whether the journal has that safely yet. */
+  /** The revision that it was refused because the journal is failing. */
+  withheldAt?: number
+  /** The revision whose hand-over the journal has been given, and whether it has that safely yet. */
   handOver?: { revision: number; isRecorded: boolean }
   holdsKey: boolean
   lastMicros: bigint
@@ -105,7 +107,10 @@ export class ServiceServer {
         if (result === RESULT.retired && isAboutLastPush && !wasReminded) this.#doubtIfCurrent(peer)
       }
     } catch (cause) {
-      if (!this.#isClosing) this.#log('nodeDisconnected', { connection: peer.number, ...errorDetails(cause) })
+      if (this.#isClosing) return
+      const details = { connection: peer.number }
+      if (peer.isReady) this.#log('nodeDisconnected', { ...details, ...errorDetails(cause) })
+      else this.#reporter.refusals.add(cause, { event: 'nodeDisconnected', details })
     } finally {
       clearTimeout(deadline)
       socket.close()
@@ -119,13 +124,15 @@ export class ServiceServer {
     if (peer.toldOf === revision) return
     const { current, droppedAtMicros } = history
     const key = keystore?.keyForNode()
-    const isJournalFailing = this.#reporter.journal?.error !== undefined
-    if (keystore && key && current && !isRecording && !isJournalFailing) {
-      if (!this.#isHandOverRecorded(peer, key.evolution)) return
+    if (keystore && key && current && !isRecording) {
+      const details = { ...this.#holder.keyDetails, evolution: key.evolution, connection: peer.number }
+      if (this.#isWithheld(peer, details) || !this.#isHandOverRecorded(peer, details)) return
       const head = pushHead(PUSH.key, this.#nextDate(peer, current.atMicros))
       peer.socket.writeKey(head, handleOf(key), encodeCertificate(keystore.certificate))
       peer.toldOf = revision
       peer.unanswered++
+      this.handOvers++
+      this.#reporter.tell('handedToNode', details)
       this.#noteHolder(peer)
     } else if (!current && droppedAtMicros !== undefined) {
       peer.socket.write(pushHead(PUSH.drop, this.#nextDate(peer, droppedAtMicros)))
@@ -135,15 +142,23 @@ export class ServiceServer {
     }
   }
 
+  #isWithheld(peer: Peer, details: object): boolean {
+    const error = this.#reporter.journal?.error
+    if (!error) return false
+    const { revision } = this.#holder
+    if (peer.withheldAt !== revision) this.#log('keyWithheld', { ...details, ...errorDetails(error) })
+    peer.withheldAt = revision
+    return true
+  }
+
   /** A node signs unseen, so the journal must know of it first. Until it does, this is false, and the push is made later. */
-  #isHandOverRecorded(peer: Peer, evolution: number): boolean {
-    const { revision, keyDetails } = this.#holder
+  #isHandOverRecorded(peer: Peer, details: object): boolean {
+    const { revision } = this.#holder
     if (peer.handOver?.revision === revision) return peer.handOver.isRecorded
     const { journal } = this.#reporter
     const handOver = { revision, isRecorded: journal === undefined }
     peer.handOver = handOver
-    this.handOvers++
-    this.#log('handedToNode', { ...keyDetails, evolution, connection: peer.number })
+    journal?.note('handedToNode', details)
     void journal?.synced().then(() => {
       handOver.isRecorded = true
       if (this.#peers.has(peer)) this.#pushOrHangUp(peer)

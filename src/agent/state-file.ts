@@ -1,7 +1,7 @@
 // The file in which an agent remembers its keys across a restart. `docs/agent-state-format.md` describes it, and every
 // later release must go on reading it. It holds no secret.
 
-import { access, chmod, constants, stat } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { dig, isRecord, requirePath } from '../common/arguments.js'
 import { isHex } from '../common/bytes.js'
@@ -55,7 +55,7 @@ export class StateFile {
   /** Adds to what is there, since two agents that share their files share this one too. */
   async write(poolId: string, history: KeyHistory): Promise<void> {
     // Root could write there, but such a folder is plainly not meant for it.
-    const folder = await stat(dirname(this.path))
+    const folder = await fs.stat(dirname(this.path))
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
     const found = await statIfThere(this.path)
     if (found && !found.isFile()) fail('IO_ERROR', 'it is not a regular file')
@@ -67,16 +67,16 @@ export class StateFile {
       if (after === before) return
       await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
       // It holds no secret, and an agent under another user must be able to start from it.
-      if (!found) await chmod(this.path, READABLE_BY_ALL).catch(() => {})
+      if (!found) await fs.chmod(this.path, READABLE_BY_ALL).catch(() => {})
     })
   }
 
   async #readAll(): Promise<Histories> {
     const found = await statIfThere(this.path)
     if (!found?.isFile() || found.size === 0) return new Map()
-    await access(this.path, constants.R_OK).catch(() =>
-      this.#refuse('this user cannot read it; it holds no secret, so let them'),
-    )
+    await fs
+      .access(this.path, fs.constants.R_OK)
+      .catch(() => this.#refuse('this user cannot read it; it holds no secret, so let them'))
     // A key that is named by mistake must not be read into the heap.
     const otherKind = native.otherThanAgentState(this.path)
     if (otherKind) return this.#refuse(`it holds ${otherKind}; name another file, or remove this one if it is damaged`)

@@ -1,7 +1,9 @@
 // Appearing in the operator's cardano-tracer: dialling it or listening for it, for as long as the source lasts.
+
 import type { Server, Socket } from 'node:net'
 import { hostname } from 'node:os'
 import { requireInstance, requireObject, requireOneOf, requirePath, requireString } from '../common/arguments.js'
+import { listenForGood } from '../common/events.js'
 import { errorDetails } from '../common/log.js'
 import type { Metric } from '../common/metrics.js'
 import { sleep } from '../common/task.js'
@@ -17,7 +19,7 @@ import { listen } from './address.js'
 
 /** As the node dials again. */
 const REDIAL_MS = { first: 1000, longest: 45_000 }
-/** A connection that ends sooner is not reported again, so a tracer that flaps cannot fill the log. */
+/** Connections are reported at most this often, so a tracer that flaps cannot fill the log. */
 const STEADY_MS = 60_000
 /** A newer one takes the oldest one's place, which may be dead. */
 const MOST_CONNECTIONS = 4
@@ -80,6 +82,7 @@ export class Forwarder implements TraceForwarder {
   readonly #stops: (() => void)[] = []
   #reported: 'nothing' | 'connected' | 'unavailable' = 'nothing'
   #reportedAtMs = -Infinity
+  #lateReport: NodeJS.Timeout | undefined
 
   /** Events are queued from now on. */
   constructor({ network, reporter, metrics }: Observed, options: TracerOptions) {
@@ -151,7 +154,10 @@ export class Forwarder implements TraceForwarder {
   }
 
   #report(state: 'connected' | 'unavailable', details?: object): void {
-    const isTooSoon = state === 'connected' && performance.now() - this.#reportedAtMs < STEADY_MS
+    clearTimeout(this.#lateReport)
+    const waitMs = this.#reportedAtMs + STEADY_MS - performance.now()
+    const isTooSoon = state === 'connected' && waitMs > 0
+    if (isTooSoon) this.#lateReport = setTimeout(() => this.#report(state), waitMs).unref()
     if (state === this.#reported || isTooSoon || this.#closing.signal.aborted) return
     this.#reported = state
     if (state === 'connected') this.#reportedAtMs = performance.now()
@@ -174,6 +180,6 @@ export class Forwarder implements TraceForwarder {
 export async function forwardToTracer(keystore: PoolKeystore, options: TracerOptions): Promise<TraceForwarder> {
   const forwarder = new Forwarder(requireInstance(keystore, 'keystore', PoolKeystore)[OBSERVED](), options)
   await forwarder.start().catch((error) => forwarder.close().then(() => Promise.reject(error)))
-  keystore.once('closed', () => forwarder.close())
+  listenForGood(keystore, 'closed', () => forwarder.close())
   return { close: () => forwarder.close() }
 }

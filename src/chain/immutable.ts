@@ -1,6 +1,6 @@
 // The node's `immutable` folder.
 
-import { stat } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { copyOfBytes, optional, requireObject, requirePath } from '../common/arguments.js'
 import { type AbortOptions, runTask, signalOf, type TaskOptions, threadsOf } from '../common/task.js'
 import { explain, fail } from '../errors.js'
@@ -118,7 +118,7 @@ export async function verifyChain(path: string, options: VerifyChainOptions): Pr
   const files = await native.chunkFiles(requirePath(path, 'path'))
   let totalBytes = 0
   for (const file of files)
-    totalBytes += (await stat(file).catch((cause) => Promise.reject(explain(`cannot read ${file}`, cause)))).size
+    totalBytes += (await fs.stat(file).catch((cause) => Promise.reject(explain(`cannot read ${file}`, cause)))).size
   const report = await runTask(options, totalBytes, (control) =>
     native.verifyChain(network.handle, files, facts, threadsOf(options), control),
   )

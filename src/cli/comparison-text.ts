@@ -1,7 +1,7 @@
 // What `diff` prints for people. Whatever is equal is left out.
 import { styleText } from 'node:util'
 import { printable } from '../common/text.js'
-import type { Comparison, Difference, DifferenceSide, MovedHash } from '../ledger/diff.js'
+import type { Comparison, Difference, DifferenceEffect, DifferenceSide } from '../ledger/diff.js'
 
 type Colour = 'red' | 'green' | 'cyan' | 'yellow'
 
@@ -22,7 +22,7 @@ const KINDS: Record<Difference['kind'], string> = {
   setOrder: "a set's members in another order",
 }
 
-const MOVES: Record<MovedHash, string> = {
+const MOVES: Record<DifferenceEffect, string> = {
   transactionId: 'the transaction id, and so every signature',
   scriptDataHash: 'the script data hash',
   datumHash: "the datum's hash",

@@ -49,6 +49,7 @@ export async function withJournalOptions<T>(
     return stray ? usage(`--${stray} goes with --journal`) : work(undefined)
   }
   if (args.get('journal-json-lines') === '-') usage('--journal-json-lines must name a file')
+  if (args.integer('journal-max-days') === 0) usage('--journal-max-days must be 1 or more')
   const options = {
     folder: args.need('journal'),
     level: args.choice('journal-level', ['batches', 'signatures'] as const),

@@ -44,6 +44,7 @@ export const EVENT_LEVELS = {
   headerRefused: 'error',
   journalFailed: 'error',
   journalRecovered: 'warning',
+  journalRewritten: 'error',
   pruneFailed: 'warning',
   sinkFailed: 'warning',
   sinkRecovered: 'info',

@@ -1,6 +1,6 @@
 // Reading public text and JSON within limits, and making a stranger's text safe to print.
 
-import { open } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { type ErrorCode, explain, fail } from '../errors.js'
 import { native } from '../native/index.js'
 import { toHex } from './bytes.js'
@@ -24,7 +24,7 @@ export async function collect(source: AsyncIterable<Uint8Array>, limit: number):
 /** For files and pipes that hold no secret. */
 export async function readPublicFile(path: string, limit: number): Promise<Buffer> {
   try {
-    return await collect((await open(path)).createReadStream({ highWaterMark: 1 << 20 }), limit)
+    return await collect((await fs.open(path)).createReadStream({ highWaterMark: 1 << 20 }), limit)
   } catch (cause) {
     throw explain(`cannot read ${path}`, cause)
   }

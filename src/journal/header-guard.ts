@@ -1,5 +1,5 @@
 // The highest slot that each pool has signed a header for. It is kept apart from the journal, which may be pruned.
-import { realpath } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { resolve } from 'node:path'
 import { dig, requireFunction, requireObject, requirePath } from '../common/arguments.js'
 import { isHex, toHex } from '../common/bytes.js'
@@ -7,12 +7,14 @@ import { withLockBeside } from '../common/lock.js'
 import { isRegularFile } from '../common/stat.js'
 import { readJsonFile } from '../common/text.js'
 import { settleWrites, writeTogether } from '../common/write.js'
-import { explain, fail } from '../errors.js'
+import { explain, fail, messageOf } from '../errors.js'
 import { native } from '../native/index.js'
 
 const FORMAT = 'cardano-kes-header-guard'
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20
+/** @internal */
+const WITH_FILE = Symbol('withFile')
 
 /** A header that is about to be signed. */
 export interface HeaderMark {
@@ -75,18 +77,28 @@ export class FileHeaderGuard implements HeaderGuard {
   }
 
   async claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean> {
+    return this[WITH_FILE]((path) => claimIn(path, { network, poolId, slot, bodyHash: toHex(bodyHash) }))
+  }
+
+  /** @internal */
+  async [WITH_FILE]<T>(work: (path: string) => Promise<T>): Promise<T> {
     try {
       // Two names for one file must share one lock.
-      const path = await realpath(this.#path)
-      return await withLockBeside(path, () => claimIn(path, { network, poolId, slot, bodyHash: toHex(bodyHash) }))
+      const path = await fs.realpath(this.#path)
+      return await withLockBeside(path, () => settleWrites([path]).then(() => work(path)))
     } catch (cause) {
       throw explain(`cannot use ${this.#path}, which FileHeaderGuard.create must have made`, cause)
     }
   }
 }
 
+/** So that a mistyped path does not cost the first block. Any other guard may be out of reach only for now. */
+export async function requireUsableFile(guard: HeaderGuard | undefined): Promise<void> {
+  if (!(guard instanceof FileHeaderGuard)) return
+  await guard[WITH_FILE](read).catch((cause) => fail('HEADER_GUARD_FAILED', messageOf(cause)))
+}
+
 async function claimIn(path: string, mark: StoredMark): Promise<boolean> {
-  await settleWrites([path])
   const marks = await read(path)
   const last = marks.find(({ network, poolId }) => network === mark.network && poolId === mark.poolId)
   const isAllowed = !last || last.slot < mark.slot || (last.slot === mark.slot && last.bodyHash === mark.bodyHash)

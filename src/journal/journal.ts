@@ -13,7 +13,7 @@ import { formatHead, recordJson } from './records.js'
 import { SinkFollower } from './sink-follower.js'
 
 // Taken now, so that records still reach the disk in users' tests with fake timers.
-const { setInterval, clearInterval } = timers
+const { setInterval, clearInterval, setTimeout, clearTimeout } = timers
 
 const MAINTENANCE_INTERVAL_MS = 1000
 /** A disk that takes longer than this counts as failing. */
@@ -31,6 +31,8 @@ export class Journal {
   readonly #write = new SharedRun(() => this.#watch(this.#handle.write()))
   readonly #sync = new SharedRun(() => this.#watch(this.#handle.sync()))
   readonly #recoveryListeners: (() => void)[] = []
+  /** Fails a call that is waiting for the disk. */
+  readonly #waiting = new Set<(error: CardanoKesError) => void>()
   #timer: NodeJS.Timeout | undefined
   #maintenance: Promise<void> | undefined
   #ticksInMaintenance = 0
@@ -84,10 +86,24 @@ export class Journal {
         .catch(() => {})
         .finally(() => (this.#maintenance = undefined))
     } else if (++this.#ticksInMaintenance === HUNG_AFTER_TICKS) {
-      this.#fail(
-        new CardanoKesError('JOURNAL_FAILED', `the disk of the journal ${this.#options.folder} does not answer`),
-      )
+      this.#giveUpWaiting()
     }
+  }
+
+  #giveUpWaiting(): void {
+    const error = new CardanoKesError(
+      'JOURNAL_FAILED',
+      `the disk of the journal ${this.#options.folder} does not answer`,
+    )
+    this.#fail(error)
+    for (const reject of this.#waiting) reject(error)
+  }
+
+  #unlessHung<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.add(reject)
+      work.then(resolve, reject).finally(() => this.#waiting.delete(reject))
+    })
   }
 
   async #maintain(): Promise<void> {
@@ -130,16 +146,18 @@ export class Journal {
     options: TaskOptions,
     json: string,
   ): Promise<Uint8Array> {
-    const signatures = await signPacked(key, messages, allowHeaders, options, { journal: this.#handle, json })
-    if (this.#options.syncsAlways) await this.#sync.run()
-    else if (this.#handle.waiting() > 0) await this.#write.run()
+    const signatures = await this.#unlessHung(
+      signPacked(key, messages, allowHeaders, options, { journal: this.#handle, json }),
+    )
+    if (this.#options.syncsAlways) await this.#unlessHung(this.#sync.run())
+    else if (this.#handle.waiting() > 0) await this.#unlessHung(this.#write.run())
     return signatures
   }
 
   /** Resolves once the record is safely on disk. */
   recordHeader(details: object, signature: Uint8Array): Promise<void> {
     this.#handle.add(recordJson('headerSigned', details), signature)
-    return this.#sync.run()
+    return this.#unlessHung(this.#sync.run())
   }
 
   health(): JournalHealth {
@@ -174,9 +192,16 @@ export class Journal {
     this.note('closed')
     this.#isClosed = true
     clearInterval(this.#timer)
+    const ticksLeft = HUNG_AFTER_TICKS - (this.#maintenance ? this.#ticksInMaintenance : 0)
+    const deadline = setTimeout(() => this.#giveUpWaiting(), Math.max(ticksLeft, 0) * MAINTENANCE_INTERVAL_MS)
+    await this.#unlessHung(this.#finish()).catch(() => {})
+    clearTimeout(deadline)
+  }
+
+  async #finish(): Promise<void> {
     await this.#maintenance
     await this.#sync.run().catch(() => {})
     await Promise.all(this.#sinks.map((sink) => sink.close()))
-    await this.#handle.close().catch(() => {})
+    await this.#handle.close()
   }
 }

@@ -1,5 +1,6 @@
 // A sink that appends a line of JSON for each record.
-import { type FileHandle, open } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
+import type { FileHandle } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { requireObject, requirePath } from '../common/arguments.js'
 import { statIfThere } from '../common/stat.js'
@@ -48,7 +49,7 @@ export class JsonLinesSink implements JournalSink {
     const found = await statIfThere(this.#path)
     if (found && !found.isFile()) fail('INVALID_ARGUMENT', `${this.#path} is not a regular file`)
     if (found) await this.#cutUnfinishedLine(found.size)
-    const file = await open(this.#path, 'a')
+    const file = await fs.open(this.#path, 'a')
     try {
       await file.appendFile(lines)
       await file.datasync()
@@ -58,7 +59,7 @@ export class JsonLinesSink implements JournalSink {
   }
 
   async #cutUnfinishedLine(size: number): Promise<void> {
-    const file = await open(this.#path, 'r+')
+    const file = await fs.open(this.#path, 'r+')
     try {
       // The name may be that of a key by mistake, so no more than this is read.
       const start = (await bytesAt(file, 0, START_OF_A_LINE.length)).toString()

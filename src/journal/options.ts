@@ -21,7 +21,7 @@ const LEAST_MAX_AGE_MS = 1000
 export interface JournalSink {
   /** Names its cursor and its gauge, so it must stay the same. Letters, digits, `_` and `-`. */
   readonly name: string
-  /** Gets records in order and at least once, so drop repeats by `journal` and `id`. After a failure it gets them again. */
+  /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
   put(records: readonly JournalRecord[]): void | Promise<void>
 }
 

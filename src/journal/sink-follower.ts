@@ -1,7 +1,9 @@
 // Feeding one sink from the journal's files. It reads only what is safely on disk, and shares nothing with signing.
-import { mkdir } from 'node:fs/promises'
+
+import { promises as fs } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { dig } from '../common/arguments.js'
+import { isHex, toHex } from '../common/bytes.js'
 import { errorDetails, type Log } from '../common/log.js'
 import { sleep, unlessAborted, withTimeout } from '../common/task.js'
 import { readJsonFile } from '../common/text.js'
@@ -41,6 +43,7 @@ export class SinkFollower {
   readonly #givenUp = new AbortController()
   readonly #ended: Promise<void>
   #reader: Native.JournalReader | undefined
+  #deliveredHash: string | undefined
   #cursor = { id: 0, storedAtMs: 0 }
   #wake: () => void = () => {}
 
@@ -107,16 +110,18 @@ export class SinkFollower {
   }
 
   async #deliver(records: JournalRecord[]): Promise<void> {
-    const ids = records.map(({ id }) => id)
+    // The sink might change them.
+    const heads = records.map(({ id, hash }) => ({ id, hash }))
     const put = async (): Promise<void> => this.#sink.put(records)
     await withTimeout('it', PUT_TIMEOUT_MS, { signal: this.#givenUp.signal, keepAlive: false }, (signal) =>
       unlessAborted(put(), signal),
     )
-    for (const id of ids) {
+    for (const { id, hash } of heads) {
       // Pruning does not wait for a sink.
       if (id > this.deliveredId + 1)
         this.#log('sinkLostRecords', { sink: this.name, fromId: this.deliveredId + 1, throughId: id - 1 })
       this.deliveredId = id
+      this.#deliveredHash = hash
     }
     if (this.error) this.#log('sinkRecovered', { sink: this.name })
     this.error = undefined
@@ -126,19 +131,36 @@ export class SinkFollower {
   async #loadCursor(): Promise<void> {
     const stored = await readJsonFile(this.#cursorFile, MAX_CURSOR_BYTES, 'INVALID_STATE_FILE').catch(() => undefined)
     const id = dig(stored, 'id')
-    const isOurs = dig(stored, 'version') === CURSOR_VERSION && dig(stored, 'journal') === this.#source.journal
-    if (!isOurs || typeof id !== 'number' || !Number.isInteger(id) || id < 0 || id > this.#source.syncedId()) return
-    this.deliveredId = id
-    this.#cursor.id = id
+    const [journal, hash] = [dig(stored, 'journal'), dig(stored, 'hash')]
+    const hasId = typeof id === 'number' && Number.isSafeInteger(id) && id > 0
+    if (dig(stored, 'version') !== CURSOR_VERSION || !hasId || !isHex(journal) || !isHex(hash)) return
+    if (journal === this.#source.journal && (await this.#mayHave(id, hash))) {
+      this.deliveredId = id
+      this.#cursor.id = id
+    } else {
+      const message =
+        'the sink has taken a record that the journal lacks: it was cut, replaced or restored from a backup'
+      this.#log('journalRewritten', { sink: this.name, lostJournal: journal, lostHead: `${id}:${hash}`, message })
+    }
+  }
+
+  /** A record that has been pruned cannot be checked, and one that cannot be read is left to `#catchUp`. */
+  async #mayHave(id: number, hash: string): Promise<boolean> {
+    if (id > this.#source.syncedId()) return false
+    const reader = await native.JournalReader.open(this.#source.folder, id).catch(() => undefined)
+    const batch = await reader?.nextBatch(id).catch(() => undefined)
+    reader?.close()
+    const found = batch?.records.find(({ head }) => head.id === id)
+    return found === undefined || toHex(found.head.hash) === hash
   }
 
   /** A cursor that cannot be stored only causes repeats. */
   async #storeCursor(): Promise<void> {
     const id = this.deliveredId
     if (id === this.#cursor.id) return
-    const text = `${JSON.stringify({ version: CURSOR_VERSION, journal: this.#source.journal, id })}\n`
+    const text = `${JSON.stringify({ version: CURSOR_VERSION, journal: this.#source.journal, id, hash: this.#deliveredHash })}\n`
     try {
-      await mkdir(dirname(this.#cursorFile)).catch(() => {})
+      await fs.mkdir(dirname(this.#cursorFile)).catch(() => {})
       await writeTogether((files) => files.add(this.#cursorFile, Buffer.from(text), false, 'same-kind'))
       this.#cursor = { id, storedAtMs: performance.now() }
     } catch {

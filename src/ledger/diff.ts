@@ -4,7 +4,7 @@ import { type Native, native } from '../native/index.js'
 import { contentsInput, fileInput, type ReadCborOptions } from './input.js'
 
 /** A hash that a difference changes, or the minimum fee. */
-export type MovedHash =
+export type DifferenceEffect =
   | 'transactionId'
   | 'scriptDataHash'
   | 'datumHash'
@@ -47,7 +47,7 @@ export interface Difference {
   first?: DifferenceSide
   /** Absent for what was removed, and for a secret. */
   second?: DifferenceSide
-  moves: MovedHash[]
+  moves: DifferenceEffect[]
 }
 
 /** How two inputs differ. Containers, descriptions, white space and the case of hex make no difference. */

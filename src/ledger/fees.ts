@@ -1,5 +1,7 @@
 // The ledger's minimum fee and minimum coin.
+
 import { optional, requireBytes, requireInteger, requireObject } from '../common/arguments.js'
+import { native } from '../native/index.js'
 import { type ProtocolParameters, pricesOf } from './parameters.js'
 import { type Utxo, utxoFactsOf } from './utxo.js'
 
@@ -40,37 +42,39 @@ export interface MinFee {
 /** Far more than fit in a transaction. */
 const MAX_EXTRA_WITNESSES = 1_000_000
 
+/** Native code writes each fee's numbers here. */
+const NUMBERS = new BigUint64Array(10)
+const NUMBER_BYTES = new Uint8Array(NUMBERS.buffer)
+
 /** The least fee that the ledger takes for a transaction of Shelley to Conway. The transaction is not changed. */
 export function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee {
   const { parameters, utxo, extraWitnesses, extraByronWitnesses, referenceScriptSize } = requireObject(
     options,
     'options',
   )
-  const found = pricesOf(parameters).minFee(
+  const signers = native.minFee(
+    pricesOf(parameters),
     optional(utxo, utxoFactsOf),
     requireInteger(extraWitnesses ?? 0, 'extraWitnesses', 0, MAX_EXTRA_WITNESSES),
     requireInteger(extraByronWitnesses ?? 0, 'extraByronWitnesses', 0, MAX_EXTRA_WITNESSES),
     optional(referenceScriptSize, (size) => requireInteger(size, 'referenceScriptSize')),
     requireBytes(tx, 'tx'),
+    NUMBER_BYTES,
   )
+  const read = (position: number): bigint => NUMBERS[position] as bigint
   return {
-    fee: found.fee,
-    parts: {
-      fixed: found.fixedFee,
-      size: found.sizeFee,
-      executionUnits: found.executionFee,
-      referenceScripts: found.referenceScriptFee,
-    },
-    size: found.size,
-    executionUnits: { memory: found.memory, steps: found.steps },
-    referenceScriptSize: found.referenceScriptSize,
-    addedWitnesses: found.addedWitnesses,
-    signers: found.signers,
-    byronSigners: found.byronSigners,
+    fee: read(0),
+    parts: { fixed: read(1), size: read(2), executionUnits: read(3), referenceScripts: read(4) },
+    executionUnits: { memory: read(5), steps: read(6) },
+    size: Number(read(7)),
+    referenceScriptSize: Number(read(8)),
+    addedWitnesses: Number(read(9)),
+    signers: signers?.[0],
+    byronSigners: signers?.[1],
   }
 }
 
 /** The least lovelace that an output of Babbage or Conway can hold, once that amount is written into its CBOR. */
 export function minCoin(output: Uint8Array, options: { parameters: ProtocolParameters }): bigint {
-  return pricesOf(requireObject(options, 'options').parameters).minCoin(requireBytes(output, 'output'))
+  return native.minCoin(pricesOf(requireObject(options, 'options').parameters), requireBytes(output, 'output'))
 }

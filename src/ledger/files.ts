@@ -3,11 +3,11 @@
 import { isCborMap } from '../common/cbor.js'
 import { decodeText, parseJson, readPublicFile } from '../common/text.js'
 import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
-import { fail } from '../errors.js'
+import { explain, fail } from '../errors.js'
 import { native } from '../native/index.js'
 import { fileInput } from './input.js'
 import { damageText } from './inspect.js'
-import type { Utxo } from './utxo.js'
+import { type Utxo, utxoFactsOf } from './utxo.js'
 
 const MAX_UTXO_FILE_BYTES = 64 << 20
 /** An envelope's `type` ends in the era, as in `Tx ConwayEra`. */
@@ -28,7 +28,16 @@ export async function readTransactionFile(path: string): Promise<Uint8Array> {
 /** JSON with each output's hex under `id#index`, or the CBOR of the map, in binary or in hex. */
 export async function readUtxoFile(path: string): Promise<Utxo> {
   const bytes = await readPublicFile(path, MAX_UTXO_FILE_BYTES)
-  if (isCborMap(bytes[0])) return bytes
-  const text = decodeText(bytes).trim()
-  return isTypedHex(text) ? fromTypedHex(text, path) : (parseJson(text, path, 'INVALID_ARGUMENT') as Utxo)
+  try {
+    const utxo = isCborMap(bytes[0]) ? bytes : utxoIn(decodeText(bytes).trim())
+    // Only for its checks, so that an error names the file.
+    utxoFactsOf(utxo)
+    return utxo
+  } catch (cause) {
+    throw explain(`${path} is not a file of outputs`, cause)
+  }
+}
+
+function utxoIn(text: string): Utxo {
+  return isTypedHex(text) ? fromTypedHex(text, 'it') : (parseJson(text, 'it', 'INVALID_ARGUMENT') as Utxo)
 }

@@ -3,11 +3,14 @@ import { optional, requireBytes, requireChoice, requireFlag, requireObject, requ
 import type { AbortOptions } from '../common/task.js'
 import type { Native } from '../native/index.js'
 
-/** The kinds of CBOR whose fields have names. `'cbor'` is any other. */
+/** The kinds of CBOR whose fields have names. `'certificate'` is an operational one, and `'cbor'` is any other. */
 export type CborKind =
   | 'transaction'
   | 'transactionBody'
   | 'output'
+  | 'datum'
+  | 'nativeScript'
+  | 'ledgerCertificate'
   | 'block'
   | 'header'
   | 'certificate'
@@ -20,6 +23,9 @@ export const CBOR_KINDS: readonly CborKind[] = [
   'transaction',
   'transactionBody',
   'output',
+  'datum',
+  'nativeScript',
+  'ledgerCertificate',
   'block',
   'header',
   'certificate',

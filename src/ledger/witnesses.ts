@@ -19,7 +19,7 @@ export interface WitnessVerdict {
   /** `undefined` if there is an `error`. */
   txId: Uint8Array | undefined
   /** How many key and bootstrap witnesses it has. */
-  witnesses: number
+  witnessCount: number
   /** The signers whose signature does not verify. */
   bad: Uint8Array[]
   /** The signers who must sign and have no witness. */
@@ -42,10 +42,10 @@ export async function verifyWitnesses(txs: Messages, options: VerifyWitnessesOpt
   const unchecked = Object.freeze(utxo ? (['scriptSigners'] as const) : (['scriptSigners', 'inputSigners'] as const))
   const verdicts = Array.from(
     counts,
-    (witnesses, index): WitnessVerdict => ({
+    (witnessCount, index): WitnessVerdict => ({
       valid: true,
       txId: ids.slice(index * ID_BYTES, (index + 1) * ID_BYTES),
-      witnesses,
+      witnessCount,
       bad: [],
       missing: [],
       unchecked,

@@ -1,6 +1,6 @@
 // One certificate is issued from a counter file at a time, since two runs at once would give one number to two.
 // The lock's file also says what is being issued, so that a run after a kill does not spend another number on it.
-import { realpath } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { explain, fail } from '../errors.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { native } from '../native/index.js'
@@ -17,7 +17,7 @@ export async function withCounterLock<T>(
   purpose: 'rotate' | 'issue',
   work: (lock: CounterLock) => Promise<T>,
 ): Promise<T> {
-  const path = await realpath(counterFile).catch((cause) => {
+  const path = await fs.realpath(counterFile).catch((cause) => {
     throw explain('cannot read the issue counter', cause)
   })
   const lock =

@@ -1,5 +1,5 @@
 // Noticing that credential files have changed.
-import { stat } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { sleep } from '../common/task.js'
 
 const POLL_MS = 500
@@ -12,7 +12,7 @@ const POLLS_BETWEEN_RETRIES = 60
 /** Changes when any of the files does, or when a link on the way to one is swapped. */
 export async function fingerprintOf(paths: string[]): Promise<string> {
   const describe = (path: string) =>
-    stat(path).then(
+    fs.stat(path).then(
       (it) => `${it.ino} ${it.size} ${it.mtimeMs} ${it.ctimeMs}`,
       () => 'absent',
     )

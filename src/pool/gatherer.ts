@@ -1,7 +1,8 @@
 // Turning concurrent calls for single signatures into batches, with a bound on how many may wait.
+import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import * as timers from 'node:timers'
-import { markAsUntransferable } from 'node:worker_threads'
+import type * as WorkerThreads from 'node:worker_threads'
 import { requireInteger } from '../common/arguments.js'
 import type { Packed } from '../common/messages.js'
 import { fail, overloaded } from '../errors.js'
@@ -58,6 +59,8 @@ function partOf({ data, offsets, sinceMs, waiting }: Group, start: number, end: 
  * a backlog of tiny ones would be signed on this thread, back to back.
  */
 export class Gatherer {
+  /** Imported only now, as that takes a tenth of the package's time to load. */
+  readonly #workerThreads: typeof WorkerThreads = createRequire(import.meta.url)('node:worker_threads')
   readonly #signBatch: SignBatch
   readonly #maxQueued: number
   readonly #mostRunning: number
@@ -152,7 +155,7 @@ export class Gatherer {
     this.#dequeue(group)
     this.#startNext()
     // Views, since an array for each costs pauses in the collector. Posting one must not empty the others.
-    markAsUntransferable(signatures.buffer)
+    this.#workerThreads.markAsUntransferable(signatures.buffer)
     group.waiting.forEach(({ resolve }, index) => {
       const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
       resolve({ signature, kesPeriod, evolution, certificate })

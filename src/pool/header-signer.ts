@@ -16,20 +16,23 @@ import type { SigningContext } from './signer.js'
 const MOST_AHEAD_MS = 5000
 const GUARD_TIMEOUT_MS = 10_000
 
-/** The key to sign with at this instant. It throws if there is none. */
-export type Ready = () => { key: KesSigningKey; context: SigningContext }
+interface Keystore {
+  /** The key to sign with at this instant. It throws if there is none. */
+  ready(): { key: KesSigningKey; context: SigningContext }
+  isClosing(): boolean
+}
 
 export class HeaderSigner {
   readonly #settings: CheckedSettings
   readonly #reporter: Reporter
-  readonly #ready: Ready
+  readonly #keystore: Keystore
   /** Otherwise a later slot could reach the guard first. */
   readonly #claims = new Serial()
 
-  constructor(settings: CheckedSettings, reporter: Reporter, ready: Ready) {
+  constructor(settings: CheckedSettings, reporter: Reporter, keystore: Keystore) {
     this.#settings = settings
     this.#reporter = reporter
-    this.#ready = ready
+    this.#keystore = keystore
   }
 
   async sign(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
@@ -37,13 +40,16 @@ export class HeaderSigner {
     let details: object | undefined
     try {
       // A bad body must use up no slot.
-      const { slot, poolId, signedBytes } = signableHeader(body, this.#ready().key, network)
+      const { key, context } = this.#keystore.ready()
+      const { slot, poolId, signedBytes } = signableHeader(body, key, network)
       const bodyHash = native.blake2b256(signedBytes)
       details = { poolId, slot, bodyHash: toHex(bodyHash) }
-      if (headerGuard) await this.#claim(headerGuard, { network: this.#networkName, poolId, slot, bodyHash })
-
-      const { key, context } = this.#ready()
+      // It is made now and held back, so that closing can wipe the key at once and still finish this call.
       const header = signHeader(signedBytes, { kesKey: key, network })
+      if (headerGuard) await this.#claim(headerGuard, { network: this.#networkName, poolId, slot, bodyHash })
+      // A drop or a standby meanwhile still stops it.
+      if (!this.#keystore.isClosing()) this.#keystore.ready()
+
       const { journal } = this.#reporter
       if (journal) {
         const { blockNumber, hash, kesSignature } = decodeHeader(header, { network }) as PraosHeader
@@ -73,16 +79,16 @@ export class HeaderSigner {
         `slot ${mark.slot} is more than ${MOST_AHEAD_MS / 1000} seconds ahead of the clock, which a header guard does not allow`,
       )
     }
-    const claim = (signal: AbortSignal) => unlessAborted(Promise.resolve(guard.claim(mark)), signal)
-    const isAllowed = await this.#claims
-      .run(() => withTimeout('it', GUARD_TIMEOUT_MS, {}, claim))
-      .catch((cause) => {
-        throw new CardanoKesError(
-          'HEADER_GUARD_FAILED',
-          `nothing was signed, because the header guard failed: ${messageOf(cause)}`,
-          { cause },
-        )
-      })
+    // The time in the queue counts too.
+    const claim = (signal: AbortSignal) =>
+      unlessAborted(
+        this.#claims.run(() => !signal.aborted && unlessAborted(Promise.resolve(guard.claim(mark)), signal)),
+        signal,
+      )
+    const isAllowed = await withTimeout('it', GUARD_TIMEOUT_MS, {}, claim).catch((cause) => {
+      const message = `no header is given out, because the header guard failed: ${messageOf(cause)}`
+      throw new CardanoKesError('HEADER_GUARD_FAILED', message, { cause })
+    })
     if (isAllowed !== true) {
       fail(
         'SLOT_ALREADY_SIGNED',

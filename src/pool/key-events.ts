@@ -1,5 +1,7 @@
 // A key's life, as it is reported. Every event names the key and its certificate.
+
 import type { EventEmitter } from 'node:events'
+import { listenForGood } from '../common/events.js'
 import { errorDetails, type Log } from '../common/log.js'
 import type { CardanoKesError } from '../errors.js'
 import { recordJson } from '../journal/records.js'
@@ -46,15 +48,15 @@ export function reportLife(keystore: EventEmitter<PoolKeystoreEvents>, custody: 
     ...errorDetails(error),
     ...(error.code === 'VAULT_LOCKED' && { fix: LOCKED_VAULT_ADVICE }),
   })
-  keystore.on('reloaded', () => reportInstall(custody, bareLog))
-  keystore.on('dropped', () => log('keyDropped'))
-  keystore.on('evolved', ({ kesPeriod, evolution }) => log('evolved', { kesPeriod, evolution }))
-  keystore.on('expiryApproaching', ({ level, status }) =>
+  listenForGood(keystore, 'reloaded', () => reportInstall(custody, bareLog))
+  listenForGood(keystore, 'dropped', () => log('keyDropped'))
+  listenForGood(keystore, 'evolved', ({ kesPeriod, evolution }) => log('evolved', { kesPeriod, evolution }))
+  listenForGood(keystore, 'expiryApproaching', ({ level, status }) =>
     log('expiryApproaching', status, level === 'critical' ? 'error' : level),
   )
-  keystore.on('expired', (status) => log('expired', status))
-  keystore.on('clockMoved', (move) => log('clockMoved', move))
-  keystore.on('reloadFailed', (error) => log('reloadFailed', failureOf(error)))
-  keystore.on('writeBackFailed', (error) => log('writeBackFailed', failureOf(error)))
+  listenForGood(keystore, 'expired', (status) => log('expired', status))
+  listenForGood(keystore, 'clockMoved', (move) => log('clockMoved', move))
+  listenForGood(keystore, 'reloadFailed', (error) => log('reloadFailed', failureOf(error)))
+  listenForGood(keystore, 'writeBackFailed', (error) => log('writeBackFailed', failureOf(error)))
   return log
 }

@@ -9,6 +9,7 @@ import { type Messages, type Packed, pack } from '../common/messages.js'
 import { type Metric, toPrometheus } from '../common/metrics.js'
 import { Serial, type TaskOptions } from '../common/task.js'
 import { asOurs, type CardanoKesError, explain, fail } from '../errors.js'
+import { requireUsableFile } from '../journal/header-guard.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
 import { refuseHeaderBody } from '../keys/header-guard.js'
 import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
@@ -118,7 +119,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       emitSafely(this, 'writeBackFailed', error),
     )
     this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), settings.maxQueue)
-    this.#headerSigner = new HeaderSigner(settings, reporter, () => this.#ready())
+    this.#headerSigner = new HeaderSigner(settings, reporter, {
+      ready: () => this.#ready(),
+      isClosing: () => this.#closing !== undefined,
+    })
     this.#reporter = reporter
     this.#ownsReporter = ownsReporter
     this.#log = reportLife(this, this.#custody, reporter.log)
@@ -152,6 +156,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     surroundings: Surroundings,
   ): Promise<PoolKeystore> {
     const settings = checkSettings(options)
+    await requireUsableFile(settings.headerGuard)
     const fingerprint = settings.watchFiles ? await fingerprintOf(filesOf(options)) : ''
     const credentials = await loadCredentials(options)
     const { certificate } = credentials
@@ -307,7 +312,12 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Signs all at one evolution and under one certificate, or none. */
   async signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
-    return this.#signPacked(pack(messages), requireObject(options, 'options'))
+    try {
+      return this.#signPacked(pack(messages), requireObject(options, 'options'))
+    } catch (error) {
+      this.#reporter.refusals.add(error)
+      throw error
+    }
   }
 
   /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
@@ -347,7 +357,11 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Prometheus text: the node's own KES gauges, and ours. */
   metrics(): string {
-    return toPrometheus(this[OBSERVED]().metrics())
+    return toPrometheus(this.#metrics())
+  }
+
+  #metrics(): Metric[] {
+    return [...keystoreMetrics(this.status(), this.health()), ...this.#reporter.metrics()]
   }
 
   /**
@@ -355,8 +369,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * @internal
    */
   [OBSERVED](): { network: Network; reporter: Reporter; metrics(): Metric[] } {
-    const metrics = () => [...keystoreMetrics(this.status(), this.health()), ...this.#reporter.metrics()]
-    return { network: this.network, reporter: this.#reporter, metrics }
+    this.#requireOpen()
+    return { network: this.network, reporter: this.#reporter, metrics: () => this.#metrics() }
   }
 
   /** Follows the clock from now on, and watches for reloads if asked to. It does not keep the process alive. */

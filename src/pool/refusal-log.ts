@@ -15,7 +15,7 @@ interface Pause {
 }
 
 export interface Refusal {
-  event?: Extract<EventName, 'requestRefused' | 'headerRefused'>
+  event?: Extract<EventName, 'requestRefused' | 'headerRefused' | 'installRefused' | 'nodeDisconnected'>
   /** How many calls failed with it. */
   count?: number
   details?: object

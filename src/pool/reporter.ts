@@ -29,10 +29,12 @@ export class Reporter {
 
   readonly log: Log = (event, details, level) => {
     this.journal?.note(event, details)
-    this.#tell(entryOf(event, details, level))
+    this.tell(event, details, level)
   }
 
-  #tell(entry: AgentLogEntry): void {
+  /** For an event that the journal has been given beforehand. */
+  readonly tell: Log = (event, details, level) => {
+    const entry = entryOf(event, details, level)
     for (const listener of this.#listeners) {
       // A broken log must not stop a signer.
       const telling = async () => listener(entry)
@@ -49,12 +51,13 @@ export class Reporter {
   }
 
   /** The last event gives the totals. The listeners also get the journal's head, which is thereby kept elsewhere. */
-  async close(key: object | undefined, counts: object): Promise<void> {
+  async close(details: object | undefined, counts: object): Promise<void> {
     this.refusals.flush()
     const totals = { ...counts, refusals: Object.fromEntries(this.refusals.totals) }
     // In a record, `signatures` is how many it stands for itself.
-    this.journal?.note('stopped', { ...key, totals })
+    this.journal?.note('stopped', { ...details, totals })
     await this.journal?.close()
-    this.#tell(entryOf('stopped', { ...key, ...totals, journalHead: this.journal?.health().head }))
+    const { head, error } = this.journal?.health() ?? {}
+    this.tell('stopped', { ...details, ...totals, journalHead: head, ...(error && { journalError: error.message }) })
   }
 }

@@ -1,6 +1,6 @@
 // Replacing a pool's KES key and certificate, so that a failure or a kill at any moment leaves a set that works.
 import type { Stats } from 'node:fs'
-import { lstat, realpath, stat } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { toHex } from '../common/bytes.js'
 import { settleWrites, writeTogether } from '../common/write.js'
@@ -62,9 +62,9 @@ async function settleEarlierRun(rotation: CheckedRotation): Promise<string[]> {
 }
 
 async function statIfThere(path: string): Promise<Stats | undefined> {
-  const found = await stat(path).catch(() => undefined)
+  const found = await fs.stat(path).catch(() => undefined)
   if (found && !found.isFile()) fail('INVALID_ARGUMENT', `cannot replace ${path}, which is not a regular file`)
-  if (!found && (await lstat(path).catch(() => undefined))) {
+  if (!found && (await fs.lstat(path).catch(() => undefined))) {
     fail('FILE_NOT_FOUND', `${path} is a link to a file that is not there; mount its volume, or remove the link`)
   }
   return found
@@ -145,7 +145,7 @@ async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock)
 async function previousFolderOf({ files, certificate }: OldSet): Promise<string> {
   const [first = ''] = files.keys()
   const name = `previous-${certificate?.issueNumber ?? 'set'}-${toHex(native.randomBytes(3))}`
-  return join(dirname(await realpath(first)), name)
+  return join(dirname(await fs.realpath(first)), name)
 }
 
 async function replaceSet(

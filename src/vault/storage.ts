@@ -1,5 +1,5 @@
 // Where a vault's bytes are kept.
-import { readdir, realpath, rm } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { requireFunction, requireObject, requirePath } from '../common/arguments.js'
 import { readPublicFile } from '../common/text.js'
@@ -38,14 +38,14 @@ export class FileVaultStorage implements VaultStorage {
 
   async lock(): Promise<(() => Promise<void>) | undefined> {
     // All links to one file must share one lock.
-    const path = await realpath(this.path).catch(() => this.path)
+    const path = await fs.realpath(this.path).catch(() => this.path)
     const lock = native.FileLock.tryLock(`${path}.lock`)
     if (!lock) return undefined
     // Version 0.1.0 left such a file when it was killed. It may hold an earlier evolution, or an earlier password's keys.
     const prefix = `.${basename(path)}.`
-    for (const name of await readdir(dirname(path)).catch(() => [])) {
+    for (const name of await fs.readdir(dirname(path)).catch(() => [])) {
       if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length)))
-        await rm(join(dirname(path), name)).catch(() => {})
+        await fs.rm(join(dirname(path), name)).catch(() => {})
     }
     return async () => lock.release()
   }

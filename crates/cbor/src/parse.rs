@@ -82,9 +82,24 @@ struct Parser<'a> {
     position: usize,
 }
 
+/// Half of a transaction's items are small numbers and short lists, and two calls of the decoder for each are slow.
+fn one_byte_head(byte: u8) -> Option<(Kind, u64)> {
+    let kind = match byte {
+        0x00..=0x17 => Kind::Unsigned,
+        0x80..=0x97 => Kind::List,
+        0xa0..=0xb7 => Kind::Map,
+        _ => return None,
+    };
+    Some((kind, u64::from(byte & INDEFINITE)))
+}
+
 /// Gives the kind and the argument, and leaves the decoder after the head, or after a definite string's contents.
 fn read_head(decoder: &mut Decoder) -> std::result::Result<(Kind, u64), decode::Error> {
     let start = decoder.position();
+    if let Some(short) = decoder.input().get(start).copied().and_then(one_byte_head) {
+        decoder.set_position(start + 1);
+        return Ok(short);
+    }
     let found = decoder.datatype()?;
     Ok(match found {
         Type::U8 | Type::U16 | Type::U32 | Type::U64 => (Kind::Unsigned, decoder.u64()?),
@@ -127,8 +142,8 @@ impl Parser<'_> {
         self.open.last().map_or(self.bytes.len(), |open| open.limit as usize)
     }
 
-    fn parent(&self) -> Option<Node> {
-        self.open.last().map(|open| self.nodes[open.node as usize])
+    fn parent(&self) -> Option<&Node> {
+        self.open.last().map(|open| &self.nodes[open.node as usize])
     }
 
     fn read_item(&mut self) -> std::result::Result<(), Damage> {
@@ -257,10 +272,14 @@ impl<'a> Tree<'a> {
             };
             return Self { bytes, nodes: Vec::new(), damage: Some(damage) };
         }
-        let nodes = Vec::with_capacity((bytes.len() / 4).min(256));
+        let nodes = Vec::with_capacity((bytes.len() / 8).min(256));
         let mut parser = Parser { bytes, options, nodes, open: Vec::with_capacity(16), position: 0 };
         let damage = parser.run();
         Self { bytes, nodes: parser.nodes, damage }
+    }
+
+    pub fn input(&self) -> &'a [u8] {
+        self.bytes
     }
 
     /// `None` if not even a first head could be read.

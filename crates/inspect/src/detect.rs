@@ -20,6 +20,9 @@ pub enum Kind {
     Transaction,
     TransactionBody,
     Output,
+    Datum,
+    NativeScript,
+    LedgerCertificate,
     Block,
     Header,
     Certificate,
@@ -30,10 +33,13 @@ pub enum Kind {
 }
 
 impl Kind {
-    const ALL: [(Self, &'static str); 10] = [
+    const ALL: [(Self, &'static str); 13] = [
         (Self::Transaction, "transaction"),
         (Self::TransactionBody, "transactionBody"),
         (Self::Output, "output"),
+        (Self::Datum, "datum"),
+        (Self::NativeScript, "nativeScript"),
+        (Self::LedgerCertificate, "ledgerCertificate"),
         (Self::Block, "block"),
         (Self::Header, "header"),
         (Self::Certificate, "certificate"),
@@ -56,6 +62,9 @@ impl Kind {
             Self::Transaction => shapes::TRANSACTION,
             Self::TransactionBody => shapes::BODY,
             Self::Output => shapes::OUTPUT,
+            Self::Datum => shapes::DATUM,
+            Self::NativeScript => shapes::NATIVE_SCRIPT,
+            Self::LedgerCertificate => shapes::LEDGER_CERTIFICATE,
             Self::Block | Self::Header => &shapes::HEADER_OR_BLOCK,
             Self::Certificate => shapes::CERTIFICATE,
             Self::Counter => shapes::COUNTER,
@@ -63,6 +72,17 @@ impl Kind {
             Self::KesSignature => shapes::KES_SIGNATURE,
             Self::Cbor => &Shape::Any,
         }
+    }
+
+    /// Whether looking like it is too unlikely for a key. A datum is told by one tag, and may hold anything.
+    pub(crate) fn is_surely_public(self) -> bool {
+        !matches!(self, Self::Cbor | Self::Datum)
+    }
+
+    /// For what only its envelope's `type` tells.
+    pub(crate) fn of_envelope(type_name: &str) -> Option<Self> {
+        let starts = [("Certificate", Self::LedgerCertificate), ("SimpleScript", Self::NativeScript)];
+        starts.iter().find(|(start, _)| type_name.starts_with(start)).map(|(_, kind)| *kind)
     }
 
     pub(crate) fn of(root: Item) -> Self {
@@ -76,6 +96,7 @@ impl Kind {
             (Self::Transaction, begins_with(root, &[3, 4], &[Map]) && root.child(0).is_some_and(is_body)),
             (Self::TransactionBody, root.is_whole() && is_body(root)),
             (Self::Output, root.is_whole() && is_output(root)),
+            (Self::Datum, is_constructor(root)),
             (Self::KesSignature, root.bytes().is_some_and(|bytes| bytes.len() == KES_SIGNATURE_BYTES)),
         ];
         tests.iter().find(|(_, holds)| *holds).map_or(Self::Cbor, |(kind, _)| *kind)
@@ -98,6 +119,12 @@ fn has_key_at(item: Item, position: usize) -> bool {
 fn is_body(item: Item) -> bool {
     let has_inputs = item.field(0).is_some_and(|inputs| matches!(inputs.kind(), List | Tag));
     has_inputs && (!item.is_whole() || item.field(1).is_some() && item.field(2).is_some())
+}
+
+/// Plutus data puts its constructors' numbers into these tags.
+fn is_constructor(item: Item) -> bool {
+    let has_fields = item.child(0).is_some_and(|fields| fields.kind() == List);
+    item.kind() == Tag && matches!(item.argument(), 102 | 121..=127 | 1280..=1400) && has_fields
 }
 
 fn is_output(item: Item) -> bool {

@@ -2,7 +2,7 @@
 
 use crate::detect::{KES_SIGNATURE_BYTES, Kind};
 use crate::labels::{Label, labels_of};
-use crate::secrecy::{hidden_items, may_be_bare_key, may_be_raw_key};
+use crate::secrecy::{hidden_items, is_linked_signature, may_be_bare_key, may_be_raw_key};
 use cbor::{Damage, Tree};
 use error::{Result, ensure};
 use keyfile::any::{AnyFile, Container, Content, MAX_ANY_FILE_BYTES};
@@ -86,13 +86,20 @@ impl Document {
             // A script is one byte string, of any length.
             let is_script = self.file.type_name.as_ref().is_some_and(|name| name.starts_with("PlutusScript"));
             let is_trusted = is_key || is_script || self.options.shows_possible_keys;
-            let is_recognised = detected != Kind::Cbor && !is_damaged;
-            if !is_trusted && !is_recognised && (may_be_raw_key(self.cbor()) || may_be_bare_key(&tree)) {
+            let is_recognised = detected.is_surely_public() && !is_damaged;
+            // A public envelope has no raw key in it, though its CBOR may be as long as one.
+            let is_in_envelope = self.file.container == Container::Envelope && !is_damaged;
+            let may_be_key = may_be_raw_key(self.cbor()) && !is_in_envelope || may_be_bare_key(&tree);
+            if !is_trusted && !is_recognised && may_be_key {
                 return Ok(None);
             }
-            let hidden =
-                if is_trusted { vec![false; tree.items().len()] } else { hidden_items(&tree, detected, is_damaged) };
-            let kind = self.options.kind.unwrap_or(detected);
+            let hidden = match &self.wrapped {
+                _ if is_trusted => vec![false; tree.items().len()],
+                Some(_) => vec![!is_linked_signature(&self.file.payload)],
+                None => hidden_items(&tree, detected, is_damaged),
+            };
+            let stated = self.file.type_name.as_deref().and_then(Kind::of_envelope);
+            let kind = self.options.kind.or(stated).unwrap_or(detected);
             let has_own_head = self.wrapped.is_none() || self.file.container == Container::Envelope;
             let added_head = if has_own_head { 0 } else { self.cbor().len() - self.file.payload.len() };
             Ok(Some(Shown { labels: labels_of(&tree, kind.shape()), tree, kind, hidden, added_head }))
@@ -119,6 +126,6 @@ fn is_bare_signature(file: &AnyFile, options: Options) -> bool {
     let tree = Tree::parse(&file.payload, TREE);
     let starts_a_key = matches!(file.payload[..], [0x59, 0x01 | 0x02, ..]);
     let is_other =
-        tree.damage.is_none() || starts_a_key || tree.root().is_some_and(|root| Kind::of(root) != Kind::Cbor);
+        tree.damage.is_none() || starts_a_key || tree.root().is_some_and(|root| Kind::of(root).is_surely_public());
     options.kind.map_or(!is_other, |kind| kind == Kind::KesSignature && !starts_a_key)
 }

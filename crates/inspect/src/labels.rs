@@ -1,6 +1,7 @@
 //! A name and a shape for every item of a tree, in one pass from the top.
 
 use crate::shape::{Field, Form, Meaning, Moves, Shape, moves};
+use crate::shapes::LANGUAGES;
 use cbor::{Item, Kind, Tree, tag};
 
 #[derive(Clone, Copy)]
@@ -29,10 +30,11 @@ impl Label {
         if let Shape::Means(meaning) = self.shape { Some(*meaning) } else { None }
     }
 
-    /// The hashes that a change of its value moves, which for a Plutus script are more than those of its bytes.
+    /// The hashes that a change of its value moves, which are more than those of its bytes for a Plutus script and a language.
     pub fn moves_of_value(&self) -> Moves {
         let is_plutus = matches!(self.meaning(), Some(Meaning::PlutusScript(_)));
-        self.moves | if is_plutus { moves::SCRIPT_HASH } else { 0 }
+        let is_language = self.variant.is_some_and(|name| LANGUAGES.contains(&name));
+        self.moves | if is_plutus || is_language { moves::SCRIPT_HASH } else { 0 }
     }
 
     /// Steps through the shapes that only choose or mark another.

@@ -2,7 +2,7 @@
 
 use crate::detect::Kind;
 use cbor::{Item, Tree};
-use kes::Scheme;
+use kes::{Scheme, hash};
 use keyfile::envelope::inside_byte_string;
 
 /// A seed, a VRF or an expanded key, and the two forms of an extended key. The first two are also a hash's and a signature's.
@@ -10,6 +10,13 @@ const KEY_LENGTHS: [usize; 4] = [32, 64, 96, 128];
 const EVOLUTION_BYTES: usize = 4;
 /// Of input that is not understood, no run of this many bytes is shown.
 const SHORTEST_HIDDEN_RUN: usize = 8;
+/// Random bytes hardly ever read as so many items.
+const MOST_ITEMS_OF_RANDOM_BYTES: usize = 32;
+/// Three quarters of a seed.
+const SHORTEST_DAMAGED_KEY: usize = 24;
+const MOST_ADDED_LINE_ENDS: usize = 4;
+/// Each level of a KES signature is two keys.
+const LEVEL_BYTES: usize = 64;
 
 fn is_key_length(length: usize) -> bool {
     let kes_lengths = (1..).map_while(|depth| Scheme::new(depth, false).ok()).map(Scheme::key_size);
@@ -19,8 +26,15 @@ fn is_key_length(length: usize) -> bool {
 
 /// A key's own bytes can begin like CBOR, and an editor may have added a line's end to them.
 pub(crate) fn may_be_raw_key(bytes: &[u8]) -> bool {
-    let endings: [&[u8]; 3] = [b"", b"\n", b"\r\n"];
-    endings.iter().filter_map(|ending| bytes.strip_suffix(*ending)).any(|key| is_key_length(key.len()))
+    let line_ends = bytes.iter().rev().take(MOST_ADDED_LINE_ENDS).take_while(|byte| byte.is_ascii_whitespace()).count();
+    (0..=line_ends).any(|added| is_key_length(bytes.len() - added))
+}
+
+/// A KES key that is cut short can have a signature's length. In a signature, the last level has the hash of the one before.
+pub(crate) fn is_linked_signature(bytes: &[u8]) -> bool {
+    let mut levels = bytes.rchunks(LEVEL_BYTES);
+    let (Some(top), Some(below)) = (levels.next(), levels.next()) else { return false };
+    top.chunks(LEVEL_BYTES / 2).any(|key| key == hash(&[below]))
 }
 
 /// A byte string of a key's length, or one that holds such a string's CBOR.
@@ -37,12 +51,18 @@ pub(crate) fn may_be_bare_key(tree: &Tree) -> bool {
 
 /// For each item, whether its value is withheld. In what is recognised, everything has a known and public meaning.
 pub(crate) fn hidden_items(tree: &Tree, kind: Kind, is_damaged: bool) -> Vec<bool> {
+    // Small items side by side give a key away as surely as one long string does.
+    let may_be_damaged_key =
+        is_damaged && tree.items().len() < MOST_ITEMS_OF_RANDOM_BYTES && tree.input().len() >= SHORTEST_DAMAGED_KEY;
     let mut hidden: Vec<bool> = Vec::with_capacity(tree.items().len());
     for item in tree.items() {
         let is_leaf = item.is_string() || item.children().next().is_none();
         let is_long = is_leaf && item.raw().len() > SHORTEST_HIDDEN_RUN;
-        let is_suspect = kind == Kind::Cbor && (is_damaged && is_long || holds_key(item, KEY_LENGTHS[2]));
-        hidden.push(is_suspect || item.parent().is_some_and(|parent| hidden[parent.index]));
+        let own_end = if is_leaf { item.span().end } else { item.span().start + item.head_length() };
+        let is_suspect = is_damaged && is_long
+            || may_be_damaged_key && own_end >= SHORTEST_HIDDEN_RUN
+            || holds_key(item, KEY_LENGTHS[2]);
+        hidden.push(!kind.is_surely_public() && is_suspect || item.parent().is_some_and(|parent| hidden[parent.index]));
     }
     hidden
 }

@@ -3,7 +3,7 @@
 use cbor::Item;
 
 /// The hashes and amounts that a change can move, as a set of bits.
-pub(crate) type Moves = u8;
+pub(crate) type Moves = u16;
 
 pub(crate) mod moves {
     use super::Moves;
@@ -17,6 +17,8 @@ pub(crate) mod moves {
     pub const FEE: Moves = 1 << 5;
     pub const BLOCK_BODY_HASH: Moves = 1 << 6;
     pub const BLOCK_HASH: Moves = 1 << 7;
+    /// The fee, whatever the length.
+    pub const PRICE: Moves = 1 << 8;
 
     /// By bit.
     pub const NAMES: [&str; 8] = [

@@ -3,7 +3,7 @@
 use crate::detect::{is_block, is_byron_header};
 use crate::shape::Shape::{self, *};
 use crate::shape::moves::*;
-use crate::shape::{Field, Form, Meaning};
+use crate::shape::{Field, Form, Meaning, Moves};
 use cbor::{Item, Kind};
 
 const SLOT: &Shape = &Means(Meaning::Slot);
@@ -19,8 +19,8 @@ fn length_of(item: Item) -> u64 {
 
 // Scripts and data
 
-const DATUM: &Shape = &Hashed(DATUM_HASH, &Data);
-const NATIVE_SCRIPT: &Shape = &Hashed(SCRIPT_HASH, &SCRIPT_CLAUSE);
+pub(crate) const DATUM: &Shape = &Hashed(DATUM_HASH, &Data);
+pub(crate) const NATIVE_SCRIPT: &Shape = &Hashed(SCRIPT_HASH, &SCRIPT_CLAUSE);
 const PLUTUS: [&Shape; 3] =
     [&Means(Meaning::PlutusScript(1)), &Means(Meaning::PlutusScript(2)), &Means(Meaning::PlutusScript(3))];
 const CLAUSES: Field = ("scripts", &List(&Either(|_| &SCRIPT_CLAUSE)));
@@ -34,11 +34,12 @@ static SCRIPT_CLAUSE: Shape = Variants(&[
     ("invalidHereafter", &[("slot", SLOT)]),
 ]);
 
+pub(crate) const LANGUAGES: [&str; 4] = ["native", "plutusV1", "plutusV2", "plutusV3"];
 const SCRIPT: &Shape = &Variants(&[
-    ("native", &[("script", NATIVE_SCRIPT)]),
-    ("plutusV1", &[("script", PLUTUS[0])]),
-    ("plutusV2", &[("script", PLUTUS[1])]),
-    ("plutusV3", &[("script", PLUTUS[2])]),
+    (LANGUAGES[0], &[("script", NATIVE_SCRIPT)]),
+    (LANGUAGES[1], &[("script", PLUTUS[0])]),
+    (LANGUAGES[2], &[("script", PLUTUS[1])]),
+    (LANGUAGES[3], &[("script", PLUTUS[2])]),
 ]);
 
 // Inputs and outputs
@@ -93,7 +94,7 @@ const POOL_PARAMETERS: &[Field] = &[
     ("metadata", ANCHOR.1),
 ];
 
-const LEDGER_CERTIFICATE: &Shape = &Variants(&[
+pub(crate) const LEDGER_CERTIFICATE: &Shape = &Variants(&[
     ("registration", &[OWNER]),
     ("deregistration", &[OWNER]),
     ("delegationToPool", &[OWNER, DELEGATE_POOL]),
@@ -145,7 +146,7 @@ const PROPOSAL: &Shape = &Record(&[DEPOSIT, ("returnAccount", ADDRESS), ("action
 // Transactions
 
 /// Whatever of a transaction goes into a block is also paid for.
-const CARRIED: u8 = FEE | BLOCK_BODY_HASH;
+const CARRIED: Moves = FEE | BLOCK_BODY_HASH;
 
 pub(crate) const BODY: &Shape = &Hashed(
     TRANSACTION_ID | CARRIED,
@@ -174,11 +175,12 @@ pub(crate) const BODY: &Shape = &Hashed(
     ]),
 );
 
+const UNITS: &Shape = &Hashed(PRICE, &Any);
 const TARGET: [Field; 2] = [("purpose", &Any), ("index", &Any)];
-const ARGUMENT: [Field; 2] = [("data", &Data), ("executionUnits", &Record(&[("memory", &Any), ("steps", &Any)]))];
+const ARGUMENT: [Field; 2] = [("data", &Data), ("executionUnits", &Record(&[("memory", UNITS), ("steps", UNITS)]))];
 const REDEEMERS: &Shape = &TwoForms(
     Form::Redeemers,
-    &List(&Record(&[TARGET[0], TARGET[1], ARGUMENT[0], ARGUMENT[1]])),
+    &Set(&Record(&[TARGET[0], TARGET[1], ARGUMENT[0], ARGUMENT[1]])),
     &Map(&Record(&TARGET), &Record(&ARGUMENT)),
 );
 

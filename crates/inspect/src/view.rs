@@ -52,7 +52,7 @@ pub struct View {
     /// `None` if it is hidden.
     pub kind: Option<crate::Kind>,
     pub rows: Vec<Row>,
-    /// Only if all of it is whole and shown.
+    /// The first item, if all of it is whole and shown.
     pub cbor: Option<Vec<u8>>,
     pub notation: Option<String>,
     pub hidden_items: usize,
@@ -212,7 +212,7 @@ impl Document {
         Ok(View {
             kind: Some(shown.kind),
             rows: shown.rows(),
-            cbor: root.filter(|_| hidden_items == 0).map(|root| root.raw().to_vec()),
+            cbor: shown.tree.root().filter(|root| root.is_whole() && hidden_items == 0).map(|root| root.raw().to_vec()),
             notation: root.map(|root| whole.of(root)),
             hidden_items,
             damage,

@@ -1,5 +1,6 @@
 //! Reading records in order, across segments, in constant memory. A writer may be appending and pruning meanwhile.
 
+use crate::prune::pruned_through;
 use crate::record::{Head, Record};
 use crate::segment::{self, JournalId, Scanner};
 use error::{Code, Result, ensure, error};
@@ -12,6 +13,8 @@ pub struct Reader {
     later: Vec<u64>,
     /// The record before the unbroken run that is being read. It rises if pruning overtakes the reader.
     pub start: Head,
+    /// The last id that a record which was read says has been pruned.
+    pruned: u64,
 }
 
 impl Reader {
@@ -29,6 +32,7 @@ impl Reader {
                         start: scanner.head,
                         scanner,
                         later: Vec::new(),
+                        pruned: 0,
                     });
                 }
             }
@@ -49,10 +53,23 @@ impl Reader {
         self.scanner.is_torn
     }
 
+    /// For the end of a reading that began with the oldest record.
+    pub fn require_start_was_pruned(&self) -> Result<()> {
+        ensure!(
+            self.pruned >= self.start.id,
+            JournalDamaged,
+            "records {} to {} are missing, and were not pruned",
+            self.pruned + 1,
+            self.start.id
+        );
+        Ok(())
+    }
+
     /// After `None`, a later call finds whatever has been written since.
     pub fn next_record(&mut self) -> Result<Option<Record>> {
         loop {
             if let Some(record) = self.scanner.next()? {
+                self.pruned = self.pruned.max(pruned_through(&record)?);
                 return Ok(Some(record));
             }
             if let Some(&first_id) = self.later.last() {

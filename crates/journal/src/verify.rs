@@ -1,12 +1,11 @@
 //! Checking a whole journal. Whoever can write its files can rebuild the chain or cut its end, and only a head that
 //! was kept elsewhere shows that.
 
-use crate::prune::pruned_through;
 use crate::reader::Reader;
 use crate::record::Head;
 use crate::segment::JournalId;
 use batch::Progress;
-use error::{Code, Result, ensure, error};
+use error::{Code, Result, error};
 use kes::Hash;
 use std::path::Path;
 
@@ -53,26 +52,18 @@ fn check(folder: &Path, known: Option<KnownHead>, report: &mut Report, progress:
     let mut reader = Reader::open(folder, 0)?;
     let is_known = |head| known.is_none_or(|known| known.is(head));
     let mut has_known_head = is_known(reader.start);
-    let mut pruned = 0;
     report.journal = Some(reader.journal());
     report.head = Some(reader.start);
     while let Some(record) = reader.next_record()? {
         progress.check_cancelled()?;
         has_known_head |= is_known(record.head);
-        pruned = pruned.max(pruned_through(&record)?);
         report.records += 1;
         report.signatures += record.entry.signed.map_or(0, |signed| u64::from(signed.count));
         report.pruned_records = reader.start.id;
         report.head = Some(record.head);
     }
     report.is_torn = reader.is_torn();
-    ensure!(
-        pruned >= reader.start.id,
-        JournalDamaged,
-        "records {} to {} are missing, and were not pruned",
-        pruned + 1,
-        reader.start.id
-    );
+    reader.require_start_was_pruned()?;
     match known {
         Some(known) if !has_known_head => {
             Err(error!(JournalDamaged, "{}", known.why_not_found(reader.start, reader.head())))

@@ -3,7 +3,7 @@
 use crate::prune::Retention;
 use crate::record::{Entry, Head, now_ms};
 use crate::segment::{self, HEADER_BYTES, Header, Scanner};
-use error::{Error, Result, error};
+use error::{Error, Result, ensure, error};
 use keyfile::lock::Lock;
 use serde_json::json;
 use std::fs::{self, File};
@@ -33,6 +33,7 @@ impl Writer {
     pub fn open(folder: &Path, retention: Retention) -> Result<(Self, Option<Entry>)> {
         let shown = folder.display();
         let failed = |cause| Error::io(format!("cannot open the journal {shown}"), &cause);
+        ensure!(!folder.is_file(), FileExists, "the journal must be a folder, but {shown} is a file");
         fs::create_dir_all(folder).map_err(failed)?;
         let lock = Lock::try_take(&folder.join(LOCK_NAME)).map_err(failed)?;
         let lock =

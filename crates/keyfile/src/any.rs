@@ -19,13 +19,15 @@ const MAX_BECH32_CHARACTERS: usize = 2048;
 const MAX_BULK_ENTRIES: usize = 3000;
 
 /// How the `type` of a public envelope begins. So is one that contains `VerificationKey`.
-const PUBLIC_TYPES: [&str; 8] = [
+const PUBLIC_TYPES: [&str; 10] = [
     "Tx",
     "Witnessed Tx",
     "Unwitnessed Tx",
     "NodeOperationalCertificate",
     "Certificate",
     "PlutusScript",
+    "SimpleScript",
+    "UpdateProposal",
     "Governance",
     "EraHistory",
 ];
@@ -79,6 +81,10 @@ fn string_in<'a>(fields: &Fields<'a>, name: &str) -> Option<&'a str> {
     fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"')
 }
 
+fn envelope_type<'a>(fields: &Fields<'a>) -> Option<&'a str> {
+    string_in(fields, "type").filter(|_| fields.contains_key("cborHex") || fields.contains_key("encrHex"))
+}
+
 /// A key might have been pasted in its place.
 fn plain_name(name: &str) -> Option<String> {
     let is_plain = name.len() < 64 && name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
@@ -117,6 +123,8 @@ impl AnyFile {
             let binary = || Ok(Self::new(Container::Binary, Content::Cbor, SecretBytes::copy_of(bytes)?));
             let (decoded, _) = text::decode_secret(bytes)?;
             let text = trimmed(&decoded);
+            // As jq prints an envelope's cborHex.
+            let text = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
             let is_tiny_cbor = bytes.len() < SHORTEST_KEY_BYTES && is_cbor(bytes);
             if let Some(payload) = from_hex(text).ok().filter(|it| !it.is_empty() && (!is_tiny_cbor || is_cbor(it))) {
                 return Ok(Self::new(Container::Hex, Content::Cbor, payload));
@@ -175,7 +183,8 @@ impl AnyFile {
                     cause.line(),
                     cause.column()
                 ));
-                return Ok(Self { damage, ..json(Content::Unknown)? });
+                let read_so_far = Self::of_cut_envelope(text)?.map_or_else(|| json(Content::Unknown), Ok)?;
+                return Ok(Self { damage, ..read_so_far });
             }
         };
         if string_in(&fields, "format") == Some("cardano-kes-vault") {
@@ -184,10 +193,21 @@ impl AnyFile {
         if fields.contains_key("crypto") || fields.contains_key("Crypto") {
             return json(Content::Web3);
         }
-        match string_in(&fields, "type").filter(|_| fields.contains_key("cborHex") || fields.contains_key("encrHex")) {
+        match envelope_type(&fields) {
             Some(type_name) => Self::of_envelope(text, &envelope::unescaped_type(type_name), &fields),
             None => json(Content::Unknown),
         }
+    }
+
+    /// One that ends inside its cborHex, or just after it.
+    fn of_cut_envelope(text: &str) -> Result<Option<Self>> {
+        for ending in ["\"}", "}"] {
+            let completed = SecretBytes::concat(&[text.as_bytes(), ending.as_bytes()])?;
+            let Ok(fields) = serde_json::from_slice::<Fields>(&completed) else { continue };
+            let envelope = |type_name| Self::of_envelope(text, &envelope::unescaped_type(type_name), &fields);
+            return envelope_type(&fields).map(envelope).transpose();
+        }
+        Ok(None)
     }
 
     fn of_envelope(text: &str, type_name: &str, fields: &Fields) -> Result<Self> {

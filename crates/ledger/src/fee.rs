@@ -2,13 +2,13 @@
 
 use crate::output::Output;
 use crate::prices::{Prices, needed};
+use crate::read::root_of;
 use crate::signers::{KeyHash, Signers};
 use crate::transaction::{Transaction, body, witness};
 use crate::utxo::Utxo;
 use crate::witnesses::Witness;
 use cbor::{Item, Kind, Options, Tree, head_size, tag};
 use error::{Result, ensure, error};
-use num_bigint::BigUint;
 
 /// A list of a key and a signature.
 const KEY_WITNESS_BYTES: u64 = 101;
@@ -37,8 +37,8 @@ pub struct Fee {
     pub for_execution: u64,
     pub for_reference_scripts: u64,
     pub size: u64,
-    pub memory: u128,
-    pub steps: u128,
+    pub memory: u64,
+    pub steps: u64,
     pub reference_script_size: u64,
     pub added_witnesses: u64,
     /// All who must sign, whether or not they have: by key, and by Byron address. Known only with the outputs.
@@ -49,7 +49,7 @@ fn head_bytes(argument: u64) -> u64 {
     head_size(argument) as u64
 }
 
-fn lovelace(amount: BigUint) -> Result<u64> {
+fn lovelace(amount: impl TryInto<u64>) -> Result<u64> {
     amount
         .try_into()
         .map_err(|_| error!(LimitExceeded, "the amount passes 2^64 lovelace; check the protocol parameters"))
@@ -131,8 +131,8 @@ pub fn min_fee(bytes: &[u8], prices: &Prices, request: &FeeRequest) -> Result<Fe
 
     let written_width = transaction.fee.head_length() as u64;
     let size_at = |width| transaction.size as u64 + added_bytes + width - written_width;
-    let total_at =
-        |width| lovelace(BigUint::from(per_byte) * size_at(width) + fixed + for_execution + for_reference_scripts);
+    let other_parts: u128 = [fixed, for_execution, for_reference_scripts].map(u128::from).iter().sum();
+    let total_at = |width| lovelace(u128::from(per_byte) * u128::from(size_at(width)) + other_parts);
     // Once everyone has signed, the body can no longer change.
     let is_final = added_witnesses == 0 && !witnesses.is_empty();
     let width = if is_final { written_width } else { settled_width(written_width, total_at)? };
@@ -165,9 +165,9 @@ pub fn min_coin(bytes: &[u8], prices: &Prices) -> Result<u64> {
     );
     let per_byte = *needed(&prices.coin_per_output_byte, "utxoCostPerByte", "a minimum coin")?;
     let tree = Tree::parse(bytes, Options::DEFAULT);
-    let Output { coin, .. } = Output::read(tree.whole()?)?;
+    let Output { coin, .. } = Output::read(root_of(&tree)?)?;
     let other_bytes = (bytes.len() - coin.head_length()) as u64;
-    let amount_at = |width| lovelace(BigUint::from(per_byte) * (OUTPUT_OVERHEAD_BYTES + other_bytes + width));
+    let amount_at = |width| lovelace(u128::from(per_byte) * u128::from(OUTPUT_OVERHEAD_BYTES + other_bytes + width));
     // An encoder that has padded this coin will pad the next one too.
     let least_width = if coin.is_wide() { coin.head_length() as u64 } else { 1 };
     amount_at(settled_width(least_width, amount_at)?)

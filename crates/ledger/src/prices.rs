@@ -95,7 +95,7 @@ impl Prices {
     }
 
     /// The sum is rounded up once, and not for each redeemer.
-    pub(crate) fn execution_fee(&self, memory: u128, steps: u128) -> Result<BigUint> {
+    pub(crate) fn execution_fee(&self, memory: u64, steps: u64) -> Result<BigUint> {
         if memory == 0 && steps == 0 {
             return Ok(BigUint::ZERO);
         }

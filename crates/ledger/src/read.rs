@@ -1,7 +1,7 @@
 //! Taking fields out of a tree, with errors that name the field and its place.
 
-use cbor::{Item, Kind};
-use error::{Error, Result, error};
+use cbor::{Item, Kind, Tree};
+use error::{Error, Result, ensure, error};
 
 pub(crate) fn malformed(item: Item, what: &str, wanted: &str) -> Error {
     error!(InvalidTransaction, "at byte {}, {what} is not {wanted}", item.span().start)
@@ -11,6 +11,13 @@ pub(crate) fn malformed(item: Item, what: &str, wanted: &str) -> Error {
 pub(crate) fn unknown(item: Item, what: &str, number: u64) -> Error {
     let at = item.span().start;
     error!(UnknownEra, "at byte {at}, {what} {number} is in no era up to Conway, so its rules are not known here")
+}
+
+/// No list or map starts with a character of ASCII.
+pub(crate) fn root_of<'a>(tree: &'a Tree) -> Result<Item<'a>> {
+    let is_text = tree.input().first().is_some_and(u8::is_ascii_graphic);
+    ensure!(!is_text, InvalidCbor, "it starts like text; give the bytes of the CBOR, not their hex or an envelope");
+    tree.whole()
 }
 
 pub(crate) fn uint(item: Item, what: &str) -> Result<u64> {

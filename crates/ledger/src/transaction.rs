@@ -1,6 +1,6 @@
 //! A transaction of Shelley to Conway, as far as fees and signers need it. No datum is looked into.
 
-use crate::read::{fields, fixed, list, malformed, members, tuple, uint, unknown};
+use crate::read::{fields, fixed, list, malformed, members, root_of, tuple, uint, unknown};
 use cbor::{Item, Kind, Tree, simple};
 use error::{Result, error};
 use kes::Hash;
@@ -51,7 +51,7 @@ pub(crate) fn read_input(item: Item) -> Result<Input> {
 
 impl<'a> Transaction<'a> {
     pub fn read(tree: &'a Tree) -> Result<Self> {
-        let root = list(tree.whole()?, "a transaction")?;
+        let root = list(root_of(tree)?, "a transaction")?;
         let is_flag =
             |item: Item| item.kind() == Kind::Simple && [simple::FALSE, simple::TRUE].contains(&item.argument());
         let (body, witnesses, auxiliary) = match Vec::from_iter(root.children().take(5))[..] {
@@ -99,7 +99,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// Memory and steps, over all redeemers. Of two for one purpose and index, the last counts.
-    pub fn execution_units(&self) -> Result<(u128, u128)> {
+    pub fn execution_units(&self) -> Result<(u64, u64)> {
         let mut units_by_target = BTreeMap::new();
         let mut add = |purpose: Item, index: Item, units: Item| {
             let number = uint(purpose, "a redeemer's purpose")?;
@@ -127,7 +127,9 @@ impl<'a> Transaction<'a> {
                 }
             }
         }
-        let sum = |part: fn(&(u64, u64)) -> u64| units_by_target.values().map(|units| u128::from(part(units))).sum();
-        Ok((sum(|units| units.0), sum(|units| units.1)))
+        let sum = units_by_target.values().try_fold((0u64, 0u64), |(memory, steps), units| {
+            memory.checked_add(units.0).zip(steps.checked_add(units.1))
+        });
+        sum.ok_or_else(|| error!(LimitExceeded, "its redeemers' execution units pass 2^64"))
     }
 }

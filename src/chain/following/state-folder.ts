@@ -1,5 +1,5 @@
 // The folder in which a follower keeps its state. One file is replaced whole, so a kill leaves the old or the new.
-import { mkdir, readdir } from 'node:fs/promises'
+import { promises as fs } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { requirePath } from '../../common/arguments.js'
@@ -59,7 +59,7 @@ export class StateFolder {
 
   static async open(folder: string, network: Network): Promise<StateFolder> {
     const path = resolve(requirePath(folder, 'stateDir'))
-    await mkdir(path, { recursive: true }).catch((cause) => {
+    await fs.mkdir(path, { recursive: true }).catch((cause) => {
       throw explain(`cannot make the folder ${path}`, cause)
     })
     const lock = native.FileLock.tryLock(join(path, LOCK_FILE)) ?? fail('IO_ERROR', `another follower is using ${path}`)
@@ -82,9 +82,9 @@ export class StateFolder {
   async keepEvidence(evidence: DoubleSigning): Promise<string | undefined> {
     const folder = join(this.#path, EVIDENCE_FOLDER)
     const path = join(folder, `${evidence.slot}-${evidence.poolId}.json`)
-    await mkdir(folder, { recursive: true })
+    await fs.mkdir(folder, { recursive: true })
     if (await statIfThere(path)) return path
-    if ((await readdir(folder)).length >= MOST_EVIDENCE_FILES) return undefined
+    if ((await fs.readdir(folder)).length >= MOST_EVIDENCE_FILES) return undefined
     const text = `${JSON.stringify(evidence, plainValue, 2)}\n`
     await writeTogether((files) => files.add(path, Buffer.from(text), false, 'never'))
     return path

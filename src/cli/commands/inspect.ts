@@ -1,12 +1,12 @@
 import { diffFiles } from '../../ledger/diff.js'
 import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
-import { type Inspection, inspectFile } from '../../ledger/inspect.js'
+import { damageText, type Inspection, inspectFile } from '../../ledger/inspect.js'
 import { type Arguments, type Flags, inputPath, isStdin, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { comparisonText } from '../comparison-text.js'
 import { inspectionText } from '../inspection-text.js'
 import { NETWORK_FLAGS, optionalNetworkOf } from '../network-flags.js'
-import { JSON_FLAG, print, report, toJson, toJsonLine } from '../output.js'
+import { JSON_FLAG, note, print, report, toJson, toJsonLine } from '../output.js'
 
 /** Indenting a deep tree multiplies its size. */
 const LARGEST_INDENTED_JSON = 1 << 20
@@ -23,6 +23,11 @@ function readingOf(args: Arguments): ReadCborOptions {
 function jsonOf(inspection: Inspection): string {
   const line = toJsonLine(inspection)
   return line.length > LARGEST_INDENTED_JSON ? line : toJson(inspection)
+}
+
+async function printDiagnostic({ diagnostic, damage }: Inspection, path: string): Promise<void> {
+  if (damage) note(`${path} is damaged: ${damageText(damage)}`)
+  else await print(`${diagnostic ?? usage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
 }
 
 export const inspect: Command = {
@@ -48,10 +53,7 @@ export const inspect: Command = {
     })
     if (format === 'output-json') await print(jsonOf(inspection))
     else if (format === undefined) await print(inspectionText(inspection))
-    else
-      await print(
-        `${inspection.diagnostic ?? usage(`${path} is hidden or damaged; leave out --${format} to see why`)}\n`,
-      )
+    else await printDiagnostic(inspection, path)
     return inspection.damage === undefined
   },
 }

@@ -76,6 +76,8 @@ fn scan(reader: &mut Reader, wanted: Wanted, last_id: u64) -> Result<Scanned> {
     let mut fingerprints = 0;
     for _ in 0..RECORDS_AT_ONCE {
         let next = if reader.head().id < last_id { reader.next_record() } else { Ok(None) };
+        let is_at_end_of_all = wanted.first_id == 0 && matches!(next, Ok(None));
+        let next = if is_at_end_of_all { reader.require_start_was_pruned().and(next) } else { next };
         let record = match next {
             Err(_) if !scanned.records.is_empty() => break,
             next => next?,

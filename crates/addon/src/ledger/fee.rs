@@ -2,11 +2,11 @@
 
 use super::utxo::UtxoFacts;
 use crate::native::guard::guard;
-use crate::native::values::{Bytes, Uint};
+use crate::native::values::{Bytes, Output, Uint};
 use error::{Result, error};
-use ledger::{FeeRequest, KeyHash, Rational};
+use ledger::{Fee, FeeRequest, KeyHash, Prices, Rational};
 use napi::Env;
-use napi::bindgen_prelude::BigInt;
+use napi::bindgen_prelude::{BigInt, External};
 use napi_derive::napi;
 
 /// A parameter's name in the caller's JSON, and its digits.
@@ -30,96 +30,80 @@ fn parsed<T>(parameter: Parameter, wanted: &str, parse: fn(&str) -> Option<T>) -
     parameter.map(|(name, digits)| parse(&digits).ok_or_else(|| refusal(name))).transpose()
 }
 
-#[napi(object, object_from_js = false)]
-pub struct FeeFields {
-    pub fee: BigInt,
-    pub fixed_fee: BigInt,
-    pub size_fee: BigInt,
-    pub execution_fee: BigInt,
-    pub reference_script_fee: BigInt,
-    pub size: f64,
-    pub memory: BigInt,
-    pub steps: BigInt,
-    pub reference_script_size: f64,
-    pub added_witnesses: f64,
-    pub signers: Option<Vec<Bytes>>,
-    pub byron_signers: Option<Vec<Bytes>>,
+/// In the order in which the facade reads them.
+fn numbers_of(fee: &Fee) -> [u64; 10] {
+    [
+        fee.total,
+        fee.fixed,
+        fee.for_size,
+        fee.for_execution,
+        fee.for_reference_scripts,
+        fee.memory,
+        fee.steps,
+        fee.size,
+        fee.reference_script_size,
+        fee.added_witnesses,
+    ]
 }
 
 pub fn hash_list(hashes: Vec<KeyHash>) -> Vec<Bytes> {
     hashes.into_iter().map(Bytes::of).collect()
 }
 
+/// The result is no class, since calling a method of one costs a tenth of what a fee does.
 #[napi]
-pub struct Prices(ledger::Prices);
+pub fn parse_prices(env: &Env, facts: PriceFacts) -> napi::Result<External<Prices>> {
+    let fraction = |parameter| parsed(parameter, "a decimal or a fraction, 0 or more", Rational::parse);
+    let integer =
+        |parameter| parsed(parameter, "a whole number from 0 to 2^64 - 1", |digits| Rational::parse(digits)?.to_u64());
+    guard(env, || {
+        Ok(External::new(Prices {
+            fixed_fee: integer(facts.fixed_fee)?,
+            fee_per_byte: integer(facts.fee_per_byte)?,
+            coin_per_output_byte: integer(facts.coin_per_output_byte)?,
+            memory_price: fraction(facts.memory_price)?,
+            step_price: fraction(facts.step_price)?,
+            script_cost_per_byte: fraction(facts.script_cost_per_byte)?,
+            script_stride: integer(facts.script_stride)?,
+            script_multiplier: fraction(facts.script_multiplier)?,
+            major_version: integer(facts.major_version)?,
+        }))
+    })
+}
 
+/// Fills `numbers`, since making an object here would cost more than the fee does, and gives the signers.
+/// The arrays come last, since reading the other arguments could run a getter that detaches them.
 #[napi]
-impl Prices {
-    #[napi]
-    pub fn parse(env: &Env, facts: PriceFacts) -> napi::Result<Prices> {
-        let fraction = |parameter| parsed(parameter, "a decimal or a fraction, 0 or more", Rational::parse);
-        let integer = |parameter| {
-            parsed(parameter, "a whole number from 0 to 2^64 - 1", |digits| Rational::parse(digits)?.to_u64())
+#[expect(clippy::too_many_arguments, reason = "an object of options is slow to read")]
+pub fn min_fee(
+    env: &Env,
+    prices: &External<Prices>,
+    utxo: Option<UtxoFacts>,
+    extra_witnesses: u32,
+    extra_byron_witnesses: u32,
+    reference_script_size: Option<Uint>,
+    transaction: Bytes,
+    #[napi(ts_arg_type = "Uint8Array")] mut numbers: Output,
+) -> napi::Result<Option<(Vec<Bytes>, Vec<Bytes>)>> {
+    guard(env, || {
+        let request = FeeRequest {
+            utxo: utxo.as_ref().map(UtxoFacts::to_utxo).transpose()?,
+            extra_witnesses,
+            extra_byron_witnesses,
+            reference_script_size: reference_script_size.map(|size| size.0),
         };
-        guard(env, || {
-            Ok(Prices(ledger::Prices {
-                fixed_fee: integer(facts.fixed_fee)?,
-                fee_per_byte: integer(facts.fee_per_byte)?,
-                coin_per_output_byte: integer(facts.coin_per_output_byte)?,
-                memory_price: fraction(facts.memory_price)?,
-                step_price: fraction(facts.step_price)?,
-                script_cost_per_byte: fraction(facts.script_cost_per_byte)?,
-                script_stride: integer(facts.script_stride)?,
-                script_multiplier: fraction(facts.script_multiplier)?,
-                major_version: integer(facts.major_version)?,
-            }))
-        })
-    }
+        let fee = ledger::min_fee(&transaction, prices, &request)
+            .map_err(|cause| cause.context("cannot work out the transaction's fee"))?;
+        numbers.apart_from(&transaction)?.copy_from_slice(numbers_of(&fee).map(u64::to_ne_bytes).as_flattened());
+        Ok(fee.signers.map(|(keys, byron)| (hash_list(keys), hash_list(byron))))
+    })
+}
 
-    /// The transaction comes last, since reading the other arguments could run a getter that detaches it.
-    #[napi]
-    pub fn min_fee(
-        &self,
-        env: &Env,
-        utxo: Option<UtxoFacts>,
-        extra_witnesses: u32,
-        extra_byron_witnesses: u32,
-        reference_script_size: Option<Uint>,
-        transaction: Bytes,
-    ) -> napi::Result<FeeFields> {
-        guard(env, || {
-            let request = FeeRequest {
-                utxo: utxo.as_ref().map(UtxoFacts::to_utxo).transpose()?,
-                extra_witnesses,
-                extra_byron_witnesses,
-                reference_script_size: reference_script_size.map(|size| size.0),
-            };
-            let fee = ledger::min_fee(&transaction, &self.0, &request)
-                .map_err(|cause| cause.context("cannot work out the transaction's fee"))?;
-            let (signers, byron_signers) = fee.signers.unzip();
-            Ok(FeeFields {
-                fee: fee.total.into(),
-                fixed_fee: fee.fixed.into(),
-                size_fee: fee.for_size.into(),
-                execution_fee: fee.for_execution.into(),
-                reference_script_fee: fee.for_reference_scripts.into(),
-                size: fee.size as f64,
-                memory: fee.memory.into(),
-                steps: fee.steps.into(),
-                reference_script_size: fee.reference_script_size as f64,
-                added_witnesses: fee.added_witnesses as f64,
-                signers: signers.map(hash_list),
-                byron_signers: byron_signers.map(hash_list),
-            })
-        })
-    }
-
-    #[napi]
-    pub fn min_coin(&self, env: &Env, output: Bytes) -> napi::Result<BigInt> {
-        guard(env, || {
-            ledger::min_coin(&output, &self.0)
-                .map(BigInt::from)
-                .map_err(|cause| cause.context("cannot work out the output's minimum coin"))
-        })
-    }
+#[napi]
+pub fn min_coin(env: &Env, prices: &External<Prices>, output: Bytes) -> napi::Result<BigInt> {
+    guard(env, || {
+        ledger::min_coin(&output, prices)
+            .map(BigInt::from)
+            .map_err(|cause| cause.context("cannot work out the output's minimum coin"))
+    })
 }

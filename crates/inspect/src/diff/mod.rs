@@ -4,7 +4,7 @@ mod forms;
 mod walk;
 
 use crate::document::{Document, Shown};
-use crate::shape::moves;
+use crate::shape::{Moves, moves};
 use crate::view::derived;
 use cbor::{Item, Kind};
 use error::{Result, error};
@@ -88,12 +88,17 @@ impl Shown<'_> {
     }
 }
 
-fn describe(sides: &[Shown; 2], found: Found) -> Difference {
-    let Found { change, items, moves: mut moved } = found;
+/// `staying` are those that the two are seen to have in common.
+fn describe(sides: &[Shown; 2], staying: Moves, found: Found) -> Difference {
+    let Found { change, items, moves: inside } = found;
+    let mut moved = inside & !staying;
     let [first, second] = [0, 1].map(|side| items[side].map(|item| sides[side].side_of(item)));
     let keeps_length = first.as_ref().map(|side| side.length) == second.as_ref().map(|side| side.length);
-    if keeps_length || sides[0].size() == sides[1].size() {
+    if keeps_length || matches!(change, Change::MapOrder | Change::DataMapOrder | Change::SetOrder) {
         moved &= !moves::FEE;
+    }
+    if change == Change::Changed && inside & moves::PRICE != 0 {
+        moved |= moves::FEE;
     }
     let (class, kind) = change.names();
     Difference {
@@ -138,10 +143,14 @@ pub fn compare(documents: [&Document; 2], names: [&str; 2]) -> Result<Comparison
     let (Some(first), Some(second)) = (first?, second?) else { return Ok(compare_hidden(documents)) };
     let sides = [first, second];
     let (found, is_cut) = Walk::new(&sides).run();
+    let ids = sides[0].transaction_id().zip(sides[1].transaction_id());
+    let staying_id =
+        if ids.as_ref().is_some_and(|(first, second)| first == second) { moves::TRANSACTION_ID } else { 0 };
+    let staying_fee = if sides[0].size() == sides[1].size() { moves::FEE } else { 0 };
     Ok(Comparison {
-        differences: found.into_iter().map(|found| describe(&sides, found)).collect(),
+        differences: found.into_iter().map(|found| describe(&sides, staying_id | staying_fee, found)).collect(),
         is_cut,
         is_hidden: false,
-        transaction_ids: sides[0].transaction_id().zip(sides[1].transaction_id()).map(Into::into),
+        transaction_ids: ids.map(Into::into),
     })
 }

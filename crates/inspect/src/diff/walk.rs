@@ -6,7 +6,7 @@ use crate::document::Shown;
 use crate::labels::Label;
 use crate::notation::integer_of;
 use crate::shape::{Form, Moves, Shape, moves};
-use crate::value::{Digest, digests_of};
+use crate::value::{Digest, digest_of, digests_of};
 use cbor::{Item, Kind, tag};
 
 const MAX_DIFFERENCES: usize = 1000;
@@ -200,11 +200,19 @@ impl<'a> Walk<'a> {
         [0, 1].map(|side| items[side].iter().map(|item| self.digest(side, *item)).collect())
     }
 
+    fn names(&self, side: usize, record: Item) -> Vec<Digest> {
+        record.children().map(|field| digest_of(self.label(side, field).name)).collect()
+    }
+
     fn compare_lists(&mut self, pair: [Item<'a>; 2]) {
         self.compare_heads(pair);
         let children = pair.map(|list| Vec::from_iter(list.children()));
         let [first, second] = self.digests_in(&children);
         let pairs = match self.label(0, pair[0]).shape {
+            // A later era's record may have a field more, in the middle.
+            Shape::Record(_) if first.len() != second.len() => {
+                by_identity(&self.names(0, pair[0]), &self.names(1, pair[1]))
+            }
             Shape::Record(_) | Shape::Variants(_) => by_position(0..first.len(), 0..second.len()).collect(),
             Shape::Set(_) => {
                 let pairs = by_identity(&first, &second);
