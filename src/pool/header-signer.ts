@@ -4,35 +4,28 @@ import { toHex } from '../common/bytes.js'
 import { Serial, unlessAborted, withTimeout } from '../common/task.js'
 import { CardanoKesError, fail, messageOf } from '../errors.js'
 import type { HeaderGuard, HeaderMark } from '../journal/header-guard.js'
-import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import { native } from '../native/index.js'
 import { slotOrZero } from '../time/network.js'
 import { signingDetails } from './key-events.js'
 import type { CheckedSettings } from './keystore-options.js'
 import type { Reporter } from './reporter.js'
-import type { SigningContext } from './signer.js'
+import type { KeySource, SigningContext } from './signer.js'
 
 /** A guard refuses every slot below its mark, so one mistaken call must not put that far ahead. */
 const MOST_AHEAD_MS = 5000
 const GUARD_TIMEOUT_MS = 10_000
 
-interface Keystore {
-  /** The key to sign with at this instant. It throws if there is none. */
-  ready(): { key: KesSigningKey; context: SigningContext }
-  isClosing(): boolean
-}
-
 export class HeaderSigner {
   readonly #settings: CheckedSettings
   readonly #reporter: Reporter
-  readonly #keystore: Keystore
+  readonly #source: KeySource
   /** Otherwise a later slot could reach the guard first. */
   readonly #claims = new Serial()
 
-  constructor(settings: CheckedSettings, reporter: Reporter, keystore: Keystore) {
+  constructor(settings: CheckedSettings, reporter: Reporter, source: KeySource) {
     this.#settings = settings
     this.#reporter = reporter
-    this.#keystore = keystore
+    this.#source = source
   }
 
   async sign(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
@@ -40,7 +33,7 @@ export class HeaderSigner {
     let details: object | undefined
     try {
       // A bad body must use up no slot.
-      const { key, context } = this.#keystore.ready()
+      const { key, context } = this.#source.ready()
       const { slot, poolId, signedBytes } = signableHeader(body, key, network)
       const bodyHash = native.blake2b256(signedBytes)
       details = { poolId, slot, bodyHash: toHex(bodyHash) }
@@ -48,7 +41,7 @@ export class HeaderSigner {
       const header = signHeader(signedBytes, { kesKey: key, network })
       if (headerGuard) await this.#claim(headerGuard, { network: this.#networkName, poolId, slot, bodyHash })
       // A drop or a standby meanwhile still stops it.
-      if (!this.#keystore.isClosing()) this.#keystore.ready()
+      if (!this.#source.isClosing()) this.#source.ready()
 
       const { journal } = this.#reporter
       if (journal) {

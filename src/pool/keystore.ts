@@ -1,18 +1,16 @@
-// The keystore's public face. `custody.ts` holds its keys, and `succession.ts` decides which key wins.
+// The keystore's public face. `custody.ts` holds its keys, `signing.ts` uses them, and `succession.ts` decides which key wins.
 
 import { EventEmitter } from 'node:events'
 import { lifetimeOf } from '../chain/lifetime.js'
-import { requireBytes, requireObject } from '../common/arguments.js'
 import { emitSafely } from '../common/events.js'
 import { errorDetails, type Log } from '../common/log.js'
-import { type Messages, type Packed, pack } from '../common/messages.js'
+import type { Messages } from '../common/messages.js'
 import { type Metric, toPrometheus } from '../common/metrics.js'
 import { Serial, type TaskOptions } from '../common/task.js'
 import { asOurs, type CardanoKesError, explain, fail } from '../errors.js'
 import { requireUsableFile } from '../journal/header-guard.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
-import { refuseHeaderBody } from '../keys/header-guard.js'
-import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
+import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import type { VrfSigningKey } from '../keys/vrf-key.js'
 import type { Network } from '../time/network.js'
 import { LONGEST_WAIT_MS } from '../time/slot-clock.js'
@@ -22,9 +20,7 @@ import { CredentialSource } from './credential-source.js'
 import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from './credentials.js'
 import { type Arrival, Custody } from './custody.js'
 import { fingerprintOf, watchFiles } from './file-watch.js'
-import { Gatherer } from './gatherer.js'
-import { HeaderSigner } from './header-signer.js'
-import { batchJson, keyDetails, reportInstall, reportLife } from './key-events.js'
+import { keyDetails, reportInstall, reportLife } from './key-events.js'
 import { KeyMemory } from './key-memory.js'
 import {
   type CheckedSettings,
@@ -38,11 +34,9 @@ import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
 import { Reporter } from './reporter.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
+import { Signing } from './signing.js'
 import type { KesStatus } from './status.js'
 import { WriteBack } from './write-back.js'
-
-/** Up to this, a gathered batch is signed sooner than another thread could be woken. A journal is never written inline. */
-const INLINE = { messages: 32, bytes: 16 << 10 }
 
 /**
  * The methods for an agent, which can say where a key has come from. Symbols keep them out of a program's reach.
@@ -83,17 +77,14 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   readonly #custody: Custody
   readonly #writeBack: WriteBack
   readonly #announcer: Announcer
-  readonly #gatherer: Gatherer
-  readonly #headerSigner: HeaderSigner
+  readonly #signing: Signing
   readonly #reporter: Reporter
   readonly #ownsReporter: boolean
   readonly #log: Log
   readonly #changes = new Serial()
-  readonly #inFlight = new Set<Promise<unknown>>()
   /** The clock's position when the key was last brought to it. */
   #followed: string | undefined
   #standby: boolean
-  #signatures = 0
   #drops = 0
   #running: AbortController | undefined
   #closing: Promise<void> | undefined
@@ -118,8 +109,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.#writeBack = new WriteBack(this.#clock, lifetimeOf(this.network), (error) =>
       emitSafely(this, 'writeBackFailed', error),
     )
-    this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), settings.maxQueue)
-    this.#headerSigner = new HeaderSigner(settings, reporter, {
+    this.#signing = new Signing(settings, reporter, {
+      requireOpen: () => this.#requireOpen(),
       ready: () => this.#ready(),
       isClosing: () => this.#closing !== undefined,
     })
@@ -265,66 +256,19 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return ready
   }
 
-  /** `close` waits for it. */
-  #track<T>(work: Promise<T>): Promise<T> {
-    this.#inFlight.add(work)
-    return work.finally(() => this.#inFlight.delete(work))
-  }
-
-  /** `options` is absent for a gathered batch, whose messages have been checked. */
-  async #signPacked(messages: Packed, options: TaskOptions | undefined): Promise<KesSignatures> {
-    const isGathered = options === undefined
-    try {
-      const { key, context } = this.#ready()
-      const { journal } = this.#reporter
-      const allowHeaders = isGathered || this.#settings.allowHeaders
-      const task = { threads: this.#settings.threads, ...options }
-      let signatures: Uint8Array
-      if (journal) {
-        signatures = await this.#track(journal.signBatch(key, messages, allowHeaders, task, batchJson(context)))
-      } else if (isGathered && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
-        signatures = key.signBatchSync({ data: messages.data, offsets: messages.layout as Uint32Array })
-      } else {
-        signatures = await this.#track(signPacked(key, messages, allowHeaders, task))
-      }
-      this.#signatures += messages.count
-      return { signatures, ...context }
-    } catch (error) {
-      this.#reporter.refusals.add(error, { count: isGathered ? messages.count : 1 })
-      throw error
-    }
-  }
-
-  readonly #checkMessage = (bytes: Uint8Array, start: number, end: number): void => {
-    if (!this.#settings.allowHeaders) refuseHeaderBody(bytes, 'signHeader or the allowHeaders option', start, end)
-  }
-
   /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
   sign(message: Uint8Array): Promise<KesSignature> {
-    try {
-      this.#requireOpen()
-      return this.#gatherer.add(requireBytes(message, 'message'), this.#checkMessage)
-    } catch (error) {
-      this.#reporter.refusals.add(error)
-      return Promise.reject(error)
-    }
+    return this.#signing.one(message)
   }
 
   /** Signs all at one evolution and under one certificate, or none. */
-  async signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
-    try {
-      return this.#signPacked(pack(messages), requireObject(options, 'options'))
-    } catch (error) {
-      this.#reporter.refusals.add(error)
-      throw error
-    }
+  signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
+    return this.#signing.batch(messages, options)
   }
 
   /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
-  async signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    const signed = await this.#track(this.#headerSigner.sign(body))
-    this.#signatures++
-    return signed
+  signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
+    return this.#signing.header(body)
   }
 
   /** The certificate's status by the clock. It answers in every state, and after `close()`. */
@@ -350,7 +294,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
       memoryLocked: this.#custody.isMemoryLocked,
       clockTrusted: this.#clock.safePeriod === this.#clock.period,
       writeBackError: this.#writeBack.error,
-      signatures: this.#signatures,
+      signatures: this.#signing.signatures,
       ...(journal && { journal: journal.health() }),
     }
   }
@@ -435,7 +379,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Enters standby. */
   deactivate(): void {
-    this.#gatherer.flush()
+    this.#signing.flush()
     if (!this.#standby) this.#log('deactivated')
     this.#standby = true
   }
@@ -534,7 +478,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * @internal
    */
   [OFFER_DROP](pushedAtMicros: bigint | undefined): void {
-    this.#gatherer.flush()
+    this.#signing.flush()
     if (!this.#custody.drop(pushedAtMicros)) return
     this.#drops++
     emitSafely(this, 'dropped')
@@ -542,7 +486,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Finishes the calls already made, and wipes every key. */
   close(): Promise<void> {
-    this.#gatherer.flush()
+    this.#signing.flush()
     this.#closing ??= this.#wipeAndWait()
     return this.#closing
   }
@@ -550,8 +494,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   async #wipeAndWait(): Promise<void> {
     this.stop()
     this.#custody.wipe()
-    await Promise.allSettled([...this.#inFlight, this.#changes.run(() => this.#writeBack.settled())])
-    if (this.#ownsReporter) await this.#reporter.close(keyDetails(this.certificate), { signatures: this.#signatures })
+    await Promise.allSettled([this.#signing.settled(), this.#changes.run(() => this.#writeBack.settled())])
+    if (this.#ownsReporter)
+      await this.#reporter.close(keyDetails(this.certificate), { signatures: this.#signing.signatures })
     emitSafely(this, 'closed')
   }
 

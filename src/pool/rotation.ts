@@ -1,8 +1,10 @@
 // Replacing a pool's KES key and certificate, so that a failure or a kill at any moment leaves a set that works.
+
 import type { Stats } from 'node:fs'
 import { promises as fs } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { toHex } from '../common/bytes.js'
+import { statIfThere } from '../common/stat.js'
 import { settleWrites, writeTogether } from '../common/write.js'
 import { fail, messageOf } from '../errors.js'
 import { type OperationalCertificate, readCertificateToJudge } from '../keys/certificate.js'
@@ -61,8 +63,8 @@ async function settleEarlierRun(rotation: CheckedRotation): Promise<string[]> {
   return settledKey ? [...reports, settledKey.report] : reports
 }
 
-async function statIfThere(path: string): Promise<Stats | undefined> {
-  const found = await fs.stat(path).catch(() => undefined)
+async function fileToReplace(path: string): Promise<Stats | undefined> {
+  const found = await statIfThere(path)
   if (found && !found.isFile()) fail('INVALID_ARGUMENT', `cannot replace ${path}, which is not a regular file`)
   if (!found && (await fs.lstat(path).catch(() => undefined))) {
     fail('FILE_NOT_FOUND', `${path} is a link to a file that is not there; mount its volume, or remove the link`)
@@ -75,7 +77,7 @@ async function readOldSet(rotation: CheckedRotation): Promise<OldSet> {
   const { counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile } = rotation
   const files = new Map<string, Stats>()
   for (const path of [kesKeyFile, opCertFile, counterFile, kesVerificationKeyFile]) {
-    const found = path && (await statIfThere(path))
+    const found = path && (await fileToReplace(path))
     if (path && found) files.set(path, found)
   }
   const counter = await IssueCounter.fromFile(counterFile)

@@ -1,7 +1,9 @@
 // What a keystore and an agent's client have in common.
+
 import type { Messages } from '../common/messages.js'
 import type { TaskOptions } from '../common/task.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
+import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import type { VrfSigningKey } from '../keys/vrf-key.js'
 
 /** What something was really signed under, whatever has changed since. */
@@ -30,3 +32,14 @@ export interface KesSigner {
 
 /** Proves with a pool's VRF key, without giving the key away. */
 export type VrfSigner = Pick<VrfSigningKey, 'verificationKey' | 'prove' | 'proveBatch' | 'proveOwnership'>
+
+/**
+ * What signing needs of its keystore.
+ * @internal
+ */
+export interface KeySource {
+  /** The key to sign with at this instant. It throws if there is none. */
+  ready(): { key: KesSigningKey; context: SigningContext }
+  requireOpen(): void
+  isClosing(): boolean
+}
