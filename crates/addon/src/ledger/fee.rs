@@ -74,7 +74,7 @@ pub fn parse_prices(env: &Env, facts: PriceFacts) -> napi::Result<External<Price
 /// Fills `numbers`, since making an object here would cost more than the fee does, and gives the signers.
 /// The arrays come last, since reading the other arguments could run a getter that detaches them.
 #[napi]
-#[expect(clippy::too_many_arguments, reason = "an object of options is slow to read")]
+#[allow(clippy::too_many_arguments, reason = "an object of options is slow to read")]
 pub fn min_fee(
     env: &Env,
     prices: &External<Prices>,
