@@ -29,6 +29,13 @@ describe('inspect and diff', () => {
     expect(json).toMatchObject({ kind: 'transactionBody', container: 'binary' })
   })
 
+  test("a devnet's magic is an error in a flag, and in the variable only costs the dates", async () => {
+    const run = folderWith({ tx })
+    expect((await run('inspect tx', { 'testnet-magic': 42 })).status).toBe(2)
+    const inDevnet = await run('inspect tx', {}, { env: { CARDANO_NODE_NETWORK_ID: '42' } })
+    expect(inDevnet).toMatchObject({ status: 0, stderr: expect.stringContaining('no dates') })
+  })
+
   test('integers past 2^53 are strings in JSON', async () => {
     const { stdout } = await cli('inspect -', { 'output-json': true }, { input: cbor([2n ** 64n - 1n, 7]) })
     expect(JSON.parse(stdout).tree.children.map(({ value }) => value)).toEqual(['18446744073709551615', 7])

@@ -1,12 +1,14 @@
+import { messageOf } from '../../errors.js'
 import { diffFiles } from '../../ledger/diff.js'
 import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
 import { damageText, type Inspection, inspectFile } from '../../ledger/inspect.js'
+import type { Network } from '../../time/network.js'
 import { type Arguments, type Flags, inputPath, isStdin, usage } from '../arguments.js'
 import type { Command } from '../command.js'
 import { comparisonText } from '../comparison-text.js'
 import { inspectionText } from '../inspection-text.js'
 import { NETWORK_FLAGS, optionalNetworkOf } from '../network-flags.js'
-import { JSON_FLAG, note, print, report, toJson, toJsonLine } from '../output.js'
+import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output.js'
 
 /** Indenting a deep tree multiplies its size. */
 const LARGEST_INDENTED_JSON = 1 << 20
@@ -18,6 +20,17 @@ const READING_FLAGS: Flags = {
 
 function readingOf(args: Arguments): ReadCborOptions {
   return { as: args.choice('as', CBOR_KINDS), showPossibleKeys: args.has('show-possible-keys') }
+}
+
+/** A variable that names a devnet must not keep a file from being shown. */
+async function datingNetworkOf(args: Arguments): Promise<Network | undefined> {
+  try {
+    return await optionalNetworkOf(args)
+  } catch (cause) {
+    if (Object.keys(NETWORK_FLAGS).some((flag) => args.has(flag))) throw cause
+    warn(`slots get no dates: ${messageOf(cause)}`)
+    return undefined
+  }
 }
 
 function jsonOf(inspection: Inspection): string {
@@ -49,7 +62,7 @@ export const inspect: Command = {
     const path = args.operand ?? usage('name the FILE to inspect')
     const inspection = await inspectFile(inputPath(path), {
       ...readingOf(args),
-      network: await optionalNetworkOf(args),
+      network: await datingNetworkOf(args),
     })
     if (format === 'output-json') await print(jsonOf(inspection))
     else if (format === undefined) await print(inspectionText(inspection))
