@@ -8,22 +8,22 @@ const SLOTS = 60
 /** `guard` is the source text of an expression. Exactly one must win each slot. */
 export async function raceForSlots(guard) {
   const pool = await makePool()
-  const racers = [0, 1].map((variant) => {
-    const bodies = Array.from({ length: SLOTS }, (_, offset) => hex(bodyFor(pool, offset, variant)))
+  const racers = [0, 1].map(() => {
     return script(`
       const options = { ...${JSON.stringify(pool.files)}, network: kes.Network.mainnet, now: () => ${startOf(START) + 100_000} }
       const keystore = await kes.PoolKeystore.open({ ...options, headerGuard: ${guard} })
-      const bodies = ${JSON.stringify(bodies)}
       console.log('ready')
       for await (const line of require('readline').createInterface({ input: process.stdin })) {
-        const outcome = await keystore.signHeader(Buffer.from(bodies[line], 'hex')).then(() => 'signed', (error) => error.code)
-        console.log('slot ' + line + ' ' + outcome + '.')
+        const [offset, body] = line.split(' ')
+        const outcome = await keystore.signHeader(Buffer.from(body, 'hex')).then(() => 'signed', (error) => error.code)
+        console.log('slot ' + offset + ' ' + outcome + '.')
       }
       process.exit()`)
   })
   await Promise.all(racers.map(({ printed }) => printed('ready')))
   for (let offset = 0; offset < SLOTS; offset++) {
-    for (const { child } of offset % 2 ? racers : racers.toReversed()) child.stdin.write(`${offset}\n`)
+    const lines = racers.map((_, variant) => `${offset} ${hex(bodyFor(pool, offset, variant))}\n`)
+    for (const variant of offset % 2 ? [0, 1] : [1, 0]) racers[variant].child.stdin.write(lines[variant])
     await Promise.all(racers.map(({ printed }) => printed(`slot ${offset} `)))
     const outcomes = racers.map(({ output }) => new RegExp(`slot ${offset} (\\w+)\\.`).exec(output.stdout)[1])
     expect(outcomes.sort()).toEqual(['SLOT_ALREADY_SIGNED', 'signed'])

@@ -24,17 +24,15 @@ pub fn read<T>(
 ) -> Result<T> {
     let attempt = format!("cannot read {}", path.display());
     let source = Source::open(path).map_err(|cause| Error::io(&attempt, &cause))?;
-    let metadata = source.metadata().map_err(|cause| Error::io(&attempt, &cause))?;
     let bytes: Result<SecretBytes> = secret::read_to_end(&source, limit, check_cancelled);
     let parsed = bytes.and_then(|bytes| parse(&bytes));
-    parsed
-        .and_then(|parsed| check_mode(&metadata, permissions).map(|()| parsed))
-        .map_err(|cause| cause.context(attempt))
+    parsed.and_then(|parsed| check_mode(&source, permissions).map(|()| parsed)).map_err(|cause| cause.context(attempt))
 }
 
 #[cfg(unix)]
-fn check_mode(metadata: &std::fs::Metadata, permissions: Permissions) -> Result<()> {
-    let mode = std::os::unix::fs::MetadataExt::mode(metadata) & 0o777;
+fn check_mode(source: &Source, permissions: Permissions) -> Result<()> {
+    let metadata = source.metadata().map_err(|cause| Error::io("its mode is unknown", &cause))?;
+    let mode = std::os::unix::fs::MetadataExt::mode(&metadata) & 0o777;
     let forbidden = match permissions {
         Permissions::Owner => 0o077,
         Permissions::Group => 0o037,
@@ -50,8 +48,8 @@ fn check_mode(metadata: &std::fs::Metadata, permissions: Permissions) -> Result<
     Ok(())
 }
 
-/// Mode bits mean little on Windows, where a file takes the access list of its folder.
+/// Mode bits mean little on Windows, where a file takes the access list of its folder. A pipe there may have no metadata.
 #[cfg(not(unix))]
-fn check_mode(_: &std::fs::Metadata, _: Permissions) -> Result<()> {
+fn check_mode(_: &Source, _: Permissions) -> Result<()> {
     Ok(())
 }
