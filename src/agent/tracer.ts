@@ -5,7 +5,6 @@ import { hostname } from 'node:os'
 import { requireInstance, requireObject, requireOneOf, requirePath, requireString } from '../common/arguments.js'
 import { listenForGood } from '../common/events.js'
 import { errorDetails } from '../common/log.js'
-import type { Metric } from '../common/metrics.js'
 import { sleep } from '../common/task.js'
 import { packageVersion } from '../common/version.js'
 import { CardanoKesError, fail } from '../errors.js'
@@ -13,8 +12,7 @@ import { parseRelayAddress, type RelayAddress } from '../node/relay-address.js'
 import { TracerSession, type TraceSource } from '../node/tracer/session.js'
 import { TraceQueue } from '../node/tracer/trace-queue.js'
 import { OBSERVED, PoolKeystore } from '../pool/keystore.js'
-import type { Reporter } from '../pool/reporter.js'
-import type { Network } from '../time/network.js'
+import type { Observed, Reporter } from '../pool/reporter.js'
 import { listen } from './address.js'
 
 /** As the node dials again. */
@@ -43,12 +41,6 @@ export interface TracerOptions {
 export interface TraceForwarder {
   /** It is also closed with its keystore. */
   close(): Promise<void>
-}
-
-export interface Observed {
-  network: Network
-  reporter: Reporter
-  metrics(): Metric[]
 }
 
 /** It becomes a folder's name, which older tracers do not check. */

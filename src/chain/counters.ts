@@ -1,7 +1,7 @@
 // The issue number in each pool's latest block. Pools go by their id in hex, which is far quicker to make than bech32.
 import { isRecord, refuse, requireFlag, requireInteger } from '../common/arguments.js'
-import { asBuffer, toHex } from '../common/bytes.js'
-import { POOL_ID_BYTES, poolIdFromHex, poolIdToBytes } from '../keys/pool-id.js'
+import { asBuffer } from '../common/bytes.js'
+import { POOL_ID_BYTES, poolIdFromHex, poolIdToHex } from '../keys/pool-id.js'
 import type { Native } from '../native/index.js'
 
 interface CountersJson {
@@ -23,7 +23,7 @@ export class Counters {
   static from({ counters = {}, hasAllCounters }: Partial<CountersJson>): Counters {
     if (!isRecord(counters)) refuse('counters', 'an object of issue numbers by pool id', counters)
     const entries = Object.entries(counters).map(([poolId, counter]): [string, number] => [
-      toHex(poolIdToBytes(poolId)),
+      poolIdToHex(poolId),
       requireInteger(counter, 'a counter'),
     ])
     return new Counters(entries, requireFlag(hasAllCounters, 'hasAllCounters'))

@@ -92,19 +92,12 @@ export function decodeHeader(bytes: Uint8Array, options: { network?: Network } =
 export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; network: Network }): Uint8Array {
   const kesKey = requireInstance(requireObject(options, 'options').kesKey, 'kesKey', KesSigningKey)
   const network = requireNetwork(options.network)
-  const { signedBytes } = signableHeader(body, kesKey, network)
-  return native.assembleHeader(signedBytes, kesKey.sign(signedBytes), network.handle)
-}
-
-/** The header that `signHeader` would make, with no signature yet. It refuses all that `signHeader` does. */
-export function signableHeader(body: Uint8Array, kesKey: KesSigningKey, network: Network): PraosHeader {
   const unsigned = native.assembleHeader(
     requireBytes(body, 'body'),
     new Uint8Array(CARDANO_SIGNATURE_BYTES),
     network.handle,
   )
-  const header = decodeHeader(unsigned) as PraosHeader
-  const { slot, certificate } = header
+  const { slot, certificate, signedBytes } = decodeHeader(unsigned) as PraosHeader
   if (!certificate.kesVerificationKey.equals(kesKey.verificationKey))
     fail('KES_KEY_MISMATCH', "the body's certificate is for another KES key")
   if (!certificate.verify())
@@ -120,5 +113,5 @@ export function signableHeader(body: Uint8Array, kesKey: KesSigningKey, network:
       `${facts}, but the key is at evolution ${kesKey.evolution}`,
     )
   }
-  return header
+  return native.assembleHeader(signedBytes, kesKey.sign(signedBytes), network.handle)
 }

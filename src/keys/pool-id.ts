@@ -38,6 +38,10 @@ export function poolIdToBytes(poolId: string): Uint8Array {
   }
 }
 
+export function poolIdToHex(poolId: string): string {
+  return toHex(poolIdToBytes(poolId))
+}
+
 export function canonicalPoolId(poolId: string): string {
   return poolIdFromBytes(poolIdToBytes(poolId))
 }

@@ -1,5 +1,5 @@
-// Signing a header on purpose: past the guard first, and into the journal before anyone has it.
-import { decodeHeader, type PraosHeader, signableHeader, signHeader } from '../chain/header.js'
+// Signing a header on purpose. It passes the guard, and goes into the journal, before anyone has it.
+import { decodeHeader, type PraosHeader, signHeader } from '../chain/header.js'
 import { toHex } from '../common/bytes.js'
 import { Serial, unlessAborted, withTimeout } from '../common/task.js'
 import { CardanoKesError, fail, messageOf } from '../errors.js'
@@ -32,25 +32,22 @@ export class HeaderSigner {
     const { network, headerGuard } = this.#settings
     let details: object | undefined
     try {
-      // A bad body must use up no slot.
       const { key, context } = this.#source.ready()
-      const { slot, poolId, signedBytes } = signableHeader(body, key, network)
+      // It is made first and held back, so that a bad body uses up no slot, and closing can wipe the key at once.
+      const header = signHeader(body, { kesKey: key, network })
+      const { slot, poolId, signedBytes, blockNumber, hash, kesSignature } = decodeHeader(header, {
+        network,
+      }) as PraosHeader
       const bodyHash = native.blake2b256(signedBytes)
       details = { poolId, slot, bodyHash: toHex(bodyHash) }
-      // It is made now and held back, so that closing can wipe the key at once and still finish this call.
-      const header = signHeader(signedBytes, { kesKey: key, network })
       if (headerGuard) await this.#claim(headerGuard, { network: this.#networkName, poolId, slot, bodyHash })
       // A drop or a standby meanwhile still stops it.
       if (!this.#source.isClosing()) this.#source.ready()
 
-      const { journal } = this.#reporter
-      if (journal) {
-        const { blockNumber, hash, kesSignature } = decodeHeader(header, { network }) as PraosHeader
-        await journal.recordHeader(
-          { ...signingDetails(context), ...details, blockNumber, headerHash: hash },
-          kesSignature,
-        )
-      }
+      await this.#reporter.journal?.recordHeader(
+        { ...signingDetails(context), ...details, blockNumber, headerHash: hash },
+        kesSignature,
+      )
       return { header, ...context }
     } catch (cause) {
       this.#reporter.refusals.add(cause, { event: 'headerRefused', details })

@@ -32,7 +32,7 @@ import {
 import { setClockOfSigners } from './messages/dmq-expiry.js'
 import { keystoreMetrics } from './metrics.js'
 import { PeriodClock } from './period-clock.js'
-import { Reporter } from './reporter.js'
+import { type Observed, Reporter } from './reporter.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './signer.js'
 import { Signing } from './signing.js'
 import type { KesStatus } from './status.js'
@@ -308,11 +308,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return [...keystoreMetrics(this.status(), this.health()), ...this.#reporter.metrics()]
   }
 
-  /**
-   * What a tracer is told of.
-   * @internal
-   */
-  [OBSERVED](): { network: Network; reporter: Reporter; metrics(): Metric[] } {
+  /** @internal */
+  [OBSERVED](): Observed {
     this.#requireOpen()
     return { network: this.network, reporter: this.#reporter, metrics: () => this.#metrics() }
   }

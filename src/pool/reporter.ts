@@ -1,11 +1,20 @@
 // The one source of a keystore's or an agent's events. It hands each to the journal and to whoever listens.
+
 import { type AgentLogEntry, entryOf, type Log } from '../common/log.js'
 import { type Metric, metric } from '../common/metrics.js'
 import { Journal } from '../journal/journal.js'
 import type { JournalOptions } from '../journal/options.js'
+import type { Network } from '../time/network.js'
 import { RefusalLog } from './refusal-log.js'
 
 export type Listener = (entry: AgentLogEntry) => void
+
+/** What a tracer is told of. */
+export interface Observed {
+  network: Network
+  reporter: Reporter
+  metrics(): Metric[]
+}
 
 export class Reporter {
   journal: Journal | undefined

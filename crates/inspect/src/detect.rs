@@ -8,6 +8,8 @@ use std::borrow::Cow;
 
 pub(crate) const KES_SIGNATURE_BYTES: usize = 448;
 const KEY_BYTES: usize = 32;
+/// Each level of a KES signature is two keys. The hash of the last is the verification key.
+pub(crate) const LEVEL_BYTES: usize = 2 * KEY_BYTES;
 /// With one credential, and with two.
 const SHELLEY_ADDRESS_LENGTHS: [usize; 2] = [29, 57];
 /// A pair, whose first item is embedded CBOR.

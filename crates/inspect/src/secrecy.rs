@@ -1,6 +1,6 @@
 //! Which CBOR may be a key, though nothing says so.
 
-use crate::detect::Kind;
+use crate::detect::{Kind, LEVEL_BYTES};
 use cbor::{Item, Tree};
 use kes::{Scheme, hash};
 use keyfile::envelope::inside_byte_string;
@@ -15,8 +15,6 @@ const MOST_ITEMS_OF_RANDOM_BYTES: usize = 32;
 /// Three quarters of a seed.
 const SHORTEST_DAMAGED_KEY: usize = 24;
 const MOST_ADDED_LINE_ENDS: usize = 4;
-/// Each level of a KES signature is two keys.
-const LEVEL_BYTES: usize = 64;
 
 fn is_key_length(length: usize) -> bool {
     let kes_lengths = (1..).map_while(|depth| Scheme::new(depth, false).ok()).map(Scheme::key_size);

@@ -1,6 +1,6 @@
 //! A document as rows for people: one for each item, each before its children.
 
-use crate::detect::KES_SIGNATURE_BYTES;
+use crate::detect::{KES_SIGNATURE_BYTES, LEVEL_BYTES};
 use crate::document::{Document, Shown};
 use crate::labels::Label;
 use crate::notation::{HIDDEN, Notation, integer_of, width_mark};
@@ -18,8 +18,6 @@ const SHORT_NOTATION_BYTES: usize = 140;
 /// Every byte of the largest input could take this many.
 const WHOLE_NOTATION_BYTES: usize = 32 << 20;
 const NATIVE_LANGUAGE: u8 = 0;
-/// A KES signature ends with the two keys whose hash is the verification key.
-const TOP_PAIR_BYTES: usize = 64;
 const MAINNET_ID: u8 = 1;
 const LONGEST_ADDRESS_BYTES: usize = 128;
 
@@ -82,7 +80,7 @@ fn derived_from_bytes(meaning: Meaning, bytes: &[u8]) -> Option<(&'static str, S
         (Meaning::ColdKey, 32) => ("poolId", bech32_text("pool", &hash_224(&[bytes]))?),
         (Meaning::Key, 32) => ("keyHash", hex::encode(hash_224(&[bytes]))),
         (Meaning::KesSignature, KES_SIGNATURE_BYTES) => {
-            ("kesVerificationKey", hex::encode(hash(&[bytes.last_chunk::<TOP_PAIR_BYTES>()?])))
+            ("kesVerificationKey", hex::encode(hash(&[bytes.last_chunk::<LEVEL_BYTES>()?])))
         }
         (Meaning::PlutusScript(language), _) => ("scriptHash", hex::encode(hash_224(&[&[language], bytes]))),
         _ => return None,

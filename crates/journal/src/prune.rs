@@ -3,6 +3,7 @@
 use crate::record::{Entry, Record, now_ms};
 use crate::segment::{self, Scanner};
 use error::{Error, Result, error};
+use keyfile::write::sync_folder;
 use serde_json::{Value, json};
 use std::fs;
 use std::path::Path;
@@ -71,7 +72,7 @@ pub(crate) fn remove(folder: &Path, first_ids: &[u64]) -> Result<()> {
     for &id in first_ids {
         let path = segment::path_of(folder, id);
         // One at a time, oldest first, so that a power cut leaves no hole.
-        let removed = fs::remove_file(&path).and_then(|()| segment::sync_folder(folder));
+        let removed = fs::remove_file(&path).and_then(|()| sync_folder(folder));
         removed.map_err(|cause| Error::io(format!("cannot prune {}", path.display()), &cause))?;
     }
     Ok(())

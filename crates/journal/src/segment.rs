@@ -87,11 +87,6 @@ pub(crate) fn create(folder: &Path, header: Header) -> io::Result<File> {
     Ok(file)
 }
 
-/// Makes a new or removed name last through a power cut.
-pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-}
-
 pub(crate) struct Scanner {
     pub header: Header,
     /// The last record that was read.

@@ -5,6 +5,7 @@ use crate::record::{Entry, Head, now_ms};
 use crate::segment::{self, HEADER_BYTES, Header, Scanner};
 use error::{Error, Result, ensure, error};
 use keyfile::lock::Lock;
+use keyfile::write::sync_folder;
 use serde_json::json;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -113,7 +114,7 @@ impl Writer {
         self.file = segment::create(&self.folder, header).map_err(|cause| self.failure(cause))?.into();
         self.header = header;
         self.length = HEADER_BYTES;
-        segment::sync_folder(&self.folder).map_err(|cause| self.give_up(cause))
+        sync_folder(&self.folder).map_err(|cause| self.give_up(cause))
     }
 
     /// Notices files that were moved or cut meanwhile, and ends a segment that is old enough to be pruned one day.
@@ -136,9 +137,9 @@ fn start_journal(folder: &Path) -> io::Result<u64> {
     let mut journal = [0; 16];
     getrandom::fill(&mut journal).map_err(|cause| io::Error::other(cause.to_string()))?;
     segment::create(folder, Header::first(journal))?;
-    segment::sync_folder(folder)?;
+    sync_folder(folder)?;
     // The folder may be new too. Its parent need not be readable.
-    _ = folder.parent().map(segment::sync_folder);
+    _ = folder.parent().map(sync_folder);
     Ok(1)
 }
 

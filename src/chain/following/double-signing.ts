@@ -1,6 +1,6 @@
 // Noticing that one pool has signed two different header bodies for one slot.
-import { equalBytes, toHex } from '../../common/bytes.js'
-import { poolIdToBytes } from '../../keys/pool-id.js'
+import { equalBytes } from '../../common/bytes.js'
+import { poolIdToHex } from '../../keys/pool-id.js'
 import type { Network } from '../../time/network.js'
 import { decodeHeader, type PraosHeader } from '../header.js'
 import { verifyHeaders } from '../verify-headers.js'
@@ -59,7 +59,7 @@ export class Sightings {
     const [verdict] = await verifyHeaders([header], { network: this.#network })
     if (!verdict?.valid) return undefined
     const { slot, poolId } = this.#decode(header)
-    const first = this.#inSlot(slot)?.find(({ pool }) => pool === toHex(poolIdToBytes(poolId)))
+    const first = this.#inSlot(slot)?.find(({ pool }) => pool === poolIdToHex(poolId))
     return first && this.#compare(first, header)
   }
 

@@ -1,8 +1,7 @@
 // Answering from a follower's state, with no node and no relay.
 import { requireInteger, requireList, requireObject, requirePath } from '../../common/arguments.js'
-import { toHex } from '../../common/bytes.js'
 import { fail } from '../../errors.js'
-import { canonicalPoolId, poolIdToBytes } from '../../keys/pool-id.js'
+import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
 import { native } from '../../native/index.js'
 import { ERAS } from '../../time/era-table.js'
 import { type Network, projected, requireNetwork, slotOrZero } from '../../time/network.js'
@@ -51,7 +50,7 @@ export class FollowedChain {
   /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
   async poolCounter(poolId: string): Promise<{ tip: Point | 'origin'; counter: number | null }> {
     const { byPool, isComplete } = this.#state.chain.counters
-    const counter = byPool.get(toHex(poolIdToBytes(poolId)))
+    const counter = byPool.get(poolIdToHex(poolId))
     if (counter === undefined && !isComplete) {
       fail(
         'NOT_FOLLOWED',
@@ -112,6 +111,6 @@ export class FollowedChain {
   slotOutcomes(poolId: string, slots: readonly (number | bigint)[]): SlotOutcomes {
     const checked = requireList(slots, 'slots').map((slot) => requireInteger(slot, 'a slot'))
     this.#requireTipInPast()
-    return judgeSlots(this.#state, this.#network, toHex(poolIdToBytes(poolId)), checked)
+    return judgeSlots(this.#state, this.#network, poolIdToHex(poolId), checked)
   }
 }

@@ -1,5 +1,5 @@
 // One block of a followed chain, with the state that a rollback to it must restore.
-import { concat } from '../../common/bytes.js'
+import { concat, equalBytes } from '../../common/bytes.js'
 import type { StatedBlock } from '../checkpoint.js'
 import { NONCE_NAMES, type NonceState } from '../nonce-state.js'
 import type { Point } from '../point.js'
@@ -84,7 +84,7 @@ export class Link {
 
   isAt(point: Point | 'origin'): boolean {
     if (point === 'origin') return this.isOrigin
-    return this.slot === point.slot && Buffer.compare(this.hash, point.hash) === 0
+    return this.slot === point.slot && equalBytes(this.hash, point.hash)
   }
 
   isSameBlockAs(other: Link): boolean {

@@ -1,6 +1,5 @@
-import { toHex } from '../../common/bytes.js'
 import { readCertificateToJudge } from '../../keys/certificate.js'
-import { canonicalPoolId, poolIdToBytes } from '../../keys/pool-id.js'
+import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
 import type { Arguments } from '../arguments.js'
 import type { Command } from '../command.js'
 import { COLD_KEY_FLAGS, coldKeyOf } from '../credential-flags.js'
@@ -32,7 +31,7 @@ export const poolId: Command = {
     const format = args.oneOf('output-bech32', 'output-hex', 'output-format', 'output-json')
     const isHex = format === 'output-hex' || args.choice('output-format', ['bech32', 'hex']) === 'hex'
     const bech32 = await poolIdOf(args)
-    const hex = toHex(poolIdToBytes(bech32))
+    const hex = poolIdToHex(bech32)
     if (format === 'output-json') await deliver(args, toJson({ bech32, hex }))
     else await deliverValue(args, isHex ? hex : bech32)
     return true

@@ -6,9 +6,8 @@ import type { Fragment } from '../../chain/following/fragment.js'
 import type { Link } from '../../chain/following/link.js'
 import type { Tip } from '../../chain/header.js'
 import { describePoint, type Point } from '../../chain/point.js'
-import { toHex } from '../../common/bytes.js'
 import { CardanoKesError, type ErrorCode, messageOf } from '../../errors.js'
-import { poolIdToBytes } from '../../keys/pool-id.js'
+import { poolIdToHex } from '../../keys/pool-id.js'
 import { slotOrZero } from '../../time/network.js'
 import { type Candidate, Choice, type Route } from './choice.js'
 import type { Followed } from './followed.js'
@@ -153,7 +152,7 @@ export class Referee {
   async #raiseAlarm(twins: DoubleSigning): Promise<void> {
     const { poolId, slot, hasSameCertificate } = twins
     const { state, folder } = this.#followed
-    if (!state.history.addDoubleSigned(slot, toHex(poolIdToBytes(poolId)))) return
+    if (!state.history.addDoubleSigned(slot, poolIdToHex(poolId))) return
     this.#followed.markChanged()
     this.#counts.doubleSignings++
     const certificates = hasSameCertificate ? 'under one certificate' : 'under two certificates'

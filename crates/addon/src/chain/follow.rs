@@ -2,12 +2,12 @@
 
 use super::sequence::ChainFacts;
 use super::verify_headers::{Verdicts, compress};
-use crate::common::batch::Batch;
+use crate::common::batch::{Batch, workers};
 use crate::native::task::{spawn, spawn_then};
 use crate::native::threads::COMPUTE;
 use crate::native::values::Bytes;
 use crate::time::network::Chain;
-use batch::{Progress, Workers};
+use batch::Progress;
 use curve::Backend;
 use napi::Env;
 use napi::bindgen_prelude::*;
@@ -91,7 +91,7 @@ pub fn extend_chain<'env>(
         Ok(move |progress: &Progress| {
             let headers = batch.messages()?;
             let verifier = Verifier::new(Backend::chosen()?, &network, None).with_envelope(envelope);
-            let workers = Workers::new(batch.threads.map(|it| it as usize), Some(progress));
+            let workers = workers(batch.threads, Some(progress));
             extend(&network, &verifier, sequence, &headers.slices(0..headers.count()), workers)
         })
     };

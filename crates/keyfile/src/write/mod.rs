@@ -16,6 +16,7 @@ mod recovery;
 mod rename;
 
 pub use destination::Overwrite;
+pub use place::sync_folder;
 pub use recovery::settle;
 
 use crate::lock::Lock;

@@ -116,5 +116,10 @@ pub fn sync_folders<'a>(places: impl Iterator<Item = &'a Place>) -> io::Result<(
         folders.insert(place.folder());
         folders.extend(place.folder().parent().filter(|_| place.in_new_folder));
     }
-    folders.into_iter().filter(|_| cfg!(unix)).try_for_each(|folder| File::open(folder)?.sync_all())
+    folders.into_iter().try_for_each(sync_folder)
+}
+
+/// Makes a new or removed name last through a power cut.
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }
