@@ -3,12 +3,7 @@ export { AgentControl, type AgentInfo } from './src/agent/control-client.js'
 export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js'
 export type { AgentHttpOptions, AgentLimits } from './src/agent/http-options.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/keystore-from-agent.js'
-export { forwardToTracer, type TraceForwarder, type TracerOptions } from './src/agent/tracer.js'
 export type { Checkpoint } from './src/chain/checkpoint.js'
-export type { DoubleSigning } from './src/chain/following/double-signing.js'
-export { type EpochNonce, FollowedChain } from './src/chain/following/followed-chain.js'
-export { type SlotOutcome, type SlotOutcomes, slotOutcomeMetrics } from './src/chain/following/slot-outcomes.js'
-export type { FollowStart } from './src/chain/following/start.js'
 export {
   type ByronHeader,
   decodeHeader,
@@ -48,6 +43,21 @@ export type { AgentLogEntry } from './src/common/log.js'
 export type { Messages } from './src/common/messages.js'
 export type { AbortOptions, BatchOptions, TaskOptions } from './src/common/task.js'
 export { CardanoKesError, type ErrorCode } from './src/errors.js'
+export { type ChainFollower, followChain } from './src/follow/relays/follower.js'
+export type {
+  FollowEvent,
+  FollowedHeader,
+  FollowedRollback,
+  FollowNotice,
+  FollowOptions,
+  FollowReport,
+  RelayDropReason,
+  RelayStatus,
+} from './src/follow/relays/options.js'
+export type { DoubleSigning } from './src/follow/state/double-signing.js'
+export { type EpochNonce, FollowedChain } from './src/follow/state/followed-chain.js'
+export { type SlotOutcome, type SlotOutcomes, slotOutcomeMetrics } from './src/follow/state/slot-outcomes.js'
+export type { FollowStart } from './src/follow/state/start.js'
 export { FileHeaderGuard, type HeaderGuard, type HeaderMark } from './src/journal/header-guard.js'
 export { JsonLinesSink } from './src/journal/json-lines-sink.js'
 export type { JournalHealth, JournalOptions, JournalSink } from './src/journal/options.js'
@@ -86,22 +96,11 @@ export type { ProtocolParameters } from './src/ledger/parameters.js'
 export type { Utxo } from './src/ledger/utxo.js'
 export { type VerifyWitnessesOptions, verifyWitnesses, type WitnessVerdict } from './src/ledger/witnesses.js'
 export { backend } from './src/native/index.js'
-export { type BlockfrostOptions, BlockfrostProvider } from './src/node/blockfrost.js'
-export { type ChainFollower, followChain } from './src/node/following/follower.js'
-export type {
-  FollowEvent,
-  FollowedHeader,
-  FollowedRollback,
-  FollowNotice,
-  FollowOptions,
-  FollowReport,
-  RelayDropReason,
-  RelayStatus,
-} from './src/node/following/options.js'
-export { type OgmiosOptions, OgmiosProvider } from './src/node/ogmios.js'
-export { type PingOptions, type PingResult, pingRelay } from './src/node/ping.js'
+export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/node/local/socket-provider.js'
 export type { ChainProvider } from './src/node/provider.js'
-export { type ElectionInputs, type NodeSocketOptions, NodeSocketProvider } from './src/node/socket-provider.js'
+export { type PingOptions, type PingResult, pingRelay } from './src/node/relay/ping.js'
+export { type BlockfrostOptions, BlockfrostProvider } from './src/node/services/blockfrost.js'
+export { type OgmiosOptions, OgmiosProvider } from './src/node/services/ogmios.js'
 export { type CheckOptions, checkCredentials } from './src/pool/check.js'
 export { type BulkCheckOptions, checkBulkCredentials } from './src/pool/check-bulk.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
@@ -160,6 +159,7 @@ export {
   type ValidityInterval,
   validityToSlotRange,
 } from './src/time/validity.js'
+export { forwardToTracer, type TraceForwarder, type TracerOptions } from './src/tracer/forwarder.js'
 export type { VaultKeyImport } from './src/vault/import.js'
 export type { KdfOptions, VaultPassword } from './src/vault/password.js'
 export type { KeyInfo, NewVaultKey, VaultKeyClasses, VaultKeyType } from './src/vault/records.js'

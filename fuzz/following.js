@@ -69,7 +69,7 @@ export async function multiplexer() {
 
 export async function followState(folder) {
   const { poolId } = await producer('alice')
-  const sample = gunzipSync(readFileSync(join(import.meta.dirname, '../__test__/chain/version-1.follow-state')))
+  const sample = gunzipSync(readFileSync(join(import.meta.dirname, '../__test__/follow/version-1.follow-state')))
   const attempt = async (bytes) => {
     writeFileSync(join(folder, 'state.json.gz'), gzipSync(bytes))
     const followed = await FollowedChain.read(folder, { network })

@@ -6,8 +6,8 @@ import { type AbortOptions, timeoutOf, withTimeout } from '../common/task.js'
 import { type ErrorCode, fail } from '../errors.js'
 import { OperationalCertificate } from '../keys/certificate.js'
 import { KesVerificationKey } from '../keys/kes-verification-key.js'
+import { socketPathOf } from '../node/address.js'
 import { posixMsToDate } from '../time/instant.js'
-import { socketPathOf } from './address.js'
 import {
   COMMAND,
   CONTROL_VERSION,

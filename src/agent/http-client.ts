@@ -16,11 +16,11 @@ import { collect, parseJson, printable } from '../common/text.js'
 import { CardanoKesError, type ErrorCode, explain, fail, hasCode } from '../errors.js'
 import { OperationalCertificate } from '../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
+import { type Address, isLoopback, parseAddress } from '../node/address.js'
 import { replyInteger, unexpected } from '../node/reply.js'
 import { Gatherer, MAX_QUEUED_BYTES, maxQueueOf } from '../pool/gatherer.js'
 import type { KesSignature, KesSignatures, KesSigner } from '../pool/signer.js'
 import type { KesStatus } from '../pool/status.js'
-import { type Address, isLoopback, parseAddress } from './address.js'
 import { BINARY, encodeBatch, HEADER } from './http-format.js'
 
 /** Which agent to sign with. */

@@ -4,8 +4,8 @@ import { bigEndian, concat } from '../common/bytes.js'
 import { errorDetails, type Log } from '../common/log.js'
 import { handleOf } from '../keys/secret-key.js'
 import { type Native, native } from '../native/index.js'
+import { remover } from '../node/address.js'
 import type { Reporter } from '../pool/reporter.js'
-import { remover } from './address.js'
 import type { KeyHolder } from './key-holder.js'
 import {
   encodeCertificate,

@@ -3,7 +3,7 @@ import { describePoint } from '../chain/point.js'
 import { toHex } from '../common/bytes.js'
 import { printable } from '../common/text.js'
 import type { CardanoKesError } from '../errors.js'
-import type { FollowEvent, FollowNotice, FollowReport } from '../node/following/options.js'
+import type { FollowEvent, FollowNotice, FollowReport } from '../follow/relays/options.js'
 import { note, toJsonLine, warn } from './output.js'
 import { drawStatus, progressBar } from './progress.js'
 

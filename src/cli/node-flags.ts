@@ -1,6 +1,6 @@
 // The flags and the variable that name a node, and the flag that stands in for one.
-import { FollowedChain } from '../chain/following/followed-chain.js'
-import { NodeSocketProvider } from '../node/socket-provider.js'
+import { FollowedChain } from '../follow/state/followed-chain.js'
+import { NodeSocketProvider } from '../node/local/socket-provider.js'
 import type { ChainOptions } from '../pool/node-facts.js'
 import type { Network } from '../time/network.js'
 import type { Arguments, Flags } from './arguments.js'

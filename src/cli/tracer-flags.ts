@@ -1,5 +1,5 @@
 // The node's flags that name a cardano-tracer.
-import type { TracerOptions } from '../agent/tracer.js'
+import type { TracerOptions } from '../tracer/forwarder.js'
 import { type Arguments, type Flags, usage } from './arguments.js'
 
 const SOCKET_FLAGS = {

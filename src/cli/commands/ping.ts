@@ -1,6 +1,6 @@
 import { toHex } from '../../common/bytes.js'
 import { asOurs, type ErrorCode } from '../../errors.js'
-import { type PingResult, pingRelay } from '../../node/ping.js'
+import { type PingResult, pingRelay } from '../../node/relay/ping.js'
 import { parseRelayAddress } from '../../node/relay-address.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'

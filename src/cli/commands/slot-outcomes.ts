@@ -1,11 +1,11 @@
 import { readScheduleSlots } from '../../chain/chain-files.js'
-import { FollowedChain } from '../../chain/following/followed-chain.js'
+import { FollowedChain } from '../../follow/state/followed-chain.js'
 import {
   failedSlotOutcomeMetrics,
   type SlotOutcome,
   type SlotOutcomes,
   slotOutcomeMetrics,
-} from '../../chain/following/slot-outcomes.js'
+} from '../../follow/state/slot-outcomes.js'
 import { formatUtc } from '../../time/instant.js'
 import { type Arguments, usage } from '../arguments.js'
 import type { Command } from '../command.js'

@@ -1,0 +1,177 @@
+// Following relays: one loop takes their news in turn, and goes no faster than its consumer.
+
+import type { HeaderCheck } from '../../chain/verify-headers.js'
+import { signalOf } from '../../common/task.js'
+import { explain, fail } from '../../errors.js'
+import { poolIdFromHex } from '../../keys/pool-id.js'
+import { checkBlocks } from '../state/extend.js'
+import type { Link } from '../state/link.js'
+import type { Route } from './choice.js'
+import { Followed } from './followed.js'
+import { Mailbox } from './mailbox.js'
+import {
+  checkFollowOptions,
+  type FollowEvent,
+  type FollowedHeader,
+  type FollowOptions,
+  type FollowReport,
+  type FollowSettings,
+} from './options.js'
+import { Referee } from './referee.js'
+import { type News, RelayFeed } from './relay-feed.js'
+
+/** Of mainnet's largest, these are 6 MB. */
+const BLOCKS_AT_ONCE = 64
+/** Nothing is followed while blocks are awaited, so a relay gets less than the node's minute if another could send them. */
+const IMPATIENT_FETCH_MS = 10_000
+/** The state is stored once the relays have been quiet for this long. */
+const QUIET_MS = 200
+
+/** The events of {@link followChain}, to be iterated once. Leaving the loop closes the connections and stores the state. */
+export interface ChainFollower extends AsyncIterable<FollowEvent> {
+  report(): FollowReport
+}
+
+interface Letter {
+  feed: RelayFeed
+  news: News
+  /** Lets the feed fetch and verify its next news. */
+  askForNext(): void
+}
+
+function eventOf(link: Link, block: Uint8Array | undefined): FollowedHeader {
+  const event: FollowedHeader = {
+    type: 'header',
+    slot: link.slot,
+    hash: link.hash,
+    blockNumber: link.blockNumber as number,
+    poolId: link.pool === undefined ? undefined : poolIdFromHex(link.pool),
+    issueNumber: link.issueNumber,
+    unchecked: link.unchecked as readonly HeaderCheck[],
+    header: link.header as Uint8Array,
+  }
+  if (!block) return event
+  const isBodyChecked = link.pool !== undefined
+  return { ...event, block, unchecked: event.unchecked.filter((name) => name !== 'bodyHash' || !isBodyChecked) }
+}
+
+class Follower implements ChainFollower {
+  readonly #settings: FollowSettings
+  readonly #feeds: RelayFeed[]
+  readonly #followed: Followed
+  readonly #referee: Referee
+  readonly #mailbox = new Mailbox<Letter>()
+  #hasStarted = false
+
+  constructor(settings: FollowSettings) {
+    this.#settings = settings
+    this.#feeds = settings.relays.map((address) => new RelayFeed(address, settings))
+    this.#followed = new Followed(settings)
+    this.#referee = new Referee(this.#feeds, this.#followed, settings)
+  }
+
+  report(): FollowReport {
+    return { ...this.#followed.report(), ...this.#referee.report() }
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<FollowEvent> {
+    if (this.#hasStarted) fail('INVALID_ARGUMENT', 'a follower can be iterated only once; call followChain again')
+    this.#hasStarted = true
+    return this.#run()
+  }
+
+  /** A header joins the followed chain only when the consumer comes back for the next one. */
+  async *#run(): AsyncGenerator<FollowEvent, void> {
+    const { signal, untilTip, fetchBlocks } = this.#settings
+    const followed = this.#followed
+    const referee = this.#referee
+    const stop = (): void => this.#stop()
+    signal?.addEventListener('abort', stop)
+    try {
+      await followed.open()
+      for (const feed of this.#feeds) this.#listenTo(feed)
+      while (!(untilTip && referee.isCaughtUp)) {
+        const { feed, news, askForNext } = await this.#nextLetter()
+        const earlierStart = await referee.hear(feed, news)
+        if (earlierStart) {
+          referee.restartAt(earlierStart)
+          await followed.rollBackTo(0)
+          yield { type: 'rollback', point: earlierStart }
+        }
+        askForNext()
+        for (let route = referee.route(); route; route = referee.route()) {
+          const { links, blocks } = fetchBlocks ? await this.#withBlocks(route) : { ...route, blocks: [] }
+          if (links.length === 0 && route.links.length > 0) continue
+          if (route.commonHeight < followed.chain.height) {
+            await followed.rollBackTo(route.commonHeight)
+            yield { type: 'rollback', point: followed.chain.tip.point }
+          }
+          for (let index = 0; index < links.length && !signal?.aborted; index++) {
+            const event = eventOf(links[index] as Link, blocks[index])
+            const { unchecked } = event
+            yield event
+            followed.append(links[index] as Link, unchecked)
+            if (followed.isSaveDue) await followed.save()
+          }
+          followed.tally()
+        }
+        signalOf({ signal })
+        referee.compareRelays()
+        referee.requireRelayLeft()
+      }
+    } finally {
+      signal?.removeEventListener('abort', stop)
+      stop()
+      await followed.close()
+    }
+  }
+
+  #stop(): void {
+    for (const feed of this.#feeds) feed.stop()
+    this.#mailbox.wake()
+  }
+
+  #listenTo(feed: RelayFeed): void {
+    const followed = this.#followed
+    const allNews = feed.news(() => (followed.wantsTip ? undefined : followed.chain))
+    const askForNext = (): void => {
+      void allNews.next().then(({ value: news }) => news && this.#mailbox.put({ feed, news, askForNext }))
+    }
+    askForNext()
+  }
+
+  async #nextLetter(): Promise<Letter> {
+    const followed = this.#followed
+    for (;;) {
+      signalOf(this.#settings)
+      const letter = await this.#mailbox.take(followed.isUnsaved ? QUIET_MS : undefined)
+      if (!letter || followed.isSaveDue) await followed.save()
+      if (letter) return letter
+    }
+  }
+
+  /** The route's first links, as far as their blocks have come and passed. A relay that fails is out of the next route. */
+  async #withBlocks({ feed, links: all }: Route): Promise<{ links: Link[]; blocks: Uint8Array[] }> {
+    const links = all.slice(0, BLOCKS_AT_ONCE)
+    if (links.length === 0) return { links, blocks: [] }
+    const hasRival = this.#feeds.some((other) => other !== feed && other.chain)
+    const blocks = await feed
+      .fetchBlocks(links, hasRival ? IMPATIENT_FETCH_MS : undefined)
+      .catch((cause) => feed.hangUp(explain('cannot fetch blocks', cause)))
+    if (!blocks) return { links: [], blocks: [] }
+    const failures = await checkBlocks(links, blocks, this.#settings)
+    const index = failures.findIndex((failure) => failure !== undefined)
+    const reason = failures[index]
+    if (!reason) return { links, blocks }
+    this.#referee.drop(feed, reason, `the block of slot ${links[index]?.slot} is invalid: ${reason}`)
+    return { links: links.slice(0, index), blocks }
+  }
+}
+
+/**
+ * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so a relay
+ * can invent a chain that passes: name several. It fails once every relay has been dropped.
+ */
+export function followChain(options: FollowOptions): ChainFollower {
+  return new Follower(checkFollowOptions(options))
+}

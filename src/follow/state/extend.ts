@@ -1,0 +1,75 @@
+// Verifying what a relay sends against the end of its chain.
+
+import type { ChainFailure } from '../../chain/immutable.js'
+import type { HeaderCheck } from '../../chain/verify-headers.js'
+import { concat, toHex } from '../../common/bytes.js'
+import { pack, toBatch } from '../../common/messages.js'
+import { type Native, native } from '../../native/index.js'
+import type { Network } from '../../time/network.js'
+import type { Fragment } from './fragment.js'
+import { Link, PACKED_BYTES } from './link.js'
+
+export type LinkFailure = Exclude<ChainFailure['reason'], 'truncated'>
+
+export interface Rules {
+  network: Network
+  envelope: Native.EnvelopeFacts
+  threads: number | undefined
+}
+
+export interface Extension {
+  /** One for each header, up to the first that fails. */
+  links: Link[]
+  failure?: { reason: LinkFailure; header: Uint8Array }
+}
+
+/** Where each of a header's numbers is in the addon's answer. One that it does not have is negative. */
+const NUMBER = { slot: 0, blockNumber: 1, isBoundary: 2, pool: 3, issueNumber: 4, epoch: 5, count: 6 }
+
+function linksOf({ numbers, hashes, pools, verdicts }: Native.ExtensionFields, headers: Uint8Array[]): Link[] {
+  const poolsInHex = pools.map(toHex)
+  const uncheckedKinds = verdicts.kinds.map(([, unchecked]) => Object.freeze(unchecked as HeaderCheck[]))
+  const numberOf = (index: number, field: number): number | undefined => {
+    const value = numbers[index * NUMBER.count + field] as number
+    return value < 0 ? undefined : value
+  }
+  return verdicts.indexes.map((kind, index) => {
+    const link = new Link(numberOf(index, NUMBER.slot) as number, hashes, index * PACKED_BYTES)
+    const pool = numberOf(index, NUMBER.pool)
+    link.blockNumber = numberOf(index, NUMBER.blockNumber)
+    link.isBoundary = numberOf(index, NUMBER.isBoundary) === 1
+    link.pool = pool === undefined ? undefined : poolsInHex[pool]
+    link.issueNumber = numberOf(index, NUMBER.issueNumber)
+    link.epoch = numberOf(index, NUMBER.epoch)
+    link.header = headers[index]
+    link.unchecked = uncheckedKinds[kind]
+    return link
+  })
+}
+
+/** The fragment is not changed. */
+export async function verifyNext(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
+  const { network, envelope } = rules
+  const { tip, counters } = fragment
+  const { slot, hash, blockNumber, isBoundary } = tip
+  const fields = await native.extendChain(network.handle, toBatch(pack(headers), rules), {
+    nonces: { ...network.nonceSeeds, byEpoch: [], state: tip.nonces },
+    envelope,
+    previous: tip.isOrigin ? undefined : { slot, hash, blockNumber, isBoundary },
+    counters: counters.toFields(),
+  })
+  const links = linksOf(fields, headers)
+  if (!fields.failure) return { links }
+  return { links, failure: { reason: fields.failure as LinkFailure, header: headers[links.length] as Uint8Array } }
+}
+
+/** For each block, why it is not that of its link. */
+export async function checkBlocks(
+  links: Link[],
+  blocks: Uint8Array[],
+  rules: Rules,
+): Promise<(LinkFailure | undefined)[]> {
+  const hashes = concat(...links.map((link) => link.hash))
+  const failures = await native.checkBlocks(rules.network.handle, toBatch(pack(blocks), rules), hashes)
+  return failures.map((failure) => (failure ?? undefined) as LinkFailure | undefined)
+}

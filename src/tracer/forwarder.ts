@@ -1,0 +1,177 @@
+// Appearing in the operator's cardano-tracer: dialling it or listening for it, for as long as the source lasts.
+
+import type { Server, Socket } from 'node:net'
+import { hostname } from 'node:os'
+import { requireInstance, requireObject, requireOneOf, requirePath, requireString } from '../common/arguments.js'
+import { listenForGood } from '../common/events.js'
+import { errorDetails } from '../common/log.js'
+import { sleep } from '../common/task.js'
+import { packageVersion } from '../common/version.js'
+import { CardanoKesError, fail } from '../errors.js'
+import { listen } from '../node/address.js'
+import { parseRelayAddress, type RelayAddress } from '../node/relay-address.js'
+import { OBSERVED, PoolKeystore } from '../pool/keystore.js'
+import type { Observed, Reporter } from '../pool/reporter.js'
+import { TracerSession, type TraceSource } from './session.js'
+import { TraceQueue } from './trace-queue.js'
+
+/** As the node dials again. */
+const REDIAL_MS = { first: 1000, longest: 45_000 }
+/** Connections are reported at most this often, so a tracer that flaps cannot fill the log. */
+const STEADY_MS = 60_000
+/** A newer one takes the oldest one's place, which may be dead. */
+const MOST_CONNECTIONS = 4
+/** For a tracer to fetch the last events. */
+const CLOSING = { attempts: 20, pauseMs: 25 }
+
+/** Where cardano-tracer is. Give one of the four, which are named after the node's flags. */
+export interface TracerOptions {
+  /** The Unix socket or named pipe of a tracer that accepts. */
+  socketPathConnect?: string
+  /** One to listen on, for a tracer that connects. It is owner-only. */
+  socketPathAccept?: string
+  /** `host:port`. The protocol has no login and no encryption. */
+  socketNetworkConnect?: string
+  socketNetworkAccept?: string
+  /** What the tracer calls us: letters, digits, `_` and `-`. Default: the host's name and `_kes`. */
+  name?: string
+}
+
+/** A keystore's link to a tracer. */
+export interface TraceForwarder {
+  /** It is also closed with its keystore. */
+  close(): Promise<void>
+}
+
+/** It becomes a folder's name, which older tracers do not check. */
+function nameOf(given: string | undefined): string {
+  const name = requireString(
+    given ??
+      `${hostname()
+        .replace(/[^\w-]/g, '_')
+        .slice(0, 60)}_kes`,
+    "the tracer's name",
+  )
+  return /^[\w-]{1,64}$/.test(name)
+    ? name
+    : fail('INVALID_ARGUMENT', 'the name for the tracer has 1 to 64 letters, digits, _ and -')
+}
+
+function addressOf(options: TracerOptions): { path: string } | RelayAddress {
+  requireOneOf(options, 'socketPathConnect', 'socketPathAccept', 'socketNetworkConnect', 'socketNetworkAccept')
+  const hostAndPort = options.socketNetworkConnect ?? options.socketNetworkAccept
+  if (hostAndPort !== undefined) return parseRelayAddress(hostAndPort, "the tracer's address")
+  return { path: requirePath(options.socketPathConnect ?? options.socketPathAccept, "the tracer's socket") }
+}
+
+export class Forwarder implements TraceForwarder {
+  readonly #source: TraceSource
+  readonly #reporter: Reporter
+  readonly #address: { path: string } | RelayAddress
+  readonly #dials: boolean
+  readonly #sessions = new Set<TracerSession>()
+  readonly #closing = new AbortController()
+  readonly #stops: (() => void)[] = []
+  #reported: 'nothing' | 'connected' | 'unavailable' = 'nothing'
+  #reportedAtMs = -Infinity
+  #lateReport: NodeJS.Timeout | undefined
+
+  /** Events are queued from now on. */
+  constructor({ network, reporter, metrics }: Observed, options: TracerOptions) {
+    this.#address = addressOf(requireObject(options, 'tracer'))
+    this.#dials = (options.socketPathConnect ?? options.socketNetworkConnect) !== undefined
+    this.#reporter = reporter
+    const nodeInfo = {
+      niName: nameOf(options.name),
+      niProtocol: 'cardano-kes',
+      niVersion: packageVersion(),
+      niCommit: '',
+      niStartTime: new Date().toISOString(),
+      niSystemStartTime: new Date(network.eras.systemStartPosixMs).toISOString(),
+    }
+    const queue = new TraceQueue()
+    this.#source = { magic: network.magic, queue, metrics, nodeInfo }
+    // Each connection has a greeting of its own.
+    this.#stops.push(reporter.listen((entry) => entry.event === 'tracerConnected' || queue.add(entry)))
+  }
+
+  /** It does not wait for a tracer. Only an address that cannot be listened on is an error. */
+  async start(): Promise<void> {
+    const { connect, createServer } = await import('node:net')
+    if (this.#dials) void this.#dial(() => connect({ ...this.#address, noDelay: true }))
+    else await this.#listen(createServer({ noDelay: true }))
+  }
+
+  async #dial(connect: () => Socket): Promise<void> {
+    const { signal } = this.#closing
+    for (let waitMs = REDIAL_MS.first; !signal.aborted; waitMs = Math.min(2 * waitMs, REDIAL_MS.longest)) {
+      await this.#serve(connect(), 'dialled', () => {
+        waitMs = REDIAL_MS.first
+      })
+      await sleep(waitMs, signal, false).catch(() => {})
+    }
+  }
+
+  async #listen(server: Server): Promise<void> {
+    server.on('connection', (socket) => {
+      const [oldest] = this.#sessions
+      if (oldest && this.#sessions.size >= MOST_CONNECTIONS) this.#end(oldest)
+      void this.#serve(socket, 'accepted')
+    })
+    const address = 'path' in this.#address ? this.#address : { ...this.#address, isTls: false }
+    const removeFile = await listen(server, address)
+    server.unref()
+    this.#stops.push(removeFile, () => server.close())
+  }
+
+  async #serve(socket: Socket, role: 'dialled' | 'accepted', shookHands?: () => void): Promise<void> {
+    const session = new TracerSession(socket, role, this.#source)
+    this.#sessions.add(session)
+    let failure: unknown = new CardanoKesError('CONNECTION_FAILED', 'the connection has ended')
+    try {
+      await session.run(() => {
+        shookHands?.()
+        this.#report('connected')
+      })
+    } catch (cause) {
+      failure = cause
+    }
+    this.#end(session)
+    if (this.#sessions.size === 0) this.#report('unavailable', errorDetails(failure))
+  }
+
+  #end(session: TracerSession): void {
+    session.close()
+    this.#sessions.delete(session)
+  }
+
+  #report(state: 'connected' | 'unavailable', details?: object): void {
+    clearTimeout(this.#lateReport)
+    const waitMs = this.#reportedAtMs + STEADY_MS - performance.now()
+    const isTooSoon = state === 'connected' && waitMs > 0
+    if (isTooSoon) this.#lateReport = setTimeout(() => this.#report(state), waitMs).unref()
+    if (state === this.#reported || isTooSoon || this.#closing.signal.aborted) return
+    this.#reported = state
+    if (state === 'connected') this.#reportedAtMs = performance.now()
+    this.#reporter.log(state === 'connected' ? 'tracerConnected' : 'tracerUnavailable', details)
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort()
+    for (const stop of this.#stops.splice(0)) stop()
+    for (let attempt = 0; attempt < CLOSING.attempts && this.#sessions.size > 0; attempt++) {
+      // The pause comes first, so that an answer that is being written gets out.
+      await sleep(CLOSING.pauseMs)
+      if (this.#source.queue.isEmpty) break
+    }
+    for (const session of this.#sessions) this.#end(session)
+  }
+}
+
+/** Shows a keystore's events and metrics in cardano-tracer. It never holds up signing, and does not keep the process alive. */
+export async function forwardToTracer(keystore: PoolKeystore, options: TracerOptions): Promise<TraceForwarder> {
+  const forwarder = new Forwarder(requireInstance(keystore, 'keystore', PoolKeystore)[OBSERVED](), options)
+  await forwarder.start().catch((error) => forwarder.close().then(() => Promise.reject(error)))
+  listenForGood(keystore, 'closed', () => forwarder.close())
+  return { close: () => forwarder.close() }
+}

@@ -1,0 +1,39 @@
+// Events that wait for a tracer. When it is absent or slow the oldest are dropped, and it is told how many.
+import { type AgentLogEntry, entryOf } from '../common/log.js'
+
+const MOST_WAITING = 1024
+
+export class TraceQueue {
+  readonly #entries: AgentLogEntry[] = []
+  readonly #waiters = new Set<() => void>()
+  #dropped = 0
+
+  get isEmpty(): boolean {
+    return this.#entries.length === 0
+  }
+
+  add(entry: AgentLogEntry): void {
+    if (this.#entries.push(entry) > MOST_WAITING) {
+      this.#entries.shift()
+      this.#dropped++
+    }
+    this.wake()
+  }
+
+  wake(): void {
+    for (const wake of this.#waiters) wake()
+    this.#waiters.clear()
+  }
+
+  /** Until the next `add` or `wake`. */
+  changed(): Promise<void> {
+    return new Promise((wake) => this.#waiters.add(wake))
+  }
+
+  take(most: number): AgentLogEntry[] {
+    if (this.#dropped === 0 || most === 0) return this.#entries.splice(0, most)
+    const notice = entryOf('traceObjectsDropped', { count: this.#dropped })
+    this.#dropped = 0
+    return [notice, ...this.#entries.splice(0, most - 1)]
+  }
+}
