@@ -1,8 +1,8 @@
 export { Agent, type AgentOptions } from './src/agent/agent.js'
-export { AgentControl, type AgentInfo } from './src/agent/control-client.js'
-export { AgentClient, type AgentClientOptions } from './src/agent/http-client.js'
-export type { AgentHttpOptions, AgentLimits } from './src/agent/http-options.js'
-export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/keystore-from-agent.js'
+export { AgentClient, type AgentClientOptions } from './src/agent/http/client.js'
+export type { AgentHttpOptions, AgentLimits } from './src/agent/http/options.js'
+export { AgentControl, type AgentInfo } from './src/agent/kes-agent/control-client.js'
+export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/kes-agent/keystore-from-agent.js'
 export type { Checkpoint } from './src/chain/checkpoint.js'
 export {
   type ByronHeader,
@@ -101,18 +101,19 @@ export type { ChainProvider } from './src/node/provider.js'
 export { type PingOptions, type PingResult, pingRelay } from './src/node/relay/ping.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/node/services/blockfrost.js'
 export { type OgmiosOptions, OgmiosProvider } from './src/node/services/ogmios.js'
-export { type CheckOptions, checkCredentials } from './src/pool/check.js'
-export { type BulkCheckOptions, checkBulkCredentials } from './src/pool/check-bulk.js'
+export { type BulkCheckOptions, checkBulkCredentials } from './src/pool/check/bulk.js'
+export { type CheckOptions, checkCredentials } from './src/pool/check/check.js'
+export type { CheckFinding, CheckReport } from './src/pool/check/findings.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
-export type { CheckFinding, CheckReport } from './src/pool/findings.js'
-export { PoolKeystore } from './src/pool/keystore.js'
+export type { ClockMove } from './src/pool/custody/period-clock.js'
+export { PoolKeystore } from './src/pool/keystore/keystore.js'
 export type {
   ExpiryLevel,
   KeystoreHealth,
   KeystoreSettings,
   PoolKeystoreEvents,
   PoolKeystoreOptions,
-} from './src/pool/keystore-options.js'
+} from './src/pool/keystore/options.js'
 export {
   type DmqMessage,
   type DmqPayload,
@@ -129,12 +130,11 @@ export {
   verifyMithrilRegistration,
 } from './src/pool/messages/mithril.js'
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
-export { checkMetrics, kesMetrics } from './src/pool/metrics.js'
 export type { ChainOptions, PoolNode } from './src/pool/node-facts.js'
-export type { ClockMove } from './src/pool/period-clock.js'
-export { rotateCredentials } from './src/pool/rotation.js'
-export type { RotateOptions, Rotation } from './src/pool/rotation-options.js'
-export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signer.js'
+export { checkMetrics, kesMetrics } from './src/pool/reporting/metrics.js'
+export type { RotateOptions, Rotation } from './src/pool/rotation/options.js'
+export { rotateCredentials } from './src/pool/rotation/rotation.js'
+export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signing/signer.js'
 export { type KesStatus, kesStatus } from './src/pool/status.js'
 export {
   type EraBound,

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect, test, vi } from 'vitest'
-import { Gatherer } from '../../src/pool/gatherer.ts'
+import { Gatherer } from '../../src/pool/signing/gatherer.ts'
 
 // Two cores leave room for one batch at a time.
 vi.mock('node:os', () => ({ availableParallelism: () => 2 }))

@@ -8,18 +8,18 @@ import type { OperationalCertificate } from '../keys/certificate.js'
 import type { ColdVerificationKey } from '../keys/cold-key.js'
 import type { KesSigningKey } from '../keys/kes-signing-key.js'
 import { canonicalPoolId } from '../keys/pool-id.js'
-import type { Arrival } from '../pool/custody.js'
-import { keyDetails } from '../pool/key-events.js'
-import { KeyMemory } from '../pool/key-memory.js'
-import { OFFER, OFFER_DROP, OPEN_WITH_MEMORY, PoolKeystore, type Surroundings } from '../pool/keystore.js'
+import type { Arrival } from '../pool/custody/custody.js'
+import { KeyMemory } from '../pool/custody/key-memory.js'
+import { describeCertificate } from '../pool/custody/refusals.js'
+import { doubted, type KeyHistory } from '../pool/custody/succession.js'
+import { OFFER, OFFER_DROP, OPEN_WITH_MEMORY, PoolKeystore, type Surroundings } from '../pool/keystore/keystore.js'
 import {
   type CheckedSettings,
   checkSettings,
   type KeystoreSettings,
   type PoolKeystoreOptions,
-} from '../pool/keystore-options.js'
-import { describeCertificate } from '../pool/refusals.js'
-import { doubted, type KeyHistory } from '../pool/succession.js'
+} from '../pool/keystore/options.js'
+import { keyDetails } from '../pool/reporting/key-events.js'
 import { slotOrZero } from '../time/network.js'
 import { Recorder } from './recorder.js'
 import type { StateFile } from './state-file.js'

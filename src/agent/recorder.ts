@@ -3,7 +3,7 @@
 import { errorDetails, type Log } from '../common/log.js'
 import { Serial } from '../common/task.js'
 import { explain } from '../errors.js'
-import type { KeyMemory } from '../pool/key-memory.js'
+import type { KeyMemory } from '../pool/custody/key-memory.js'
 import type { StateFile } from './state-file.js'
 
 const CONSEQUENCE =

@@ -19,7 +19,7 @@ import {
   mergeHistories,
   NO_HISTORY,
   type RetiredKey,
-} from '../pool/succession.js'
+} from '../pool/custody/succession.js'
 
 const FORMAT = 'cardano-kes-agent-state'
 const VERSION = 1

@@ -20,7 +20,7 @@ import { handleOf } from '../keys/secret-key.js'
 import { VrfSigningKey } from '../keys/vrf-key.js'
 import { native } from '../native/index.js'
 import { Vault } from '../vault/vault.js'
-import { nameInUse } from './vault-rotation.js'
+import { nameInUse } from './rotation/vault-rotation.js'
 
 /** Give each of the KES key, the certificate and the optional VRF key in one way. Key objects are copied, so destroy yours. */
 export interface CredentialOptions {

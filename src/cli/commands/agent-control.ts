@@ -1,6 +1,6 @@
 // The operator's side of the control socket, under the names of kes-agent-control.
 import { statSync } from 'node:fs'
-import { AgentControl } from '../../agent/control-client.js'
+import { AgentControl } from '../../agent/kes-agent/control-client.js'
 import { printable } from '../../common/text.js'
 import { requireReplaceable } from '../../common/write.js'
 import { fail } from '../../errors.js'

@@ -1,7 +1,7 @@
 // When a CIP-137 message may expire, by dmq-node's rule, and by whose clock.
 import { requireInteger } from '../../common/arguments.js'
 import { fail } from '../../errors.js'
-import type { KesSigner } from '../signer.js'
+import type { KesSigner } from '../signing/signer.js'
 
 const MS_PER_SECOND = 1000
 const MAX_LIFE_MS = 30 * 60 * MS_PER_SECOND

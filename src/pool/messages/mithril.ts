@@ -14,7 +14,7 @@ import { explain, fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import type { Network } from '../../time/network.js'
-import type { KesSigner } from '../signer.js'
+import type { KesSigner } from '../signing/signer.js'
 import { type MessageVerdict, verifyLinks } from './pool-signature.js'
 
 /** The fields of Mithril's `POST /register-signer` that a pool's keys make, under Mithril's names. */

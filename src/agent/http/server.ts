@@ -1,0 +1,262 @@
+// The signing API's transport: who may ask, and how much.
+
+import type { IncomingMessage, Server, ServerResponse } from 'node:http'
+import type { AddressInfo, Socket } from 'node:net'
+import { optional, requireString } from '../../common/arguments.js'
+import { equalBytes } from '../../common/bytes.js'
+import { errorDetails } from '../../common/log.js'
+import { type Metric, metric } from '../../common/metrics.js'
+import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../../errors.js'
+import { native } from '../../native/index.js'
+import { isLoopback, listen, parseAddress } from '../../node/address.js'
+import type { RefusalLog } from '../../pool/reporting/refusal-log.js'
+import { BINARY } from './format.js'
+import { type AgentHttpOptions, type AgentLimits, limitsOf } from './options.js'
+import { json, type Reply, type Route } from './routes.js'
+
+/** The bodies being received or answered may add up to this many of the largest. */
+const BODIES_IN_MEMORY = 8
+
+const STATUS: Partial<Record<ErrorCode, number>> = {
+  INVALID_ARGUMENT: 400,
+  UNAUTHORIZED: 401,
+  HEADER_SIGNING_REFUSED: 403,
+  LIMIT_EXCEEDED: 413,
+  INTERNAL_ERROR: 500,
+  ARITHMETIC_FAULT: 500,
+}
+
+const HEADERS_BY_STATUS: Record<number, Reply['headers']> = {
+  401: { 'www-authenticate': 'Bearer' },
+  429: { 'retry-after': 1 },
+}
+
+/** Digests are compared, so the time taken says nothing of the token. */
+function digestOf(token: string): Uint8Array {
+  return native.blake2b256(Buffer.from(token))
+}
+
+/**
+ * A connection that is closed while its client is still sending breaks the client's write, and the reply goes unread.
+ * So the reply is sent at once, but ends only when the rest of the request has been read and thrown away.
+ */
+function endAfterRequest(
+  request: IncomingMessage,
+  response: ServerResponse,
+  body: Reply['body'],
+  closes: boolean,
+): void {
+  if (request.complete || !closes) {
+    response.end(body)
+    return
+  }
+  response.write(body)
+  request.once('end', () => response.end()).resume()
+}
+
+export class HttpServer {
+  address = ''
+  readonly #routes: Map<string, Route>
+  readonly #limits: Required<AgentLimits>
+  readonly #tokenDigest: Uint8Array | undefined
+  readonly #refusals: RefusalLog
+  readonly #sockets = new Set<Socket>()
+  readonly #responses = new Map<number, number>()
+  readonly #load = { messages: 0, bytes: 0, requests: 0 }
+  #isClosing = false
+  #close: () => Promise<void> = async () => {}
+
+  constructor(options: AgentHttpOptions, routes: Map<string, Route>, refusals: RefusalLog) {
+    this.#routes = routes
+    this.#limits = limitsOf(options.limits)
+    this.#refusals = refusals
+    this.#tokenDigest = optional(options.token, (token) =>
+      /^[!-~]{16,1024}$/.test(requireString(token, 'token'))
+        ? digestOf(token)
+        : fail('INVALID_ARGUMENT', 'the token must have 16 to 1,024 printable ASCII characters, and no space'),
+    )
+  }
+
+  async listen(httpAddress: string, tls: AgentHttpOptions['tls']): Promise<void> {
+    const address = parseAddress(httpAddress, 'httpAddress')
+    if ('host' in address) {
+      if (!this.#tokenDigest)
+        fail(
+          'INVALID_ARGUMENT',
+          'TCP needs a bearer token (--token-file): whoever reaches the port could sign for the pool',
+        )
+      if (!tls && (address.isTls || !isLoopback(address.host)))
+        fail('INVALID_ARGUMENT', 'TCP beyond loopback needs TLS (--tls-cert-file and --tls-key-file)')
+    }
+    const server = await this.#createServer(tls)
+    // Past the limit a request still gets its 429; past twice the limit a connection is not even read.
+    server.maxConnections = 2 * this.#limits.maxConnections + 16
+    server.setTimeout(this.#limits.requestTimeoutMs)
+    server.on('connection', (socket: Socket) =>
+      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))),
+    )
+    server.on('request', (request, response) => void this.#answer(request, response))
+    const removeFile = await listen(server, address)
+    const bound = server.address() as AddressInfo
+    this.address =
+      'path' in address
+        ? address.path
+        : `${tls ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
+    this.#close = async () => {
+      removeFile()
+      const deadline = Date.now() + this.#limits.requestTimeoutMs
+      // Connections that never ask anything must not hold the process.
+      const sweep = setInterval(() => {
+        if (this.#load.requests === 0 || Date.now() > deadline) for (const socket of this.#sockets) socket.destroy()
+      }, 100)
+      await new Promise((resolve) => server.close(resolve))
+      clearInterval(sweep)
+    }
+  }
+
+  async #createServer(tls: AgentHttpOptions['tls']): Promise<Server> {
+    const requestTimeout = this.#limits.requestTimeoutMs
+    const headersTimeout = Math.min(requestTimeout, 10_000)
+    const timing = {
+      requestTimeout,
+      headersTimeout,
+      connectionsCheckingInterval: Math.min(requestTimeout, 1000),
+      requireHostHeader: false,
+    }
+    if (!tls) return (await import('node:http')).createServer(timing)
+    try {
+      return (await import('node:https')).createServer({
+        ...timing,
+        handshakeTimeout: headersTimeout,
+        cert: Buffer.from(tls.cert),
+        key: Buffer.from(tls.key),
+      })
+    } catch (cause) {
+      throw explain('cannot use the TLS certificate and key', cause, 'INVALID_ARGUMENT')
+    }
+  }
+
+  async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const held = { messages: 0, bytes: 0, requests: 0 }
+    const hold = (kind: keyof typeof held, amount: number) => {
+      held[kind] += amount
+      this.#load[kind] += amount
+    }
+    hold('requests', 1)
+    // A pipelined response that never gets its turn emits nothing, so the socket is watched too.
+    const { socket } = request
+    let markClosed = () => {}
+    const closed = new Promise<void>((resolve) => {
+      markClosed = resolve
+    })
+    response.once('close', markClosed)
+    socket.setMaxListeners(0).once('close', markClosed)
+    const reply = await this.#route(request, hold, closed).catch((cause) => this.#refusal(cause))
+    this.#responses.set(reply.status, (this.#responses.get(reply.status) ?? 0) + 1)
+    const closes = this.#isClosing || this.#sockets.size > this.#limits.maxConnections
+    response.writeHead(reply.status, {
+      'content-type': reply.type,
+      'content-length': Buffer.byteLength(reply.body),
+      ...reply.headers,
+      ...(closes && { connection: 'close' }),
+    })
+    endAfterRequest(request, response, reply.body, closes || !response.shouldKeepAlive)
+    const deadline = setTimeout(() => socket.destroy(), this.#limits.requestTimeoutMs)
+    await closed
+    clearTimeout(deadline)
+    socket.off('close', markClosed)
+    for (const kind of ['messages', 'bytes', 'requests'] as const) this.#load[kind] -= held[kind]
+  }
+
+  async #route(
+    request: IncomingMessage,
+    hold: (kind: 'messages' | 'bytes', amount: number) => void,
+    closed: Promise<void>,
+  ): Promise<Reply> {
+    const { maxConnections, maxBatchSize, maxQueue } = this.#limits
+    const path = request.url?.split('?')[0]
+    if (this.#sockets.size > maxConnections) throw overloaded('the agent has too many connections')
+    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
+    if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest))
+      fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
+    const route = this.#routes.get(`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`)
+    if (!route) {
+      const allow = ['GET', 'POST'].find((method) => this.#routes.has(`${method} ${path}`))
+      const message = allow ? `this route takes ${allow}` : `the routes are ${[...this.#routes.keys()].join(', ')}`
+      const refusal = this.#refusal(new CardanoKesError('INVALID_ARGUMENT', message), allow ? 405 : 404)
+      return { ...refusal, headers: allow ? { allow } : {} }
+    }
+    return route({
+      isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
+      body: () => this.#readBody(request, (bytes) => hold('bytes', bytes), closed),
+      admit: (count) => {
+        if (count > Math.min(maxBatchSize, maxQueue))
+          fail('LIMIT_EXCEEDED', `a batch has at most ${Math.min(maxBatchSize, maxQueue)} messages`)
+        if (this.#load.messages + count > maxQueue) throw overloaded('the agent has too many messages waiting')
+        hold('messages', count)
+      },
+    })
+  }
+
+  /** After a refusal the rest is read and thrown away, within the time-out, so that the client gets to see the reply. */
+  #readBody(request: IncomingMessage, hold: (bytes: number) => void, closed: Promise<void>): Promise<Buffer> {
+    const { maxBodyBytes } = this.#limits
+    const tooLarge = () => new CardanoKesError('LIMIT_EXCEEDED', `a body has at most ${maxBodyBytes} bytes`)
+    return new Promise((resolve, reject) => {
+      if (Number(request.headers['content-length']) > maxBodyBytes) return reject(tooLarge())
+      // One growing buffer: a list of pieces would cost far more than its bytes if they came one by one.
+      let body: Buffer | undefined = Buffer.alloc(0)
+      let size: number = 0
+      request.on('data', (piece: Buffer) => {
+        if (!body) return
+        if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
+          body = undefined
+          return reject(
+            size + piece.length > maxBodyBytes ? tooLarge() : overloaded('the agent has too many bytes waiting'),
+          )
+        }
+        hold(piece.length)
+        if (size + piece.length > body.length) body = Buffer.concat([body.subarray(0, size)], 2 * size + piece.length)
+        size += piece.copy(body, size)
+      })
+      request.on('end', () => {
+        if (body) resolve(body.subarray(0, size))
+      })
+      void closed.then(() => {
+        if (!request.complete) reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short'))
+      })
+    })
+  }
+
+  #refusal(cause: unknown, givenStatus?: number): Reply {
+    const error = asOurs(cause)
+    // What is left are the reasons why this agent cannot sign now, though another might.
+    const status = givenStatus ?? (error.retryable ? 429 : (STATUS[error.code] ?? 503))
+    this.#refusals.add(error, { details: { status } })
+    const headers = HEADERS_BY_STATUS[status]
+    return { ...json({ error: errorDetails(error) }, status), headers }
+  }
+
+  /** How many have been sent, by status. */
+  get responses(): Record<number, number> {
+    return Object.fromEntries(this.#responses)
+  }
+
+  metrics(): Metric[] {
+    return [
+      metric(
+        'cardano_kes_http_responses_total',
+        'HTTP responses, by status.',
+        [...this.#responses].map(([status, count]) => ({ labels: { status: String(status) }, value: count })),
+      ),
+      metric('cardano_kes_http_connections', 'Open HTTP connections.', this.#sockets.size),
+      metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#load.messages),
+    ]
+  }
+
+  /** Finishes the requests in flight. */
+  close(): Promise<void> {
+    this.#isClosing = true
+    return this.#close()
+  }
+}

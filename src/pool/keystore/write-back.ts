@@ -1,0 +1,86 @@
+// Keeping a vault's forward-secure keys as far evolved as the clock. A failure never stops signing.
+import { equalBytes } from '../../common/bytes.js'
+import { Serial } from '../../common/task.js'
+import { asOurs, type CardanoKesError } from '../../errors.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
+import type { Vault } from '../../vault/vault.js'
+import type { PeriodClock } from '../custody/period-clock.js'
+
+const RETRY_MS = 10_000
+
+/** A key that may be stored, and the certificate that says which evolution is due. */
+interface Followed {
+  vault: Vault
+  certificate: OperationalCertificate
+  askedEvolution: number
+  askedAtMs: number
+  error?: CardanoKesError
+}
+
+function isStored({ vault, certificate }: Followed): boolean {
+  return vault.list().some(({ publicKey }) => equalBytes(publicKey, certificate.kesVerificationKey.bytes))
+}
+
+/** It goes by public key, so it does not matter how the key in use has come. */
+export class WriteBack {
+  readonly #clock: PeriodClock
+  readonly #lifetime: number
+  readonly #report: (error: CardanoKesError) => void
+  readonly #serial = new Serial()
+  /** The key in use is last. A stored key that it has replaced is still followed, as it could sign for the past. */
+  #followed: Followed[] = []
+
+  constructor(clock: PeriodClock, lifetime: number, report: (error: CardanoKesError) => void) {
+    this.#clock = clock
+    this.#lifetime = lifetime
+    this.#report = report
+  }
+
+  get error(): CardanoKesError | undefined {
+    return this.#followed.findLast(({ error }) => error)?.error
+  }
+
+  follow(vault: Vault, certificate: OperationalCertificate): void {
+    const isOtherKey = (other: Followed): boolean =>
+      !other.certificate.kesVerificationKey.equals(certificate.kesVerificationKey)
+    const others = this.#followed.filter(isOtherKey).filter(isStored)
+    this.#followed = [...others, { vault, certificate, askedEvolution: 0, askedAtMs: 0 }]
+    this.request()
+  }
+
+  /** Cheap when there is nothing new to store. `insist` tries again at once what has failed. */
+  request({ insist = false, acceptJump = false } = {}): void {
+    const inUse = this.#followed.at(-1)
+    const hasExpired = (key: Followed, period: number): boolean =>
+      period - key.certificate.startKesPeriod >= this.#lifetime
+    this.#followed = this.#followed.filter((key) => key === inUse || !hasExpired(key, this.#clock.safePeriod))
+    for (const key of this.#followed) {
+      const isClockWild = hasExpired(key, this.#clock.period) && !hasExpired(key, this.#clock.safePeriod)
+      const evolution = Math.max(this.#clock.safePeriod - key.certificate.startKesPeriod, 0)
+      const isRetryDue = key.error !== undefined && (insist || performance.now() > key.askedAtMs + RETRY_MS)
+      if (isClockWild || (evolution === key.askedEvolution && !isRetryDue)) continue
+      key.askedEvolution = evolution
+      key.askedAtMs = performance.now()
+      void this.#serial.run(() => this.#store(key, evolution, acceptJump))
+    }
+  }
+
+  async #store(key: Followed, evolution: number, acceptJump: boolean): Promise<void> {
+    // A later certificate for the same key may have come meanwhile, and need an earlier evolution.
+    if (!this.#followed.includes(key)) return
+    try {
+      const publicKey = key.certificate.kesVerificationKey.bytes
+      await key.vault.writeBack({ publicKey, evolution, lifetime: this.#lifetime, acceptJump })
+      key.error = undefined
+    } catch (cause) {
+      const error = asOurs(cause)
+      const isNews = key.error?.message !== error.message
+      key.error = error
+      if (isNews) this.#report(error)
+    }
+  }
+
+  settled(): Promise<void> {
+    return this.#serial.run(() => {})
+  }
+}

@@ -1,0 +1,106 @@
+// The metrics of a certificate, of its checks and of a keystore.
+import { requireList, requireObject } from '../../common/arguments.js'
+import { type Metric, metric, toPrometheus, withLabels } from '../../common/metrics.js'
+import { canonicalPoolId } from '../../keys/pool-id.js'
+import type { CheckFinding, CheckReport } from '../check/findings.js'
+import type { KeystoreHealth } from '../keystore/options.js'
+import type { KesStatus } from '../status.js'
+
+function nodeGauge(name: string, help: string, value: number): Metric {
+  return metric(`cardano_node_metrics_${name}_int`, help, value)
+}
+
+function validity(isValid: boolean): Metric {
+  const help =
+    'Whether the certificate is signed, inside its window by the clock, and not known to have a wrong number.'
+  return metric('cardano_kes_certificate_valid', help, isValid)
+}
+
+function completion(hasRun: boolean): Metric[] {
+  return [
+    metric('cardano_kes_check_error', 'Whether an error kept the checks from running.', !hasRun),
+    metric('cardano_kes_check_timestamp_seconds', 'When the checks were last run.', Math.floor(Date.now() / 1000)),
+  ]
+}
+
+function overall(isOk: boolean): Metric {
+  return metric('cardano_kes_check_ok', 'Whether the checks ran and none failed.', isOk)
+}
+
+function statusMetrics(status: KesStatus, hasWrongNumber = false): Metric[] {
+  const { startKesPeriod, expiryKesPeriod, kesPeriod, periodsRemaining, expiresAt, nextPeriodAt } = status
+  return [
+    nodeGauge('operationalCertificateStartKESPeriod', 'First KES period of the certificate.', startKesPeriod),
+    nodeGauge('operationalCertificateExpiryKESPeriod', 'First KES period that is no longer valid.', expiryKesPeriod),
+    nodeGauge('currentKESPeriod', 'KES period of the clock, also after expiry.', kesPeriod),
+    nodeGauge('remainingKESPeriods', 'KES periods until expiry.', periodsRemaining),
+    metric('cardano_kes_pool_info', 'The pool.', [{ labels: { pool_id: canonicalPoolId(status.poolId) }, value: 1 }]),
+    validity(status.state === 'valid' && !status.hasBadSignature && !hasWrongNumber),
+    metric('cardano_kes_certificate_issue_number', 'Issue number of the certificate.', status.issueNumber),
+    metric('cardano_kes_evolution', 'KES period minus the start period.', status.evolution),
+    metric('cardano_kes_expiry_timestamp_seconds', 'When the certificate expires.', Number(expiresAt) / 1000),
+    metric(
+      'cardano_kes_next_period_timestamp_seconds',
+      'When the next KES period begins.',
+      Number(nextPeriodAt) / 1000,
+    ),
+  ]
+}
+
+/** Prometheus text for a certificate, under the node's own gauge names and ours. It needs no secret. */
+export function kesMetrics(status: KesStatus): string {
+  return toPrometheus(statusMetrics(requireObject(status, 'status')))
+}
+
+function reportMetrics(report: CheckReport): Metric[] {
+  const { ok, status, tip } = requireObject(report, 'a report')
+  const findings = requireList(report.findings, 'findings')
+  const resultOf = (wanted: CheckFinding['check']) => findings.find(({ check }) => check === wanted)?.result
+  const whereResultIs = (wanted: CheckFinding['result']) =>
+    findings.map(({ check, result }) => ({ labels: { check }, value: result === wanted }))
+  const metrics = [
+    ...statusMetrics(requireObject(status, 'status'), resultOf('onChainCounter') === 'failed'),
+    overall(ok),
+    metric('cardano_kes_check_failed', 'Whether this check failed.', whereResultIs('failed')),
+    metric('cardano_kes_check_skipped', 'Whether this check lacked its input.', whereResultIs('not-checked')),
+  ]
+  if (resultOf('node')) metrics.push(metric('cardano_kes_node_up', 'Whether the node answered.', tip !== undefined))
+  if (tip)
+    metrics.push(metric('cardano_kes_node_lag_seconds', "The clock minus the time of the node's tip.", tip.lagSeconds))
+  return metrics
+}
+
+/** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
+export function checkMetrics(reports: CheckReport | readonly CheckReport[]): string {
+  const labelled = (report: CheckReport, entry: number, all: CheckReport[]): Metric[] => {
+    const metrics = reportMetrics(report)
+    const { poolId } = report.status
+    // Two samples may not have the same labels.
+    const isRepeated = all.slice(0, entry).some(({ status }) => status.poolId === poolId)
+    const labels = { pool_id: canonicalPoolId(poolId), ...(isRepeated && { entry: String(entry) }) }
+    return metrics.map((each) => withLabels(each, labels))
+  }
+  const metrics = Array.isArray(reports) ? reports.flatMap(labelled) : reportMetrics(reports as CheckReport)
+  return toPrometheus([...metrics, ...completion(true)])
+}
+
+/** What takes the place of earlier gauges when there is no report, so that they do not go on saying that all is well. */
+export function failedCheckMetrics(): string {
+  return toPrometheus([validity(false), overall(false), ...completion(false)])
+}
+
+export function keystoreMetrics(status: KesStatus | undefined, health: Partial<KeystoreHealth>): Metric[] {
+  const { canSign = false, memoryLocked = true, clockTrusted = true, writeBackError, signatures = 0 } = health
+  return [
+    ...(status ? statusMetrics(status) : []),
+    metric('cardano_kes_can_sign', 'Whether a request would be signed now.', canSign),
+    metric('cardano_kes_memory_locked', 'Whether the keys are locked in memory.', memoryLocked),
+    metric('cardano_kes_clock_trusted', '0 while a key from before a jump of the clock is kept.', clockTrusted),
+    metric(
+      'cardano_kes_write_back_failing',
+      'Whether the vault holds an earlier evolution than it should.',
+      writeBackError !== undefined,
+    ),
+    metric('cardano_kes_signatures_total', 'Signatures made.', signatures),
+  ]
+}

@@ -1,0 +1,71 @@
+// The number and the start of a rotation's new certificate, from the clock, the counter file and perhaps a node.
+import { fail } from '../../errors.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
+import type { IssueCounter } from '../../keys/issue-counter.js'
+import { slotOrZero } from '../../time/network.js'
+import { numberAfter, uncheckedNumberWarning } from '../issue-number.js'
+import { askNode, believedCounter, type NodeAnswer, nameOfNode } from '../node-facts.js'
+import type { CheckedRotation } from './options.js'
+
+export interface Terms {
+  issueNumber: number
+  slot: number
+  warnings: string[]
+}
+
+/** The clock and a node's tip may lie on the two sides of a period's boundary. */
+const PERIODS_OF_DISAGREEMENT = 1
+
+/** A certificate that starts a period early works at once, and one that starts late does not. */
+function chooseSlot(rotation: CheckedRotation, answer: NodeAnswer | undefined): number {
+  const { network, node, isNodeNeeded } = rotation
+  if (rotation.slot !== undefined) return rotation.slot
+  const slot = slotOrZero(network, Date.now())
+  if (answer?.kind !== 'answered') return slot
+  const periodsBehind = network.slotToKesPeriod(slot) - network.slotToKesPeriod(answer.tipSlot)
+  if (Math.abs(periodsBehind) <= PERIODS_OF_DISAGREEMENT) return Math.min(slot, answer.tipSlot)
+  // An old tip may be the node's fault, but a tip in the future is always the clock's.
+  if (periodsBehind > 0 && !isNodeNeeded) return slot
+  return fail(
+    'CLOCK_JUMPED',
+    `${nameOfNode(node)} ${answer.description}; fix the clock, wait for the node to sync, or give the slot (--slot)`,
+  )
+}
+
+/** `undefined` if the node is in sync, or there is none. */
+function doubtAboutNode(rotation: CheckedRotation, answer: NodeAnswer | undefined): string | undefined {
+  if (!answer || (answer.kind === 'answered' && answer.standing === 'current')) return undefined
+  const unchecked = rotation.onChainCounter === undefined ? "the clock and the certificate's number" : 'the clock'
+  return `${nameOfNode(rotation.node)} ${answer.description}, so ${unchecked} went unchecked`
+}
+
+/** `highestSeen` is in the certificate in use, or in a block. */
+function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number): number {
+  if (nextIssueNumber > highestSeen) return nextIssueNumber
+  return fail(
+    'OPCERT_OUTDATED',
+    `the counter's next number is ${nextIssueNumber}, but a certificate with ${highestSeen} is already in use, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a node in sync (--socket-path)`,
+  )
+}
+
+export async function chooseTerms(
+  rotation: CheckedRotation,
+  counterFile: IssueCounter,
+  old: OperationalCertificate | undefined,
+): Promise<Terms> {
+  const answer = await askNode(rotation.network, counterFile.coldVerificationKey.poolId, rotation)
+  const slot = chooseSlot(rotation, answer)
+  const believed = believedCounter(rotation.onChainCounter, answer)
+  // A node that the caller relies on gives its counter even if it is somewhat behind.
+  const onChain = believed.counter === undefined && rotation.isNodeNeeded && answer ? believed.least : believed.counter
+  const issueNumber =
+    onChain === undefined
+      ? numberFromFile(counterFile, Math.max(old?.issueNumber ?? -1, believed.least ?? -1))
+      : numberAfter(onChain, !old)
+  const warnings = [
+    doubtAboutNode(rotation, answer),
+    believed.contradiction && `${nameOfNode(rotation.node)} ${believed.contradiction}, and the node's was used`,
+    onChain === undefined ? uncheckedNumberWarning(issueNumber) : undefined,
+  ]
+  return { issueNumber, slot, warnings: warnings.filter((warning) => warning !== undefined) }
+}

@@ -1,0 +1,45 @@
+// What a keystore and an agent's client have in common.
+
+import type { Messages } from '../../common/messages.js'
+import type { TaskOptions } from '../../common/task.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
+import type { KesSigningKey } from '../../keys/kes-signing-key.js'
+import type { VrfSigningKey } from '../../keys/vrf-key.js'
+
+/** What something was really signed under, whatever has changed since. */
+export interface SigningContext {
+  kesPeriod: number
+  evolution: number
+  certificate: OperationalCertificate
+}
+
+/** One signature. */
+export interface KesSignature extends SigningContext {
+  /** It may be a view of a larger buffer, as a `Buffer` may. */
+  signature: Uint8Array
+}
+
+/** A batch's signatures, back to back and in order. */
+export interface KesSignatures extends SigningContext {
+  signatures: Uint8Array
+}
+
+/** Signs for a pool at the current KES period: a {@link PoolKeystore}, or an {@link AgentClient}. */
+export interface KesSigner {
+  sign(message: Uint8Array): Promise<KesSignature>
+  signBatch(messages: Messages, options?: TaskOptions): Promise<KesSignatures>
+}
+
+/** Proves with a pool's VRF key, without giving the key away. */
+export type VrfSigner = Pick<VrfSigningKey, 'verificationKey' | 'prove' | 'proveBatch' | 'proveOwnership'>
+
+/**
+ * What signing needs of its keystore.
+ * @internal
+ */
+export interface KeySource {
+  /** The key to sign with at this instant. It throws if there is none. */
+  ready(): { key: KesSigningKey; context: SigningContext }
+  requireOpen(): void
+  isClosing(): boolean
+}
