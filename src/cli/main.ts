@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // Imported late, so that a binary that cannot load gives its message and not a stack trace.
-import('./run.js')
+import('./framework/run.js')
   .then(({ run }) => run(process.argv.slice(2)))
   .catch((error: Error) => {
     process.stderr.write(`cardano-kes: ${error.message}\n`)

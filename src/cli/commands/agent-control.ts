@@ -8,9 +8,9 @@ import { readCertificateToUse } from '../../keys/certificate.js'
 import { addPublic } from '../../keys/files.js'
 import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { formatUtc } from '../../time/instant.js'
-import type { Arguments, Flags } from '../arguments.js'
-import type { Command } from '../command.js'
-import { isStdout, JSON_FLAG, report, table, warn } from '../output.js'
+import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { isStdout, JSON_FLAG, report, table, warn } from '../output/output.js'
 
 const CONTROL_VARIABLE = 'KES_AGENT_CONTROL_PATH'
 const CONTROL_FLAGS: Flags = {

@@ -3,12 +3,12 @@ import { entryOf, errorDetails, type Log } from '../../common/log.js'
 import { decodeText, readPublicFile } from '../../common/text.js'
 import type { JournalOptions } from '../../journal/options.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
-import type { Arguments } from '../arguments.js'
-import type { Command } from '../command.js'
-import { SIGNER_FLAGS, withCredentials } from '../credential-flags.js'
-import { JOURNAL_FLAGS, withJournalOptions } from '../journal-flags.js'
-import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
-import { TRACER_FLAGS, tracerOf } from '../tracer-flags.js'
+import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
+import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
+import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
 
 const MAX_PEM_BYTES = 1 << 20
 const MAX_UNREAD_LOG_BYTES = 1 << 20

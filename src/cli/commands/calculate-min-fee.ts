@@ -3,10 +3,10 @@ import { plainValue } from '../../common/text.js'
 import { type MinFee, minFee } from '../../ledger/fees.js'
 import { readTransactionFile, readUtxoFile } from '../../ledger/files.js'
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
-import { type Arguments, inputPath, usage } from '../arguments.js'
-import type { Command } from '../command.js'
-import { readMessage } from '../hex-lines.js'
-import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
+import { type Arguments, inputPath, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { readMessage } from '../input/hex-lines.js'
+import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 
 /** cardano-cli still takes them, and makes no use of them either. */
 const IGNORED_FLAGS = ['tx-in-count', 'tx-out-count']

@@ -5,8 +5,6 @@ import type { CheckReport } from '../../pool/check/findings.js'
 import { checkMetrics } from '../../pool/reporting/metrics.js'
 import type { KesStatus } from '../../pool/status.js'
 import { formatDay } from '../../time/instant.js'
-import type { Arguments } from '../arguments.js'
-import type { Command } from '../command.js'
 import {
   COUNTER_FILE,
   COUNTER_FLAGS,
@@ -14,11 +12,13 @@ import {
   permissionsOf,
   VAULT_FLAGS,
   withVaultIfNamed,
-} from '../credential-flags.js'
-import { PROMETHEUS_FLAG } from '../gauges.js'
-import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../node-flags.js'
-import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output.js'
+} from '../flags/credentials.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { PROMETHEUS_FLAG } from '../output/gauges.js'
+import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
 /** What a bulk file holds itself, or has no use for. */
 const SINGLE_SET_FLAGS = [

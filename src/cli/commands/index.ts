@@ -1,6 +1,6 @@
 // Every command, in the groups and the order of --help.
 
-import type { CommandGroup } from '../command.js'
+import type { CommandGroup } from '../framework/command.js'
 import { agent } from './agent.js'
 import { agentControlCommands } from './agent-control.js'
 import { calculateMinFee } from './calculate-min-fee.js'

@@ -3,12 +3,12 @@ import { diffFiles } from '../../ledger/diff.js'
 import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
 import { damageText, type Inspection, inspectFile } from '../../ledger/inspect.js'
 import type { Network } from '../../time/network.js'
-import { type Arguments, type Flags, inputPath, isStdin, usage } from '../arguments.js'
-import type { Command } from '../command.js'
-import { comparisonText } from '../comparison-text.js'
-import { inspectionText } from '../inspection-text.js'
-import { NETWORK_FLAGS, optionalNetworkOf } from '../network-flags.js'
-import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output.js'
+import { NETWORK_FLAGS, optionalNetworkOf } from '../flags/network.js'
+import { type Arguments, type Flags, inputPath, isStdin, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { comparisonText } from '../output/comparison-text.js'
+import { inspectionText } from '../output/inspection-text.js'
+import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output/output.js'
 
 /** Indenting a deep tree multiplies its size. */
 const LARGEST_INDENTED_JSON = 1 << 20

@@ -12,8 +12,6 @@ import { capped, type KesStatus, kesStatus, startOfPeriod } from '../../pool/sta
 import { formatUtc, LAST_DATE_MS } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
-import type { Arguments, Flags } from '../arguments.js'
-import type { Command } from '../command.js'
 import {
   COUNTER_FILE,
   COUNTER_FLAGS,
@@ -23,11 +21,13 @@ import {
   verificationKeyOf,
   withSigningKey,
   withVaultIfNamed,
-} from '../credential-flags.js'
-import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf, STATE_DIR_FLAG } from '../node-flags.js'
-import { JSON_FLAG, needRealPath, note, publicPath, refuseDash, report, warn } from '../output.js'
-import { passwordFlags, passwordOf } from '../password-flags.js'
+} from '../flags/credentials.js'
+import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf, STATE_DIR_FLAG } from '../flags/node.js'
+import { passwordFlags, passwordOf } from '../flags/password.js'
+import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { JSON_FLAG, needRealPath, note, publicPath, refuseDash, report, warn } from '../output/output.js'
 
 const COLD_SIGNER_FLAGS: Flags = {
   'cold-signing-key-file': ['FILE', 'the cold signing key; it may be a pipe', 'signing-key-file'],

@@ -10,11 +10,11 @@ import {
 } from '../../journal/read.js'
 import type { JournalRecord } from '../../journal/records.js'
 import { instantToPosixMs } from '../../time/instant.js'
-import { type Arguments, usage } from '../arguments.js'
-import type { Command } from '../command.js'
-import { LineBuffer } from '../line-buffer.js'
-import { JSON_FLAG, note, print, report, toJsonLine } from '../output.js'
-import { readSignature } from '../signature-file.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { readSignature } from '../input/signature-file.js'
+import { LineBuffer } from '../output/line-buffer.js'
+import { JSON_FLAG, note, print, report, toJsonLine } from '../output/output.js'
 
 const FILTER_FLAGS = ['since', 'until', 'type']
 

@@ -6,11 +6,11 @@ import type { CheckFinding, CheckReport } from '../../pool/check/findings.js'
 import { periodInfoFields } from '../../pool/check/period-info.js'
 import { chainSourcesOf } from '../../pool/node-facts.js'
 import { checkMetrics } from '../../pool/reporting/metrics.js'
-import type { Command } from '../command.js'
-import { PROMETHEUS_FLAG } from '../gauges.js'
-import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../network-flags.js'
-import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../node-flags.js'
-import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
+import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
+import type { Command } from '../framework/command.js'
+import { PROMETHEUS_FLAG } from '../output/gauges.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output/output.js'
 
 /** Scripts look for these words. */
 const CARDANO_CLI_SAYS = {

@@ -9,10 +9,10 @@ import { KesSigningKey } from '../../keys/kes-signing-key.js'
 import { addKey } from '../../keys/secret-key.js'
 import { VrfSigningKey, VrfVerificationKey } from '../../keys/vrf-key.js'
 import type { Native } from '../../native/index.js'
-import type { Arguments, Flags } from '../arguments.js'
-import type { Command } from '../command.js'
-import { COLD_KEY_FLAGS, COUNTER_FILE, COUNTER_FLAGS, coldKeyOf, verificationKeyOf } from '../credential-flags.js'
-import { deliverValue, needRealPath, OUT_FILE_FLAG, publicPath } from '../output.js'
+import { COLD_KEY_FLAGS, COUNTER_FILE, COUNTER_FLAGS, coldKeyOf, verificationKeyOf } from '../flags/credentials.js'
+import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { deliverValue, needRealPath, OUT_FILE_FLAG, publicPath } from '../output/output.js'
 
 export const KEY_OUTPUT_FLAGS: Flags = {
   'key-output-text-envelope': ['', 'write text envelopes, which is the default'],

@@ -12,8 +12,6 @@ import { requireGenesisOf } from '../../time/genesis-check.js'
 import { formatUtc, formatUtcForTable } from '../../time/instant.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
 import { formatterInZone } from '../../time/time-zone.js'
-import { type Arguments, usage } from '../arguments.js'
-import type { Command } from '../command.js'
 import {
   COLD_KEY_FLAGS,
   PERMISSIONS_FLAG,
@@ -22,11 +20,13 @@ import {
   THREADS_FLAG,
   VAULT_FLAGS,
   withSigningKey,
-} from '../credential-flags.js'
-import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../network-flags.js'
-import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../node-flags.js'
-import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output.js'
-import { withProgress } from '../progress.js'
+} from '../flags/credentials.js'
+import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
+import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../flags/node.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
+import { withProgress } from '../output/progress.js'
 
 async function vrfKeyHashFrom(
   node: NamedNode,

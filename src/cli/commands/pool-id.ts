@@ -1,9 +1,9 @@
 import { readCertificateToJudge } from '../../keys/certificate.js'
 import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
-import type { Arguments } from '../arguments.js'
-import type { Command } from '../command.js'
-import { COLD_KEY_FLAGS, coldKeyOf } from '../credential-flags.js'
-import { deliver, deliverValue, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output.js'
+import { COLD_KEY_FLAGS, coldKeyOf } from '../flags/credentials.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { deliver, deliverValue, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output/output.js'
 
 async function poolIdOf(args: Arguments): Promise<string> {
   const flag = args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'op-cert-file', 'stake-pool-id')

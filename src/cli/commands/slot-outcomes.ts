@@ -7,11 +7,11 @@ import {
   slotOutcomeMetrics,
 } from '../../follow/state/slot-outcomes.js'
 import { formatUtc } from '../../time/instant.js'
-import { type Arguments, usage } from '../arguments.js'
-import type { Command } from '../command.js'
-import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../credential-flags.js'
-import { NETWORK_FLAGS, networkOf } from '../network-flags.js'
-import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson } from '../output.js'
+import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../flags/credentials.js'
+import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson } from '../output/output.js'
 
 const WORDS = {
   adopted: 'adopted',

@@ -1,11 +1,11 @@
 import { formatUtc, instantToPosixMs, posixMsToDate } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import { slotFacts } from '../../time/slot-facts.js'
-import { type Arguments, usage } from '../arguments.js'
-import type { Command } from '../command.js'
-import { NETWORK_FLAGS, networkOf, slotOf } from '../network-flags.js'
-import { NODE_FLAGS } from '../node-flags.js'
-import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output.js'
+import { NETWORK_FLAGS, networkOf, slotOf } from '../flags/network.js'
+import { NODE_FLAGS } from '../flags/node.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output/output.js'
 
 export const slotNumber: Command = {
   name: 'slot-number',

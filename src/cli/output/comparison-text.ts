@@ -1,7 +1,7 @@
 // What `diff` prints for people. Whatever is equal is left out.
 import { styleText } from 'node:util'
-import { printable } from '../common/text.js'
-import type { Comparison, Difference, DifferenceEffect, DifferenceSide } from '../ledger/diff.js'
+import { printable } from '../../common/text.js'
+import type { Comparison, Difference, DifferenceEffect, DifferenceSide } from '../../ledger/diff.js'
 
 type Colour = 'red' | 'green' | 'cyan' | 'yellow'
 

@@ -1,15 +1,15 @@
 // The flags that name keys, counters and vaults, shared by many commands.
 
-import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
-import { explain } from '../errors.js'
-import { ColdVerificationKey } from '../keys/cold-key.js'
-import type { FilePermissions, ReadKeyOptions } from '../keys/files.js'
-import { canonicalPoolId } from '../keys/pool-id.js'
-import type { CredentialOptions } from '../pool/credentials.js'
-import type { VaultKeyClasses, VaultKeyType } from '../vault/records.js'
-import { Vault } from '../vault/vault.js'
-import type { Arguments, Flags } from './arguments.js'
-import { passwordFlags, passwordOf } from './password-flags.js'
+import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
+import { explain } from '../../errors.js'
+import { ColdVerificationKey } from '../../keys/cold-key.js'
+import type { FilePermissions, ReadKeyOptions } from '../../keys/files.js'
+import { canonicalPoolId } from '../../keys/pool-id.js'
+import type { CredentialOptions } from '../../pool/credentials.js'
+import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
+import { Vault } from '../../vault/vault.js'
+import type { Arguments, Flags } from '../framework/arguments.js'
+import { passwordFlags, passwordOf } from './password.js'
 
 export const PERMISSIONS_FLAG: Flags = {
   'key-file-permissions': ['WHO', 'who may have access to a secret file: owner (default), group or any'],

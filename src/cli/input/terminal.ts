@@ -3,7 +3,7 @@ import { on } from 'node:events'
 import { openSync, writeSync } from 'node:fs'
 import type { Key } from 'node:readline'
 import type { ReadStream } from 'node:tty'
-import { fail } from '../errors.js'
+import { fail } from '../../errors.js'
 
 type Keypress = [text: string | undefined, key: Key]
 

@@ -1,8 +1,8 @@
 // One KES signature in a file, as bytes or as hex.
-import { decodeText } from '../common/text.js'
-import { fromTypedHex, isTypedHex } from '../common/typed-hex.js'
-import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
-import { usage } from './arguments.js'
+import { decodeText } from '../../common/text.js'
+import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
+import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
+import { usage } from '../framework/arguments.js'
 import { nameOfInput, readMessage } from './hex-lines.js'
 
 export async function readSignature(path: string): Promise<Uint8Array> {

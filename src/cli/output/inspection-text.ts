@@ -1,7 +1,7 @@
 // What `inspect` prints for people. Notations come safe to print; any other text from a file goes through `printable`.
-import { printable } from '../common/text.js'
-import { damageText, type Inspection } from '../ledger/inspect.js'
-import type { InspectedItem } from '../ledger/items.js'
+import { printable } from '../../common/text.js'
+import { damageText, type Inspection } from '../../ledger/inspect.js'
+import type { InspectedItem } from '../../ledger/items.js'
 
 const INDENT = '  '
 /** Unlabelled CBOR is easier to read on one line, if that is no longer than this. */

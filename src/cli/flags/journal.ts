@@ -1,11 +1,11 @@
 // The flags that give an agent a journal and its sinks.
 import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
-import { optional } from '../common/arguments.js'
-import { JsonLinesSink } from '../journal/json-lines-sink.js'
-import type { JournalOptions } from '../journal/options.js'
-import { type PostgresClient, PostgresSink } from '../journal/postgres.js'
-import { type Arguments, type Flags, usage } from './arguments.js'
+import { optional } from '../../common/arguments.js'
+import { JsonLinesSink } from '../../journal/json-lines-sink.js'
+import type { JournalOptions } from '../../journal/options.js'
+import { type PostgresClient, PostgresSink } from '../../journal/postgres.js'
+import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 
 const DAY_MS = 86_400_000
 const POSTGRES_TIMEOUTS = { connectionTimeoutMillis: 10_000, query_timeout: 30_000 }

@@ -1,10 +1,10 @@
 // The flags and the variable that name a node, and the flag that stands in for one.
-import { FollowedChain } from '../follow/state/followed-chain.js'
-import { NodeSocketProvider } from '../node/local/socket-provider.js'
-import type { ChainOptions } from '../pool/node-facts.js'
-import type { Network } from '../time/network.js'
-import type { Arguments, Flags } from './arguments.js'
-import { warn } from './output.js'
+import { FollowedChain } from '../../follow/state/followed-chain.js'
+import { NodeSocketProvider } from '../../node/local/socket-provider.js'
+import type { ChainOptions } from '../../pool/node-facts.js'
+import type { Network } from '../../time/network.js'
+import type { Arguments, Flags } from '../framework/arguments.js'
+import { warn } from '../output/output.js'
 
 const SOCKET_VARIABLE = 'CARDANO_NODE_SOCKET_PATH'
 /** A node that hangs must not hold up a command that can do without it. */

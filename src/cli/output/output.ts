@@ -1,9 +1,9 @@
 // Where results, warnings and JSON go.
 import { stat } from 'node:fs/promises'
-import { printable, printableJson } from '../common/text.js'
-import { writeStream, writeTogether } from '../common/write.js'
-import { type CardanoKesError, explain, fail, hasCode } from '../errors.js'
-import { type Arguments, type Flags, usage } from './arguments.js'
+import { printable, printableJson } from '../../common/text.js'
+import { writeStream, writeTogether } from '../../common/write.js'
+import { type CardanoKesError, explain, fail, hasCode } from '../../errors.js'
+import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 
 const READER_LEFT_CODES = ['EPIPE', 'ERR_STREAM_DESTROYED']
 

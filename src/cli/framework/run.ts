@@ -1,15 +1,15 @@
 // From the words on the command line to a command, and from its outcome to an exit status.
 
-import { packageVersion } from '../common/version.js'
-import { asOurs, type ErrorCode } from '../errors.js'
-import { backend } from '../native/index.js'
-import { ERA_NAMES } from '../time/era-table.js'
+import { packageVersion } from '../../common/version.js'
+import { asOurs, type ErrorCode } from '../../errors.js'
+import { backend } from '../../native/index.js'
+import { ERA_NAMES } from '../../time/era-table.js'
+import { COMMAND_GROUPS } from '../commands/index.js'
+import { NETWORK_FLAGS } from '../flags/network.js'
+import { voidOldGauges } from '../output/gauges.js'
+import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
 import { Arguments, usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
-import { COMMAND_GROUPS } from './commands/index.js'
-import { voidOldGauges } from './gauges.js'
-import { NETWORK_FLAGS } from './network-flags.js'
-import { print, ReaderLeft, reportError, toJson, toJsonLine } from './output.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)

@@ -1,6 +1,6 @@
 // The node's flags that name a cardano-tracer.
-import type { TracerOptions } from '../tracer/forwarder.js'
-import { type Arguments, type Flags, usage } from './arguments.js'
+import type { TracerOptions } from '../../tracer/forwarder.js'
+import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 
 const SOCKET_FLAGS = {
   'tracer-socket-path-connect': ['SOCKET', 'appear in the cardano-tracer that accepts there'],

@@ -1,6 +1,7 @@
 // The text of --help.
+
+import { paragraph, shellLines, table, terminalWidth } from '../output/layout.js'
 import type { Command, CommandGroup } from './command.js'
-import { paragraph, shellLines, table, terminalWidth } from './layout.js'
 
 const PROGRAM = 'cardano-kes'
 const EXIT_STATUS = 'Each command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.'

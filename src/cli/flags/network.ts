@@ -1,11 +1,11 @@
 // The flags and variables that name a network.
-import { explain } from '../errors.js'
-import { formatUtc, instantToPosixMs } from '../time/instant.js'
-import { hasStart, Network, publicNetworkNamed, slotOrZero } from '../time/network.js'
-import { PUBLIC_NETWORK_NAMES } from '../time/public-networks.js'
-import { type Arguments, type Flags, usage } from './arguments.js'
-import { nodeWithMagic, probeSystemStart, socketPathOf } from './node-flags.js'
-import { warn } from './output.js'
+import { explain } from '../../errors.js'
+import { formatUtc, instantToPosixMs } from '../../time/instant.js'
+import { hasStart, Network, publicNetworkNamed, slotOrZero } from '../../time/network.js'
+import { PUBLIC_NETWORK_NAMES } from '../../time/public-networks.js'
+import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { warn } from '../output/output.js'
+import { nodeWithMagic, probeSystemStart, socketPathOf } from './node.js'
 
 export const NETWORK_FLAGS: Flags = {
   mainnet: ['', 'the network is mainnet'],

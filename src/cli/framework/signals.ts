@@ -1,6 +1,6 @@
 // Ctrl-C in the middle of a write would leave hidden files, so the command ends its writes first and then dies.
-import { sleep } from '../common/task.js'
-import { writesUnderWay } from '../common/write.js'
+import { sleep } from '../../common/task.js'
+import { writesUnderWay } from '../../common/write.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 /** Time for a command whose files are written to take its next step, and to say what it has done. */

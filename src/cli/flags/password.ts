@@ -1,8 +1,8 @@
 // Where a command gets a password from.
-import { fail } from '../errors.js'
-import type { VaultPassword } from '../vault/password.js'
-import { type Arguments, type Flags, usage } from './arguments.js'
-import { Terminal } from './terminal.js'
+import { fail } from '../../errors.js'
+import type { VaultPassword } from '../../vault/password.js'
+import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { Terminal } from '../input/terminal.js'
 
 /** What the password is for: `password` is the vault's. */
 type Role = 'password' | 'cold-password' | 'new-password' | 'web3-password'

@@ -1,7 +1,7 @@
 // Parsing a command's flags.
 import { parseArgs } from 'node:util'
-import { fromTypedHex } from '../common/typed-hex.js'
-import { fail } from '../errors.js'
+import { fromTypedHex } from '../../common/typed-hex.js'
+import { fail } from '../../errors.js'
 
 /**
  * `[placeholder, help, ...aliases]`. A switch has an empty placeholder, and one that ends in `...` may be repeated.

@@ -1,11 +1,11 @@
 // A command's input: one whole message, or lines of hex as a stream.
 
 import { createReadStream } from 'node:fs'
-import { isHex } from '../common/bytes.js'
-import { collect } from '../common/text.js'
-import { CardanoKesError, explain, fail } from '../errors.js'
-import { native } from '../native/index.js'
-import { usage } from './arguments.js'
+import { isHex } from '../../common/bytes.js'
+import { collect } from '../../common/text.js'
+import { CardanoKesError, explain, fail } from '../../errors.js'
+import { native } from '../../native/index.js'
+import { usage } from '../framework/arguments.js'
 
 /** A message of 1 MiB, with room for spaces. */
 const MAX_LINE_CHARACTERS = (2 << 20) + 1024

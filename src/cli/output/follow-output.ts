@@ -1,9 +1,9 @@
 // What `follow` prints: a line of JSON for each event, or text for people with progress on a terminal.
-import { describePoint } from '../chain/point.js'
-import { toHex } from '../common/bytes.js'
-import { printable } from '../common/text.js'
-import type { CardanoKesError } from '../errors.js'
-import type { FollowEvent, FollowNotice, FollowReport } from '../follow/relays/options.js'
+import { describePoint } from '../../chain/point.js'
+import { toHex } from '../../common/bytes.js'
+import { printable } from '../../common/text.js'
+import type { CardanoKesError } from '../../errors.js'
+import type { FollowEvent, FollowNotice, FollowReport } from '../../follow/relays/options.js'
 import { note, toJsonLine, warn } from './output.js'
 import { drawStatus, progressBar } from './progress.js'
 

@@ -1,8 +1,8 @@
 // Prometheus output for the commands that a timer runs.
 import { open, stat } from 'node:fs/promises'
-import { writeTogether } from '../common/write.js'
-import { failedCheckMetrics } from '../pool/reporting/metrics.js'
-import type { Flags } from './arguments.js'
+import { writeTogether } from '../../common/write.js'
+import { failedCheckMetrics } from '../../pool/reporting/metrics.js'
+import type { Flags } from '../framework/arguments.js'
 
 /** The name may be that of a key by mistake, so no more than this is read. */
 const FIRST_WORD = '# HELP '
