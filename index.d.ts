@@ -23,14 +23,21 @@ export declare class Agent {
     [Symbol.asyncDispose](): Promise<void>;
 }
 
-/** Signs through an agent's HTTP API, with the interface and the error codes of a {@link PoolKeystore}. */
+/**
+ * Signs through an agent's HTTP API, with the interface and the error codes of a {@link PoolKeystore}. It splits what
+ * is too large for one request, and waits for a busy agent as long as that asks.
+ */
 export declare class AgentClient implements KesSigner {
     #private;
-    constructor(options: AgentClientOptions);
+    constructor(options: AgentClientOptions<string | readonly string[]>);
     /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
     sign(message: Uint8Array, options?: AbortOptions): Promise<KesSignature>;
-    /** One request in the binary form. `threads` is the agent's to choose, and `onProgress` is called only at the end. */
+    /** Signs all at one evolution and under one certificate, or none. `threads` is the agent's to choose. */
     signBatch(messages: Messages, options?: TaskOptions): Promise<KesSignatures>;
+    /** As {@link PoolKeystore.signBundle}. */
+    signBundle(messages: Messages, options?: SignBundleOptions): Promise<SignatureBundle>;
+    /** As {@link PoolKeystore.signStream}. */
+    signStream(source: MessageSource, options?: SignStreamOptions): AsyncIterable<SignatureBundle>;
     /** Fails with `KEY_NOT_FOUND` if the agent has never held a key. */
     status(options?: AbortOptions): Promise<KesStatus>;
     /** Ends its connections. Idle ones do not keep the process alive, so this is optional. */
@@ -39,13 +46,16 @@ export declare class AgentClient implements KesSigner {
 }
 
 /** Which agent to sign with. */
-export declare interface AgentClientOptions {
-    /** The path of a Unix socket, `HOST:PORT` on loopback, or `https://HOST:PORT`. */
-    httpAddress: string;
+export declare interface AgentClientOptions<Address extends string | readonly string[] = string> {
+    /**
+     * The path of a Unix socket, `HOST:PORT` on loopback, or `https://HOST:PORT`. Given several, the client stays with
+     * one that signs, and moves on to the next when that one is down, hangs, is busy or cannot sign.
+     */
+    httpAddress: Address;
     token?: string;
     /** The certificate, in PEM, that the agent's must be signed by. Default: Node's own list. */
     ca?: string | Uint8Array;
-    /** For each call, with its wait in the queue. Default: 10,000. */
+    /** For each request, with its wait in the queue and for a busy agent. Default: 10,000. */
     timeoutMs?: number;
     /** How many `sign` calls may wait for their result. Default: 65,536. */
     maxQueue?: number;
@@ -192,6 +202,12 @@ export declare interface BulkCheckOptions extends ChainOptions {
     vrfKeyHash?: Uint8Array;
     /** Default: `'owner'`. */
     filePermissions?: FilePermissions;
+}
+
+/** `valid` is true only if every signature holds. */
+export declare interface BundleVerdict extends MessageVerdict {
+    /** 1 or 0 for each message. */
+    verdicts: Uint8Array;
 }
 
 /** 32-byte values by epoch number. */
@@ -686,7 +702,7 @@ export declare interface EraSummary {
 }
 
 /** Why a call failed. Codes are stable; messages are for people and may change. */
-export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_GUARD_FAILED' | 'HEADER_SIGNING_REFUSED' | 'INPUT_NOT_FOUND' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'INVALID_TRANSACTION' | 'IO_ERROR' | 'JOURNAL_DAMAGED' | 'JOURNAL_FAILED' | 'JOURNAL_TOO_NEW' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'SLOT_ALREADY_SIGNED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'UNKNOWN_ERA' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
+export declare type ErrorCode = 'ABORTED' | 'ADDRESS_IN_USE' | 'ARITHMETIC_FAULT' | 'BACKEND_UNAVAILABLE' | 'BEFORE_SYSTEM_START' | 'BINARY_UNAVAILABLE' | 'CLOCK_JUMPED' | 'CONNECTION_FAILED' | 'FILE_EXISTS' | 'FILE_NOT_FOUND' | 'HEADER_GUARD_FAILED' | 'HEADER_SIGNING_REFUSED' | 'INPUT_NOT_FOUND' | 'INSECURE_FILE_MODE' | 'INTERNAL_ERROR' | 'INVALID_ARGUMENT' | 'INVALID_BUNDLE' | 'INVALID_CBOR' | 'INVALID_CHUNK' | 'INVALID_ERA_HISTORY' | 'INVALID_HEADER' | 'INVALID_KEY_FILE' | 'INVALID_NODE_CONFIG' | 'INVALID_REPLY' | 'INVALID_STATE_FILE' | 'INVALID_TEXT' | 'INVALID_TRANSACTION' | 'IO_ERROR' | 'JOURNAL_DAMAGED' | 'JOURNAL_FAILED' | 'JOURNAL_TOO_NEW' | 'KES_CANNOT_REWIND' | 'KES_EXHAUSTED' | 'KES_KEY_EVOLVED' | 'KES_KEY_MISMATCH' | 'KES_PERIOD_MISMATCH' | 'KEY_DESTROYED' | 'KEY_EXISTS' | 'KEY_NOT_FOUND' | 'LIMIT_EXCEEDED' | 'NONCE_NOT_READY' | 'NOT_FOLLOWED' | 'OPCERT_EXPIRED' | 'OPCERT_INVALID' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_OUTDATED' | 'PAST_HORIZON' | 'POOL_MISMATCH' | 'REQUEST_REFUSED' | 'SLOT_ALREADY_SIGNED' | 'STANDBY' | 'TIMEOUT' | 'UNAUTHORIZED' | 'UNKNOWN_ERA' | 'VAULT_BUSY' | 'VAULT_DAMAGED' | 'VAULT_LOCKED' | 'VAULT_TOO_NEW' | 'WRONG_PASSWORD';
 
 /** How near an expiry is. */
 export declare type ExpiryLevel = 'info' | 'warning' | 'critical';
@@ -1154,10 +1170,39 @@ export declare interface KesSignature extends SigningContext {
     signature: Uint8Array;
 }
 
+/**
+ * Reads what {@link kesSignatureToJSON} or an agent's `/v1/sign` gave, as an object or as text. It verifies nothing.
+ * @throws `INVALID_ARGUMENT`, or `INVALID_CBOR` for the certificate.
+ */
+export declare function kesSignatureFromJSON(json: unknown): KesSignature;
+
+/** A signature with all that is needed to verify it. */
+export declare interface KesSignatureJson {
+    /** In hex. */
+    signature: string;
+    kesPeriod: number;
+    evolution: number;
+    /** Its CBOR, in hex. */
+    certificate: string;
+}
+
 /** A batch's signatures, back to back and in order. */
 export declare interface KesSignatures extends SigningContext {
     signatures: Uint8Array;
 }
+
+/**
+ * A signature in a form that can be stored or sent, with its KES period and certificate.
+ *
+ * @example
+ * ```js
+ * const message = Buffer.from('hello')
+ * const text = JSON.stringify(kesSignatureToJSON(await keystore.sign(message)))
+ * const signed = kesSignatureFromJSON(text)
+ * console.log(verifyPoolSignature({ network, poolId: keystore.poolId, message, ...signed }).valid) // true
+ * ```
+ */
+export declare function kesSignatureToJSON(signed: KesSignature): KesSignatureJson;
 
 /** Signs for a pool at the current KES period: a {@link PoolKeystore}, or an {@link AgentClient}. */
 export declare interface KesSigner {
@@ -1244,7 +1289,15 @@ export declare class KesVerificationKey extends VerificationKey {
     static fromFile(path: string, options?: Scheme & AbortOptions): Promise<KesVerificationKey>;
     /** The size of one signature, in bytes. */
     get signatureSize(): number;
-    /** The node's verdict, at exactly this evolution. A signature of the wrong size is an error. */
+    /**
+     * The node's verdict, at exactly this evolution. A signature of the wrong size is an error.
+     *
+     * The first argument is an evolution, and **not a KES period**: subtract the certificate's start period first, or
+     * every signature is `false`. {@link verifyPoolSignature} takes the KES period itself.
+     *
+     * Past the key's last evolution this is always `false`, though the node's library takes a signature of the last
+     * evolution there. Only the verdicts on headers follow the node in that.
+     */
     verify(evolution: number | bigint, message: Uint8Array, signature: Uint8Array): boolean;
     /** 1 or 0 for each message. The signatures are packed back to back. */
     verifyBatch(evolution: number | bigint, messages: Messages, signatures: Uint8Array, options?: TaskOptions): Promise<Uint8Array>;
@@ -1389,6 +1442,9 @@ export declare type Messages = readonly Uint8Array[] | {
     data: Uint8Array;
     offsets: Uint32Array;
 };
+
+/** Single messages, or many at a time. With `messageSize`, pieces of bytes that are to be cut up. */
+export declare type MessageSource = Iterable<Uint8Array | Messages> | AsyncIterable<Uint8Array | Messages>;
 
 /** Whether a pool stands behind a message. Whether that pool is registered, or has stake, is for the ledger to say. */
 export declare interface MessageVerdict<Reason extends string = never> {
@@ -1724,6 +1780,24 @@ export declare class PoolKeystore extends EventEmitter<PoolKeystoreEvents> imple
     sign(message: Uint8Array): Promise<KesSignature>;
     /** Signs all at one evolution and under one certificate, or none. */
     signBatch(messages: Messages, options?: TaskOptions): Promise<KesSignatures>;
+    /**
+     * `signBatch`, with a result that is a seventh of the size, can be stored or sent, and verifies itself.
+     * @throws `KES_PERIOD_MISMATCH` if `kesPeriod` is not the clock's, and whatever `signBatch` throws.
+     */
+    signBundle(messages: Messages, options?: SignBundleOptions): Promise<SignatureBundle>;
+    /**
+     * Signs a source of any length in flat memory, and reads it no faster than the bundles are taken. They cover the
+     * messages in order, each under the KES period and the certificate of its moment.
+     *
+     * @example
+     * ```js
+     * let count = 0
+     * for await (const bundle of keystore.signStream([new Uint8Array(3200)], { messageSize: 32 })) count += bundle.count
+     * console.log(count) // 100
+     * ```
+     * @throws The source's own error, after the bundles for all that it gave, and whatever `signBatch` throws.
+     */
+    signStream(source: MessageSource, options?: SignStreamOptions): AsyncIterable<SignatureBundle>;
     /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
     signHeader(body: Uint8Array): Promise<SigningContext & {
         header: Uint8Array;
@@ -1910,6 +1984,20 @@ declare abstract class PublicFile {
  */
 export declare function readBlocks(path: string, options?: AbortOptions): AsyncGenerator<StoredBlock, void>;
 
+/**
+ * The bundles in a file or a stream of bytes, one at a time, so that a file of any size takes little memory.
+ *
+ * @example
+ * ```js
+ * await writeFile('signatures.bundles', (await keystore.signBundle([Buffer.from('hello')])).toBytes())
+ * for await (const bundle of readBundles('signatures.bundles')) {
+ *   console.log(bundle.count) // 1
+ * }
+ * ```
+ * @throws `INVALID_BUNDLE` at a bundle that is damaged, cut short or out of order, after those before it.
+ */
+export declare function readBundles(pathOrStream: string | AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncIterable<SignatureBundle>;
+
 /** How an input is read. Neither option shows what says that it is a secret. */
 export declare interface ReadCborOptions extends AbortOptions {
     /** Default: what the input looks like. */
@@ -2026,6 +2114,61 @@ declare abstract class SecretKey {
     };
 }
 
+/**
+ * A batch's signatures with what they share held once: 64 bytes for each, and one path, KES period and certificate.
+ * It cannot be changed.
+ *
+ * @example
+ * ```js
+ * const messages = [Buffer.from('first'), Buffer.from('second')]
+ * const stored = (await keystore.signBundle(messages)).toBytes()
+ * const bundle = SignatureBundle.fromBytes(stored)
+ * const { valid } = await bundle.verify(messages, { network, poolId: keystore.poolId })
+ * console.log(valid, bundle.at(1).length) // true 448
+ * ```
+ */
+export declare class SignatureBundle implements Iterable<Uint8Array> {
+    #private;
+    readonly count: number;
+    readonly kesPeriod: number;
+    readonly evolution: number;
+    readonly certificate: OperationalCertificate;
+    private constructor();
+    /**
+     * Reads one bundle, and checks that no byte is damaged. Only `verify` checks who signed.
+     * @throws `INVALID_BUNDLE`
+     */
+    static fromBytes(bytes: Uint8Array): SignatureBundle;
+    /**
+     * Takes what `toJSON` gave, or its text.
+     * @throws `INVALID_BUNDLE`
+     */
+    static fromJSON(json: unknown): SignatureBundle;
+    /** The node's 448 bytes for one message, in a new array. */
+    at(index: number | bigint): Uint8Array;
+    [Symbol.iterator](): IterableIterator<Uint8Array>;
+    /** All of them back to back, as `signBatch` gives them. That is seven times the bundle's size. */
+    toSignatures(): Uint8Array;
+    /** The form in which to store or send it. Every later release reads it. */
+    toBytes(): Uint8Array;
+    toJSON(): SignatureBundleJson;
+    /**
+     * Checks the whole link from the pool id to each signature, in the bundle's own KES period, so it gives the same
+     * answer at any later time. It works off the event loop.
+     * @throws `INVALID_ARGUMENT` if the number of messages is not the bundle's `count`.
+     */
+    verify(messages: Messages, options: VerifyBundleOptions): Promise<BundleVerdict>;
+}
+
+/** A bundle as JSON. `base64` is its bytes, and the other fields repeat what is in them. */
+export declare interface SignatureBundleJson {
+    poolId: string;
+    kesPeriod: number;
+    evolution: number;
+    count: number;
+    base64: string;
+}
+
 /** Whether a key made a signature, as far as its journal knows. */
 export declare interface SignatureSearch {
     /** `unknown` is that it is not listed, but that one of the three counts below is above 0. */
@@ -2037,6 +2180,12 @@ export declare interface SignatureSearch {
     prunedRecords: number;
     /** How often a node was given the key, with which it signs unseen. */
     handOvers: number;
+}
+
+/** What `signBundle` takes. */
+export declare interface SignBundleOptions extends TaskOptions {
+    /** Sign in this KES period, or fail with `KES_PERIOD_MISMATCH`. */
+    kesPeriod?: number | bigint;
 }
 
 /**
@@ -2065,6 +2214,12 @@ export declare interface SigningContext {
 
 /** Signs the 192 bytes of a Mithril signer's BLS key and proof of possession, and encodes the result as its signer does. */
 export declare function signMithrilRegistration(signer: KesSigner, keyWithProof: Uint8Array): Promise<MithrilRegistration>;
+
+/** What `signStream` takes. `onProgress` gets the messages that are signed, and those taken from the source so far. */
+export declare interface SignStreamOptions extends TaskOptions {
+    /** The source is a stream of bytes, to be cut into messages of this size. */
+    messageSize?: number;
+}
 
 /** A run of slots. `endPosixMs` is when its last slot ends, which is when the next begins. */
 export declare interface SlotBounds {
@@ -2346,6 +2501,13 @@ declare abstract class VerificationKey extends PublicFile {
     toJSON(): string;
 }
 
+/** What a bundle is verified against. */
+export declare interface VerifyBundleOptions extends TaskOptions {
+    network: Network;
+    /** The pool that must have signed, in bech32 or hex. */
+    poolId: string;
+}
+
 /** Checks links, body hashes, certificates, KES signatures, and VRF proofs wherever the epoch's nonce is known. */
 export declare function verifyChain(path: string, options: VerifyChainOptions): Promise<ChainReport>;
 
@@ -2411,6 +2573,26 @@ export declare function verifyMithrilRegistration(registration: ReceivedMithrilR
 
 /** Checks the whole link: pool id, cold key, certificate, its window, and the KES signature at exactly that period. */
 export declare function verifyPoolSignature(signed: PoolSignature): MessageVerdict;
+
+/**
+ * The verdict of {@link verifyPoolSignature} for each item, in order. It is many times faster, and leaves the event
+ * loop free. The items may be changed as soon as it returns.
+ *
+ * @example
+ * ```js
+ * const message = Buffer.from('hello')
+ * const item = { poolId: keystore.poolId, message, ...(await keystore.sign(message)) }
+ * const verdicts = await verifyPoolSignatures([item, { ...item, message: Buffer.from('other') }], { network })
+ * console.log(verdicts[0].valid, verdicts[1].reason) // true kesSignature
+ * ```
+ * @throws `INVALID_ARGUMENT` for an item that is malformed, which the message names.
+ */
+export declare function verifyPoolSignatures(items: readonly Omit<PoolSignature, 'network'>[], options: VerifyPoolSignaturesOptions): Promise<MessageVerdict[]>;
+
+/** What {@link verifyPoolSignatures} takes. */
+export declare interface VerifyPoolSignaturesOptions extends TaskOptions {
+    network: Network;
+}
 
 /** A verdict for each transaction, in order. Each signature gets libsodium's verdict, whatever the others are. */
 export declare function verifyWitnesses(txs: Messages, options?: VerifyWitnessesOptions): Promise<WitnessVerdict[]>;

@@ -101,6 +101,16 @@ export type { ChainProvider } from './src/node/provider.js'
 export { type PingOptions, type PingResult, pingRelay } from './src/node/relay/ping.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/node/services/blockfrost.js'
 export { type OgmiosOptions, OgmiosProvider } from './src/node/services/ogmios.js'
+export {
+  type BundleVerdict,
+  SignatureBundle,
+  type SignatureBundleJson,
+  type SignBundleOptions,
+  type VerifyBundleOptions,
+} from './src/pool/bundles/bundle.js'
+export { readBundles } from './src/pool/bundles/read.js'
+export type { MessageSource } from './src/pool/bundles/source.js'
+export type { SignStreamOptions } from './src/pool/bundles/stream.js'
 export { type BulkCheckOptions, checkBulkCredentials } from './src/pool/check/bulk.js'
 export { type CheckOptions, checkCredentials } from './src/pool/check/check.js'
 export type { CheckFinding, CheckReport } from './src/pool/check/findings.js'
@@ -130,10 +140,12 @@ export {
   verifyMithrilRegistration,
 } from './src/pool/messages/mithril.js'
 export { type MessageVerdict, type PoolSignature, verifyPoolSignature } from './src/pool/messages/pool-signature.js'
+export { type VerifyPoolSignaturesOptions, verifyPoolSignatures } from './src/pool/messages/pool-signatures.js'
 export type { ChainOptions, PoolNode } from './src/pool/node-facts.js'
 export { checkMetrics, kesMetrics } from './src/pool/reporting/metrics.js'
 export type { RotateOptions, Rotation } from './src/pool/rotation/options.js'
 export { rotateCredentials } from './src/pool/rotation/rotation.js'
+export { type KesSignatureJson, kesSignatureFromJSON, kesSignatureToJSON } from './src/pool/signing/signature-json.js'
 export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signing/signer.js'
 export { type KesStatus, kesStatus } from './src/pool/status.js'
 export {

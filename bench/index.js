@@ -5,6 +5,7 @@ import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { backend } from 'cardano-kes'
+import { bundles } from './bundles.js'
 import { chart } from './chart.js'
 import { follow } from './follow.js'
 import { journal } from './journal.js'
@@ -14,7 +15,7 @@ import { load, peers, time } from './peers.js'
 import { agent, keystore, soak, vault } from './service.js'
 
 // `time` is last, since the large heap of its peers slows every later collection.
-const USUAL = { sign, verify, chain, follow, keystore, journal, agent, vault, load, ledger, peers, time }
+const USUAL = { sign, verify, bundles, chain, follow, keystore, journal, agent, vault, load, ledger, peers, time }
 const GROUPS = { ...USUAL, scale, soak }
 
 const { values, positionals } = parseArgs({

@@ -24,13 +24,13 @@ export async function* sign() {
     return job(count, () => key.signBatchSync(messages, options))
   }
   const message = randomBytes(32)
-  yield compare('sign 8,192 × 32 bytes', batch(COUNT, 32), libsodium().sign, [21, 8.5, 2.1])
+  yield compare('sign 8,192 × 32 bytes', batch(COUNT, 32), libsodium().sign, [27, 10.5, 2.1])
   yield compare(
     'the same, into one output array',
     batch(COUNT, 32, { ...ONE, output: new Uint8Array(COUNT * 448) }),
     libsodium().sign,
   )
-  yield compare('sign 8,192 × 400 bytes', batch(COUNT, 400), libsodium(400).sign, [16, 6.8, 1.8])
+  yield compare('sign 8,192 × 400 bytes', batch(COUNT, 400), libsodium(400).sign, [20, 7, 1.8])
   yield compare('sign 64 × 32 bytes', batch(64, 32), libsodium().sign, [16, 6])
   yield compare(
     'sign one',

@@ -3,6 +3,7 @@ import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
+import { Agent as ConnectionPool, request } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
@@ -57,8 +58,8 @@ export async function withAgent(work) {
   const child = fork(new URL('agent-process.js', import.meta.url), [httpAddress])
   try {
     await once(child, 'message')
-    const residentBytes = async () => (await once(child.send('rss') && child, 'message'))[0]
-    return await work(new AgentClient({ httpAddress }), residentBytes)
+    const ask = async (figure) => (await once(child.send(figure) && child, 'message'))[0]
+    return await work(new AgentClient({ httpAddress }), ask, httpAddress)
   } finally {
     child.kill()
     rmSync(folder, { recursive: true })
@@ -68,7 +69,7 @@ export async function withAgent(work) {
 export async function* agent() {
   const messages = messagesOf(4096)
   const message = randomBytes(32)
-  yield* await withAgent(async (client) => {
+  yield* await withAgent(async (client, _, httpAddress) => {
     const rows = [
       await compare(
         'agent, binary batches of 4,096',
@@ -97,9 +98,39 @@ export async function* agent() {
     const [median, tail] = [1500, 2970].map((rank) => latencies.toSorted((a, b) => a - b)[rank].toFixed(2))
     return [
       ...rows,
+      await underOverload(httpAddress),
       { work: 'agent, latency of a single request', note: `${median} ms median, ${tail} ms at the 99th percentile` },
     ]
   })
+}
+
+/** Batches that are answered in a second, by callers that send the next at once, even after a 429. */
+async function jsonBatchesPerSecond(socketPath, connections) {
+  const body = Buffer.from(JSON.stringify({ messages: Array(16_384).fill('ab'.repeat(32)) }))
+  const agent = new ConnectionPool({ keepAlive: true })
+  const seconds = 4
+  const endMs = performance.now() + 1000 * seconds
+  let answered = 0
+  const caller = async () => {
+    while (performance.now() < endMs) {
+      const [response] = await once(
+        request({ socketPath, agent, method: 'POST', path: '/v1/sign-batch' }).end(body),
+        'response',
+      )
+      await once(response.resume(), 'end')
+      if (response.statusCode === 200 && performance.now() < endMs) answered++
+    }
+  }
+  await Promise.all(Array.from({ length: connections }, caller))
+  agent.destroy()
+  return answered / seconds
+}
+
+async function underOverload(socketPath) {
+  const few = await jsonBatchesPerSecond(socketPath, 4)
+  const many = await jsonBatchesPerSecond(socketPath, 32)
+  const work = 'agent, JSON batches of 16,384, 32 connections'
+  return { work, micros: 1e6 / (many * 16_384), baseline: '4 connections', ratio: many / few }
 }
 
 const perMessage = (count) => (row) => ({ ...row, micros: row.micros / count, ratio: row.ratio * count })
@@ -108,7 +139,7 @@ export async function* soak() {
   const messages = messagesOf(4096)
   const message = randomBytes(32)
   const samples = []
-  await withAgent(async (client, residentBytes) => {
+  await withAgent(async (client, ask) => {
     for (let minute = 1; minute <= 5; minute++) {
       const end = Date.now() + 60_000
       const keepUp = async (call) => {
@@ -118,7 +149,7 @@ export async function* soak() {
         keepUp(() => client.signBatch(messages)),
         ...Array.from({ length: 8 }, () => keepUp(() => client.sign(message))),
       ])
-      samples.push(Math.round((await residentBytes()) / 1e6))
+      samples.push(Math.round((await ask('residentBytes')) / 1e6))
     }
   })
   yield { work: 'agent memory, each minute of a load', note: `${samples.join(', ')} MB` }

@@ -70,6 +70,36 @@ export function pack(messages: Messages, name = 'messages'): Packed {
   return { data, layout: offsets, count: offsets.length - 1, isPrivate: false }
 }
 
+/** Where a message starts in `data`. The index after the last gives the end. */
+export function offsetOf({ layout }: Packed, index: number): number {
+  return typeof layout === 'number' ? index * layout : (layout[index] as number)
+}
+
+/** For messages that JavaScript is to read. Native code checks the offsets for itself. */
+export function requireSoundOffsets(messages: Packed): Packed {
+  const { data, layout, count } = messages
+  if (typeof layout === 'number') return messages
+  for (let index = 0; index < count; index++) {
+    if (offsetOf(messages, index + 1) < offsetOf(messages, index))
+      fail('INVALID_ARGUMENT', `offsets[${index + 1}] is less than offsets[${index}]`)
+  }
+  const end = offsetOf(messages, count)
+  if (end > data.length) fail('INVALID_ARGUMENT', `the last offset is ${end}, but data has ${data.length} bytes`)
+  return messages
+}
+
+/** The messages from `start` up to `end`, as a view of the same bytes. */
+export function sliceOf(messages: Packed, start: number, end: number): Packed {
+  const { data, layout, isPrivate } = messages
+  const count = end - start
+  if (typeof layout !== 'number') return { data, layout: layout.subarray(start, end + 1), count, isPrivate }
+  return { data: data.subarray(start * layout, end * layout), layout, count, isPrivate }
+}
+
+export function unpack({ data, layout }: Packed): Messages {
+  return typeof layout === 'number' ? { data, size: layout } : { data, offsets: layout }
+}
+
 /** A list has been copied by now, so this only spares the caller's messages. Native code checks packed ones. */
 export function requireApart(output: Uint8Array, messages: readonly Uint8Array[]): void {
   const end = output.byteOffset + output.length

@@ -1,15 +1,18 @@
 // Metrics as plain values, and their Prometheus text.
 
 export interface Sample {
+  /** Follows the name, for the parts of a histogram. */
+  suffix?: string
   labels?: Record<string, string>
   value: number | boolean
 }
 
-/** A name that ends in `_total` is a counter, and any other a gauge. */
+/** A name that ends in `_total` is a counter, and any other a gauge unless it is a histogram. */
 export interface Metric {
   name: string
   help: string
   samples: Sample[]
+  isHistogram?: true
 }
 
 export function metric(name: string, help: string, values: number | boolean | Sample[]): Metric {
@@ -33,15 +36,16 @@ export function labelsText(labels: Record<string, string>): string {
   return pairs.length > 0 ? `{${pairs.join(',')}}` : ''
 }
 
-function sampleLine(name: string, { labels = {}, value }: Sample): string {
-  return `${name}${labelsText(labels)} ${Number(value)}\n`
+function sampleLine(name: string, { suffix = '', labels = {}, value }: Sample): string {
+  return `${name}${suffix}${labelsText(labels)} ${Number(value)}\n`
 }
 
 /** Prometheus wants all the samples of one name together, so metrics that share a name are merged. */
 export function toPrometheus(metrics: Metric[]): string {
   const texts = new Map<string, string>()
-  for (const { name, help, samples } of metrics) {
-    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${isCounter(name) ? 'counter' : 'gauge'}\n`
+  for (const { name, help, samples, isHistogram } of metrics) {
+    const plainType = isCounter(name) ? 'counter' : 'gauge'
+    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${isHistogram ? 'histogram' : plainType}\n`
     texts.set(name, (texts.get(name) ?? head) + samples.map((sample) => sampleLine(name, sample)).join(''))
   }
   return [...texts.values()].join('')

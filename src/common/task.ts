@@ -1,4 +1,5 @@
 // Cancelling, timing out and ordering asynchronous work.
+import { availableParallelism } from 'node:os'
 import { CardanoKesError } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { optional, requireFunction, requireInstance, requireInteger, requireObject } from './arguments.js'
@@ -20,12 +21,17 @@ export interface TaskOptions extends BatchOptions, AbortOptions {
   onProgress?: (done: number, total: number) => void
 }
 
-const PROGRESS_INTERVAL_MS = 100
+export const PROGRESS_INTERVAL_MS = 100
 
 export function threadsOf(options: BatchOptions): number | undefined {
   return optional(requireObject(options, 'options').threads, (threads) =>
     Math.min(requireInteger(threads, 'threads', 1), 1 << 16),
   )
+}
+
+/** More threads than cores would gain nothing. */
+export function usableThreads(wanted: number | undefined): number {
+  return Math.min(wanted ?? Infinity, availableParallelism())
 }
 
 export function abortError(signal: AbortSignal): CardanoKesError {
@@ -102,6 +108,7 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
   if (!signal) return work
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(abortError(signal))
+    if (signal.aborted) abort()
     signal.addEventListener('abort', abort)
     work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
   })

@@ -142,12 +142,12 @@ export class Journal {
   async signBatch(
     key: KesSigningKey,
     messages: Packed,
-    allowHeaders: boolean,
+    rules: Native.SigningRules,
     options: TaskOptions,
     json: string,
   ): Promise<Uint8Array> {
     const signatures = await this.#unlessHung(
-      signPacked(key, messages, allowHeaders, options, { journal: this.#handle, json }),
+      signPacked(key, messages, rules, options, { journal: this.#handle, json }),
     )
     if (this.#options.syncsAlways) await this.#unlessHung(this.#sync.run())
     else if (this.#handle.waiting() > 0) await this.#unlessHung(this.#write.run())

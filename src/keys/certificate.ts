@@ -7,7 +7,7 @@ import {
   requireObject,
 } from '../common/arguments.js'
 import { equalBytes, toHex } from '../common/bytes.js'
-import type { AbortOptions } from '../common/task.js'
+import { type AbortOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { type ColdSigner, ColdVerificationKey } from './cold-key.js'
@@ -74,6 +74,22 @@ export class OperationalCertificate extends PublicFile {
     const certificate = new OperationalCertificate(fields)
     certificate.#isSigned = isSigned
     return certificate
+  }
+
+  /**
+   * Verifies those that have not been yet, off the event loop, after which their `verify` answers at once.
+   * @internal
+   */
+  static async verifyAll(certificates: OperationalCertificate[], options: TaskOptions): Promise<void> {
+    const unknown = [...new Set(certificates.filter((certificate) => certificate.#isSigned === undefined))]
+    if (unknown.length === 0) return
+    const fields = unknown.map((certificate) => certificate.#fields)
+    const verdicts = await runTask(options, unknown.length, (control) =>
+      native.verifyCertificates(fields, threadsOf(options), control),
+    )
+    unknown.forEach((certificate, index) => {
+      certificate.#isSigned = verdicts[index] === 1
+    })
   }
 
   /** Reading does not check the signature; `verify` does. */

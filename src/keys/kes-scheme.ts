@@ -11,6 +11,9 @@ export interface Scheme {
 
 export const CARDANO_EVOLUTIONS = 64
 export const CARDANO_SIGNATURE_BYTES = 448
+/** A signature is a leaf, which is an Ed25519 signature, and then a path, which is the same for a whole evolution. */
+export const LEAF_BYTES = 64
+export const CARDANO_PATH_BYTES = CARDANO_SIGNATURE_BYTES - LEAF_BYTES
 
 export function schemeOf(scheme: Scheme = {}): Readonly<Required<Scheme>> {
   const { depth = 6, compact } = requireObject(scheme, 'scheme')
@@ -18,5 +21,5 @@ export function schemeOf(scheme: Scheme = {}): Readonly<Required<Scheme>> {
 }
 
 export function signatureSizeOf({ depth, compact }: Required<Scheme>): number {
-  return 64 + (compact ? 32 + 32 * depth : 64 * depth)
+  return LEAF_BYTES + (compact ? 32 + 32 * depth : 64 * depth)
 }

@@ -4,7 +4,7 @@ import { type Messages, type Packed, pack, requireApart, toBatch } from '../comm
 import { type BatchOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { type Native, native } from '../native/index.js'
 import type { ReadKeyOptions } from './files.js'
-import { type Scheme, schemeOf } from './kes-scheme.js'
+import { LEAF_BYTES, type Scheme, schemeOf } from './kes-scheme.js'
 import { KesVerificationKey } from './kes-verification-key.js'
 import { handleOf, parseKey, readKey, SecretKey, traitsOf } from './secret-key.js'
 
@@ -85,7 +85,7 @@ export class KesSigningKey extends SecretKey {
 
   /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
   async signBatch(messages: Messages, options: TaskOptions = {}): Promise<Uint8Array> {
-    return signPacked(this, pack(messages), true, options)
+    return signPacked(this, pack(messages), { allowHeaders: true, leavesOnly: false }, options)
   }
 
   /**
@@ -108,22 +108,28 @@ export class KesSigningKey extends SecretKey {
 export async function signPacked(
   key: KesSigningKey,
   messages: Packed,
-  allowHeaders: boolean,
+  rules: Native.SigningRules,
   options: TaskOptions,
   recording?: { journal: Native.Journal; json: string },
 ): Promise<Uint8Array> {
-  const signatures = allocate(messages.count * key.verificationKey.signatureSize, `${messages.count} signatures`)
+  const size = rules.leavesOnly ? LEAF_BYTES : key.verificationKey.signatureSize
+  const signatures = allocate(messages.count * size, `${messages.count} signatures`)
   await runTask(options, messages.count, (control) =>
     native.kesSignBatch(
       handleOf(key),
       toBatch(messages, options),
       signatures,
-      allowHeaders,
+      rules,
       recording && [recording.journal, recording.json],
       control,
     ),
   )
   return signatures
+}
+
+/** What follows the leaf in each signature of the key's present evolution. */
+export function pathOf(key: KesSigningKey): Uint8Array {
+  return native.kesPath(handleOf(key))
 }
 
 export function copyOfKesKey(key: KesSigningKey): KesSigningKey {

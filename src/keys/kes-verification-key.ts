@@ -1,10 +1,12 @@
+import { types } from 'node:util'
 import { requireBytes, requireObject, requireUint } from '../common/arguments.js'
+import { allocate } from '../common/bytes.js'
 import { copyOfUint32s, type Messages, type Packed, pack, privateCopy, toBatch } from '../common/messages.js'
 import { type AbortOptions, runTask, type TaskOptions } from '../common/task.js'
 import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { parsePublic, readPublic } from './files.js'
-import { type Scheme, schemeOf, signatureSizeOf } from './kes-scheme.js'
+import { LEAF_BYTES, type Scheme, schemeOf, signatureSizeOf } from './kes-scheme.js'
 import { VerificationKey } from './verification-key.js'
 
 /** A file's type states its depth; nothing states that a key is Compact. */
@@ -44,7 +46,15 @@ export class KesVerificationKey extends VerificationKey {
     return signatureSizeOf(this.scheme)
   }
 
-  /** The node's verdict, at exactly this evolution. A signature of the wrong size is an error. */
+  /**
+   * The node's verdict, at exactly this evolution. A signature of the wrong size is an error.
+   *
+   * The first argument is an evolution, and **not a KES period**: subtract the certificate's start period first, or
+   * every signature is `false`. {@link verifyPoolSignature} takes the KES period itself.
+   *
+   * Past the key's last evolution this is always `false`, though the node's library takes a signature of the last
+   * evolution there. Only the verdicts on headers follow the node in that.
+   */
   verify(evolution: number | bigint, message: Uint8Array, signature: Uint8Array): boolean {
     return native.kesVerify(
       this.scheme.depth,
@@ -74,7 +84,7 @@ export class KesVerificationKey extends VerificationKey {
   }
 }
 
-async function verifyPacked(
+export async function verifyPacked(
   scheme: Required<Scheme>,
   keys: Uint8Array,
   evolutions: Uint32Array,
@@ -83,15 +93,29 @@ async function verifyPacked(
   options: TaskOptions,
 ): Promise<Uint8Array> {
   const name = `the signatures of ${messages.count} messages`
-  const claims = {
-    ...scheme,
-    keys,
-    evolutions,
-    signatures: privateCopy(requireBytes(signatures, name, messages.count * signatureSizeOf(scheme)), name),
-  }
+  const given = requireBytes(signatures, name, messages.count * signatureSizeOf(scheme))
+  // Native code would copy shared memory a byte at a time.
+  const steady = types.isSharedArrayBuffer(given.buffer) ? privateCopy(given, name) : given
+  const claims = { ...scheme, keys, evolutions, leaves: allocate(messages.count * LEAF_BYTES, name) }
   const verdicts = new Uint8Array(messages.count)
   await runTask(options, messages.count, (control) =>
-    native.kesVerifyBatch(toBatch(messages, options), claims, verdicts, control),
+    native.kesVerifyBatch(toBatch(messages, options), claims, steady, verdicts, control),
+  )
+  return verdicts
+}
+
+/** For signatures that share a path. Nothing may change `leaves` or `path` meanwhile. */
+export async function verifyLeaves(
+  key: KesVerificationKey,
+  evolution: number,
+  messages: Packed,
+  { leaves, path }: { leaves: Uint8Array; path: Uint8Array },
+  options: TaskOptions,
+): Promise<Uint8Array> {
+  const claims = { ...key.scheme, keys: key.bytes, evolutions: Uint32Array.of(evolution), leaves }
+  const verdicts = new Uint8Array(messages.count)
+  await runTask(options, messages.count, (control) =>
+    native.kesVerifyLeaves(toBatch(messages, options), claims, path, verdicts, control),
   )
   return verdicts
 }

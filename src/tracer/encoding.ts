@@ -78,6 +78,18 @@ function namedValue(name: string, { labels = {}, value }: Sample): [string, Enco
   return [fullName, [isCounter(name) ? VALUE_KIND.counter : VALUE_KIND.gauge, Math.round(Number(value))]]
 }
 
+/**
+ * The tracer has no histograms. Labels that differ only in punctuation give one name, and a name that is sent twice
+ * makes the tracer drop the connection, so each repeat gets a number.
+ */
 export function namedValues(metrics: Metric[]): [string, Encodable][] {
-  return metrics.flatMap(({ name, samples }) => samples.map((sample) => namedValue(name, sample)))
+  const values = new Map<string, Encodable>()
+  for (const { name, samples } of metrics.filter(({ isHistogram }) => !isHistogram)) {
+    for (const [wanted, value] of samples.map((sample) => namedValue(name, sample))) {
+      let free = wanted
+      for (let repeat = 2; values.has(free); repeat++) free = `${wanted}_${repeat}`
+      values.set(free, value)
+    }
+  }
+  return [...values]
 }

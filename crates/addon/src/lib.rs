@@ -1,5 +1,5 @@
 //! The binding to Node. It is private to the package: the TypeScript facade checks types and names arguments,
-//! and this layer makes sure that no value, right or wrong, can do harm.
+//! and this layer checks lengths and ranges. It trusts the facade to show an output array to nobody until it is filled.
 //!
 //! Each module serves the folder of `src` that has its name.
 

@@ -1,8 +1,11 @@
 //! What every batch operation shares: packed input, and work spread over threads.
-#![forbid(unsafe_code)]
 
+mod helpers;
+mod hex_lines;
 mod messages;
 mod workers;
 
+pub use helpers::cores;
+pub use hex_lines::{HexLines, LineFault, decode_hex_lines};
 pub use messages::Messages;
-pub use workers::{Progress, Workers, cores};
+pub use workers::{Progress, Workers};

@@ -1,14 +1,8 @@
+use crate::helpers::{cores, run_with_helpers};
 use error::{Result, ensure};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
-use std::{panic, thread};
-
-/// The number of cores that this process may use.
-pub fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
-}
 
 /// Lets another thread watch and cancel a piece of work.
 #[derive(Default)]
@@ -70,7 +64,7 @@ impl<'a> Workers<'a> {
     }
 
     /// Fills `output`, which has `stride` elements for each item, by calling `work` on shares of `share` items.
-    /// The calling thread works too, and every other thread has ended when this returns.
+    /// The calling thread works too, and every other thread has finished when this returns.
     pub fn fill<T: Send>(
         &self,
         output: &mut [T],
@@ -100,13 +94,7 @@ impl<'a> Workers<'a> {
         if threads <= 1 {
             run();
         } else {
-            thread::scope(|scope| {
-                // A thread that the system refuses leaves more shares for the others.
-                let helpers: Vec<_> =
-                    (1..threads).filter_map(|_| thread::Builder::new().spawn_scoped(scope, run).ok()).collect();
-                run();
-                helpers.into_iter().for_each(|helper| helper.join().unwrap_or_else(|p| panic::resume_unwind(p)));
-            });
+            run_with_helpers(threads - 1, &run);
         }
         failure.into_inner().map_or(Ok(()), Err)
     }

@@ -4,17 +4,22 @@
 mod key;
 mod scheme;
 mod signer;
+mod split;
 mod tree;
 mod verify;
 
 pub use key::SigningKey;
 pub use scheme::Scheme;
-pub use signer::{SHARE_ALIGNMENT, Signer};
-pub use verify::{Claim, verify_all, verify_batch};
+pub use signer::{Form, SHARE_ALIGNMENT, Signer};
+pub use split::Paths;
+pub use verify::{Claim, SplitClaim, verify_all, verify_batch};
 
 use blake2::{Blake2b256, Digest};
 
 pub type Hash = [u8; 32];
+
+/// A KES signature is a leaf, which is an Ed25519 signature, and then a path, which is the same for a whole evolution.
+pub const LEAF_BYTES: usize = size_of::<curve::Signature>();
 
 /// Blake2b-256 of the parts, joined.
 pub fn hash(parts: &[&[u8]]) -> Hash {

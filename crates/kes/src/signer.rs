@@ -1,13 +1,20 @@
-use crate::{Scheme, tree};
+use crate::{LEAF_BYTES, Scheme, tree};
 use batch::{Messages, Workers};
 use curve::{Backend, ExpandedKey};
 use error::{Result, ensure};
 use std::ops::Range;
 
-/// A thread is worth starting for the smallest of these shares, and the largest keeps cancelling prompt.
+/// A thread is worth waking for the smallest of these shares, and the largest keeps cancelling prompt.
 const SHARE_SIZES: Range<usize> = 256..2048;
 /// Every share of a batch starts at a multiple of this, which is also the most lanes that a back end has.
 pub const SHARE_ALIGNMENT: usize = 8;
+
+/// What is written for each message of a batch.
+#[derive(Clone, Copy)]
+pub enum Form {
+    Whole,
+    Leaf,
+}
 
 /// Signs at one evolution: an Ed25519 signature under the leaf key, then a path that never changes.
 pub struct Signer {
@@ -34,19 +41,34 @@ impl Signer {
         self.leaf.is_locked()
     }
 
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+
     pub fn signature_size(&self) -> usize {
-        64 + self.path.len()
+        self.size_in(Form::Whole)
+    }
+
+    pub fn size_in(&self, form: Form) -> usize {
+        LEAF_BYTES + self.tail_in(form).len()
+    }
+
+    fn tail_in(&self, form: Form) -> &[u8] {
+        match form {
+            Form::Whole => &self.path,
+            Form::Leaf => &[],
+        }
     }
 
     pub fn sign(&self, backend: Backend, message: &[u8], output: &mut [u8]) -> Result<()> {
-        self.check_room(1, output)?;
-        self.write(&curve::sign(backend, &self.leaf, message)?, output);
+        check_room(1, self.signature_size(), output)?;
+        write(&curve::sign(backend, &self.leaf, message)?, &self.path, output);
         Ok(())
     }
 
     /// Writes the signatures back to back. After an error, `output` holds none.
     pub fn sign_batch(&self, backend: Backend, messages: Messages, output: &mut [u8], workers: Workers) -> Result<()> {
-        self.sign_batch_and_tell(backend, messages, output, workers, &|_, _| ())
+        self.sign_batch_and_tell(backend, messages, Form::Whole, output, workers, &|_, _| ())
     }
 
     /// As `sign_batch`. Each thread gives `tell` the index and the signatures of each share that it has made.
@@ -54,33 +76,35 @@ impl Signer {
         &self,
         backend: Backend,
         messages: Messages,
+        form: Form,
         output: &mut [u8],
         workers: Workers,
         tell: &(dyn Fn(usize, &[u8]) + Sync),
     ) -> Result<()> {
-        self.check_room(messages.count(), output)?;
-        let size = self.signature_size();
+        let size = self.size_in(form);
+        let tail = self.tail_in(form);
+        check_room(messages.count(), size, output)?;
         let share = workers.even_share(messages.count(), SHARE_SIZES).next_multiple_of(SHARE_ALIGNMENT);
         let signed = workers.fill(output, size, share, |range, part| {
             if range.len() >= SHARE_SIZES.start {
                 workers.prepare_output(part);
             }
-            curve::sign_all(backend, &self.leaf, &messages.slices(range.clone()), &mut |index, signature| {
-                self.write(signature, &mut part[index * size..][..size]);
+            curve::sign_all(backend, &self.leaf, &messages.slices(range.clone()), &mut |index, leaf| {
+                write(leaf, tail, &mut part[index * size..][..size]);
             })?;
             tell(range.start, part);
             Ok(())
         });
         signed.inspect_err(|_| output.fill(0))
     }
+}
 
-    fn check_room(&self, count: usize, output: &[u8]) -> Result<()> {
-        ensure!(output.len() == count * self.signature_size(), Internal, "the output does not fit {count} signatures");
-        Ok(())
-    }
+fn check_room(count: usize, size: usize, output: &[u8]) -> Result<()> {
+    ensure!(output.len() == count * size, Internal, "the output does not fit {count} signatures");
+    Ok(())
+}
 
-    fn write(&self, leaf_signature: &curve::Signature, output: &mut [u8]) {
-        output[..64].copy_from_slice(leaf_signature);
-        output[64..].copy_from_slice(&self.path);
-    }
+fn write(leaf: &curve::Signature, tail: &[u8], output: &mut [u8]) {
+    output[..LEAF_BYTES].copy_from_slice(leaf);
+    output[LEAF_BYTES..].copy_from_slice(tail);
 }

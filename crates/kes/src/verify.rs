@@ -1,10 +1,11 @@
-use crate::{Hash, Scheme, tree::side};
+use crate::{Hash, LEAF_BYTES, Scheme, tree::side};
 use batch::Workers;
 use curve::Backend;
 use error::Result;
 use std::ops::Range;
+use std::ptr;
 
-/// Large, because each share builds its own table for a key that repeats.
+/// Large, because a share's signatures under one key share a table and their inversions.
 const SHARE_SIZES: Range<usize> = 256..8192;
 
 #[derive(Clone, Copy)]
@@ -15,9 +16,26 @@ pub struct Claim<'a> {
     pub signature: &'a [u8],
 }
 
+/// A claim whose path may be shared with others.
+#[derive(Clone, Copy)]
+pub struct SplitClaim<'a> {
+    pub key: &'a Hash,
+    pub evolution: u64,
+    pub message: &'a [u8],
+    pub leaf: &'a curve::Signature,
+    pub path: &'a [u8],
+}
+
 impl<'a> Claim<'a> {
+    fn split(&self) -> SplitClaim<'a> {
+        let (leaf, path) = self.signature.split_first_chunk().unwrap_or((&[0; LEAF_BYTES], &[]));
+        SplitClaim { key: self.key, evolution: self.evolution, message: self.message, leaf, path }
+    }
+}
+
+impl<'a> SplitClaim<'a> {
     fn path(&self) -> &'a [Hash] {
-        self.signature[64..].as_chunks().0
+        self.path.as_chunks().0
     }
 
     fn leaf_key(&self, scheme: Scheme) -> &'a Hash {
@@ -25,14 +43,20 @@ impl<'a> Claim<'a> {
     }
 
     fn has_path_of(&self, other: &Self) -> bool {
-        self.key == other.key && self.evolution == other.evolution && self.path() == other.path()
+        let has_same_bytes = || ptr::eq(self.path, other.path) || self.path == other.path;
+        self.key == other.key && self.evolution == other.evolution && has_same_bytes()
     }
 }
 
 /// A signature of the wrong size, or at an evolution past the last, is invalid.
 pub fn verify_all(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<bool> {
-    let is_in_range =
-        |claim: &Claim| claim.signature.len() == scheme.signature_size() && claim.evolution <= scheme.last_evolution();
+    verify_split(backend, scheme, &Vec::from_iter(claims.iter().map(Claim::split)))
+}
+
+fn verify_split(backend: Backend, scheme: Scheme, claims: &[SplitClaim]) -> Vec<bool> {
+    let is_in_range = |claim: &SplitClaim| {
+        LEAF_BYTES + claim.path.len() == scheme.signature_size() && claim.evolution <= scheme.last_evolution()
+    };
     let in_range: Vec<usize> = (0..claims.len()).filter(|&index| is_in_range(&claims[index])).collect();
     let runs: Vec<&[usize]> = in_range.chunk_by(|&a, &b| claims[a].has_path_of(&claims[b])).collect();
     let paths_hold = check_paths(backend, scheme, &Vec::from_iter(runs.iter().map(|run| claims[run[0]])));
@@ -42,7 +66,7 @@ pub fn verify_all(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<boo
     let leaves = on_path.iter().map(|&index| &claims[index]).map(|claim| curve::Claim {
         key: claim.leaf_key(scheme),
         message: claim.message,
-        signature: claim.signature.first_chunk().expect("the size was checked"),
+        signature: claim.leaf,
     });
     let mut verdicts = vec![false; claims.len()];
     for (&index, verdict) in on_path.iter().zip(curve::verify_all(backend, &Vec::from_iter(leaves))) {
@@ -52,7 +76,7 @@ pub fn verify_all(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<boo
 }
 
 /// Whether each leaf key hashes up to its root. All paths climb a level together, so that the hashes run in lanes.
-fn check_paths(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<bool> {
+fn check_paths(backend: Backend, scheme: Scheme, claims: &[SplitClaim]) -> Vec<bool> {
     let mut holds = vec![true; claims.len()];
     for (claims, holds) in claims.chunks(256).zip(holds.chunks_mut(256)) {
         let mut nodes: Vec<Hash> = claims.iter().map(|claim| *claim.leaf_key(scheme)).collect();
@@ -77,13 +101,13 @@ fn check_paths(backend: Backend, scheme: Scheme, claims: &[Claim]) -> Vec<bool> 
 pub fn verify_batch<'a>(
     backend: Backend,
     scheme: Scheme,
-    claim_at: impl Fn(usize) -> Claim<'a> + Sync,
+    claim_at: impl Fn(usize) -> SplitClaim<'a> + Sync,
     verdicts: &mut [u8],
     workers: Workers,
 ) -> Result<()> {
     workers.fill(verdicts, 1, workers.even_share(verdicts.len(), SHARE_SIZES), |range, part| {
         let claims: Vec<_> = range.map(&claim_at).collect();
-        part.iter_mut().zip(verify_all(backend, scheme, &claims)).for_each(|(byte, verdict)| *byte = verdict.into());
+        part.iter_mut().zip(verify_split(backend, scheme, &claims)).for_each(|(byte, verdict)| *byte = verdict.into());
         Ok(())
     })
 }

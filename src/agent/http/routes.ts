@@ -1,47 +1,49 @@
-// What each route of the signing API does, once `http-server.ts` has let the request in.
+// What each route of the signing API does, once `server.ts` has let the request in.
 
-import { dig } from '../../common/arguments.js'
-import { asBuffer, toHex } from '../../common/bytes.js'
+import { dig, optional } from '../../common/arguments.js'
+import { batchCount, decodeBatch } from '../../common/batch-format.js'
 import { errorDetails } from '../../common/log.js'
+import type { Messages } from '../../common/messages.js'
 import { decodeText, parseJson } from '../../common/text.js'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { CardanoKesError, fail } from '../../errors.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
 import { backend } from '../../native/index.js'
+import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle.js'
 import type { PoolKeystore } from '../../pool/keystore/keystore.js'
+import { contextToJson, kesSignatureToJSON } from '../../pool/signing/signature-json.js'
 import type { SigningContext } from '../../pool/signing/signer.js'
 import type { KeyHolder } from '../key-holder.js'
-import { BINARY, batchCount, decodeBatch, HEADER } from './format.js'
+import { BINARY, HEADER } from './format.js'
+
+const COMMA = 0x2c
+const JSON_TYPE = 'application/json'
 
 export interface Reply {
   status: number
   type: string
-  body: string | Uint8Array
+  /** A list is sent piece after piece. */
+  body: string | Uint8Array | (string | Uint8Array)[]
   headers?: Record<string, string | number>
 }
 
 export interface Request {
   isBinary: boolean
+  query: URLSearchParams
   body(): Promise<Buffer>
-  /** Takes room in the queue for so many messages, or throws. */
-  admit(count: number): void
+  /** Takes room in the queue for so many messages in all, or throws. */
+  admit(count: number): Promise<void>
+  /** The same for a count that may be too high, which is therefore never too large. */
+  admitAtMost(count: number): Promise<void>
 }
 
 export type Route = (request: Request) => Reply | Promise<Reply>
 
 export function json(value: unknown, status = 200): Reply {
-  return { status, type: 'application/json', body: JSON.stringify(value) }
-}
-
-const certificateHex = new WeakMap<object, string>()
-
-function contextOf({ kesPeriod, evolution, certificate }: SigningContext) {
-  if (!certificateHex.has(certificate)) certificateHex.set(certificate, toHex(certificate.toCbor()))
-  return { kesPeriod, evolution, certificate: certificateHex.get(certificate) as string }
+  return { status, type: JSON_TYPE, body: JSON.stringify(value) }
 }
 
 function binary(body: Uint8Array, signed: SigningContext): Reply {
-  const { kesPeriod, evolution, certificate } = contextOf(signed)
+  const { kesPeriod, evolution, certificate } = contextToJson(signed)
   return {
     status: 200,
     type: BINARY,
@@ -50,8 +52,47 @@ function binary(body: Uint8Array, signed: SigningContext): Reply {
   }
 }
 
-function field(body: Buffer, name: string): unknown {
-  return dig(parseJson(decodeText(body), 'the body', 'INVALID_ARGUMENT'), name)
+function parseBody(body: Buffer): unknown {
+  return parseJson(decodeText(body), 'the body', 'INVALID_ARGUMENT')
+}
+
+function countCommas(body: Buffer): number {
+  let count = 0
+  for (let at = body.indexOf(COMMA); at >= 0; at = body.indexOf(COMMA, at + 1)) count++
+  return count
+}
+
+/** Room is taken before the JSON is parsed, since parsing what is then refused would take the time from signing. */
+async function readBatch(request: Request): Promise<{ messages: Messages; kesPeriod?: unknown }> {
+  const body = await request.body()
+  if (request.isBinary) {
+    await request.admit(batchCount(body))
+    return { messages: decodeBatch(body) }
+  }
+  await request.admitAtMost(countCommas(body) + 1)
+  const fields = parseBody(body)
+  const listed = dig(fields, 'messages')
+  if (!Array.isArray(listed)) return fail('INVALID_ARGUMENT', '"messages" must be a list of hex strings')
+  await request.admit(listed.length)
+  const messages = listed.map((message, index) => fromTypedHex(message, `messages[${index}]`))
+  return { messages, kesPeriod: dig(fields, 'kesPeriod') ?? undefined }
+}
+
+/** It may be in the query, or in a JSON body. */
+function wantedKesPeriod(query: URLSearchParams, inBody: unknown): number | undefined {
+  const wanted = new Set([...query.getAll('kesPeriod'), ...(inBody === undefined ? [] : [JSON.stringify(inBody)])])
+  if (wanted.size > 1 || [...wanted].some((text) => !/^\d{1,15}$/.test(text)))
+    fail('INVALID_ARGUMENT', 'kesPeriod must be one whole number')
+  return optional([...wanted][0], Number)
+}
+
+/** The list is written as bytes, since a string for each signature would cost several times as much as signing. */
+function signaturesAsJson(bundle: SignatureBundle): Reply {
+  const between = '","'
+  const context = JSON.stringify(contextToJson(bundle)).slice(1)
+  if (bundle.count === 0) return json({ signatures: [], ...contextToJson(bundle) })
+  const listed = signaturesInHex(bundle, between).subarray(0, -between.length)
+  return { status: 200, type: JSON_TYPE, body: ['{"signatures":["', listed, `"],${context}`] }
 }
 
 export function routesFor(holder: KeyHolder, metrics: () => string): Map<string, Route> {
@@ -64,31 +105,21 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
 
   const sign: Route = async (request) => {
     const body = await request.body()
-    const message = request.isBinary ? body : fromTypedHex(field(body, 'message'), '"message"')
-    request.admit(1)
+    const message = request.isBinary ? body : fromTypedHex(dig(parseBody(body), 'message'), '"message"')
+    await request.admit(1)
     const signed = await keystore().sign(message)
-    return request.isBinary
-      ? binary(signed.signature, signed)
-      : json({ signature: toHex(signed.signature), ...contextOf(signed) })
+    return request.isBinary ? binary(signed.signature, signed) : json(kesSignatureToJSON(signed))
   }
   const signBatch: Route = async (request) => {
-    const body = await request.body()
-    if (request.isBinary) {
-      request.admit(batchCount(body))
-      const signed = await keystore().signBatch(decodeBatch(body))
-      return binary(signed.signatures, signed)
-    }
-    const messages = field(body, 'messages')
-    if (!Array.isArray(messages)) return fail('INVALID_ARGUMENT', '"messages" must be a list of hex strings')
-    request.admit(messages.length)
-    const signed = await keystore().signBatch(
-      messages.map((message, index) => fromTypedHex(message, `messages[${index}]`)),
-    )
-    const all = asBuffer(signed.signatures)
-    const signatures = messages.map((_, index) =>
-      all.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES),
-    )
-    return json({ signatures, ...contextOf(signed) })
+    const { messages } = await readBatch(request)
+    if (!request.isBinary) return signaturesAsJson(await keystore().signBundle(messages))
+    const signed = await keystore().signBatch(messages)
+    return binary(signed.signatures, signed)
+  }
+  const signBundle: Route = async (request) => {
+    const { messages, kesPeriod } = await readBatch(request)
+    const bundle = await keystore().signBundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) })
+    return request.isBinary ? binary(bundle.toBytes(), bundle) : json(bundle)
   }
   const health: Route = () => {
     const error = obstacle()
@@ -110,6 +141,7 @@ export function routesFor(holder: KeyHolder, metrics: () => string): Map<string,
   return new Map([
     ['POST /v1/sign', sign],
     ['POST /v1/sign-batch', signBatch],
+    ['POST /v1/sign-bundle', signBundle],
     ['GET /v1/status', status],
     ['GET /healthz', health],
     ['GET /metrics', () => ({ status: 200, type: 'text/plain; version=0.0.4', body: metrics() })],

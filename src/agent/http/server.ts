@@ -4,14 +4,17 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { optional, requireString } from '../../common/arguments.js'
 import { equalBytes } from '../../common/bytes.js'
+import { Durations, histogram } from '../../common/histogram.js'
 import { errorDetails } from '../../common/log.js'
 import { type Metric, metric } from '../../common/metrics.js'
+import { sleep } from '../../common/task.js'
 import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../../errors.js'
 import { native } from '../../native/index.js'
 import { isLoopback, listen, parseAddress } from '../../node/address.js'
 import type { RefusalLog } from '../../pool/reporting/refusal-log.js'
-import { BINARY } from './format.js'
+import { BINARY, RETRY_AFTER_SECONDS, tooManyBytes, tooManyMessages } from './format.js'
 import { type AgentHttpOptions, type AgentLimits, limitsOf } from './options.js'
+import { MessageQueue } from './queue.js'
 import { json, type Reply, type Route } from './routes.js'
 
 /** The bodies being received or answered may add up to this many of the largest. */
@@ -21,6 +24,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   INVALID_ARGUMENT: 400,
   UNAUTHORIZED: 401,
   HEADER_SIGNING_REFUSED: 403,
+  KES_PERIOD_MISMATCH: 409,
   LIMIT_EXCEEDED: 413,
   INTERNAL_ERROR: 500,
   ARITHMETIC_FAULT: 500,
@@ -28,7 +32,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
 
 const HEADERS_BY_STATUS: Record<number, Reply['headers']> = {
   401: { 'www-authenticate': 'Bearer' },
-  429: { 'retry-after': 1 },
+  429: { 'retry-after': RETRY_AFTER_SECONDS },
 }
 
 /** Digests are compared, so the time taken says nothing of the token. */
@@ -43,15 +47,22 @@ function digestOf(token: string): Uint8Array {
 function endAfterRequest(
   request: IncomingMessage,
   response: ServerResponse,
-  body: Reply['body'],
+  pieces: (string | Uint8Array)[],
   closes: boolean,
 ): void {
-  if (request.complete || !closes) {
-    response.end(body)
-    return
-  }
-  response.write(body)
-  request.once('end', () => response.end()).resume()
+  response.cork()
+  for (const piece of pieces) response.write(piece)
+  if (request.complete || !closes) response.end()
+  else request.once('end', () => response.end()).resume()
+  response.uncork()
+}
+
+/** What one request has taken of the agent's room. It is given back once the reply has been taken. */
+interface Held {
+  messages: number
+  bytes: number
+  /** Resolves when the reply has been taken, or the client has left. */
+  closed: Promise<void>
 }
 
 export class HttpServer {
@@ -62,13 +73,20 @@ export class HttpServer {
   readonly #refusals: RefusalLog
   readonly #sockets = new Set<Socket>()
   readonly #responses = new Map<number, number>()
-  readonly #load = { messages: 0, bytes: 0, requests: 0 }
+  /** For each route that signs. */
+  readonly #durations = new Map<string, Durations>()
+  readonly #queue: MessageQueue
+  readonly #load = { bytes: 0, requests: 0 }
   #isClosing = false
   #close: () => Promise<void> = async () => {}
 
   constructor(options: AgentHttpOptions, routes: Map<string, Route>, refusals: RefusalLog) {
     this.#routes = routes
     this.#limits = limitsOf(options.limits)
+    this.#queue = new MessageQueue(this.#limits.maxQueue)
+    for (const [method, path] of [...routes.keys()].map((route) => route.split(' '))) {
+      if (method === 'POST' && path) this.#durations.set(path, new Durations())
+    }
     this.#refusals = refusals
     this.#tokenDigest = optional(options.token, (token) =>
       /^[!-~]{16,1024}$/.test(requireString(token, 'token'))
@@ -137,12 +155,8 @@ export class HttpServer {
   }
 
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const held = { messages: 0, bytes: 0, requests: 0 }
-    const hold = (kind: keyof typeof held, amount: number) => {
-      held[kind] += amount
-      this.#load[kind] += amount
-    }
-    hold('requests', 1)
+    const startMs = performance.now()
+    this.#load.requests++
     // A pipelined response that never gets its turn emits nothing, so the socket is watched too.
     const { socket } = request
     let markClosed = () => {}
@@ -151,30 +165,31 @@ export class HttpServer {
     })
     response.once('close', markClosed)
     socket.setMaxListeners(0).once('close', markClosed)
-    const reply = await this.#route(request, hold, closed).catch((cause) => this.#refusal(cause))
+    const held = { messages: 0, bytes: 0, closed }
+    const [path = '', query] = request.url?.split('?') ?? []
+    const reply = await this.#route(request, path, query, held).catch((cause) => this.#refusal(cause))
+    if (reply.status === 200) this.#durations.get(path)?.addSince(startMs)
+    const pieces = Array.isArray(reply.body) ? reply.body : [reply.body]
     this.#responses.set(reply.status, (this.#responses.get(reply.status) ?? 0) + 1)
     const closes = this.#isClosing || this.#sockets.size > this.#limits.maxConnections
     response.writeHead(reply.status, {
       'content-type': reply.type,
-      'content-length': Buffer.byteLength(reply.body),
+      'content-length': pieces.reduce((sum, piece) => sum + Buffer.byteLength(piece), 0),
       ...reply.headers,
       ...(closes && { connection: 'close' }),
     })
-    endAfterRequest(request, response, reply.body, closes || !response.shouldKeepAlive)
+    endAfterRequest(request, response, pieces, closes || !response.shouldKeepAlive)
     const deadline = setTimeout(() => socket.destroy(), this.#limits.requestTimeoutMs)
     await closed
     clearTimeout(deadline)
     socket.off('close', markClosed)
-    for (const kind of ['messages', 'bytes', 'requests'] as const) this.#load[kind] -= held[kind]
+    this.#load.requests--
+    this.#load.bytes -= held.bytes
+    this.#queue.leave(held.messages)
   }
 
-  async #route(
-    request: IncomingMessage,
-    hold: (kind: 'messages' | 'bytes', amount: number) => void,
-    closed: Promise<void>,
-  ): Promise<Reply> {
+  async #route(request: IncomingMessage, path: string, query: string | undefined, held: Held): Promise<Reply> {
     const { maxConnections, maxBatchSize, maxQueue } = this.#limits
-    const path = request.url?.split('?')[0]
     if (this.#sockets.size > maxConnections) throw overloaded('the agent has too many connections')
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
     if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest))
@@ -186,22 +201,32 @@ export class HttpServer {
       const refusal = this.#refusal(new CardanoKesError('INVALID_ARGUMENT', message), allow ? 405 : 404)
       return { ...refusal, headers: allow ? { allow } : {} }
     }
+    const mostMessages = Math.min(maxBatchSize, maxQueue)
     return route({
       isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
-      body: () => this.#readBody(request, (bytes) => hold('bytes', bytes), closed),
-      admit: (count) => {
-        if (count > Math.min(maxBatchSize, maxQueue))
-          fail('LIMIT_EXCEEDED', `a batch has at most ${Math.min(maxBatchSize, maxQueue)} messages`)
-        if (this.#load.messages + count > maxQueue) throw overloaded('the agent has too many messages waiting')
-        hold('messages', count)
-      },
+      query: new URLSearchParams(query),
+      body: () => this.#readBody(request, held),
+      admit: (count) =>
+        count > mostMessages ? fail('LIMIT_EXCEEDED', tooManyMessages(mostMessages)) : this.#admit(count, held),
+      admitAtMost: (count) => this.#admit(Math.min(count, mostMessages), held),
     })
   }
 
+  async #admit(count: number, held: Held): Promise<void> {
+    if (count <= held.messages) this.#queue.leave(held.messages - count)
+    else if (!(await this.#queue.enter(count - held.messages, held.closed)))
+      throw overloaded('the agent has too many messages waiting')
+    held.messages = count
+  }
+
   /** After a refusal the rest is read and thrown away, within the time-out, so that the client gets to see the reply. */
-  #readBody(request: IncomingMessage, hold: (bytes: number) => void, closed: Promise<void>): Promise<Buffer> {
+  #readBody(request: IncomingMessage, held: Held): Promise<Buffer> {
     const { maxBodyBytes } = this.#limits
-    const tooLarge = () => new CardanoKesError('LIMIT_EXCEEDED', `a body has at most ${maxBodyBytes} bytes`)
+    const tooLarge = () => new CardanoKesError('LIMIT_EXCEEDED', tooManyBytes(maxBodyBytes))
+    const refuseLoad = () =>
+      sleep(this.#queue.pauseBeforeRefusal()).then(() =>
+        Promise.reject(overloaded('the agent has too many bytes waiting')),
+      )
     return new Promise((resolve, reject) => {
       if (Number(request.headers['content-length']) > maxBodyBytes) return reject(tooLarge())
       // One growing buffer: a list of pieces would cost far more than its bytes if they came one by one.
@@ -211,18 +236,19 @@ export class HttpServer {
         if (!body) return
         if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
           body = undefined
-          return reject(
-            size + piece.length > maxBodyBytes ? tooLarge() : overloaded('the agent has too many bytes waiting'),
-          )
+          this.#load.bytes -= held.bytes
+          held.bytes = 0
+          return size + piece.length > maxBodyBytes ? reject(tooLarge()) : resolve(refuseLoad())
         }
-        hold(piece.length)
+        held.bytes += piece.length
+        this.#load.bytes += piece.length
         if (size + piece.length > body.length) body = Buffer.concat([body.subarray(0, size)], 2 * size + piece.length)
         size += piece.copy(body, size)
       })
       request.on('end', () => {
         if (body) resolve(body.subarray(0, size))
       })
-      void closed.then(() => {
+      void held.closed.then(() => {
         if (!request.complete) reject(new CardanoKesError('INVALID_ARGUMENT', 'the request was cut short'))
       })
     })
@@ -250,7 +276,12 @@ export class HttpServer {
         [...this.#responses].map(([status, count]) => ({ labels: { status: String(status) }, value: count })),
       ),
       metric('cardano_kes_http_connections', 'Open HTTP connections.', this.#sockets.size),
-      metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#load.messages),
+      metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#queue.messages),
+      histogram(
+        'cardano_kes_http_request_duration_seconds',
+        "From a request's first byte until its signatures are ready, by route.",
+        [...this.#durations].flatMap(([route, durations]) => durations.samples({ route })),
+      ),
     ]
   }
 

@@ -1,95 +1,141 @@
-import { asBuffer } from '../../common/bytes.js'
-import { explain } from '../../errors.js'
-import { refuseHeaderBody } from '../../keys/header-guard.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
+import { statIfThere } from '../../common/stat.js'
+import { usableThreads } from '../../common/task.js'
+import { refuseHeaderBody } from '../../keys/header-shape.js'
+import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle.js'
+import { type BundleJob, placedBundles, signToFile } from '../../pool/bundles/job.js'
 import { PoolKeystore } from '../../pool/keystore/keystore.js'
 import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { hexLines, nameOfInput, type PackedLines, packHex, readMessage } from '../input/hex-lines.js'
+import { Input, readMessage } from '../input/files.js'
+import { MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import { deliver, deliverStream, isStdout, JSON_FLAG, note, report, warn } from '../output/output.js'
-import { withProgress } from '../output/progress.js'
+import { withRate } from '../output/progress.js'
 
-const LINE_BYTES = 2 * CARDANO_SIGNATURE_BYTES + 1
-
-function toHexLines(signatures: Uint8Array): Uint8Array {
-  const source = asBuffer(signatures)
-  const count = signatures.length / CARDANO_SIGNATURE_BYTES
-  const lines = Buffer.alloc(count * LINE_BYTES, '\n')
-  for (let index = 0; index < count; index++) {
-    lines.write(
-      source.toString('hex', index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES),
-      index * LINE_BYTES,
-      'latin1',
-    )
-  }
-  return lines
+/** What was signed. A file of bundles may span several KES periods, of which `kesPeriod` is the last. */
+interface Tally {
+  count: number
+  firstKesPeriod: number
+  kesPeriod: number
+  evolution: number
+  /** How many of them an earlier run had signed. */
+  resumed?: number
 }
 
-async function signOne(args: Arguments, keystore: PoolKeystore): Promise<number> {
+async function signOne(args: Arguments, keystore: PoolKeystore, tally: Tally): Promise<void> {
   const message = await readMessage(args.need('msg-to-sign'))
   if (!args.has('allow-header')) refuseHeaderBody(message, '--allow-header')
   await deliver(args, (await keystore.signBatch([message])).signatures)
-  return 1
+  tally.count = 1
 }
 
-/** The keystore would refuse them too, but could not name the line. */
-function refuseHeaderLines({ data, offsets }: PackedLines, firstLine: number, path: string): void {
-  for (let index = 0; index < offsets.length - 1; index++) {
-    try {
-      refuseHeaderBody(data, '--allow-header', offsets[index], offsets[index + 1])
-    } catch (cause) {
-      throw explain(`line ${firstLine + index} of ${nameOfInput(path)}`, cause)
-    }
-  }
+/** Only a regular file can be gone on with, so anything else is written as a stream. */
+async function resumablePath(args: Arguments): Promise<string | undefined> {
+  const path = args.get('out-file') ?? '-'
+  const isRegular = !isStdout(path) && ((await statIfThere(path))?.isFile() ?? true)
+  if (!isRegular && args.has('resume')) usage('--resume needs an --out-file that is a regular file')
+  return isRegular && args.has('output-bundle') ? path : undefined
 }
 
-async function signLines(args: Arguments, keystore: PoolKeystore): Promise<number> {
-  const path = args.get('msg-to-sign') ?? '-'
-  let count = 0
-  async function* signatures(show: (done: number) => void) {
-    for await (const lines of hexLines(path)) {
-      const messages = packHex(lines)
-      if (!args.has('allow-header')) refuseHeaderLines(messages, count + 1, path)
-      yield toHexLines((await keystore.signBatch(messages)).signatures)
-      count += lines.length
-      show(count)
-    }
+async function deliverBundles(args: Arguments, job: BundleJob): Promise<number> {
+  const path = await resumablePath(args)
+  if (path !== undefined) return signToFile(path, job, { resume: args.has('resume') })
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    const isBinary = args.has('output-bundle')
+    for await (const bundle of placedBundles(job)) yield isBinary ? bundle.toBytes() : signaturesInHex(bundle, '\n')
   }
-  await withProgress('signed', (show) => deliverStream(args, signatures(show)))
-  return count
+  await deliverStream(args, pieces())
+  return 0
+}
+
+async function signMany(args: Arguments, keystore: PoolKeystore, tally: Tally): Promise<void> {
+  const input = new Input(args.get('msg-to-sign') ?? '-')
+  const resumed = await withRate('signed', (show) => {
+    const onBundle = ({ count, kesPeriod, evolution }: SignatureBundle, isNew: boolean): void => {
+      if (tally.count === 0) tally.firstKesPeriod = kesPeriod
+      Object.assign(tally, { count: tally.count + count, kesPeriod, evolution })
+      show(tally.count, input.share, { restart: !isNew })
+    }
+    return deliverBundles(args, {
+      signer: keystore,
+      messages: messagesIn(input, args),
+      threads: usableThreads(args.integer('threads')),
+      refusal: { nameOf: (index) => `${unitOf(args)} ${index + 1} of ${input.name}`, optIn: '--allow-header' },
+      onBundle,
+    })
+  }).finally(() => input.close())
+  if (args.has('resume')) tally.resumed = resumed
+}
+
+function summaryOf({ count, firstKesPeriod, kesPeriod, evolution, resumed }: Tally): string {
+  const when =
+    firstKesPeriod === kesPeriod
+      ? `in KES period ${kesPeriod}, at evolution ${evolution}`
+      : `in KES periods ${firstKesPeriod} to ${kesPeriod}`
+  const earlier = resumed ? ` An earlier run had signed ${resumed} of them.` : ''
+  return `Signed ${count} message${count === 1 ? '' : 's'} ${when}.${earlier}`
+}
+
+/** Returns whether the signatures go to standard output. */
+function checkFlags(args: Arguments): boolean {
+  args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
+  args.oneOf('slot', 'accept-clock')
+  const ofBatch = ['output-bundle', 'message-size', 'resume'].find((flag) => args.has(flag))
+  if (ofBatch && !args.has('batch')) usage(`--${ofBatch} goes with --batch`)
+  if (args.has('resume') && !args.has('output-bundle')) usage('--resume goes with --output-bundle')
+  if (!args.has('batch')) args.need('msg-to-sign')
+  if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
+  const usesStdout = isStdout(args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'))
+  if (usesStdout && args.has('output-json')) usage('--output-json needs standard output for itself, so give --out-file')
+  if (usesStdout && args.has('output-bundle') && process.stdout.isTTY)
+    usage('bundles are binary, so give --out-file or redirect standard output')
+  return usesStdout
+}
+
+async function prepare(args: Arguments, keystore: PoolKeystore): Promise<Tally> {
+  const { kesPeriod, evolution } = await keystore.signBatch([])
+  if (args.has('accept-clock')) await keystore.acceptClock()
+  const { writeBackError, memoryLocked } = keystore.health()
+  if (writeBackError) warn(`${writeBackError.message} [${writeBackError.code}]`)
+  if (!memoryLocked) warn('the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
+  // Said before the first signature, so that it is there even if the run is cut off.
+  if (args.has('batch') && !args.has('output-bundle'))
+    note(
+      `Signing in KES period ${kesPeriod}. Lines of hex do not record that, so verify with --kes-period ${kesPeriod}.`,
+    )
+  return { count: 0, firstKesPeriod: kesPeriod, kesPeriod, evolution }
 }
 
 export const kesSign: Command = {
   name: 'kes-sign',
   summary: "Sign a message, or a stream of them, with a pool's KES key",
-  details: 'The key is evolved in memory to the KES period in which the command starts. A key file is never changed.',
+  details:
+    'The key is evolved in memory to the KES period in which the command starts. A key file is never changed. ' +
+    'Bundles record their own period, so with --output-bundle the key goes on following the clock.',
   example:
     '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --msg-to-sign message --out-file message.sig',
   flags: {
     'msg-to-sign': ['FILE', 'the message; - is standard input'],
     'out-file': ['FILE', 'for the raw signature; - is standard output'],
     batch: ['', 'a hex message per line to a hex signature per line; the files default to -'],
+    'output-bundle': ['', 'with --batch: write bundles, which take 64 bytes for each signature'],
+    ...MESSAGE_SIZE_FLAG,
+    resume: ['', 'with --output-bundle: go on where an earlier run into this --out-file stopped'],
     ...SIGNER_FLAGS,
     ...NETWORK_FLAGS,
     ...SLOT_FLAG,
     ...JSON_FLAG,
   },
   async run(args) {
-    args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
-    args.oneOf('slot', 'accept-clock')
-    if (!args.has('batch')) args.need('msg-to-sign')
-    if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
-    const usesStdout = isStdout(args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'))
-    if (usesStdout && args.has('output-json'))
-      usage('--output-json needs standard output for itself, so give --out-file')
+    const usesStdout = checkFlags(args)
     const network = await networkOf(args)
-    // The clock is read once, so that a long stream is signed in one period.
-    const posixMs = network.eras.slotToPosixMs(slotOf(args, network))
+    // A bare signature does not say its period, so the clock is read once, and a long stream is signed in one period.
+    const startMs = network.eras.slotToPosixMs(slotOf(args, network))
+    const followsClock = args.has('output-bundle') && !args.has('slot')
     const settings = {
       network,
-      now: () => posixMs,
+      now: followsClock ? () => Math.max(Date.now(), startMs) : () => startMs,
       allowHeaders: args.has('allow-header'),
       threads: args.integer('threads'),
       writeBack: !args.has('slot'),
@@ -97,16 +143,14 @@ export const kesSign: Command = {
     return withCredentials(args, async (credentials) => {
       const keystore = await PoolKeystore.open({ ...credentials, ...settings })
       try {
-        const { kesPeriod, evolution } = await keystore.signBatch([])
-        if (args.has('accept-clock')) await keystore.acceptClock()
-        const { writeBackError, memoryLocked } = keystore.health()
-        if (writeBackError) warn(`${writeBackError.message} [${writeBackError.code}]`)
-        if (!memoryLocked)
-          warn('the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
-        const count = await (args.has('batch') ? signLines : signOne)(args, keystore)
-        const summary = `Signed ${count} message${count === 1 ? '' : 's'} in KES period ${kesPeriod}, at evolution ${evolution}.`
-        if (!usesStdout) await report(args, { poolId: keystore.poolId, kesPeriod, evolution, count }, `${summary}\n`)
-        else if (process.stderr.isTTY) note(summary)
+        const tally = await prepare(args, keystore)
+        // The key must evolve on time even while the input pauses.
+        if (followsClock) keystore.start()
+        await (args.has('batch') ? signMany : signOne)(args, keystore, tally)
+        const { firstKesPeriod, ...facts } = tally
+        const json = { poolId: keystore.poolId, ...facts, ...(args.has('output-bundle') && { firstKesPeriod }) }
+        if (!usesStdout) await report(args, json, `${summaryOf(tally)}\n`)
+        else if (process.stderr.isTTY) note(summaryOf(tally))
         return true
       } finally {
         await keystore.close()

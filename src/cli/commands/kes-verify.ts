@@ -1,92 +1,188 @@
-import { readCertificateToUse } from '../../keys/certificate.js'
-import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
-import type { KesVerificationKey } from '../../keys/kes-verification-key.js'
+import { ByteReader } from '../../common/byte-reader.js'
+import { CardanoKesError } from '../../errors.js'
+import { type OperationalCertificate, readCertificateToUse } from '../../keys/certificate.js'
+import { CARDANO_EVOLUTIONS } from '../../keys/kes-scheme.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
+import { MAGIC, startsLikeBundle } from '../../pool/bundles/format.js'
+import { MessageReader } from '../../pool/bundles/message-reader.js'
+import { bundlesIn } from '../../pool/bundles/read.js'
+import {
+  type BareReport,
+  type BundlesReport,
+  evolutionThatHolds,
+  type VerifyJob,
+  VerifyTally,
+  verifyBare,
+  verifyBundles,
+} from '../../pool/bundles/verify-job.js'
 import { requirePool, requireSignedCertificate } from '../../pool/credentials.js'
-import { kesStatus, windowError } from '../../pool/status.js'
+import { type KesStatus, kesStatus, windowError } from '../../pool/status.js'
+import { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
-import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
+import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { linesInStep, nameOfInput, packHex, readMessage } from '../input/hex-lines.js'
+import { Input, readMessage } from '../input/files.js'
+import { hexLines, MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import { readSignature } from '../input/signature-file.js'
-import { JSON_FLAG, report } from '../output/output.js'
-import { withProgress } from '../output/progress.js'
+import { JSON_FLAG, report, warn } from '../output/output.js'
+import { withRate } from '../output/progress.js'
 
-const MAX_LISTED_LINES = 1000
-
-interface Tally {
-  count: number
-  invalid: number
-  invalidLines?: number[]
+const REASONS = {
+  poolId: 'is of another pool',
+  opcertSignature: 'has a certificate that its cold key did not sign',
+  kesNotYetValid: 'is from before its certificate began',
+  kesExpired: 'is from after its certificate expired',
 }
 
-async function verifyOne(args: Arguments, key: KesVerificationKey, evolution: number): Promise<Tally> {
+async function givenCertificate(args: Arguments): Promise<OperationalCertificate> {
+  const certificate = await readCertificateToUse(args.need('op-cert-file'))
+  requireSignedCertificate(certificate)
+  if (args.has('stake-pool-id')) requirePool(certificate, canonicalPoolId(args.need('stake-pool-id')))
+  return certificate
+}
+
+function givenKesPeriod(args: Arguments, network: Network): number {
+  const isStated = args.oneOf('slot', 'kes-period') === 'kes-period'
+  return isStated ? args.needInteger('kes-period') : network.slotToKesPeriod(slotOf(args, network))
+}
+
+function withJob<T extends { tally: VerifyTally }>(args: Arguments, work: (job: VerifyJob) => Promise<T>): Promise<T> {
+  const input = new Input(args.need('msg'))
+  const names = { messages: input.name, signatures: new Input(args.need('signature')).name }
+  return withRate('verified', async (show) => {
+    const messages = new MessageReader(messagesIn(input, args))
+    const onProgress = (count: number) => show(count, input.share)
+    const outcome = await work({ messages, names, threads: args.integer('threads'), onProgress })
+    return outcome.tally.count > 0 ? outcome : usage('the files hold no message, so nothing was verified')
+  }).finally(() => input.close())
+}
+
+function tallyText(args: Arguments, { count, invalid, invalidLines }: VerifyTally): string {
+  const lines = invalidLines.map((line) => `${unitOf(args)} ${line}: invalid\n`).join('')
+  return `${lines}${count - invalid} of ${count} signatures are valid`
+}
+
+function failureText({ failure }: BundlesReport): string {
+  if (failure?.reason === undefined || failure.reason === 'kesSignature') return ''
+  const signer = failure.reason === 'poolId' ? `, ${failure.certificate.poolId}` : ''
+  return `A bundle ${REASONS[failure.reason]}${signer}.\n`
+}
+
+/** Each bundle has its own period and certificate, so the flags only have to name the pool. */
+async function verifyBundleFile(args: Arguments, bytes: AsyncIterable<Uint8Array>): Promise<boolean> {
+  if (!args.has('op-cert-file') && !args.has('stake-pool-id')) usage('give --stake-pool-id or --op-cert-file')
+  const given = args.has('op-cert-file') ? await givenCertificate(args) : undefined
+  const poolId = given?.poolId ?? canonicalPoolId(args.need('stake-pool-id'))
+  // The network only says how long a certificate lasts, which is the same on all the public ones.
+  const network = (await optionalNetworkOf(args)) ?? Network.mainnet
+  const found = await withJob(args, (job) =>
+    verifyBundles(bundlesIn(bytes, job.names.signatures), job, { network, poolId }),
+  )
+
+  const { tally } = found
+  const kesPeriods = [...found.kesPeriods].sort((a, b) => a - b)
+  const others = [...found.certificates.values()].filter(
+    (each) => each.poolId === poolId && given?.equals(each) === false,
+  )
+  if (others.length > 0) {
+    const numbers = others.map(({ issueNumber }) => issueNumber).join(', ')
+    warn(`the file has bundles under another certificate of this pool than --op-cert-file: number ${numbers}`)
+  }
+  const wanted = args.integer('kes-period')
+  const isOffPeriod = wanted !== undefined && kesPeriods.some((kesPeriod) => kesPeriod !== wanted)
+  const valid = tally.invalid === 0 && !isOffPeriod
+  const periods = `KES period${kesPeriods.length > 1 ? 's' : ''} ${kesPeriods.join(', ')}`
+  const offPeriod = isOffPeriod ? `But --kes-period asks for ${wanted}.\n` : ''
+  await report(
+    args,
+    { valid, poolId, kesPeriods, reason: found.failure?.reason, ...tally },
+    `${tallyText(args, tally)} for ${poolId} in ${periods}.\n${failureText(found)}${offPeriod}`,
+  )
+  return valid
+}
+
+async function verifyOne(args: Arguments, certificate: OperationalCertificate, evolution: number): Promise<BareReport> {
   const signature = await readSignature(args.need('signature'))
-  return { count: 1, invalid: key.verify(evolution, await readMessage(args.need('msg')), signature) ? 0 : 1 }
+  const holdsAt = evolutionThatHolds(certificate, await readMessage(args.need('msg')), signature)
+  const tally = new VerifyTally()
+  tally.add(Uint8Array.of(holdsAt === evolution ? 1 : 0))
+  return holdsAt === undefined || holdsAt === evolution
+    ? { tally }
+    : { tally, elsewhere: { evolution: holdsAt, count: 1 } }
 }
 
-function verifyLines(args: Arguments, key: KesVerificationKey, evolution: number): Promise<Tally> {
-  return withProgress('verified', async (show) => {
-    const tally = { count: 0, invalid: 0, invalidLines: [] as number[] }
-    for await (const [messages, signatures] of linesInStep(args.need('msg'), args.need('signature'))) {
-      const misfit = signatures.findIndex((line) => line.length !== 2 * CARDANO_SIGNATURE_BYTES)
-      if (misfit >= 0)
-        usage(
-          `line ${tally.count + misfit + 1} of ${nameOfInput(args.need('signature'))} is not a signature of ${CARDANO_SIGNATURE_BYTES} bytes`,
-        )
-      for (const verdict of await key.verifyBatch(evolution, packHex(messages), packHex(signatures).data, {
-        threads: args.integer('threads'),
-      })) {
-        tally.count++
-        if (!verdict && ++tally.invalid <= MAX_LISTED_LINES) tally.invalidLines.push(tally.count)
-      }
-      show(tally.count)
-    }
-    return tally.count > 0 ? tally : usage('the files hold no message, so nothing was verified')
-  })
+function adviceFor(args: Arguments, kesPeriod: number, count: number): string {
+  const many = `${count} of the signatures that failed hold${count === 1 ? 's' : ''}`
+  return `${args.has('batch') ? many : 'The signature holds'} in KES period ${kesPeriod}; give --kes-period ${kesPeriod}.`
+}
+
+/** `lines` are the signatures of a batch. */
+async function verifyInOnePeriod(args: Arguments, lines?: AsyncIterable<Uint8Array>): Promise<boolean> {
+  const network = await networkOf(args)
+  const certificate = await givenCertificate(args)
+  const status = kesStatus(certificate, network, network.kesPeriodBounds(givenKesPeriod(args, network)).firstSlot)
+  const { poolId, kesPeriod, evolution, startKesPeriod, expiryKesPeriod }: KesStatus = status
+  const outsideWindow = windowError(status)
+  // Outside the window nothing is valid, but it is still worth finding out when the signatures were.
+  const tried = { certificate, evolution: outsideWindow ? CARDANO_EVOLUTIONS : evolution }
+  const verifying = lines
+    ? withJob(args, (job) => verifyBare(new MessageReader(hexLines(lines, job.names.signatures)), job, tried))
+    : verifyOne(args, certificate, tried.evolution)
+  const { tally, elsewhere } = await verifying.catch((error) => Promise.reject(outsideWindow ?? error))
+
+  const isCovered = elsewhere && startKesPeriod + elsewhere.evolution < expiryKesPeriod
+  const holdsInKesPeriod = isCovered ? startKesPeriod + elsewhere.evolution : undefined
+  const advice = isCovered ? adviceFor(args, startKesPeriod + elsewhere.evolution, elsewhere.count) : ''
+  if (outsideWindow) throw new CardanoKesError(outsideWindow.code, outsideWindow.message + (advice && `. ${advice}`))
+  const { count, invalid } = tally
+  const verdict = lines ? tallyText(args, tally) : `The signature is ${invalid ? 'invalid' : 'valid'}`
+  await report(
+    args,
+    { valid: invalid === 0, poolId, kesPeriod, evolution, ...(lines ? tally : { count, invalid }), holdsInKesPeriod },
+    `${verdict} for ${poolId} in KES period ${kesPeriod}, at evolution ${evolution}.\n${advice && `${advice}\n`}`,
+  )
+  return invalid === 0
+}
+
+async function verifyBatch(args: Arguments): Promise<boolean> {
+  args.need('msg')
+  const input = new Input(args.need('signature'))
+  const reader = new ByteReader(input)
+  const room = new Uint8Array(MAGIC.length)
+  const start = room.subarray(0, await reader.fill(room))
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    yield start
+    yield* reader.rest()
+  }
+  const isBundles = start.length > 0 && startsLikeBundle(start)
+  if (start.length === 0 && !args.has('op-cert-file')) usage(`${input.name} is empty, so nothing was verified`)
+  return (isBundles ? verifyBundleFile : verifyInOnePeriod)(args, whole()).finally(() => input.close())
 }
 
 export const kesVerify: Command = {
   name: 'kes-verify',
   summary: "Verify a KES signature, or a stream of them, against a pool's certificate",
-  details: 'Only one KES period is tried: that of the clock, of --slot, or --kes-period.',
+  details:
+    'A file of bundles says its own periods and certificates, and needs only --stake-pool-id or --op-cert-file. ' +
+    'Any other signature is valid in one KES period: that of the clock, of --slot, or --kes-period. ' +
+    'If it holds in another, the command names that.',
   example: '--mainnet --op-cert-file node.cert --msg message --signature message.sig',
   flags: {
     'op-cert-file': ['FILE', 'the operational certificate'],
     msg: ['FILE', 'the message; - is standard input'],
-    signature: ['FILE', 'the signature, raw or in hex'],
-    batch: ['', 'both files have one hex value per line'],
+    signature: ['FILE', 'the signature, raw or in hex; with --batch, lines of hex or bundles'],
+    batch: ['', 'many messages, one on each line in hex'],
+    ...MESSAGE_SIZE_FLAG,
     'kes-period': ['N', 'the KES period of signing, in place of the clock'],
-    'stake-pool-id': ['ID', 'the pool that the certificate must be of'],
+    'stake-pool-id': ['ID', 'the pool that must have signed'],
     ...NETWORK_FLAGS,
     ...SLOT_FLAG,
     ...THREADS_FLAG,
     ...JSON_FLAG,
   },
-  async run(args) {
-    const network = await networkOf(args)
-    const certificate = await readCertificateToUse(args.need('op-cert-file'))
-    const slot =
-      args.oneOf('slot', 'kes-period') === 'kes-period'
-        ? network.kesPeriodBounds(args.needInteger('kes-period')).firstSlot
-        : slotOf(args, network)
-    const status = kesStatus(certificate, network, slot)
-    const { poolId, kesPeriod, evolution } = status
-    requireSignedCertificate(certificate)
-    if (args.has('stake-pool-id')) requirePool(certificate, canonicalPoolId(args.need('stake-pool-id')))
-    if (status.state !== 'valid') throw windowError(status)
-
-    const tally = await (args.has('batch') ? verifyLines : verifyOne)(args, certificate.kesVerificationKey, evolution)
-    const lines = (tally.invalidLines ?? []).map((line) => `line ${line}: invalid\n`).join('')
-    const verdict = args.has('batch')
-      ? `${tally.count - tally.invalid} of ${tally.count} signatures are valid`
-      : `The signature is ${tally.invalid ? 'invalid' : 'valid'}`
-    await report(
-      args,
-      { valid: tally.invalid === 0, poolId, kesPeriod, evolution, ...tally },
-      `${lines}${verdict} for ${poolId} in KES period ${kesPeriod}, at evolution ${evolution}.\n`,
-    )
-    return tally.invalid === 0
+  run(args) {
+    if (args.has('message-size') && !args.has('batch')) usage('--message-size goes with --batch')
+    return args.has('batch') ? verifyBatch(args) : verifyInOnePeriod(args)
   },
 }

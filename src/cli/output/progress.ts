@@ -1,5 +1,7 @@
 // A progress bar on standard error.
 const BAR_WIDTH = 30
+/** Leaves room for the figures in 80 columns. */
+const NARROW_BAR_WIDTH = 20
 const CLEAR_LINE = '\r\x1b[K'
 
 /** Replaces the line that the cursor is on, if standard error is a terminal. Empty text clears it. */
@@ -8,8 +10,8 @@ export function drawStatus(text: string): void {
   if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || Infinity) - 1))
 }
 
-export function progressBar(share: number): string {
-  return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}] ${Math.floor(100 * share)}%`
+export function progressBar(share: number, width = BAR_WIDTH): string {
+  return `[${'#'.repeat(Math.round(share * width)).padEnd(width, '.')}] ${Math.floor(100 * share)}%`
 }
 
 /** Gives `work` a way to show progress, which appears only on a terminal and is gone afterwards. */
@@ -19,6 +21,41 @@ export async function withProgress<T>(
 ): Promise<T> {
   const show = (done: number, total?: number) =>
     drawStatus(`${label} ${total ? progressBar(Math.min(done / total, 1)) : done.toLocaleString('en')}`)
+  try {
+    return await work(show)
+  } finally {
+    drawStatus('')
+  }
+}
+
+const REDRAW_MS = 100
+
+function clockText(seconds: number): string {
+  const twoDigits = (part: number) => String(Math.floor(part % 60)).padStart(2, '0')
+  const minutesAndSeconds = `${twoDigits(seconds / 60)}:${twoDigits(seconds)}`
+  return seconds < 3600 ? minutesAndSeconds : `${Math.floor(seconds / 3600)}:${minutesAndSeconds}`
+}
+
+/** `share` is of the whole, if that is known. `restart` leaves what is done so far out of the rate. */
+type ShowRate = (count: number, share: number | undefined, options?: { restart: boolean }) => void
+
+/** As `withProgress`, with the rate and the time that is left. */
+export async function withRate<T>(label: string, work: (show: ShowRate) => Promise<T>): Promise<T> {
+  let start = { ms: performance.now(), count: 0, share: 0 }
+  let drawnAtMs = -Infinity
+  const whole = (number: number) => Math.round(number).toLocaleString('en')
+  const show: ShowRate = (count, share, { restart } = { restart: false }) => {
+    const nowMs = performance.now()
+    if (restart) start = { ms: nowMs, count, share: share ?? 0 }
+    if (!process.stderr.isTTY || nowMs - drawnAtMs < REDRAW_MS) return
+    drawnAtMs = nowMs
+    const seconds = (nowMs - start.ms) / 1000
+    const parts = [`${label} ${whole(count)}`]
+    if (seconds > 0) parts.push(`${whole((count - start.count) / seconds)}/s`)
+    if (share !== undefined && share > start.share)
+      parts.push(`${clockText((seconds * Math.max(1 - share, 0)) / (share - start.share))} left`)
+    drawStatus(parts.join(', ') + (share === undefined ? '' : ` ${progressBar(Math.min(share, 1), NARROW_BAR_WIDTH)}`))
+  }
   try {
     return await work(show)
   } finally {

@@ -15,6 +15,9 @@ import type { VrfSigningKey } from '../../keys/vrf-key.js'
 import type { Network } from '../../time/network.js'
 import { LONGEST_WAIT_MS } from '../../time/slot-clock.js'
 import type { Vault } from '../../vault/vault.js'
+import type { SignatureBundle, SignBundleOptions } from '../bundles/bundle.js'
+import type { MessageSource } from '../bundles/source.js'
+import type { SignStreamOptions } from '../bundles/stream.js'
 import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from '../credentials.js'
 import { type Arrival, Custody } from '../custody/custody.js'
 import { KeyMemory } from '../custody/key-memory.js'
@@ -264,6 +267,30 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   /** Signs all at one evolution and under one certificate, or none. */
   signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
     return this.#signing.batch(messages, options)
+  }
+
+  /**
+   * `signBatch`, with a result that is a seventh of the size, can be stored or sent, and verifies itself.
+   * @throws `KES_PERIOD_MISMATCH` if `kesPeriod` is not the clock's, and whatever `signBatch` throws.
+   */
+  signBundle(messages: Messages, options: SignBundleOptions = {}): Promise<SignatureBundle> {
+    return this.#signing.bundle(messages, options)
+  }
+
+  /**
+   * Signs a source of any length in flat memory, and reads it no faster than the bundles are taken. They cover the
+   * messages in order, each under the KES period and the certificate of its moment.
+   *
+   * @example
+   * ```js
+   * let count = 0
+   * for await (const bundle of keystore.signStream([new Uint8Array(3200)], { messageSize: 32 })) count += bundle.count
+   * console.log(count) // 100
+   * ```
+   * @throws The source's own error, after the bundles for all that it gave, and whatever `signBatch` throws.
+   */
+  signStream(source: MessageSource, options: SignStreamOptions = {}): AsyncIterable<SignatureBundle> {
+    return this.#signing.stream(source, options)
   }
 
   /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */

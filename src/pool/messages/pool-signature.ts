@@ -23,20 +23,46 @@ export interface PoolSignature {
   signature: Uint8Array
 }
 
+export interface CheckedSignature {
+  certificate: OperationalCertificate
+  /** It may be outside the certificate's window. */
+  evolution: number
+  message: Uint8Array
+  signature: Uint8Array
+}
+
+export function checkSignature(signed: Omit<PoolSignature, 'poolId' | 'network'>): CheckedSignature {
+  const certificate = requireInstance(signed.certificate, 'certificate', OperationalCertificate)
+  return {
+    certificate,
+    evolution: requireInteger(signed.kesPeriod, 'kesPeriod') - certificate.startKesPeriod,
+    message: requireBytes(signed.message, 'message'),
+    signature: requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES),
+  }
+}
+
+/** The first link that fails, of those from a pool id in bech32 up to the KES key. */
+export function brokenLink(
+  poolId: string,
+  certificate: OperationalCertificate,
+  evolution: number,
+  maxKesEvolutions: number,
+): MessageVerdict['reason'] {
+  if (poolId !== certificate.poolId) return 'poolId'
+  if (!certificate.verify()) return 'opcertSignature'
+  if (evolution < 0) return 'kesNotYetValid'
+  return evolution >= maxKesEvolutions ? 'kesExpired' : undefined
+}
+
+/** With no pool id, any pool will do. */
 export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: string | undefined): MessageVerdict {
   const network = requireNetwork(signed.network)
-  const certificate = requireInstance(signed.certificate, 'certificate', OperationalCertificate)
-  const evolution = requireInteger(signed.kesPeriod, 'kesPeriod') - certificate.startKesPeriod
-  const message = requireBytes(signed.message, 'message')
-  const signature = requireBytes(signed.signature, 'signature', CARDANO_SIGNATURE_BYTES)
-  const invalid = (reason: MessageVerdict['reason']) => ({ valid: false, reason })
-  if (optional(poolId, (id) => canonicalPoolId(id) !== certificate.poolId)) return invalid('poolId')
-  if (!certificate.verify()) return invalid('opcertSignature')
-  if (evolution < 0) return invalid('kesNotYetValid')
-  if (evolution >= network.maxKesEvolutions) return invalid('kesExpired')
-  return certificate.kesVerificationKey.verify(evolution, message, signature)
-    ? { valid: true }
-    : invalid('kesSignature')
+  const { certificate, evolution, message, signature } = checkSignature(signed)
+  const wantedId = optional(poolId, canonicalPoolId) ?? certificate.poolId
+  const reason = brokenLink(wantedId, certificate, evolution, network.maxKesEvolutions)
+  if (reason) return { valid: false, reason }
+  const holds = certificate.kesVerificationKey.verify(evolution, message, signature)
+  return holds ? { valid: true } : { valid: false, reason: 'kesSignature' }
 }
 
 /** Checks the whole link: pool id, cold key, certificate, its window, and the KES signature at exactly that period. */

@@ -39,7 +39,13 @@ export type VrfSigner = Pick<VrfSigningKey, 'verificationKey' | 'prove' | 'prove
  */
 export interface KeySource {
   /** The key to sign with at this instant. It throws if there is none. */
-  ready(): { key: KesSigningKey; context: SigningContext }
+  ready(): ReadyKey
   requireOpen(): void
   isClosing(): boolean
+}
+
+/** @internal */
+export interface ReadyKey {
+  key: KesSigningKey
+  context: SigningContext
 }

@@ -1,18 +1,28 @@
-// A keystore's three ways to sign. Each is counted, recorded if there is a journal, and waited for on closing.
-import { requireBytes, requireObject } from '../../common/arguments.js'
-import { type Messages, type Packed, pack } from '../../common/messages.js'
-import type { TaskOptions } from '../../common/task.js'
-import { refuseHeaderBody } from '../../keys/header-guard.js'
-import { signPacked } from '../../keys/kes-signing-key.js'
+// A keystore's ways to sign. Each is counted, recorded if there is a journal, and waited for on closing.
+
+import { optional, requireBytes, requireInteger, requireObject } from '../../common/arguments.js'
+import { type Messages, type Packed, pack, unpack } from '../../common/messages.js'
+import { type TaskOptions, threadsOf, usableThreads } from '../../common/task.js'
+import { refuseHeaderBody } from '../../keys/header-shape.js'
+import { pathOf, signPacked } from '../../keys/kes-signing-key.js'
+import { bundleOf, requireKesPeriod, type SignatureBundle, type SignBundleOptions } from '../bundles/bundle.js'
+import { requireRoomInBundle } from '../bundles/format.js'
+import type { MessageSource } from '../bundles/source.js'
+import { type SignStreamOptions, streamBundles } from '../bundles/stream.js'
 import type { CheckedSettings } from '../keystore/options.js'
 import { batchJson } from '../reporting/key-events.js'
 import type { Reporter } from '../reporting/reporter.js'
 import { Gatherer } from './gatherer.js'
 import { HeaderSigner } from './header-signer.js'
-import type { KesSignature, KesSignatures, KeySource, SigningContext } from './signer.js'
+import type { KesSignature, KesSignatures, KeySource, ReadyKey, SigningContext } from './signer.js'
 
 /** Up to this, a gathered batch is signed sooner than another thread could be woken. A journal is never written inline. */
 const INLINE = { messages: 32, bytes: 16 << 10 }
+
+const OPT_IN = 'signHeader or the allowHeaders option'
+
+/** What is made for each message: all 448 bytes, or only the 64 that are its own. */
+type Form = 'whole' | 'leaves'
 
 export class Signing {
   signatures = 0
@@ -27,7 +37,7 @@ export class Signing {
     this.#settings = settings
     this.#reporter = reporter
     this.#source = source
-    this.#gatherer = new Gatherer((messages) => this.#signPacked(messages, undefined), settings.maxQueue)
+    this.#gatherer = new Gatherer((messages) => this.#signGathered(messages), settings.maxQueue)
     this.#headerSigner = new HeaderSigner(settings, reporter, source)
   }
 
@@ -36,32 +46,44 @@ export class Signing {
     return work.finally(() => this.#inFlight.delete(work))
   }
 
-  /** `options` is absent for a gathered batch, whose messages have been checked. */
-  async #signPacked(messages: Packed, options: TaskOptions | undefined): Promise<KesSignatures> {
-    const isGathered = options === undefined
+  /** Every batch goes through here, so that it is counted, recorded and waited for. */
+  async #signOffThread(ready: ReadyKey, messages: Packed, form: Form, options: TaskOptions): Promise<Uint8Array> {
+    const { journal } = this.#reporter
+    const rules = { allowHeaders: this.#settings.allowHeaders, leavesOnly: form === 'leaves' }
+    const task = { ...options, threads: options.threads ?? this.#settings.threads }
+    const signing = journal
+      ? journal.signBatch(ready.key, messages, rules, task, batchJson(ready.context))
+      : signPacked(ready.key, messages, rules, task)
+    const signed = await this.#track(signing)
+    this.signatures += messages.count
+    return signed
+  }
+
+  /** `calls` is how many calls fail if the work does. */
+  async #reportingRefusal<T>(calls: number, work: () => Promise<T>): Promise<T> {
     try {
-      const { key, context } = this.#source.ready()
-      const { journal } = this.#reporter
-      const allowHeaders = isGathered || this.#settings.allowHeaders
-      const task = { threads: this.#settings.threads, ...options }
-      let signatures: Uint8Array
-      if (journal) {
-        signatures = await this.#track(journal.signBatch(key, messages, allowHeaders, task, batchJson(context)))
-      } else if (isGathered && messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes) {
-        signatures = key.signBatchSync({ data: messages.data, offsets: messages.layout as Uint32Array })
-      } else {
-        signatures = await this.#track(signPacked(key, messages, allowHeaders, task))
-      }
-      this.signatures += messages.count
-      return { signatures, ...context }
+      return await work()
     } catch (error) {
-      this.#reporter.refusals.add(error, { count: isGathered ? messages.count : 1 })
+      this.#reporter.refusals.add(error, { count: calls })
       throw error
     }
   }
 
+  /** `one` has refused each header's body already, so that no other call fails with it. */
+  #signGathered(messages: Packed): Promise<KesSignatures> {
+    return this.#reportingRefusal(messages.count, async () => {
+      const ready = this.#source.ready()
+      const isSmall = messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes
+      if (!isSmall || this.#reporter.journal)
+        return { signatures: await this.#signOffThread(ready, messages, 'whole', {}), ...ready.context }
+      const signatures = ready.key.signBatchSync(unpack(messages))
+      this.signatures += messages.count
+      return { signatures, ...ready.context }
+    })
+  }
+
   readonly #checkMessage = (bytes: Uint8Array, start: number, end: number): void => {
-    if (!this.#settings.allowHeaders) refuseHeaderBody(bytes, 'signHeader or the allowHeaders option', start, end)
+    if (!this.#settings.allowHeaders) refuseHeaderBody(bytes, OPT_IN, start, end)
   }
 
   one(message: Uint8Array): Promise<KesSignature> {
@@ -69,21 +91,43 @@ export class Signing {
       this.#source.requireOpen()
       return this.#gatherer.add(requireBytes(message, 'message'), this.#checkMessage)
     } catch (error) {
-      return this.#refuse(error)
+      this.#reporter.refusals.add(error)
+      return Promise.reject(error)
     }
   }
 
   batch(messages: Messages, options: TaskOptions): Promise<KesSignatures> {
-    try {
-      return this.#signPacked(pack(messages), requireObject(options, 'options'))
-    } catch (error) {
-      return this.#refuse(error)
-    }
+    return this.#reportingRefusal(1, async () => {
+      const packed = pack(messages)
+      requireObject(options, 'options')
+      const ready = this.#source.ready()
+      return { signatures: await this.#signOffThread(ready, packed, 'whole', options), ...ready.context }
+    })
   }
 
-  #refuse(error: unknown): Promise<never> {
-    this.#reporter.refusals.add(error)
-    return Promise.reject(error)
+  bundle(messages: Messages, options: SignBundleOptions): Promise<SignatureBundle> {
+    return this.#reportingRefusal(1, () => this.#signBundle(pack(messages), requireObject(options, 'options')))
+  }
+
+  async #signBundle(messages: Packed, options: SignBundleOptions): Promise<SignatureBundle> {
+    const wantedPeriod = optional(options.kesPeriod, (period) => requireInteger(period, 'kesPeriod'))
+    requireRoomInBundle(messages.count)
+    const ready = this.#source.ready()
+    const { kesPeriod, certificate } = ready.context
+    requireKesPeriod(wantedPeriod, kesPeriod)
+    // The key may evolve or go while the leaves are being signed.
+    const path = pathOf(ready.key)
+    const leaves = await this.#signOffThread(ready, messages, 'leaves', options)
+    return bundleOf({ kesPeriod, certificate, path, leaves })
+  }
+
+  /** Each batch takes one thread, since several side by side keep the cores busier than one that is spread over them. */
+  stream(source: MessageSource, options: SignStreamOptions): AsyncIterable<SignatureBundle> {
+    return streamBundles(source, options, () => ({
+      mostRunning: usableThreads(threadsOf(options) ?? this.#settings.threads),
+      sign: (messages, signal) => this.#reportingRefusal(1, () => this.#signBundle(messages, { threads: 1, signal })),
+      refusal: { nameOf: (index) => `message ${index} of the stream`, optIn: OPT_IN },
+    }))
   }
 
   async header(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {

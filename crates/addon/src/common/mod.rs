@@ -2,4 +2,5 @@
 
 pub mod batch;
 pub mod encoding;
+pub mod hex_lines;
 pub mod write;

@@ -1,11 +1,18 @@
 //! Operational certificates and issue counters.
 
+use crate::common::batch::workers;
 use crate::native::guard::guard;
+use crate::native::task::{Control, spawn_then};
+use crate::native::threads::COMPUTE;
 use crate::native::values::{Bytes, MAX_SAFE, Uint, safe};
+use batch::{Progress, Workers};
+use curve::Backend;
 use error::Result;
 use napi::Env;
+use napi::bindgen_prelude::PromiseRaw;
 use napi_derive::napi;
 use praos::certificate::{Certificate, Counter};
+use std::collections::{HashMap, HashSet};
 
 #[napi(object)]
 pub struct CertificateFields {
@@ -71,6 +78,40 @@ pub fn certificate_signable(env: &Env, fields: CertificateFields) -> napi::Resul
 #[napi]
 pub fn verify_certificate(env: &Env, fields: CertificateFields) -> napi::Result<bool> {
     guard(env, || Ok(fields.checked()?.verify()))
+}
+
+/// 1 or 0 for each. A certificate that is given many times is verified once.
+#[napi]
+pub fn verify_certificates<'env>(
+    env: &'env Env,
+    certificates: Vec<CertificateFields>,
+    threads: Option<u32>,
+    control: Option<&Control>,
+) -> napi::Result<PromiseRaw<'env, Bytes>> {
+    let prepare = || {
+        let all = certificates.iter().map(CertificateFields::checked).collect::<Result<Vec<_>>>()?;
+        Ok(move |progress: &Progress| verify_each_once(&all, workers(threads, Some(progress))))
+    };
+    spawn_then(env, &COMPUTE, control, prepare, |verdicts| Ok(Bytes::Owned(verdicts)))
+}
+
+fn verify_each_once(all: &[Certificate], workers: Workers) -> Result<Vec<u8>> {
+    const SHARE: usize = 256;
+    let backend = Backend::chosen()?;
+    let distinct = Vec::from_iter(HashSet::<_>::from_iter(all));
+    let mut holds = vec![false; distinct.len()];
+    workers.fill(&mut holds, 1, SHARE, |range, part| {
+        let signables = Vec::from_iter(distinct[range.clone()].iter().map(|certificate| certificate.signable()));
+        let claims = distinct[range].iter().zip(&signables).map(|(certificate, message)| curve::Claim {
+            key: &certificate.cold_key,
+            message,
+            signature: &certificate.signature,
+        });
+        part.copy_from_slice(&curve::verify_all(backend, &Vec::from_iter(claims)));
+        Ok(())
+    })?;
+    let verdicts = HashMap::<_, _>::from_iter(distinct.into_iter().zip(holds));
+    Ok(all.iter().map(|certificate| verdicts[certificate].into()).collect())
 }
 
 #[napi]

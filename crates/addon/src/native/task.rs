@@ -50,6 +50,16 @@ pub fn abandon_all() {
     pending.values().for_each(|(slot, _)| drop(slot.lock().map(|mut work| work.take())));
 }
 
+/// The work may use JavaScript's heap, and `abandon_all` knows that it has ended by getting the slot's lock. So the lock
+/// is held for as long as the work runs.
+fn run_unless_abandoned(slot: &Slot) {
+    let Ok(mut held) = slot.lock() else { return };
+    if let Some(work) = held.take() {
+        work();
+    }
+    drop(held);
+}
+
 /// Runs `prepare` now, the closure that it returns on `pool`, and `finish` back on this thread.
 /// Whatever the work owns, such as a leaf key, is dropped before the promise settles.
 pub fn spawn_then<'env, T, R, W>(
@@ -78,7 +88,7 @@ where
         });
     };
     *slot.lock().expect("nothing else has the lock yet") = Some(Box::new(run));
-    guard(env, || pool.submit(Box::new(move || drop(slot.lock().map(|mut work| work.take().map(|work| work()))))))?;
+    guard(env, || pool.submit(Box::new(move || run_unless_abandoned(&slot))))?;
     Ok(PromiseRaw::new(env.raw(), promise.raw()))
 }
 

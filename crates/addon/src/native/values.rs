@@ -11,8 +11,14 @@ use std::{ptr, slice};
 /// A `Uint8Array` for the length of one call. Another thread could rewrite a `SharedArrayBuffer` while it is read,
 /// and signing a message that changes reveals the key, so that kind is copied. Results are ordinary JavaScript arrays.
 pub enum Bytes {
-    Borrowed(*const u8, usize),
+    Borrowed(Argument),
     Owned(Vec<u8>),
+}
+
+/// Where an argument's bytes are. Its fields are private, so only the conversion from JavaScript can make one.
+pub struct Argument {
+    start: *const u8,
+    length: usize,
 }
 
 impl Deref for Bytes {
@@ -22,7 +28,7 @@ impl Deref for Bytes {
         match self {
             // SAFETY: an argument stays alive during its call, and no JavaScript runs that could detach or change it.
             // The type is not `Send`, so it cannot reach a task, and no class stores one.
-            Self::Borrowed(start, length) => unsafe { slice::from_raw_parts(*start, *length) },
+            Self::Borrowed(Argument { start, length }) => unsafe { slice::from_raw_parts(*start, *length) },
             Self::Owned(bytes) => bytes,
         }
     }
@@ -74,7 +80,7 @@ impl FromNapiValue for Bytes {
         // SAFETY: the caller gives a live value of this environment.
         let View { start, length, is_shared } = unsafe { View::from_napi_value(env, value) }?;
         if length > 0 && !is_shared {
-            return Ok(Self::Borrowed(start, length));
+            return Ok(Self::Borrowed(Argument { start, length }));
         }
         // SAFETY: the range is the array's own, a shared buffer cannot shrink, and each byte is read just once.
         Ok(Self::Owned((0..length).map(|at| unsafe { start.add(at).read_volatile() }).collect()))

@@ -6,97 +6,70 @@
 //! is exceptional.
 
 use crate::field::carried::Carried;
-use crate::group::montgomery::{Montgomery, add_all};
+use crate::group::montgomery::Montgomery;
 use crate::group::odd_digits::{Digit, digit, digit_count};
+use crate::group::odd_multiples::for_each_entry;
 use crate::group::point::Point;
-use crate::group::table::{self, Multiples};
-use crate::lanes::{Lanes, Line, PICKS, outlined, words_by_lane, words_to_bytes};
+use crate::group::strands::{MOST_SUMS, Strands};
+use crate::group::table::Multiples;
+use crate::lanes::{Lanes, Line, PICKS, outlined, words_to_bytes};
 use secret::Scratch;
 
-/// The sums that share an inversion, over all lanes. With their addends they take 320 kB, in the second-level cache.
-const MOST_SUMS: usize = 2048;
-/// Rows are summed in this many strands side by side, so that few scalars still make many sums.
-const STRANDS: std::ops::RangeInclusive<usize> = 4..=16;
+const HALVES: usize = 2;
 
 /// The most scalars that one call takes, over all lanes.
-pub const MOST_SCALARS: usize = MOST_SUMS / *STRANDS.start();
+pub const MOST_SCALARS: usize = MOST_SUMS / HALVES;
 
 /// Each row's entries are the odd multiples of its power of the base point, with their bytes where `L::place` says.
 pub fn build_large_table<L: Lanes>() -> Vec<Line> {
-    outlined!(L, {
-        let per_row = Multiples::Odd.per_row(L::WINDOW);
-        let mut lines = vec![Line([0; 64]); digit_count(L::WINDOW) * per_row];
-        let mut powers = table::Powers::of(&Point::<L>::base(), L::WINDOW);
-        for rows in lines.chunks_mut(L::LANES * per_row) {
-            for (entry, [u, v]) in Montgomery::stored_forms(&powers.next_rows(Multiples::Odd)).iter().enumerate() {
-                for ((row, u), v) in rows.chunks_mut(per_row).zip(words_by_lane(u)).zip(words_by_lane(v)) {
-                    for (byte, &value) in [words_to_bytes(u), words_to_bytes(v)].as_flattened().iter().enumerate() {
-                        let place = L::place(entry, byte);
-                        row[place / 64].0[place % 64] = value;
-                    }
-                }
-            }
+    let per_row = Multiples::Odd.per_row(L::WINDOW);
+    let mut lines = vec![Line([0; 64]); digit_count(L::WINDOW) * per_row];
+    for_each_entry(&outlined!(L, Point::<L>::base()), L::WINDOW, |row, entry, [u, v]| {
+        for (byte, &value) in [words_to_bytes(u), words_to_bytes(v)].as_flattened().iter().enumerate() {
+            let place = L::place(entry, byte);
+            lines[row * per_row + place / 64].0[place % 64] = value;
         }
-        lines
-    })
+    });
+    lines
 }
 
 pub fn large_table<L: Lanes>() -> &'static [Line] {
     L::large_table().get_or_init(build_large_table::<L>)
 }
 
-/// The partial sums, which are as secret as the scalars. It is wiped when dropped, and serves many calls before that.
-pub struct Workspace<L: Lanes> {
-    strands: usize,
-    sums: Scratch<Montgomery<L>>,
-    addends: Scratch<Montgomery<L>>,
-}
+/// Serves many calls, and is wiped when dropped.
+pub struct Workspace<L: Lanes>(Strands<L>);
 
 impl<L: Lanes> Workspace<L> {
     /// For calls with at most this many vectors of scalars.
     #[inline(always)]
     pub fn new(vectors: usize) -> Self {
-        let fitting = MOST_SUMS / (vectors * L::LANES);
-        let strands = 1 << fitting.clamp(*STRANDS.start(), *STRANDS.end()).ilog2();
-        let zero = Carried([L::splat(0); 5]);
-        let blank = Montgomery { u: zero, v: zero };
-        let length = strands * vectors;
-        Self { strands, sums: Scratch::filled(blank, length), addends: Scratch::filled(blank, length) }
+        Self(Strands::new(vectors, HALVES))
     }
 
-    /// The scalars are odd, as `Scalar::to_odd_words` gives them.
+    /// The scalars are odd, as `Scalar::to_odd_words` gives them. It gives the sums of their lower and upper rows.
     #[inline(always)]
-    pub fn multiply_base(&mut self, table: &[Line], scalars: &[[L; 4]]) -> Scratch<Point<L>> {
-        outlined!(L, {
-            let count = scalars.len();
-            let row_count = digit_count(L::WINDOW);
-            for first_turn in (0..row_count).step_by(self.strands) {
-                let turns = first_turn..row_count.min(first_turn + self.strands);
-                let length = turns.len() * count;
-                let entries = if first_turn == 0 { &mut self.sums } else { &mut self.addends };
-                for (turn, entries) in turns.zip(entries.chunks_mut(count)) {
-                    // Even strands get the lower rows, and odd strands the upper ones.
-                    pick_entries(table, turn / 2 + turn % 2 * row_count.div_ceil(2), scalars, entries);
-                }
-                if first_turn > 0 {
-                    add_all(&mut self.sums[..length], &mut self.addends[..length]);
-                }
-            }
-            let mut strands = self.strands;
-            while strands > 2 {
-                let (kept, merged) = self.sums[..strands * count].split_at_mut(strands / 2 * count);
-                add_all(kept, merged);
-                strands /= 2;
-            }
-            let mut points = Scratch::with_capacity(count);
-            for (lower, upper) in self.sums[..count].iter().zip(&self.sums[count..]) {
-                let mut point = lower.to_edwards();
-                point.add(&upper.to_edwards().to_addend(), L::splat(0));
-                points.push(point);
-            }
-            points
-        })
+    pub fn sum_halves(&mut self, table: &[Line], scalars: &[[L; 4]]) -> (&[Montgomery<L>], &[Montgomery<L>]) {
+        let rows = digit_count(L::WINDOW);
+        // Even turns take the lower rows, and odd turns the upper ones.
+        let row_of = |turn: usize| turn / 2 + turn % 2 * rows.div_ceil(2);
+        let summed =
+            self.0.sum(rows, scalars.len(), |turn, entries| pick_entries(table, row_of(turn), scalars, entries));
+        summed.sums.split_at(scalars.len())
     }
+}
+
+#[inline(always)]
+pub fn join_halves<L: Lanes>(lower: &[Montgomery<L>], upper: &[Montgomery<L>]) -> Scratch<Point<L>> {
+    outlined!(L, {
+        let mut points = Scratch::with_capacity(lower.len());
+        for (lower, upper) in lower.iter().zip(upper) {
+            let mut point = lower.to_edwards();
+            point.add(&upper.to_edwards().to_addend(), L::splat(0));
+            points.push(point);
+        }
+        points
+    })
 }
 
 /// Each scalar's entry in one row.

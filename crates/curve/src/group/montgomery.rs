@@ -23,9 +23,8 @@ pub struct Montgomery<L: Lanes> {
 }
 
 impl<L: Lanes> Montgomery<L> {
-    /// The words that a table holds for each point: four of u, and four of v.
     #[inline(always)]
-    pub fn stored_forms(points: &[Point<L>]) -> Vec<[[L; 4]; 2]> {
+    pub fn from_edwards(points: &[Point<L>]) -> Vec<Self> {
         outlined!(L, {
             let mut ratios = Vec::with_capacity(points.len());
             for Point { e, f, g, h } in points {
@@ -35,11 +34,11 @@ impl<L: Lanes> Montgomery<L> {
                 let v_above = above.times(g).times(&Factor::constant(ROOT));
                 ratios.push(Point { e: above, g: below, h: v_above, f: below.times(e) });
             }
-            let mut stored = Vec::with_capacity(points.len());
+            let mut converted = Vec::with_capacity(points.len());
             for ratio in to_affine(&ratios).iter() {
-                stored.push([Carried::to_stored(&ratio.x), Carried::to_stored(&ratio.y)]);
+                converted.push(Self { u: Carried::of(&ratio.x.term(), []), v: Carried::of(&ratio.y.term(), []) });
             }
-            stored
+            converted
         })
     }
 
@@ -56,12 +55,13 @@ impl<L: Lanes> Montgomery<L> {
     }
 }
 
-/// Adds each addend to its sum, with one inversion for all. The addends' v are used up.
+/// Adds each addend to its sum, with one inversion for all. The addends are used up. It returns the product of all
+/// the runs, which is zero if two points were equal or opposite.
 ///
 /// A slope is a rise over a run. Going forward, each rise is multiplied by all the runs before it. Going back, it is
 /// multiplied by the inverse of those runs and its own, which leaves the slope.
 #[inline(always)]
-pub fn add_all<L: Lanes>(sums: &mut [Montgomery<L>], addends: &mut [Montgomery<L>]) {
+pub fn add_all<L: Lanes>(sums: &mut [Montgomery<L>], addends: &mut [Montgomery<L>]) -> Factor<L> {
     let runs = scale_rises(sums, addends);
     let mut inverse = outlined!(L, invert_lanes(&runs));
     let block = SUMS_PER_BLOCK / L::LANES;
@@ -69,6 +69,7 @@ pub fn add_all<L: Lanes>(sums: &mut [Montgomery<L>], addends: &mut [Montgomery<L
         find_slopes(sums, addends, &mut inverse);
         follow_slopes(sums, addends);
     }
+    runs
 }
 
 /// Leaves each scaled rise in its addend's v, and returns the product of all the runs.

@@ -96,6 +96,12 @@ impl<L: Lanes> Point<L> {
         Self { e: self.e.negate(), ..*self }
     }
 
+    /// The mask of the lanes that hold the identity, which is the only point whose y is 1.
+    #[inline(always)]
+    pub fn is_identity(&self) -> L {
+        combine([&self.h.term()], [&self.f.term()]).is_zero()
+    }
+
     /// The sum of all lanes' points, in every lane.
     #[inline(always)]
     pub fn sum_of_lanes(mut self) -> Self {

@@ -36,9 +36,9 @@ impl<L: Lanes> Powers<L> {
         Self { next: *point, window }
     }
 
-    /// The points of the next rows, with a row in each lane.
+    /// The points that the next rows hold multiples of, with a row in each lane.
     #[inline(always)]
-    pub fn next_rows(&mut self, multiples: Multiples) -> Vec<Point<L>> {
+    pub fn next_units(&mut self) -> Point<L> {
         outlined!(L, {
             let lane_numbers = L::from_array(std::array::from_fn(|lane| lane as u64));
             let mut unit = self.next;
@@ -46,6 +46,15 @@ impl<L: Lanes> Powers<L> {
                 unit = Point::select(lane_numbers.equals(L::splat(lane as u64)), &self.next, &unit);
                 self.next.double_times(self.window);
             }
+            unit
+        })
+    }
+
+    /// The points of the next rows, with a row in each lane.
+    #[inline(always)]
+    pub fn next_rows(&mut self, multiples: Multiples) -> Vec<Point<L>> {
+        outlined!(L, {
+            let unit = self.next_units();
             let mut multiple = Point::identity();
             let mut step = unit;
             if let Multiples::Odd = multiples {

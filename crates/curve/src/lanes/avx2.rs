@@ -176,6 +176,12 @@ impl Lanes for Avx2 {
         ((byte / 8 * GROUPS + entry / 16) * 8 + byte % 8) * 16 + entry % 16
     }
 
+    #[inline(always)]
+    fn prefetch(line: &Line) {
+        // SAFETY: every x64 CPU has the instruction, and it changes no memory.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.0.as_ptr().cast()) }
+    }
+
     /// One instruction picks among 16 bytes, and gives zero for the indexes of other groups.
     #[inline(always)]
     fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {

@@ -195,6 +195,12 @@ impl Lanes for Ifma {
         &TABLE
     }
 
+    #[inline(always)]
+    fn prefetch(line: &Line) {
+        // SAFETY: every x64 CPU has the instruction, and it changes no memory.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.0.as_ptr().cast()) }
+    }
+
     /// One instruction picks among a line's 64 bytes. A mask lets it through for the indexes that lie in that line.
     #[inline(always)]
     fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {

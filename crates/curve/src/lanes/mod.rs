@@ -135,6 +135,9 @@ pub trait Lanes:
     fn place(entry: usize, byte: usize) -> usize {
         (byte << (Self::WINDOW - 1)) + entry
     }
+    /// Starts to bring a line into the cache. It is only for public addresses.
+    #[inline(always)]
+    fn prefetch(_line: &Line) {}
     /// Each lane's entry, found with no branch or address that depends on an index.
     fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self>;
 }

@@ -3,7 +3,7 @@ use crate::field::carried::Carried;
 use crate::field::invert::{invert, invert_all};
 use crate::field::square_root::roots_of_ratios;
 use crate::field::{Factor, Loose, Product, SQRT_MINUS_ONE, combine};
-use crate::group::fixed_base_batch::{Workspace, large_table};
+use crate::group::fixed_base_batch::{Workspace, join_halves, large_table};
 use crate::group::fixed_base_public::PublicTable;
 use crate::group::fixed_base_secret::{multiply_base, multiply_base_once, small_table};
 use crate::group::point::{Point, to_affine};
@@ -194,14 +194,15 @@ pub fn affine_sums_match_dalek_for_exceptional_and_edge_scalars<L: Lanes>(_: Bac
     numbers.extend((0..20u8).flat_map(|number| [number.into(), &order - 1u8 - number]));
     numbers.extend((1..253).flat_map(|bit| [power_of_two(bit), power_of_two(bit) - 1u8, &order - power_of_two(bit)]));
     // Each size gives another number of strands.
-    for size in [8, 256, 512] {
+    for size in [8, 256, 512, 1024] {
         let mut workspace = Workspace::<L>::new(size / L::LANES);
         for chunk in numbers.chunks(size) {
             let groups = chunk.chunks(L::LANES);
             let odd = |group: &[BigUint]| {
                 Scalar::from_reduced(&L::transpose(|lane| words(&group[lane % group.len()]))).to_odd_words()
             };
-            let points = workspace.multiply_base(large_table::<L>(), &Vec::from_iter(groups.clone().map(odd)));
+            let (lower, upper) = workspace.sum_halves(large_table::<L>(), &Vec::from_iter(groups.clone().map(odd)));
+            let points = join_halves(lower, upper);
             for (group, point) in groups.zip(to_affine(&points).iter()) {
                 for (number, found) in group.iter().zip(words_by_lane(&point.encode())) {
                     assert_eq!(found, dalek_multiple(number), "{number}");

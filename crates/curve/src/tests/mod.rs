@@ -39,6 +39,9 @@ macro_rules! suite {
             verifying::edge_cases_get_strict_verdicts_in_every_lane,
             verifying::a_flipped_bit_spoils_only_its_own_signature,
             verifying::a_key_that_has_earned_a_table_gets_the_same_verdicts,
+            verifying::affine_sums_give_strict_verdicts_with_every_window,
+            verifying::a_key_with_a_small_order_part_gets_no_affine_table,
+            verifying::sums_that_meet_are_left_to_the_complete_formulas,
             vrf::proofs_and_outputs_match_the_reference,
             vrf::the_map_matches_the_reference_at_its_edges,
             vrf::verdicts_match_the_reference

@@ -37,8 +37,8 @@ pub fn every_length_around_the_block_edges<L: Lanes>(backend: Backend) {
 
 pub fn every_batch_size_around_each_change_of_method<L: Lanes>(backend: Backend) {
     let mut rng = seeded();
-    // The table changes, then the strands twice, then the number of chunks.
-    let switches = [64, MOST_SCALARS / 4, MOST_SCALARS / 2, MOST_SCALARS, 2 * MOST_SCALARS];
+    // The table changes, then the strands three times, then the number of chunks.
+    let switches = [64, MOST_SCALARS / 8, MOST_SCALARS / 4, MOST_SCALARS / 2, MOST_SCALARS, 2 * MOST_SCALARS];
     let around = switches.into_iter().flat_map(|count| [count - 1, count, count + 1]);
     for count in (0..=L::FEWEST_FOR_LARGE_TABLE + L::LANES + 1).chain(around) {
         let messages: Vec<_> = (0..count).map(|index| random_bytes(&mut rng, index * 97 % 300)).collect();

@@ -1,10 +1,12 @@
 use super::{random_bytes, seeded};
+use crate::group::affine_public::AffineTable;
 use crate::group::fixed_base_public::PublicTable;
 use crate::group::point::Point;
 use crate::lanes::Lanes;
 use crate::lanes::portable::Portable;
-use crate::protocols::ed25519::key_tables::{KeyTables, MOST_BYTES, USES_TO_EARN_TABLE};
-use crate::protocols::ed25519::verify::FEWEST_FOR_TABLE;
+use crate::protocols::ed25519::key_tables::{AffineKey, KeyTables, MOST_BYTES, USES_TO_EARN_TABLE};
+use crate::protocols::ed25519::verify::{FEWEST_FOR_AFFINE, FEWEST_FOR_TABLE};
+use crate::protocols::ed25519::verify_affine;
 use crate::{Backend, Claim, verify_all};
 use curve25519_dalek::{EdwardsPoint, Scalar, constants::EIGHT_TORSION};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
@@ -125,6 +127,79 @@ pub fn a_key_that_has_earned_a_table_gets_the_same_verdicts<L: Lanes>(backend: B
         assert!(KeyTables::shared().find(&key).is_some());
         invalid[..20].iter().for_each(|case| assert_verdicts(backend, slice::from_ref(case), &[false]));
     }
+}
+
+/// A key that no other test or back end uses, since the tables are the process's.
+fn own_secret<L: Lanes>(test: u8) -> Scalar {
+    Scalar::from_hash(Sha512::new().chain_update([test, L::LANES as u8]))
+}
+
+/// Each third has a bit flipped in its s.
+fn signed_by(secret: Scalar, key: [u8; 32], count: usize) -> Vec<Case> {
+    let nonce = secret * secret;
+    let r = EdwardsPoint::mul_base(&nonce).compress().0;
+    let case = |index: usize| {
+        let mut case = Case::forged(secret, key, nonce, r, index.to_le_bytes().to_vec());
+        case.signature[32 + index % 31] ^= u8::from(index.is_multiple_of(3));
+        case
+    };
+    (0..count).map(case).collect()
+}
+
+/// The verdicts of the affine sums alone, and how many claims they left to the complete formulas.
+fn affine_verdicts<L: Lanes>(cases: &[Case]) -> (Vec<bool>, usize) {
+    let claims: Vec<_> = cases.iter().map(Case::claim).collect();
+    let mut verdicts = vec![false; cases.len()];
+    let left_over = verify_affine::check_many::<L>(&claims, &Vec::from_iter(0..cases.len()), &mut verdicts);
+    (verdicts, left_over.len())
+}
+
+pub fn affine_sums_give_strict_verdicts_with_every_window<L: Lanes>(_: Backend) {
+    let secret = own_secret::<L>(1);
+    let key = EdwardsPoint::mul_base(&secret).compress().0;
+    let cases = signed_by(secret, key, 4099);
+    assert_eq!(Vec::from_iter(cases[..6].iter().map(Case::expected)), [false, true, true, false, true, true]);
+    // The counts give 8, 4, 2 and 1 strands, and then several chunks. None fills its last lanes.
+    for (count, uses_before, window) in
+        [(255, 0, 8), (511, 0, 8), (513, 1 << 20, 10), (1025, 0, 10), (4099, 1 << 20, 13)]
+    {
+        let kept = KeyTables::shared().find_affine(&key);
+        if let Some(kept) = kept {
+            KeyTables::shared().keep_affine(&key, AffineKey { uses: uses_before, ..kept });
+        }
+        let expected = Vec::from_iter((0..count).map(|index: usize| !index.is_multiple_of(3)));
+        assert_eq!(affine_verdicts::<L>(&cases[..count]), (expected, 0), "{count} signatures");
+        assert_eq!(KeyTables::shared().find_affine(&key).unwrap().table.window(), window, "{count} signatures");
+    }
+}
+
+pub fn a_key_with_a_small_order_part_gets_no_affine_table<L: Lanes>(backend: Backend) {
+    let secret = own_secret::<L>(2);
+    // Of order 8, 4 and 2.
+    for torsion in [1, 2, 4] {
+        let key = (EdwardsPoint::mul_base(&secret) + EIGHT_TORSION[torsion]).compress().0;
+        let cases = signed_by(secret, key, FEWEST_FOR_AFFINE);
+        let expected: Vec<_> = cases.iter().map(Case::expected).collect();
+        assert!(expected.contains(&true), "some k must be a multiple of the small order");
+        assert_verdicts(backend, &cases, &expected);
+        assert!(KeyTables::shared().find_affine(&key).is_none());
+    }
+    assert!(AffineTable::of(&Point::<L>::base(), 8).is_some());
+}
+
+pub fn sums_that_meet_are_left_to_the_complete_formulas<L: Lanes>(backend: Backend) {
+    let secret = own_secret::<L>(3);
+    let key = EdwardsPoint::mul_base(&secret).compress().0;
+    let mut cases = signed_by(secret, key, FEWEST_FOR_AFFINE);
+    // With s = k a, the whole sum is the identity, so the last two partial sums are opposite.
+    cases[5] = Case::forged(secret, key, Scalar::ZERO, key, vec![0; 8]);
+    let expected: Vec<_> = cases.iter().map(Case::expected).collect();
+    assert_eq!(affine_verdicts::<L>(&cases).1, cases.len());
+    assert_verdicts(backend, &cases, &expected);
+
+    // Under the base point itself, the two tables have the same entries, and valid signatures make sums meet.
+    let cases = signed_by(Scalar::ONE, EdwardsPoint::mul_base(&Scalar::ONE).compress().0, FEWEST_FOR_AFFINE);
+    assert_verdicts(backend, &cases, &Vec::from_iter(cases.iter().map(Case::expected)));
 }
 
 #[test]

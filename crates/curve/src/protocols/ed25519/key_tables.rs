@@ -1,20 +1,32 @@
-//! The tables of keys that verify again and again. Only a valid signature earns a key its place, and both lists are
+//! The tables of keys that verify again and again. Only a valid signature earns a key its place, and every list is
 //! bounded, so the oldest key makes room.
 
+use crate::group::affine_public::AffineTable;
 use crate::group::fixed_base_public::PublicTable;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub const MOST_BYTES: usize = 8 << 20;
+/// Room for three of the widest.
+const MOST_AFFINE_BYTES: usize = 16 << 20;
 const MOST_COUNTED_KEYS: usize = 256;
 /// Building a small table costs about as much as this many lone verifications, so it can at most double their cost.
 pub const USES_TO_EARN_TABLE: usize = 8;
 
 type Key = [u8; 32];
 
+#[derive(Clone)]
+pub struct AffineKey {
+    /// Of the key's negative.
+    pub table: Arc<AffineTable>,
+    /// How many signatures the key has had since it got its place.
+    pub uses: usize,
+}
+
 /// The most recently used come first.
 pub struct KeyTables {
     tables: VecDeque<(Key, Arc<PublicTable>)>,
+    affine: VecDeque<(Key, AffineKey)>,
     uses: VecDeque<(Key, usize)>,
 }
 
@@ -25,7 +37,7 @@ fn take<T>(list: &mut VecDeque<(Key, T)>, key: &Key) -> Option<T> {
 
 impl KeyTables {
     pub const fn new() -> Self {
-        Self { tables: VecDeque::new(), uses: VecDeque::new() }
+        Self { tables: VecDeque::new(), affine: VecDeque::new(), uses: VecDeque::new() }
     }
 
     /// The process's own. Hold it only for a moment.
@@ -51,6 +63,19 @@ impl KeyTables {
 
     pub fn bytes(&self) -> usize {
         self.tables.iter().map(|(_, table)| table.bytes()).sum()
+    }
+
+    pub fn find_affine(&self, key: &Key) -> Option<AffineKey> {
+        self.affine.iter().find(|(listed, _)| listed == key).map(|(_, found)| found.clone())
+    }
+
+    pub fn keep_affine(&mut self, key: &Key, kept: AffineKey) {
+        // Another thread may have built a wider table meanwhile, which is then the one to keep.
+        let wider = take(&mut self.affine, key).filter(|other| other.table.window() > kept.table.window());
+        self.affine.push_front((*key, wider.unwrap_or(kept)));
+        while self.affine.iter().map(|(_, kept)| kept.table.bytes()).sum::<usize>() > MOST_AFFINE_BYTES {
+            self.affine.pop_back();
+        }
     }
 
     /// Counts a valid lone signature, and says whether the key has now earned a table.

@@ -4,6 +4,7 @@ pub mod claim;
 pub mod key_tables;
 pub mod sign;
 pub mod verify;
+pub mod verify_affine;
 mod verify_any_key;
 mod verify_one_key;
 

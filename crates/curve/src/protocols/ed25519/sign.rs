@@ -1,7 +1,7 @@
 //! Ed25519 signing (RFC 8032) in constant time. The lengths of messages are public.
 
 use crate::backend::{Backend, dispatch};
-use crate::group::fixed_base_batch::{MOST_SCALARS, Workspace, large_table};
+use crate::group::fixed_base_batch::{MOST_SCALARS, Workspace, join_halves, large_table};
 use crate::group::fixed_base_secret::{Hand, multiply_base, multiply_base_once, small_table};
 use crate::group::point::{Point, to_affine};
 use crate::group::scalar::Scalar;
@@ -15,6 +15,9 @@ use secret::{Scratch, declassify, scrubbed, scrubbed_shallow};
 
 /// Below this, a pass over mostly idle lanes costs more than signing one by one.
 const FEWEST_FOR_LANES: usize = 3;
+
+/// This many signatures share the last inversion. More would push the sums out of the cache.
+const PER_RESPONSE: usize = 512;
 
 /// Takes a message's index and its signature.
 type Signed<'a> = &'a mut dyn FnMut(usize, &Signature);
@@ -80,7 +83,13 @@ pub(crate) fn sign_many<L: Lanes>(
             for nonce in nonces.iter() {
                 odd_nonces.push(nonce.to_odd_words());
             }
-            respond(key, chunk, &nonces, &workspace.multiply_base(table, &odd_nonces), signed)?;
+            let (lower, upper) = workspace.sum_halves(table, &odd_nonces);
+            for (number, block) in chunk.chunks(PER_RESPONSE).enumerate() {
+                let first = number * PER_RESPONSE / L::LANES;
+                let vectors = first..first + block.len().div_ceil(L::LANES);
+                let commitments = join_halves(&lower[vectors.clone()], &upper[vectors.clone()]);
+                respond(key, block, &nonces[vectors], &commitments, signed)?;
+            }
         }
         Ok(())
     })

@@ -5,10 +5,12 @@ use crate::backend::{Backend, dispatch};
 use crate::lanes::{Lanes, words_from_bytes};
 use crate::protocols::ed25519::claim::Claim;
 use crate::protocols::ed25519::key_tables::{KeyTables, USES_TO_EARN_TABLE};
-use crate::protocols::ed25519::{verify_any_key as any_key, verify_one_key as one_key};
+use crate::protocols::ed25519::{verify_affine as affine, verify_any_key as any_key, verify_one_key as one_key};
 
 /// From this many signatures under one key, building a table for it pays.
 pub(crate) const FEWEST_FOR_TABLE: usize = 32;
+/// From this many, affine sums beat the complete formulas, in spite of their inversions.
+pub(crate) const FEWEST_FOR_AFFINE: usize = 256;
 /// Below this, a pass over mostly idle lanes costs more than verifying one by one.
 pub(crate) const FEWEST_FOR_LANES: usize = 3;
 
@@ -24,10 +26,18 @@ fn check_all<L: Lanes>(claims: &[Claim]) -> Vec<bool> {
     let mut verdicts = vec![false; claims.len()];
     let mut order: Vec<usize> = (0..claims.len()).filter(|&index| claims[index].is_well_formed()).collect();
     // Lanes hash in step, so those of one pass should have messages of similar lengths.
-    order.sort_by_cached_key(|&index| (words_from_bytes(claims[index].key), claims[index].message.len()));
+    let key_and_length = |&index: &usize| (words_from_bytes(claims[index].key), claims[index].message.len());
+    if !order.is_sorted_by_key(key_and_length) {
+        order.sort_by_cached_key(key_and_length);
+    }
     let mut rare = Vec::new();
     for same_key in order.chunk_by(|&a, &b| claims[a].key == claims[b].key) {
-        if same_key.len() >= FEWEST_FOR_TABLE {
+        if same_key.len() >= FEWEST_FOR_AFFINE {
+            let left_over = affine::check_many::<L>(claims, same_key, &mut verdicts);
+            if !left_over.is_empty() {
+                one_key::check_many::<L>(claims, &left_over, &mut verdicts);
+            }
+        } else if same_key.len() >= FEWEST_FOR_TABLE {
             one_key::check_many::<L>(claims, same_key, &mut verdicts);
         } else {
             rare.extend_from_slice(same_key);

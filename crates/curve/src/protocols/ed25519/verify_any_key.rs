@@ -3,7 +3,6 @@
 //! With k = u / v, it tests that `v s B - u A - v R` is the identity. R's bytes are known to be canonical, so that is
 //! the same as their being those of `s B - k A`.
 
-use crate::field::combine;
 use crate::group::fixed_base_public::PublicTable;
 use crate::group::half_size_scalars::{bit_length, shorten_vartime};
 use crate::group::point::Point;
@@ -43,12 +42,6 @@ fn product_of<L: Lanes>(a: &[L; 4], b: &[L; 4]) -> [L; 4] {
     Scalar::from_reduced(a).mul_add(&Scalar::from_reduced(b), &zero).to_words()
 }
 
-/// The identity is the only point whose y is 1.
-#[inline(always)]
-fn is_identity<L: Lanes>(point: &Point<L>) -> L {
-    combine([&point.h.term()], [&point.f.term()]).is_zero()
-}
-
 /// A claim in each lane.
 pub fn check_many<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [bool]) {
     let base = PublicTable::of_base::<L>(order.len());
@@ -67,7 +60,7 @@ pub fn check_many<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [b
             let key = Point::select(L::from_array(halves.map(|it| it.is_v_negative)), &key, &key.negate());
             let mut sum = sum_of_vartime([(&key, &u), (&r.negate(), &v)], bits);
             base.add_multiple_vartime(&mut sum, &product_of(&s, &v));
-            for (&index, holds) in group.iter().zip((is_identity(&sum) & r_is_on_curve & key_is_on_curve).to_array()) {
+            for (&index, holds) in group.iter().zip((sum.is_identity() & r_is_on_curve & key_is_on_curve).to_array()) {
                 verdicts[index] = holds != 0;
             }
         }
@@ -96,6 +89,6 @@ pub fn check_one<L: Lanes>(claim: &Claim) -> bool {
         let mut base_multiple = Point::identity();
         PublicTable::of_base::<L>(1).deal_multiple_vartime(&mut base_multiple, vs);
         sum.add(&base_multiple.sum_of_lanes().to_addend(), L::splat(0));
-        is_identity(&sum).to_array()[0] != 0
+        sum.is_identity().to_array()[0] != 0
     })
 }

@@ -9,14 +9,28 @@ use crate::protocols::ed25519::claim::{Claim, Parts};
 use crate::protocols::ed25519::key_tables::KeyTables;
 use std::sync::Arc;
 
-/// The table of the key's negative, or `None` for a key that is not on the curve.
-pub fn build_key_table<L: Lanes>(key: &[u8; 32], uses: usize) -> Option<Arc<PublicTable>> {
+/// The key's negative in every lane, or `None` for a key that is not on the curve.
+pub fn negative_of<L: Lanes>(key: &[u8; 32]) -> Option<Point<L>> {
     outlined!(L, {
         let [(point, is_on_curve)] = Point::<L>::decode([&splat_words(words_from_bytes(key))]);
-        if is_on_curve.to_array()[0] == 0 {
-            return None;
+        if is_on_curve.to_array()[0] == 0 { None } else { Some(point.negate()) }
+    })
+}
+
+/// The table of the key's negative, or `None` for a key that is not on the curve.
+pub fn build_key_table<L: Lanes>(key: &[u8; 32], uses: usize) -> Option<Arc<PublicTable>> {
+    Some(Arc::new(PublicTable::of(&negative_of::<L>(key)?, PublicTable::best_window(uses))))
+}
+
+/// The lanes of `points` are `s B - k A` for the claims that `order` names.
+#[inline(always)]
+pub fn compare_with_r<L: Lanes>(points: &[Point<L>], claims: &[Claim], order: &[usize], verdicts: &mut [bool]) {
+    outlined!(L, {
+        for (group, point) in order.chunks(L::LANES).zip(to_affine(points).iter()) {
+            for (&index, r) in group.iter().zip(words_by_lane(&point.encode())) {
+                verdicts[index] = r == words_from_bytes(claims[index].signature);
+            }
         }
-        Some(Arc::new(PublicTable::of(&point.negate(), PublicTable::best_window(uses))))
     })
 }
 
@@ -36,11 +50,7 @@ pub fn check_many<L: Lanes>(claims: &[Claim], order: &[usize], verdicts: &mut [b
                 base.add_multiple_vartime(&mut sum, &s);
                 points.push(sum);
             }
-            for (group, point) in chunk.chunks(L::LANES).zip(to_affine(&points).iter()) {
-                for (&index, r) in group.iter().zip(words_by_lane(&point.encode())) {
-                    verdicts[index] = r == words_from_bytes(claims[index].signature);
-                }
-            }
+            compare_with_r(&points, claims, chunk, verdicts);
         }
     });
     if order.iter().any(|&index| verdicts[index]) {
