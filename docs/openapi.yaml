@@ -19,7 +19,7 @@ paths:
               required: [message]
               properties: { message: { $ref: '#/components/schemas/Hex' } }
           application/octet-stream:
-            schema: { description: The message itself. }
+            schema: { type: string, format: binary, description: The message itself. }
       responses:
         '200':
           description: The 448-byte signature.
@@ -29,11 +29,9 @@ paths:
             kes-certificate: { description: In the binary form., schema: { $ref: '#/components/schemas/Hex' } }
           content:
             application/json:
-              schema:
-                $ref: '#/components/schemas/Context'
-                required: [signature]
-                properties: { signature: { $ref: '#/components/schemas/Hex' } }
-            application/octet-stream: {}
+              schema: { $ref: '#/components/schemas/Signature' }
+            application/octet-stream:
+              schema: { type: string, format: binary }
         default: { $ref: '#/components/responses/Refusal' }
   /v1/sign-batch:
     post:
@@ -48,7 +46,9 @@ paths:
               required: [messages]
               properties: { messages: { type: array, items: { $ref: '#/components/schemas/Hex' } } }
           application/octet-stream:
-            schema:
+            schema: &batch
+              type: string
+              format: binary
               description: A count, that many lengths, then the messages back to back. Integers have 32 bits and are big-endian.
       responses:
         '200':
@@ -56,11 +56,40 @@ paths:
           headers: *context
           content:
             application/json:
-              schema:
-                $ref: '#/components/schemas/Context'
-                required: [signatures]
-                properties: { signatures: { type: array, items: { $ref: '#/components/schemas/Hex' } } }
-            application/octet-stream: {}
+              schema: { $ref: '#/components/schemas/Signatures' }
+            application/octet-stream:
+              schema: { type: string, format: binary }
+        default: { $ref: '#/components/responses/Refusal' }
+  /v1/sign-bundle:
+    post:
+      operationId: signBundle
+      summary: As /v1/sign-batch, with a reply that is a seventh of the size and can be stored as it is.
+      parameters:
+        - name: kesPeriod
+          in: query
+          description: Sign in this KES period, or answer 409.
+          schema: { type: integer, minimum: 0 }
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [messages]
+              properties:
+                messages: { type: array, items: { $ref: '#/components/schemas/Hex' } }
+                kesPeriod: { type: integer, minimum: 0, description: As in the query. }
+          application/octet-stream:
+            schema: *batch
+      responses:
+        '200':
+          description: One bundle, in the format of bundle-format.md.
+          headers: *context
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Bundle' }
+            application/octet-stream:
+              schema: { type: string, format: binary }
         default: { $ref: '#/components/responses/Refusal' }
   /v1/status:
     get:
@@ -102,8 +131,9 @@ components:
   responses:
     Refusal:
       description: |
-        400 malformed request; 401 missing or wrong token; 403 a block header's body; 413 body or batch too large;
-        429 too many connections or messages, try again; 503 this agent cannot sign now, though another might.
+        400 malformed request; 401 missing or wrong token; 403 a block header's body; 409 another KES period;
+        413 body or batch too large; 429 too many connections or messages, so wait as Retry-After says;
+        503 this agent cannot sign now, though another might.
       content:
         application/json:
           schema:
@@ -116,13 +146,31 @@ components:
       type: object
       required: [code, message]
       properties: { code: { type: string }, message: { type: string } }
-    Context:
+    Signature:
       type: object
-      required: [kesPeriod, evolution, certificate]
+      required: [signature, kesPeriod, evolution, certificate]
       properties:
+        signature: { $ref: '#/components/schemas/Hex' }
         kesPeriod: { type: integer }
         evolution: { type: integer }
-        certificate: { $ref: '#/components/schemas/Hex', description: The operational certificate's CBOR. }
+        certificate: &certificate { type: string, description: "The operational certificate's CBOR, in hex." }
+    Signatures:
+      type: object
+      required: [signatures, kesPeriod, evolution, certificate]
+      properties:
+        signatures: { type: array, items: { $ref: '#/components/schemas/Hex' } }
+        kesPeriod: { type: integer }
+        evolution: { type: integer }
+        certificate: *certificate
+    Bundle:
+      type: object
+      required: [poolId, kesPeriod, evolution, count, base64]
+      properties:
+        poolId: { type: string }
+        kesPeriod: { type: integer }
+        evolution: { type: integer }
+        count: { type: integer }
+        base64: { type: string, description: "The bundle's bytes." }
     KesStatus:
       type: object
       properties:

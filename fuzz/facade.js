@@ -7,6 +7,7 @@ import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import * as kes from 'cardano-kes'
 import sodium from 'sodium-native'
+import { bundles } from './bundles.js'
 import { followState, multiplexer } from './following.js'
 import { journal, tracer } from './observing.js'
 import { certificate, coldKey, kesKey } from './seeds.js'
@@ -138,7 +139,17 @@ async function messages() {
   }
 }
 
-export const FACADE_TARGETS = { vault, agentServers, clients, messages, multiplexer, followState, journal, tracer }
+export const FACADE_TARGETS = {
+  bundles,
+  vault,
+  agentServers,
+  clients,
+  messages,
+  multiplexer,
+  followState,
+  journal,
+  tracer,
+}
 
 const TOKENS = [
   'null',

@@ -259,13 +259,14 @@ test('too much load may be tried again, and too large a size may not', async () 
   const second = bounded.sign(message)
   expect(await errorOf(second)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
   await first
-  const tooMany = client.signBatch({ data: new Uint8Array(16_385), size: 1 })
-  expect(await errorOf(tooMany)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: false })
+  const tooLarge = client.signBatch([new Uint8Array((8 << 20) + 1)])
+  expect(await errorOf(tooLarge)).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: false })
   await eventually(() => expect(agent.metrics()).toContain('queued_messages 0'))
   const body = JSON.stringify({ messages: Array(16_384).fill('') })
   raw(`POST /v1/sign-batch HTTP/1.1\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
   await eventually(() => expect(agent.metrics()).toContain('queued_messages 16384'))
-  expect(await errorOf(client.sign(message))).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
+  const hasty = closing(new AgentClient({ httpAddress: agent.httpAddress, token, timeoutMs: 3000 }))
+  expect(await errorOf(hasty.sign(message))).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: true })
 })
 
 test.each([

@@ -38,6 +38,9 @@ function fieldsOf(
   }
 }
 
+/** Verifies those that have not been yet, off the event loop. Their `verify` then answers at once. */
+export let verifyCertificates: (certificates: OperationalCertificate[], options: TaskOptions) => Promise<void>
+
 /** A cold key's statement that a KES key signs for its pool from some KES period on. */
 export class OperationalCertificate extends PublicFile {
   /** In bech32. */
@@ -48,6 +51,18 @@ export class OperationalCertificate extends PublicFile {
   readonly coldVerificationKey: ColdVerificationKey
   readonly #fields: Native.CertificateFields
   #isSigned: boolean | undefined
+
+  static {
+    verifyCertificates = async (certificates, options) => {
+      const unknown = [...new Set(certificates.filter((certificate) => certificate.#isSigned === undefined))]
+      if (unknown.length === 0) return
+      const fields = unknown.map((certificate) => certificate.#fields)
+      const verdicts = await runTask(options, unknown.length, (control) =>
+        native.verifyCertificates(fields, threadsOf(options), control),
+      )
+      for (const [index, certificate] of unknown.entries()) certificate.#isSigned = verdicts[index] === 1
+    }
+  }
 
   private constructor(fields: Native.CertificateFields) {
     super()
@@ -74,22 +89,6 @@ export class OperationalCertificate extends PublicFile {
     const certificate = new OperationalCertificate(fields)
     certificate.#isSigned = isSigned
     return certificate
-  }
-
-  /**
-   * Verifies those that have not been yet, off the event loop, after which their `verify` answers at once.
-   * @internal
-   */
-  static async verifyAll(certificates: OperationalCertificate[], options: TaskOptions): Promise<void> {
-    const unknown = [...new Set(certificates.filter((certificate) => certificate.#isSigned === undefined))]
-    if (unknown.length === 0) return
-    const fields = unknown.map((certificate) => certificate.#fields)
-    const verdicts = await runTask(options, unknown.length, (control) =>
-      native.verifyCertificates(fields, threadsOf(options), control),
-    )
-    unknown.forEach((certificate, index) => {
-      certificate.#isSigned = verdicts[index] === 1
-    })
   }
 
   /** Reading does not check the signature; `verify` does. */

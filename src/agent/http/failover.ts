@@ -47,17 +47,22 @@ export class Failover {
   run<T>(attempt: Attempt<T>, options: TimeoutOptions): Promise<T> {
     const deadlineMs = performance.now() + this.#timeoutMs - (options.spentMs ?? 0)
     const closed = this.#closing.signal
-    return withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
+    let whyBusy: CardanoKesError | undefined
+    const asking = withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
       for (;;) {
         const round = () => this.#askEach(attempt, { deadlineMs, signal, closed })
         const isCautious = performance.now() < this.#cautiousUntilMs
         const outcome = await (isCautious ? unlessAborted(this.#oneAtATime.run(round), signal) : round())
         if ('answer' in outcome) return outcome.answer
-        if (outcome.againAtMs >= deadlineMs) throw together(outcome.failures)
+        const failure = together(outcome.failures)
+        if (outcome.againAtMs >= deadlineMs) throw failure
+        whyBusy = failure
         this.#cautiousUntilMs = outcome.againAtMs + CAUTION_MS
         await sleep(Math.ceil(outcome.againAtMs - performance.now()), signal)
       }
     })
+    // A call whose time went on waiting for a busy agent has failed of the load, and may be tried again.
+    return asking.catch((error) => Promise.reject((hasCode(error, 'TIMEOUT') && whyBusy) || error))
   }
 
   async #askEach<T>(

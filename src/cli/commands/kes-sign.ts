@@ -1,5 +1,6 @@
 import { statIfThere } from '../../common/stat.js'
 import { usableThreads } from '../../common/task.js'
+import { hasCode, messageOf } from '../../errors.js'
 import { refuseHeaderBody } from '../../keys/header-shape.js'
 import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle.js'
 import { type BundleJob, placedBundles, signToFile } from '../../pool/bundles/job.js'
@@ -151,6 +152,11 @@ export const kesSign: Command = {
         const json = { poolId: keystore.poolId, ...facts, ...(args.has('output-bundle') && { firstKesPeriod }) }
         if (!usesStdout) await report(args, json, `${summaryOf(tally)}\n`)
         else if (process.stderr.isTTY) note(summaryOf(tally))
+        return true
+      } catch (error) {
+        if (!hasCode(error, 'ABORTED')) throw error
+        // Only a signal aborts it. The process then dies of that signal, and an exit status must not come first.
+        note(`cardano-kes: ${messageOf(error)}`)
         return true
       } finally {
         await keystore.close()

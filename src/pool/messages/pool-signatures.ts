@@ -4,7 +4,7 @@ import { allocate } from '../../common/bytes.js'
 import { pack } from '../../common/messages.js'
 import { signalOf, type TaskOptions } from '../../common/task.js'
 import { explain } from '../../errors.js'
-import { OperationalCertificate } from '../../keys/certificate.js'
+import { type OperationalCertificate, verifyCertificates } from '../../keys/certificate.js'
 import { CARDANO_EVOLUTIONS, CARDANO_SIGNATURE_BYTES, schemeOf } from '../../keys/kes-scheme.js'
 import { verifyPacked } from '../../keys/kes-verification-key.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
@@ -84,7 +84,7 @@ export async function verifyPoolSignatures(
   const certificates = checked.map(({ certificate }) => certificate)
   const [holds] = await Promise.all([
     verifyKesSignatures(checked, options),
-    OperationalCertificate.verifyAll(certificates, { signal, threads: options.threads }),
+    verifyCertificates(certificates, { signal, threads: options.threads }),
   ])
   return checked.map(({ poolId, certificate, evolution }, index): MessageVerdict => {
     const reason = brokenLink(poolId, certificate, evolution, network.maxKesEvolutions)

@@ -15,12 +15,12 @@ use crate::lanes::{Lanes, Line, outlined, splat_words, words_from_bytes, words_t
 use std::any::TypeId;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// These tables take 256 kB, 850 kB and 5 MB. With few sizes, a key that is used more and more is seldom built again.
-const WINDOWS: [usize; 3] = [8, 10, 13];
+/// These tables take 256 kB, 850 kB and 2.9 MB. With few sizes, a key that is used more and more is seldom built again.
+const WINDOWS: [usize; 3] = [8, 10, 12];
 /// In sums.
 const COST_OF_ENTRY: usize = 4;
 /// An entry is asked for this many scalars before it is needed, since a wide table does not fit the cache.
-const FETCHED_AHEAD: usize = 32;
+const FETCHED_AHEAD: usize = 64;
 const ORDER_BITS: u32 = 253;
 
 pub struct AffineTable {

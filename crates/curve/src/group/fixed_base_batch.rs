@@ -78,13 +78,15 @@ fn pick_entries<L: Lanes>(table: &[Line], position: usize, scalars: &[[L; 4]], e
     outlined!(L, {
         let per_row = Multiples::Odd.per_row(L::WINDOW);
         let row = &table[position * per_row..][..per_row];
+        // Made once, since clearing and copying it would take a twentieth of the time of signing.
+        let mut words = [[[L::splat(0); 4]; 2]; PICKS];
         for (scalars, entries) in scalars.chunks(PICKS).zip(entries.chunks_mut(PICKS)) {
             let mut indexes = [L::splat(0); PICKS];
             let mut signs = [L::splat(0); PICKS];
             for (pick, scalar) in scalars.iter().enumerate() {
                 Digit { index: indexes[pick], negate: signs[pick] } = digit(scalar, position, L::WINDOW);
             }
-            let words = L::pick(row, &indexes);
+            L::pick(row, &indexes, &mut words);
             for ((entry, [u, v]), negate) in entries.iter_mut().zip(&words).zip(signs) {
                 *entry = Montgomery { u: Carried::from_stored(u), v: Carried::from_stored(v).negate_where(negate) };
             }

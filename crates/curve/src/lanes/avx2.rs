@@ -184,9 +184,8 @@ impl Lanes for Avx2 {
 
     /// One instruction picks among 16 bytes, and gives zero for the indexes of other groups.
     #[inline(always)]
-    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+    fn pick(row: &[Line], indexes: &[Self; PICKS], picked: &mut Picked<Self>) {
         let index = Self::index_bytes(indexes, 0);
-        let mut picked = [[[Self::splat(0); 4]; 2]; PICKS];
         for (word, groups) in row.as_chunks::<2>().0.as_chunks::<GROUPS>().0[..8].iter().enumerate() {
             let mut bytes = [Self::splat(0); 8];
             for (group, lines) in groups.iter().enumerate() {
@@ -199,7 +198,6 @@ impl Lanes for Avx2 {
                 entry.as_flattened_mut()[word] = words;
             }
         }
-        picked
     }
 }
 

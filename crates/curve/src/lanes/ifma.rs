@@ -203,7 +203,7 @@ impl Lanes for Ifma {
 
     /// One instruction picks among a line's 64 bytes. A mask lets it through for the indexes that lie in that line.
     #[inline(always)]
-    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+    fn pick(row: &[Line], indexes: &[Self; PICKS], picked: &mut Picked<Self>) {
         const LINES_PER_BYTE: usize = (1 << (Ifma::WINDOW - 1)) / 64;
         let within_line = Self::index_bytes(indexes, 0);
         let line_numbers = Self::index_bytes(indexes, 6);
@@ -212,7 +212,6 @@ impl Lanes for Ifma {
             // SAFETY: the CPU has AVX-512BW.
             *mask = unsafe { _mm512_cmpeq_epi8_mask(line_numbers.0, _mm512_set1_epi8(number as i8)) };
         }
-        let mut picked = [[[Self::splat(0); 4]; 2]; PICKS];
         let lines_by_byte = row.as_chunks::<LINES_PER_BYTE>().0;
         for (word, lines_by_byte) in lines_by_byte.as_chunks::<8>().0[..8].iter().enumerate() {
             let mut bytes = [Self::splat(0); 8];
@@ -228,7 +227,6 @@ impl Lanes for Ifma {
                 entry.as_flattened_mut()[word] = words;
             }
         }
-        picked
     }
 }
 

@@ -138,8 +138,8 @@ pub trait Lanes:
     /// Starts to bring a line into the cache. It is only for public addresses.
     #[inline(always)]
     fn prefetch(_line: &Line) {}
-    /// Each lane's entry, found with no branch or address that depends on an index.
-    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self>;
+    /// Overwrites `picked` with each lane's entry, found with no branch or address that depends on an index.
+    fn pick(row: &[Line], indexes: &[Self; PICKS], picked: &mut Picked<Self>);
 }
 
 /// The mask of the lanes whose value is 1. The others must be 0.

@@ -132,10 +132,9 @@ impl Lanes for Neon {
 
     /// One instruction picks among a line's 64 bytes, and gives zero for the indexes of the other line.
     #[inline(always)]
-    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
+    fn pick(row: &[Line], indexes: &[Self; PICKS], picked: &mut Picked<Self>) {
         let in_first_line = Self::index_bytes(indexes, 0);
         let in_second_line = in_first_line ^ Self::splat(0x4040_4040_4040_4040);
-        let mut picked = [[[Self::splat(0); 4]; 2]; PICKS];
         for (word, lines_by_byte) in row.as_chunks::<2>().0.as_chunks::<8>().0[..8].iter().enumerate() {
             let mut bytes = [Self::splat(0); 8];
             for (found, [first, second]) in bytes.iter_mut().zip(lines_by_byte) {
@@ -145,7 +144,6 @@ impl Lanes for Neon {
                 entry.as_flattened_mut()[word] = words;
             }
         }
-        picked
     }
 }
 

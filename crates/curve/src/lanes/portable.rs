@@ -131,8 +131,8 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
-    fn pick(row: &[Line], indexes: &[Self; PICKS]) -> Picked<Self> {
-        indexes.map(|index| outlined!(Self, scan(row, index)))
+    fn pick(row: &[Line], indexes: &[Self; PICKS], picked: &mut Picked<Self>) {
+        *picked = indexes.map(|index| outlined!(Self, scan(row, index)));
     }
 }
 

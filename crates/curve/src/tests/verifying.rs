@@ -161,7 +161,7 @@ pub fn affine_sums_give_strict_verdicts_with_every_window<L: Lanes>(_: Backend) 
     assert_eq!(Vec::from_iter(cases[..6].iter().map(Case::expected)), [false, true, true, false, true, true]);
     // The counts give 8, 4, 2 and 1 strands, and then several chunks. None fills its last lanes.
     for (count, uses_before, window) in
-        [(255, 0, 8), (511, 0, 8), (513, 1 << 20, 10), (1025, 0, 10), (4099, 1 << 20, 13)]
+        [(255, 0, 8), (511, 0, 8), (513, 1 << 20, 10), (1025, 0, 10), (4099, 1 << 20, 12)]
     {
         let kept = KeyTables::shared().find_affine(&key);
         if let Some(kept) = kept {

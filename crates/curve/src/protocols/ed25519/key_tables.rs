@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub const MOST_BYTES: usize = 8 << 20;
-/// Room for three of the widest.
+/// Room for five of the widest.
 const MOST_AFFINE_BYTES: usize = 16 << 20;
 const MOST_COUNTED_KEYS: usize = 256;
 /// Building a small table costs about as much as this many lone verifications, so it can at most double their cost.
