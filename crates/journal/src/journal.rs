@@ -11,6 +11,8 @@ use std::sync::{Mutex, MutexGuard};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Heads {
+    /// It changes if another journal takes the folder's place.
+    pub journal: JournalId,
     /// This outlasts a kill.
     pub written: Head,
     /// This outlasts a power cut.
@@ -22,10 +24,13 @@ pub struct Heads {
 struct State {
     queue: VecDeque<Entry>,
     heads: Heads,
+    /// Rises each time that the files are opened again.
+    openings: u64,
+    /// What had been written, if files that were opened again no longer end with it.
+    lost: Option<(JournalId, Head)>,
 }
 
 pub struct Journal {
-    pub id: JournalId,
     folder: PathBuf,
     retention: Retention,
     /// Never held while the disk is used.
@@ -45,12 +50,12 @@ fn open_writer(writer: &mut Option<Writer>) -> Result<&mut Writer> {
 impl Journal {
     pub fn open(folder: &Path, retention: Retention) -> Result<Self> {
         let (writer, repair) = Writer::open(folder, retention)?;
-        let heads = Heads { written: writer.head, synced: writer.header.previous, waiting: 0 };
+        let heads =
+            Heads { journal: writer.header.journal, written: writer.head, synced: writer.header.previous, waiting: 0 };
         let journal = Self {
-            id: writer.header.journal,
             folder: folder.into(),
             retention,
-            state: Mutex::new(State { queue: VecDeque::new(), heads }),
+            state: Mutex::new(State { queue: VecDeque::new(), heads, openings: 0, lost: None }),
             writer: Mutex::new(Some(writer)),
         };
         repair.map(|entry| journal.add(entry)).transpose()?;
@@ -102,11 +107,11 @@ impl Journal {
 
     /// As `write`, and then waits for the disk. Others may write meanwhile.
     pub fn sync(&self) -> Result<()> {
-        let (file, head) = {
+        let (file, head, openings) = {
             let mut guard = locked(&self.writer);
             let writer = open_writer(&mut guard)?;
             self.drain(writer)?;
-            (writer.file.clone(), writer.head)
+            (writer.file.clone(), writer.head, locked(&self.state).openings)
         };
         if head.id <= self.heads().synced.id {
             return Ok(());
@@ -114,25 +119,48 @@ impl Journal {
         if let Err(cause) = file.sync_data() {
             return Err(open_writer(&mut locked(&self.writer))?.give_up(cause));
         }
-        let synced = &mut locked(&self.state).heads.synced;
-        if head.id > synced.id {
-            *synced = head;
+        let mut state = locked(&self.state);
+        if state.openings == openings && head.id > state.heads.synced.id {
+            state.heads.synced = head;
         }
         Ok(())
     }
 
-    /// To be called about once a second. Success means that the journal works.
+    /// To be called about once a second. It mends what it can, and success means that the journal works.
     pub fn maintain(&self) -> Result<()> {
-        open_writer(&mut locked(&self.writer))?.look_around()?;
+        self.mend(open_writer(&mut locked(&self.writer))?)?;
         self.sync()
     }
 
-    /// For one caller at a time.
-    pub fn prune(&self) -> Result<()> {
-        let Some((first_ids, through_id)) = self.retention.due(&self.folder)? else { return Ok(()) };
+    fn mend(&self, writer: &mut Writer) -> Result<()> {
+        let found = writer.look_around();
+        if !writer.is_broken() {
+            return found;
+        }
+        let (reopened, repair) = writer.reopened()?;
+        *writer = reopened;
+        let mut state = locked(&self.state);
+        let Heads { journal, written, waiting, .. } = state.heads;
+        if (writer.header.journal, writer.head) != (journal, written) {
+            state.lost = Some((journal, written));
+        }
+        state.heads = Heads { journal: writer.header.journal, written: writer.head, synced: writer.head, waiting };
+        state.openings += 1;
+        drop(state);
+        repair.map_or(Ok(()), |entry| self.add(entry))
+    }
+
+    /// The journal and the head that were there before `maintain` found others in their place. It is told once.
+    pub fn take_lost(&self) -> Option<(JournalId, Head)> {
+        locked(&self.state).lost.take()
+    }
+
+    /// For one caller at a time. Whether it has removed any segment, in which case more may be due.
+    pub fn prune(&self) -> Result<bool> {
+        let Some((first_ids, through_id)) = self.retention.due(&self.folder)? else { return Ok(false) };
         self.add(prune::entry_for(through_id))?;
         self.sync()?;
-        prune::remove(&self.folder, &first_ids)
+        prune::remove(&self.folder, &first_ids).map(|()| true)
     }
 
     /// Lets go of the files, whether or not the last entries can be written.

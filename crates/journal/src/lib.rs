@@ -5,15 +5,19 @@
 #![forbid(unsafe_code)]
 
 mod journal;
+mod latest;
 mod prune;
 mod reader;
 mod record;
 mod segment;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod writer;
 
 pub use journal::{Heads, Journal};
+pub use latest::latest_of_type;
 pub use prune::Retention;
 pub use reader::Reader;
 pub use record::{Entry, Head, Record};

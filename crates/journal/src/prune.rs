@@ -12,6 +12,8 @@ use std::path::Path;
 const LARGEST_SEGMENT_BYTES: u64 = 16 << 20;
 /// Whole segments are pruned, so a limit is spread over at least this many.
 const SEGMENTS_IN_A_LIMIT: u64 = 8;
+/// So that one call ends soon, even on a slow disk.
+const MOST_SEGMENTS_AT_ONCE: usize = 32;
 const PRUNED: &str = "pruned";
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,23 +36,30 @@ impl Retention {
         if self.max_bytes.is_none() && self.max_age_ms.is_none() {
             return Ok(None);
         }
-        let ids = segment::list(folder)?;
-        let size_of = |&id: &u64| fs::metadata(segment::path_of(folder, id)).map_or(0, |found| found.len());
-        let mut total: u64 = ids.iter().map(size_of).sum();
+        let segments = segment::sizes(folder)?;
+        let ids: Vec<u64> = segments.iter().map(|&(id, _)| id).collect();
+        let mut total: u64 = segments.iter().map(|&(_, size)| size).sum();
         let mut count = 0;
         while count + 1 < ids.len()
-            && (self.max_bytes.is_some_and(|most| total > most) || self.is_old(folder, ids[count + 1])?)
+            && count < MOST_SEGMENTS_AT_ONCE
+            && (self.max_bytes.is_some_and(|most| total > most) || self.is_old(folder, &ids[count + 1..])?)
         {
-            total = total.saturating_sub(size_of(&ids[count]));
+            total -= segments[count].1;
             count += 1;
         }
         Ok((count > 0).then(|| (ids[..count].to_vec(), ids[count] - 1)))
     }
 
-    /// Whether everything before this segment is.
-    fn is_old(&self, folder: &Path, first_id: u64) -> Result<bool> {
+    /// Whether everything before these segments is. A date in the future came from a wrong clock, so the first of them
+    /// that has another date decides.
+    fn is_old(&self, folder: &Path, later_ids: &[u64]) -> Result<bool> {
         let Some(most) = self.max_age_ms else { return Ok(false) };
-        Ok(now_ms().saturating_sub(Scanner::open(folder, first_id)?.header.created_at_ms) > most)
+        for &id in later_ids {
+            if let Some(age) = now_ms().checked_sub(Scanner::open(folder, id)?.header.created_at_ms) {
+                return Ok(age > most);
+            }
+        }
+        Ok(false)
     }
 }
 

@@ -76,6 +76,12 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<u64>> {
     Ok(ids)
 }
 
+/// Each segment's first id, and its size in bytes.
+pub(crate) fn sizes(folder: &Path) -> Result<Vec<(u64, u64)>> {
+    let size_of = |id| fs::metadata(path_of(folder, id)).map_or(0, |found| found.len());
+    Ok(list(folder)?.into_iter().map(|id| (id, size_of(id))).collect())
+}
+
 /// The segment appears with its whole header, or not at all. Gives the file, open for writing.
 pub(crate) fn create(folder: &Path, header: Header) -> io::Result<File> {
     let unfinished = folder.join(UNFINISHED_NAME);

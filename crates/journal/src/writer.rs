@@ -8,7 +8,7 @@ use keyfile::lock::Lock;
 use keyfile::write::sync_folder;
 use serde_json::json;
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -24,21 +24,33 @@ pub(crate) struct Writer {
     length: u64,
     /// Whether a write that failed may have left bytes after that.
     is_torn: bool,
-    /// A failure after which nothing more may be written.
+    /// A failure after which nothing is written until the files have been opened again.
     broken: Option<Error>,
-    lock: Lock,
+    /// Each segment's id and size, when opening them again was last tried.
+    last_seen: Option<Vec<(u64, u64)>>,
+    lock: Arc<Lock>,
+}
+
+fn cannot_open(folder: &Path, cause: &io::Error) -> Error {
+    Error::io(format!("cannot open the journal {}", folder.display()), cause)
+}
+
+fn take_lock(folder: &Path) -> Result<Arc<Lock>> {
+    let lock = Lock::try_take(&folder.join(LOCK_NAME)).map_err(|cause| cannot_open(folder, &cause))?;
+    let taken = || error!(Io, "another process is writing to the journal {}; give each its own", folder.display());
+    lock.map(Arc::new).ok_or_else(taken)
 }
 
 impl Writer {
     /// Makes the journal if there is none. Only the last segment is read. Also gives the entry that tells of a repair.
     pub fn open(folder: &Path, retention: Retention) -> Result<(Self, Option<Entry>)> {
-        let shown = folder.display();
-        let failed = |cause| Error::io(format!("cannot open the journal {shown}"), &cause);
-        ensure!(!folder.is_file(), FileExists, "the journal must be a folder, but {shown} is a file");
-        fs::create_dir_all(folder).map_err(failed)?;
-        let lock = Lock::try_take(&folder.join(LOCK_NAME)).map_err(failed)?;
-        let lock =
-            lock.ok_or_else(|| error!(Io, "another process is writing to the journal {shown}; give each its own"))?;
+        ensure!(!folder.is_file(), FileExists, "the journal must be a folder, but {} is a file", folder.display());
+        fs::create_dir_all(folder).map_err(|cause| cannot_open(folder, &cause))?;
+        Self::open_locked(folder, retention, take_lock(folder)?)
+    }
+
+    fn open_locked(folder: &Path, retention: Retention, lock: Arc<Lock>) -> Result<(Self, Option<Entry>)> {
+        let failed = |cause| cannot_open(folder, &cause);
         let last_id = match segment::list(folder)?.last() {
             Some(&id) => id,
             None => start_journal(folder).map_err(failed)?,
@@ -46,7 +58,7 @@ impl Writer {
         let mut scanner = Scanner::open(folder, last_id)?;
         while scanner.next()?.is_some() {}
         let Scanner { header, head, offset: length, is_torn, path, .. } = scanner;
-        let mut file = File::options().write(true).open(path).map_err(failed)?;
+        let mut file = File::options().read(true).write(true).open(path).map_err(failed)?;
         let cut_bytes = file.seek(SeekFrom::End(0)).map_err(failed)? - length;
         let repair =
             is_torn.then(|| Entry::now(json!({ "type": "recovered", "cutBytes": cut_bytes }).to_string(), None));
@@ -59,18 +71,53 @@ impl Writer {
             length,
             is_torn,
             broken: None,
+            last_seen: None,
             lock,
         };
         Ok((writer, repair))
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.broken.is_some()
+    }
+
+    /// A writer for whatever is in the folder now. It makes no folder, since that would be in the way of one that is
+    /// being moved back.
+    pub fn reopened(&mut self) -> Result<(Self, Option<Entry>)> {
+        ensure!(self.folder.is_dir(), JournalFailed, "the journal's folder {} is not there", self.folder.display());
+        // Files that are not our own may be a copy that is still being made.
+        let sizes = segment::sizes(&self.folder)?;
+        let is_still = self.last_seen.replace(sizes.clone()) == Some(sizes);
+        if !is_still && !self.is_in_place() {
+            return Err(self.failure("its files have been moved, changed or removed"));
+        }
+        let lock = if self.lock.is_in_place() { self.lock.clone() } else { take_lock(&self.folder)? };
+        let (mut writer, repair) = Self::open_locked(&self.folder, self.retention, lock)?;
+        writer.write_again().map_err(|cause| writer.failure(cause))?;
+        Ok((writer, repair))
+    }
+
+    /// After a sync has failed, the system may count pages as stored that never were, and the next sync would pass them
+    /// over. Writing the same bytes again makes it try once more.
+    fn write_again(&mut self) -> io::Result<()> {
+        self.cut_torn_end()?;
+        let mut file = &*self.file;
+        let mut bytes = vec![0; self.length as usize];
+        file.rewind()?;
+        file.read_exact(&mut bytes)?;
+        file.rewind()?;
+        file.write_all(&bytes)?;
+        file.sync_data()?;
+        sync_folder(&self.folder)
     }
 
     fn failure(&self, cause: impl std::fmt::Display) -> Error {
         error!(JournalFailed, "cannot write to the journal {}: {cause}", self.folder.display())
     }
 
-    /// For a failure that may have lost what was written before, so that trying again would hide it.
+    /// For a failure that may have lost what was written before, so that simply going on would hide it.
     pub fn give_up(&mut self, cause: impl std::fmt::Display) -> Error {
-        let failure = self.failure(format!("{cause}; check it, and restart"));
+        let failure = self.failure(cause);
         self.broken.get_or_insert(failure).clone()
     }
 
@@ -117,15 +164,21 @@ impl Writer {
         sync_folder(&self.folder).map_err(|cause| self.give_up(cause))
     }
 
+    fn is_in_place(&self) -> bool {
+        let found = fs::metadata(segment::path_of(&self.folder, self.header.previous.id + 1));
+        found.is_ok_and(|found| found.len() == self.length && is_same_file(&found, &self.file))
+            && self.lock.is_in_place()
+    }
+
     /// Notices files that were moved or cut meanwhile, and ends a segment that is old enough to be pruned one day.
     pub fn look_around(&mut self) -> Result<()> {
         self.broken.clone().map_or(Ok(()), Err)?;
         self.cut_torn_end().map_err(|cause| self.failure(cause))?;
-        let found = fs::metadata(segment::path_of(&self.folder, self.header.previous.id + 1));
-        if !found.is_ok_and(|found| found.len() == self.length) || is_unlinked(&self.file) || !self.lock.is_in_place() {
+        if !self.is_in_place() {
             return Err(self.give_up("its files have been moved, changed or removed"));
         }
-        if now_ms().saturating_sub(self.header.created_at_ms) > self.retention.segment_age_ms() {
+        // A segment that a fast clock has dated ahead would otherwise never grow old.
+        if now_ms().abs_diff(self.header.created_at_ms) > self.retention.segment_age_ms() {
             self.start_segment()?;
         }
         Ok(())
@@ -151,4 +204,16 @@ fn is_unlinked(file: &File) -> bool {
 #[cfg(not(unix))]
 fn is_unlinked(_: &File) -> bool {
     false
+}
+
+#[cfg(unix)]
+fn is_same_file(found: &fs::Metadata, file: &File) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    file.metadata().is_ok_and(|own| (own.dev(), own.ino()) == (found.dev(), found.ino()))
+}
+
+/// Windows does not let a file that is open be replaced.
+#[cfg(not(unix))]
+fn is_same_file(_: &fs::Metadata, _: &File) -> bool {
+    true
 }

@@ -13,8 +13,18 @@ pub struct Lock {
     path: PathBuf,
 }
 
+fn is_unsupported(outcome: &std::result::Result<(), TryLockError>) -> bool {
+    matches!(outcome, Err(TryLockError::Error(cause)) if cause.kind() == io::ErrorKind::Unsupported)
+}
+
+/// Whether the file system that holds this file has locks at all.
+pub fn locks_work(path: &Path) -> bool {
+    !File::open(path).is_ok_and(|file| is_unsupported(&file.try_lock_shared()))
+}
+
 impl Lock {
-    /// Makes the file if there is none. `None` if another holds the lock.
+    /// Makes the file if there is none. `None` if another holds the lock. On a file system without locks it is always
+    /// granted, so that files can still be written there; see [`locks_work`].
     pub fn try_take(path: &Path) -> io::Result<Option<Self>> {
         let mut options = File::options();
         options.read(true).write(true).create(true).truncate(false);
@@ -25,9 +35,9 @@ impl Lock {
         }
         let file = options.open(path)?;
         match file.try_lock() {
+            outcome if is_unsupported(&outcome) => {}
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => return Ok(None),
-            Err(TryLockError::Error(cause)) if cause.kind() == io::ErrorKind::Unsupported => {}
             Err(TryLockError::Error(cause)) => return Err(cause),
         }
         // A holder may remove the file before it lets go, and a lock on a removed file excludes nobody.

@@ -43,11 +43,11 @@ impl Journal {
         Ok(())
     }
 
-    fn off_thread<'env>(
+    fn off_thread<'env, T: ToNapiValue + Send + 'static>(
         &self,
         env: &'env Env,
-        work: fn(&journal::Journal) -> Result<()>,
-    ) -> napi::Result<PromiseRaw<'env, ()>> {
+        work: fn(&journal::Journal) -> Result<T>,
+    ) -> napi::Result<PromiseRaw<'env, T>> {
         let journal = self.journal.clone();
         spawn(env, &WAIT, None, || Ok(move |_: &Progress| work(&journal)))
     }
@@ -71,7 +71,13 @@ impl Journal {
 
     #[napi]
     pub fn id(&self) -> Bytes {
-        Bytes::of(self.journal.id)
+        Bytes::of(self.journal.heads().journal)
+    }
+
+    /// The id and the head that it had, if it has since found other files in the place of its own.
+    #[napi]
+    pub fn take_lost(&self) -> Option<(Bytes, HeadFields)> {
+        self.journal.take_lost().map(|(journal, head)| (Bytes::of(journal), HeadFields::of(head)))
     }
 
     /// Only queues it. A signature that is given keeps its fingerprint at every level.
@@ -119,7 +125,7 @@ impl Journal {
     }
 
     #[napi]
-    pub fn prune<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, ()>> {
+    pub fn prune<'env>(&self, env: &'env Env) -> napi::Result<PromiseRaw<'env, bool>> {
         self.off_thread(env, journal::Journal::prune)
     }
 
