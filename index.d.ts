@@ -16,9 +16,16 @@ export declare class Agent {
     get keystore(): PoolKeystore | undefined;
     /** As {@link AgentClient} takes it, with the port that the system chose if 0 was asked for. */
     get httpAddress(): string | undefined;
+    /** Whether it can sign right now, and all that is wrong. It also answers while there is no key. */
+    health(): KeystoreHealth;
+    /**
+     * What SIGHUP does: reads the credentials, the token and the TLS certificate again, and mends all that it can.
+     * @throws If the credentials are refused. Any other failure becomes a problem in `health()`.
+     */
+    reload(): Promise<void>;
     /** What `/metrics` serves. */
     metrics(): string;
-    /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */
+    /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy. It never fails. */
     close(): Promise<void>;
     [Symbol.asyncDispose](): Promise<void>;
 }
@@ -40,6 +47,8 @@ export declare class AgentClient implements KesSigner {
     signStream(source: MessageSource, options?: SignStreamOptions): AsyncIterable<SignatureBundle>;
     /** Fails with `KEY_NOT_FOUND` if the agent has never held a key. */
     status(options?: AbortOptions): Promise<KesStatus>;
+    /** Whether the first agent that answers can sign right now, and all that is wrong with it. */
+    health(options?: AbortOptions): Promise<AgentHealth>;
     /** Ends its connections. Idle ones do not keep the process alive, so this is optional. */
     close(): void;
     [Symbol.dispose](): void;
@@ -73,11 +82,23 @@ export declare class AgentControl {
     generateStagedKey(options?: AbortOptions): Promise<KesVerificationKey>;
     stagedKey(options?: AbortOptions): Promise<KesVerificationKey | undefined>;
     dropStagedKey(options?: AbortOptions): Promise<void>;
-    /** Makes the staged key the one in use, under this certificate, and pushes it to the nodes. */
-    installKey(certificate: OperationalCertificate, options?: AbortOptions): Promise<void>;
+    /**
+     * Makes the staged key the one in use, under this certificate, and pushes it to the nodes. IOG's agent also says yes to a
+     * key that it discards at once, so with `confirm` this then asks what the agent holds.
+     * @throws `REQUEST_REFUSED` if the agent, when asked, does not hold the key.
+     */
+    installKey(certificate: OperationalCertificate, options?: AbortOptions & {
+        confirm?: boolean;
+    }): Promise<void>;
     /** Wipes the key in use, in the agent and in its nodes. */
     dropKey(options?: AbortOptions): Promise<void>;
     info(options?: AbortOptions): Promise<AgentInfo>;
+}
+
+/** How an agent is doing. One of an earlier release lists no problems. */
+export declare interface AgentHealth {
+    canSign: boolean;
+    problems: Problem[];
 }
 
 /** How the signing API is reached. */
@@ -91,6 +112,11 @@ export declare interface AgentHttpOptions {
         cert: string | Uint8Array;
         key: string | Uint8Array;
     };
+    /** In place of `token`. A reload reads it again. */
+    tokenFile?: string;
+    /** In place of `tls`. A reload reads both again. */
+    tlsCertFile?: string;
+    tlsKeyFile?: string;
     limits?: AgentLimits;
 }
 
@@ -99,6 +125,8 @@ export declare interface AgentInfo {
     version: string;
     /** That it is waiting for a key after a restart, or that it cannot keep its state. IOG's agent gives none. */
     warnings?: string[];
+    /** All that is wrong right now, if anything is. IOG's agent gives none. */
+    problems?: Problem[];
     /** The key in use. */
     active?: {
         evolution: number;
@@ -141,12 +169,17 @@ export declare interface AgentLogEntry {
     [detail: string]: unknown;
 }
 
-/** Each socket is optional. With no credentials, the key must come through the control socket or from another agent. */
-export declare interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions {
+/**
+ * Each socket is optional. With no credentials, the key must come through the control socket or from another agent.
+ * `signal` gives up a start that is waiting, as for a key's pipe.
+ */
+export declare interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions, AbortOptions {
     /** For cardano-node's `--shelley-kes-agent-socket`. Whoever connects gets the key. */
     serviceAddress?: string;
     /** For {@link AgentControl} and `kes-agent-control`. */
     controlAddress?: string;
+    /** For a node that asks for each header's signature, as dingo can, and never gets the key. It needs `headerGuard`. */
+    signAddress?: string;
     /** Another agent's service socket, to take the key from. */
     bootstrapAddress?: string;
     /** Whose certificates are accepted. Default: the pool of the credentials. */
@@ -200,6 +233,8 @@ export declare interface BulkCheckOptions extends ChainOptions {
     poolId?: string;
     /** The hash that the pool has registered. */
     vrfKeyHash?: Uint8Array;
+    /** An agent's state. Default: beside the bulk file, if it is there. */
+    stateFile?: string;
     /** Default: `'owner'`. */
     filePermissions?: FilePermissions;
 }
@@ -319,8 +354,8 @@ export declare function checkCredentials(options: CheckOptions): Promise<CheckRe
 
 /** The outcome of one check. */
 export declare interface CheckFinding {
-    /** `interruptedWrite` appears only if there was one, and `node` only if one was given. */
-    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'node' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'fileFormats' | 'filePermissions';
+    /** `interruptedWrite` and `agentState` appear only if there is one, and `node` only if one was given. */
+    check: 'interruptedWrite' | 'certificateSignature' | 'window' | 'node' | 'kesKey' | 'kesKeyEvolution' | 'vrfKey' | 'poolId' | 'onChainCounter' | 'counterFile' | 'agentState' | 'fileFormats' | 'filePermissions';
     result: 'passed' | 'failed' | 'not-checked';
     message: string;
     /** What to do, unless it passed. */
@@ -344,6 +379,8 @@ export declare interface CheckOptions extends ChainOptions {
     vault?: Vault;
     coldVerificationKeyFile?: string;
     counterFile?: string;
+    /** An agent's state. Default: where an agent with these files keeps it, if it is there. */
+    stateFile?: string;
     /** The pool that the set should be of. */
     poolId?: string;
     /** The hash that the pool has registered. If `node` tells it, the node's counts. */
@@ -714,7 +751,12 @@ export declare class FileHeaderGuard implements HeaderGuard {
     constructor(path: string);
     /** Makes the file, and fails if it is there. Call it once, and not at each start, or a lost file would go unnoticed. */
     static create(path: string): Promise<FileHeaderGuard>;
-    claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean>;
+    claim(given: HeaderMark): Promise<boolean>;
+    /** Every pool's mark. It only reads. */
+    marks(): Promise<HeaderMark[]>;
+    check(options: {
+        writes: boolean;
+    }): Promise<HeaderMark[]>;
 }
 
 /** Who besides its owner may have access to a secret file: nobody, its group for reading, or anyone. */
@@ -888,6 +930,13 @@ export declare interface HeaderGuard {
      * before this resolves, and atomically with the comparison. If that cannot be told, it must reject.
      */
     claim(mark: HeaderMark): Promise<boolean>;
+    /**
+     * Gives every mark, and rejects if a claim could not be stored now. It changes no mark. A keystore calls it about once a
+     * second, so that a fault shows before it costs a block. With `writes`, it should take the same steps as a claim.
+     */
+    check?(options: {
+        writes: boolean;
+    }): Promise<HeaderMark[]>;
 }
 
 /** A header that is about to be signed. */
@@ -1134,6 +1183,11 @@ export declare interface JournalSink {
     readonly name: string;
     /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
     put(records: readonly JournalRecord[]): void | Promise<void>;
+    /**
+     * The highest id that it holds of this journal, 0 if it holds none, or `undefined` if it cannot tell. It is asked about
+     * once a second, and a sink that has lost records then gets them again.
+     */
+    lastId?(journal: string): number | undefined | Promise<number | undefined>;
 }
 
 /** Appends a line of JSON for each record to a file of its own. It opens the file each time, so that can be rotated. */
@@ -1343,6 +1397,8 @@ export declare interface KeystoreHealth {
     signatures: number;
     /** Present if it keeps one. */
     journal?: JournalHealth;
+    /** All that is wrong right now, causes first. Standby is no problem. */
+    problems: Problem[];
 }
 
 /** How a keystore behaves, wherever its keys come from. */
@@ -1666,7 +1722,7 @@ export declare class OgmiosProvider extends HttpProvider {
 
 /**
  * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
- * drops, and dials again if it goes away. The connection keeps the process alive until the keystore is closed.
+ * drops, and dials again if it goes away, which `health()` shows meanwhile. The connection keeps the process alive until the keystore is closed.
  */
 export declare function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore>;
 
@@ -1798,13 +1854,13 @@ export declare class PoolKeystore extends EventEmitter<PoolKeystoreEvents> imple
      * @throws The source's own error, after the bundles for all that it gave, and whatever `signBatch` throws.
      */
     signStream(source: MessageSource, options?: SignStreamOptions): AsyncIterable<SignatureBundle>;
-    /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
+    /** Signs a header's body on purpose, and returns the whole header. It must have the certificate in use, and a slot in the current KES period. */
     signHeader(body: Uint8Array): Promise<SigningContext & {
         header: Uint8Array;
     }>;
     /** The certificate's status by the clock. It answers in every state, and after `close()`. */
     status(): KesStatus;
-    /** Whether it can sign right now, and if not, why. */
+    /** Whether it can sign right now, and all that is wrong. */
     health(): KeystoreHealth;
     /** Prometheus text: the node's own KES gauges, and ours. */
     metrics(): string;
@@ -1922,7 +1978,12 @@ export declare class PostgresHeaderGuard implements HeaderGuard {
     constructor(client: PostgresClient);
     /** Makes the table `cardano_kes_header_guard`. Call it once, and not at each start, or a lost table would go unnoticed. */
     static create(client: PostgresClient): Promise<PostgresHeaderGuard>;
-    claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean>;
+    claim(mark: HeaderMark): Promise<boolean>;
+    /** Every pool's mark. */
+    marks(): Promise<HeaderMark[]>;
+    check({ writes }: {
+        writes: boolean;
+    }): Promise<HeaderMark[]>;
 }
 
 /** Copies records into the table `cardano_kes_journal`, which any number of journals can share. It makes the table if need be. */
@@ -1934,6 +1995,7 @@ export declare class PostgresSink implements JournalSink {
         name?: string;
     });
     put(records: readonly JournalRecord[]): Promise<void>;
+    lastId(journal: string): Promise<number | undefined>;
 }
 
 /** A header from Shelley on. */
@@ -1963,6 +2025,21 @@ export declare interface PraosHeader extends Tip {
     signedBytes: Uint8Array;
     kesSignature: Uint8Array;
 }
+
+/** Something that is wrong right now. It never holds a secret. */
+export declare interface Problem {
+    code: ProblemCode;
+    /** An `error` means that some of the work cannot be done now. A `warning` is a danger for later. */
+    level: 'error' | 'warning';
+    message: string;
+    /** What is lost if it stays. */
+    endangers: string;
+    /** What a person can do. Whatever can be tried again is, without being asked. */
+    remedy: string;
+}
+
+/** What is wrong. A later release may add codes. */
+export declare type ProblemCode = 'STATE_NOT_SAVED' | 'JOURNAL_FAILED' | 'SOCKET_MISSING' | 'HEADER_GUARD_FAILED' | 'HEADER_GUARD_AHEAD' | 'HEADER_GUARD_SLOW' | 'HEADER_GUARD_BYPASSED' | 'CLOCK_JUMPED' | 'KEY_NOT_FOUND' | 'KEY_AHEAD_OF_CLOCK' | 'KEY_RETIRED' | 'KEY_NOT_HANDED_OVER' | 'KEY_REFUSED' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_EXPIRED' | 'OPCERT_EXPIRING' | 'NODE_HAS_OLD_CERTIFICATE' | 'TWO_PRODUCERS' | 'PEER_DOWN' | 'RELOAD_FAILED' | 'WRITE_BACK_FAILED' | 'MEMORY_NOT_LOCKED' | 'SECRET_FILE_READABLE' | 'PRUNE_FAILED' | 'SINK_FAILED' | 'TRACER_UNAVAILABLE';
 
 /**
  * The JSON of cardano-cli, Ogmios or Blockfrost: its text, its file's bytes, or parsed. Only the fields that a rule needs
@@ -2216,7 +2293,7 @@ export declare interface SigningContext {
 export declare function signMithrilRegistration(signer: KesSigner, keyWithProof: Uint8Array): Promise<MithrilRegistration>;
 
 /** What `signStream` takes. `onProgress` gets the messages that are signed, and those taken from the source so far. */
-export declare interface SignStreamOptions extends TaskOptions {
+export declare interface SignStreamOptions extends SignBundleOptions {
     /** The source is a stream of bytes, to be cut into messages of this size. */
     messageSize?: number;
 }

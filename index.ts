@@ -1,8 +1,9 @@
-export { Agent, type AgentOptions } from './src/agent/agent.js'
-export { AgentClient, type AgentClientOptions } from './src/agent/http/client.js'
+export { Agent } from './src/agent/agent.js'
+export { AgentClient, type AgentClientOptions, type AgentHealth } from './src/agent/http/client.js'
 export type { AgentHttpOptions, AgentLimits } from './src/agent/http/options.js'
 export { AgentControl, type AgentInfo } from './src/agent/kes-agent/control-client.js'
 export { type KeystoreFromAgentOptions, openKeystoreFromAgent } from './src/agent/kes-agent/keystore-from-agent.js'
+export type { AgentOptions } from './src/agent/options.js'
 export type { Checkpoint } from './src/chain/checkpoint.js'
 export {
   type ByronHeader,
@@ -41,6 +42,7 @@ export {
 } from './src/chain/verify-headers.js'
 export type { AgentLogEntry } from './src/common/log.js'
 export type { Messages } from './src/common/messages.js'
+export type { Problem, ProblemCode } from './src/common/problems.js'
 export type { AbortOptions, BatchOptions, TaskOptions } from './src/common/task.js'
 export { CardanoKesError, type ErrorCode } from './src/errors.js'
 export { type ChainFollower, followChain } from './src/follow/relays/follower.js'
@@ -117,13 +119,7 @@ export type { CheckFinding, CheckReport } from './src/pool/check/findings.js'
 export type { CredentialOptions } from './src/pool/credentials.js'
 export type { ClockMove } from './src/pool/custody/period-clock.js'
 export { PoolKeystore } from './src/pool/keystore/keystore.js'
-export type {
-  ExpiryLevel,
-  KeystoreHealth,
-  KeystoreSettings,
-  PoolKeystoreEvents,
-  PoolKeystoreOptions,
-} from './src/pool/keystore/options.js'
+export type { KeystoreHealth, PoolKeystoreEvents, PoolKeystoreOptions } from './src/pool/keystore/options.js'
 export {
   type DmqMessage,
   type DmqPayload,
@@ -145,6 +141,7 @@ export type { ChainOptions, PoolNode } from './src/pool/node-facts.js'
 export { checkMetrics, kesMetrics } from './src/pool/reporting/metrics.js'
 export type { RotateOptions, Rotation } from './src/pool/rotation/options.js'
 export { rotateCredentials } from './src/pool/rotation/rotation.js'
+export type { ExpiryLevel, KeystoreSettings } from './src/pool/settings.js'
 export { type KesSignatureJson, kesSignatureFromJSON, kesSignatureToJSON } from './src/pool/signing/signature-json.js'
 export type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from './src/pool/signing/signer.js'
 export { type KesStatus, kesStatus } from './src/pool/status.js'

@@ -8,6 +8,7 @@ import {
   closing,
   codeOf,
   errorOf,
+  eventually,
   HEADER_SHAPE,
   hex,
   holds,
@@ -21,6 +22,14 @@ import {
 } from '../support/index.js'
 
 const message = utf8('message')
+
+function deferred() {
+  const parts = {}
+  parts.promise = new Promise((resolve) => {
+    parts.resolve = resolve
+  })
+  return parts
+}
 
 async function setUp(options) {
   const pool = await makePool()
@@ -53,7 +62,10 @@ async function setUp(options) {
       seen.push({ path: incoming.url, atMs: performance.now() })
       const own = intercept(incoming.url, body, seen.length)
       if (own === 'hang') return
-      const reply = own ? { status: own[0], headers: own[1] } : await post(incoming.url, body, incoming.headers)
+      if (own instanceof Promise) await own
+      const reply = Array.isArray(own)
+        ? { status: own[0], headers: own[1] }
+        : await post(incoming.url, body, incoming.headers)
       outgoing.writeHead(reply.status, reply.headers).end(reply.body)
     })
     await once(server.listen(pool.at(name)), 'listening')
@@ -145,6 +157,24 @@ describe.skipIf(isWindows)('a busy agent', () => {
     expect(seen[4].atMs - seen[0].atMs).toBeGreaterThan(990)
   })
 
+  test('does not make calls go one at a time after one refusal, and a close ends the wait', async () => {
+    const { proxy, clientOf } = await setUp()
+    const { promise: allHaveCome, resolve } = deferred()
+    const { address, seen } = await proxy('busy', (_path, _body, number) => {
+      if (number === 4) resolve()
+      if (number === 1) return [429, { 'retry-after': 0 }]
+      return number <= 4 ? allHaveCome : [429, { 'retry-after': 90 }]
+    })
+    const client = clientOf(address)
+    const first = client.signBundle([message])
+    await eventually(async () => expect(seen).toHaveLength(2))
+    await Promise.all([first, client.signBundle([message]), client.signBundle([message])])
+    const waiting = codeOf(client.signBundle([message]))
+    await eventually(async () => expect(seen).toHaveLength(5))
+    client.close()
+    expect(await waiting).toBe('CONNECTION_FAILED')
+  })
+
   test('fails the calls at once if the wait would pass their time-out', async () => {
     const { proxy, clientOf } = await setUp()
     const { address, seen } = await proxy('busy', () => [
@@ -200,6 +230,16 @@ describe.skipIf(isWindows)('several addresses', () => {
     const addresses = [hung.address, ...Array(15).fill(agent.httpAddress)]
     expect(holds(message, await clientOf(addresses, { timeoutMs: 16_000 }).sign(message))).toBe(true)
     expect(hung.seen).toHaveLength(1)
+  })
+
+  test('a slow agent is not given up for a standby that is worse', async () => {
+    const { proxy, clientOf } = await setUp()
+    const { promise: standbyWasAsked, resolve } = deferred()
+    const slow = await proxy('slow', () => standbyWasAsked)
+    const standby = await proxy('standby', () => resolve() ?? [503])
+    const client = clientOf([slow.address, ...Array(15).fill(standby.address)], { timeoutMs: 16_000 })
+    expect(holds(message, await client.sign(message))).toBe(true)
+    expect(slow.seen).toHaveLength(1)
   })
 
   test('a stream loses nothing when its agent stops', async () => {

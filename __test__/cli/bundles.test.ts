@@ -162,6 +162,22 @@ test('a run that fails leaves the earlier file whole, and goes on once its input
     expect(await sign({ ...inHex, 'out-file': path })).toMatchObject(failing(2, 'FILE_EXISTS'))
 })
 
+test("the files beside the output are not taken over if they are someone else's", async () => {
+  const { at, sign } = await setUp()
+  for (const name of ['a.lock', 'b.partial']) {
+    writeFileSync(at(name), 'precious')
+    expect(await sign({ 'out-file': at(name[0]) })).toMatchObject(failing(2, name))
+    expect(readFileSync(at(name), 'utf8')).toBe('precious')
+  }
+})
+
+test.runIf(isLinux)('a bad line ends the command, though its named pipe is still open', async () => {
+  const { at, sign } = await setUp()
+  spawnSync('mkfifo', [at('pipe')])
+  launch('bash', ['-c', `exec > ${at('pipe')}; echo zz; exec sleep 1000`])
+  expect(await sign({ 'msg-to-sign': at('pipe'), 'message-size': undefined })).toMatchObject(failing(2, 'line 1 '))
+})
+
 test('lines of hex say their period, and a failed check names the one in which they hold', async () => {
   const { at, sign, verify, files } = await setUp()
   const { stdout, stderr } = await sign({ 'output-bundle': undefined, 'out-file': undefined, slot: slotIn(START + 3) })

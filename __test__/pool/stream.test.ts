@@ -167,3 +167,24 @@ test('an abort ends it while the source hangs, and while a source that never wai
     expect((await outcomeOf(keystore.signStream(source, { signal }))).error.code).toBe('ABORTED')
   }
 })
+
+test('a source is closed and its error is held, even if the stream is refused, never read, or left in a pause', async () => {
+  const { keystore, at } = await clockedKeystore()
+  const missing = createReadStream(at('absent'))
+  const late = keystore.signStream(missing, { messageSize: 8 })
+  await eventually(() => expect(missing.closed).toBe(true))
+  await expect(all(late)).rejects.toThrow('ENOENT')
+
+  const [refused, unread, paused, closed] = Array.from({ length: 4 }, () => new PassThrough())
+  expect(await codeOf(all(keystore.signStream(refused)))).toBe('INVALID_ARGUMENT')
+  await keystore.signStream(unread, { messageSize: 8 })[Symbol.asyncIterator]().return()
+  const bundles = keystore.signStream(paused, { messageSize: 8 })[Symbol.asyncIterator]()
+  const waiting = bundles.next()
+  await bundles.return()
+  expect((await waiting).done).toBe(true)
+  expect(await codeOf(all(keystore.signStream([utf8('a')], { kesPeriod: START - 1 })))).toBe('KES_PERIOD_MISMATCH')
+  const ending = codeOf(all(keystore.signStream(closed, { messageSize: 8 })))
+  await keystore.close()
+  expect(await ending).toBe('KEY_DESTROYED')
+  expect([refused, unread, paused, closed].filter(({ destroyed }) => !destroyed)).toEqual([])
+})

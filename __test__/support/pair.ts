@@ -13,6 +13,7 @@ import { versionId } from './wire.js'
 const HANDSHAKE_BYTES = 36 + 32
 const PUSH_BYTES = [733, 9]
 const KES_KEY_AT = 621
+const REDIAL_MS = [50, 100, 200, 400, 800, 1000]
 const PAIR_STARTS_AT = startOf(START) + 3_600_000
 
 /** Forwards one socket to another while it is up. */
@@ -145,11 +146,12 @@ export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`)
   return pair
 }
 
-/** Agents dial again after 10 ms in place of a second, and the system's clock is near a pair's. Gives the way back. */
+/** Agents dial again within 10 ms, and the system's clock is near a pair's. Gives the way back. */
 export function bendTime() {
   const clock = vi.spyOn(Date, 'now').mockReturnValue(PAIR_STARTS_AT)
   const real = globalThis.setTimeout
-  globalThis.setTimeout = Object.assign((run, ms, ...rest) => real(run, ms === 1000 ? 10 : ms, ...rest), real)
+  const shorten = (ms) => (REDIAL_MS.includes(ms) ? 10 : ms)
+  globalThis.setTimeout = Object.assign((run, ms, ...rest) => real(run, shorten(ms), ...rest), real)
   return () => {
     globalThis.setTimeout = real
     clock.mockRestore()

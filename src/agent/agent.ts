@@ -1,52 +1,48 @@
-// Putting an agent together from its key holder and its sockets, and taking it apart again.
+// Putting an agent together from its key engine and its sockets, and taking it apart again.
 import { optional, requireFunction, requireInstance, requireObject } from '../common/arguments.js'
-import { type AgentLogEntry, errorDetails } from '../common/log.js'
+import { errorDetails } from '../common/log.js'
 import { type Metric, metric, toPrometheus } from '../common/metrics.js'
+import { problem } from '../common/problems.js'
+import { signalOf, unlessAborted } from '../common/task.js'
 import { fail } from '../errors.js'
 import { ColdVerificationKey } from '../keys/cold-key.js'
+import { canonicalPoolId } from '../keys/pool-id.js'
 import { backend } from '../native/index.js'
-import { socketPathOf } from '../node/address.js'
-import type { PoolKeystore } from '../pool/keystore/keystore.js'
-import type { PoolKeystoreOptions } from '../pool/keystore/options.js'
-import { keystoreMetrics } from '../pool/reporting/metrics.js'
+import { defaultStatePath, HistoryFile } from '../pool/custody/history-file.js'
+import { KeyEngine } from '../pool/keystore/engine.js'
+import { keystoreOf, type PoolKeystore, writeBackOf } from '../pool/keystore/keystore.js'
+import type { KeystoreHealth, PoolKeystoreOptions } from '../pool/keystore/options.js'
+import { Reloader } from '../pool/keystore/reloader.js'
+import { keyDetails } from '../pool/reporting/details.js'
 import { Reporter } from '../pool/reporting/reporter.js'
-import { Forwarder, type TracerOptions } from '../tracer/forwarder.js'
-import { type AgentHttpOptions, limitsOf } from './http/options.js'
+import { checkSettings } from '../pool/settings.js'
+import { requireOpen } from '../pool/signing/signer.js'
+import { Forwarder } from '../tracer/forwarder.js'
+import { Access } from './http/access.js'
+import { limitsOf } from './http/options.js'
 import { routesFor } from './http/routes.js'
 import { HttpServer } from './http/server.js'
 import { serveControl } from './kes-agent/control-server.js'
 import { ServiceClient } from './kes-agent/service-client.js'
 import { ServiceServer } from './kes-agent/service-server.js'
-import { KeyHolder } from './key-holder.js'
-import { defaultStatePath, StateFile } from './state-file.js'
+import { type AgentOptions, hasCredentials, type Sockets, socketsOf } from './options.js'
+import { SecretFiles } from './secret-files.js'
+import { serveHeaders } from './sign-socket/server.js'
+import { StateKeeper } from './state-keeper.js'
 
-/** Each socket is optional. With no credentials, the key must come through the control socket or from another agent. */
-export interface AgentOptions extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>, AgentHttpOptions {
-  /** For cardano-node's `--shelley-kes-agent-socket`. Whoever connects gets the key. */
-  serviceAddress?: string
-  /** For {@link AgentControl} and `kes-agent-control`. */
-  controlAddress?: string
-  /** Another agent's service socket, to take the key from. */
-  bootstrapAddress?: string
-  /** Whose certificates are accepted. Default: the pool of the credentials. */
-  coldVerificationKey?: ColdVerificationKey
-  /**
-   * Where it remembers which keys were installed and dropped, so that a restart brings back no old one. Default: beside
-   * the vault or the certificate, with `.agent-state` added to the name.
-   */
-  stateFile?: string
-  /** Also appear in cardano-tracer. */
-  tracer?: TracerOptions
-  log?: (entry: AgentLogEntry) => void
-}
+const NO_COLD_KEY =
+  'give coldVerificationKey (--cold-verification-key-file): with no certificate, nothing else says whose keys to accept'
 
 /** One process that holds a pool's KES key, for its nodes and for signing clients. */
 export class Agent {
-  readonly #holder: KeyHolder
   readonly #reporter: Reporter
+  readonly #engine: KeyEngine
+  readonly #reloader: Reloader
   readonly #forwarder: Forwarder | undefined
   /** What has been started, to be stopped in the reverse order. */
   readonly #stops: (() => Promise<void>)[] = []
+  #keystore: PoolKeystore | undefined
+  #state: StateKeeper | undefined
   #service: ServiceServer | undefined
   #http: HttpServer | undefined
   #whyNotStarted: object | undefined
@@ -54,94 +50,131 @@ export class Agent {
 
   private constructor(options: AgentOptions) {
     const reporter = new Reporter(optional(options.log, (log) => requireFunction(log, 'log')))
-    const coldKey = optional(options.coldVerificationKey, (key) =>
-      requireInstance(key, 'coldVerificationKey', ColdVerificationKey),
-    )
+    const settings = checkSettings({ ...options, maxQueue: limitsOf(options.limits).maxQueue })
+    const hasPeer = options.bootstrapAddress !== undefined
     this.#reporter = reporter
-    this.#holder = new KeyHolder(options, coldKey, { reporter, ownsReporter: false })
-    const observed = { network: this.#holder.settings.network, reporter, metrics: () => this.#metrics() }
+    this.#engine = new KeyEngine(settings, reporter, { hasPeer, writeBack: writeBackOf(options) })
+    this.#reloader = new Reloader(this.#engine, options, { isUnattended: true })
+    const observed = { network: settings.network, reporter, metrics: () => this.#metrics() }
     this.#forwarder = optional(options.tracer, (tracer) => new Forwarder(observed, tracer))
-    this.#stops.push(() => this.#holder.close())
   }
 
   /** Loads the credentials and listens. If any part fails, nothing is left running. */
   static async start(options: AgentOptions): Promise<Agent> {
-    const settings = {
-      ...requireObject(options, 'options'),
-      standby: false,
-      maxQueue: limitsOf(options.limits).maxQueue,
-    }
+    const signal = signalOf(requireObject(options, 'options'))
     if ((options as PoolKeystoreOptions).standby) fail('INVALID_ARGUMENT', 'an agent has no standby')
-    const agent = new Agent(settings)
-    await agent.#start(settings).catch((error) => {
+    const agent = new Agent(options)
+    await agent.#start({ ...options }, signal).catch((error) => {
       agent.#whyNotStarted = errorDetails(error)
       return agent.close().then(() => Promise.reject(error))
     })
     return agent
   }
 
-  async #start(options: AgentOptions): Promise<void> {
-    const holder = this.#holder
+  async #start(options: AgentOptions, signal: AbortSignal | undefined): Promise<void> {
     const reporter = this.#reporter
-    const { log } = reporter
-    const [service, control, bootstrap] = (['serviceAddress', 'controlAddress', 'bootstrapAddress'] as const).map(
-      (name) => optional(options[name], (address) => socketPathOf(address, name)),
-    )
-    const { kesKeyFile, kesKey, kesKeyName, bulkFile, opCertFile, certificate, httpAddress } = options
-    if ((service ?? control ?? httpAddress) === undefined)
-      fail('INVALID_ARGUMENT', 'give at least one of the service, control and HTTP addresses')
-    const hasCredentials = (kesKeyFile ?? kesKey ?? kesKeyName ?? bulkFile ?? opCertFile ?? certificate) !== undefined
-    if (!hasCredentials && (control ?? bootstrap) === undefined)
-      fail('INVALID_ARGUMENT', 'give credentials, or a control or bootstrap address by which a key can come')
-    const stateFile = optional(options.stateFile ?? (await defaultStatePath(options)), (path) => new StateFile(path))
+    const sockets = socketsOf(options)
+    const stateFile = optional(options.stateFile ?? (await defaultStatePath(options)), (path) => new HistoryFile(path))
+    await this.#engine.signing.headers.guard?.requireReadableFile()
     await reporter.openJournal(options.journal)
-    await holder.start(hasCredentials ? options : undefined, stateFile, bootstrap !== undefined)
-    const { poolId } = holder.coldKey
-
-    const upstream = optional(bootstrap, (path) => new ServiceClient(path, holder, log))
-    if (upstream) this.#stops.push(() => upstream.close())
-    holder.doubted = () => upstream?.askAgain()
-    // The key in the files may have been replaced or dropped while this agent was down.
-    if (hasCredentials) await upstream?.firstWord()
-    if (service !== undefined) {
-      const server = new ServiceServer(service, holder, reporter)
-      this.#service = server
-      holder.changed = () => server.broadcast()
-      // No key is handed over while that cannot be recorded.
-      reporter.listen(({ event }) => event === 'journalRecovered' && server.broadcast())
-      this.#stops.push(() => server.close())
-    }
-    if (control !== undefined) this.#stops.push(await serveControl(control, holder, upstream, reporter))
-    if (httpAddress !== undefined) {
-      const server = new HttpServer(
-        options,
-        routesFor(holder, () => this.metrics()),
-        reporter.refusals,
-      )
-      this.#http = server
-      await server.listen(httpAddress, options.tls)
-      this.#stops.push(() => server.close())
-    }
+    // Any of these files may be a pipe that has no writer yet.
+    const coldKey = await unlessAborted(this.#loadKey(options, stateFile), signal)
+    const access = await unlessAborted(Access.open(options, reporter.log), signal)
+    this.#reloader.start()
+    await this.#listen(options, sockets, coldKey, access)
     await this.#forwarder?.start()
-    log('started', {
-      poolId,
+
+    const secretFiles = new SecretFiles([options.tokenFile, options.tlsKeyFile, options.vaultPasswordFile])
+    await secretFiles.mend()
+    reporter.upkeep.add(secretFiles)
+    reporter.upkeep.add(access)
+    reporter.log('started', {
+      poolId: coldKey.poolId,
+      pid: process.pid,
       backend: backend(),
-      serviceAddress: service,
-      controlAddress: control,
+      serviceAddress: sockets.service,
+      controlAddress: sockets.control,
+      signAddress: sockets.sign,
       httpAddress: this.httpAddress,
       stateFile: stateFile?.path,
       journalHead: reporter.journal?.health().head,
     })
+    reporter.upkeep.report()
+  }
+
+  /** Starts from the state file, if there is one, and from the credentials, if there are any. Gives the pool's cold key. */
+  async #loadKey(options: AgentOptions, stateFile: HistoryFile | undefined): Promise<ColdVerificationKey> {
+    const engine = this.#engine
+    const given = optional(options.coldVerificationKey, (key) =>
+      requireInstance(key, 'coldVerificationKey', ColdVerificationKey),
+    )
+    const recall = async ({ poolId }: { poolId: string }): Promise<void> => {
+      requireOpen(engine.closed)
+      await engine.prepare(poolId, await stateFile?.read(poolId))
+      this.#state = stateFile && new StateKeeper(stateFile, poolId, engine)
+      if (this.#state) this.#reporter.upkeep.add(this.#state)
+    }
+    if (hasCredentials(options)) {
+      if (given && options.poolId !== undefined && canonicalPoolId(options.poolId) !== given.poolId)
+        fail('POOL_MISMATCH', `the cold key is of ${given.poolId}, not ${options.poolId}`)
+      await this.#reloader.open({ ...options, poolId: given?.poolId ?? options.poolId }, recall)
+    } else if (given) await recall(given)
+    await this.#state?.tried()
+    const { certificate, waitingReason } = engine.custody
+    if (waitingReason) this.#reporter.log('waitingForKey', { message: waitingReason })
+    return certificate?.coldVerificationKey ?? given ?? fail('INVALID_ARGUMENT', NO_COLD_KEY)
+  }
+
+  async #listen(options: AgentOptions, sockets: Sockets, coldKey: ColdVerificationKey, access: Access): Promise<void> {
+    const engine = this.#engine
+    const state = this.#state
+    const upstream = optional(sockets.bootstrap, (path) => new ServiceClient(path, engine, coldKey))
+    if (upstream) this.#stops.push(() => upstream.close())
+    // The key in the files may have been replaced or dropped while this agent was down.
+    if (hasCredentials(options)) await upstream?.firstPush()
+    if (sockets.service !== undefined) {
+      const server = new ServiceServer(sockets.service, engine, state)
+      this.#service = server
+      this.#stops.push(() => server.close())
+    }
+    if (sockets.control !== undefined)
+      this.#stops.push(await serveControl(sockets.control, { engine, coldKey, state, upstream }))
+    if (sockets.sign !== undefined) {
+      this.#stops.push(await serveHeaders(sockets.sign, engine))
+      if (this.#service) this.#reporter.upkeep.add({ problems: () => [problem('HEADER_GUARD_BYPASSED')] })
+    }
+    if (options.httpAddress !== undefined) {
+      const routes = routesFor(engine, () => this.metrics())
+      const server = new HttpServer(options.limits, access, routes, this.#reporter)
+      this.#http = server
+      await server.listen(options.httpAddress)
+      this.#stops.push(() => server.close())
+    }
   }
 
   /** Absent until the agent has had credentials. */
   get keystore(): PoolKeystore | undefined {
-    return this.#holder.keystore
+    if (this.#engine.custody.certificate)
+      this.#keystore ??= keystoreOf({ engine: this.#engine, reloader: this.#reloader })
+    return this.#keystore
   }
 
   /** As {@link AgentClient} takes it, with the port that the system chose if 0 was asked for. */
   get httpAddress(): string | undefined {
     return this.#http?.address
+  }
+
+  /** Whether it can sign right now, and all that is wrong. It also answers while there is no key. */
+  health(): KeystoreHealth {
+    return this.#engine.health()
+  }
+
+  /**
+   * What SIGHUP does: reads the credentials, the token and the TLS certificate again, and mends all that it can.
+   * @throws If the credentials are refused. Any other failure becomes a problem in `health()`.
+   */
+  reload(): Promise<void> {
+    return this.#reloader.reloadEverything()
   }
 
   /** What `/metrics` serves. */
@@ -150,32 +183,45 @@ export class Agent {
   }
 
   #metrics(): Metric[] {
-    const nodes = metric(
-      'cardano_kes_node_connections',
-      'Connections to the service socket.',
-      this.#service?.connections ?? 0,
-    )
-    const isFailing = this.#holder.stateWarning !== undefined
-    const state = metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isFailing)
-    const keystore = keystoreMetrics(this.keystore?.status(), this.keystore?.health() ?? {})
-    return [...keystore, nodes, state, ...(this.#http?.metrics() ?? []), ...this.#reporter.metrics()]
+    const isStateFailing = this.#state?.warning !== undefined
+    return [
+      ...this.#engine.metrics(),
+      metric('cardano_kes_node_connections', 'Connections to the service socket.', this.#service?.connections ?? 0),
+      metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isStateFailing),
+      ...(this.#http?.metrics() ?? []),
+    ]
   }
 
-  /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy of the key. */
+  /** Finishes the requests in flight, wipes the keys and removes the sockets. Nodes keep their copy. It never fails. */
   close(): Promise<void> {
-    this.#closing ??= (async () => {
-      for (const stop of this.#stops.toReversed()) await stop()
-      await this.#reporter.close(
-        { ...this.#holder.keyDetails, ...this.#whyNotStarted },
-        {
-          signatures: this.keystore?.health().signatures ?? 0,
-          handOvers: this.#service?.handOvers ?? 0,
-          responses: this.#http?.responses,
-        },
-      )
-      await this.#forwarder?.close()
-    })()
+    this.#closing ??= this.#stopEverything()
     return this.#closing
+  }
+
+  async #stopEverything(): Promise<void> {
+    const reporter = this.#reporter
+    const { custody, signing } = this.#engine
+    const totals = () => ({
+      signatures: signing.signatures,
+      handOvers: this.#service?.handOvers ?? 0,
+      responses: this.#http?.responses,
+    })
+    const details = () => ({ ...(custody.certificate && keyDetails(custody.certificate)), ...this.#whyNotStarted })
+    const steps = [
+      ...this.#stops.toReversed(),
+      () => this.#engine.close(),
+      // One more try, since the disk may have come back within the last second.
+      () => this.#state?.mend(),
+      () => reporter.close(details(), totals()),
+      () => this.#forwarder?.close(),
+    ]
+    for (const step of steps) {
+      try {
+        await step()
+      } catch (cause) {
+        reporter.log('stopFailed', errorDetails(cause))
+      }
+    }
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -1,59 +1,93 @@
-// Stores each change of an agent's key history. A failure stops nothing, but changes what a restart will do.
-
-import { errorDetails, type Log } from '../common/log.js'
+// Keeps the state file in step with an agent's key history. A failure stops nothing, but changes what a restart will do.
+import { errorDetails } from '../common/log.js'
+import { type Problem, problem } from '../common/problems.js'
+import { fingerprintOf } from '../common/stat.js'
 import { Serial } from '../common/task.js'
+import type { Chore } from '../common/upkeep.js'
 import { explain } from '../errors.js'
-import type { KeyMemory } from '../pool/custody/key-memory.js'
-import type { StateFile } from './state-file.js'
+import { fateOf, type KeyHistory, lastChangeOf } from '../pool/custody/history.js'
+import type { HistoryFile } from '../pool/custody/history-file.js'
+import type { KeyEngine } from '../pool/keystore/engine.js'
 
 const CONSEQUENCE =
   'so after a restart the agent will serve the key in its files, even if that has been replaced or dropped; name a file that it can write with --state-file'
 
-export class Recorder {
+function dateOf(history: KeyHistory): bigint {
+  return lastChangeOf(history) ?? 0n
+}
+
+export class StateKeeper implements Chore {
   /** Present while the file lacks the last change. */
   warning: string | undefined
-  /** Called when nothing is left to store. */
-  idle: () => void = () => {}
-  readonly #file: StateFile
+  readonly #file: HistoryFile
   readonly #poolId: string
-  readonly #memory: KeyMemory
-  readonly #log: Log
+  readonly #engine: KeyEngine
   readonly #serial = new Serial()
-  #pending = 0
+  /** The last change that the file knew of at the start, and the time of that start. */
+  readonly #start: { knownMicros: bigint; atMicros: bigint }
+  #newChanges: Promise<void> = Promise.resolve()
+  /** Of the file as it was last looked into. */
+  #fingerprint: string | undefined
+  /** The engine's revision whose key the file says that another agent has retired. */
+  #retiredRevision: number | undefined
 
-  constructor(file: StateFile, poolId: string, memory: KeyMemory, log: Log) {
+  /** The engine must have the file's history, and no key yet. */
+  constructor(file: HistoryFile, poolId: string, engine: KeyEngine) {
     this.#file = file
     this.#poolId = poolId
-    this.#memory = memory
-    this.#log = log
-    memory.changed = () => this.#request()
+    this.#engine = engine
+    this.#start = { knownMicros: dateOf(engine.custody.history), atMicros: BigInt(engine.clock.posixMs) * 1000n }
+    engine.events.listen(({ type }) => {
+      if (type === 'historyChanged') this.#newChanges = this.#serial.run(() => this.#store())
+    })
   }
 
-  get isBusy(): boolean {
-    return this.#pending > 0
+  /** Resolves once each change so far is in the file, or has failed to get there. */
+  tried(): Promise<void> {
+    return this.#newChanges
   }
 
-  #request(): void {
-    this.#pending++
-    void this.#serial.run(async () => {
-      await this.#store()
-      this.#pending--
-      if (this.#pending === 0) this.idle()
+  /** Also for a file that was removed, restored or written by another agent. */
+  mend(): Promise<void> {
+    return this.#serial.run(async () => {
+      if (lastChangeOf(this.#engine.custody.history) === undefined) return
+      const hasChanged = (await fingerprintOf([this.#file.path])) !== this.#fingerprint
+      if (hasChanged || this.warning !== undefined) await this.#store()
     })
   }
 
   async #store(): Promise<void> {
+    const { custody, reporter } = this.#engine
     try {
-      await this.#file.write(this.#poolId, this.#memory.history)
+      const fingerprint = await fingerprintOf([this.#file.path])
+      this.#learnFrom(await this.#file.read(this.#poolId))
+      await this.#file.add(this.#poolId, custody.history)
+      this.#fingerprint = fingerprint
       this.warning = undefined
     } catch (cause) {
       const { code, message } = errorDetails(explain(`the agent cannot keep its state in ${this.#file.path}`, cause))
+      const isNews = this.warning === undefined
       this.warning = `${message}, ${CONSEQUENCE}`
-      this.#log('stateNotSaved', { code, message: this.warning })
+      if (isNews) reporter.log('stateNotSaved', { code, message: this.warning })
     }
   }
 
-  settled(): Promise<void> {
-    return this.#serial.run(() => {})
+  /** The file may know that the key in use was retired: by another agent, or before a start at which the file was away. */
+  #learnFrom(stored: KeyHistory): void {
+    const engine = this.#engine
+    const { history } = engine.custody
+    if (!history.current || !fateOf(stored, history.current)) return
+    const { knownMicros, atMicros } = this.#start
+    const wasMissedAtStart = knownMicros < dateOf(stored) && dateOf(stored) < atMicros
+    if (wasMissedAtStart && history.current.isFromFiles) engine.yieldTo(stored)
+    else if (dateOf(stored) > dateOf(history)) this.#retiredRevision = engine.revision
+  }
+
+  problems(): Problem[] {
+    const retired = `${this.#file.path} says that another agent has replaced or dropped the key that is in use here`
+    return [
+      ...(this.warning === undefined ? [] : [problem('STATE_NOT_SAVED', this.warning)]),
+      ...(this.#retiredRevision === this.#engine.revision ? [problem('KEY_RETIRED', retired)] : []),
+    ]
   }
 }

@@ -92,12 +92,7 @@ export function decodeHeader(bytes: Uint8Array, options: { network?: Network } =
 export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; network: Network }): Uint8Array {
   const kesKey = requireInstance(requireObject(options, 'options').kesKey, 'kesKey', KesSigningKey)
   const network = requireNetwork(options.network)
-  const unsigned = native.assembleHeader(
-    requireBytes(body, 'body'),
-    new Uint8Array(CARDANO_SIGNATURE_BYTES),
-    network.handle,
-  )
-  const { slot, certificate, signedBytes } = decodeHeader(unsigned) as PraosHeader
+  const { slot, certificate, signedBytes } = headerWithoutSignature(body, network)
   if (!certificate.kesVerificationKey.equals(kesKey.verificationKey))
     fail('KES_KEY_MISMATCH', "the body's certificate is for another KES key")
   if (!certificate.verify())
@@ -114,4 +109,13 @@ export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; n
     )
   }
   return native.assembleHeader(signedBytes, kesKey.sign(signedBytes), network.handle)
+}
+
+/**
+ * A body's fields. Its `signedBytes` are the body in its shortest encoding.
+ * @internal
+ */
+export function headerWithoutSignature(body: Uint8Array, network: Network): PraosHeader {
+  const noSignature = new Uint8Array(CARDANO_SIGNATURE_BYTES)
+  return decodeHeader(native.assembleHeader(requireBytes(body, 'body'), noSignature, network.handle)) as PraosHeader
 }

@@ -1,33 +1,38 @@
+// Telling listeners what has happened, so that none can harm another, or whoever tells.
 import type { EventEmitter } from 'node:events'
 import { messageOf } from '../errors.js'
 
-type Listener = (...args: never[]) => unknown
-
-const lastingListeners = new WeakMap<object, [name: string, listener: Listener][]>()
-
-/** For what the package itself depends on. It is told first, and a program's `removeAllListeners` does not remove it. */
-export function listenForGood<Events extends Record<keyof Events, unknown[]>, Name extends keyof Events & string>(
-  emitter: EventEmitter<Events>,
-  name: Name,
-  listener: (...args: Events[Name]) => unknown,
-): void {
-  lastingListeners.set(emitter, [...(lastingListeners.get(emitter) ?? []), [name, listener as unknown as Listener]])
+export function processWarning(message: string): void {
+  process.emitWarning(message, 'CardanoKesWarning')
 }
 
-/** Emits to every listener, whatever the others do. One that throws or rejects becomes a process warning. */
+function callSafely(listener: () => unknown, what: string): void {
+  const calling = async () => listener()
+  calling().catch((cause) => processWarning(`${what} failed: ${messageOf(cause)}`))
+}
+
+/** Events of one type, for the package's own parts. Listeners are called at once, in the order in which they came. */
+export class EventStream<Event> {
+  readonly #listeners = new Set<(event: Event) => unknown>()
+
+  /** Gives the way to stop. */
+  listen(listener: (event: Event) => unknown): () => void {
+    this.#listeners.add(listener)
+    return () => void this.#listeners.delete(listener)
+  }
+
+  emit(event: Event): void {
+    for (const listener of [...this.#listeners]) callSafely(() => listener(event), 'a listener')
+  }
+}
+
+/** Emits to a program's listeners. One that throws or rejects becomes a process warning. */
 export function emitSafely<Events extends Record<keyof Events, unknown[]>, Name extends keyof Events & string>(
   emitter: EventEmitter<Events>,
   name: Name,
   ...args: Events[Name]
 ): void {
-  const warn = (cause: unknown) =>
-    process.emitWarning(`a listener for '${name}' failed: ${messageOf(cause)}`, 'CardanoKesWarning')
-  const lasting = (lastingListeners.get(emitter) ?? []).flatMap(([own, listener]) => (own === name ? [listener] : []))
-  for (const listener of [...lasting, ...(emitter as EventEmitter).rawListeners(name)]) {
-    try {
-      Promise.resolve(Reflect.apply(listener, emitter, args)).catch(warn)
-    } catch (cause) {
-      warn(cause)
-    }
+  for (const listener of (emitter as EventEmitter).rawListeners(name)) {
+    callSafely(() => Reflect.apply(listener, emitter, args), `a listener for '${name}'`)
   }
 }

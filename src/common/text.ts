@@ -57,6 +57,12 @@ export function parseJson(text: string, what: string, code: ErrorCode): unknown 
   }
 }
 
+/** For a caller's JSON, which may be parsed already, or be text, or be a file's bytes. */
+export function parseIfText(json: unknown, what: string, code: ErrorCode): unknown {
+  if (typeof json === 'string') return parseJson(json.trim(), what, code)
+  return json instanceof Uint8Array ? parseJson(decodeText(json).trim(), what, code) : json
+}
+
 export async function readJsonFile(path: string, limit: number, code: ErrorCode): Promise<unknown> {
   return parseJson(decodeText(await readPublicFile(path, limit)).trim(), path, code)
 }

@@ -1,20 +1,27 @@
 // The highest slot that each pool has signed a header for. It is kept apart from the journal, which may be pruned.
 import { promises as fs } from 'node:fs'
-import { resolve } from 'node:path'
-import { dig, requireFunction, requireObject, requirePath } from '../common/arguments.js'
-import { isHex, toHex } from '../common/bytes.js'
-import { withLockBeside } from '../common/lock.js'
-import { isRegularFile } from '../common/stat.js'
-import { readJsonFile } from '../common/text.js'
-import { settleWrites, writeTogether } from '../common/write.js'
-import { explain, fail, messageOf } from '../errors.js'
+import {
+  copyOfBytes,
+  dig,
+  requireFunction,
+  requireInteger,
+  requireObject,
+  requirePath,
+  requireString,
+} from '../common/arguments.js'
+import { equalBytes, fromHex, isHex, toHex } from '../common/bytes.js'
+import { statIfThere } from '../common/stat.js'
+import { StateFile, type StateFormat } from '../common/state-file.js'
+import { explain, fail } from '../errors.js'
 import { native } from '../native/index.js'
 
 const FORMAT = 'cardano-kes-header-guard'
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20
-/** @internal */
-const WITH_FILE = Symbol('withFile')
+const HASH_BYTES = 32
+const MAX_NAME_CHARACTERS = 200
+/** About what replacing the file takes of the disk. */
+const PROBE_BYTES = 8192
 
 /** A header that is about to be signed. */
 export interface HeaderMark {
@@ -33,78 +40,132 @@ export interface HeaderGuard {
    * before this resolves, and atomically with the comparison. If that cannot be told, it must reject.
    */
   claim(mark: HeaderMark): Promise<boolean>
+  /**
+   * Gives every mark, and rejects if a claim could not be stored now. It changes no mark. A keystore calls it about once a
+   * second, so that a fault shows before it costs a block. With `writes`, it should take the same steps as a claim.
+   */
+  check?(options: { writes: boolean }): Promise<HeaderMark[]>
 }
 
-type StoredMark = Omit<HeaderMark, 'bodyHash'> & { bodyHash: string }
-
-function isStoredMark(value: unknown): value is StoredMark {
-  const hasNames = typeof dig(value, 'network') === 'string' && typeof dig(value, 'poolId') === 'string'
-  return hasNames && Number.isSafeInteger(dig(value, 'slot')) && isHex(dig(value, 'bodyHash'))
+/** A mark with a wrong field would make the guard unreadable for every pool. */
+export function requireMark(mark: HeaderMark): HeaderMark {
+  const nameOf = (field: 'network' | 'poolId'): string => {
+    const name = requireString(requireObject(mark, 'the mark')[field], field)
+    const fits = name.length > 0 && name.length <= MAX_NAME_CHARACTERS
+    return fits ? name : fail('INVALID_ARGUMENT', `${field} must have 1 to ${MAX_NAME_CHARACTERS} characters`)
+  }
+  return {
+    network: nameOf('network'),
+    poolId: nameOf('poolId'),
+    slot: requireInteger(mark.slot, 'slot'),
+    bodyHash: copyOfBytes(mark.bodyHash, 'bodyHash', HASH_BYTES),
+  }
 }
 
-function write(path: string, marks: StoredMark[], overwrite: 'never' | 'same-kind'): Promise<void> {
-  const text = `${JSON.stringify({ format: FORMAT, version: VERSION, marks }, undefined, 2)}\n`
-  return writeTogether((files) => files.add(path, Buffer.from(text), false, overwrite))
+/** The guard's one rule. */
+export function mayFollow(last: HeaderMark, next: HeaderMark): boolean {
+  return last.slot < next.slot || (last.slot === next.slot && equalBytes(last.bodyHash, next.bodyHash))
 }
 
-async function read(path: string): Promise<StoredMark[]> {
-  if (!(await isRegularFile(path))) fail('INVALID_STATE_FILE', 'it is not a regular file')
-  // A key that is named by mistake must not be read into the heap.
-  const otherKind = native.otherThanHeaderGuard(path)
-  if (otherKind) fail('INVALID_STATE_FILE', `it holds ${otherKind}`)
-  const json = await readJsonFile(path, MAX_FILE_BYTES, 'INVALID_STATE_FILE')
-  const marks = dig(json, 'marks')
-  if (Number(dig(json, 'version')) > VERSION)
-    fail('INVALID_STATE_FILE', 'a later release wrote it; upgrade cardano-kes')
-  const isWhole = dig(json, 'version') === VERSION && Array.isArray(marks) && marks.every(isStoredMark)
-  return isWhole ? marks : fail('INVALID_STATE_FILE', 'it is damaged')
+export function decodeMark(json: unknown): HeaderMark | undefined {
+  const [network, poolId, slot, hash] = ['network', 'poolId', 'slot', 'bodyHash'].map((name) => dig(json, name))
+  const hasNames = typeof network === 'string' && typeof poolId === 'string'
+  if (!hasNames || typeof slot !== 'number' || !Number.isSafeInteger(slot) || !isHex(hash)) return undefined
+  return { network, poolId, slot, bodyHash: fromHex(hash, 'bodyHash') }
+}
+
+function encodeMarks(marks: HeaderMark[]): string {
+  const stored = marks.map((mark) => ({ ...mark, bodyHash: toHex(mark.bodyHash) }))
+  const text = `${JSON.stringify({ format: FORMAT, version: VERSION, marks: stored }, undefined, 2)}\n`
+  return Buffer.byteLength(text) <= MAX_FILE_BYTES ? text : fail('LIMIT_EXCEEDED', 'it has no room for another pool')
+}
+
+const FILE_FORMAT: StateFormat<HeaderMark[]> = {
+  version: VERSION,
+  maxBytes: MAX_FILE_BYTES,
+  otherKindIn: (path) => native.otherThanHeaderGuard(path),
+  decode(json) {
+    const stored = dig(json, 'marks')
+    const marks = Array.isArray(stored) ? stored.map(decodeMark) : [undefined]
+    return marks.every((mark) => mark !== undefined) ? marks : undefined
+  },
+  encode: encodeMarks,
 }
 
 /** A header guard in a file, which the processes of one machine can share. */
 export class FileHeaderGuard implements HeaderGuard {
-  readonly #path: string
+  readonly #file: StateFile<HeaderMark[]>
+  /** Of the file that was last replaced. A file that has since been mounted over it could not be. */
+  #deviceThatWorked: number | undefined
 
   /** Every header is refused until `create` has made the file. */
   constructor(path: string) {
-    this.#path = resolve(requirePath(path, 'path'))
+    this.#file = new StateFile(requirePath(path, 'path'), FILE_FORMAT)
   }
 
   /** Makes the file, and fails if it is there. Call it once, and not at each start, or a lost file would go unnoticed. */
   static async create(path: string): Promise<FileHeaderGuard> {
     const guard = new FileHeaderGuard(path)
-    await write(guard.#path, [], 'never')
+    await guard.#file.write([], 'never')
     return guard
   }
 
-  async claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean> {
-    return this[WITH_FILE]((path) => claimIn(path, { network, poolId, slot, bodyHash: toHex(bodyHash) }))
+  async claim(given: HeaderMark): Promise<boolean> {
+    const mark = requireMark(given)
+    return this.#withMarks(async (marks) => {
+      const last = marks.find(({ network, poolId }) => network === mark.network && poolId === mark.poolId)
+      if (last && !mayFollow(last, mark)) return false
+      // A repeat is written too, since whoever wrote it first may have been killed before it was synced.
+      await this.#file.write([...marks.filter((each) => each !== last), mark])
+      return true
+    })
   }
 
-  /** @internal */
-  async [WITH_FILE]<T>(work: (path: string) => Promise<T>): Promise<T> {
+  /** Every pool's mark. It only reads. */
+  marks(): Promise<HeaderMark[]> {
+    return this.#read().catch((cause) => Promise.reject(explain(`cannot use ${this.#file.path}`, cause)))
+  }
+
+  async check(options: { writes: boolean }): Promise<HeaderMark[]> {
+    const { writes } = requireObject(options, 'options')
+    return this.#withMarks(async (marks, device) => {
+      if (writes || device !== this.#deviceThatWorked) await this.#file.write(marks)
+      else await this.#probeDisk()
+      this.#deviceThatWorked = device
+      return marks
+    })
+  }
+
+  /** Shows a full or read-only disk without waiting for it, as replacing the file each second would. */
+  async #probeDisk(): Promise<void> {
+    const path = `${await fs.realpath(this.#file.path)}.probe`
+    await fs.rm(path, { force: true })
+    await fs.writeFile(path, new Uint8Array(PROBE_BYTES), { flag: 'wx' }).finally(() => fs.rm(path, { force: true }))
+  }
+
+  async #read(): Promise<HeaderMark[]> {
+    const marks = await this.#file.read()
+    if (marks) return marks
+    if (await statIfThere(this.#file.path)) fail('INVALID_STATE_FILE', 'it is empty, or is not a regular file')
+    return fail('FILE_NOT_FOUND', 'it is not there; header-guard create or FileHeaderGuard.create makes one')
+  }
+
+  async #withMarks<T>(work: (marks: HeaderMark[], device: number) => Promise<T>): Promise<T> {
+    const { path } = this.#file
     try {
-      // Two names for one file must share one lock.
-      const path = await fs.realpath(this.#path)
-      return await withLockBeside(path, () => settleWrites([path]).then(() => work(path)))
+      return await this.#file.locked(async () => {
+        const marks = await this.#read()
+        const { nlink, dev } = await fs.stat(path)
+        // A claim replaces the file, so a hard link would keep the old marks, and let a second signer through.
+        if (nlink > 1) fail('INVALID_STATE_FILE', 'it has a hard link; remove that, or make it a symbolic link')
+        if (!native.locksWork(path))
+          fail('IO_ERROR', 'its file system has no locks, so it could not keep two signers apart; put it elsewhere')
+        return work(marks, dev)
+      })
     } catch (cause) {
-      throw explain(`cannot use ${this.#path}, which FileHeaderGuard.create must have made`, cause)
+      throw explain(`cannot use ${path}`, cause)
     }
   }
-}
-
-/** So that a mistyped path does not cost the first block. Any other guard may be out of reach only for now. */
-export async function requireUsableFile(guard: HeaderGuard | undefined): Promise<void> {
-  if (!(guard instanceof FileHeaderGuard)) return
-  await guard[WITH_FILE](read).catch((cause) => fail('HEADER_GUARD_FAILED', messageOf(cause)))
-}
-
-async function claimIn(path: string, mark: StoredMark): Promise<boolean> {
-  const marks = await read(path)
-  const last = marks.find(({ network, poolId }) => network === mark.network && poolId === mark.poolId)
-  const isAllowed = !last || last.slot < mark.slot || (last.slot === mark.slot && last.bodyHash === mark.bodyHash)
-  // A repeat is written too, since whoever wrote it first may have been killed before it was synced.
-  if (isAllowed) await write(path, [...marks.filter((each) => each !== last), mark], 'same-kind')
-  return isAllowed
 }
 
 export function headerGuardOf(given: string | HeaderGuard): HeaderGuard {

@@ -1,51 +1,76 @@
-// A journal that is open for writing. The addon keeps the order and does the writing; this keeps the time and the health.
+// A journal that is open for writing. The addon keeps the order and does the writing; this keeps the health.
+import { promises as fs } from 'node:fs'
 import * as timers from 'node:timers'
 import { toHex } from '../common/bytes.js'
 import { errorDetails, type Log } from '../common/log.js'
 import type { Packed } from '../common/messages.js'
 import { type Metric, metric } from '../common/metrics.js'
-import { SharedRun, type TaskOptions } from '../common/task.js'
+import { type Problem, problem } from '../common/problems.js'
+import { statIfThere } from '../common/stat.js'
+import type { StateFile } from '../common/state-file.js'
+import { Serial, SharedRun, type TaskOptions } from '../common/task.js'
+import { parseJson } from '../common/text.js'
+import type { Chore } from '../common/upkeep.js'
+import { Wakeup } from '../common/wakeup.js'
 import { asOurs, CardanoKesError } from '../errors.js'
 import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
 import { type Native, native } from '../native/index.js'
+import { type Bookmark, bookmarkFile, type JournalView, lossOf, mayHold } from './bookmark.js'
 import { type CheckedJournalOptions, checkJournalOptions, type JournalHealth, type JournalOptions } from './options.js'
 import { formatHead, recordJson } from './records.js'
 import { SinkFollower } from './sink-follower.js'
 
-// Taken now, so that records still reach the disk in users' tests with fake timers.
-const { setInterval, clearInterval, setTimeout, clearTimeout } = timers
+// Taken now, so that closing still ends in users' tests with fake timers.
+const { setTimeout, clearTimeout } = timers
 
-const MAINTENANCE_INTERVAL_MS = 1000
 /** A disk that takes longer than this counts as failing. */
-const HUNG_AFTER_TICKS = 10
+const HUNG_AFTER_MS = 10_000
 /** Events wait in memory while the disk is full. */
 const MOST_WAITING_ENTRIES = 4096
+const NEW_JOURNAL = 'make an empty folder of that name, or send an agent SIGHUP, to begin a new journal'
+
+function levelOf({ keepsFingerprints }: CheckedJournalOptions): object {
+  return { level: keepsFingerprints ? 'signatures' : 'batches' }
+}
 
 export class Journal {
   /** While it is present, nothing may be signed. */
   error: CardanoKesError | undefined
+  /** Pruning is a chore of its own, so that a long one is not taken for a disk that hangs. */
+  readonly chores: Chore[] = [
+    { mend: (isAsked) => this.#maintain(isAsked), problems: () => this.#problems() },
+    { mend: () => this.#giveUpIfHung() },
+    { mend: () => this.#prune() },
+    { mend: () => this.#noteHead() },
+  ]
   readonly #handle: Native.Journal
   readonly #options: CheckedJournalOptions
   readonly #log: Log
-  readonly #sinks: SinkFollower[]
+  readonly #view: JournalView
+  /** It is beside the folder, so that restoring the folder does not restore it too. */
+  readonly #headFile: StateFile<Bookmark>
   readonly #write = new SharedRun(() => this.#watch(this.#handle.write()))
   readonly #sync = new SharedRun(() => this.#watch(this.#handle.sync()))
-  readonly #recoveryListeners: (() => void)[] = []
+  readonly #headWrites = new Serial()
+  readonly #recovered = new Wakeup()
   /** Fails a call that is waiting for the disk. */
   readonly #waiting = new Set<(error: CardanoKesError) => void>()
-  #timer: NodeJS.Timeout | undefined
-  #maintenance: Promise<void> | undefined
-  #ticksInMaintenance = 0
-  #isPruneFailing = false
+  #sinks: SinkFollower[] = []
+  #maintenance: { sinceMs: number; work: Promise<void> } | undefined
+  #isFolderMissing = false
+  #isDamaged = false
+  #pruneError: CardanoKesError | undefined
+  #notedHash: string | undefined
   #lostEvents = 0
   #isClosed = false
 
   private constructor(handle: Native.Journal, options: CheckedJournalOptions, log: Log) {
+    const { folder } = options
     this.#handle = handle
     this.#options = options
     this.#log = log
-    const source = { folder: options.folder, journal: toHex(handle.id()), syncedId: () => handle.syncedHead().id }
-    this.#sinks = options.sinks.map((sink) => new SinkFollower(sink, source, log))
+    this.#view = { folder, journal: () => toHex(handle.id()), syncedId: () => handle.syncedHead().id }
+    this.#headFile = bookmarkFile(`${folder}.head`)
   }
 
   /** `log` hears of the journal's own troubles. */
@@ -53,15 +78,24 @@ export class Journal {
     const options = checkJournalOptions(given)
     const handle = await native.Journal.open(options.folder, options)
     try {
-      handle.add(recordJson('opened', { level: options.keepsFingerprints ? 'signatures' : 'batches' }))
+      handle.add(recordJson('opened', levelOf(options)))
       await handle.sync()
     } catch (error) {
       await handle.close().catch(() => {})
       throw error
     }
-    const journal = new Journal(handle, options, log)
-    journal.#timer = setInterval(() => journal.#tick(), MAINTENANCE_INTERVAL_MS).unref()
-    return journal
+    return new Journal(handle, options, log)
+  }
+
+  /** Call it once the log's events reach this journal, since what it finds belongs in there. */
+  async start(): Promise<void> {
+    const noted = await this.#headFile.read().catch(() => undefined)
+    if (noted && !(await mayHold(this.#view, noted))) this.#log('journalRewritten', lossOf(noted))
+    this.#followWithSinks()
+  }
+
+  #followWithSinks(): void {
+    this.#sinks = this.#options.sinks.map((sink) => new SinkFollower(sink, this.#view, this.#log))
   }
 
   async #watch(work: Promise<void>): Promise<void> {
@@ -79,15 +113,12 @@ export class Journal {
     if (isNews) this.#log('journalFailed', errorDetails(error))
   }
 
-  #tick(): void {
-    if (!this.#maintenance) {
-      this.#ticksInMaintenance = 0
-      this.#maintenance = this.#maintain()
-        .catch(() => {})
-        .finally(() => (this.#maintenance = undefined))
-    } else if (++this.#ticksInMaintenance === HUNG_AFTER_TICKS) {
-      this.#giveUpWaiting()
-    }
+  get #msUntilHung(): number {
+    return HUNG_AFTER_MS - (performance.now() - (this.#maintenance?.sinceMs ?? performance.now()))
+  }
+
+  #giveUpIfHung(): void {
+    if (this.#msUntilHung <= 0) this.#giveUpWaiting()
   }
 
   #giveUpWaiting(): void {
@@ -106,23 +137,81 @@ export class Journal {
     })
   }
 
-  async #maintain(): Promise<void> {
-    await this.#watch(this.#handle.maintain())
+  async #maintain(isAsked: boolean): Promise<void> {
+    const work = this.#mendFiles(isAsked)
+    this.#maintenance = { sinceMs: performance.now(), work }
+    await work.finally(() => (this.#maintenance = undefined))
+  }
+
+  /** A folder is made only when a person asks, since it would be in the way of one that is being moved back. */
+  async #mendFiles(isAsked: boolean): Promise<void> {
+    const { folder } = this.#options
+    if (isAsked) await fs.mkdir(folder, { recursive: true }).catch(() => {})
+    const failure = await this.#handle.maintain().catch(asOurs)
+    const lost = this.#handle.takeLost()
+    if (lost && !this.#isClosed) await this.#goOnAfterLoss(...lost)
+    if (failure) {
+      this.#isFolderMissing = !(await statIfThere(folder))
+      this.#isDamaged = failure.code === 'JOURNAL_DAMAGED' || failure.code === 'JOURNAL_TOO_NEW'
+      return this.#fail(new CardanoKesError('JOURNAL_FAILED', failure.message))
+    }
     if (this.error) {
       this.error = undefined
+      this.#isFolderMissing = false
+      this.#isDamaged = false
       this.#log('journalRecovered', { lostEvents: this.#lostEvents })
       this.#lostEvents = 0
-      for (const listener of this.#recoveryListeners.splice(0)) listener()
+      this.#recovered.wake()
     }
     for (const sink of this.#sinks) sink.wake()
-    await this.#prune()
+  }
+
+  async #goOnAfterLoss(journal: Uint8Array, { id, hash }: Native.HeadFields): Promise<void> {
+    this.note('opened', levelOf(this.#options))
+    this.#log('journalRewritten', lossOf({ journal: toHex(journal), id, hash: toHex(hash) }))
+    await Promise.all(this.#sinks.map((sink) => sink.abandon()))
+    this.#followWithSinks()
   }
 
   /** Old records that stay are no reason to stop signing. */
   async #prune(): Promise<void> {
-    const failure = await this.#handle.prune().catch(asOurs)
-    if (failure && !this.#isPruneFailing) this.#log('pruneFailed', errorDetails(failure))
-    this.#isPruneFailing = failure instanceof Error
+    try {
+      let mayBeMore = true
+      while (mayBeMore && !this.error && !this.#isClosed) mayBeMore = await this.#handle.prune()
+      if (!mayBeMore) this.#pruneError = undefined
+    } catch (cause) {
+      if (!this.#pruneError && !this.#isClosed) this.#log('pruneFailed', errorDetails(cause))
+      this.#pruneError = asOurs(cause)
+    }
+  }
+
+  /** It only helps to notice a restored backup, so a place that cannot be written is no problem. */
+  #noteHead(): Promise<void> {
+    return this.#headWrites.run(async () => {
+      const { id, hash } = this.#handle.syncedHead()
+      const head = { journal: this.#view.journal(), id, hash: toHex(hash) }
+      if (head.hash === this.#notedHash) return
+      this.#notedHash = head.hash
+      // A file of that name which holds anything else is left alone.
+      await this.#headFile
+        .read()
+        .then(() => this.#headFile.write(head))
+        .catch(() => {})
+    })
+  }
+
+  #remedy(): string | undefined {
+    if (this.#isFolderMissing) return `put the folder back, or ${NEW_JOURNAL}`
+    return this.#isDamaged ? `move the folder aside as evidence, and ${NEW_JOURNAL}` : undefined
+  }
+
+  #problems(): Problem[] {
+    const { error } = this
+    return [
+      ...(error ? [problem('JOURNAL_FAILED', error.message, this.#remedy())] : []),
+      ...(this.#pruneError ? [problem('PRUNE_FAILED', this.#pruneError.message)] : []),
+      ...this.#sinks.flatMap((sink) => sink.problems()),
+    ]
   }
 
   /** Records an event. It neither waits nor fails, so nothing that must happen depends on the disk. */
@@ -135,7 +224,7 @@ export class Journal {
 
   /** Resolves once all that was noted is safely on disk, however long that takes. */
   synced(): Promise<void> {
-    return this.#sync.run().catch(() => new Promise((resolve) => this.#recoveryListeners.push(resolve)))
+    return this.#sync.run().catch(() => this.#recovered.until(() => !this.error))
   }
 
   /** Gives the signatures only once their record is written. `json` is from `recordJson`. */
@@ -152,6 +241,18 @@ export class Journal {
     if (this.#options.syncsAlways) await this.#unlessHung(this.#sync.run())
     else if (this.#handle.waiting() > 0) await this.#unlessHung(this.#write.run())
     return signatures
+  }
+
+  /** Written before the guard is asked, so that a journal which has just failed does not cost the slot. */
+  recordHeaderRequest(details: object): Promise<void> {
+    this.#handle.add(recordJson('headerRequested', details))
+    return this.#unlessHung(this.#write.run())
+  }
+
+  /** The details of the last headers that it has recorded, the oldest first. */
+  async latestHeaders(most: number): Promise<unknown[]> {
+    const texts = await native.latestInJournal(this.#options.folder, 'headerSigned', most)
+    return texts.map((text) => parseJson(text, 'a record', 'JOURNAL_DAMAGED'))
   }
 
   /** Resolves once the record is safely on disk. */
@@ -191,16 +292,17 @@ export class Journal {
   async close(): Promise<void> {
     this.note('closed')
     this.#isClosed = true
-    clearInterval(this.#timer)
-    const ticksLeft = HUNG_AFTER_TICKS - (this.#maintenance ? this.#ticksInMaintenance : 0)
-    const deadline = setTimeout(() => this.#giveUpWaiting(), Math.max(ticksLeft, 0) * MAINTENANCE_INTERVAL_MS)
+    const deadline = setTimeout(() => this.#giveUpWaiting(), Math.max(this.#msUntilHung, 0))
     await this.#unlessHung(this.#finish()).catch(() => {})
     clearTimeout(deadline)
   }
 
   async #finish(): Promise<void> {
-    await this.#maintenance
+    await this.#maintenance?.work
+    // A journal that has failed gets one more try, for the events that are waiting.
+    await (this.error ? this.#mendFiles(false) : undefined)
     await this.#sync.run().catch(() => {})
+    await this.#noteHead()
     await Promise.all(this.#sinks.map((sink) => sink.close()))
     await this.#handle.close()
   }

@@ -23,6 +23,11 @@ export interface JournalSink {
   readonly name: string
   /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
   put(records: readonly JournalRecord[]): void | Promise<void>
+  /**
+   * The highest id that it holds of this journal, 0 if it holds none, or `undefined` if it cannot tell. It is asked about
+   * once a second, and a sink that has lost records then gets them again.
+   */
+  lastId?(journal: string): number | undefined | Promise<number | undefined>
 }
 
 /** How a journal is kept. */

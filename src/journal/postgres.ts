@@ -1,11 +1,12 @@
 // A sink and a header guard in PostgreSQL, through the user's own client. `docs/journal-format.md` has the tables.
 import { EventEmitter } from 'node:events'
-import { requireFunction, requireObject } from '../common/arguments.js'
-import { toHex } from '../common/bytes.js'
-import { explain, fail, hasCode } from '../errors.js'
-import type { HeaderGuard, HeaderMark } from './header-guard.js'
+import { dig, optional, requireFunction, requireObject } from '../common/arguments.js'
+import { fromHex, toHex } from '../common/bytes.js'
+import { CardanoKesError, explain, hasCode } from '../errors.js'
+import { type HeaderGuard, type HeaderMark, requireMark } from './header-guard.js'
 import type { JournalSink } from './options.js'
 import type { JournalRecord } from './records.js'
+import { SinkClash } from './sink-follower.js'
 
 /** Such as a `Pool` of the `pg` package. A lone `Client` works too, but does not connect again after a restart. */
 export interface PostgresClient {
@@ -33,6 +34,8 @@ const ADD_RECORDS = `WITH given AS (
     SELECT * FROM given WHERE NOT EXISTS (SELECT FROM clashes) ORDER BY id ON CONFLICT DO NOTHING)
   SELECT min(id)::text AS clash, ${COMMIT_DURABLY} FROM clashes`
 
+const LAST_ID = 'SELECT coalesce(max(id), 0)::text AS last FROM cardano_kes_journal WHERE journal = $1'
+
 const CREATE_GUARD = `CREATE TABLE IF NOT EXISTS cardano_kes_header_guard (
   network text, pool_id text, slot bigint NOT NULL, body_hash text NOT NULL, PRIMARY KEY (network, pool_id))`
 
@@ -41,6 +44,20 @@ const CLAIM_SLOT = `INSERT INTO cardano_kes_header_guard AS mark (network, pool_
   ON CONFLICT (network, pool_id) DO UPDATE SET slot = $3, body_hash = $4
   WHERE mark.slot < $3 OR (mark.slot = $3 AND mark.body_hash = $4)
   RETURNING ${COMMIT_DURABLY}`
+
+const READ_MARKS = 'SELECT network, pool_id, slot::text, body_hash FROM cardano_kes_header_guard ORDER BY 1, 2'
+/** It changes no row, but fails on a replica, and for a role that may not write. */
+const TRY_TO_WRITE = `INSERT INTO cardano_kes_header_guard SELECT * FROM cardano_kes_header_guard WHERE false
+  ON CONFLICT (network, pool_id) DO UPDATE SET slot = excluded.slot`
+/** It changes no value, but waits for the rows' locks and for the disk, as a claim does. */
+const WRITE_AGAIN = `UPDATE cardano_kes_header_guard SET slot = slot RETURNING ${COMMIT_DURABLY}`
+
+interface MarkRow {
+  network: string
+  pool_id: string
+  slot: string
+  body_hash: string
+}
 
 const ignore = (): void => {}
 
@@ -72,10 +89,21 @@ export class PostgresSink implements JournalSink {
     })
     const [{ clash }] = rows as [{ clash: string | null }]
     if (clash === null) return
-    fail(
-      'JOURNAL_DAMAGED',
-      `PostgreSQL has another record ${clash} of this journal, so the journal was rewritten, copied or restored from a backup`,
-    )
+    const found = `PostgreSQL has another record ${clash} of this journal, so the journal was rewritten, copied or restored from a backup`
+    // The id is hex, so it is safe to quote.
+    const setAside = `UPDATE cardano_kes_journal SET journal = journal || '-lost-' || now() WHERE journal = '${records[0]?.journal}' AND id >= ${clash}`
+    const remedy = `set the rows that the journal has lost aside, and the sink goes on: ${setAside}`
+    throw new CardanoKesError('JOURNAL_DAMAGED', found, { cause: new SinkClash(found, remedy) })
+  }
+
+  async lastId(journal: string): Promise<number | undefined> {
+    try {
+      const { rows } = await this.#client.query(LAST_ID, [journal])
+      return optional(dig(rows[0], 'last'), Number)
+    } catch (cause) {
+      if (hasCode(cause, UNDEFINED_TABLE)) return 0
+      throw cause
+    }
   }
 }
 
@@ -97,8 +125,28 @@ export class PostgresHeaderGuard implements HeaderGuard {
     return guard
   }
 
-  async claim({ network, poolId, slot, bodyHash }: HeaderMark): Promise<boolean> {
+  async claim(mark: HeaderMark): Promise<boolean> {
+    const { network, poolId, slot, bodyHash } = requireMark(mark)
     const { rows } = await this.#client.query(CLAIM_SLOT, [network, poolId, slot, toHex(bodyHash)])
     return rows.length > 0
+  }
+
+  /** Every pool's mark. */
+  async marks(): Promise<HeaderMark[]> {
+    const { rows } = await this.#client.query(READ_MARKS).catch((cause) => {
+      throw explain("cannot read the header guard's table", cause, 'HEADER_GUARD_FAILED')
+    })
+    return (rows as MarkRow[]).map((row) => ({
+      network: row.network,
+      poolId: row.pool_id,
+      slot: Number(row.slot),
+      bodyHash: fromHex(row.body_hash, "a mark's hash", undefined, 'HEADER_GUARD_FAILED'),
+    }))
+  }
+
+  async check({ writes }: { writes: boolean }): Promise<HeaderMark[]> {
+    await this.#client.query(TRY_TO_WRITE)
+    if (writes) await this.#client.query(WRITE_AGAIN)
+    return this.marks()
   }
 }

@@ -11,12 +11,9 @@ import {
 import { fromHex, toHex } from '../common/bytes.js'
 import { type AbortOptions, runTask, signalOf } from '../common/task.js'
 import { fail } from '../errors.js'
-import { CARDANO_SIGNATURE_BYTES } from '../keys/kes-scheme.js'
+import { CARDANO_SIGNATURE_BYTES, LEAF_BYTES } from '../keys/kes-scheme.js'
 import { type Native, native } from '../native/index.js'
 import { formatHead, type JournalRecord, RECORD_TYPES, recordsOf } from './records.js'
-
-/** A KES signature begins with an Ed25519 signature, and the rest is the same for a whole evolution. */
-const LEAF_SIGNATURE_BYTES = 64
 
 /** The counts are of the records up to the first problem. */
 export interface JournalReport {
@@ -137,11 +134,11 @@ export async function findSignatureInJournal(
   options: AbortOptions = {},
 ): Promise<SignatureSearch> {
   const { length } = requireBytes(signature, 'signature')
-  if (length !== CARDANO_SIGNATURE_BYTES && length !== LEAF_SIGNATURE_BYTES) {
+  if (length !== CARDANO_SIGNATURE_BYTES && length !== LEAF_BYTES) {
     fail('INVALID_ARGUMENT', `a signature has ${CARDANO_SIGNATURE_BYTES} bytes, but this has ${length}`)
   }
   const search = { records: [] as JournalRecord[], unlistedSignatures: 0, prunedRecords: 0, handOvers: 0 }
-  for await (const batch of batchesOf(folder, options, Uint8Array.from(signature.subarray(0, LEAF_SIGNATURE_BYTES)))) {
+  for await (const batch of batchesOf(folder, options, Uint8Array.from(signature.subarray(0, LEAF_BYTES)))) {
     const records = recordsOf({
       ...batch,
       records: batch.records.map((record) => ({ ...record, fingerprints: undefined })),

@@ -14,6 +14,7 @@ const LAST_ISO_TIME_MS = Date.UTC(9999, 0)
 /** Beside the events of the log, a journal has these. */
 export const RECORD_TYPES = [
   'signed',
+  'headerRequested',
   'headerSigned',
   'opened',
   'closed',

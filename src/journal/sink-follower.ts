@@ -2,30 +2,33 @@
 
 import { promises as fs } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { dig } from '../common/arguments.js'
-import { isHex, toHex } from '../common/bytes.js'
+import { Backoff } from '../common/backoff.js'
 import { errorDetails, type Log } from '../common/log.js'
+import { type Problem, problem } from '../common/problems.js'
+import type { StateFile } from '../common/state-file.js'
 import { sleep, unlessAborted, withTimeout } from '../common/task.js'
-import { readJsonFile } from '../common/text.js'
-import { writeTogether } from '../common/write.js'
+import { Wakeup } from '../common/wakeup.js'
 import { type CardanoKesError, explain, fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
+import { type Bookmark, bookmarkFile, type JournalView, lossOf, mayHold } from './bookmark.js'
 import type { JournalSink } from './options.js'
 import { type JournalRecord, recordsOf } from './records.js'
 
-const CURSOR_VERSION = 1
-const MAX_CURSOR_BYTES = 4096
 const CURSOR_INTERVAL_MS = 1000
-const PUT_TIMEOUT_MS = 60_000
-const FIRST_RETRY_MS = 250
-const LONGEST_RETRY_MS = 30_000
+const CALL_TIMEOUT_MS = 60_000
+/** A call that has taken this long is a problem already. */
+const SLOW_CALL_MS = 5000
+const RETRY = { firstMs: 250, longestMs: 2000 }
 const CLOSING_MS = 2000
 
-export interface SinkSource {
-  folder: string
-  /** Its random id, in hex. */
-  journal: string
-  syncedId(): number
+/** A sink holds other records under the same ids, and takes no more until a person has done as `remedy` says. */
+export class SinkClash extends Error {
+  readonly remedy: string
+
+  constructor(message: string, remedy: string) {
+    super(message)
+    this.remedy = remedy
+  }
 }
 
 export class SinkFollower {
@@ -34,69 +37,109 @@ export class SinkFollower {
   deliveredId = 0
   error: CardanoKesError | undefined
   readonly #sink: JournalSink
-  readonly #source: SinkSource
+  readonly #view: JournalView
   readonly #log: Log
-  readonly #cursorFile: string
+  readonly #cursorFile: StateFile<Bookmark>
   /** Ends the waits. */
   readonly #closing = new AbortController()
   /** Ends the work too. */
   readonly #givenUp = new AbortController()
+  readonly #mayHaveRecords = new Wakeup()
   readonly #ended: Promise<void>
   #reader: Native.JournalReader | undefined
-  #deliveredHash: string | undefined
-  #cursor = { id: 0, storedAtMs: 0 }
-  #wake: () => void = () => {}
+  #delivered: Bookmark | undefined
+  #stored: { cursor?: Bookmark; atMs: number } = { atMs: 0 }
+  #callingSinceMs: number | undefined
 
-  constructor(sink: JournalSink, source: SinkSource, log: Log) {
+  constructor(sink: JournalSink, view: JournalView, log: Log) {
     this.name = sink.name
     this.#sink = sink
-    this.#source = source
+    this.#view = view
     this.#log = log
-    this.#cursorFile = join(source.folder, 'sinks', `${sink.name}.json`)
+    this.#cursorFile = bookmarkFile(join(view.folder, 'sinks', `${sink.name}.json`))
     this.#ended = this.#run()
   }
 
   /** There may be new records. */
   wake(): void {
-    this.#wake()
+    this.#mayHaveRecords.wake()
+  }
+
+  problems(): Problem[] {
+    const isSlow = performance.now() - (this.#callingSinceMs ?? Infinity) > SLOW_CALL_MS
+    if (!this.error) return isSlow ? [problem('SINK_FAILED', `the sink ${this.name} does not answer`)] : []
+    return [problem('SINK_FAILED', this.error.message, clashIn(this.error)?.remedy)]
   }
 
   async #run(): Promise<void> {
     await this.#loadCursor()
     const { signal } = this.#closing
-    for (let failures = 0, isLastTurn = false; !isLastTurn; ) {
+    const backoff = new Backoff(RETRY)
+    for (let isLastTurn = false; !isLastTurn; ) {
       isLastTurn = signal.aborted
-      failures = (await this.#tryToCatchUp()) ? 0 : failures + 1
+      const hasCaughtUp = await this.#tryToCatchUp()
       await this.#storeCursor()
-      const retryMs = Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), LONGEST_RETRY_MS)
-      if (failures > 0) await sleep(retryMs, signal, false).catch(() => {})
-      else if (!signal.aborted) await new Promise<void>((wake) => (this.#wake = wake))
+      if (hasCaughtUp) backoff.reset()
+      if (!hasCaughtUp) await sleep(backoff.nextMs(), signal, false).catch(() => {})
+      else if (!signal.aborted) await this.#mayHaveRecords.next()
     }
+    this.#closeReader()
+  }
+
+  #closeReader(): void {
     this.#reader?.close()
+    this.#reader = undefined
   }
 
   async #tryToCatchUp(): Promise<boolean> {
     try {
+      await this.#goBackToWhatSinkHas()
       await this.#catchUp()
+      this.#noteRecovery()
       return true
     } catch (cause) {
-      this.#reader?.close()
-      this.#reader = undefined
+      this.#closeReader()
       const error = explain(`the sink ${this.name} has failed`, cause)
-      if (error.code !== this.error?.code && !this.#givenUp.signal.aborted) {
-        this.#log(
-          'sinkFailed',
-          { sink: this.name, ...errorDetails(error) },
-          error.code === 'JOURNAL_DAMAGED' ? 'error' : undefined,
-        )
-      }
+      if (error.code !== this.error?.code && !this.#givenUp.signal.aborted) this.#reportFailure(error)
       this.error = error
       return false
     }
   }
 
+  #reportFailure(error: CardanoKesError): void {
+    const details = { sink: this.name, ...errorDetails(error), fix: clashIn(error)?.remedy }
+    if (clashIn(error)) this.#log('journalRewritten', details)
+    this.#log('sinkFailed', details, error.code === 'JOURNAL_DAMAGED' ? 'error' : undefined)
+  }
+
+  #noteRecovery(): void {
+    if (this.error) this.#log('sinkRecovered', { sink: this.name })
+    this.error = undefined
+  }
+
+  async #call<T>(work: () => T | Promise<T>): Promise<T> {
+    const options = { signal: this.#givenUp.signal, keepAlive: false }
+    const calling = async () => work()
+    this.#callingSinceMs = performance.now()
+    try {
+      return await withTimeout('it', CALL_TIMEOUT_MS, options, (signal) => unlessAborted(calling(), signal))
+    } finally {
+      this.#callingSinceMs = undefined
+    }
+  }
+
+  /** The cursor says what the sink once took. It may have lost that since, as a table that was dropped or restored has. */
+  async #goBackToWhatSinkHas(): Promise<void> {
+    if (!this.#sink.lastId || this.deliveredId === 0) return
+    const lastId = await this.#call(() => this.#sink.lastId?.(this.#view.journal()))
+    if (lastId === undefined || !Number.isSafeInteger(lastId) || lastId < 0 || lastId >= this.deliveredId) return
+    this.#log('sinkRefilled', { sink: this.name, fromId: lastId + 1, throughId: this.deliveredId })
+    this.deliveredId = lastId
+    this.#closeReader()
+  }
+
   async #catchUp(): Promise<void> {
-    const { folder, syncedId } = this.#source
+    const { folder, syncedId } = this.#view
     while (this.deliveredId < syncedId()) {
       this.#reader ??= await native.JournalReader.open(folder, this.deliveredId + 1)
       const lastId = syncedId()
@@ -105,67 +148,51 @@ export class SinkFollower {
       if (records.length > 0) await this.#deliver(records)
       else if (batch.isEnd && batch.startId < lastId)
         fail('JOURNAL_DAMAGED', `record ${lastId} is no longer in ${folder}`)
-      if (performance.now() - this.#cursor.storedAtMs > CURSOR_INTERVAL_MS) await this.#storeCursor()
+      if (performance.now() - this.#stored.atMs > CURSOR_INTERVAL_MS) await this.#storeCursor()
     }
   }
 
   async #deliver(records: JournalRecord[]): Promise<void> {
     // The sink might change them.
-    const heads = records.map(({ id, hash }) => ({ id, hash }))
-    const put = async (): Promise<void> => this.#sink.put(records)
-    await withTimeout('it', PUT_TIMEOUT_MS, { signal: this.#givenUp.signal, keepAlive: false }, (signal) =>
-      unlessAborted(put(), signal),
-    )
-    for (const { id, hash } of heads) {
+    const bookmarks = records.map(({ journal, id, hash }) => ({ journal, id, hash }))
+    await this.#call(() => this.#sink.put(records))
+    for (const bookmark of bookmarks) {
       // Pruning does not wait for a sink.
-      if (id > this.deliveredId + 1)
-        this.#log('sinkLostRecords', { sink: this.name, fromId: this.deliveredId + 1, throughId: id - 1 })
-      this.deliveredId = id
-      this.#deliveredHash = hash
+      if (bookmark.id > this.deliveredId + 1)
+        this.#log('sinkLostRecords', { sink: this.name, fromId: this.deliveredId + 1, throughId: bookmark.id - 1 })
+      this.deliveredId = bookmark.id
+      this.#delivered = bookmark
     }
-    if (this.error) this.#log('sinkRecovered', { sink: this.name })
-    this.error = undefined
+    this.#noteRecovery()
   }
 
   /** Without a cursor that fits, the sink gets everything again, which it must be able to bear anyway. */
   async #loadCursor(): Promise<void> {
-    const stored = await readJsonFile(this.#cursorFile, MAX_CURSOR_BYTES, 'INVALID_STATE_FILE').catch(() => undefined)
-    const id = dig(stored, 'id')
-    const [journal, hash] = [dig(stored, 'journal'), dig(stored, 'hash')]
-    const hasId = typeof id === 'number' && Number.isSafeInteger(id) && id > 0
-    if (dig(stored, 'version') !== CURSOR_VERSION || !hasId || !isHex(journal) || !isHex(hash)) return
-    if (journal === this.#source.journal && (await this.#mayHave(id, hash))) {
-      this.deliveredId = id
-      this.#cursor.id = id
-    } else {
-      const message =
-        'the sink has taken a record that the journal lacks: it was cut, replaced or restored from a backup'
-      this.#log('journalRewritten', { sink: this.name, lostJournal: journal, lostHead: `${id}:${hash}`, message })
-    }
-  }
-
-  /** A record that has been pruned cannot be checked, and one that cannot be read is left to `#catchUp`. */
-  async #mayHave(id: number, hash: string): Promise<boolean> {
-    if (id > this.#source.syncedId()) return false
-    const reader = await native.JournalReader.open(this.#source.folder, id).catch(() => undefined)
-    const batch = await reader?.nextBatch(id).catch(() => undefined)
-    reader?.close()
-    const found = batch?.records.find(({ head }) => head.id === id)
-    return found === undefined || toHex(found.head.hash) === hash
+    const cursor = await this.#cursorFile.read().catch(() => undefined)
+    if (!cursor) return
+    if (await mayHold(this.#view, cursor)) this.deliveredId = cursor.id
+    else this.#log('journalRewritten', { sink: this.name, ...lossOf(cursor) })
   }
 
   /** A cursor that cannot be stored only causes repeats. */
   async #storeCursor(): Promise<void> {
-    const id = this.deliveredId
-    if (id === this.#cursor.id) return
-    const text = `${JSON.stringify({ version: CURSOR_VERSION, journal: this.#source.journal, id, hash: this.#deliveredHash })}\n`
+    const cursor = this.#delivered
+    if (!cursor || cursor === this.#stored.cursor) return
     try {
-      await fs.mkdir(dirname(this.#cursorFile)).catch(() => {})
-      await writeTogether((files) => files.add(this.#cursorFile, Buffer.from(text), false, 'same-kind'))
-      this.#cursor = { id, storedAtMs: performance.now() }
+      await fs.mkdir(dirname(this.#cursorFile.path)).catch(() => {})
+      await this.#cursorFile.write(cursor)
+      this.#stored.cursor = cursor
     } catch {
-      this.#cursor.storedAtMs = performance.now()
+      // The next turn tries again.
     }
+    this.#stored.atMs = performance.now()
+  }
+
+  /** For when other files have taken the journal's place, to which its cursor does not belong. */
+  abandon(): Promise<void> {
+    this.#delivered = undefined
+    this.#givenUp.abort()
+    return this.close()
   }
 
   async close(): Promise<void> {
@@ -175,4 +202,9 @@ export class SinkFollower {
     await this.#ended
     clearTimeout(deadline)
   }
+}
+
+function clashIn(error: unknown): SinkClash | undefined {
+  if (error instanceof SinkClash) return error
+  return error instanceof Error ? clashIn(error.cause) : undefined
 }

@@ -3,20 +3,22 @@
 import type { Server, Socket } from 'node:net'
 import { hostname } from 'node:os'
 import { requireInstance, requireObject, requireOneOf, requirePath, requireString } from '../common/arguments.js'
-import { listenForGood } from '../common/events.js'
-import { errorDetails } from '../common/log.js'
+import { Backoff } from '../common/backoff.js'
+import { type AgentLogEntry, errorDetails } from '../common/log.js'
+import { type Problem, problem } from '../common/problems.js'
 import { sleep } from '../common/task.js'
 import { packageVersion } from '../common/version.js'
-import { CardanoKesError, fail } from '../errors.js'
-import { listen } from '../node/address.js'
+import { CardanoKesError, fail, messageOf } from '../errors.js'
+import { listen } from '../node/listen.js'
 import { parseRelayAddress, type RelayAddress } from '../node/relay-address.js'
-import { OBSERVED, PoolKeystore } from '../pool/keystore/keystore.js'
+import { engineOf, PoolKeystore } from '../pool/keystore/keystore.js'
 import type { Observed, Reporter } from '../pool/reporting/reporter.js'
+import { requireOpen } from '../pool/signing/signer.js'
 import { TracerSession, type TraceSource } from './session.js'
 import { TraceQueue } from './trace-queue.js'
 
 /** As the node dials again. */
-const REDIAL_MS = { first: 1000, longest: 45_000 }
+const REDIAL = { firstMs: 1000, longestMs: 45_000 }
 /** Connections are reported at most this often, so a tracer that flaps cannot fill the log. */
 const STEADY_MS = 60_000
 /** A newer one takes the oldest one's place, which may be dead. */
@@ -64,6 +66,11 @@ function addressOf(options: TracerOptions): { path: string } | RelayAddress {
   return { path: requirePath(options.socketPathConnect ?? options.socketPathAccept, "the tracer's socket") }
 }
 
+/** Each connection has a greeting of its own, and a tracer that is reached knows that it can be. */
+function isNewsToTracer({ event, code }: AgentLogEntry): boolean {
+  return event !== 'tracerConnected' && code !== 'TRACER_UNAVAILABLE'
+}
+
 export class Forwarder implements TraceForwarder {
   readonly #source: TraceSource
   readonly #reporter: Reporter
@@ -75,6 +82,9 @@ export class Forwarder implements TraceForwarder {
   #reported: 'nothing' | 'connected' | 'unavailable' = 'nothing'
   #reportedAtMs = -Infinity
   #lateReport: NodeJS.Timeout | undefined
+  /** Why the last connection ended, until there is another. */
+  #failure: string | undefined
+  #closed: Promise<void> | undefined
 
   /** Events are queued from now on. */
   constructor({ network, reporter, metrics }: Observed, options: TracerOptions) {
@@ -91,8 +101,8 @@ export class Forwarder implements TraceForwarder {
     }
     const queue = new TraceQueue()
     this.#source = { magic: network.magic, queue, metrics, nodeInfo }
-    // Each connection has a greeting of its own.
-    this.#stops.push(reporter.listen((entry) => entry.event === 'tracerConnected' || queue.add(entry)))
+    this.#stops.push(reporter.listen((entry) => isNewsToTracer(entry) && queue.add(entry)))
+    this.#stops.push(reporter.upkeep.add({ problems: () => this.#problems() }))
   }
 
   /** It does not wait for a tracer. Only an address that cannot be listened on is an error. */
@@ -104,11 +114,10 @@ export class Forwarder implements TraceForwarder {
 
   async #dial(connect: () => Socket): Promise<void> {
     const { signal } = this.#closing
-    for (let waitMs = REDIAL_MS.first; !signal.aborted; waitMs = Math.min(2 * waitMs, REDIAL_MS.longest)) {
-      await this.#serve(connect(), 'dialled', () => {
-        waitMs = REDIAL_MS.first
-      })
-      await sleep(waitMs, signal, false).catch(() => {})
+    const backoff = new Backoff(REDIAL)
+    while (!signal.aborted) {
+      await this.#serve(connect(), 'dialled', () => backoff.reset())
+      await sleep(backoff.nextMs(), signal, false).catch(() => {})
     }
   }
 
@@ -119,8 +128,7 @@ export class Forwarder implements TraceForwarder {
       void this.#serve(socket, 'accepted')
     })
     const address = 'path' in this.#address ? this.#address : { ...this.#address, isTls: false }
-    const removeFile = await listen(server, address)
-    server.unref()
+    const removeFile = await listen(server.unref(), address, this.#reporter)
     this.#stops.push(removeFile, () => server.close())
   }
 
@@ -131,13 +139,21 @@ export class Forwarder implements TraceForwarder {
     try {
       await session.run(() => {
         shookHands?.()
+        this.#failure = undefined
         this.#report('connected')
       })
     } catch (cause) {
       failure = cause
     }
     this.#end(session)
-    if (this.#sessions.size === 0) this.#report('unavailable', errorDetails(failure))
+    if (this.#sessions.size > 0) return
+    this.#failure = messageOf(failure)
+    this.#report('unavailable', errorDetails(failure))
+  }
+
+  #problems(): Problem[] {
+    if (this.#failure === undefined) return []
+    return [problem('TRACER_UNAVAILABLE', `the tracer cannot be reached: ${this.#failure}`)]
   }
 
   #end(session: TracerSession): void {
@@ -156,7 +172,13 @@ export class Forwarder implements TraceForwarder {
     this.#reporter.log(state === 'connected' ? 'tracerConnected' : 'tracerUnavailable', details)
   }
 
-  async close(): Promise<void> {
+  /** It keeps the process alive until a tracer has had the chance to fetch the last events. */
+  close(): Promise<void> {
+    this.#closed ??= this.#sendLastEvents()
+    return this.#closed
+  }
+
+  async #sendLastEvents(): Promise<void> {
     this.#closing.abort()
     for (const stop of this.#stops.splice(0)) stop()
     for (let attempt = 0; attempt < CLOSING.attempts && this.#sessions.size > 0; attempt++) {
@@ -170,8 +192,11 @@ export class Forwarder implements TraceForwarder {
 
 /** Shows a keystore's events and metrics in cardano-tracer. It never holds up signing, and does not keep the process alive. */
 export async function forwardToTracer(keystore: PoolKeystore, options: TracerOptions): Promise<TraceForwarder> {
-  const forwarder = new Forwarder(requireInstance(keystore, 'keystore', PoolKeystore)[OBSERVED](), options)
+  const engine = engineOf(requireInstance(keystore, 'keystore', PoolKeystore))
+  const { reporter, settings } = engine
+  requireOpen(engine.closed)
+  const forwarder = new Forwarder({ network: settings.network, reporter, metrics: () => engine.metrics() }, options)
   await forwarder.start().catch((error) => forwarder.close().then(() => Promise.reject(error)))
-  listenForGood(keystore, 'closed', () => forwarder.close())
+  reporter.listen(({ event }) => event === 'stopped' && forwarder.close())
   return { close: () => forwarder.close() }
 }

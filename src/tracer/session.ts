@@ -55,7 +55,7 @@ export class TracerSession {
     this.#mux = new Mux(socket, role, [HANDSHAKE, METRICS, TRACE_OBJECTS, DATA_POINTS])
     this.#role = role
     this.#source = source
-    socket.once('close', () => source.queue.wake())
+    socket.once('close', () => source.queue.changed.wake())
   }
 
   /** Ends with the connection. `shookHands` is called in between. */
@@ -101,7 +101,7 @@ export class TracerSession {
     if (typeof isBlocking !== 'boolean' || (isBlocking && count === 0)) unexpected('a request that can be answered')
     const greetings = this.#greeting && count > 0 ? [this.#greeting] : []
     if (greetings.length > 0) this.#greeting = undefined
-    while (isBlocking && greetings.length === 0 && queue.isEmpty && !this.#socket.destroyed) await queue.changed()
+    while (isBlocking && greetings.length === 0 && queue.isEmpty && !this.#socket.destroyed) await queue.changed.next()
     const waiting = this.#socket.destroyed ? [] : queue.take(count - greetings.length)
     return haskellList([...waiting, ...greetings].map(traceObject))
   }

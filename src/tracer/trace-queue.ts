@@ -1,11 +1,13 @@
 // Events that wait for a tracer. When it is absent or slow the oldest are dropped, and it is told how many.
 import { type AgentLogEntry, entryOf } from '../common/log.js'
+import { Wakeup } from '../common/wakeup.js'
 
 const MOST_WAITING = 1024
 
 export class TraceQueue {
   readonly #entries: AgentLogEntry[] = []
-  readonly #waiters = new Set<() => void>()
+  /** Woken by each `add`. */
+  readonly changed = new Wakeup()
   #dropped = 0
 
   get isEmpty(): boolean {
@@ -17,17 +19,7 @@ export class TraceQueue {
       this.#entries.shift()
       this.#dropped++
     }
-    this.wake()
-  }
-
-  wake(): void {
-    for (const wake of this.#waiters) wake()
-    this.#waiters.clear()
-  }
-
-  /** Until the next `add` or `wake`. */
-  changed(): Promise<void> {
-    return new Promise((wake) => this.#waiters.add(wake))
+    this.changed.wake()
   }
 
   take(most: number): AgentLogEntry[] {

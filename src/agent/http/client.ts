@@ -1,4 +1,5 @@
 // The client's side of the signing API.
+
 import {
   copyOfBytes,
   dig,
@@ -10,6 +11,7 @@ import {
   requireString,
 } from '../../common/arguments.js'
 import { type Messages, type Packed, pack, privateCopy, requireSoundOffsets } from '../../common/messages.js'
+import { type Problem, problemFromJson } from '../../common/problems.js'
 import { type AbortOptions, signalOf, type TaskOptions, timeoutOf, unlessAborted } from '../../common/task.js'
 import { parseJson } from '../../common/text.js'
 import { fail, hasCode } from '../../errors.js'
@@ -24,6 +26,12 @@ import { Endpoint, MAX_JSON_BYTES } from './endpoint.js'
 import { type Attempt, Failover, isTooLarge } from './failover.js'
 import { askForBundle, askForSignatures } from './sign-request.js'
 import { REQUESTS_AT_ONCE, type SignPart, Splitter } from './split.js'
+
+/** How an agent is doing. One of an earlier release lists no problems. */
+export interface AgentHealth {
+  canSign: boolean
+  problems: Problem[]
+}
 
 /** Which agent to sign with. */
 export interface AgentClientOptions<Address extends string | readonly string[] = string> {
@@ -132,9 +140,9 @@ export class AgentClient implements KesSigner {
 
   /** As {@link PoolKeystore.signStream}. */
   signStream(source: MessageSource, options: SignStreamOptions = {}): AsyncIterable<SignatureBundle> {
-    return streamBundles(source, options, () => ({
+    return streamBundles(source, options, ({ kesPeriod }) => ({
       mostRunning: REQUESTS_AT_ONCE,
-      sign: (messages, signal) => this.#signPrivate(messages, { signal }),
+      sign: (messages, signal) => this.#signPrivate(messages, { signal, kesPeriod }),
       refusal: { nameOf: (index) => `message ${index} of the stream`, optIn: "the agent's --allow-header" },
     }))
   }
@@ -150,6 +158,16 @@ export class AgentClient implements KesSigner {
         nextPeriodAt: new Date(status.nextPeriodAt),
         expiresAt: new Date(status.expiresAt),
       }
+    }, options)
+  }
+
+  /** Whether the first agent that answers can sign right now, and all that is wrong with it. */
+  health(options: AbortOptions = {}): Promise<AgentHealth> {
+    return this.#agents.run(async (endpoint, signal) => {
+      const status = await askForStatus(endpoint, signal)
+      const listed = dig(status, 'problems')
+      const problems = Array.isArray(listed) ? listed.flatMap((each) => problemFromJson(each) ?? []) : []
+      return { canSign: dig(status, 'canSign') === true, problems }
     }, options)
   }
 

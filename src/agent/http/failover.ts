@@ -1,12 +1,16 @@
 // Which of a client's agents is asked, and when it is asked again.
 import { Serial, sleep, type TimeoutOptions, unlessAborted, withTimeout } from '../../common/task.js'
+import { Wakeup } from '../../common/wakeup.js'
 import { asOurs, CardanoKesError, type ErrorCode, hasCode } from '../../errors.js'
 import { type Endpoint, HttpRefusal } from './endpoint.js'
 import { STATUS } from './format.js'
 
 /** Even `Retry-After: 0` must not make a client spin. */
 const SHORTEST_WAIT_MS = 50
-/** For this long after every agent was busy, requests go one at a time, so that they do not crowd each other out. */
+/**
+ * A call that is refused again after its wait may be crowded out by the client's own requests. So for this long
+ * afterwards they go one at a time.
+ */
 const CAUTION_MS = 5000
 /** Any agent would refuse the same request for the same reason. */
 const FAULTS_OF_THE_CALL: ErrorCode[] = ['INVALID_ARGUMENT', 'HEADER_SIGNING_REFUSED', 'ABORTED']
@@ -26,6 +30,64 @@ function together(failures: CardanoKesError[]): CardanoKesError {
   return new CardanoKesError(main.code, message, { cause: main, retryable: main.retryable })
 }
 
+/** Asking each agent once. A slow one is not given up when the next is asked, and the first answer counts. */
+class Round<T> {
+  outcome: { endpoint: Endpoint; answer: T } | { error: unknown } | undefined
+  readonly failures: CardanoKesError[] = []
+  /** When the first agent that is busy may be asked again. */
+  againAtMs = Infinity
+  readonly #longestWaitMs: number
+  readonly #running = new Set<AbortController>()
+  readonly #changed = new Wakeup()
+
+  constructor(longestWaitMs: number) {
+    this.#longestWaitMs = longestWaitMs
+  }
+
+  /** Resolves when the agent has answered or failed. */
+  async ask(endpoint: Endpoint, attempt: Attempt<T>): Promise<void> {
+    const controller = new AbortController()
+    this.#running.add(controller)
+    try {
+      if (endpoint.busy && performance.now() < endpoint.busy.untilMs) throw endpoint.busy.refusal
+      const answer = await attempt(endpoint, controller.signal)
+      this.outcome ??= { endpoint, answer }
+    } catch (error) {
+      if (isTooLarge(error) || FAULTS_OF_THE_CALL.some((code) => hasCode(error, code))) this.outcome ??= { error }
+      this.failures.push(asOurs(error))
+      this.#noteIfBusy(endpoint, error)
+    }
+    this.#running.delete(controller)
+    this.#changed.wake()
+  }
+
+  #noteIfBusy(endpoint: Endpoint, refusal: unknown): void {
+    if (!(refusal instanceof HttpRefusal) || refusal.retryAfterMs === undefined) return
+    if (endpoint.busy?.refusal !== refusal) {
+      // A wait that no call could sit out would otherwise fail calls long after the load has gone.
+      const waitMs = Math.min(Math.max(refusal.retryAfterMs, SHORTEST_WAIT_MS), this.#longestWaitMs)
+      endpoint.busy = { untilMs: performance.now() + waitMs, refusal }
+    }
+    this.againAtMs = Math.min(this.againAtMs, endpoint.busy.untilMs)
+  }
+
+  /** Until there is an outcome, no request is left, or the time has come. */
+  async wait(untilMs: number): Promise<void> {
+    let isLate = false
+    const beLate = (): void => {
+      isLate = true
+      this.#changed.wake()
+    }
+    const timer = untilMs < Infinity ? setTimeout(beLate, untilMs - performance.now()) : undefined
+    await this.#changed.until(() => this.outcome !== undefined || this.#running.size === 0 || isLate)
+    clearTimeout(timer)
+  }
+
+  readonly stop = (): void => {
+    for (const controller of this.#running) controller.abort()
+  }
+}
+
 export class Failover {
   readonly #endpoints: Endpoint[]
   readonly #name: string
@@ -34,7 +96,8 @@ export class Failover {
   /** The one that answered last is asked first. */
   #first: Endpoint
   #cautiousUntilMs = 0
-  #closing = new AbortController()
+  /** Each ends a call that is in flight. */
+  readonly #calls = new Set<AbortController>()
 
   constructor(endpoints: [Endpoint, ...Endpoint[]], timeoutMs: number) {
     this.#endpoints = endpoints
@@ -44,70 +107,75 @@ export class Failover {
   }
 
   /** Tries each agent in turn, and waits for those that are busy, all within one time-out. */
-  run<T>(attempt: Attempt<T>, options: TimeoutOptions): Promise<T> {
+  async run<T>(attempt: Attempt<T>, options: TimeoutOptions): Promise<T> {
     const deadlineMs = performance.now() + this.#timeoutMs - (options.spentMs ?? 0)
-    const closed = this.#closing.signal
-    let whyBusy: CardanoKesError | undefined
-    const asking = withTimeout(this.#name, this.#timeoutMs, options, async (signal) => {
-      for (;;) {
-        const round = () => this.#askEach(attempt, { deadlineMs, signal, closed })
-        const isCautious = performance.now() < this.#cautiousUntilMs
-        const outcome = await (isCautious ? unlessAborted(this.#oneAtATime.run(round), signal) : round())
-        if ('answer' in outcome) return outcome.answer
-        const failure = together(outcome.failures)
-        if (outcome.againAtMs >= deadlineMs) throw failure
-        whyBusy = failure
-        this.#cautiousUntilMs = outcome.againAtMs + CAUTION_MS
-        await sleep(Math.ceil(outcome.againAtMs - performance.now()), signal)
-      }
-    })
-    // A call whose time went on waiting for a busy agent has failed of the load, and may be tried again.
-    return asking.catch((error) => Promise.reject((hasCode(error, 'TIMEOUT') && whyBusy) || error))
+    const call = new AbortController()
+    const refusals: CardanoKesError[] = []
+    this.#calls.add(call)
+    try {
+      return await withTimeout(this.#name, this.#timeoutMs, options, (signal) => {
+        signal.throwIfAborted()
+        signal.addEventListener('abort', () => call.abort())
+        return this.#keepAsking(attempt, deadlineMs, call.signal, refusals)
+      })
+    } catch (error) {
+      if (!this.#calls.has(call)) throw new CardanoKesError('CONNECTION_FAILED', 'the client was closed')
+      // A call whose time went on waiting for a busy agent has failed of the load, and may be tried again.
+      throw (hasCode(error, 'TIMEOUT') && refusals.at(-1)) || error
+    } finally {
+      this.#calls.delete(call)
+    }
   }
 
-  async #askEach<T>(
+  /** It adds to `refusals` each time that every agent was busy. */
+  async #keepAsking<T>(
     attempt: Attempt<T>,
-    { deadlineMs, signal, closed }: { deadlineMs: number; signal: AbortSignal; closed: AbortSignal },
-  ): Promise<{ answer: T } | { failures: CardanoKesError[]; againAtMs: number }> {
-    const inOrder = [this.#first, ...this.#endpoints.filter((endpoint) => endpoint !== this.#first)]
-    const failures: CardanoKesError[] = []
-    let againAtMs = Infinity
-    for (const [turn, endpoint] of inOrder.entries()) {
-      signal.throwIfAborted()
-      if (closed.aborted) throw new CardanoKesError('CONNECTION_FAILED', 'the client was closed')
-      try {
-        if (endpoint.busy && performance.now() < endpoint.busy.untilMs) throw endpoint.busy.refusal
-        // An agent that hangs must leave time for the others.
-        const shareMs = Math.ceil((deadlineMs - performance.now()) / (inOrder.length - turn))
-        const answer = await (turn === inOrder.length - 1
-          ? attempt(endpoint, signal)
-          : withTimeout(endpoint.name, shareMs, { signal }, (own) => attempt(endpoint, own)))
-        this.#first = endpoint
-        return { answer }
-      } catch (error) {
-        if (isTooLarge(error) || FAULTS_OF_THE_CALL.some((code) => hasCode(error, code))) throw error
-        failures.push(asOurs(error))
-        againAtMs = Math.min(againAtMs, this.#noteIfBusy(endpoint, error))
+    deadlineMs: number,
+    signal: AbortSignal,
+    refusals: CardanoKesError[],
+  ): Promise<T> {
+    for (;;) {
+      const askEach = () => this.#askEach(attempt, deadlineMs, signal)
+      const isCautious = performance.now() < this.#cautiousUntilMs
+      const round = await (isCautious ? unlessAborted(this.#oneAtATime.run(askEach), signal) : askEach())
+      if (round.outcome && 'error' in round.outcome) throw round.outcome.error
+      if (round.outcome) {
+        this.#first = round.outcome.endpoint
+        return round.outcome.answer
       }
+      const failure = together(round.failures)
+      if (round.againAtMs >= deadlineMs) throw failure
+      const refusedBefore = refusals.at(-1)
+      if (refusedBefore && refusedBefore !== failure) this.#cautiousUntilMs = round.againAtMs + CAUTION_MS
+      refusals.push(failure)
+      await sleep(Math.ceil(round.againAtMs - performance.now()), signal)
     }
-    return { failures, againAtMs }
   }
 
-  /** When to ask it again. Only an agent that has asked for a wait is asked again by the same call. */
-  #noteIfBusy(endpoint: Endpoint, refusal: unknown): number {
-    if (!(refusal instanceof HttpRefusal) || refusal.retryAfterMs === undefined) return Infinity
-    if (endpoint.busy?.refusal !== refusal) {
-      // A wait that no call could sit out would otherwise fail calls long after the load has gone.
-      const waitMs = Math.min(Math.max(refusal.retryAfterMs, SHORTEST_WAIT_MS), this.#timeoutMs)
-      endpoint.busy = { untilMs: performance.now() + waitMs, refusal }
+  async #askEach<T>(attempt: Attempt<T>, deadlineMs: number, signal: AbortSignal): Promise<Round<T>> {
+    const inOrder = [this.#first, ...this.#endpoints.filter((endpoint) => endpoint !== this.#first)]
+    const round = new Round<T>(this.#timeoutMs)
+    signal.addEventListener('abort', round.stop)
+    for (const [turn, endpoint] of inOrder.entries()) {
+      if (round.outcome || signal.aborted) break
+      const asking = round.ask(endpoint, attempt)
+      // An agent that hangs must leave time for the others.
+      const left = inOrder.length - turn
+      const shareEndMs = performance.now() + (deadlineMs - performance.now()) / left
+      if (left > 1) await Promise.race([asking, round.wait(shareEndMs)])
     }
-    return endpoint.busy.untilMs
+    // If one agent is busy and another hangs, the busy one is asked again once half of the time is gone.
+    await round.wait(Math.max(round.againAtMs, (performance.now() + deadlineMs) / 2))
+    round.stop()
+    signal.removeEventListener('abort', round.stop)
+    signal.throwIfAborted()
+    return round
   }
 
-  /** Calls in flight fail, and do not move on to another agent. Later calls connect anew. */
+  /** Calls in flight fail at once. Later calls connect anew. */
   close(): void {
-    this.#closing.abort()
-    this.#closing = new AbortController()
+    for (const call of this.#calls) call.abort()
+    this.#calls.clear()
     for (const endpoint of this.#endpoints) endpoint.close()
   }
 }

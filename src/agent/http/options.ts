@@ -23,6 +23,11 @@ export interface AgentHttpOptions {
   token?: string
   /** In PEM. TCP beyond loopback needs it. */
   tls?: { cert: string | Uint8Array; key: string | Uint8Array }
+  /** In place of `token`. A reload reads it again. */
+  tokenFile?: string
+  /** In place of `tls`. A reload reads both again. */
+  tlsCertFile?: string
+  tlsKeyFile?: string
   limits?: AgentLimits
 }
 

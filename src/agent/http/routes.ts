@@ -4,15 +4,15 @@ import { dig, optional } from '../../common/arguments.js'
 import { batchCount, decodeBatch } from '../../common/batch-format.js'
 import { errorDetails } from '../../common/log.js'
 import type { Messages } from '../../common/messages.js'
+import { hasError, withoutDetails } from '../../common/problems.js'
 import { decodeText, parseJson } from '../../common/text.js'
 import { fromTypedHex } from '../../common/typed-hex.js'
-import { CardanoKesError, fail } from '../../errors.js'
+import { fail } from '../../errors.js'
 import { backend } from '../../native/index.js'
 import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle.js'
-import type { PoolKeystore } from '../../pool/keystore/keystore.js'
+import type { KeyEngine } from '../../pool/keystore/engine.js'
 import { contextToJson, kesSignatureToJSON } from '../../pool/signing/signature-json.js'
 import type { SigningContext } from '../../pool/signing/signer.js'
-import type { KeyHolder } from '../key-holder.js'
 import { BINARY, HEADER } from './format.js'
 
 const COMMA = 0x2c
@@ -27,6 +27,8 @@ export interface Reply {
 }
 
 export interface Request {
+  /** Only `/healthz` is reached without the token. */
+  isAdmitted: boolean
   isBinary: boolean
   query: URLSearchParams
   body(): Promise<Buffer>
@@ -95,47 +97,45 @@ function signaturesAsJson(bundle: SignatureBundle): Reply {
   return { status: 200, type: JSON_TYPE, body: ['{"signatures":["', listed, `"],${context}`] }
 }
 
-export function routesFor(holder: KeyHolder, metrics: () => string): Map<string, Route> {
-  const noKey = () => new CardanoKesError('KEY_NOT_FOUND', holder.waitingReason ?? 'the agent holds no key yet')
-  const keystore = (): PoolKeystore => {
-    if (!holder.keystore) throw noKey()
-    return holder.keystore
-  }
-  const obstacle = () => (holder.keystore ? holder.keystore.health().error : noKey())
-
+export function routesFor(engine: KeyEngine, metrics: () => string): Map<string, Route> {
+  const { signing, custody } = engine
   const sign: Route = async (request) => {
     const body = await request.body()
     const message = request.isBinary ? body : fromTypedHex(dig(parseBody(body), 'message'), '"message"')
     await request.admit(1)
-    const signed = await keystore().sign(message)
+    const signed = await signing.one(message)
     return request.isBinary ? binary(signed.signature, signed) : json(kesSignatureToJSON(signed))
   }
   const signBatch: Route = async (request) => {
     const { messages } = await readBatch(request)
-    if (!request.isBinary) return signaturesAsJson(await keystore().signBundle(messages))
-    const signed = await keystore().signBatch(messages)
+    if (!request.isBinary) return signaturesAsJson(await signing.bundle(messages, {}))
+    const signed = await signing.batch(messages, {})
     return binary(signed.signatures, signed)
   }
   const signBundle: Route = async (request) => {
     const { messages, kesPeriod } = await readBatch(request)
-    const bundle = await keystore().signBundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) })
+    const bundle = await signing.bundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) })
     return request.isBinary ? binary(bundle.toBytes(), bundle) : json(bundle)
   }
-  const health: Route = () => {
-    const error = obstacle()
-    return json(
-      { canSign: !error, error: error && { code: error.code }, waiting: holder.waitingReason },
-      error ? 503 : 200,
-    )
+  const health: Route = ({ isAdmitted }) => {
+    const { canSign, error, problems } = engine.health()
+    const body = {
+      canSign,
+      error: error && { code: error.code },
+      waiting: custody.waitingReason,
+      problems: isAdmitted ? problems : problems.map(withoutDetails),
+    }
+    return json(body, canSign && !hasError(problems) ? 200 : 503)
   }
   const status: Route = () => {
-    const error = obstacle()
+    const { canSign, error, problems, journal } = engine.health()
     return json({
-      canSign: !error,
+      canSign,
       error: error && errorDetails(error),
       backend: backend(),
-      status: holder.keystore?.status(),
-      journalHead: holder.keystore?.health().journal?.head,
+      status: engine.status(),
+      journalHead: journal?.head,
+      problems,
     })
   }
   return new Map([

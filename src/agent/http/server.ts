@@ -2,18 +2,17 @@
 
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
-import { optional, requireString } from '../../common/arguments.js'
-import { equalBytes } from '../../common/bytes.js'
 import { Durations, histogram } from '../../common/histogram.js'
 import { errorDetails } from '../../common/log.js'
 import { type Metric, metric } from '../../common/metrics.js'
 import { sleep } from '../../common/task.js'
-import { asOurs, CardanoKesError, type ErrorCode, explain, fail, overloaded } from '../../errors.js'
-import { native } from '../../native/index.js'
-import { isLoopback, listen, parseAddress } from '../../node/address.js'
-import type { RefusalLog } from '../../pool/reporting/refusal-log.js'
+import { asOurs, CardanoKesError, type ErrorCode, fail, overloaded } from '../../errors.js'
+import { isLoopback, parseAddress } from '../../node/address.js'
+import { listen } from '../../node/listen.js'
+import type { Reporter } from '../../pool/reporting/reporter.js'
+import type { Access } from './access.js'
 import { BINARY, RETRY_AFTER_SECONDS, tooManyBytes, tooManyMessages } from './format.js'
-import { type AgentHttpOptions, type AgentLimits, limitsOf } from './options.js'
+import { type AgentLimits, limitsOf } from './options.js'
 import { MessageQueue } from './queue.js'
 import { json, type Reply, type Route } from './routes.js'
 
@@ -33,11 +32,6 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
 const HEADERS_BY_STATUS: Record<number, Reply['headers']> = {
   401: { 'www-authenticate': 'Bearer' },
   429: { 'retry-after': RETRY_AFTER_SECONDS },
-}
-
-/** Digests are compared, so the time taken says nothing of the token. */
-function digestOf(token: string): Uint8Array {
-  return native.blake2b256(Buffer.from(token))
 }
 
 /**
@@ -69,8 +63,8 @@ export class HttpServer {
   address = ''
   readonly #routes: Map<string, Route>
   readonly #limits: Required<AgentLimits>
-  readonly #tokenDigest: Uint8Array | undefined
-  readonly #refusals: RefusalLog
+  readonly #access: Access
+  readonly #reporter: Reporter
   readonly #sockets = new Set<Socket>()
   readonly #responses = new Map<number, number>()
   /** For each route that signs. */
@@ -80,25 +74,22 @@ export class HttpServer {
   #isClosing = false
   #close: () => Promise<void> = async () => {}
 
-  constructor(options: AgentHttpOptions, routes: Map<string, Route>, refusals: RefusalLog) {
+  constructor(limits: AgentLimits | undefined, access: Access, routes: Map<string, Route>, reporter: Reporter) {
     this.#routes = routes
-    this.#limits = limitsOf(options.limits)
+    this.#limits = limitsOf(limits)
     this.#queue = new MessageQueue(this.#limits.maxQueue)
     for (const [method, path] of [...routes.keys()].map((route) => route.split(' '))) {
       if (method === 'POST' && path) this.#durations.set(path, new Durations())
     }
-    this.#refusals = refusals
-    this.#tokenDigest = optional(options.token, (token) =>
-      /^[!-~]{16,1024}$/.test(requireString(token, 'token'))
-        ? digestOf(token)
-        : fail('INVALID_ARGUMENT', 'the token must have 16 to 1,024 printable ASCII characters, and no space'),
-    )
+    this.#access = access
+    this.#reporter = reporter
   }
 
-  async listen(httpAddress: string, tls: AgentHttpOptions['tls']): Promise<void> {
+  async listen(httpAddress: string): Promise<void> {
+    const { tls, needsToken } = this.#access
     const address = parseAddress(httpAddress, 'httpAddress')
     if ('host' in address) {
-      if (!this.#tokenDigest)
+      if (!needsToken)
         fail(
           'INVALID_ARGUMENT',
           'TCP needs a bearer token (--token-file): whoever reaches the port could sign for the pool',
@@ -106,7 +97,7 @@ export class HttpServer {
       if (!tls && (address.isTls || !isLoopback(address.host)))
         fail('INVALID_ARGUMENT', 'TCP beyond loopback needs TLS (--tls-cert-file and --tls-key-file)')
     }
-    const server = await this.#createServer(tls)
+    const server = await this.#createServer()
     // Past the limit a request still gets its 429; past twice the limit a connection is not even read.
     server.maxConnections = 2 * this.#limits.maxConnections + 16
     server.setTimeout(this.#limits.requestTimeoutMs)
@@ -114,7 +105,7 @@ export class HttpServer {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))),
     )
     server.on('request', (request, response) => void this.#answer(request, response))
-    const removeFile = await listen(server, address)
+    const removeFile = await listen(server, address, this.#reporter)
     const bound = server.address() as AddressInfo
     this.address =
       'path' in address
@@ -132,7 +123,7 @@ export class HttpServer {
     }
   }
 
-  async #createServer(tls: AgentHttpOptions['tls']): Promise<Server> {
+  async #createServer(): Promise<Server> {
     const requestTimeout = this.#limits.requestTimeoutMs
     const headersTimeout = Math.min(requestTimeout, 10_000)
     const timing = {
@@ -141,17 +132,11 @@ export class HttpServer {
       connectionsCheckingInterval: Math.min(requestTimeout, 1000),
       requireHostHeader: false,
     }
+    const { tls, tlsChanges } = this.#access
     if (!tls) return (await import('node:http')).createServer(timing)
-    try {
-      return (await import('node:https')).createServer({
-        ...timing,
-        handshakeTimeout: headersTimeout,
-        cert: Buffer.from(tls.cert),
-        key: Buffer.from(tls.key),
-      })
-    } catch (cause) {
-      throw explain('cannot use the TLS certificate and key', cause, 'INVALID_ARGUMENT')
-    }
+    const server = (await import('node:https')).createServer({ ...timing, handshakeTimeout: headersTimeout, ...tls })
+    tlsChanges.listen((changed) => server.setSecureContext(changed))
+    return server
   }
 
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
@@ -192,8 +177,8 @@ export class HttpServer {
     const { maxConnections, maxBatchSize, maxQueue } = this.#limits
     if (this.#sockets.size > maxConnections) throw overloaded('the agent has too many connections')
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
-    if (this.#tokenDigest && path !== '/healthz' && !equalBytes(digestOf(token), this.#tokenDigest))
-      fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
+    const isAdmitted = this.#access.admits(token)
+    if (!isAdmitted && path !== '/healthz') fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
     const route = this.#routes.get(`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`)
     if (!route) {
       const allow = ['GET', 'POST'].find((method) => this.#routes.has(`${method} ${path}`))
@@ -203,6 +188,7 @@ export class HttpServer {
     }
     const mostMessages = Math.min(maxBatchSize, maxQueue)
     return route({
+      isAdmitted,
       isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
       query: new URLSearchParams(query),
       body: () => this.#readBody(request, held),
@@ -258,7 +244,7 @@ export class HttpServer {
     const error = asOurs(cause)
     // What is left are the reasons why this agent cannot sign now, though another might.
     const status = givenStatus ?? (error.retryable ? 429 : (STATUS[error.code] ?? 503))
-    this.#refusals.add(error, { details: { status } })
+    this.#reporter.refusals.add(error, { details: { status } })
     const headers = HEADERS_BY_STATUS[status]
     return { ...json({ error: errorDetails(error) }, status), headers }
   }

@@ -1,13 +1,15 @@
 // The operator's side of Control:3.0.
-import { requireInstance, requireObject } from '../../common/arguments.js'
+import { requireFlag, requireInstance, requireObject } from '../../common/arguments.js'
 import { bigEndian, concat } from '../../common/bytes.js'
+import type { Problem } from '../../common/problems.js'
 import { converse } from '../../common/stream-reader.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../../common/task.js'
-import { type ErrorCode, fail } from '../../errors.js'
+import { type ErrorCode, explain, fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { socketPathOf } from '../../node/address.js'
 import { posixMsToDate } from '../../time/instant.js'
+import { decodeInfoText, MAX_TEXT_BYTES } from './info-text.js'
 import {
   COMMAND,
   CONTROL_VERSION,
@@ -25,6 +27,8 @@ export interface AgentInfo {
   version: string
   /** That it is waiting for a key after a restart, or that it cannot keep its state. IOG's agent gives none. */
   warnings?: string[]
+  /** All that is wrong right now, if anything is. IOG's agent gives none. */
+  problems?: Problem[]
   /** The key in use. */
   active?: { evolution: number; startKesPeriod: number; issueNumber: number; verificationKey: KesVerificationKey }
   installedAt?: Date
@@ -37,7 +41,6 @@ export interface AgentInfo {
   peers: { address: string; state: 'up' | 'connecting' | 'down' }[]
 }
 
-const MAX_TEXT_BYTES = 4096
 const MAX_PEERS = 1024
 const KEY_BYTES = 32
 const SIGNATURE_BYTES = 64
@@ -85,10 +88,11 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
       (await reader.read(KEY_BYTES + SIGNATURE_BYTES)).subarray(0, KEY_BYTES),
     ),
   })
-  const [version = '', ...warnings] = (await text()).split('\n')
+  const { version, warnings, problems } = decodeInfoText(await text())
   const info: AgentInfo = {
     version,
     ...(warnings.length > 0 && { warnings }),
+    ...(problems.length > 0 && { problems }),
     ...(await readOpt(reader, async () => ({
       active: await readOpt(reader, active),
       installedAt: await readOpt(reader, time),
@@ -107,6 +111,16 @@ async function readInfo(reader: Reader): Promise<AgentInfo> {
     })
   }
   return info
+}
+
+function requireInstalled({ active, kesPeriod }: AgentInfo, certificate: OperationalCertificate): void {
+  const { kesVerificationKey, issueNumber, startKesPeriod } = certificate
+  if (active?.verificationKey.equals(kesVerificationKey) && active.issueNumber === issueNumber) return
+  const holds = active ? `another key, with number ${active.issueNumber}` : 'no key'
+  fail(
+    'REQUEST_REFUSED',
+    `the agent accepted the key, but now holds ${holds}; it takes the KES period to be ${kesPeriod}, and the certificate starts at ${startKesPeriod}, so check its clock and its genesis file`,
+  )
 }
 
 /** Operates an {@link Agent}, or IOG's kes-agent, through its control socket. */
@@ -150,14 +164,23 @@ export class AgentControl {
     await this.#send(COMMAND.dropStaged, readOptionalKey, options)
   }
 
-  /** Makes the staged key the one in use, under this certificate, and pushes it to the nodes. */
-  async installKey(certificate: OperationalCertificate, options: AbortOptions = {}): Promise<void> {
-    await this.#send(
-      COMMAND.install,
-      readResult,
-      options,
-      encodeCertificate(requireInstance(certificate, 'certificate', OperationalCertificate)),
-    )
+  /**
+   * Makes the staged key the one in use, under this certificate, and pushes it to the nodes. IOG's agent also says yes to a
+   * key that it discards at once, so with `confirm` this then asks what the agent holds.
+   * @throws `REQUEST_REFUSED` if the agent, when asked, does not hold the key.
+   */
+  async installKey(
+    certificate: OperationalCertificate,
+    options: AbortOptions & { confirm?: boolean } = {},
+  ): Promise<void> {
+    const encoded = encodeCertificate(requireInstance(certificate, 'certificate', OperationalCertificate))
+    const confirms = requireFlag(requireObject(options, 'options').confirm, 'confirm')
+    await this.#send(COMMAND.install, readResult, options, encoded)
+    if (!confirms) return
+    const info = await this.info(options).catch((cause) => {
+      throw explain('the agent accepted the key, but did not then say whether it holds it', cause)
+    })
+    requireInstalled(info, certificate)
   }
 
   /** Wipes the key in use, in the agent and in its nodes. */

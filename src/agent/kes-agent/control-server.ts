@@ -5,15 +5,17 @@ import { optional } from '../../common/arguments.js'
 import { bigEndian, concat } from '../../common/bytes.js'
 import { StreamReader } from '../../common/stream-reader.js'
 import { Serial } from '../../common/task.js'
-import { printable } from '../../common/text.js'
 import { packageVersion } from '../../common/version.js'
 import { hasCode } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
+import type { ColdVerificationKey } from '../../keys/cold-key.js'
 import { KesSigningKey } from '../../keys/kes-signing-key.js'
-import { listen } from '../../node/address.js'
-import { keyDetails } from '../../pool/reporting/key-events.js'
+import { listen } from '../../node/listen.js'
+import type { KeyEngine } from '../../pool/keystore/engine.js'
+import { keyDetails } from '../../pool/reporting/details.js'
 import type { Reporter } from '../../pool/reporting/reporter.js'
-import type { KeyHolder } from '../key-holder.js'
+import type { StateKeeper } from '../state-keeper.js'
+import { encodeInfoText } from './info-text.js'
 import type { ServiceClient } from './service-client.js'
 import {
   CERTIFICATE_BYTES,
@@ -31,21 +33,32 @@ import {
 } from './wire.js'
 
 const MAX_CONNECTIONS = 64
-/** Clients take texts of 4 KiB. */
-const MAX_WARNING_CHARACTERS = 1000
 
 const seconds = (posixMs: number) => bigEndian(Math.floor(posixMs / 1000), 8)
 
+/** What the commands act on. */
+export interface Controlled {
+  engine: KeyEngine
+  coldKey: ColdVerificationKey
+  state: StateKeeper | undefined
+  upstream: ServiceClient | undefined
+}
+
 class Commands {
-  readonly #holder: KeyHolder
-  readonly #upstream: ServiceClient | undefined
+  readonly #agent: Controlled
   readonly #reporter: Reporter
   #staged: KesSigningKey | undefined
 
-  constructor(holder: KeyHolder, upstream: ServiceClient | undefined, reporter: Reporter) {
-    this.#holder = holder
-    this.#upstream = upstream
-    this.#reporter = reporter
+  constructor(agent: Controlled) {
+    this.#agent = agent
+    this.#reporter = agent.engine.reporter
+  }
+
+  /** The reply waits for the state file and the hand-overs, so that an `info` that follows it tells how they went. */
+  async #settle(): Promise<number> {
+    await this.#agent.state?.tried()
+    await this.#reporter.upkeep.runNow({ isAsked: false })
+    return RESULT.ok
   }
 
   stage(key: KesSigningKey | undefined): void {
@@ -56,7 +69,10 @@ class Commands {
   async run(command: number, argument: Uint8Array): Promise<Uint8Array> {
     if (command === COMMAND.info) return this.#info()
     if (command === COMMAND.install) return bigEndian(await this.#install(argument), 2)
-    if (command === COMMAND.drop) return this.#holder.drop().then(() => bigEndian(RESULT.ok, 2))
+    if (command === COMMAND.drop) {
+      await this.#agent.engine.dropInTurn()
+      return bigEndian(await this.#settle(), 2)
+    }
     if (command !== COMMAND.exportStaged) {
       const dropped = this.#staged
       this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
@@ -72,10 +88,10 @@ class Commands {
     if (!this.#staged) return RESULT.noKey
     let certificate: OperationalCertificate | undefined
     try {
-      certificate = decodeCertificate(bytes, this.#holder.coldKey)
-      await this.#holder.install(this.#staged, certificate)
+      certificate = decodeCertificate(bytes, this.#agent.coldKey)
+      await this.#agent.engine.offer({ kesKey: this.#staged, certificate }, { source: 'handed' })
       this.stage(undefined)
-      return RESULT.ok
+      return await this.#settle()
     } catch (cause) {
       this.#reporter.refusals.add(cause, { event: 'installRefused', details: optional(certificate, keyDetails) })
       return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
@@ -83,9 +99,10 @@ class Commands {
   }
 
   #info(): Uint8Array {
-    const { keystore, history, settings, kesPeriod: period, waitingReason, stateWarning } = this.#holder
-    const key = keystore?.keyForNode()
-    const certificate = keystore?.certificate
+    const { engine, state, upstream } = this.#agent
+    const { problems } = engine.health()
+    const { settings, clock } = engine
+    const { keptKey: key, certificate, history, waitingReason } = engine.custody
     const active =
       key &&
       certificate &&
@@ -97,22 +114,15 @@ class Commands {
         certificate.signature,
       )
     const installedAtMs = Number((history.current?.atMicros ?? 0n) / 1000n)
-    // The protocol has no field for warnings, so they follow the version, which kes-agent-control prints too.
-    const warnings = [waitingReason, stateWarning].filter((warning) => warning !== undefined)
-    const lines = [
-      `cardano-kes ${packageVersion()}`,
-      ...warnings.map((it) => printable(it).slice(0, MAX_WARNING_CHARACTERS)),
-    ]
-    const { startPosixMs, endPosixMs } = settings.network.kesPeriodBounds(period)
-    const peers = this.#upstream
-      ? [concat(text(this.#upstream.path), Uint8Array.of(PEER_STATES.indexOf(this.#upstream.state)))]
-      : []
+    const warnings = [waitingReason, state?.warning].filter((warning) => warning !== undefined)
+    const { startPosixMs, endPosixMs } = settings.network.kesPeriodBounds(clock.period)
+    const peers = upstream ? [concat(text(upstream.path), Uint8Array.of(PEER_STATES.indexOf(upstream.state)))] : []
     return concat(
-      text(lines.join('\n')),
+      text(encodeInfoText({ version: `cardano-kes ${packageVersion()}`, warnings, problems })),
       opt(active && concat(opt(active), opt(seconds(installedAtMs)))),
       opt(this.#staged?.verificationKey.bytes),
       seconds(settings.now()),
-      bigEndian(period, 8),
+      bigEndian(clock.period, 8),
       seconds(startPosixMs),
       seconds(endPosixMs),
       bigEndian(peers.length, 4),
@@ -122,13 +132,8 @@ class Commands {
 }
 
 /** Gives the way to stop, which wipes a staged key. */
-export async function serveControl(
-  path: string,
-  holder: KeyHolder,
-  upstream: ServiceClient | undefined,
-  reporter: Reporter,
-): Promise<() => Promise<void>> {
-  const commands = new Commands(holder, upstream, reporter)
+export async function serveControl(path: string, agent: Controlled): Promise<() => Promise<void>> {
+  const commands = new Commands(agent)
   const serial = new Serial()
   const sockets = new Set<Socket>()
   const serve = async (socket: Socket) => {
@@ -155,7 +160,7 @@ export async function serveControl(
   }
   const server = (await import('node:net')).createServer({ allowHalfOpen: true }, serve)
   server.maxConnections = MAX_CONNECTIONS
-  const removeFile = await listen(server, { path })
+  const removeFile = await listen(server, { path }, agent.engine.reporter)
   return async () => {
     removeFile()
     server.close()

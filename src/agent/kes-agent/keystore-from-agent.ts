@@ -1,16 +1,16 @@
 // A keystore that takes its key as a node does.
 
 import { optional, requireFunction, requireInstance, requireObject } from '../../common/arguments.js'
-import { listenForGood } from '../../common/events.js'
 import type { AgentLogEntry } from '../../common/log.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../../common/task.js'
 import { explain } from '../../errors.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
 import { socketPathOf } from '../../node/address.js'
-import type { PoolKeystore } from '../../pool/keystore/keystore.js'
-import type { KeystoreSettings } from '../../pool/keystore/options.js'
+import { KeyEngine } from '../../pool/keystore/engine.js'
+import { closeReporterOf, keystoreOf, type PoolKeystore } from '../../pool/keystore/keystore.js'
+import { Reloader } from '../../pool/keystore/reloader.js'
 import { Reporter } from '../../pool/reporting/reporter.js'
-import { KeyHolder } from '../key-holder.js'
+import { checkSettings, type KeystoreSettings } from '../../pool/settings.js'
 import { ServiceClient } from './service-client.js'
 
 /** Which agent to take a key from. */
@@ -27,35 +27,34 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
 
 /**
  * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
- * drops, and dials again if it goes away. The connection keeps the process alive until the keystore is closed.
+ * drops, and dials again if it goes away, which `health()` shows meanwhile. The connection keeps the process alive until the keystore is closed.
  */
 export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
   const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')
   const reporter = new Reporter(optional(options.log, (write) => requireFunction(write, 'log')))
-  const holder = new KeyHolder(
-    options,
-    requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey),
-    { reporter, ownsReporter: true },
-  )
+  const coldKey = requireInstance(options.coldVerificationKey, 'coldVerificationKey', ColdVerificationKey)
+  const engine = new KeyEngine(checkSettings(options), reporter, { writeBack: { ownVault: undefined } })
+  const reloader = new Reloader(engine, { network: options.network }, { isUnattended: false })
   const timeoutMs = timeoutOf(options.timeoutMs)
+  await engine.signing.headers.guard?.requireReadableFile()
   await reporter.openJournal(options.journal)
-  const client = new ServiceClient(path, holder, reporter.log)
+  await engine.prepare(coldKey.poolId)
+  const client = new ServiceClient(path, engine, coldKey)
   const firstKey = (signal: AbortSignal) =>
-    new Promise<PoolKeystore>((resolve, reject) => {
-      holder.changed = () => {
-        if (holder.keystore) resolve(holder.keystore)
-      }
-      client.failed = reject
+    new Promise((resolve, reject) => {
+      engine.events.listen((event) => event.type === 'installed' && resolve(event))
+      client.failures.listen(reject)
       signal.addEventListener('abort', reject)
     })
   try {
-    const keystore = await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
-    listenForGood(keystore, 'closed', () => client.close())
-    return keystore
+    await withTimeout('the agent, which may hold no key,', timeoutMs, options, firstKey)
   } catch (cause) {
-    await client.close()
-    await holder.close()
-    if (!holder.keystore) await reporter.journal?.close()
+    await Promise.all([client.close(), engine.close()])
+    await reporter.abandon()
     throw explain(`cannot take a key from ${path}`, cause)
   }
+  const release = (): Promise<void> => client.close().then(() => closeReporterOf(engine))
+  const keystore = keystoreOf({ engine, reloader, release })
+  keystore.start()
+  return keystore
 }

@@ -1,14 +1,21 @@
 // The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
 
+import { Backoff } from '../../common/backoff.js'
 import { bigEndian } from '../../common/bytes.js'
-import { errorDetails, type Log } from '../../common/log.js'
+import { EventStream } from '../../common/events.js'
+import { errorDetails } from '../../common/log.js'
+import { type Problem, problem } from '../../common/problems.js'
 import { sleep } from '../../common/task.js'
-import { fail, hasCode } from '../../errors.js'
+import type { Chore } from '../../common/upkeep.js'
+import { asOurs, type CardanoKesError, type ErrorCode, fail, messageOf } from '../../errors.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
+import type { ColdVerificationKey } from '../../keys/cold-key.js'
 import { KesSigningKey } from '../../keys/kes-signing-key.js'
 import { type Native, native } from '../../native/index.js'
+import type { KeyEvent } from '../../pool/custody/events.js'
 import { RetiredKeyError } from '../../pool/custody/refusals.js'
-import { keyDetails } from '../../pool/reporting/key-events.js'
-import type { KeyHolder } from '../key-holder.js'
+import type { KeyEngine } from '../../pool/keystore/engine.js'
+import { keyDetails } from '../../pool/reporting/details.js'
 import {
   CERTIFICATE_BYTES,
   chooseVersion,
@@ -21,65 +28,108 @@ import {
   SERVICE_VERSION,
 } from './wire.js'
 
-const REDIAL_MS = 1000
+const REDIAL = { firstMs: 50, longestMs: 1000 }
 /** An agent pushes right after the handshake, or stays silent because it has no key. */
-const FIRST_WORD_MS = 2000
+const FIRST_PUSH_MS = 2000
 /** After a drop or a refusal, another push may follow at once. */
-const NEXT_WORD_MS = 250
+const NEXT_PUSH_MS = 250
+/** kes-agent sometimes pushes a key that it has just wiped, and has the good one for the next connection. */
+const DAMAGED_PUSHES_TO_BEAR = 3
 /** Dates only rise, so one near the end of its 64 bits would leave no room for the next. */
 const MAX_DATE_MICROS = 2n ** 63n - 1n
-const REFUSALS_BY_CLOCK = ['OPCERT_NOT_YET_VALID', 'OPCERT_EXPIRED', 'KES_CANNOT_REWIND']
+const REFUSALS_BY_CLOCK: ErrorCode[] = ['OPCERT_NOT_YET_VALID', 'OPCERT_EXPIRED', 'KES_CANNOT_REWIND']
+const REFUSALS_OF_DAMAGE: ErrorCode[] = ['INVALID_REPLY', 'KES_KEY_MISMATCH']
 
 /** Dials until it is closed. As in a node, the key stays while the agent is away. */
-export class ServiceClient {
+export class ServiceClient implements Chore {
   readonly path: string
   state: 'up' | 'connecting' | 'down' = 'connecting'
-  /** Called when a connection ends or a push is refused. */
-  failed: (error: unknown) => void = () => {}
-  readonly #holder: KeyHolder
-  readonly #log: Log
+  /** Tells of each connection that fails, and each push that is refused for good. */
+  readonly failures = new EventStream<unknown>()
+  readonly #engine: KeyEngine
+  readonly #coldKey: ColdVerificationKey
   readonly #closing = new AbortController()
-  readonly #stopped: Promise<void>
   readonly #hasAnswered = new AbortController()
+  readonly #backoff = new Backoff(REDIAL)
+  readonly #stopped: Promise<void>
   #socket: Native.KeySocket | undefined
-  #periodWatch: NodeJS.Timeout | undefined
+  #isAskingAgain = false
+  #notUpSinceMs = performance.now()
+  #whyDown = 'it does not answer'
+  /** The last push, if it was refused. */
+  #refused: { error: CardanoKesError; certificate: OperationalCertificate | undefined } | undefined
+  #damagedPushes = 0
+  /** Since this connection was made. */
+  #hasPeriodChanged = false
 
-  constructor(path: string, holder: KeyHolder, log: Log) {
+  constructor(path: string, engine: KeyEngine, coldKey: ColdVerificationKey) {
     this.path = path
-    this.#holder = holder
-    this.#log = log
+    this.#engine = engine
+    this.#coldKey = coldKey
+    const { signal } = this.#closing
+    signal.addEventListener('abort', engine.reporter.upkeep.add(this))
+    signal.addEventListener(
+      'abort',
+      engine.events.listen((event) => this.#hear(event)),
+    )
     this.#stopped = this.#dial()
   }
 
-  /** Resolves once the agent's first push has been acted on, or it has proved to be away or silent. */
-  async firstWord(): Promise<void> {
-    await sleep(FIRST_WORD_MS, this.#hasAnswered.signal).catch(() => {})
+  #hear({ type }: KeyEvent): void {
+    if (type === 'periodChanged') this.#hasPeriodChanged = true
+    if (type === 'doubted' || type === 'withheld') this.#askAgain()
   }
 
-  /** An agent pushes its key to each new connection. */
-  askAgain(): void {
+  /** Resolves once the agent's first push has been acted on, or it has proved to be away or silent. */
+  async firstPush(): Promise<void> {
+    await sleep(FIRST_PUSH_MS, this.#hasAnswered.signal).catch(() => {})
+  }
+
+  /** An agent pushes its key to each new connection, and otherwise only when it changes. */
+  #askAgain(): void {
+    if (this.state !== 'up') return
+    this.#isAskingAgain = true
     this.#socket?.close()
+  }
+
+  /** A key that was refused, lost or evolved too far for the clock's sake may be had again in another period. */
+  mend(): void {
+    const wasRefusedByClock = this.#refused !== undefined && REFUSALS_BY_CLOCK.includes(this.#refused.error.code)
+    if (this.#hasPeriodChanged && (wasRefusedByClock || this.#engine.custody.needsAnotherCopy)) this.#askAgain()
   }
 
   async #dial(): Promise<void> {
     const { signal } = this.#closing
     while (!signal.aborted) {
+      const dialledAtMs = performance.now()
       try {
         this.#socket = await native.KeySocket.connect(this.path)
         if (!signal.aborted) await this.#listen(this.#socket)
       } catch (cause) {
-        if (this.state !== 'down' && !signal.aborted) this.#log('upstreamDown', errorDetails(cause))
-        this.state = 'down'
-        this.failed(cause)
+        if (!signal.aborted) this.#noteEnd(cause)
       }
-      this.#hasAnswered.abort()
-      clearInterval(this.#periodWatch)
       this.#socket?.close()
-      await sleep(REDIAL_MS, signal).catch(() => {})
+      if (performance.now() - dialledAtMs > REDIAL.longestMs) this.#backoff.reset()
+      await sleep(this.#backoff.nextMs(), signal).catch(() => {})
     }
   }
 
-  async #listen(socket: Native.KeySocket): Promise<void> {
+  #noteEnd(cause: unknown): void {
+    if (this.state === 'up') this.#notUpSinceMs = performance.now()
+    if (this.#isAskingAgain) {
+      this.#isAskingAgain = false
+      this.state = 'connecting'
+      return
+    }
+    if (this.state !== 'down') this.#engine.reporter.log('upstreamDown', errorDetails(cause))
+    this.state = 'down'
+    this.#whyDown = messageOf(cause)
+    this.#refused = undefined
+    this.#hasAnswered.abort()
+    this.failures.emit(cause)
+  }
+
+  async #shakeHands(socket: Native.KeySocket): Promise<void> {
     const deadline = setTimeout(() => socket.close(), HANDSHAKE_TIMEOUT_MS)
     try {
       await chooseVersion(socket, (bytes) => socket.write(bytes), SERVICE_VERSION)
@@ -87,8 +137,13 @@ export class ServiceClient {
     } finally {
       clearTimeout(deadline)
     }
+  }
+
+  async #listen(socket: Native.KeySocket): Promise<void> {
+    await this.#shakeHands(socket)
     this.state = 'up'
-    this.#log('upstreamConnected')
+    this.#hasPeriodChanged = false
+    if (this.#damagedPushes <= DAMAGED_PUSHES_TO_BEAR) this.#engine.reporter.log('upstreamConnected')
     for (let last = -1n; ; ) {
       const kind = await readUint(socket, 1)
       if (kind !== PUSH.key && kind !== PUSH.drop)
@@ -97,65 +152,79 @@ export class ServiceClient {
       if (timestamp > MAX_DATE_MICROS) fail('INVALID_REPLY', "the push's date is past any real one")
       const date = timestamp > last ? timestamp : undefined
       const result = kind === PUSH.key ? await this.#receiveKey(socket, date) : await this.#receiveDrop(date)
-      if (result === RESULT.ok) last = timestamp
+      if (result === RESULT.ok) {
+        last = timestamp
+        this.#refused = undefined
+        this.#damagedPushes = 0
+      }
       if (kind === PUSH.key && result === RESULT.ok) this.#hasAnswered.abort()
-      else setTimeout(() => this.#hasAnswered.abort(), NEXT_WORD_MS).unref()
+      else setTimeout(() => this.#afterPause(socket), NEXT_PUSH_MS).unref()
       socket.write(bigEndian(result, 4))
     }
   }
 
-  async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
-    if (timestamp === undefined) return RESULT.outdated
-    await this.#holder.drop(timestamp)
-    return RESULT.ok
+  #afterPause(socket: Native.KeySocket): void {
+    if (this.#damagedPushes === 0) this.#hasAnswered.abort()
+    else if (socket === this.#socket) this.#askAgain()
   }
 
-  /** A key that was refused for the clock's sake may be right later, and an agent pushes again only to a new connection. */
-  #askAgainInAnotherPeriod(socket: Native.KeySocket): void {
-    const refusedIn = this.#holder.kesPeriod
-    const hangUpIfDue = async (): Promise<void> => {
-      if (this.#holder.kesPeriod !== refusedIn) socket.close()
-    }
-    clearInterval(this.#periodWatch)
-    this.#periodWatch = setInterval(() => hangUpIfDue().catch(() => {}), REDIAL_MS)
+  async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
+    if (timestamp === undefined) return RESULT.outdated
+    await this.#engine.dropInTurn(timestamp)
+    return RESULT.ok
   }
 
   /** With no timestamp, the push is outdated, and is read only to be thrown away. */
   async #receiveKey(socket: Native.KeySocket, timestamp: bigint | undefined): Promise<number> {
     const handle = await socket.readKey()
     try {
-      const certificate = await socket.read(CERTIFICATE_BYTES)
-      if (timestamp === undefined) return RESULT.outdated
-      return await this.#install(handle, certificate, timestamp).then(
-        () => RESULT.ok,
-        (cause) => {
-          this.#log('pushedKeyRefused', { ...this.#detailsOf(certificate), ...errorDetails(cause) })
-          this.failed(cause)
-          if (REFUSALS_BY_CLOCK.some((code) => hasCode(cause, code))) this.#askAgainInAnotherPeriod(socket)
-          if (cause instanceof RetiredKeyError) return RESULT.retired
-          return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
-        },
-      )
+      const certificateBytes = await socket.read(CERTIFICATE_BYTES)
+      return timestamp === undefined ? RESULT.outdated : await this.#install(handle, certificateBytes, timestamp)
     } finally {
       handle?.destroy()
     }
   }
 
-  #detailsOf(certificate: Uint8Array): object | undefined {
+  async #install(handle: Native.Key | null | undefined, bytes: Uint8Array, pushedAtMicros: bigint): Promise<number> {
+    let certificate: OperationalCertificate | undefined
     try {
-      return keyDetails(decodeCertificate(certificate, this.#holder.coldKey))
-    } catch {
-      return undefined
+      certificate = decodeCertificate(bytes, this.#coldKey)
+      const kesKey = KesSigningKey.wrap(handle ?? fail('INVALID_REPLY', 'the pushed key is damaged'))
+      await this.#engine.offer({ kesKey, certificate }, { source: 'pushed', pushedAtMicros })
+      return RESULT.ok
+    } catch (cause) {
+      const error = asOurs(cause)
+      this.#noteRefusal(error, certificate)
+      if (error instanceof RetiredKeyError) return RESULT.retired
+      return error.code === 'OPCERT_OUTDATED' ? RESULT.outdated : RESULT.badCertificate
     }
   }
 
-  async #install(handle: Native.Key | null | undefined, certificate: Uint8Array, timestamp: bigint): Promise<void> {
-    const key = KesSigningKey.wrap(handle ?? fail('INVALID_REPLY', 'the pushed key is damaged'))
-    await this.#holder.install(key, decodeCertificate(certificate, this.#holder.coldKey), timestamp)
+  #noteRefusal(error: CardanoKesError, certificate: OperationalCertificate | undefined): void {
+    this.#refused = { error, certificate }
+    this.#damagedPushes = REFUSALS_OF_DAMAGE.includes(error.code) ? this.#damagedPushes + 1 : 0
+    if (this.#damagedPushes > DAMAGED_PUSHES_TO_BEAR) return
+    this.#engine.reporter.log('pushedKeyRefused', {
+      ...(certificate && keyDetails(certificate)),
+      ...errorDetails(error),
+    })
+    if (this.#damagedPushes === 0 || this.#damagedPushes === DAMAGED_PUSHES_TO_BEAR) this.failures.emit(error)
+  }
+
+  problems(): Problem[] {
+    const isLate = this.state === 'connecting' && performance.now() - this.#notUpSinceMs > FIRST_PUSH_MS
+    if (this.state === 'down' || isLate)
+      return [problem('PEER_DOWN', `the agent at ${this.path} cannot be reached: ${this.#whyDown}`)]
+    const refused = this.#refused
+    const { certificate, keptKey } = this.#engine.custody
+    const hasItAnyway = keptKey && certificate && refused?.certificate?.equals(certificate)
+    if (!refused || hasItAnyway) return []
+    return [problem('KEY_REFUSED', `the key of the agent at ${this.path} was refused: ${refused.error.message}`)]
   }
 
   close(): Promise<void> {
     this.#closing.abort()
+    this.#hasAnswered.abort()
     this.#socket?.close()
     return this.#stopped
   }

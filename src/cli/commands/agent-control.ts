@@ -1,6 +1,7 @@
 // The operator's side of the control socket, under the names of kes-agent-control.
 import { statSync } from 'node:fs'
-import { AgentControl } from '../../agent/kes-agent/control-client.js'
+import { AgentControl, type AgentInfo } from '../../agent/kes-agent/control-client.js'
+import { type Problem, problemToLine } from '../../common/problems.js'
 import { printable } from '../../common/text.js'
 import { requireReplaceable } from '../../common/write.js'
 import { fail } from '../../errors.js'
@@ -26,12 +27,14 @@ const KEY_FILE_FLAG: Flags = {
 const REPLACE = { overwrite: 'same-kind' } as const
 const ANY_KEY = KesVerificationKey.fromBytes(new Uint8Array(32))
 
+type Outcome = [json: unknown, text: string, isOk?: boolean]
+
 function subcommand(
   name: string,
   summary: string,
   example: string,
   flags: Flags,
-  run: (control: AgentControl, args: Arguments) => Promise<[unknown, string]>,
+  run: (control: AgentControl, args: Arguments) => Promise<Outcome>,
 ): Command {
   return {
     name: `agent ${name}`,
@@ -41,16 +44,14 @@ function subcommand(
     async run(args) {
       const controlAddress =
         args.get('control-address') ?? (process.env[CONTROL_VARIABLE] || args.need('control-address'))
-      await report(args, ...(await run(new AgentControl({ controlAddress }), args)))
-      return true
+      const [json, text, isOk = true] = await run(new AgentControl({ controlAddress }), args)
+      await report(args, json, text)
+      return isOk
     },
   }
 }
 
-async function handOver(
-  args: Arguments,
-  getKey: () => Promise<KesVerificationKey | undefined>,
-): Promise<[unknown, string]> {
+async function handOver(args: Arguments, getKey: () => Promise<KesVerificationKey | undefined>): Promise<Outcome> {
   const named = args.get('kes-verification-key-file') ?? '-'
   const path = isStdout(named) ? undefined : named
   // Staging replaces the key staged before, so a file that would be refused is refused first.
@@ -65,9 +66,30 @@ async function handOver(
 }
 
 /** The change has been made, so failing to learn more is no failure. */
-async function passOnWarnings(control: AgentControl): Promise<void> {
-  const info = await control.info().catch(() => undefined)
-  info?.warnings?.forEach(warn)
+async function problemsAfterChange(control: AgentControl): Promise<Problem[]> {
+  const { warnings = [], problems = [] } = (await control.info().catch(() => undefined)) ?? {}
+  for (const line of problems.length > 0 ? problems.map(problemToLine) : warnings) warn(line)
+  return problems
+}
+
+/** An agent of an earlier release has only warnings. */
+function problemRows({ warnings = [], problems }: AgentInfo): string[][] {
+  if (!problems) return warnings.map((warning) => ['warning', printable(warning)])
+  return problems.flatMap(({ level, code, message, endangers, remedy }) => [
+    [printable(level), printable(`${code}: ${message}`)],
+    ['', printable(`danger: ${endangers}`)],
+    ['', printable(`to do: ${remedy}`)],
+  ])
+}
+
+async function installKey(control: AgentControl, args: Arguments): Promise<Outcome> {
+  await control.installKey(await readCertificateToUse(args.need('op-cert-file')), { confirm: true })
+  const problems = await problemsAfterChange(control)
+  const ok = !problems.some(({ code }) => code === 'JOURNAL_FAILED' || code === 'KEY_NOT_HANDED_OVER')
+  const text = ok
+    ? 'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n'
+    : 'The agent holds the key, but no node or peer gets it until the problems above are mended. Do not restart the agent, which would lose the key.\n'
+  return [{ ok, ...(problems.length > 0 && { problems }) }, text, ok]
 }
 
 export const agentControlCommands: Command[] = [
@@ -94,14 +116,7 @@ export const agentControlCommands: Command[] = [
     'Put the staged key to use under its certificate',
     '--op-cert-file staged.cert',
     { 'op-cert-file': ['FILE', 'the certificate', 'opcert-file'] },
-    async (control, args) => {
-      await control.installKey(await readCertificateToUse(args.need('op-cert-file')))
-      await passOnWarnings(control)
-      return [
-        { ok: true },
-        'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n',
-      ]
-    },
+    installKey,
   ),
   subcommand('info', 'Show what the agent holds', '', {}, async (control) => {
     const info = await control.info()
@@ -113,13 +128,13 @@ export const agentControlCommands: Command[] = [
       ['certificate', active ? `number ${active.issueNumber}, from KES period ${active.startKesPeriod}` : 'none'],
       ['staged key', stagedKey?.toJSON() ?? 'none'],
       ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
-      ...(info.warnings ?? []).map((warning) => ['warning', printable(warning)]),
+      ...problemRows(info),
     ]
     return [info, await table(rows)]
   }),
   subcommand('drop-key', 'Wipe the key in use, in the agent and in its nodes', '', {}, async (control) => {
     await control.dropKey()
-    await passOnWarnings(control)
-    return [{ ok: true }, 'Dropped the key.\n']
+    const problems = await problemsAfterChange(control)
+    return [{ ok: true, ...(problems.length > 0 && { problems }) }, 'Dropped the key.\n']
   }),
 ]

@@ -1,18 +1,21 @@
-import { Agent, type AgentOptions } from '../../agent/agent.js'
+import { Agent } from '../../agent/agent.js'
+import type { AgentOptions } from '../../agent/options.js'
 import { entryOf, errorDetails, type Log } from '../../common/log.js'
-import { decodeText, readPublicFile } from '../../common/text.js'
-import type { JournalOptions } from '../../journal/options.js'
+import { hasCode } from '../../errors.js'
+import { PostgresHeaderGuard } from '../../journal/postgres.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
 import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
+import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.js'
 import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
-import type { Arguments } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
 
-const MAX_PEM_BYTES = 1 << 20
 const MAX_UNREAD_LOG_BYTES = 1 << 20
 const LOG_FLUSH_MS = 1000
+const UNDER_NPX =
+  'npx does not pass SIGHUP on, so send signals to the pid of this line, or start node_modules/.bin/cardano-kes directly'
 
 function writeLog(entry: object): void {
   // A reader that has stalled loses lines; the agent does not lose memory.
@@ -21,7 +24,7 @@ function writeLog(entry: object): void {
 
 async function settingsOf(args: Arguments): Promise<AgentOptions> {
   const network = await networkOf(args)
-  const text = async (flag: string) => decodeText(await readPublicFile(args.need(flag), MAX_PEM_BYTES)).trim()
+  const hasTls = args.has('tls-cert-file') || args.has('tls-key-file')
   const coldKeyFlag = args.oneOf('cold-verification-key-file', 'cold-verification-key')
   const fixedMs =
     args.oneOf('slot', 'accept-clock') === 'slot' ? network.eras.slotToPosixMs(args.needInteger('slot')) : undefined
@@ -30,15 +33,14 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
     ...(fixedMs !== undefined && { now: () => fixedMs, writeBack: false }),
     serviceAddress: args.get('service-address'),
     controlAddress: args.get('control-address'),
+    signAddress: args.get('sign-address'),
     httpAddress: args.get('http-address'),
     bootstrapAddress: args.get('bootstrap-address'),
     stateFile: args.get('state-file'),
     coldVerificationKey: coldKeyFlag && (await ColdVerificationKey.fromFile(args.need(coldKeyFlag))),
-    token: args.has('token-file') ? await text('token-file') : process.env.CARDANO_KES_TOKEN,
-    tls:
-      args.has('tls-cert-file') || args.has('tls-key-file')
-        ? { cert: await text('tls-cert-file'), key: await text('tls-key-file') }
-        : undefined,
+    token: args.has('token-file') ? undefined : process.env.CARDANO_KES_TOKEN,
+    tokenFile: args.get('token-file'),
+    ...(hasTls && { tlsCertFile: args.need('tls-cert-file'), tlsKeyFile: args.need('tls-key-file') }),
     limits: {
       maxBodyBytes: args.integer('max-body-bytes'),
       maxBatchSize: args.integer('max-batch-size'),
@@ -47,6 +49,7 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
       requestTimeoutMs: args.integer('request-timeout-ms'),
     },
     allowHeaders: args.has('allow-header'),
+    reloadOnSighup: true,
     watchFiles: args.has('watch-files'),
     threads: args.integer('threads'),
     tracer: tracerOf(args),
@@ -54,17 +57,51 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
   }
 }
 
+const log: Log = (event, details) => writeLog(entryOf(event, details))
+
+/** Gives `work` all the options, with the vault and the databases open for as long as it runs. */
+async function withOptions(args: Arguments, work: (options: AgentOptions) => Promise<void>): Promise<void> {
+  const guardFlag = args.oneOf(...Object.keys(HEADER_GUARD_FLAGS))
+  if (guardFlag && !args.has('sign-address')) usage(`--${guardFlag} goes with --sign-address`)
+  const settings = await settingsOf(args)
+  return withHeaderGuardPlace(args, (place) => {
+    const headerGuard = typeof place === 'object' ? new PostgresHeaderGuard(place) : place
+    return withJournalOptions(args, (journal) =>
+      withCredentials(args, (credentials) => work({ ...settings, ...credentials, journal, headerGuard })),
+    )
+  })
+}
+
+async function serve(args: Arguments, options: AgentOptions): Promise<void> {
+  const stopping = new AbortController()
+  const { signal } = stopping
+  const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve))
+  for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stopping.abort(name))
+  const running = await Agent.start({ ...options, signal }).catch((error) => {
+    // A thread may still be waiting for a pipe, and only the signal itself ends that.
+    if (hasCode(error, 'ABORTED')) process.kill(process.pid, signal.reason)
+    throw error
+  })
+  if (process.env.npm_command === 'exec') log('startedByNpx', { pid: process.pid, message: UNDER_NPX })
+  if (args.has('accept-clock'))
+    await running.keystore?.acceptClock().catch((error) => log('writeBackFailed', errorDetails(error)))
+  await stopped
+  await running.close()
+}
+
 export const agent: Command = {
   name: 'agent',
   handlesSignals: true,
   summary: "Hold a pool's KES key for its nodes and for signing clients",
   details:
-    'Each socket is optional, and owner-only. SIGHUP reloads; SIGTERM finishes the requests in flight, wipes and exits.\nThe log is JSON lines on standard output.',
+    'Each socket is optional, and owner-only. SIGHUP reloads the credentials, the token and the TLS certificate.\nSIGTERM finishes the requests in flight, wipes and exits.\nThe log is JSON lines on standard output.',
   example:
     '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --service-address service.socket --control-address control.socket --http-address http.socket',
   flags: {
     'service-address': ['SOCKET', "for cardano-node's --shelley-kes-agent-socket"],
     'control-address': ['SOCKET', 'for the agent subcommands and kes-agent-control'],
+    'sign-address': ['SOCKET', "for a node that asks for each header's signature; it needs a header guard"],
+    ...HEADER_GUARD_FLAGS,
     'http-address': ['ADDRESS', "for signing clients: a socket's path, a port on loopback, or HOST:PORT"],
     'bootstrap-address': ['SOCKET', "take the key from another agent's service socket"],
     'cold-verification-key-file': ['FILE', 'whose certificates to accept; needed when it starts with no key'],
@@ -86,22 +123,10 @@ export const agent: Command = {
     ...SLOT_FLAG,
   },
   async run(args) {
-    let running: Agent | undefined
-    const log: Log = (event, details) => writeLog(entryOf(event, details))
-    // Unheard, SIGHUP would end the process, also while it is starting.
-    process.on('SIGHUP', () => (running?.keystore ? running.keystore.reload().catch(() => {}) : log('nothingToReload')))
-    const settings = await settingsOf(args)
-    const serve = (journal: JournalOptions | undefined) =>
-      withCredentials(args, async (credentials) => {
-        const stopping = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
-        running = await Agent.start({ ...settings, ...credentials, journal })
-        if (args.has('accept-clock'))
-          await running.keystore?.acceptClock().catch((error) => log('writeBackFailed', errorDetails(error)))
-        await stopping
-        await running.close()
-        setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
-        return true
-      })
-    return withJournalOptions(args, serve)
+    // Unheard, SIGHUP would end the process while it is starting or stopping.
+    process.on('SIGHUP', () => {})
+    await withOptions(args, (options) => serve(args, options))
+    setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
+    return true
   },
 }

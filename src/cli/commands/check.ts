@@ -70,6 +70,7 @@ async function runChecks(args: Arguments): Promise<CheckReport | CheckReport[]> 
     network,
     vrfKeyHash: args.hash('vrf-key-hash'),
     poolId: args.get('stake-pool-id'),
+    stateFile: args.get('state-file'),
     ...(await chainOptionsOf(args, network)),
     ...permissionsOf(args),
   }
@@ -106,6 +107,7 @@ export const check: Command = {
     'vrf-key-hash': ['HEX', 'the VRF key hash that the pool has registered, if no node tells it'],
     'cold-verification-key-file': ['FILE', "the pool's cold verification key", 'stake-pool-verification-key-file'],
     'stake-pool-id': ['ID', "the pool's id"],
+    'state-file': ['FILE', "an agent's state, which may have retired the set; default: where the agent keeps it"],
     ...COUNTER_FLAGS,
     ...ON_CHAIN_COUNTER_FLAG,
     ...VAULT_FLAGS,

@@ -6,6 +6,7 @@ import { agentControlCommands } from './agent-control.js'
 import { calculateMinFee } from './calculate-min-fee.js'
 import { check } from './check.js'
 import { follow } from './follow.js'
+import { headerGuardCommands } from './header-guard.js'
 import { diff, inspect } from './inspect.js'
 import { issueOpCert, rotate } from './issue.js'
 import { journalCommands } from './journal.js'
@@ -32,6 +33,6 @@ export const COMMAND_GROUPS: CommandGroup[] = [
   { title: 'Files and transactions', commands: [inspect, diff, calculateMinFee] },
   { title: 'Relays', commands: [ping, follow, slotOutcomes] },
   { title: 'Keys under a password', commands: vaultCommands },
-  { title: 'The agent', commands: [agent, ...agentControlCommands] },
+  { title: 'The agent', commands: [agent, ...agentControlCommands, ...headerGuardCommands] },
   { title: 'What was signed', commands: journalCommands },
 ]

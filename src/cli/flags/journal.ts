@@ -1,14 +1,13 @@
 // The flags that give an agent a journal and its sinks.
-import { createRequire } from 'node:module'
-import { resolve } from 'node:path'
 import { optional } from '../../common/arguments.js'
 import { JsonLinesSink } from '../../journal/json-lines-sink.js'
 import type { JournalOptions } from '../../journal/options.js'
-import { type PostgresClient, PostgresSink } from '../../journal/postgres.js'
+import { PostgresSink } from '../../journal/postgres.js'
 import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { openPostgres } from './postgres.js'
 
 const DAY_MS = 86_400_000
-const POSTGRES_TIMEOUTS = { connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
+const SINK_POOL = { max: 1, connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
 
 export const JOURNAL_FLAGS: Flags = {
   journal: ['DIR', "record what is signed, and the key's life"],
@@ -18,25 +17,6 @@ export const JOURNAL_FLAGS: Flags = {
   'journal-max-days': ['N', 'or beyond this age'],
   'journal-json-lines': ['FILE', 'also append each record to this file'],
   'journal-postgres': ['', 'also copy them to the database of the PG variables, with the pg package'],
-}
-
-interface Pool extends PostgresClient {
-  end(): Promise<void>
-}
-
-/** It is no dependency of ours: it is looked for from the working folder, and from where we are installed. */
-function openPostgres(): Pool {
-  for (const from of [resolve('any.js'), import.meta.url]) {
-    const require = createRequire(from)
-    try {
-      require.resolve('pg')
-    } catch {
-      continue
-    }
-    const pg = require('pg') as { Pool: new (options: object) => Pool }
-    return new pg.Pool({ ...POSTGRES_TIMEOUTS, max: 1, application_name: 'cardano-kes' })
-  }
-  return usage('--journal-postgres needs the pg package; run npm install pg in the working folder')
 }
 
 /** `work` gets `undefined` if there is to be no journal. */
@@ -58,7 +38,7 @@ export async function withJournalOptions<T>(
     maxAgeMs: optional(args.integer('journal-max-days'), (days) => days * DAY_MS),
   }
   const lines = optional(args.get('journal-json-lines'), (path) => new JsonLinesSink(path))
-  const pool = args.has('journal-postgres') ? openPostgres() : undefined
+  const pool = args.has('journal-postgres') ? openPostgres('journal-postgres', SINK_POOL) : undefined
   const sinks = [lines, pool && new PostgresSink(pool)].filter((sink) => sink !== undefined)
   // A server that hangs must not keep the agent from ending.
   return work({ ...options, sinks }).finally(() => void pool?.end().catch(() => {}))

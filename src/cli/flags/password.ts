@@ -1,8 +1,10 @@
 // Where a command gets a password from.
+import { isReadableByAll } from '../../common/stat.js'
 import { fail } from '../../errors.js'
 import type { VaultPassword } from '../../vault/password.js'
 import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 import { Terminal } from '../input/terminal.js'
+import { warn } from '../output/output.js'
 
 /** What the password is for: `password` is the vault's. */
 type Role = 'password' | 'cold-password' | 'new-password' | 'web3-password'
@@ -41,10 +43,15 @@ async function prompt(role: Role, asksTwice: boolean): Promise<string> {
   }
 }
 
+async function passwordFile(file: string): Promise<VaultPassword> {
+  if (await isReadableByAll(file)) warn(`every user of the machine can read ${file}; run chmod 600 on it`)
+  return { file }
+}
+
 /** Never from an argument, which every user of the machine can see. `isNew` asks twice. */
 export async function passwordOf(args: Arguments, role: Role, isNew = false): Promise<VaultPassword> {
   const flag = args.oneOf(`${role}-file`, `${role}-fd`, `${role}-env`)
-  if (flag === `${role}-file`) return { file: args.need(flag) }
+  if (flag === `${role}-file`) return passwordFile(args.need(flag))
   if (flag === `${role}-fd`) return { fd: args.needInteger(flag) }
   if (flag) return process.env[args.need(flag)] ?? usage(`the variable that --${flag} names is not set`)
   return process.env[variableOf(role)] ?? prompt(role, isNew)

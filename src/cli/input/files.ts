@@ -1,5 +1,7 @@
 // A command's input: a file, a pipe or standard input.
-import { createReadStream, fstatSync } from 'node:fs'
+import { createReadStream, fstatSync, open as openFile } from 'node:fs'
+import type { Readable } from 'node:stream'
+import { promisify } from 'node:util'
 import { statIfThere } from '../../common/stat.js'
 import { collect } from '../../common/text.js'
 import { explain } from '../../errors.js'
@@ -19,6 +21,7 @@ export function nameOfInput(path: string): string {
 export class Input implements AsyncIterable<Uint8Array> {
   readonly name: string
   readonly #path: string
+  #stream: Readable | undefined
   #bytesRead = 0
   /** Only a regular file has one. */
   #size: number | undefined
@@ -36,7 +39,8 @@ export class Input implements AsyncIterable<Uint8Array> {
     try {
       const stats = isStdin(this.#path) ? fstatSync(0) : await statIfThere(this.#path)
       this.#size = stats?.isFile() ? stats.size : undefined
-      for await (const piece of open(this.#path)) {
+      this.#stream = await open(this.#path)
+      for await (const piece of this.#stream) {
         this.#bytesRead += piece.length
         yield piece
       }
@@ -45,16 +49,24 @@ export class Input implements AsyncIterable<Uint8Array> {
     }
   }
 
-  /** A read of standard input that is still waiting would keep the process alive. */
+  /** A read of a pipe that is still waiting would keep the process alive. */
   close(): void {
-    if (isStdin(this.#path)) process.stdin.destroy()
+    this.#stream?.destroy()
   }
 }
 
-function open(path: string): AsyncIterable<Uint8Array> {
-  return isStdin(path) ? process.stdin : createReadStream(path, { highWaterMark: READ_BYTES })
+/** A named pipe is read as a socket is. As a file, its reads would block a thread that the process waits for to exit. */
+async function open(path: string): Promise<Readable> {
+  if (isStdin(path)) return process.stdin
+  if (!(await statIfThere(path))?.isFIFO()) return createReadStream(path, { highWaterMark: READ_BYTES })
+  const { Socket } = await import('node:net')
+  return new Socket({ fd: await promisify(openFile)(path, 'r'), readable: true, writable: false })
 }
 
-export function readMessage(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
-  return collect(open(path), limit).catch((cause) => Promise.reject(explain(`cannot read ${nameOfInput(path)}`, cause)))
+export async function readMessage(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
+  try {
+    return await collect(await open(path), limit)
+  } catch (cause) {
+    throw explain(`cannot read ${nameOfInput(path)}`, cause)
+  }
 }

@@ -3,7 +3,7 @@ import { dig, requireBytes, requireInteger, requireObject } from '../../common/a
 import { allocate, asBuffer } from '../../common/bytes.js'
 import { type Messages, pack, privateCopy } from '../../common/messages.js'
 import { signalOf, type TaskOptions } from '../../common/task.js'
-import { parseJson } from '../../common/text.js'
+import { parseIfText } from '../../common/text.js'
 import { fail } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES, LEAF_BYTES } from '../../keys/kes-scheme.js'
@@ -96,7 +96,7 @@ export class SignatureBundle implements Iterable<Uint8Array> {
    * @throws `INVALID_BUNDLE`
    */
   static fromJSON(json: unknown): SignatureBundle {
-    const fields = typeof json === 'string' ? parseJson(json, 'the bundle', 'INVALID_BUNDLE') : json
+    const fields = parseIfText(json, 'the bundle', 'INVALID_BUNDLE')
     const base64 = dig(fields, 'base64')
     if (typeof base64 !== 'string') damaged('the JSON of a bundle is an object with the text "base64"')
     // Node's decoder skips wrong characters without a word.

@@ -8,7 +8,23 @@ import { requireReplaceable } from '../../common/write.js'
 import { explain, fail } from '../../errors.js'
 import { type Native, native } from '../../native/index.js'
 import type { SignatureBundle } from './bundle.js'
+import { MAGIC, startsLikeBundle } from './format.js'
 import { bundlesIn, CutShortError, piecesOfFile } from './read.js'
+
+/** The files beside the output are replaced and removed, so they must not be someone else's. */
+async function requireOursOrAbsent(path: string, isOurs: (start: Uint8Array) => boolean): Promise<void> {
+  const found = await statIfThere(path)
+  if (!found || (found.isFile() && found.size === 0)) return
+  if (found.isFile()) {
+    const handle = await fs.open(path)
+    const { buffer, bytesRead } = await handle.read(new Uint8Array(MAGIC.length)).finally(() => handle.close())
+    if (isOurs(buffer.subarray(0, bytesRead))) return
+  }
+  fail(
+    'FILE_EXISTS',
+    `will not use ${path}, which holds something else; move it, or choose another name for the output`,
+  )
+}
 
 export class BundleFile {
   /** The signatures that are in it. */
@@ -19,7 +35,7 @@ export class BundleFile {
   readonly #lock: Native.FileLock
   #handle: FileHandle | undefined
   /** Of the whole bundles in it. */
-  #bytes = 0
+  bytes = 0
 
   private constructor(path: string, lock: Native.FileLock) {
     this.#path = path
@@ -30,9 +46,9 @@ export class BundleFile {
   /** It changes no file until there is a bundle to write. */
   static async open(givenPath: string): Promise<BundleFile> {
     const path = await fs.realpath(givenPath).catch(() => givenPath)
-    for (const each of [path, `${path}.partial`]) {
-      await requireReplaceable((files) => files.add(each, new Uint8Array(), false, 'same-kind'))
-    }
+    await requireReplaceable((files) => files.add(path, new Uint8Array(), false, 'same-kind'))
+    await requireOursOrAbsent(`${path}.partial`, startsLikeBundle)
+    await requireOursOrAbsent(`${path}.lock`, () => false)
     const lock = native.FileLock.tryLock(`${path}.lock`) ?? fail('IO_ERROR', `another process is writing ${path}`)
     return new BundleFile(path, lock)
   }
@@ -53,7 +69,7 @@ export class BundleFile {
       for await (const { bundle, end } of bundlesIn(piecesOfFile(this.growingPath), 'it')) {
         yield bundle
         // An empty bundle only stands for an empty input.
-        if (bundle.count > 0) this.#bytes = end
+        if (bundle.count > 0) this.bytes = end
         this.count += bundle.count
       }
     } catch (cause) {
@@ -68,7 +84,8 @@ export class BundleFile {
     if (this.growingPath === this.#path) await fs.rm(this.#partialPath, { force: true })
     const old = await statIfThere(this.#path)
     this.#handle = await fs.open(this.growingPath, fs.constants.O_WRONLY | fs.constants.O_CREAT, old?.mode)
-    await this.#handle.truncate(this.#bytes)
+    if (old && this.growingPath !== this.#path) await this.#handle.chmod(old.mode).catch(() => {})
+    await this.#handle.truncate(this.bytes)
     return this.#handle
   }
 
@@ -77,13 +94,13 @@ export class BundleFile {
     try {
       const handle = await this.#opened()
       for (let written = 0; written < bytes.length; ) {
-        written += (await handle.write(bytes, written, bytes.length - written, this.#bytes + written)).bytesWritten
+        written += (await handle.write(bytes, written, bytes.length - written, this.bytes + written)).bytesWritten
       }
     } catch (cause) {
-      await this.#handle?.truncate(this.#bytes).catch(() => {})
+      await this.#handle?.truncate(this.bytes).catch(() => {})
       throw explain(`cannot write ${this.growingPath}`, cause)
     }
-    this.#bytes += bytes.length
+    this.bytes += bytes.length
     this.count += bundle.count
   }
 

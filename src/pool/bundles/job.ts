@@ -76,7 +76,9 @@ async function skipWhatIsSigned(file: BundleFile, input: MessageReader, job: Bun
       job.onBundle(bundle, false)
     }
   } catch (cause) {
-    throw explain(`cannot resume ${file.growingPath}, which is left as it was`, cause)
+    const { code, message } = explain(`cannot resume ${file.growingPath}, which is left as it was`, cause)
+    const wayOn = `; to sign again from message ${file.count + 1} on, cut it to ${file.bytes} bytes, as truncate -s does`
+    throw new CardanoKesError(code, file.count > 0 ? message + wayOn : message, { cause })
   }
 }
 

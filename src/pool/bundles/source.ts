@@ -15,6 +15,7 @@ export interface OpenSource {
 
 interface NodeStream {
   readableObjectMode: boolean
+  on(event: 'error', listener: () => void): unknown
   destroy(): void
 }
 
@@ -67,7 +68,7 @@ function openItems(source: unknown, isCutUp: boolean): OpenSource {
   const close = (): void => {
     quietly(() => iterator.return?.())
     // A stream's iterator would end only after the read that it is waiting for.
-    if (Object.is(stream, source)) stream?.destroy()
+    stream?.destroy()
   }
   return { next: () => iterator.next(), close }
 }
@@ -100,4 +101,16 @@ export function openSource(source: unknown, messageSize: number | undefined): Op
   if (messageSize === undefined) return items
   const records = recordsOf({ [Symbol.asyncIterator]: () => ({ next: async () => items.next() }) }, messageSize)
   return { next: () => records.next(), close: items.close }
+}
+
+/**
+ * For the time before a stream is read. An error that it has meanwhile is met by the first read, and must not end the
+ * process. Gives the way to close a stream that is never read.
+ */
+export function holdSource(source: unknown): () => void {
+  if (!isIterable(source)) return () => {}
+  if (isWebStream(source)) return () => quietly(() => source.cancel())
+  const stream = nodeStreamOf(source)
+  stream?.on('error', () => {})
+  return () => stream?.destroy()
 }

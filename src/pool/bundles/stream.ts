@@ -3,13 +3,13 @@ import { setMaxListeners } from 'node:events'
 import * as timers from 'node:timers'
 import { optional, requireFunction, requireInteger } from '../../common/arguments.js'
 import type { Packed } from '../../common/messages.js'
-import { abortError, PROGRESS_INTERVAL_MS, signalOf, type TaskOptions, unlessAborted } from '../../common/task.js'
+import { abortError, PROGRESS_INTERVAL_MS, signalOf, threadsOf, unlessAborted } from '../../common/task.js'
 import { Wakeup } from '../../common/wakeup.js'
 import { hasCode } from '../../errors.js'
 import { refuseHeaderBodies } from '../../keys/header-shape.js'
 import { Batcher } from './batcher.js'
-import type { SignatureBundle } from './bundle.js'
-import { type OpenSource, openSource } from './source.js'
+import type { SignatureBundle, SignBundleOptions } from './bundle.js'
+import { holdSource, type OpenSource, openSource } from './source.js'
 
 // Taken now, so that signing still works in users' tests with fake timers.
 const { setImmediate, setTimeout, clearTimeout } = timers
@@ -25,9 +25,14 @@ const LONGEST_TURN_MS = 2
 const MESSAGES_BETWEEN_CLOCK_READS = 32
 
 /** What `signStream` takes. `onProgress` gets the messages that are signed, and those taken from the source so far. */
-export interface SignStreamOptions extends TaskOptions {
+export interface SignStreamOptions extends SignBundleOptions {
   /** The source is a stream of bytes, to be cut into messages of this size. */
   messageSize?: number
+}
+
+export interface CheckedStreamOptions {
+  threads: number | undefined
+  kesPeriod: number | undefined
 }
 
 export interface StreamSigner {
@@ -35,6 +40,8 @@ export interface StreamSigner {
   mostRunning: number
   /** `firstIndex` is the number of messages before these. */
   sign(messages: Packed, signal: AbortSignal, firstIndex: number): Promise<SignatureBundle>
+  /** Fires, with the error as its reason, when it will sign no more. */
+  closed?: AbortSignal
   /** Names a message that is refused, and the way to have it signed all the same. */
   refusal: { nameOf(index: number): string; optIn: string }
 }
@@ -59,6 +66,7 @@ class BundleStream {
     this.#source = source
     this.#signer = signer
     setMaxListeners(0, this.#stopping.signal)
+    signer.closed?.addEventListener('abort', this.#endForSigner)
     this.#read().then(
       () => this.#end({ failed: false }),
       (error) => this.#end({ failed: true, error }),
@@ -99,8 +107,10 @@ class BundleStream {
     this.#startIfDue()
   }
 
+  readonly #endForSigner = (): void => this.#end({ failed: true, error: this.#signer.closed?.reason })
+
   #end(ending: { failed: false } | { failed: true; error: unknown }): void {
-    this.#ending = ending
+    this.#ending ??= ending
     this.#startIfDue()
     this.#changed.wake()
   }
@@ -141,7 +151,7 @@ class BundleStream {
   /** `undefined` at the end. If the source failed, its error comes after the bundles for all that it gave. */
   async next(): Promise<SignatureBundle | undefined> {
     const isDrained = () => this.#ending !== undefined && this.#batcher.count === 0
-    await this.#changed.until(() => this.#queue.length > 0 || isDrained())
+    await this.#changed.until(() => this.#queue.length > 0 || isDrained() || this.#isStopped)
     const bundle = await this.#queue[0]
     if (!bundle && this.#ending?.failed) throw this.#ending.error
     this.#queue.shift()
@@ -156,25 +166,31 @@ class BundleStream {
     this.#changed.wake()
     // A source that has ended by itself may be one half of a socket that is still in use.
     if (this.#ending?.failed !== false) this.#source.close()
+    this.#signer.closed?.removeEventListener('abort', this.#endForSigner)
   }
 }
 
-export async function* streamBundles(
+/** `left` fires when the consumer has left. */
+async function* bundlesOf(
   source: unknown,
   options: SignStreamOptions,
-  signerFor: (options: SignStreamOptions) => StreamSigner,
+  signerFor: (options: CheckedStreamOptions) => StreamSigner,
+  left: AbortSignal,
 ): AsyncGenerator<SignatureBundle, void> {
   const signal = signalOf(options)
   const onProgress = optional(options.onProgress, (callback) => requireFunction(callback, 'onProgress'))
   const messageSize = optional(options.messageSize, (size) => requireInteger(size, 'messageSize', 1, MAX_MESSAGE_SIZE))
-  const signer = signerFor(options)
+  const kesPeriod = optional(options.kesPeriod, (period) => requireInteger(period, 'kesPeriod'))
+  const signer = signerFor({ threads: threadsOf(options), kesPeriod })
   const stream = new BundleStream(openSource(source, messageSize), signer)
+  left.addEventListener('abort', stream.stop)
   signal?.addEventListener('abort', stream.stop)
   let done = 0
   let reportedAtMs = performance.now()
   try {
     for (;;) {
       const bundle = await unlessAborted(stream.next(), signal)
+      if (left.aborted) return
       if (!bundle) break
       done += bundle.count
       if (onProgress && performance.now() - reportedAtMs >= PROGRESS_INTERVAL_MS) {
@@ -185,9 +201,47 @@ export async function* streamBundles(
     }
     onProgress?.(done, done)
   } catch (error) {
-    throw signal?.aborted ? abortError(signal) : error
+    if (!left.aborted) throw signal?.aborted ? abortError(signal) : error
   } finally {
     signal?.removeEventListener('abort', stream.stop)
     stream.stop()
+  }
+}
+
+/**
+ * A generator alone would not do. It runs no code before its first `next`, and its `return` waits for a `next` that is
+ * under way, which a source that pauses can put off for ever.
+ */
+export function streamBundles(
+  source: unknown,
+  options: SignStreamOptions,
+  signerFor: (options: CheckedStreamOptions) => StreamSigner,
+): AsyncIterableIterator<SignatureBundle> {
+  const leaving = new AbortController()
+  const bundles = bundlesOf(source, options, signerFor, leaving.signal)
+  const abandonSource = holdSource(source)
+  let hasEnded = false
+  const leave = (): void => {
+    leaving.abort()
+    if (!hasEnded) abandonSource()
+  }
+  return {
+    [Symbol.asyncIterator]() {
+      return this
+    },
+    async next() {
+      try {
+        const result = await bundles.next()
+        hasEnded ||= result.done === true
+        return result
+      } catch (error) {
+        leave()
+        throw error
+      }
+    },
+    return() {
+      leave()
+      return bundles.return()
+    },
   }
 }

@@ -9,8 +9,9 @@ import { VrfSigningKey } from '../../keys/vrf-key.js'
 import { native } from '../../native/index.js'
 import { type Network, requireNetwork } from '../../time/network.js'
 import { type ChainOptions, chainSourcesOf, type PoolNode } from '../node-facts.js'
+import { judgeAgentState } from './agent-state.js'
 import { checkCertificate } from './certificate.js'
-import { type CheckReport, passed, withOutcomes } from './findings.js'
+import { type CheckReport, passed, unreadable, withOutcomes } from './findings.js'
 import { judgeFileEvolution, judgeKesKey, judgeVrfKey, KeyFiles, registeredVrfKeyHash } from './keys.js'
 
 /** A bulk file. `onChainCounter` and `vrfKeyHash` are one pool's, so with several pools they need `poolId`. */
@@ -21,6 +22,8 @@ export interface BulkCheckOptions extends ChainOptions {
   poolId?: string
   /** The hash that the pool has registered. */
   vrfKeyHash?: Uint8Array
+  /** An agent's state. Default: beside the bulk file, if it is there. */
+  stateFile?: string
   /** Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
@@ -84,6 +87,7 @@ export async function checkBulkCredentials(options: BulkCheckOptions): Promise<C
       kesKeyEvolution: judgeFileEvolution(kesKey),
       vrfKey: judgeVrfKey(vrfKey, await registeredVrfKeyHash(options, report)),
       ...(poolId && { poolId: passed(`the certificate is of ${poolId}`) }),
+      agentState: await judgeAgentState(certificate, options).catch(unreadable),
       fileFormats: files.judgeFormats(),
       filePermissions: files.judgePermissions(),
     }

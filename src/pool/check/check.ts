@@ -19,6 +19,7 @@ import { Vault } from '../../vault/vault.js'
 import { type ChainOptions, chainSourcesOf } from '../node-facts.js'
 import { nameInUse, settleWaitingKey } from '../rotation/vault-rotation.js'
 import type { KesStatus } from '../status.js'
+import { judgeAgentState } from './agent-state.js'
 import { checkCertificate } from './certificate.js'
 import { type CheckReport, failed, lacking, type Outcome, passed, unreadable, withOutcomes } from './findings.js'
 import {
@@ -44,6 +45,8 @@ export interface CheckOptions extends ChainOptions {
   vault?: Vault
   coldVerificationKeyFile?: string
   counterFile?: string
+  /** An agent's state. Default: where an agent with these files keeps it, if it is there. */
+  stateFile?: string
   /** The pool that the set should be of. */
   poolId?: string
   /** The hash that the pool has registered. If `node` tells it, the node's counts. */
@@ -126,6 +129,7 @@ function requireOptions(options: CheckOptions): void {
   if ((options.kesKeyName ?? options.vrfKeyName) !== undefined) requireInstance(options.vault, 'vault', Vault)
   optional(options.vrfKeyHash, (hash) => requireBytes(hash, 'vrfKeyHash', 32))
   optional(options.poolId, canonicalPoolId)
+  optional(options.stateFile, (path) => requirePath(path, 'stateFile'))
 }
 
 /**
@@ -150,6 +154,7 @@ export async function checkCredentials(options: CheckOptions): Promise<CheckRepo
     vrfKey: await judgeVrf(options, report, files).catch(unreadable),
     poolId: await judgePool(certificate, options).catch(unreadable),
     counterFile: (await counterFile) ?? lacking('the counter file'),
+    agentState: await judgeAgentState(certificate, options).catch(unreadable),
     fileFormats: files.judgeFormats(),
     filePermissions: files.judgePermissions(),
   })

@@ -4,7 +4,7 @@ import type { KesStatus } from '../status.js'
 
 /** The outcome of one check. */
 export interface CheckFinding {
-  /** `interruptedWrite` appears only if there was one, and `node` only if one was given. */
+  /** `interruptedWrite` and `agentState` appear only if there is one, and `node` only if one was given. */
   check:
     | 'interruptedWrite'
     | 'certificateSignature'
@@ -16,6 +16,7 @@ export interface CheckFinding {
     | 'poolId'
     | 'onChainCounter'
     | 'counterFile'
+    | 'agentState'
     | 'fileFormats'
     | 'filePermissions'
   result: 'passed' | 'failed' | 'not-checked'
@@ -50,6 +51,7 @@ const ORDER: CheckFinding['check'][] = [
   'poolId',
   'onChainCounter',
   'counterFile',
+  'agentState',
   'fileFormats',
   'filePermissions',
 ]

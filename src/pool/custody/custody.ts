@@ -10,10 +10,10 @@ import { type Credentials, destroyKeys } from '../credentials.js'
 import type { SigningContext } from '../signing/signer.js'
 import { type KesStatus, kesStatus, windowError } from '../status.js'
 import { EvolvingKey } from './evolving-key.js'
-import type { KeyMemory } from './key-memory.js'
+import { type CertificateId, fateOf, type KeyHistory, NO_HISTORY } from './history.js'
 import type { PeriodClock } from './period-clock.js'
-import { refusalError } from './refusals.js'
-import { type CertificateId, CLOCK_TOLERANCE_MICROS, decide, type KeyOffer, type Source } from './succession.js'
+import { describeCertificate, refusalError } from './refusals.js'
+import { CLOCK_TOLERANCE_MICROS, decide, doubted, type KeyOffer, type Source } from './succession.js'
 
 /** How a set of credentials has come. */
 export interface Arrival {
@@ -22,7 +22,7 @@ export interface Arrival {
   pushedAtMicros?: bigint
 }
 
-function idOf({ issueNumber, startKesPeriod, kesVerificationKey }: OperationalCertificate): CertificateId {
+export function idOf({ issueNumber, startKesPeriod, kesVerificationKey }: OperationalCertificate): CertificateId {
   return { issueNumber, startKesPeriod, kesKey: kesVerificationKey.toJSON() }
 }
 
@@ -30,48 +30,83 @@ export class Custody {
   vrfKey: VrfSigningKey | undefined
   /** Why the KES key that it was opened with is not in use. Absent after the next install or drop. */
   withheld: CardanoKesError | undefined
+  /** It is replaced whole at each change. */
+  history: KeyHistory = NO_HISTORY
   readonly #network: Network
   readonly #clock: PeriodClock
-  readonly #memory: KeyMemory
-  #key: EvolvingKey
+  /** Whether a peer may know more. Files are then dated by their age, so that reading them late does not make them news. */
+  readonly #hasPeer: boolean
+  /** Absent until there has been a certificate. */
+  #key: EvolvingKey | undefined
 
-  /** It starts with the certificate alone, and holds no key until one is offered. */
-  constructor(certificate: OperationalCertificate, network: Network, clock: PeriodClock, memory: KeyMemory) {
+  constructor(network: Network, clock: PeriodClock, hasPeer: boolean) {
     this.#network = network
     this.#clock = clock
-    this.#memory = memory
-    this.#key = new EvolvingKey(undefined, certificate, lifetimeOf(network))
+    this.#hasPeer = hasPeer
   }
 
-  get certificate(): OperationalCertificate {
-    return this.#key.certificate
+  /** The one in use, or the last that was. */
+  get certificate(): OperationalCertificate | undefined {
+    return this.#key?.certificate
   }
 
   /** The key that signs now. */
   get signingKey(): KesSigningKey | undefined {
-    return this.#key.current
+    return this.#key?.current
   }
 
   /** The key at the last evolution that the clock was believed for. */
   get keptKey(): KesSigningKey | undefined {
-    return this.#key.kept
+    return this.#key?.kept
+  }
+
+  /** As after a clock that was fast has been set right. */
+  get isKeyAheadOfClock(): boolean {
+    const key = this.#key
+    return (
+      key?.kept !== undefined && key.kept.evolution > Math.max(this.#clock.period - key.certificate.startKesPeriod, 0)
+    )
+  }
+
+  /** Whether another copy of the key, from the files or from a peer, would do better than what is held. */
+  get needsAnotherCopy(): boolean {
+    const isLost = this.history.current !== undefined && this.keptKey === undefined
+    return isLost || this.withheld !== undefined || this.isKeyAheadOfClock
+  }
+
+  /** Why it has had no key since it started, if that is because of what came before. It names no file. */
+  get waitingReason(): string | undefined {
+    const { current, droppedAtMicros } = this.history
+    const hasHadKey = this.#key !== undefined && this.withheld === undefined
+    if (hasHadKey) return undefined
+    if (current) {
+      return `waiting for a peer or a newer set: it has no usable copy of the key last installed (${describeCertificate(current)})`
+    }
+    if (droppedAtMicros === undefined) return undefined
+    const orReload = this.#key ? '; SIGHUP brings its files back' : ''
+    return `waiting for a peer or a newer set: its key was dropped${orReload}`
+  }
+
+  get #nowMicros(): bigint {
+    return BigInt(this.#clock.posixMs) * 1000n
   }
 
   get isMemoryLocked(): boolean {
     return [this.signingKey, this.vrfKey].every((held) => !held || held.destroyed || held.memoryLocked)
   }
 
-  status(): KesStatus {
-    return kesStatus(this.certificate, this.#network, this.#clock.slot)
+  statusOf(certificate: OperationalCertificate): KesStatus {
+    return kesStatus(certificate, this.#network, this.#clock.slot)
   }
 
   follow(): void {
-    this.#key.follow(this.#clock.period, this.#clock.safePeriod)
+    this.#key?.follow(this.#clock.period, this.#clock.safePeriod)
   }
 
   /** As `offer`, but a refusal leaves it waiting for a better key, with the VRF key in hand. */
   openWith(credentials: Credentials): void {
     this.vrfKey = credentials.vrfKey
+    this.#key = new EvolvingKey(undefined, credentials.certificate, lifetimeOf(this.#network))
     try {
       this.offer({ ...credentials, vrfKey: undefined }, { source: 'opened' })
     } catch (error) {
@@ -93,33 +128,33 @@ export class Custody {
 
   #decideAndAct(credentials: Credentials, arrival: Arrival): boolean {
     const { kesKey, certificate, vrfKey } = credentials
-    const { poolId } = this.certificate
+    const { poolId } = this.certificate ?? certificate
     if (certificate.poolId !== poolId) {
       fail('POOL_MISMATCH', `the new certificate is of ${certificate.poolId}, but this keystore is of ${poolId}`)
     }
-    const status = kesStatus(certificate, this.#network, this.#clock.slot)
-    const { history } = this.#memory
+    const status = this.statusOf(certificate)
+    const { history } = this
     const decision = decide(history, this.#offerOf(credentials, status, arrival))
     if (decision.action === 'refuse') throw refusalError(decision.refusal, history, status, kesKey.evolution)
     if (decision.action === 'take') {
       const key = new EvolvingKey(kesKey, certificate, lifetimeOf(this.#network))
       // This can fail, so it comes before anything is given up.
       key.follow(this.#clock.period, this.#clock.safePeriod)
-      this.#key.wipe()
+      this.#key?.wipe()
       this.#key = key
       this.withheld = undefined
       if (vrfKey) this.vrfKey?.destroy()
       this.vrfKey = vrfKey ?? this.vrfKey
     }
-    this.#memory.record(decision.history)
+    this.history = decision.history
     return decision.action === 'take'
   }
 
   /** With a peer, files are as old as their last change. A first start doubts even that, as a fresh mount renews it. */
   #dateOf({ source }: Arrival, status: KesStatus, writtenAtMicros: bigint | undefined): bigint {
-    const { hasPeer, history } = this.#memory
-    const nowMicros = this.#memory.nowMicros()
-    if (!hasPeer || source === 'handed') return nowMicros
+    const { history } = this
+    const nowMicros = this.#nowMicros
+    if (!this.#hasPeer || source === 'handed') return nowMicros
     if (source !== 'opened') return writtenAtMicros ?? nowMicros
     const startMicros = BigInt(status.validFrom.getTime()) * 1000n
     const isFirstStart = !history.current && history.droppedAtMicros === undefined
@@ -144,7 +179,7 @@ export class Custody {
       writtenAtMicros,
       certificate: idOf(certificate),
       situation: {
-        nowMicros: this.#memory.nowMicros(),
+        nowMicros: this.#nowMicros,
         kesPeriod: this.#clock.period,
         highestKesPeriod: this.#clock.highestPeriod,
         lifetime: lifetimeOf(this.#network),
@@ -154,17 +189,38 @@ export class Custody {
     }
   }
 
-  /** False for a peer's drop that is no news. */
+  /** With a date it is a peer's drop. False if that is no news. */
   drop(pushedAtMicros: bigint | undefined): boolean {
-    if (!this.#memory.drop(pushedAtMicros)) return false
-    this.#key.wipe()
+    const source = pushedAtMicros === undefined ? 'handed' : 'pushed'
+    const decision = decide(this.history, { source, atMicros: pushedAtMicros ?? this.#nowMicros })
+    if (decision.action !== 'refuse') this.history = decision.history
+    if (decision.action !== 'take') return false
+    this.#key?.wipe()
     this.withheld = undefined
     return true
+  }
+
+  /** False if there is no peer whose key could be taken instead. */
+  doubt(): boolean {
+    if (this.#hasPeer) this.history = doubted(this.history)
+    return this.#hasPeer
+  }
+
+  /** Gives up a key that `history` has retired, as if that had been known at the start. Gives the refusal. */
+  yieldTo(history: KeyHistory): CardanoKesError | undefined {
+    const { certificate } = this
+    const fate = certificate && fateOf(history, idOf(certificate))
+    if (!fate) return undefined
+    this.#key?.wipe()
+    this.history = history
+    this.withheld = refusalError(fate, history, this.statusOf(certificate), 0)
+    return this.withheld
   }
 
   /** The key to sign with at the clock's last reading. */
   ready(): { key: KesSigningKey; context: SigningContext } {
     const { signingKey: key, certificate } = this
+    if (!certificate) return fail('KEY_NOT_FOUND', this.waitingReason ?? 'the agent holds no key yet')
     const kesPeriod = this.#clock.period
     const evolution = kesPeriod - certificate.startKesPeriod
     if (this.#clock.posixMs < this.#network.eras.systemStartPosixMs) {
@@ -176,7 +232,7 @@ export class Custody {
     if (this.withheld?.code === 'OPCERT_OUTDATED') {
       fail('KEY_NOT_FOUND', `it is waiting for a peer's key or a newer set, because ${this.withheld.message}`)
     }
-    const outOfWindow = windowError(this.status())
+    const outOfWindow = windowError(this.statusOf(certificate))
     if (outOfWindow) throw outOfWindow
     if (!key)
       fail('KEY_DESTROYED', 'the KES key has been wiped, by a drop or when the clock was past its expiry; reload')
@@ -187,7 +243,7 @@ export class Custody {
   }
 
   wipe(): void {
-    this.#key.wipe()
+    this.#key?.wipe()
     this.vrfKey?.destroy()
   }
 }

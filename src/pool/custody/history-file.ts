@@ -2,24 +2,16 @@
 // later release must go on reading it. It holds no secret.
 
 import { promises as fs } from 'node:fs'
-import { dirname, resolve } from 'node:path'
-import { dig, isRecord, requirePath } from '../common/arguments.js'
-import { isHex } from '../common/bytes.js'
-import { withLockBeside } from '../common/lock.js'
-import { isRegularFile, statIfThere } from '../common/stat.js'
-import { readJsonFile } from '../common/text.js'
-import { writeTogether } from '../common/write.js'
-import { fail } from '../errors.js'
-import { native } from '../native/index.js'
-import type { CredentialOptions } from '../pool/credentials.js'
-import {
-  type CertificateId,
-  type CurrentKey,
-  type KeyHistory,
-  mergeHistories,
-  NO_HISTORY,
-  type RetiredKey,
-} from '../pool/custody/succession.js'
+import { dirname } from 'node:path'
+import { dig, isRecord, requirePath } from '../../common/arguments.js'
+import { isHex } from '../../common/bytes.js'
+import { isRegularFile, statIfThere } from '../../common/stat.js'
+import { DAMAGED, StateFile, type StateFormat } from '../../common/state-file.js'
+import { explain, fail, hasCode, messageOf } from '../../errors.js'
+import { native } from '../../native/index.js'
+import type { CredentialOptions } from '../credentials.js'
+import { type CertificateId, type CurrentKey, type KeyHistory, NO_HISTORY, type RetiredKey } from './history.js'
+import { mergeHistories } from './succession.js'
 
 const FORMAT = 'cardano-kes-agent-state'
 const VERSION = 1
@@ -41,11 +33,29 @@ export async function defaultStatePath(options: CredentialOptions): Promise<stri
   return undefined
 }
 
-export class StateFile {
-  readonly path: string
+const FILE_FORMAT: StateFormat<Histories> = {
+  version: VERSION,
+  maxBytes: MAX_STATE_BYTES,
+  otherKindIn: (path) => native.otherThanAgentState(path),
+  decode(json) {
+    try {
+      return decode(json)
+    } catch {
+      return undefined
+    }
+  },
+  encode,
+}
+
+export class HistoryFile {
+  readonly #file: StateFile<Histories>
 
   constructor(path: string) {
-    this.path = resolve(requirePath(path, 'stateFile'))
+    this.#file = new StateFile(requirePath(path, 'stateFile'), FILE_FORMAT)
+  }
+
+  get path(): string {
+    return this.#file.path
   }
 
   async read(poolId: string): Promise<KeyHistory> {
@@ -53,46 +63,31 @@ export class StateFile {
   }
 
   /** Adds to what is there, since two agents that share their files share this one too. */
-  async write(poolId: string, history: KeyHistory): Promise<void> {
+  async add(poolId: string, history: KeyHistory): Promise<void> {
     // Root could write there, but such a folder is plainly not meant for it.
     const folder = await fs.stat(dirname(this.path))
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
     const found = await statIfThere(this.path)
     if (found && !found.isFile()) fail('IO_ERROR', 'it is not a regular file')
-    await withLockBeside(this.path, async () => {
+    return this.#file.locked(async () => {
       const histories = await this.#readAll()
       const before = encode(histories)
-      histories.set(poolId, mergeHistories(history, histories.get(poolId) ?? NO_HISTORY))
-      const after = encode(histories)
-      if (after === before) return
-      await writeTogether((files) => files.add(this.path, Buffer.from(after), false, 'same-kind'))
+      const merged = mergeHistories(history, histories.get(poolId) ?? NO_HISTORY)
+      if (encode(histories.set(poolId, merged)) !== before) await this.#file.write(histories)
       // It holds no secret, and an agent under another user must be able to start from it.
       if (!found) await fs.chmod(this.path, READABLE_BY_ALL).catch(() => {})
     })
   }
 
   async #readAll(): Promise<Histories> {
-    const found = await statIfThere(this.path)
-    if (!found?.isFile() || found.size === 0) return new Map()
-    await fs
-      .access(this.path, fs.constants.R_OK)
-      .catch(() => this.#refuse('this user cannot read it; it holds no secret, so let them'))
-    // A key that is named by mistake must not be read into the heap.
-    const otherKind = native.otherThanAgentState(this.path)
-    if (otherKind) return this.#refuse(`it holds ${otherKind}; name another file, or remove this one if it is damaged`)
-    const json = await readJsonFile(this.path, MAX_STATE_BYTES, 'INVALID_STATE_FILE').catch((cause) => {
-      if (cause.code !== 'INVALID_STATE_FILE') throw cause
-    })
-    if (Number(dig(json, 'version')) > VERSION) return this.#refuse('a later release wrote it; upgrade cardano-kes')
     try {
-      return decode(json)
-    } catch {
-      return this.#refuse("it is damaged; once you are sure that the agent's files hold the newest key, remove it")
+      return (await this.#file.read()) ?? new Map()
+    } catch (cause) {
+      const attempt = `cannot use ${this.path} as the agent's state`
+      if (!hasCode(cause, 'INVALID_STATE_FILE') || messageOf(cause) !== DAMAGED) throw explain(attempt, cause)
+      const advice = "once you are sure that the agent's files hold the newest key, remove it"
+      return fail('INVALID_STATE_FILE', `${attempt}: ${DAMAGED}; ${advice}`)
     }
-  }
-
-  #refuse(cause: string): never {
-    return fail('INVALID_STATE_FILE', `cannot use ${this.path} as the agent's state: ${cause}`)
   }
 }
 
@@ -111,7 +106,7 @@ function malformed(): never {
 
 function decode(json: unknown): Histories {
   const pools = dig(json, 'pools')
-  if (dig(json, 'version') !== VERSION || !isRecord(pools)) return malformed()
+  if (!isRecord(pools)) return malformed()
   return new Map(Object.entries(pools).map(([poolId, history]) => [poolId, decodeHistory(history)]))
 }
 
@@ -134,7 +129,8 @@ function decodeCurrent(json: unknown): CurrentKey {
 
 function decodeRetired(json: unknown): RetiredKey {
   const fate = dig(json, 'fate')
-  return fate === 'replaced' || fate === 'dropped' ? { ...decodeCertificate(json), fate } : malformed()
+  if (fate !== 'replaced' && fate !== 'dropped') return malformed()
+  return { ...decodeCertificate(json), fate, ...(dig(json, 'isInDoubt') === true && { isInDoubt: true }) }
 }
 
 function decodeCertificate(json: unknown): CertificateId {

@@ -1,7 +1,8 @@
 // The errors for the refusals that `succession.ts` decides on.
 import { CardanoKesError } from '../../errors.js'
 import { type KesStatus, windowError } from '../status.js'
-import type { CertificateId, KeyHistory, Refusal } from './succession.js'
+import type { CertificateId, KeyHistory } from './history.js'
+import type { Refusal } from './succession.js'
 
 const WAY_BACK = 'to use it all the same, drop the key first (agent drop-key), and then reload or install'
 
@@ -31,12 +32,16 @@ export function refusalError(
         'KES_CANNOT_REWIND',
         `the new key is at evolution ${offeredEvolution}, but KES period ${offered.kesPeriod} needs ${offered.evolution}`,
       )
-    case 'earlierWord':
+    case 'earlierChange':
       return outdated('the pushed key is from before the last install or drop')
     case 'older':
       return outdated(`${certificate} is older than ${current}; ${WAY_BACK}`)
     case 'noNewer':
       return outdated(`${certificate} is no newer than ${current}; ${WAY_BACK}`)
+    case 'inDoubt':
+      return outdated(
+        `${certificate} has given way to a peer's key; if it is the newer, a reload (SIGHUP) puts it to use`,
+      )
     case 'beforeDrop':
       return outdated(`${certificate} is from before the last drop; a reload (SIGHUP) puts it to use`)
     case 'replaced':

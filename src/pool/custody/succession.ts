@@ -1,42 +1,37 @@
 // Which key wins. A keystore, an agent and its peers all decide that here, by one pure function of public facts.
 //
-// An operator's own word (an install, a reload or a drop) is dated after everything known, so it is judged by its
-// certificate alone. Peers' words come in any order, so they are ranked in a way that every agent agrees on: a drop ends
-// every key dated up to it, and among the rest the higher number wins, then the later date.
-
-/** What tells one certificate of a pool from another. */
-export interface CertificateId {
-  issueNumber: number
-  startKesPeriod: number
-  /** The KES verification key, in hex. */
-  kesKey: string
-}
-
-export interface CurrentKey extends CertificateId {
-  /** When it was installed, by whichever agent did so. */
-  atMicros: bigint
-  /** If not, the key may exist only in memory. */
-  isFromFiles: boolean
-  /** Set if its files were written after the date that it was given, as may be so at a first start. It is not stored. */
-  writtenAtMicros?: bigint
-}
-
-export interface RetiredKey extends CertificateId {
-  fate: 'replaced' | 'dropped'
-}
-
-/** What was installed and dropped before. It holds no secret, and an agent keeps it across restarts. */
-export interface KeyHistory {
-  /** The key that should be in use, whether or not it is held. Absent at first, and after a drop. */
-  current?: CurrentKey
-  droppedAtMicros?: bigint
-  /** The oldest first. */
-  retired: readonly RetiredKey[]
-}
+// A change is an install, a reload or a drop. One that is made here is dated after all that is known, so only its
+// certificate can count against it. Peers' changes come in any order, so they are ranked in a way that every agent agrees on:
+// a drop ends every key dated up to it, and among the rest the higher number wins, then the later date.
+//
+// The first row that fits an offered key decides. A key that is not refused must then pass `refusalByClock`.
+//
+//   The offered key                                  Files, unasked   Reload         Given directly   From a peer
+//   has the certificate in use                       taken            taken          taken            taken if needed
+//   is dated before the last drop                    refused          -              -                refused
+//   has been replaced or dropped                     refused          see (1)        -                refused, see (2)
+//   follows no key, or an expired one                taken            taken          taken            taken
+//   has a lower number                               refused          refused        refused          refused
+//   has a higher number                              taken            taken          taken            taken
+//   starts before a key that has started             refused          refused        refused          -
+//   is in files no newer than a key in memory        refused          refused        -                -
+//   is any other                                     taken            taken          taken            the later date wins
+//
+//   (1) Refused in place of a valid key that exists only in memory.   (2) Unless no key is in use.
+import {
+  type CertificateId,
+  type CurrentKey,
+  fateOf,
+  isSameCertificate,
+  type KeyHistory,
+  lastChangeOf,
+  type RetiredKey,
+  retirementOf,
+} from './history.js'
 
 /**
  * `opened` and `watched` are files that were read with nobody asking for it: at the start, or because they changed.
- * `reloaded` are files that someone asked for, `handed` is a key given directly, and `pushed` is a peer's word.
+ * `reloaded` are files that someone asked for, `handed` is a key given directly, and `pushed` comes from a peer.
  */
 export type Source = 'opened' | 'watched' | 'reloaded' | 'handed' | 'pushed'
 
@@ -54,7 +49,7 @@ export interface Situation {
 
 export interface KeyOffer {
   source: Source
-  /** The peer's date for a push. An own word's date is raised, if need be, to come after all others. */
+  /** The peer's date for a push. The date of a change made here is raised, if need be, to come after all others. */
   atMicros: bigint
   /** When the certificate's file was written, if that is known. */
   writtenAtMicros?: bigint
@@ -72,10 +67,11 @@ export interface DropOffer {
 export type Refusal =
   | 'dropped'
   | 'replaced'
+  | 'inDoubt'
   | 'beforeDrop'
   | 'older'
   | 'noNewer'
-  | 'earlierWord'
+  | 'earlierChange'
   | 'expired'
   | 'notYetValid'
   | 'evolvedTooFar'
@@ -83,12 +79,11 @@ export type Refusal =
 /** `take` acts on the offer. `keep` leaves the key as it is, because the offer is no news. */
 export type Decision = { action: 'take' | 'keep'; history: KeyHistory } | { action: 'refuse'; refusal: Refusal }
 
-export const NO_HISTORY: KeyHistory = { retired: [] }
 /** Dates from clocks that differ by more than this, an hour, are not compared. */
 export const CLOCK_TOLERANCE_MICROS = 3_600_000_000n
 const MAX_RETIRED_KEYS = 1024
 
-/** A date gains a microsecond whenever it is sent again on one connection. The next word must still come after it. */
+/** A date gains a microsecond whenever it is sent again on one connection. The next change must still come after it. */
 const LEAST_STEP_MICROS = 1000n
 /** The clock that dates files lags a little. */
 const FILE_TIME_SLACK_MICROS = 100_000n
@@ -97,24 +92,20 @@ export function decide(history: KeyHistory, offer: KeyOffer | DropOffer): Decisi
   if (!offer.certificate) return decideOnDrop(history, offer)
   const { current } = history
   if (current && isSameCertificate(current, offer.certificate)) return decideOnSameKey(history, current, offer)
-  const orderRefusal = offer.source === 'pushed' ? refusalOfPush(history, offer) : refusalOfOwnWord(history, offer)
+  const orderRefusal = offer.source === 'pushed' ? refusalOfPush(history, offer) : refusalOfOwnChange(history, offer)
   const refusal = orderRefusal ?? refusalByClock(history, offer)
   return refusal ? { action: 'refuse', refusal } : { action: 'take', history: withKey(history, offer) }
-}
-
-export function isSameCertificate(a: CertificateId, b: CertificateId): boolean {
-  return a.issueNumber === b.issueNumber && a.startKesPeriod === b.startKesPeriod && a.kesKey === b.kesKey
 }
 
 function decideOnDrop(history: KeyHistory, offer: DropOffer): Decision {
   const { current } = history
   const isPushed = offer.source === 'pushed'
-  if (isPushed && current && offer.atMicros < current.atMicros) return { action: 'refuse', refusal: 'earlierWord' }
+  if (isPushed && current && offer.atMicros < current.atMicros) return { action: 'refuse', refusal: 'earlierChange' }
   const wasDroppedAlready = !current && history.droppedAtMicros !== undefined
   const droppedAtMicros = later(dateOf(history, offer), history.droppedAtMicros)
   return {
     action: isPushed && wasDroppedAlready ? 'keep' : 'take',
-    history: { droppedAtMicros, retired: retiring(history, 'dropped') },
+    history: { droppedAtMicros, retired: retiring(history, { fate: 'dropped' }) },
   }
 }
 
@@ -142,24 +133,25 @@ function isHeldKeyAsGood(current: CurrentKey, situation: Situation | undefined):
 function refusalOfPush(history: KeyHistory, offer: KeyOffer): Refusal | undefined {
   const { current, droppedAtMicros } = history
   const { certificate, atMicros } = offer
-  if (droppedAtMicros !== undefined && atMicros <= droppedAtMicros) return 'earlierWord'
+  if (droppedAtMicros !== undefined && atMicros <= droppedAtMicros) return 'earlierChange'
   if (!current) return undefined
   if (hasExpired(current, offer.situation)) return fateOf(history, certificate)
   if (certificate.issueNumber < current.issueNumber) return 'older'
   // A peer that has forgotten its history, or read its files late, offers them as new.
   const fate = fateOf(history, certificate)
   if (fate || certificate.issueNumber > current.issueNumber) return fate
-  // Two words of one instant are told apart by their keys, which is arbitrary but the same everywhere.
+  // Two installs of one instant are told apart by their keys, which is arbitrary but the same everywhere.
   const isLater = atMicros === current.atMicros ? certificate.kesKey > current.kesKey : atMicros > current.atMicros
-  return isLater ? undefined : 'earlierWord'
+  return isLater ? undefined : 'earlierChange'
 }
 
-function refusalOfOwnWord(history: KeyHistory, offer: KeyOffer): Refusal | undefined {
+function refusalOfOwnChange(history: KeyHistory, offer: KeyOffer): Refusal | undefined {
   const { current } = history
   const { certificate, situation, source } = offer
   const fate = fateOf(history, certificate)
   const isUnasked = source === 'opened' || source === 'watched'
-  if (isUnasked && fate) return fate
+  const retirement = retirementOf(history, certificate)
+  if (isUnasked && retirement) return fate ?? 'inDoubt'
   // A drop also covers files that were there before it, though only a peer may have read them.
   if (isUnasked && wasWrittenBefore(offer, history.droppedAtMicros)) return 'beforeDrop'
   if (!current || hasExpired(current, situation)) return undefined
@@ -195,9 +187,8 @@ function withKey(history: KeyHistory, offer: KeyOffer): KeyHistory {
   const atMicros = dateOf(history, offer)
   // Peers take a retired key back only after a drop, so bringing one back counts as a drop and an install.
   const bringsBack = history.current !== undefined && fateOf(history, offer.certificate) !== undefined
-  // Files that lose only for want of a sure date may be the newer after all, so a reload must be able to take them.
   const isLoserInDoubt = offer.source === 'pushed' && (history.current?.writtenAtMicros ?? 0n) > atMicros
-  const retired = isLoserInDoubt ? history.retired : retiring(history, 'replaced')
+  const retired = retiring(history, { fate: 'replaced', ...(isLoserInDoubt && { isInDoubt: true }) })
   const writtenAtMicros = (offer.writtenAtMicros ?? 0n) > atMicros ? offer.writtenAtMicros : undefined
   return {
     current: { issueNumber, startKesPeriod, kesKey, atMicros, isFromFiles: comesFromFiles(offer), writtenAtMicros },
@@ -213,15 +204,15 @@ export function doubted(history: KeyHistory): KeyHistory {
   return { ...history, current: { ...history.current, atMicros, writtenAtMicros: undefined } }
 }
 
-function retiring({ current, retired }: KeyHistory, fate: RetiredKey['fate']): readonly RetiredKey[] {
+function retiring({ current, retired }: KeyHistory, how: Omit<RetiredKey, keyof CertificateId>): readonly RetiredKey[] {
   if (!current) return retired
   const { issueNumber, startKesPeriod, kesKey } = current
-  return [...retired, { issueNumber, startKesPeriod, kesKey, fate }].slice(-MAX_RETIRED_KEYS)
+  return [...retired, { issueNumber, startKesPeriod, kesKey, ...how }].slice(-MAX_RETIRED_KEYS)
 }
 
-/** An own word comes after all others, even if the clock has stepped back. */
+/** A change that is made here comes after all others, even if the clock has stepped back. */
 function dateOf(history: KeyHistory, offer: KeyOffer | DropOffer): bigint {
-  const last = history.current?.atMicros ?? history.droppedAtMicros
+  const last = lastChangeOf(history)
   if (offer.source === 'pushed' || last === undefined) return offer.atMicros
   return later(offer.atMicros, last + LEAST_STEP_MICROS)
 }
@@ -234,10 +225,6 @@ function wasWrittenBefore({ writtenAtMicros, situation }: KeyOffer, micros: bigi
 
 function later(a: bigint, b: bigint | undefined): bigint {
   return b !== undefined && b > a ? b : a
-}
-
-function fateOf(history: KeyHistory, certificate: CertificateId): RetiredKey['fate'] | undefined {
-  return history.retired.find((key) => isSameCertificate(key, certificate))?.fate
 }
 
 function comesFromFiles({ source }: KeyOffer): boolean {
@@ -259,7 +246,8 @@ function isValid(certificate: CertificateId, situation: Situation | undefined): 
 
 /** What two holders know together, as when two agents keep their history in one file. */
 export function mergeHistories(own: KeyHistory, other: KeyHistory): KeyHistory {
-  const isNew = (key: RetiredKey): boolean => !fateOf(own, key) && !(own.current && isSameCertificate(own.current, key))
+  const isNew = (key: RetiredKey): boolean =>
+    !retirementOf(own, key) && !(own.current && isSameCertificate(own.current, key))
   const hear = (history: KeyHistory, offer: KeyOffer | DropOffer): KeyHistory => {
     const decision = decide(history, offer)
     return decision.action === 'refuse' ? history : decision.history

@@ -1,10 +1,9 @@
 // The files and vault that a keystore was opened from, and reads again on a reload.
 
 import { resolve } from 'node:path'
-import { statIfThere } from '../../common/stat.js'
+import { fingerprintOf, statIfThere } from '../../common/stat.js'
 import { fail, hasCode } from '../../errors.js'
 import { type CredentialOptions, type Credentials, filesOf, loadCredentials } from '../credentials.js'
-import { fingerprintOf } from './file-watch.js'
 
 const PATH_OPTIONS = ['kesKeyFile', 'opCertFile', 'vrfKeyFile', 'bulkFile', 'vaultPasswordFile'] as const
 

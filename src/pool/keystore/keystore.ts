@@ -1,67 +1,60 @@
-// The keystore's public face. `custody.ts` holds its keys, `signing.ts` uses them, and `succession.ts` decides which key wins.
+// The keystore's public face. `engine.ts` does the work, and `reloader.ts` reads the files.
 
 import { EventEmitter } from 'node:events'
-import { lifetimeOf } from '../../chain/lifetime.js'
+import { requireFlag } from '../../common/arguments.js'
 import { emitSafely } from '../../common/events.js'
-import { errorDetails, type Log } from '../../common/log.js'
 import type { Messages } from '../../common/messages.js'
-import { type Metric, toPrometheus } from '../../common/metrics.js'
-import { Serial, type TaskOptions } from '../../common/task.js'
-import { asOurs, type CardanoKesError, explain, fail } from '../../errors.js'
-import { requireUsableFile } from '../../journal/header-guard.js'
+import { toPrometheus } from '../../common/metrics.js'
+import type { TaskOptions } from '../../common/task.js'
+import { asOurs } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
-import type { KesSigningKey } from '../../keys/kes-signing-key.js'
 import type { VrfSigningKey } from '../../keys/vrf-key.js'
 import type { Network } from '../../time/network.js'
-import { LONGEST_WAIT_MS } from '../../time/slot-clock.js'
-import type { Vault } from '../../vault/vault.js'
 import type { SignatureBundle, SignBundleOptions } from '../bundles/bundle.js'
 import type { MessageSource } from '../bundles/source.js'
 import type { SignStreamOptions } from '../bundles/stream.js'
-import { type CredentialOptions, type Credentials, destroyKeys, filesOf, loadCredentials } from '../credentials.js'
-import { type Arrival, Custody } from '../custody/custody.js'
-import { KeyMemory } from '../custody/key-memory.js'
-import { PeriodClock } from '../custody/period-clock.js'
+import type { CredentialOptions } from '../credentials.js'
+import type { KeyEvent } from '../custody/events.js'
 import { setClockOfSigners } from '../messages/dmq-expiry.js'
-import { Announcer } from '../reporting/announcer.js'
-import { keyDetails, reportInstall, reportLife } from '../reporting/key-events.js'
-import { keystoreMetrics } from '../reporting/metrics.js'
-import { type Observed, Reporter } from '../reporting/reporter.js'
+import { keyDetails } from '../reporting/details.js'
+import { Reporter } from '../reporting/reporter.js'
+import { checkSettings } from '../settings.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from '../signing/signer.js'
-import { Signing } from '../signing/signing.js'
 import type { KesStatus } from '../status.js'
-import { CredentialSource } from './credential-source.js'
-import { fingerprintOf, watchFiles } from './file-watch.js'
-import {
-  type CheckedSettings,
-  checkSettings,
-  type KeystoreHealth,
-  type PoolKeystoreEvents,
-  type PoolKeystoreOptions,
-} from './options.js'
-import { WriteBack } from './write-back.js'
+import { type EngineOptions, KeyEngine } from './engine.js'
+import type { KeystoreHealth, PoolKeystoreEvents, PoolKeystoreOptions } from './options.js'
+import { Reloader } from './reloader.js'
+
+/** @internal */
+export interface KeystoreParts {
+  /** It must have had a certificate. */
+  engine: KeyEngine
+  reloader: Reloader
+  /** Closes whatever else is the keystore's own, once the keys are wiped. */
+  release?: () => Promise<void>
+}
 
 /**
- * The methods for an agent, which can say where a key has come from. Symbols keep them out of a program's reach.
+ * The two ways between a keystore and its engine. They are no methods, so that a program cannot reach the keys.
  * @internal
  */
-export const OPEN_WITH_MEMORY = Symbol('openWithMemory')
+export let keystoreOf: (parts: KeystoreParts) => PoolKeystore
 /** @internal */
-export const OFFER = Symbol('offer')
+export let engineOf: (keystore: PoolKeystore) => KeyEngine
+
 /** @internal */
-export const OFFER_DROP = Symbol('offerDrop')
-/** @internal */
-export const OBSERVED = Symbol('observed')
+export function writeBackOf({ writeBack, vault, kesKeyName }: PoolKeystoreOptions): EngineOptions['writeBack'] {
+  return requireFlag(writeBack, 'writeBack', true)
+    ? { ownVault: kesKeyName === undefined ? undefined : vault }
+    : undefined
+}
 
 /**
- * What a keystore is opened within.
+ * For a keystore that has its reporter to itself.
  * @internal
  */
-export interface Surroundings {
-  reporter: Reporter
-  /** Whether closing the keystore closes the reporter, and so the journal. */
-  ownsReporter: boolean
-  recall(poolId: string): Promise<KeyMemory>
+export function closeReporterOf({ reporter, custody, signing }: KeyEngine): Promise<void> {
+  return reporter.close(custody.certificate && keyDetails(custody.certificate), { signatures: signing.signatures })
 }
 
 /**
@@ -74,140 +67,96 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   readonly network: Network
   /** Signs, and can do nothing else. */
   readonly kesSigner: KesSigner = Object.freeze({ sign: this.sign.bind(this), signBatch: this.signBatch.bind(this) })
-  readonly #settings: CheckedSettings
-  readonly #source: CredentialSource
-  readonly #clock: PeriodClock
-  readonly #custody: Custody
-  readonly #writeBack: WriteBack
-  readonly #announcer: Announcer
-  readonly #signing: Signing
-  readonly #reporter: Reporter
-  readonly #ownsReporter: boolean
-  readonly #log: Log
-  readonly #changes = new Serial()
-  /** The clock's position when the key was last brought to it. */
-  #followed: string | undefined
-  #standby: boolean
-  #drops = 0
-  #running: AbortController | undefined
+  readonly #engine: KeyEngine
+  readonly #reloader: Reloader
+  readonly #release: KeystoreParts['release']
+  #released: Promise<void> | undefined
   #closing: Promise<void> | undefined
 
-  private constructor(
-    options: PoolKeystoreOptions,
-    settings: CheckedSettings,
-    certificate: OperationalCertificate,
-    memory: KeyMemory,
-    { reporter, ownsReporter }: Surroundings,
-  ) {
+  static {
+    keystoreOf = (parts) => new PoolKeystore(parts)
+    engineOf = (keystore) => keystore.#engine
+  }
+
+  private constructor({ engine, reloader, release }: KeystoreParts) {
     super()
-    this.poolId = certificate.poolId
-    this.network = settings.network
-    this.#settings = settings
-    setClockOfSigners([this, this.kesSigner], settings.now)
-    this.#standby = settings.standby
-    this.#source = new CredentialSource(options)
-    this.#clock = new PeriodClock(this.network, settings.now, settings.maxPeriodJump)
-    this.#custody = new Custody(certificate, this.network, this.#clock, memory)
-    this.#announcer = new Announcer(this, settings.thresholds)
-    this.#writeBack = new WriteBack(this.#clock, lifetimeOf(this.network), (error) =>
-      emitSafely(this, 'writeBackFailed', error),
-    )
-    this.#signing = new Signing(settings, reporter, {
-      requireOpen: () => this.#requireOpen(),
-      ready: () => this.#ready(),
-      isClosing: () => this.#closing !== undefined,
-    })
-    this.#reporter = reporter
-    this.#ownsReporter = ownsReporter
-    this.#log = reportLife(this, this.#custody, reporter.log)
+    this.#engine = engine
+    this.#reloader = reloader
+    this.#release = release
+    this.poolId = this.certificate.poolId
+    this.network = engine.settings.network
+    setClockOfSigners([this, this.kesSigner], engine.settings.now)
+    engine.events.listen((event) => this.#passOn(event))
+    // Nobody could listen for the first write-back.
+    const reportLate = (): void => {
+      if (engine.writeBack.error) emitSafely(this, 'writeBackFailed', engine.writeBack.error)
+    }
+    if (engine.writeBack.error) setImmediate(reportLate)
   }
 
   /** Loads and cross-checks the credentials. A certificate outside its window opens, and says so in `status()`. */
   static async open(options: PoolKeystoreOptions): Promise<PoolKeystore> {
-    const { now } = checkSettings(options)
     const reporter = new Reporter()
-    // Only once the credentials have passed, so that a mistake in them leaves no journal behind.
-    const recall = () => reporter.openJournal(options.journal).then(() => new KeyMemory(now))
+    const engine = new KeyEngine(checkSettings(options), reporter, { writeBack: writeBackOf(options) })
+    const reloader = new Reloader(engine, options, { isUnattended: false })
     try {
-      return await PoolKeystore[OPEN_WITH_MEMORY](
-        options,
-        { source: 'opened' },
-        { reporter, ownsReporter: true, recall },
-      )
+      await engine.signing.headers.guard?.requireReadableFile()
+      await reloader.open(options, async ({ poolId }) => {
+        await reporter.openJournal(options.journal)
+        await engine.prepare(poolId)
+      })
     } catch (error) {
-      await reporter.journal?.close()
+      await reporter.abandon()
       throw error
     }
+    return new PoolKeystore({ engine, reloader, release: () => closeReporterOf(engine) })
   }
 
-  /**
-   * For an agent, which remembers what came before. Files that are refused leave the keystore open with no key.
-   * @internal
-   */
-  static async [OPEN_WITH_MEMORY](
-    options: PoolKeystoreOptions,
-    arrival: Arrival,
-    surroundings: Surroundings,
-  ): Promise<PoolKeystore> {
-    const settings = checkSettings(options)
-    await requireUsableFile(settings.headerGuard)
-    const fingerprint = settings.watchFiles ? await fingerprintOf(filesOf(options)) : ''
-    const credentials = await loadCredentials(options)
-    const { certificate } = credentials
-    try {
-      const memory = await surroundings.recall(certificate.poolId)
-      const keystore = new PoolKeystore(options, settings, certificate, memory, surroundings)
-      if (arrival.source === 'opened') keystore.#custody.openWith(credentials)
-      else keystore.#custody.offer(credentials, arrival)
-      if (keystore.withheld) keystore.#log('keyWithheld', errorDetails(keystore.withheld))
-      else reportInstall(keystore.#custody, surroundings.reporter.log)
-      keystore.#source.fingerprintInUse = fingerprint
-      // If the key has since been given another certificate, this one's evolutions are not the stored key's.
-      const isReissued = keystore.withheld && memory.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
-      if (!isReissued) await keystore.#startWriteBack()
-      return keystore
-    } catch (error) {
-      destroyKeys(credentials)
-      throw error
+  #passOn(event: KeyEvent): void {
+    switch (event.type) {
+      case 'installed':
+        emitSafely(this, 'reloaded', { certificate: event.certificate, previous: event.previous ?? event.certificate })
+        break
+      case 'dropped':
+        emitSafely(this, 'dropped')
+        break
+      case 'clockMoved':
+        emitSafely(this, 'clockMoved', event.move)
+        break
+      case 'evolved':
+        emitSafely(this, 'evolved', event.context)
+        break
+      case 'expiryApproaching':
+        emitSafely(this, 'expiryApproaching', { level: event.level, status: event.status })
+        break
+      case 'expired':
+        emitSafely(this, 'expired', event.status)
+        break
+      case 'reloadFailed':
+      case 'writeBackFailed':
+        emitSafely(this, event.type, event.error)
+        break
+      case 'closed':
+        this.#released = this.#finish()
     }
   }
 
-  async #startWriteBack(): Promise<void> {
-    await this.#writeBackTo(undefined)
-    // Nobody could listen yet.
-    const reportLate = (): void => {
-      if (this.#writeBack.error) emitSafely(this, 'writeBackFailed', this.#writeBack.error)
-    }
-    if (this.#writeBack.error) setImmediate(reportLate)
-  }
-
-  /** A key that comes without a vault may still be stored in the keystore's own. */
-  #writeBackTo(givenVault: Vault | undefined): Promise<void> {
-    const { vault: ownVault, kesKeyName } = this.#source.options
-    const vault = givenVault ?? (kesKeyName === undefined ? undefined : ownVault)
-    if (vault && this.#settings.writeBack) this.#writeBack.follow(vault, this.certificate)
-    return this.#writeBack.settled()
+  async #finish(): Promise<void> {
+    if (this.#release) await this.#release()
+    emitSafely(this, 'closed')
   }
 
   /** The certificate in use. */
   get certificate(): OperationalCertificate {
-    return this.#custody.certificate
-  }
-
-  /**
-   * Why the key that it was opened with is not in use.
-   * @internal
-   */
-  get withheld(): CardanoKesError | undefined {
-    return this.#custody.withheld
+    return this.#engine.custody.certificate as OperationalCertificate
   }
 
   /** Present if a VRF key was given. It follows reloads, and refuses in standby. */
   get vrfSigner(): VrfSigner | undefined {
-    if (!this.#custody.vrfKey) return undefined
-    const current = (): VrfSigningKey => this.#custody.vrfKey as VrfSigningKey
+    if (!this.#engine.custody.vrfKey) return undefined
+    const current = (): VrfSigningKey => this.#engine.custody.vrfKey as VrfSigningKey
     const active = (): VrfSigningKey => {
-      this.#requireActive()
+      this.#engine.requireActive()
       return current()
     }
     return {
@@ -220,53 +169,14 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     }
   }
 
-  /** Brings the key to the clock. Listeners are told only once the state is whole, as they may call back in. */
-  #follow(): void {
-    const move = this.#clock.read()
-    const { period: kesPeriod, safePeriod } = this.#clock
-    const position = `${kesPeriod} ${safePeriod}`
-    if (position === this.#followed || this.#closing) return
-    const custody = this.#custody
-    const before = custody.signingKey?.evolution ?? Infinity
-    custody.follow()
-    this.#followed = position
-    this.#writeBack.request()
-    const status = custody.status()
-    const evolution = custody.signingKey?.evolution ?? -1
-    if (move) emitSafely(this, 'clockMoved', move)
-    if (evolution > before) emitSafely(this, 'evolved', { kesPeriod, evolution, certificate: custody.certificate })
-    this.#announcer.announce(status)
-    const isBackInStep = move?.direction === 'backward' && custody.keptKey?.evolution === status.evolution
-    if (isBackInStep) this.#announcer.forgetWhatIsStillAhead(status)
-  }
-
-  #requireOpen(): void {
-    if (this.#closing) fail('KEY_DESTROYED', 'the keystore is closed')
-  }
-
-  #requireActive(): void {
-    this.#requireOpen()
-    if (this.#standby) fail('STANDBY', 'the keystore is in standby; call activate() to let it sign')
-  }
-
-  /** The key to sign with at this instant. */
-  #ready(): { key: KesSigningKey; context: SigningContext } {
-    this.#follow()
-    this.#requireActive()
-    const ready = this.#custody.ready()
-    const journalError = this.#reporter.journal?.error
-    if (journalError) throw explain('nothing is signed until it can be recorded', journalError)
-    return ready
-  }
-
   /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
   sign(message: Uint8Array): Promise<KesSignature> {
-    return this.#signing.one(message)
+    return this.#engine.signing.one(message)
   }
 
   /** Signs all at one evolution and under one certificate, or none. */
   signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
-    return this.#signing.batch(messages, options)
+    return this.#engine.signing.batch(messages, options)
   }
 
   /**
@@ -274,7 +184,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * @throws `KES_PERIOD_MISMATCH` if `kesPeriod` is not the clock's, and whatever `signBatch` throws.
    */
   signBundle(messages: Messages, options: SignBundleOptions = {}): Promise<SignatureBundle> {
-    return this.#signing.bundle(messages, options)
+    return this.#engine.signing.bundle(messages, options)
   }
 
   /**
@@ -290,137 +200,55 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * @throws The source's own error, after the bundles for all that it gave, and whatever `signBatch` throws.
    */
   signStream(source: MessageSource, options: SignStreamOptions = {}): AsyncIterable<SignatureBundle> {
-    return this.#signing.stream(source, options)
+    return this.#engine.signing.stream(source, options)
   }
 
-  /** Signs a header's body on purpose, and returns the whole header. Its slot must be in the current KES period. */
+  /** Signs a header's body on purpose, and returns the whole header. It must have the certificate in use, and a slot in the current KES period. */
   signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    return this.#signing.header(body)
+    return this.#engine.signing.header(body)
   }
 
   /** The certificate's status by the clock. It answers in every state, and after `close()`. */
   status(): KesStatus {
-    this.#follow()
-    return this.#custody.status()
+    return this.#engine.status() as KesStatus
   }
 
-  /** Whether it can sign right now, and if not, why. */
+  /** Whether it can sign right now, and all that is wrong. */
   health(): KeystoreHealth {
-    let error: CardanoKesError | undefined
-    try {
-      this.#ready()
-    } catch (cause) {
-      error = asOurs(cause)
-    }
-    const { journal } = this.#reporter
-    return {
-      canSign: !error,
-      error,
-      standby: this.#standby,
-      hasKey: this.#custody.signingKey !== undefined,
-      memoryLocked: this.#custody.isMemoryLocked,
-      clockTrusted: this.#clock.safePeriod === this.#clock.period,
-      writeBackError: this.#writeBack.error,
-      signatures: this.#signing.signatures,
-      ...(journal && { journal: journal.health() }),
-    }
+    return this.#engine.health()
   }
 
   /** Prometheus text: the node's own KES gauges, and ours. */
   metrics(): string {
-    return toPrometheus(this.#metrics())
-  }
-
-  #metrics(): Metric[] {
-    return [...keystoreMetrics(this.status(), this.health()), ...this.#reporter.metrics()]
-  }
-
-  /** @internal */
-  [OBSERVED](): Observed {
-    this.#requireOpen()
-    return { network: this.network, reporter: this.#reporter, metrics: () => this.#metrics() }
+    return toPrometheus(this.#engine.metrics())
   }
 
   /** Follows the clock from now on, and watches for reloads if asked to. It does not keep the process alive. */
   start(): void {
-    this.#requireOpen()
-    if (this.#running) return
-    this.#running = new AbortController()
-    const { signal } = this.#running
-    this.#keepTime(signal)
-    if (this.#settings.reloadOnSighup) {
-      const reload = (): void => void this.reload().catch(() => {})
-      process.on('SIGHUP', reload)
-      signal.addEventListener('abort', () => process.off('SIGHUP', reload))
-    }
-    if (this.#settings.watchFiles) {
-      const watch = {
-        paths: this.#source.paths,
-        loaded: () => this.#source.fingerprintInUse,
-        kesPeriod: () => this.#clock.period,
-        reload: () => this.#reloadSource({ source: 'watched' }),
-        failed: (error: unknown) => emitSafely(this, 'reloadFailed', asOurs(error)),
-      }
-      void watchFiles(watch, signal)
-    }
-  }
-
-  #keepTime(signal: AbortSignal): void {
-    let timer: NodeJS.Timeout | undefined
-    let triedInPeriod = this.#clock.period
-    const tick = (): void => {
-      if (signal.aborted) return
-      let waitMs = LONGEST_WAIT_MS
-      try {
-        this.#follow()
-        if (this.#writeBack.error && !signal.aborted) this.#writeBack.request()
-        // Files that were outside their window at the start may be inside it now.
-        const isRetryDue = this.withheld !== undefined && triedInPeriod !== this.#clock.period
-        triedInPeriod = this.#clock.period
-        if (isRetryDue) this.#reloadSource({ source: 'opened' }).catch(() => {})
-        waitMs = Math.min(waitMs, this.#clock.msUntilNextPeriod)
-      } catch (cause) {
-        process.emitWarning(`the keystore cannot follow the clock: ${asOurs(cause).message}`, 'CardanoKesWarning')
-      }
-      if (!signal.aborted) timer = setTimeout(tick, waitMs).unref()
-    }
-    // Not at once, so that listeners added right after `start()` miss nothing.
-    void Promise.resolve().then(tick)
-    signal.addEventListener('abort', () => clearTimeout(timer))
+    this.#reloader.start()
   }
 
   /** Undoes `start()`. Signing still works. */
   stop(): void {
-    this.#running?.abort()
-    this.#running = undefined
+    this.#reloader.stop()
   }
 
   /** Leaves standby. */
   activate(): void {
-    if (this.#standby) this.#log('activated')
-    this.#standby = false
+    this.#engine.setStandby(false)
   }
 
   /** Enters standby. */
   deactivate(): void {
-    this.#signing.flush()
-    if (!this.#standby) this.#log('deactivated')
-    this.#standby = true
+    this.#engine.setStandby(true)
   }
 
   /**
    * Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too.
    * A vault's key never moves while the clock is outside its certificate's window.
    */
-  async acceptClock(): Promise<void> {
-    this.#requireOpen()
-    this.#follow()
-    this.#clock.trust()
-    this.#follow()
-    await this.#writeBack.settled()
-    this.#writeBack.request({ insist: true, acceptJump: true })
-    await this.#writeBack.settled()
-    if (this.#writeBack.error) throw this.#writeBack.error
+  acceptClock(): Promise<void> {
+    return this.#engine.acceptClock()
   }
 
   /**
@@ -428,100 +256,24 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * set stays. A VRF key stays unless the new set has one.
    */
   async reload(credentials?: CredentialOptions): Promise<void> {
+    if (credentials === undefined) return this.#reloader.reload()
     try {
-      if (credentials === undefined) await this.#reloadSource({ source: 'reloaded' })
-      else await this[OFFER](credentials, { source: 'handed' })
+      await this.#engine.offer(credentials, { source: 'handed' })
     } catch (cause) {
-      emitSafely(this, 'reloadFailed', asOurs(cause))
+      this.#engine.events.emit({ type: 'reloadFailed', error: asOurs(cause) })
       throw cause
     }
   }
 
-  #reloadSource(arrival: Arrival): Promise<void> {
-    const dropsBefore = this.#drops
-    return this.#changes.run(async () => {
-      this.#requireOpen()
-      try {
-        const { credentials, fingerprint } = await this.#source.reload()
-        await this.#swap(credentials, arrival, dropsBefore, undefined)
-        this.#source.fingerprintInUse = fingerprint
-      } finally {
-        // The vault may have been unlocked, even if its key is then refused.
-        if (!this.#closing) this.#writeBack.request({ insist: true })
-        await this.#writeBack.settled()
-      }
-    })
-  }
-
-  /**
-   * Puts the given credentials to use, if they win.
-   * @internal
-   */
-  [OFFER](given: CredentialOptions, arrival: Arrival): Promise<void> {
-    // Key objects are copied now, not when their turn comes.
-    const loading = loadCredentials(given)
-    loading.catch(() => {})
-    const dropsBefore = this.#drops
-    return this.#changes.run(async () => {
-      const credentials = await loading
-      await this.#swap(credentials, arrival, dropsBefore, given.kesKeyName === undefined ? undefined : given.vault)
-    })
-  }
-
-  async #swap(
-    credentials: Credentials,
-    arrival: Arrival,
-    dropsBefore: number,
-    vault: Vault | undefined,
-  ): Promise<void> {
-    try {
-      this.#follow()
-      this.#requireOpen()
-      if (dropsBefore !== this.#drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
-    } catch (error) {
-      destroyKeys(credentials)
-      throw error
-    }
-    const previous = this.certificate
-    if (!this.#custody.offer(credentials, arrival)) return
-    const { certificate } = credentials
-    this.#followed = undefined
-    if (!previous.equals(certificate)) this.#announcer.startAnew()
-    const writingBack = this.#writeBackTo(vault)
-    emitSafely(this, 'reloaded', { certificate, previous })
-    await writingBack
-  }
-
   /** Wipes the KES key but stays open, so that a reload can bring another. */
   drop(): void {
-    this[OFFER_DROP](undefined)
-  }
-
-  /**
-   * With a date it is a peer's drop, which may be old news.
-   * @internal
-   */
-  [OFFER_DROP](pushedAtMicros: bigint | undefined): void {
-    this.#signing.flush()
-    if (!this.#custody.drop(pushedAtMicros)) return
-    this.#drops++
-    emitSafely(this, 'dropped')
+    this.#engine.drop()
   }
 
   /** Finishes the calls already made, and wipes every key. */
   close(): Promise<void> {
-    this.#signing.flush()
-    this.#closing ??= this.#wipeAndWait()
+    this.#closing ??= this.#engine.close().then(() => this.#released)
     return this.#closing
-  }
-
-  async #wipeAndWait(): Promise<void> {
-    this.stop()
-    this.#custody.wipe()
-    await Promise.allSettled([this.#signing.settled(), this.#changes.run(() => this.#writeBack.settled())])
-    if (this.#ownsReporter)
-      await this.#reporter.close(keyDetails(this.certificate), { signatures: this.#signing.signatures })
-    emitSafely(this, 'closed')
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -535,14 +287,5 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   toJSON(): { poolId: string; certificate: OperationalCertificate } {
     return { poolId: this.poolId, certificate: this.certificate }
-  }
-
-  /**
-   * The key to hand to a node, which evolves its own copy, so one kept from before a jump will do.
-   * @internal
-   */
-  keyForNode(): KesSigningKey | undefined {
-    this.#follow()
-    return this.#custody.keptKey
   }
 }

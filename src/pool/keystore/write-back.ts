@@ -1,12 +1,14 @@
 // Keeping a vault's forward-secure keys as far evolved as the clock. A failure never stops signing.
 import { equalBytes } from '../../common/bytes.js'
+import type { EventStream } from '../../common/events.js'
 import { Serial } from '../../common/task.js'
 import { asOurs, type CardanoKesError } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { Vault } from '../../vault/vault.js'
+import type { KeyEvent } from '../custody/events.js'
 import type { PeriodClock } from '../custody/period-clock.js'
 
-const RETRY_MS = 10_000
+const RETRY_MS = 2000
 
 /** A key that may be stored, and the certificate that says which evolution is due. */
 interface Followed {
@@ -25,15 +27,15 @@ function isStored({ vault, certificate }: Followed): boolean {
 export class WriteBack {
   readonly #clock: PeriodClock
   readonly #lifetime: number
-  readonly #report: (error: CardanoKesError) => void
+  readonly #events: EventStream<KeyEvent>
   readonly #serial = new Serial()
   /** The key in use is last. A stored key that it has replaced is still followed, as it could sign for the past. */
   #followed: Followed[] = []
 
-  constructor(clock: PeriodClock, lifetime: number, report: (error: CardanoKesError) => void) {
+  constructor(clock: PeriodClock, lifetime: number, events: EventStream<KeyEvent>) {
     this.#clock = clock
     this.#lifetime = lifetime
-    this.#report = report
+    this.#events = events
   }
 
   get error(): CardanoKesError | undefined {
@@ -76,7 +78,7 @@ export class WriteBack {
       const error = asOurs(cause)
       const isNews = key.error?.message !== error.message
       key.error = error
-      if (isNews) this.#report(error)
+      if (isNews) this.#events.emit({ type: 'writeBackFailed', error })
     }
   }
 

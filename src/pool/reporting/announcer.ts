@@ -1,16 +1,16 @@
 // The events of a certificate's life, each of which a keystore emits once.
-import type { EventEmitter } from 'node:events'
-import { emitSafely } from '../../common/events.js'
-import type { ExpiryLevel, PoolKeystoreEvents } from '../keystore/options.js'
+import type { EventStream } from '../../common/events.js'
+import type { KeyEvent } from '../custody/events.js'
+import type { ExpiryLevel } from '../settings.js'
 import type { KesStatus } from '../status.js'
 
 export class Announcer {
-  readonly #keystore: EventEmitter<PoolKeystoreEvents>
+  readonly #events: EventStream<KeyEvent>
   readonly #thresholds: [ExpiryLevel, number][]
   #announced = new Set<ExpiryLevel | 'expired'>()
 
-  constructor(keystore: EventEmitter<PoolKeystoreEvents>, thresholds: [ExpiryLevel, number][]) {
-    this.#keystore = keystore
+  constructor(events: EventStream<KeyEvent>, thresholds: [ExpiryLevel, number][]) {
+    this.#events = events
     this.#thresholds = thresholds
   }
 
@@ -24,11 +24,11 @@ export class Announcer {
     for (const [level, periods] of this.#thresholds) {
       if (status.state !== 'valid' || status.periodsRemaining > periods || announced.has(level)) continue
       announced.add(level)
-      emitSafely(this.#keystore, 'expiryApproaching', { level, status })
+      this.#events.emit({ type: 'expiryApproaching', level, status })
     }
     if (status.state !== 'expired' || announced.has('expired')) return
     announced.add('expired')
-    emitSafely(this.#keystore, 'expired', status)
+    this.#events.emit({ type: 'expired', status })
   }
 
   /** After a clock that was wrong, the true expiry must still be announced. */

@@ -89,8 +89,8 @@ export function failedCheckMetrics(): string {
   return toPrometheus([validity(false), overall(false), ...completion(false)])
 }
 
-export function keystoreMetrics(status: KesStatus | undefined, health: Partial<KeystoreHealth>): Metric[] {
-  const { canSign = false, memoryLocked = true, clockTrusted = true, writeBackError, signatures = 0 } = health
+export function keystoreMetrics(status: KesStatus | undefined, health: KeystoreHealth): Metric[] {
+  const { canSign, memoryLocked, clockTrusted, writeBackError, signatures } = health
   return [
     ...(status ? statusMetrics(status) : []),
     metric('cardano_kes_can_sign', 'Whether a request would be signed now.', canSign),

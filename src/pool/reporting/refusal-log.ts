@@ -1,9 +1,10 @@
 // Reporting refusals at a bounded rate, since anyone who can ask can cause them. None goes uncounted.
+import { Backoff } from '../../common/backoff.js'
 import { type EventName, errorDetails, type Log } from '../../common/log.js'
 import { asOurs, type ErrorCode } from '../../errors.js'
 
 /** While refusals of one kind keep coming, the pause between their reports doubles from the first to the last. */
-const PAUSE_MS = { first: 1000, longest: 60_000 }
+const PAUSES = { firstMs: 1000, longestMs: 60_000 }
 /** These are more than a client's mistake. */
 const GRAVE: ErrorCode[] = ['HEADER_SIGNING_REFUSED', 'INTERNAL_ERROR', 'ARITHMETIC_FAULT']
 
@@ -46,18 +47,18 @@ export class RefusalLog {
       pause.report = report
       return
     }
-    this.#pause(kind, PAUSE_MS.first, report)
+    this.#pause(kind, new Backoff(PAUSES), report)
     report(count)
   }
 
-  #pause(kind: string, ms: number, report: Pause['report']): void {
+  #pause(kind: string, backoff: Backoff, report: Pause['report']): void {
     const end = (): void => {
       this.#pauses.delete(kind)
       if (pause.count === 0) return
-      this.#pause(kind, Math.min(2 * ms, PAUSE_MS.longest), pause.report)
+      this.#pause(kind, backoff, pause.report)
       pause.report(pause.count)
     }
-    const pause: Pause = { timer: setTimeout(end, ms).unref(), count: 0, report }
+    const pause: Pause = { timer: setTimeout(end, backoff.nextMs()).unref(), count: 0, report }
     this.#pauses.set(kind, pause)
   }
 

@@ -1,7 +1,10 @@
 // The one source of a keystore's or an agent's events. It hands each to the journal and to whoever listens.
 
+import { EventStream } from '../../common/events.js'
 import { type AgentLogEntry, entryOf, type Log } from '../../common/log.js'
 import { type Metric, metric } from '../../common/metrics.js'
+import { problemsMetric } from '../../common/problems.js'
+import { Upkeep } from '../../common/upkeep.js'
 import { Journal } from '../../journal/journal.js'
 import type { JournalOptions } from '../../journal/options.js'
 import type { Network } from '../../time/network.js'
@@ -19,21 +22,26 @@ export interface Observed {
 export class Reporter {
   journal: Journal | undefined
   readonly refusals: RefusalLog
-  readonly #listeners = new Set<Listener>()
+  readonly upkeep: Upkeep
+  readonly #entries = new EventStream<AgentLogEntry>()
 
   constructor(listener?: Listener) {
     if (listener) this.listen(listener)
     this.refusals = new RefusalLog(this.log)
+    this.upkeep = new Upkeep(this.log)
   }
 
-  /** Gives the way to stop. */
+  /** Gives the way to stop. A broken log must not stop a signer, or flood its standard error. */
   listen(listener: Listener): () => void {
-    this.#listeners.add(listener)
-    return () => void this.#listeners.delete(listener)
+    const tell = async (entry: AgentLogEntry): Promise<void> => listener(entry)
+    return this.#entries.listen((entry) => tell(entry).catch(() => {}))
   }
 
   async openJournal(options: string | JournalOptions | undefined): Promise<void> {
-    if (options !== undefined) this.journal = await Journal.open(options, this.log)
+    if (options === undefined) return
+    this.journal = await Journal.open(options, this.log)
+    await this.journal.start()
+    for (const chore of this.journal.chores) this.upkeep.add(chore)
   }
 
   readonly log: Log = (event, details, level) => {
@@ -42,25 +50,26 @@ export class Reporter {
   }
 
   /** For an event that the journal has been given beforehand. */
-  readonly tell: Log = (event, details, level) => {
-    const entry = entryOf(event, details, level)
-    for (const listener of this.#listeners) {
-      // A broken log must not stop a signer.
-      const telling = async () => listener(entry)
-      telling().catch(() => {})
-    }
-  }
+  readonly tell: Log = (event, details, level) => this.#entries.emit(entryOf(event, details, level))
 
   metrics(): Metric[] {
     const samples = [...this.refusals.totals].map(([code, value]) => ({ labels: { code }, value }))
     return [
       metric('cardano_kes_refusals_total', 'Requests that were refused, by error code.', samples),
+      problemsMetric(this.upkeep.problems()),
       ...(this.journal?.metrics() ?? []),
     ]
   }
 
+  /** After a start that failed, and of which nobody has heard. */
+  async abandon(): Promise<void> {
+    this.upkeep.stop()
+    await this.journal?.close()
+  }
+
   /** The last event gives the totals. The listeners also get the journal's head, which is thereby kept elsewhere. */
   async close(details: object | undefined, counts: object): Promise<void> {
+    this.upkeep.stop()
     this.refusals.flush()
     const totals = { ...counts, refusals: Object.fromEntries(this.refusals.totals) }
     // In a record, `signatures` is how many it stands for itself.

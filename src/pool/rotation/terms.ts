@@ -4,7 +4,7 @@ import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { IssueCounter } from '../../keys/issue-counter.js'
 import { slotOrZero } from '../../time/network.js'
 import { numberAfter, uncheckedNumberWarning } from '../issue-number.js'
-import { askNode, believedCounter, type NodeAnswer, nameOfNode } from '../node-facts.js'
+import { askNode, believedCounter, type NodeAnswer, nameOfNode, tipLag } from '../node-facts.js'
 import type { CheckedRotation } from './options.js'
 
 export interface Terms {
@@ -48,6 +48,21 @@ function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number):
   )
 }
 
+/** The chain may have seen any number that was ever issued, in a block that a node which is behind has not had yet. */
+function requireNoLowerNumber(
+  issueNumber: number,
+  { node }: CheckedRotation,
+  { nextIssueNumber }: IssueCounter,
+  old: OperationalCertificate | undefined,
+): void {
+  const highestIssued = Math.max(old?.issueNumber ?? -1, nextIssueNumber - 1)
+  if (issueNumber >= highestIssued) return
+  fail(
+    'OPCERT_OUTDATED',
+    `${nameOfNode(node)} is behind the clock, and by its counter the number would be ${issueNumber}, though ${highestIssued} has been issued; wait for it to sync, or give the on-chain counter (--on-chain-counter)`,
+  )
+}
+
 export async function chooseTerms(
   rotation: CheckedRotation,
   counterFile: IssueCounter,
@@ -55,13 +70,19 @@ export async function chooseTerms(
 ): Promise<Terms> {
   const answer = await askNode(rotation.network, counterFile.coldVerificationKey.poolId, rotation)
   const slot = chooseSlot(rotation, answer)
-  const believed = believedCounter(rotation.onChainCounter, answer)
+  const isLagging =
+    answer?.kind === 'answered' && tipLag(rotation.network, answer.tipSlot, undefined).standing === 'behind'
+  // A slot that is given says nothing of the counter, so here the tip is judged by the clock.
+  const believed = believedCounter(rotation.onChainCounter, isLagging ? { ...answer, standing: 'behind' } : answer)
   // A node that the caller relies on gives its counter even if it is somewhat behind.
-  const onChain = believed.counter === undefined && rotation.isNodeNeeded && answer ? believed.least : believed.counter
+  const isFromLaggingNode = believed.counter === undefined && rotation.isNodeNeeded && answer !== undefined
+  const onChain = isFromLaggingNode ? believed.least : believed.counter
   const issueNumber =
     onChain === undefined
       ? numberFromFile(counterFile, Math.max(old?.issueNumber ?? -1, believed.least ?? -1))
       : numberAfter(onChain, !old)
+  const mayBeTooLow = isFromLaggingNode || (isLagging && believed.contradiction !== undefined)
+  if (mayBeTooLow) requireNoLowerNumber(issueNumber, rotation, counterFile, old)
   const warnings = [
     doubtAboutNode(rotation, answer),
     believed.contradiction && `${nameOfNode(rotation.node)} ${believed.contradiction}, and the node's was used`,

@@ -1,89 +1,110 @@
 // Signing a header on purpose. It passes the guard, and goes into the journal, before anyone has it.
-import { decodeHeader, type PraosHeader, signHeader } from '../../chain/header.js'
+import { decodeHeader, headerWithoutSignature, type PraosHeader, signHeader } from '../../chain/header.js'
 import { toHex } from '../../common/bytes.js'
-import { Serial, unlessAborted, withTimeout } from '../../common/task.js'
-import { CardanoKesError, fail, messageOf } from '../../errors.js'
-import type { HeaderGuard, HeaderMark } from '../../journal/header-guard.js'
+import { Durations, histogram } from '../../common/histogram.js'
+import { type Metric, metric } from '../../common/metrics.js'
+import { CardanoKesError, type ErrorCode } from '../../errors.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
 import { native } from '../../native/index.js'
-import { slotOrZero } from '../../time/network.js'
-import type { CheckedSettings } from '../keystore/options.js'
-import { signingDetails } from '../reporting/key-events.js'
+import { signingDetails } from '../reporting/details.js'
 import type { Reporter } from '../reporting/reporter.js'
-import type { KeySource, SigningContext } from './signer.js'
+import type { CheckedSettings } from '../settings.js'
+import { GuardKeeper } from './guard-keeper.js'
+import type { KeySource, ReadyKey, SigningContext } from './signer.js'
 
-/** A guard refuses every slot below its mark, so one mistaken call must not put that far ahead. */
-const MOST_AHEAD_MS = 5000
 const GUARD_TIMEOUT_MS = 10_000
 
+export type SignedHeader = SigningContext & { header: Uint8Array }
+
+/** What differs between a program's call and a node's request. */
+export interface HeaderTerms {
+  guardTimeoutMs: number
+  /** Whether the request is recorded before the guard is asked, so that a disk that has just filled uses up no slot. */
+  recordsRequest: boolean
+  /** Lends `sign` the key for this body, or throws. `inUse` is the one that signs everything else. */
+  withKey(body: PraosHeader, inUse: ReadyKey, sign: (ready: ReadyKey) => SignedHeader): SignedHeader
+}
+
+function codeOfDifference(given: OperationalCertificate, inUse: OperationalCertificate): ErrorCode {
+  if (!given.kesVerificationKey.equals(inUse.kesVerificationKey)) return 'KES_KEY_MISMATCH'
+  if (!given.verify()) return 'OPCERT_INVALID'
+  return given.poolId === inUse.poolId ? 'OPCERT_OUTDATED' : 'POOL_MISMATCH'
+}
+
+/** Anyone can issue a certificate for our KES key, and the guard keeps its marks by the certificate's pool. */
+export function anotherCertificate(given: OperationalCertificate, inUse: OperationalCertificate): CardanoKesError {
+  return new CardanoKesError(codeOfDifference(given, inUse), 'the body has another certificate than the one in use')
+}
+
+const FOR_A_PROGRAM: HeaderTerms = {
+  guardTimeoutMs: GUARD_TIMEOUT_MS,
+  recordsRequest: false,
+  withKey({ certificate }, inUse, sign) {
+    if (!certificate.equals(inUse.context.certificate)) throw anotherCertificate(certificate, inUse.context.certificate)
+    return sign(inUse)
+  },
+}
+
 export class HeaderSigner {
+  readonly guard: GuardKeeper | undefined
   readonly #settings: CheckedSettings
   readonly #reporter: Reporter
   readonly #source: KeySource
-  /** Otherwise a later slot could reach the guard first. */
-  readonly #claims = new Serial()
+  readonly #counts = { signed: 0, refused: 0 }
+  readonly #durations = new Durations()
 
   constructor(settings: CheckedSettings, reporter: Reporter, source: KeySource) {
     this.#settings = settings
     this.#reporter = reporter
     this.#source = source
+    this.guard = settings.headerGuard && new GuardKeeper(settings.headerGuard, settings, reporter)
   }
 
-  async sign(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    const { network, headerGuard } = this.#settings
+  async sign(body: Uint8Array, terms: HeaderTerms = FOR_A_PROGRAM): Promise<SignedHeader> {
+    const { network } = this.#settings
+    const { journal } = this.#reporter
+    const startMs = performance.now()
     let details: object | undefined
     try {
-      const { key, context } = this.#source.ready()
+      const inUse = this.#source.ready()
       // It is made first and held back, so that a bad body uses up no slot, and closing can wipe the key at once.
-      const header = signHeader(body, { kesKey: key, network })
-      const { slot, poolId, signedBytes, blockNumber, hash, kesSignature } = decodeHeader(header, {
-        network,
-      }) as PraosHeader
-      const bodyHash = native.blake2b256(signedBytes)
+      const signed = terms.withKey(headerWithoutSignature(body, network), inUse, ({ key, context }) => ({
+        header: signHeader(body, { kesKey: key, network }),
+        ...context,
+      }))
+      const header = decodeHeader(signed.header, { network }) as PraosHeader
+      const { slot, poolId, blockNumber } = header
+      const bodyHash = native.blake2b256(header.signedBytes)
       details = { poolId, slot, bodyHash: toHex(bodyHash) }
-      if (headerGuard) await this.#claim(headerGuard, { network: this.#networkName, poolId, slot, bodyHash })
-      // A drop or a standby meanwhile still stops it.
-      if (!this.#source.isClosing()) this.#source.ready()
 
-      await this.#reporter.journal?.recordHeader(
-        { ...signingDetails(context), ...details, blockNumber, headerHash: hash },
-        kesSignature,
-      )
-      return { header, ...context }
+      if (terms.recordsRequest) await journal?.recordHeaderRequest(details)
+      await this.guard?.claim({ poolId, slot, bodyHash }, terms.guardTimeoutMs)
+      // A drop or a standby meanwhile still stops it.
+      if (!this.#source.closed.aborted) this.#source.ready()
+
+      const record = { ...signingDetails(signed), ...details, blockNumber, headerHash: header.hash }
+      await journal?.recordHeader(record, header.kesSignature)
+      this.#counts.signed++
+      return signed
     } catch (cause) {
+      this.#counts.refused++
       this.#reporter.refusals.add(cause, { event: 'headerRefused', details })
       throw cause
+    } finally {
+      this.#durations.addSince(startMs)
     }
   }
 
-  /** Some chains share a magic, but none shares a start. */
-  get #networkName(): string {
-    const { magic, eras } = this.#settings.network
-    return `${magic}@${Math.floor(eras.systemStartPosixMs / 1000)}`
-  }
-
-  async #claim(guard: HeaderGuard, mark: HeaderMark): Promise<void> {
-    const { network, now } = this.#settings
-    if (mark.slot > slotOrZero(network, now() + MOST_AHEAD_MS)) {
-      fail(
-        'INVALID_ARGUMENT',
-        `slot ${mark.slot} is more than ${MOST_AHEAD_MS / 1000} seconds ahead of the clock, which a header guard does not allow`,
-      )
-    }
-    // The time in the queue counts too.
-    const claim = (signal: AbortSignal) =>
-      unlessAborted(
-        this.#claims.run(() => !signal.aborted && unlessAborted(Promise.resolve(guard.claim(mark)), signal)),
-        signal,
-      )
-    const isAllowed = await withTimeout('it', GUARD_TIMEOUT_MS, {}, claim).catch((cause) => {
-      const message = `no header is given out, because the header guard failed: ${messageOf(cause)}`
-      throw new CardanoKesError('HEADER_GUARD_FAILED', message, { cause })
-    })
-    if (isAllowed !== true) {
-      fail(
-        'SLOT_ALREADY_SIGNED',
-        `the pool has signed another header for slot ${mark.slot}, or one for a later slot; is a second producer running?`,
-      )
-    }
+  metrics(): Metric[] {
+    const isUsed = this.guard !== undefined || this.#counts.signed + this.#counts.refused > 0
+    const counts = Object.entries(this.#counts).map(([result, value]) => ({ labels: { result }, value }))
+    return [
+      metric('cardano_kes_headers_total', 'Headers that were signed or refused.', counts),
+      histogram(
+        'cardano_kes_header_duration_seconds',
+        'From the request for a header until its answer, with the guard and the journal.',
+        isUsed ? this.#durations.samples() : [],
+      ),
+    ]
   }
 }

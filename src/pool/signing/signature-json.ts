@@ -1,7 +1,7 @@
 // One signature as JSON, in the shape of the agent's reply to /v1/sign.
 import { dig, requireBytes, requireInstance, requireInteger, requireObject } from '../../common/arguments.js'
 import { fromHex, toHex } from '../../common/bytes.js'
-import { parseJson } from '../../common/text.js'
+import { parseIfText } from '../../common/text.js'
 import { type ErrorCode, explain, fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { CARDANO_SIGNATURE_BYTES } from '../../keys/kes-scheme.js'
@@ -85,9 +85,9 @@ export function kesSignatureToJSON(signed: KesSignature): KesSignatureJson {
  * @throws `INVALID_ARGUMENT`, or `INVALID_CBOR` for the certificate.
  */
 export function kesSignatureFromJSON(json: unknown): KesSignature {
-  if (typeof json === 'string' && json.length > MAX_JSON_CHARACTERS)
+  if ((typeof json === 'string' || json instanceof Uint8Array) && json.length > MAX_JSON_CHARACTERS)
     fail('LIMIT_EXCEEDED', `the JSON of a signature has at most ${MAX_JSON_CHARACTERS} characters`)
-  const fields = typeof json === 'string' ? parseJson(json, 'the signature', 'INVALID_ARGUMENT') : json
+  const fields = parseIfText(json, 'the signature', 'INVALID_ARGUMENT')
   try {
     const signature = fromHex(dig(fields, 'signature'), 'signature', CARDANO_SIGNATURE_BYTES)
     const certificate = certificateFromHex(dig(fields, 'certificate'), 'certificate', 'INVALID_ARGUMENT')

@@ -2,6 +2,7 @@
 
 import type { Messages } from '../../common/messages.js'
 import type { TaskOptions } from '../../common/task.js'
+import { CardanoKesError } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { KesSigningKey } from '../../keys/kes-signing-key.js'
 import type { VrfSigningKey } from '../../keys/vrf-key.js'
@@ -40,12 +41,25 @@ export type VrfSigner = Pick<VrfSigningKey, 'verificationKey' | 'prove' | 'prove
 export interface KeySource {
   /** The key to sign with at this instant. It throws if there is none. */
   ready(): ReadyKey
-  requireOpen(): void
-  isClosing(): boolean
+  /** Fires on closing, with the error for later calls as its reason. */
+  closed: AbortSignal
 }
 
 /** @internal */
 export interface ReadyKey {
   key: KesSigningKey
   context: SigningContext
+}
+
+/** @internal */
+export function closedError(): CardanoKesError {
+  return new CardanoKesError('KEY_DESTROYED', 'the keystore is closed')
+}
+
+/**
+ * Each call gets an error of its own, since refusals are counted by their errors.
+ * @internal
+ */
+export function requireOpen(closed: AbortSignal): void {
+  if (closed.aborted) throw closedError()
 }

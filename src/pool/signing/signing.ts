@@ -2,19 +2,19 @@
 
 import { optional, requireBytes, requireInteger, requireObject } from '../../common/arguments.js'
 import { type Messages, type Packed, pack, unpack } from '../../common/messages.js'
-import { type TaskOptions, threadsOf, usableThreads } from '../../common/task.js'
+import { type TaskOptions, usableThreads } from '../../common/task.js'
 import { refuseHeaderBody } from '../../keys/header-shape.js'
 import { pathOf, signPacked } from '../../keys/kes-signing-key.js'
 import { bundleOf, requireKesPeriod, type SignatureBundle, type SignBundleOptions } from '../bundles/bundle.js'
 import { requireRoomInBundle } from '../bundles/format.js'
 import type { MessageSource } from '../bundles/source.js'
 import { type SignStreamOptions, streamBundles } from '../bundles/stream.js'
-import type { CheckedSettings } from '../keystore/options.js'
-import { batchJson } from '../reporting/key-events.js'
+import { batchJson } from '../reporting/details.js'
 import type { Reporter } from '../reporting/reporter.js'
+import type { CheckedSettings } from '../settings.js'
 import { Gatherer } from './gatherer.js'
-import { HeaderSigner } from './header-signer.js'
-import type { KesSignature, KesSignatures, KeySource, ReadyKey, SigningContext } from './signer.js'
+import { HeaderSigner, type HeaderTerms, type SignedHeader } from './header-signer.js'
+import { type KesSignature, type KesSignatures, type KeySource, type ReadyKey, requireOpen } from './signer.js'
 
 /** Up to this, a gathered batch is signed sooner than another thread could be woken. A journal is never written inline. */
 const INLINE = { messages: 32, bytes: 16 << 10 }
@@ -26,11 +26,11 @@ type Form = 'whole' | 'leaves'
 
 export class Signing {
   signatures = 0
+  readonly headers: HeaderSigner
   readonly #settings: CheckedSettings
   readonly #reporter: Reporter
   readonly #source: KeySource
   readonly #gatherer: Gatherer
-  readonly #headerSigner: HeaderSigner
   readonly #inFlight = new Set<Promise<unknown>>()
 
   constructor(settings: CheckedSettings, reporter: Reporter, source: KeySource) {
@@ -38,7 +38,7 @@ export class Signing {
     this.#reporter = reporter
     this.#source = source
     this.#gatherer = new Gatherer((messages) => this.#signGathered(messages), settings.maxQueue)
-    this.#headerSigner = new HeaderSigner(settings, reporter, source)
+    this.headers = new HeaderSigner(settings, reporter, source)
   }
 
   #track<T>(work: Promise<T>): Promise<T> {
@@ -88,7 +88,7 @@ export class Signing {
 
   one(message: Uint8Array): Promise<KesSignature> {
     try {
-      this.#source.requireOpen()
+      requireOpen(this.#source.closed)
       return this.#gatherer.add(requireBytes(message, 'message'), this.#checkMessage)
     } catch (error) {
       this.#reporter.refusals.add(error)
@@ -123,15 +123,17 @@ export class Signing {
 
   /** Each batch takes one thread, since several side by side keep the cores busier than one that is spread over them. */
   stream(source: MessageSource, options: SignStreamOptions): AsyncIterable<SignatureBundle> {
-    return streamBundles(source, options, () => ({
-      mostRunning: usableThreads(threadsOf(options) ?? this.#settings.threads),
-      sign: (messages, signal) => this.#reportingRefusal(1, () => this.#signBundle(messages, { threads: 1, signal })),
+    return streamBundles(source, options, ({ threads, kesPeriod }) => ({
+      mostRunning: usableThreads(threads ?? this.#settings.threads),
+      sign: (messages, signal) =>
+        this.#reportingRefusal(1, () => this.#signBundle(messages, { threads: 1, kesPeriod, signal })),
+      closed: this.#source.closed,
       refusal: { nameOf: (index) => `message ${index} of the stream`, optIn: OPT_IN },
     }))
   }
 
-  async header(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    const signed = await this.#track(this.#headerSigner.sign(body))
+  async header(body: Uint8Array, terms?: HeaderTerms): Promise<SignedHeader> {
+    const signed = await this.#track(this.headers.sign(body, terms))
     this.signatures++
     return signed
   }

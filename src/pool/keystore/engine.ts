@@ -1,0 +1,329 @@
+// The one engine behind a keystore and an agent. It may have no key yet.
+//
+// `custody.ts` holds its keys, `succession.ts` decides which key wins, and `signing.ts` uses them. Whatever happens to a
+// key is told on `events`, and only once the state is whole, since a listener may call back in.
+import { setMaxListeners } from 'node:events'
+import { lifetimeOf } from '../../chain/lifetime.js'
+import { EventStream, processWarning } from '../../common/events.js'
+import type { Log } from '../../common/log.js'
+import type { Metric } from '../../common/metrics.js'
+import { type Problem, problem } from '../../common/problems.js'
+import { Serial } from '../../common/task.js'
+import { asOurs, type CardanoKesError, explain, fail, messageOf } from '../../errors.js'
+import type { OperationalCertificate } from '../../keys/certificate.js'
+import { LONGEST_WAIT_MS } from '../../time/slot-clock.js'
+import type { Vault } from '../../vault/vault.js'
+import { type CredentialOptions, type Credentials, destroyKeys, loadCredentials } from '../credentials.js'
+import { type Arrival, Custody } from '../custody/custody.js'
+import type { KeyEvent } from '../custody/events.js'
+import type { KeyHistory } from '../custody/history.js'
+import { PeriodClock } from '../custody/period-clock.js'
+import { Announcer } from '../reporting/announcer.js'
+import { adviceOn, logKeyEvent, namingKey } from '../reporting/key-events.js'
+import { keyProblems } from '../reporting/key-problems.js'
+import { keystoreMetrics } from '../reporting/metrics.js'
+import type { Reporter } from '../reporting/reporter.js'
+import type { CheckedSettings } from '../settings.js'
+import { closedError, type ReadyKey, requireOpen } from '../signing/signer.js'
+import { Signing } from '../signing/signing.js'
+import type { KesStatus } from '../status.js'
+import type { KeystoreHealth } from './options.js'
+import { WriteBack } from './write-back.js'
+
+export interface EngineOptions {
+  /** Whether another agent may know more. */
+  hasPeer?: boolean
+  /** Absent if no vault's key is to be evolved. A key that comes without a vault may still be stored in `ownVault`. */
+  writeBack?: { ownVault: Vault | undefined }
+}
+
+export class KeyEngine {
+  readonly events = new EventStream<KeyEvent>()
+  readonly settings: CheckedSettings
+  readonly reporter: Reporter
+  readonly clock: PeriodClock
+  /** For reading. Every change goes through the engine. */
+  readonly custody: Custody
+  readonly signing: Signing
+  readonly writeBack: WriteBack
+  /** Names the key in use. */
+  readonly log: Log
+  /** Rises whenever the key in use comes or goes. */
+  revision = 0
+  drops = 0
+  readonly #options: EngineOptions
+  readonly #announcer: Announcer
+  readonly #changes = new Serial()
+  readonly #closed = new AbortController()
+  /** The clock's position when the key was last brought to it. */
+  #followed: string | undefined
+  #standby: boolean
+  #doubtedRevision: number | undefined
+  #closing: Promise<void> | undefined
+
+  constructor(settings: CheckedSettings, reporter: Reporter, options: EngineOptions = {}) {
+    this.settings = settings
+    this.reporter = reporter
+    this.#options = options
+    this.#standby = settings.standby
+    this.clock = new PeriodClock(settings.network, settings.now, settings.maxPeriodJump)
+    this.custody = new Custody(settings.network, this.clock, options.hasPeer ?? false)
+    this.#announcer = new Announcer(this.events, settings.thresholds)
+    this.writeBack = new WriteBack(this.clock, lifetimeOf(settings.network), this.events)
+    // Each open stream listens.
+    setMaxListeners(0, this.closed)
+    this.signing = new Signing(settings, reporter, { ready: () => this.#ready(), closed: this.closed })
+    this.log = namingKey(this.custody, reporter.log)
+    this.events.listen((event) => logKeyEvent(event, this.custody, this.log))
+  }
+
+  get closed(): AbortSignal {
+    return this.#closed.signal
+  }
+
+  /** Call it once, when the pool is known and the journal is open, and before any key comes. */
+  async prepare(poolId: string, history?: KeyHistory): Promise<void> {
+    if (history) this.custody.history = history
+    await this.signing.headers.guard?.start(poolId)
+    this.reporter.upkeep.add({ problems: () => this.#problems() })
+  }
+
+  /** Takes the first credentials over. If they are refused, it is open with their certificate and no key. */
+  async openWith(credentials: Credentials): Promise<void> {
+    const { custody } = this
+    const { certificate } = credentials
+    this.follow()
+    requireOpen(this.closed)
+    this.#changingHistory(() => custody.openWith(credentials))
+    this.#followed = undefined
+    if (custody.withheld) this.events.emit({ type: 'withheld', error: custody.withheld })
+    else this.#tellOfChange({ type: 'installed', certificate, previous: undefined })
+    // If the key has since been given another certificate, this one's evolutions are not the stored key's.
+    const isReissued = custody.withheld && custody.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
+    if (!isReissued) await this.#startWriteBack(certificate, undefined)
+  }
+
+  #changingHistory<T>(change: () => T): T {
+    const before = this.custody.history
+    const result = change()
+    if (this.custody.history !== before) this.events.emit({ type: 'historyChanged' })
+    return result
+  }
+
+  #tellOfChange(event: KeyEvent): void {
+    this.revision++
+    this.events.emit(event)
+  }
+
+  #startWriteBack(certificate: OperationalCertificate, givenVault: Vault | undefined): Promise<void> {
+    const { writeBack } = this.#options
+    const vault = writeBack && (givenVault ?? writeBack.ownVault)
+    if (vault) this.writeBack.follow(vault, certificate)
+    return this.writeBack.settled()
+  }
+
+  /** Brings the key to the clock. */
+  follow(): void {
+    const { clock, custody } = this
+    const periodBefore = clock.period
+    const move = clock.read()
+    const { certificate } = custody
+    // Until there is a key to erase, there is no reason for doubt.
+    if (!certificate) clock.trust()
+    const position = `${clock.period} ${clock.safePeriod}`
+    if (position === this.#followed || this.closed.aborted) return
+    const evolutionBefore = custody.signingKey?.evolution ?? Infinity
+    custody.follow()
+    this.#followed = position
+    this.writeBack.request()
+    if (clock.period !== periodBefore) this.events.emit({ type: 'periodChanged' })
+    if (!certificate) return
+    const status = custody.statusOf(certificate)
+    const evolution = custody.signingKey?.evolution ?? -1
+    if (move) this.events.emit({ type: 'clockMoved', move })
+    if (evolution > evolutionBefore)
+      this.events.emit({ type: 'evolved', context: { kesPeriod: status.kesPeriod, evolution, certificate } })
+    this.#announcer.announce(status)
+    const isBackInStep = move?.direction === 'backward' && custody.keptKey?.evolution === status.evolution
+    if (isBackInStep) this.#announcer.forgetWhatIsStillAhead(status)
+  }
+
+  /** Follows the clock until `signal` fires. It has a timer of its own, so as to erase a key the moment its period ends. */
+  keepTime(signal: AbortSignal): void {
+    let timer: NodeJS.Timeout | undefined
+    const tick = (): void => {
+      if (signal.aborted) return
+      let waitMs = LONGEST_WAIT_MS
+      try {
+        this.follow()
+        if (this.writeBack.error && !signal.aborted) this.writeBack.request()
+        waitMs = Math.min(waitMs, this.clock.msUntilNextPeriod)
+      } catch (cause) {
+        processWarning(`the keystore cannot follow the clock: ${messageOf(cause)}`)
+      }
+      if (!signal.aborted) timer = setTimeout(tick, waitMs).unref()
+    }
+    // Not at once, so that listeners added right after `start()` miss nothing.
+    void Promise.resolve().then(tick)
+    signal.addEventListener('abort', () => clearTimeout(timer))
+  }
+
+  async acceptClock(): Promise<void> {
+    requireOpen(this.closed)
+    this.follow()
+    this.clock.trust()
+    this.follow()
+    await this.writeBack.settled()
+    this.writeBack.request({ insist: true, acceptJump: true })
+    await this.writeBack.settled()
+    if (this.writeBack.error) throw this.writeBack.error
+  }
+
+  requireActive(): void {
+    requireOpen(this.closed)
+    if (this.#standby) fail('STANDBY', 'the keystore is in standby; call activate() to let it sign')
+  }
+
+  setStandby(standby: boolean): void {
+    if (standby) this.signing.flush()
+    if (standby !== this.#standby) this.log(standby ? 'deactivated' : 'activated')
+    this.#standby = standby
+  }
+
+  /** The key to sign with at this instant. */
+  #ready(): ReadyKey {
+    this.follow()
+    this.requireActive()
+    const ready = this.custody.ready()
+    const journalError = this.reporter.journal?.error
+    if (journalError) throw explain('nothing is signed until it can be recorded', journalError)
+    return ready
+  }
+
+  /** Puts the given credentials to use, if they win. Key objects are copied now, not when their turn comes. */
+  offer(given: CredentialOptions, arrival: Arrival): Promise<void> {
+    const loading = loadCredentials(given)
+    loading.catch(() => {})
+    return this.swap(() => loading, arrival, given.kesKeyName === undefined ? undefined : given.vault)
+  }
+
+  /** Changes are made one at a time, and `load` is called in this one's turn. */
+  swap(load: () => Promise<Credentials>, arrival: Arrival, vault?: Vault): Promise<void> {
+    const dropsBefore = this.drops
+    return this.#changes.run(async () => {
+      const credentials = await load()
+      try {
+        this.follow()
+        requireOpen(this.closed)
+        if (dropsBefore !== this.drops) fail('ABORTED', 'the key was dropped while the credentials were loading')
+      } catch (error) {
+        destroyKeys(credentials)
+        throw error
+      }
+      const previous = this.custody.certificate
+      if (!this.#changingHistory(() => this.custody.offer(credentials, arrival))) return
+      const { certificate } = credentials
+      this.#followed = undefined
+      if (!previous?.equals(certificate)) this.#announcer.startAnew()
+      const writingBack = this.#startWriteBack(certificate, vault)
+      this.#tellOfChange({ type: 'installed', certificate, previous })
+      await writingBack
+    })
+  }
+
+  /** With a date it is a peer's drop, which may be old news. */
+  drop(pushedAtMicros?: bigint): void {
+    this.signing.flush()
+    this.follow()
+    if (!this.#changingHistory(() => this.custody.drop(pushedAtMicros))) return
+    this.drops++
+    this.#tellOfChange({ type: 'dropped' })
+  }
+
+  /** As `drop`, but after the changes that are under way, which it would otherwise cancel. */
+  dropInTurn(pushedAtMicros?: bigint): Promise<void> {
+    return this.#changes.run(() => {
+      requireOpen(this.closed)
+      this.drop(pushedAtMicros)
+    })
+  }
+
+  /** A peer has answered that the key in use was replaced or dropped. */
+  doubtKey(): void {
+    if (this.#doubtedRevision === this.revision) return
+    this.#doubtedRevision = this.revision
+    if (this.#changingHistory(() => this.custody.doubt())) this.events.emit({ type: 'doubted' })
+  }
+
+  /** For a history that should have been read at the start. */
+  yieldTo(history: KeyHistory): void {
+    this.signing.flush()
+    const error = this.custody.yieldTo(history)
+    if (error) this.#tellOfChange({ type: 'withheld', error })
+  }
+
+  /** `undefined` until there has been a certificate. */
+  status(): KesStatus | undefined {
+    this.follow()
+    const { certificate } = this.custody
+    return certificate && this.custody.statusOf(certificate)
+  }
+
+  get #isClockTrusted(): boolean {
+    return this.clock.safePeriod === this.clock.period
+  }
+
+  #problems(): Problem[] {
+    if (this.closed.aborted) return [problem('KEY_NOT_FOUND', closedError().message, 'open it again')]
+    const { error } = this.writeBack
+    return [
+      ...keyProblems(this.custody, this.settings),
+      ...(this.#isClockTrusted ? [] : [problem('CLOCK_JUMPED')]),
+      ...(error ? [problem('WRITE_BACK_FAILED', error.message, adviceOn(error))] : []),
+    ]
+  }
+
+  health(): KeystoreHealth {
+    let error: CardanoKesError | undefined
+    try {
+      this.#ready()
+    } catch (cause) {
+      error = asOurs(cause)
+    }
+    const { journal, upkeep } = this.reporter
+    return {
+      canSign: !error,
+      error,
+      standby: this.#standby,
+      hasKey: this.custody.signingKey !== undefined,
+      memoryLocked: this.custody.isMemoryLocked,
+      clockTrusted: this.#isClockTrusted,
+      writeBackError: this.writeBack.error,
+      signatures: this.signing.signatures,
+      ...(journal && { journal: journal.health() }),
+      problems: upkeep.problems(),
+    }
+  }
+
+  metrics(): Metric[] {
+    return [
+      ...keystoreMetrics(this.status(), this.health()),
+      ...this.signing.headers.metrics(),
+      ...this.reporter.metrics(),
+    ]
+  }
+
+  /** Wipes every key at once, and then waits for the calls already made. */
+  close(): Promise<void> {
+    this.signing.flush()
+    this.#closing ??= this.#wipeAndWait()
+    return this.#closing
+  }
+
+  async #wipeAndWait(): Promise<void> {
+    this.#closed.abort(closedError())
+    this.custody.wipe()
+    await Promise.allSettled([this.signing.settled(), this.#changes.run(() => this.writeBack.settled())])
+    this.events.emit({ type: 'closed' })
+  }
+}
