@@ -66,6 +66,36 @@ test('--force replaces a file of the same kind, and no other', async () => {
   expect((await cli('key-gen-KES', { ...pair, force: true, 'signing-key-file': files.kesKeyFile })).status).toBe(0)
 })
 
+describe.each([{}, { 'output-json': true }])('a report that names a signing key, with %j', (format) => {
+  const envelope = (type) => JSON.stringify({ type, description: '', cborHex: `5820${'ab'.repeat(32)}` })
+
+  async function poolWithWalletKeys() {
+    const pool = await poolWithColdFiles()
+    writeFileSync(pool.at('payment.skey'), envelope('PaymentSigningKeyShelley_ed25519'), { mode: 0o600 })
+    writeFileSync(pool.at('stake.skey'), envelope('StakeSigningKeyShelley_ed25519'), { mode: 0o600 })
+    const check = (key, output) =>
+      cli('check', { ...pool.flags, ...format, slot, 'kes-signing-key-file': key, 'out-file': pool.at(output) })
+    return { ...pool, check }
+  }
+
+  test.each(['payment.skey', 'kesSigningKey.json', 'pool_sk1.txt'])('replaces no key: %s', async (input) => {
+    const { at, check } = await poolWithWalletKeys()
+    const before = contentsOf(at())
+    expect((await check(at(input), 'stake.skey')).stderr).toContain('FILE_EXISTS')
+    expect(contentsOf(at())).toEqual(before)
+  })
+
+  test.each(['payment.skey', 'kesSigningKey.json'])('replaces a report, and is replaced: %s', async (input) => {
+    const { at, check, files } = await poolWithWalletKeys()
+    expect((await check(files.kesKeyFile, 'report')).status).toBe(0)
+    const passed = text(at('report'))
+    expect((await check(at(input), 'report')).status).toBe(1)
+    expect(text(at('report'))).toContain('SigningKey')
+    expect((await check(files.kesKeyFile, 'report')).status).toBe(0)
+    expect(text(at('report'))).toBe(passed)
+  })
+})
+
 describe.skipIf(isWindows)('rotate on Unix', () => {
   test("the old key is kept on the real key's volume, and a dangling link is never filled", async () => {
     const { at, flags, files, cold } = await poolWithColdFiles()

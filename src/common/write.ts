@@ -49,7 +49,7 @@ export async function requireReplaceable(plan: (files: Native.FileSet) => void):
 
 /** Writes a public result that comes in pieces. The file takes its name only once it is complete. */
 export async function writeStream(path: string, pieces: AsyncIterable<Uint8Array>): Promise<void> {
-  const writer = await openSet((files) => files.add(path, new Uint8Array(), false, 'same-kind'))
+  const writer = await openSet((files) => files.add(path, new Uint8Array(), false, 'same-kind', 'result'))
   const writeAll = async (): Promise<void> => {
     try {
       for await (const piece of pieces) await writer.append(piece)

@@ -81,5 +81,5 @@ export abstract class PublicFile {
 }
 
 export function addPublic(files: Native.FileSet, path: string, value: PublicFile, options: WriteOptions): void {
-  files.add(requirePath(path, 'path'), value.format(formatOf(options)), false, overwriteOf(options))
+  files.addPublic(requirePath(path, 'path'), value.format(formatOf(options)), overwriteOf(options))
 }

@@ -4,6 +4,8 @@
 use crate::envelope::{from_hex, trimmed, unwrap_byte_string, without_spaces};
 use crate::form::{Form, Role};
 use crate::key::SecretKey;
+use crate::kind::Kind;
+use crate::marks::{Named, bech32_prefix, mentions_secret, printable_name};
 use crate::{bech32, envelope, text};
 use error::Result;
 use secret::{SecretBytes, scrubbed};
@@ -17,22 +19,6 @@ const SHORTEST_KEY_BYTES: usize = 32;
 const MAX_DESCRIPTION_CHARACTERS: usize = 4096;
 const MAX_BECH32_CHARACTERS: usize = 2048;
 const MAX_BULK_ENTRIES: usize = 3000;
-
-/// How the `type` of a public envelope begins. So is one that contains `VerificationKey`.
-const PUBLIC_TYPES: [&str; 10] = [
-    "Tx",
-    "Witnessed Tx",
-    "Unwitnessed Tx",
-    "NodeOperationalCertificate",
-    "Certificate",
-    "PlutusScript",
-    "SimpleScript",
-    "UpdateProposal",
-    "Governance",
-    "EraHistory",
-];
-/// No public envelope has one of these anywhere in its text.
-const SECRET_MARKS: [&str; 3] = ["SigningKey", "_sk1", "_xsk1"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Container {
@@ -83,15 +69,6 @@ fn string_in<'a>(fields: &Fields<'a>, name: &str) -> Option<&'a str> {
 
 fn envelope_type<'a>(fields: &Fields<'a>) -> Option<&'a str> {
     string_in(fields, "type").filter(|_| fields.contains_key("cborHex") || fields.contains_key("encrHex"))
-}
-
-/// A key might have been pasted in its place.
-fn plain_name(name: &str) -> Option<String> {
-    let is_plain = name.len() < 64 && name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
-    let has_long_word =
-        name.split(|it: char| !it.is_ascii_lowercase() && !it.is_ascii_digit()).any(|word| word.len() > 15);
-    let has_long_hex = name.split(|it: char| !it.is_ascii_hexdigit()).any(|run| run.len() > 15);
-    (is_plain && !has_long_word && !has_long_hex).then(|| name.to_owned())
 }
 
 /// It is counted with no branch on any byte. A text with a few damaged bytes is still a text.
@@ -145,18 +122,13 @@ impl AnyFile {
     fn of_text(text: &str) -> Result<Self> {
         let unknown = || Self::opaque(Container::Text, Content::Unknown, text);
         let characters = without_spaces(text)?;
-        let separator =
-            characters.iter().position(|&byte| byte == b'1').filter(|_| characters.len() <= MAX_BECH32_CHARACTERS);
-        let prefix =
-            separator.and_then(|at| plain_name(str::from_utf8(&characters[..at]).ok()?)).map(|it| it.to_lowercase());
+        let prefix = bech32_prefix(&characters).filter(|_| characters.len() <= MAX_BECH32_CHARACTERS);
         let Some(prefix) = prefix else { return unknown() };
         let Ok(payload) = bech32::decode(&prefix, &characters) else { return unknown() };
-        let content = if ["_vk", "_xvk"].iter().any(|ending| prefix.ends_with(ending)) {
-            Content::VerificationKey
-        } else if ["_sk", "_xsk", "xprv"].iter().any(|ending| prefix.ends_with(ending)) {
-            Content::SigningKey(public_half(text, &prefix, &payload))
-        } else {
-            Content::Unknown
+        let content = match Named::by_prefix(&prefix) {
+            Named::SigningKey => Content::SigningKey(public_half(text, &prefix, &payload)),
+            Named::VerificationKey => Content::VerificationKey,
+            Named::OtherPublic | Named::Unknown => Content::Unknown,
         };
         Ok(Self { type_name: Some(prefix), ..Self::new(Container::Bech32, content, payload) })
     }
@@ -187,11 +159,10 @@ impl AnyFile {
                 return Ok(Self { damage, ..read_so_far });
             }
         };
-        if string_in(&fields, "format") == Some("cardano-kes-vault") {
-            return json(Content::Vault(vault_header(&fields)));
-        }
-        if fields.contains_key("crypto") || fields.contains_key("Crypto") {
-            return json(Content::Web3);
+        match Kind::of_text(text) {
+            Kind::Vault => return json(Content::Vault(vault_header(&fields))),
+            Kind::Web3 => return json(Content::Web3),
+            _ => {}
         }
         match envelope_type(&fields) {
             Some(type_name) => Self::of_envelope(text, &envelope::unescaped_type(type_name), &fields),
@@ -217,20 +188,17 @@ impl AnyFile {
             .then(|| "its cborHex is not an even number of hex digits".into());
         let cbor = whole.or_else(|| cut_hex(digits?));
         let key = cbor.as_ref().and_then(|cbor| unwrap_byte_string(cbor).ok());
-        let may_be_public = !SECRET_MARKS.iter().any(|mark| text.contains(mark));
-        let (content, payload) = match (cbor, key) {
-            (_, Some(key)) if type_name.contains("SigningKey") => {
-                (Content::SigningKey(public_half(text, type_name, &key)), key)
-            }
-            (_, None) if type_name.contains("SigningKey") => {
-                (Content::SigningKey(None), SecretBytes::copy_of(text.as_bytes())?)
-            }
-            (_, Some(key)) if may_be_public && type_name.contains("VerificationKey") => (Content::VerificationKey, key),
-            (Some(cbor), _) if may_be_public && PUBLIC_TYPES.iter().any(|start| type_name.starts_with(start)) => {
-                (Content::Cbor, cbor)
-            }
-            (Some(cbor), _) => (Content::Unknown, cbor),
-            (None, _) => (Content::Unknown, SecretBytes::copy_of(text.as_bytes())?),
+        let named = match Named::by_type(type_name) {
+            Named::VerificationKey | Named::OtherPublic if mentions_secret(text) => Named::Unknown,
+            named => named,
+        };
+        let (content, payload) = match (named, cbor, key) {
+            (Named::SigningKey, _, Some(key)) => (Content::SigningKey(public_half(text, type_name, &key)), key),
+            (Named::SigningKey, _, None) => (Content::SigningKey(None), SecretBytes::copy_of(text.as_bytes())?),
+            (Named::VerificationKey, _, Some(key)) => (Content::VerificationKey, key),
+            (Named::OtherPublic, Some(cbor), _) => (Content::Cbor, cbor),
+            (_, Some(cbor), _) => (Content::Unknown, cbor),
+            (_, None, _) => (Content::Unknown, SecretBytes::copy_of(text.as_bytes())?),
         };
         let is_public = matches!(content, Content::Cbor | Content::VerificationKey);
         let description = fields
@@ -240,7 +208,7 @@ impl AnyFile {
         let description = description.map(|text| text.chars().take(MAX_DESCRIPTION_CHARACTERS).collect());
         Ok(Self {
             container: Container::Envelope,
-            type_name: plain_name(type_name),
+            type_name: printable_name(type_name).map(str::to_owned),
             description,
             content,
             payload,

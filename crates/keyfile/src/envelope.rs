@@ -2,6 +2,8 @@
 //! the heap, and no error quotes the file, apart from a `type` that is plainly a name.
 
 use crate::form::{FORMS, Form, Role};
+use crate::kind::Kind;
+use crate::marks::{bech32_prefix, printable_name};
 use crate::{bech32, text};
 use error::{Code, Error, Result, ensure, error};
 use secret::{SecretBytes, scrubbed};
@@ -66,15 +68,13 @@ pub fn parse(bytes: &[u8], expected: Expected) -> Result<Parsed> {
         if text.starts_with('{') {
             return parse_envelope(text, expected);
         }
-        let prefixed = FORMS
-            .iter()
-            .find_map(|form| Some((form, form.bech32_prefix.filter(|it| bech32::has_prefix(text.as_bytes(), it))?)));
+        let prefixed = bech32_prefix(text.as_bytes()).and_then(|prefix| Some((Form::with_prefix(&prefix)?, prefix)));
         let (form, payload) = match prefixed {
             Some((form, prefix)) => {
                 expected.check(form)?;
                 (
                     form,
-                    bech32::decode(prefix, &without_spaces(text)?)
+                    bech32::decode(&prefix, &without_spaces(text)?)
                         .map_err(|cause| cause.with_code(Code::InvalidKeyFile))?,
                 )
             }
@@ -123,7 +123,7 @@ fn parse_envelope(text: &str, expected: Expected) -> Result<Parsed> {
         error!(InvalidKeyFile, "its JSON {fault} at line {}, column {}", cause.line(), cause.column())
     })?;
     let string = |name: &str| fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"');
-    if fields.contains_key("crypto") || fields.contains_key("Crypto") {
+    if Kind::of_text(text) == Kind::Web3 {
         return Err(expected.mismatch("a Web3 keystore file, which `cardano-kes vault import --web3` reads"));
     }
     let type_name =
@@ -159,11 +159,10 @@ impl Parsed {
 }
 
 fn unknown_type(type_name: &str, expected: Expected) -> Error {
-    let is_name = type_name.len() < 64
-        && type_name.contains(['K', 'T', '_', ' '])
-        && type_name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
-    let shown =
-        if is_name { format!("an envelope of type \"{type_name}\"") } else { "an envelope of an unknown type".into() };
+    let shown = match printable_name(type_name) {
+        Some(name) => format!("an envelope of type \"{name}\""),
+        None => "an envelope of an unknown type".into(),
+    };
     let is_misspelt = ["kes", "vrf", "stakepool"].iter().any(|start| type_name.to_ascii_lowercase().starts_with(start));
     let mut error = expected.mismatch(&shown);
     if let Some(form) = FORMS.iter().find(|form| is_misspelt && expected.roles == [form.role]) {

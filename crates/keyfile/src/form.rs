@@ -98,6 +98,10 @@ impl Form {
         })
     }
 
+    pub fn with_prefix(prefix: &str) -> Option<&'static Self> {
+        FORMS.iter().find(|form| form.bech32_prefix == Some(prefix))
+    }
+
     pub fn has_depth(&self) -> bool {
         self.type_name.ends_with('^')
     }

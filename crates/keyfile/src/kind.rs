@@ -1,7 +1,8 @@
-//! Telling what a file holds from its first bytes, so that no slip of the hand replaces one kind with another.
-//! This is more forgiving than parsing, because a damaged key is still a key.
+//! The one place that tells what a file holds. The writer asks it before it replaces a file, and the readers ask it
+//! before they parse one. It is more forgiving than parsing, because a damaged key is still a key.
 
-use crate::form::{FORMS, Form, Role};
+use crate::form::{Form, Role};
+use crate::marks::{Named, bech32_prefix, holds_secret};
 use crate::text;
 use error::{Error, Result};
 use secret::{SecretBytes, scrubbed};
@@ -15,10 +16,8 @@ const BACKUP_STARTS: [&[u8]; 6] =
     [b"\x8c\x0d\x04", b"Salted__", b"\x1f\x8b\x08", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"];
 /// How a segment of a journal begins.
 pub const JOURNAL_MAGIC: &[u8; 20] = b"cardano-kes-journal\n";
-const OTHER_SECRET_MARKS: [&str; 6] =
-    ["SigningKey", "PRIVATE KEY", "BEGIN PGP MESSAGE", "age-encryption.org", "_sk1", "_xsk1"];
-/// The `cborHex` of a signing key, with no envelope: the head of its byte string, and its length in hex digits.
-const BARE_KEY_SHAPES: [(&str, usize); 4] = [("5820", 68), ("5840", 132), ("5880", 260), ("590260", 1222)];
+/// How a file of signature bundles begins.
+const BUNDLE_MAGIC: &[u8] = b"KESBUNDL";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -31,6 +30,8 @@ pub enum Kind {
     Journal,
     /// A secret in a form that this package never writes, such as a payment key or bulk credentials.
     OtherSecret,
+    /// A verification key in bech32 that is not a pool's.
+    OtherPublicKey,
     OtherEnvelope,
     Backup,
     /// Anything else, such as a signature or a report.
@@ -45,6 +46,9 @@ impl Kind {
         }
         if start.starts_with(JOURNAL_MAGIC) {
             return Ok(Self::Journal);
+        }
+        if start.starts_with(BUNDLE_MAGIC) {
+            return Ok(Self::Plain);
         }
         scrubbed(|| {
             let (text, _) = text::decode_secret(start)?;
@@ -62,24 +66,19 @@ impl Kind {
         Self::of_bytes(&start)
     }
 
-    fn of_text(text: &str) -> Self {
+    /// For a text that has been decoded and trimmed.
+    pub(crate) fn of_text(text: &str) -> Self {
         if text.is_empty() {
             return Self::Empty;
         }
-        if let Some(kind) = Self::of_json_object(text) {
+        if let Some(kind) = Self::of_json_object(text).or_else(|| Self::of_bech32(text)) {
             return kind;
         }
-        let has_prefix_of =
-            |form: &&Form| form.bech32_prefix.is_some_and(|prefix| crate::bech32::has_prefix(text.as_bytes(), prefix));
-        if let Some(form) = FORMS.iter().find(has_prefix_of) {
-            return Self::Credential(form.role);
-        }
-        let is_bare_key = BARE_KEY_SHAPES.iter().any(|&(head, digits)| text.len() == digits && text.starts_with(head));
-        if is_bare_key || OTHER_SECRET_MARKS.iter().any(|mark| text.contains(mark)) {
+        if holds_secret(text) {
             return Self::OtherSecret;
         }
         // Our own reports may quote a certificate's `cborHex`, but they have no `type`.
-        if text.contains("\"cborHex\"") && text.contains("\"type\"") {
+        if has_field(text, "cborHex") && has_field(text, "type") {
             return Self::OtherEnvelope;
         }
         Self::Plain
@@ -89,17 +88,38 @@ impl Kind {
         if !text.starts_with('{') {
             return None;
         }
-        match string_field(text, "\"format\"") {
+        match string_field(text, "format") {
             Some("cardano-kes-vault") => return Some(Self::Vault),
             Some("cardano-kes-agent-state") => return Some(Self::AgentState),
             Some("cardano-kes-header-guard") => return Some(Self::HeaderGuard),
             _ => {}
         }
-        if text.contains("\"ciphertext\"") {
+        if ["crypto", "Crypto", "ciphertext"].iter().any(|name| has_field(text, name)) {
             return Some(Self::Web3);
         }
-        let (form, _) = Form::named(string_field(text, "\"type\"")?)?;
+        let (form, _) = Form::named(string_field(text, "type")?)?;
         Some(Self::Credential(form.role))
+    }
+
+    fn of_bech32(text: &str) -> Option<Self> {
+        let prefix = bech32_prefix(text.as_bytes())?;
+        if let Some(form) = Form::with_prefix(&prefix) {
+            return Some(Self::Credential(form.role));
+        }
+        match Named::by_prefix(&prefix) {
+            Named::SigningKey => Some(Self::OtherSecret),
+            Named::VerificationKey => Some(Self::OtherPublicKey),
+            Named::OtherPublic | Named::Unknown => None,
+        }
+    }
+
+    /// For a caller that has not said what it writes. Only the package's own stores are known by how they begin, so no
+    /// result can pass for a key, whatever it quotes.
+    pub fn of_undeclared(contents: &[u8]) -> Result<Self> {
+        Ok(match Self::of_bytes(contents)? {
+            store @ (Self::Vault | Self::Web3 | Self::AgentState | Self::HeaderGuard | Self::Backup) => store,
+            _ => Self::Plain,
+        })
     }
 
     pub fn noun(self) -> &'static str {
@@ -112,6 +132,7 @@ impl Kind {
             Self::HeaderGuard => "a header guard",
             Self::Journal => "a journal's records",
             Self::OtherSecret => "a signing key or another secret",
+            Self::OtherPublicKey => "a verification key",
             Self::OtherEnvelope => "a text envelope of another type",
             Self::Backup => "an archive or an encrypted file",
             Self::Plain => "other data",
@@ -119,10 +140,18 @@ impl Kind {
     }
 }
 
-/// The value after the first mention of a field's quoted name, even in JSON that is cut short.
-fn string_field<'a>(text: &'a str, quoted_name: &str) -> Option<&'a str> {
-    let (_, after_name) = text.split_once(quoted_name)?;
-    let value = after_name.trim_start().strip_prefix(':')?.trim_start().strip_prefix('"')?;
+/// What follows the first field of this name, even in JSON that is cut short.
+fn after_field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    let quoted = format!("\"{name}\"");
+    text.match_indices(&quoted).find_map(|(at, _)| text[at + quoted.len()..].trim_start().strip_prefix(':'))
+}
+
+fn has_field(text: &str, name: &str) -> bool {
+    after_field(text, name).is_some()
+}
+
+fn string_field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    let value = after_field(text, name)?.trim_start().strip_prefix('"')?;
     Some(value.split_once('"')?.0.trim())
 }
 
@@ -153,6 +182,41 @@ mod tests {
         ];
         for (text, kind) in cases {
             assert_eq!(Kind::of_bytes(text.as_bytes()).unwrap(), kind, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_report_that_names_a_key_holds_none() {
+        let public_key = "ab".repeat(32);
+        let reports = [
+            r#"FAIL this is an envelope of type "PaymentSigningKeyShelley_ed25519"; a KES key was expected"#.to_owned(),
+            r#"{"message": "an envelope of type \"StakeSigningKeyShelley_ed25519\"", "cborHex": "8284"}"#.to_owned(),
+            format!("cannot read kesSigningKey.json: no such file\nKES key: {public_key}"),
+            "cannot read kesSigningKey: no such file".to_owned(),
+            "cannot read pool_sk1.txt".to_owned(),
+            "KESBUNDL \"type\": \"SigningKey\"".to_owned(),
+        ];
+        for report in reports {
+            assert_eq!(Kind::of_bytes(report.as_bytes()).unwrap(), Kind::Plain, "{report}");
+        }
+    }
+
+    #[test]
+    fn a_key_is_a_key_in_whatever_text_it_is_kept() {
+        let digits = "ab".repeat(32);
+        let keys = [
+            "type: PaymentSigningKeyShelley_ed25519\ncborHex: 58".to_owned(),
+            r#"KEY="{\"type\":\"PaymentSigningKeyShelley_ed25519\"}""#.to_owned(),
+            format!(r#"{{"paymentSigningKey": "{digits}"}}"#),
+            format!("SigningKeyShelley_ed25519\", and then its digits: 5820{digits}"),
+            format!("my key, 1 of 2: ed25519e_sk1{digits}"),
+            "ADDR_SK1QQQ".to_owned(),
+            "xprv1qqq".to_owned(),
+            "-----BEGIN PRIVATE KEY-----".to_owned(),
+        ];
+        for key in keys {
+            assert_eq!(Kind::of_bytes(key.as_bytes()).unwrap(), Kind::OtherSecret, "{key}");
+            assert_eq!(Kind::of_undeclared(key.as_bytes()).unwrap(), Kind::Plain, "{key}");
         }
     }
 }

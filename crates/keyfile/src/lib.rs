@@ -8,6 +8,7 @@ pub mod form;
 pub mod key;
 pub mod kind;
 pub mod lock;
+mod marks;
 pub mod password;
 pub mod read;
 pub mod seal;

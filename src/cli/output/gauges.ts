@@ -30,5 +30,5 @@ async function holdsOurGauges(path: string): Promise<boolean> {
 export async function voidOldGauges(words: string[], gauges = failedCheckMetrics): Promise<void> {
   const path = outFileIn(words)
   if (!words.includes('--output-prometheus') || !path || !(await holdsOurGauges(path))) return
-  await writeTogether((files) => files.add(path, Buffer.from(gauges()), false, 'same-kind'))
+  await writeTogether((files) => files.add(path, Buffer.from(gauges()), false, 'same-kind', 'result'))
 }

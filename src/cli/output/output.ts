@@ -106,7 +106,7 @@ export async function deliver(args: Arguments, data: string | Uint8Array, isPriv
   const path = args.get('out-file') ?? '-'
   if (isStdout(path)) return print(data)
   await requireSpareOutFile(args, path)
-  await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind'))
+  await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind', 'result'))
 }
 
 /** cardano-cli ends these with no newline. A terminal gets one all the same. */

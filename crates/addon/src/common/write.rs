@@ -9,6 +9,7 @@ use crate::native::values::Bytes;
 use batch::Progress;
 use error::{Error, Result, error};
 use keyfile::envelope::MAX_FILE_BYTES;
+use keyfile::form::Role;
 use keyfile::kind::Kind;
 use keyfile::lock::Lock;
 use keyfile::read::{Permissions, read};
@@ -17,6 +18,7 @@ use napi::Env;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use secret::SecretBytes;
+use std::ops::Deref;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -38,10 +40,44 @@ impl From<Overwrite> for write::Overwrite {
     }
 }
 
+/// What a caller writes, if it is no credential. A report or a signature is a result.
+#[napi(string_enum = "kebab-case")]
+#[derive(Clone, Copy)]
+pub enum Holds {
+    Result,
+    Vault,
+    Keystore,
+    AgentState,
+    HeaderGuard,
+    Archive,
+}
+
+impl From<Holds> for Kind {
+    fn from(holds: Holds) -> Self {
+        match holds {
+            Holds::Result => Self::Plain,
+            Holds::Vault => Self::Vault,
+            Holds::Keystore => Self::Web3,
+            Holds::AgentState => Self::AgentState,
+            Holds::HeaderGuard => Self::HeaderGuard,
+            Holds::Archive => Self::Backup,
+        }
+    }
+}
+
 /// Files to be written together.
 #[napi]
 #[derive(Default)]
 pub struct FileSet(Vec<Planned>);
+
+type Contents = Box<dyn Deref<Target = [u8]> + Send>;
+
+impl FileSet {
+    fn plan(&mut self, path: String, contents: Contents, kind: Kind, is_private: bool, overwrite: Overwrite) {
+        let (path, overwrite) = (path.into(), overwrite.into());
+        self.0.push(Planned { path, contents, kind, is_private, overwrite, in_new_folder: false });
+    }
+}
 
 #[napi]
 impl FileSet {
@@ -50,16 +86,31 @@ impl FileSet {
         Self::default()
     }
 
+    /// Without `holds`, the file counts as a result unless it begins as one of the package's own stores does.
     #[napi]
-    pub fn add(&mut self, path: String, contents: Bytes, is_private: bool, overwrite: Overwrite) {
-        let contents = Box::new(contents.to_vec());
-        self.0.push(Planned {
-            path: path.into(),
-            contents,
-            is_private,
-            overwrite: overwrite.into(),
-            in_new_folder: false,
-        });
+    pub fn add(
+        &mut self,
+        env: &Env,
+        path: String,
+        contents: Bytes,
+        is_private: bool,
+        overwrite: Overwrite,
+        holds: Option<Holds>,
+    ) -> napi::Result<()> {
+        let kind = guard(env, || holds.map_or_else(|| Kind::of_undeclared(&contents), |holds| Ok(holds.into())))?;
+        self.plan(path, Box::new(contents.to_vec()), kind, is_private, overwrite);
+        Ok(())
+    }
+
+    /// A verification key, a certificate or a counter, as `format_public` has laid it out.
+    #[napi]
+    pub fn add_public(&mut self, env: &Env, path: String, contents: Bytes, overwrite: Overwrite) -> napi::Result<()> {
+        let kind = guard(env, || match Kind::of_bytes(&contents)? {
+            Kind::Credential(role) if !Role::SECRET.contains(&role) => Ok(Kind::Credential(role)),
+            other => Err(error!(Internal, "{} is no public credential", other.noun())),
+        })?;
+        self.plan(path, Box::new(contents.to_vec()), kind, false, overwrite);
+        Ok(())
     }
 
     #[napi]
@@ -72,9 +123,11 @@ impl FileSet {
         allow_evolved: bool,
         overwrite: Overwrite,
     ) -> napi::Result<()> {
-        let contents = Box::new(guard(env, || key.get()?.to_file(format.layout(), allow_evolved))?);
-        let overwrite = overwrite.into();
-        self.0.push(Planned { path: path.into(), contents, is_private: true, overwrite, in_new_folder: false });
+        let (role, contents) = guard(env, || {
+            let key = key.get()?;
+            Ok((key.traits().role, key.to_file(format.layout(), allow_evolved)?))
+        })?;
+        self.plan(path, Box::new(contents), Kind::Credential(role), true, overwrite);
         Ok(())
     }
 
@@ -83,8 +136,9 @@ impl FileSet {
     pub fn add_copy_in_new_folder(&mut self, env: &Env, from: String, to: String) -> napi::Result<()> {
         let copy = || read(Path::new(&from), MAX_FILE_BYTES, Permissions::Any, &|| Ok(()), SecretBytes::copy_of);
         let contents = Box::new(guard(env, copy)?);
-        let overwrite = write::Overwrite::Never;
-        self.0.push(Planned { path: to.into(), contents, is_private: true, overwrite, in_new_folder: true });
+        // It replaces nothing, so its kind decides nothing.
+        let (kind, overwrite) = (Kind::OtherSecret, write::Overwrite::Never);
+        self.0.push(Planned { path: to.into(), contents, kind, is_private: true, overwrite, in_new_folder: true });
         Ok(())
     }
 

@@ -145,7 +145,6 @@ pub fn parse_key(env: &Env, bytes: Bytes, request: KeyRequest) -> napi::Result<K
     guard(env, || Ok(request.parse(&bytes, "FILE")?.0.into()))
 }
 
-/// Each pool's certificate, VRF key and KES key.
 /// Each pool's certificate, VRF key and KES key, and why cardano-node would refuse the file.
 type BulkFile = (Vec<(Bytes, Key, Key)>, Option<&'static str>);
 

@@ -69,13 +69,11 @@ pub fn real_path(path: &Path) -> io::Result<PathBuf> {
 }
 
 fn require_replaceable(planned: &Planned) -> Result<()> {
-    let new = Kind::of_bytes(&planned.contents)?;
+    let new = planned.kind;
     let old = match Kind::of_file(&planned.path) {
         Err(_) if planned.overwrite == Overwrite::Anything => return Ok(()),
         old => old?,
     };
-    // A result that comes as a stream has no contents yet.
-    let new = if new == Kind::Empty { Kind::Plain } else { new };
     let is_replaceable = match planned.overwrite {
         Overwrite::Anything if old != Kind::Vault => true,
         _ => old == new || old == Kind::Empty,

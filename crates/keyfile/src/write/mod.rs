@@ -19,6 +19,7 @@ pub use destination::Overwrite;
 pub use place::sync_folder;
 pub use recovery::settle;
 
+use crate::kind::Kind;
 use crate::lock::Lock;
 use destination::Destination;
 use error::{Error, Result, ensure};
@@ -34,6 +35,8 @@ use std::path::{Path, PathBuf};
 pub struct Planned {
     pub path: PathBuf,
     pub contents: Box<dyn Deref<Target = [u8]> + Send>,
+    /// What the caller says that it holds, which decides what it may replace.
+    pub kind: Kind,
     /// Owner-only from its first byte.
     pub is_private: bool,
     pub overwrite: Overwrite,
