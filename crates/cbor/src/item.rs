@@ -83,6 +83,19 @@ impl<'a> Item<'a> {
         self.children().nth(position)
     }
 
+    /// The item and all that is inside it, in the order of the bytes.
+    pub fn with_descendants(self) -> impl Iterator<Item = Self> {
+        (self.index..self.node().after as usize).map(move |index| Self::new(self.tree, index))
+    }
+
+    /// The items of a list that has exactly `N`.
+    #[inline]
+    pub fn exactly<const N: usize>(self) -> Option<[Self; N]> {
+        let mut children = self.of_kind(Kind::List)?.children();
+        let has_length = children.clone().take(N + 1).count() == N;
+        has_length.then(|| std::array::from_fn(|_| children.next().expect("they were counted")))
+    }
+
     /// A map's keys and values.
     pub fn entries(self) -> impl Iterator<Item = (Self, Self)> {
         let mut children = self.children();
