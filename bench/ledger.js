@@ -1,7 +1,8 @@
-// Witnesses and fees, on one thread.
+// Witnesses and fees on one thread, and how long the ledger tools hold the event loop.
 import { randomBytes } from 'node:crypto'
 import { existsSync, readFileSync } from 'node:fs'
-import { minFee, verifyWitnesses } from 'cardano-kes'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { diff, inspect, minFee, verifyWitnesses } from 'cardano-kes'
 import sodium from 'sodium-native'
 import { requirePeer } from './js-peers.js'
 import { underDifferentKeys } from './kernel.js'
@@ -10,6 +11,8 @@ import { check, compare, job } from './measure.js'
 const FEES = new URL('../../shared/fixtures/fees/', import.meta.url)
 /** The chain's mean. */
 const WITNESSES_EACH = 2
+const HOLD_ROUNDS = 7
+const MOST_MS_PER_MEGABYTE = 10
 
 const randomHex = (bytes) => randomBytes(bytes).toString('hex')
 
@@ -83,7 +86,55 @@ async function* fees() {
   }
 }
 
+/** The longest time between two turns of the event loop. A busy machine only adds to it, so the best round counts. */
+async function longestHoldMs(work) {
+  let best = Infinity
+  for (let round = 0; round < HOLD_ROUNDS; round++) {
+    let isDone = false
+    let longest = 0
+    let turnedAt = performance.now()
+    const working = work().finally(() => {
+      isDone = true
+    })
+    do {
+      await nextTurn()
+      const now = performance.now()
+      longest = Math.max(longest, now - turnedAt)
+      turnedAt = now
+    } while (!isDone)
+    await working
+    best = Math.min(best, longest)
+  }
+  return best
+}
+
+async function* eventLoop() {
+  const output = () => `82583901${randomHex(56)}1a001e8480`
+  const wide = () =>
+    Buffer.from(
+      `84a300800199${(14_000).toString(16)}${Array.from({ length: 14_000 }, output).join('')}0200a0f5f6`,
+      'hex',
+    )
+  const [first, second] = [wide(), wide()]
+  const entries = Array.from({ length: 50_000 }, () => [`${randomHex(32)}#0`, output()])
+  const utxo = Object.fromEntries(entries)
+  const txs = Array.from({ length: 3000 }, payment)
+  const works = [
+    ['inspect, 14,000 outputs', first.length, () => inspect(first)],
+    ['diff of two such', first.length + second.length, () => diff(first, second)],
+    ['verifyWitnesses, 3,000 payments', txs.length * txs[0].length, () => verifyWitnesses(txs)],
+    ['verifyWitnesses, 50,000 in utxo', entries.flat().join('').length, () => verifyWitnesses([], { utxo })],
+  ]
+  for (const [name, bytes, work] of works) {
+    const msPerMegabyte = (await longestHoldMs(work)) / (bytes / 1e6)
+    const verdict = msPerMegabyte < MOST_MS_PER_MEGABYTE ? '' : ', missed'
+    const note = `${msPerMegabyte.toFixed(1)} ms for each MB; target ${MOST_MS_PER_MEGABYTE}${verdict}`
+    yield { work: `Event loop held: ${name}`, note }
+  }
+}
+
 export async function* ledger() {
   yield* witnesses()
   yield* fees()
+  yield* eventLoop()
 }

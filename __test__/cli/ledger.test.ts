@@ -1,11 +1,19 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { minFee } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
-import { cbor, fields } from '../support/cbor-model.js'
+import { cbor, fields, tagged } from '../support/cbor-model.js'
 import { cli, fixture, hex, scratch, withFixtures } from '../support/index.js'
-import { feeCases, input, nameOf, PARAMETERS, signer, transaction } from '../support/transactions.js'
-
-const envelope = (type, bytes, description = '') => JSON.stringify({ type, description, cborHex: hex(bytes) })
+import {
+  envelope,
+  feeCases,
+  input,
+  mintUnder,
+  nameOf,
+  PARAMETERS,
+  scriptHash,
+  signer,
+  transaction,
+} from '../support/transactions.js'
 
 /** Runs commands in a folder with these files. */
 function folderWith(files) {
@@ -34,6 +42,20 @@ describe('inspect and diff', () => {
     expect((await run('inspect tx', { 'testnet-magic': 42 })).status).toBe(2)
     const inDevnet = await run('inspect tx', {}, { env: { CARDANO_NODE_NETWORK_ID: '42' } })
     expect(inDevnet).toMatchObject({ status: 0, stderr: expect.stringContaining('no dates') })
+  })
+
+  test("a file may be named by a transaction's id or after cborHex, but contents are no name", async () => {
+    const id = 'ab'.repeat(32)
+    const run = folderWith({ [id]: tx, 'tx.cborHex': hex(tx), [`cborhex-${id}`]: tx })
+    expect((await run(`inspect ${id}`)).status).toBe(0)
+    expect((await run(`diff tx.cborHex cborhex-${id}`)).status).toBe(0)
+    expect((await run('inspect absent.cborhex')).stderr).toContain('FILE_NOT_FOUND')
+    const key = 'cd'.repeat(32)
+    for (const contents of [key, `{"cborHex":"5820${key}"}`, `{cborHex:5820${key}}`, `addr_xsk1${key}`]) {
+      const { stderr } = await run(`inspect ${contents}`)
+      expect(stderr).toContain('looks like the contents of a file')
+      expect(stderr).not.toContain(key)
+    }
   })
 
   test('integers past 2^53 are strings in JSON', async () => {
@@ -120,6 +142,40 @@ describe('calculate-min-fee', () => {
       const { stdout } = await run('calculate-min-fee', { ...flags, 'utxo-file': name, 'show-parts': true })
       expect(JSON.parse(stdout)).toMatchObject({ fee, parts: { fixed: 155_381 }, signers: [hex(signer(1).hash)] })
     }
+  })
+
+  test('warns if native scripts need more keys than it pays for, or another interval', async () => {
+    const minting = (script) =>
+      transaction({ body: { 9: mintUnder(scriptHash(0, cbor(script))) }, witnesses: { 1: [script] } })
+    const utxo = JSON.stringify([hex(cbor([input(1), [signer(1).address, 1]]))])
+    const run = folderWith({ parameters, utxo, tx: minting([0, signer(2).hash]), locked: minting([4, 10]) })
+    const feeWith = (more) => run('calculate-min-fee', { ...flags, 'utxo-file': 'utxo', ...more })
+    expect(await feeWith({})).toMatchObject({
+      status: 0,
+      stderr: expect.stringMatching(/^warning: .*at least 1 more key/),
+    })
+    expect(await feeWith({ 'witness-count': 1 })).toMatchObject({ status: 0, stderr: '' })
+    expect((await feeWith({ 'tx-body-file': 'locked' })).stderr).toContain('validity interval')
+  })
+
+  test('a transaction in its wire wrapping has the same fee', async () => {
+    const run = folderWith({ parameters, tx: cbor([6, tagged(24, transaction())]) })
+    expect(JSON.parse((await run('calculate-min-fee', { ...flags, 'witness-count': 1 })).stdout)).toEqual({ fee })
+  })
+
+  test.each([
+    ['protocol-params-file', '{"txFeePerByte": '],
+    ['protocol-params-file', '{"txFeePerByte": -1}'],
+    ['protocol-params-file', '{"txFeePerByte": 44}'],
+    ['utxo-file', '[1]'],
+    ['utxo-file', JSON.stringify({ [nameOf(input(1))]: { address: 'addr1' } })],
+    ['tx-body-file', '8101'],
+  ])('an error in --%s names the file: %s', async (flag, contents) => {
+    const run = folderWith({ parameters, tx: transaction(), 'wrong.file': contents })
+    expect(await run('calculate-min-fee', { ...flags, 'witness-count': 1, [flag]: 'wrong.file' })).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('wrong.file'),
+    })
   })
 
   test('refuses what it cannot answer', async () => {

@@ -96,6 +96,18 @@ describe.each([{}, { 'output-json': true }])('a report that names a signing key,
   })
 })
 
+test("a result replaces a file of bundles whatever is in it, and never one of Byron's binary keys", async () => {
+  const { at, coldKey } = await poolWithColdFiles()
+  await coldKey.verificationKey.toFile(at('cold.vkey'))
+  const key = `5880${'ab'.repeat(128)}`
+  writeFileSync(at('bundles'), 'KESBUNDL"type":"SigningKey"')
+  writeFileSync(at('byron.key'), Buffer.from(key, 'hex'))
+  writeFileSync(at('legacy.key'), Buffer.from(`8481410081${key}9fff80`, 'hex'))
+  const writeOver = (name) => cli('pool-id', { 'cold-verification-key-file': at('cold.vkey'), 'out-file': at(name) })
+  expect(await writeOver('bundles')).toMatchObject({ status: 0, stderr: '' })
+  for (const name of ['byron.key', 'legacy.key']) expect((await writeOver(name)).stderr).toContain('FILE_EXISTS')
+})
+
 describe.skipIf(isWindows)('rotate on Unix', () => {
   test("the old key is kept on the real key's volume, and a dangling link is never filled", async () => {
     const { at, flags, files, cold } = await poolWithColdFiles()

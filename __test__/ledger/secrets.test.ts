@@ -2,9 +2,11 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { inspect as nodeInspect } from 'node:util'
-import { diff, inspect, KesSigningKey, Vault } from 'cardano-kes'
+import { diff, inspect, KesSigningKey, Vault, VrfSigningKey } from 'cardano-kes'
+import sodium from 'sodium-native'
 import { expect, test } from 'vitest'
-import { cbor, tagged } from '../support/cbor-model.js'
+import { BECH32, bech32, bitsOf, fromBits, toGroups } from '../support/bech32.js'
+import { cbor, itemOf, tagged } from '../support/cbor-model.js'
 import {
   cli,
   fixture,
@@ -20,34 +22,7 @@ import {
 import { transaction } from '../support/transactions.js'
 
 const RUN = 8
-const BECH32 = 'qpzry9x8gf2tvdw0s3jn54khce6mua7l'
 const { bytes: randomBytes } = seeded(33)
-const bitsOf = (values, width) => [...values].map((value) => value.toString(2).padStart(width, '0')).join('')
-const fromBits = (bits, width) => bits.match(new RegExp(`.{${width}}`, 'g')).map((group) => Number.parseInt(group, 2))
-const toGroups = (bytes) => fromBits(`${bitsOf(bytes, 8)}0000`, 5)
-
-function bech32(prefix, bytes) {
-  const codes = [...Buffer.from(prefix)]
-  const step = (sum, value) =>
-    [0x3b6a57b2, 0x26508e6d, 0x1ea119fa, 0x3d4233dd, 0x2a1462b3].reduce(
-      (next, generator, bit) => next ^ ((sum >> (25 + bit)) & 1 ? generator : 0),
-      ((sum & 0x1ffffff) << 5) ^ value,
-    )
-  const checked = [
-    ...codes.map((code) => code >> 5),
-    0,
-    ...codes.map((code) => code & 31),
-    ...toGroups(bytes),
-    0,
-    0,
-    0,
-    0,
-    0,
-    0,
-  ]
-  const checksum = fromBits(bitsOf([checked.reduce(step, 1) ^ 1], 30), 5)
-  return `${prefix}1${[...toGroups(bytes), ...checksum].map((group) => BECH32[group]).join('')}`
-}
 
 /** An evolved KES key has zeros where its spent seeds were. */
 function tracesOf(secret, publicParts) {
@@ -65,6 +40,8 @@ async function expectNothingOf(secret, input, what) {
     inspect(input),
     inspect(input, { as: 'transaction' }),
     inspect(input, { as: 'cbor' }),
+    inspect(input, { as: 'address' }),
+    inspect(input, { as: 'plutusScript' }),
     diff(input, transaction()),
     diff(cbor([1]), input),
   ]
@@ -161,12 +138,50 @@ test('of a seed that has lost or gained a few bytes, fewer than eight are shown'
     const parts = [item.key, ...(item.children ?? [])].filter(Boolean)
     return parts.reduce((sum, part) => sum + shownBytes(part), item.notation.includes('<hidden>') ? 0 : own)
   }
-  for (let count = 0; count < 3000; count++) {
+  const SEEDS = 3000
+  const damagedTrees = []
+  for (let count = 0; count < SEEDS; count++) {
     const { tree, damage } = await inspect(randomBytes([30, 31, 33, 35][count % 4]))
-    if (tree && damage) expect(shownBytes(tree)).toBeLessThan(RUN)
+    if (tree && damage) damagedTrees.push(tree)
   }
+  // The rest have no first item that can be read.
+  expect(damagedTrees.length).toBeGreaterThan(SEEDS / 2)
+  expect(Math.max(...damagedTrees.map(shownBytes))).toBeLessThan(RUN)
   const parsesWhole = 'a4cc0ac300539a2a1e11f5708b8aa1cc5b8a8d3ea9ae79085b04313ae0b3dd38'
   expect((await inspect(unhex(`${parsesWhole}0a0a`))).isHidden).toBe(true)
+})
+
+/** A clamped scalar, a prefix, the public key and a chain code. */
+function extendedKey() {
+  const [key, publicKey] = [randomBytes(128), Buffer.alloc(32)]
+  key[0] &= 0b1111_1000
+  key[31] = (key[31] & 0b0001_1111) | 0b0100_0000
+  sodium.crypto_scalarmult_ed25519_base_noclamp(publicKey, key.subarray(0, 32))
+  key.set(publicKey, 64)
+  return { key, publicKey }
+}
+
+test('a Byron key file shows neither its signing key nor its VSS key, whatever the flags', async () => {
+  const { key, publicKey } = extendedKey()
+  const vssKeys = randomBytes(65)
+  const noMore = { ...itemOf([]), isIndefinite: true }
+  const legacy = cbor([[vssKeys], [key], noMore, []])
+  for (const file of [legacy, hex(legacy), cbor(key)])
+    expect(await inspect(file, { showPossibleKeys: true })).toMatchObject({
+      kind: 'signingKey',
+      tree: undefined,
+      facts: { verificationKey: hex(publicKey) },
+    })
+  const cuts = [40, 69, 70, 150].map((length) => legacy.subarray(0, length))
+  for (const file of [legacy, cbor([[vssKeys], [], noMore, []]), cbor([vssKeys, key]), ...cuts])
+    for (const secret of [vssKeys, key]) await expectNothingOf(secret, file)
+})
+
+test('a key of 32 or 64 bytes is not shown as a datum, and no key as a pointer address', async () => {
+  const pointerLike = Uint8Array.of(0x41, ...randomBytes(28), 1, 2, 3)
+  const keys = [VrfSigningKey.fromBytes(randomBytes(32)).toBytes(), extendedKey().key.subarray(0, 64), pointerLike]
+  for (const input of keys.flatMap((key) => [hex(key), hex(cbor(key))]))
+    for (const as of [undefined, 'datum', 'address']) expect((await inspect(input, { as })).isHidden).toBe(true)
 })
 
 test('a possible key is shown when asked for', async () => {

@@ -75,12 +75,9 @@ test('the owners of inputs are missed only with the spent outputs, and the verdi
   expect([without.valid, sortedHex(without.missing), without.unchecked]).toEqual([
     false,
     [hex(bob.hash)],
-    ['scriptSigners', 'inputSigners'],
+    ['inputSigners'],
   ])
-  expect([sortedHex(withOutputs.missing), withOutputs.unchecked]).toEqual([
-    sortedHex([alice.hash, bob.hash]),
-    ['scriptSigners'],
-  ])
+  expect([sortedHex(withOutputs.missing), withOutputs.unchecked]).toEqual([sortedHex([alice.hash, bob.hash]), []])
 })
 
 test('a transaction that cannot be judged spoils no other', async () => {

@@ -41,6 +41,13 @@ export function transaction({ body = {}, witnesses = {}, signers = [], auxiliary
   return cbor([whole, fields({ ...keys, ...witnesses }), true, auxiliary])
 }
 
+/** The ledger's bytes of a Plutus script that always succeeds. */
+export const PLUTUS_SCRIPT = Buffer.from('450101002499', 'hex')
+
+export const scriptHash = (language, code) => blake(Buffer.concat([Buffer.of(language), code]), 28)
+export const mintUnder = (...policies) => new Map(policies.map((policy) => [policy, new Map([[Buffer.of(), 1]])]))
+export const envelope = (type, bytes, description = '') => JSON.stringify({ type, description, cborHex: hex(bytes) })
+
 /** The cases of one kind, from all files of fee vectors. */
 export const feeCases = (kind) =>
   ['ledger-suite', 'chain', 'outputs', 'byron-witnesses', 'published']

@@ -2,9 +2,9 @@
 
 use batch::{Messages, Workers};
 use curve::Backend;
-use ledger::{FeeRequest, Prices, Rational, Utxo, min_coin, min_fee, utxo_entries, verify_witnesses};
+use ledger::{FeeRequest, Prices, Rational, Utxo, min_coin, min_fee, verify_witnesses};
 
-// The input is a transaction, or an output, and then perhaps a map of the outputs that it spends.
+// The input is a transaction, or an output, and then perhaps a file of the outputs that it spends.
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Rational::parse(&String::from_utf8_lossy(bytes));
     let Ok(Some(length)) = praos::cbor::item_length(bytes) else { return };
@@ -20,9 +20,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     };
     let _ = min_coin(item, &prices);
 
-    let (names, outputs): (Vec<_>, Vec<_>) = utxo_entries(spent).unwrap_or_default().into_iter().unzip();
-    let utxo = Utxo::new(&names, &Vec::from_iter(outputs.iter().map(Vec::as_slice))).ok().filter(|_| !names.is_empty());
-    let request = FeeRequest { utxo, ..FeeRequest::default() };
+    let request = FeeRequest { utxo: Utxo::from_file(spent).ok(), ..FeeRequest::default() };
     let Ok(fee) = min_fee(item, &prices, &request) else { return };
     assert_eq!(fee.total, fee.fixed + fee.for_size + fee.for_execution + fee.for_reference_scripts);
 

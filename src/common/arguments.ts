@@ -1,4 +1,5 @@
 // Checks of what callers pass. An error names the argument, and quotes its value only if that is a number.
+import { existsSync } from 'node:fs'
 import { types } from 'node:util'
 import { fail } from '../errors.js'
 
@@ -52,11 +53,23 @@ export function requireString(value: unknown, name: string): string {
   return typeof value === 'string' ? value : refuse(name, 'a string', value)
 }
 
+const MAX_PATH_CHARACTERS = 4096
+/** An envelope's field, the bech32 of a secret, or hex as long as a key's. */
+const KEY_CONTENTS =
+  /"cborHex\\?"|cborHex["'\\\s:=]+(0x)?[0-9a-f]{8}|^\s*\w{0,32}(_x?sk|xprv)1\w{50}|^\s*[0-9a-f]{64,}\s*$/i
+
+/**
+ * Errors quote paths, so a key that is passed in place of one must stop here. A transaction's id looks just like a key
+ * in hex, and only a file of that name tells them apart.
+ */
 export function requirePath(value: unknown, name: string): string {
   if (typeof value !== 'string' || value === '' || value.includes('\0')) return refuse(name, 'a path', value)
-  // Errors quote paths, so a key that is passed in place of one must stop here.
-  if (/cborHex|^\s*(kes|vrf|pool)_x?sk1\w{50}|^\s*[0-9a-f]{64,}\s*$/i.test(value) || value.length > 4096) {
-    fail('INVALID_ARGUMENT', `${name} must be a path, but looks like the contents of a file`)
+  if (value.length > MAX_PATH_CHARACTERS || (KEY_CONTENTS.test(value) && !existsSync(value))) {
+    fail(
+      'INVALID_ARGUMENT',
+      `${name} must be a path, but looks like the contents of a file, and no file has that name; ` +
+        'if it is the name of a new file, put ./ before it',
+    )
   }
   return value
 }

@@ -2,6 +2,7 @@
 import { runTask } from '../common/task.js'
 import { type Native, native } from '../native/index.js'
 import { contentsInput, fileInput, type ReadCborOptions } from './input.js'
+import { drain } from './slices.js'
 
 /** A hash that a difference changes, or the minimum fee. */
 export type DifferenceEffect =
@@ -41,6 +42,10 @@ export interface Difference {
     | 'output'
     | 'redeemers'
     | 'setOrder'
+    | 'amount'
+    | 'auxiliaryData'
+    | 'constructor'
+    | 'wrapping'
   /** Such as `body.outputs[1].amount`. It is empty for the whole. */
   path: string
   /** Absent for what was added, and for a secret. */
@@ -52,7 +57,7 @@ export interface Difference {
 
 /** How two inputs differ. Containers, descriptions, white space and the case of hex make no difference. */
 export interface Comparison {
-  /** Empty exactly when the CBOR is the same. */
+  /** Empty exactly when the CBOR is the same, unless two envelopes give one script different languages. */
   differences: Difference[]
   /** There are more than the 1,000 that are listed. */
   isCut: boolean
@@ -62,12 +67,15 @@ export interface Comparison {
   transactionIds?: [string, string]
 }
 
-function compare(
+async function compare(
   first: Native.InputFacts,
   second: Native.InputFacts,
   { signal }: ReadCborOptions,
 ): Promise<Comparison> {
-  return runTask({ signal }, 1, (control) => native.diff(first, second, control)) as Promise<Comparison>
+  const found = await runTask({ signal }, 1, (control) => native.diff(first, second, control))
+  const differences: Difference[] = []
+  await drain<Difference>(found.differences, signal, (difference) => differences.push(difference))
+  return { ...found, differences } as Comparison
 }
 
 /** Compares any two inputs that `inspect` takes. Damaged CBOR is an error. */

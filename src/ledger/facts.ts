@@ -103,17 +103,11 @@ function vaultFacts({ vault }: Native.InspectionFields): LooseFacts {
   return { version: vault.version, keys: vault.keys, kdf: `scrypt, N ${vault.n}, r ${vault.r}, p ${vault.p}` }
 }
 
-/** A transaction's id is derived from its body, which is the whole or its first item. */
-function rowFacts({ kind, rows }: Native.InspectionFields): LooseFacts {
-  const derived = rows[kind === 'transaction' ? 1 : 0]?.derived
-  return derived ? Object.fromEntries([derived]) : {}
-}
-
 export function factsOf(file: Native.InspectionFields, network: Network | undefined): Facts {
   const decoded = orElse(
     () => decodedFacts(file, network),
     ({ message }) => ({ notDecoded: message }),
   )
-  const all = { ...rowFacts(file), ...decoded, ...keyFacts(file), ...vaultFacts(file) }
+  const all = { ...Object.fromEntries(file.facts), ...decoded, ...keyFacts(file), ...vaultFacts(file) }
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined)) as Facts
 }

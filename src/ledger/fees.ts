@@ -33,6 +33,13 @@ export interface MinFee {
   referenceScriptSize: number
   /** How many witnesses were counted that the transaction does not have yet. */
   addedWitnesses: number
+  /**
+   * How many more keys must sign, at least, before its native scripts hold. Those that have signed, and with `utxo` all
+   * of `signers`, are not among them. `fee` pays for them only as far as `extraWitnesses` does.
+   */
+  minScriptWitnesses: number
+  /** The hashes of the native scripts that no keys can satisfy within the transaction's validity interval. */
+  unsatisfiableScripts: Uint8Array[]
   /** The hashes of the keys that must sign, whether or not they have. Known only with `utxo`. */
   signers: Uint8Array[] | undefined
   /** The roots of the Byron addresses that must sign. Known only with `utxo`. */
@@ -42,8 +49,9 @@ export interface MinFee {
 /** Far more than fit in a transaction. */
 const MAX_EXTRA_WITNESSES = 1_000_000
 
-/** Native code writes each fee's numbers here. */
-const NUMBERS = new BigUint64Array(10)
+/** Native code writes each fee's numbers here: first the amounts as integers, and then the counts as doubles. */
+const NUMBERS = new BigUint64Array(11)
+const COUNTS = new Float64Array(NUMBERS.buffer)
 const NUMBER_BYTES = new Uint8Array(NUMBERS.buffer)
 
 /** The least fee that the ledger takes for a transaction of Shelley to Conway. The transaction is not changed. */
@@ -52,7 +60,7 @@ export function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee {
     options,
     'options',
   )
-  const signers = native.minFee(
+  const hashes = native.minFee(
     pricesOf(parameters),
     optional(utxo, utxoFactsOf),
     requireInteger(extraWitnesses ?? 0, 'extraWitnesses', 0, MAX_EXTRA_WITNESSES),
@@ -62,15 +70,18 @@ export function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee {
     NUMBER_BYTES,
   )
   const read = (position: number): bigint => NUMBERS[position] as bigint
+  const count = (position: number): number => COUNTS[position] as number
   return {
     fee: read(0),
     parts: { fixed: read(1), size: read(2), executionUnits: read(3), referenceScripts: read(4) },
     executionUnits: { memory: read(5), steps: read(6) },
-    size: Number(read(7)),
-    referenceScriptSize: Number(read(8)),
-    addedWitnesses: Number(read(9)),
-    signers: signers?.[0],
-    byronSigners: signers?.[1],
+    size: count(7),
+    referenceScriptSize: count(8),
+    addedWitnesses: count(9),
+    minScriptWitnesses: count(10),
+    unsatisfiableScripts: hashes?.unsatisfiableScripts ?? [],
+    signers: hashes?.signers,
+    byronSigners: hashes?.byronSigners,
   }
 }
 

@@ -17,6 +17,19 @@ export type CborKind =
   | 'counter'
   | 'eraHistory'
   | 'kesSignature'
+  | 'address'
+  | 'plutusScript'
+  | 'witness'
+  | 'witnessSet'
+  | 'votes'
+  | 'proposal'
+  | 'parameterUpdate'
+  | 'value'
+  | 'utxo'
+  | 'auxiliaryData'
+  | 'byronTransaction'
+  | 'byronUpdateProposal'
+  | 'byronVote'
   | 'cbor'
 
 export const CBOR_KINDS: readonly CborKind[] = [
@@ -32,6 +45,19 @@ export const CBOR_KINDS: readonly CborKind[] = [
   'counter',
   'eraHistory',
   'kesSignature',
+  'address',
+  'plutusScript',
+  'witness',
+  'witnessSet',
+  'votes',
+  'proposal',
+  'parameterUpdate',
+  'value',
+  'utxo',
+  'auxiliaryData',
+  'byronTransaction',
+  'byronUpdateProposal',
+  'byronVote',
   'cbor',
 ]
 
@@ -39,7 +65,7 @@ export const CBOR_KINDS: readonly CborKind[] = [
 export interface ReadCborOptions extends AbortOptions {
   /** Default: what the input looks like. */
   as?: CborKind
-  /** Also show CBOR that is hidden only because it has the length of a key. Default: false. */
+  /** Also show CBOR that is hidden only because it has the length of a key or of a bare hash. Default: false. */
   showPossibleKeys?: boolean
 }
 

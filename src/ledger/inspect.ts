@@ -6,6 +6,7 @@ import { type Network, requireNetwork } from '../time/network.js'
 import { dateOfSlot, factsOf } from './facts.js'
 import { type CborKind, contentsInput, fileInput, type ReadCborOptions } from './input.js'
 import { type InspectedItem, treeOf } from './items.js'
+import { nextTurn } from './slices.js'
 
 /** How an input is read, and what its slots are dated by. */
 export interface InspectOptions extends ReadCborOptions {
@@ -20,6 +21,13 @@ export interface Inspection {
     | 'verificationKey'
     | 'signingKey'
     | 'possibleKey'
+    | 'possessionProof'
+    | 'poolId'
+    | 'drepId'
+    | 'committeeId'
+    | 'actionId'
+    | 'hash'
+    | 'list'
     | 'bulkCredentials'
     | 'vault'
     | 'encryptedKey'
@@ -44,7 +52,7 @@ export interface Inspection {
   /** The whole in the diagnostic notation of RFC 8949, unless it is hidden or damaged. */
   diagnostic: string | undefined
   tree: InspectedItem | undefined
-  /** The envelopes in bulk credentials. */
+  /** The envelopes in bulk credentials, or the items of a list in JSON. */
   entries: Inspection[] | undefined
 }
 
@@ -52,12 +60,24 @@ export function damageText({ offset, message }: NonNullable<Inspection['damage']
   return offset === undefined ? message : `at byte ${offset}, ${message}`
 }
 
-const GUESSED_KINDS = ['kesSignature', 'possibleKey']
+const GUESSED_KINDS = ['kesSignature', 'possibleKey', 'hash']
 
-function inspectionOf(file: Native.InspectionFields, { as, network }: InspectOptions): Inspection {
+/** An entry may need a signature verified, so each has a turn of the event loop to itself. */
+async function entriesOf(entries: Native.Backlog, options: InspectOptions): Promise<Inspection[]> {
+  const inspections: Inspection[] = []
+  for (;;) {
+    const [entry] = entries.take(1) as Native.InspectionFields[]
+    if (!entry) return inspections
+    inspections.push(await inspectionOf(entry, options))
+    await nextTurn(options.signal)
+  }
+}
+
+async function inspectionOf(file: Native.InspectionFields, options: InspectOptions): Promise<Inspection> {
+  const { as, network, signal } = options
   return {
     kind: file.kind as Inspection['kind'],
-    isGuess: GUESSED_KINDS.includes(file.kind) && file.kind !== as,
+    isGuess: GUESSED_KINDS.includes(file.kind) && file.kind !== as && file.container !== 'bech32',
     container: file.container as Inspection['container'],
     type: file.typeName,
     description: file.description,
@@ -67,17 +87,21 @@ function inspectionOf(file: Native.InspectionFields, { as, network }: InspectOpt
     facts: factsOf(file, network),
     damage: optional(file.damage, (message) => ({ offset: file.damageOffset, message })),
     diagnostic: file.notation,
-    tree: treeOf(file.rows, (slot) => dateOfSlot(network, slot)),
-    entries: file.entries.length > 0 ? file.entries.map((entry) => inspectionOf(entry, { network })) : undefined,
+    tree: await treeOf(file.rows, (slot) => dateOfSlot(network, slot), signal),
+    entries: file.entries && (await entriesOf(file.entries, options)),
   }
 }
 
 async function inspectInput(input: Native.InputFacts, { as, network, signal }: InspectOptions): Promise<Inspection> {
   optional(network, requireNetwork)
-  return inspectionOf(await runTask({ signal }, 1, (control) => native.inspect(input, control)), { as, network })
+  return inspectionOf(await runTask({ signal }, 1, (control) => native.inspect(input, control)), {
+    as,
+    network,
+    signal,
+  })
 }
 
-/** Shows CBOR, its hex, a text envelope or bech32. Damage is reported in the result, and is no error. */
+/** Shows CBOR, its hex, a text envelope, an address or an id. Damage is reported in the result, and is no error. */
 export async function inspect(input: Uint8Array | string, options: InspectOptions = {}): Promise<Inspection> {
   return inspectInput(contentsInput(input, 'input', options), options)
 }

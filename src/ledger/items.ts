@@ -1,5 +1,6 @@
 // From the flat rows that native code gives to a tree.
 import type { Native } from '../native/index.js'
+import { drain } from './slices.js'
 
 /** One item of CBOR. Offsets count bytes of the CBOR, not characters of its hex. */
 export interface InspectedItem {
@@ -57,9 +58,13 @@ function itemOf(row: Native.RowFields, key: InspectedItem | undefined, timeOfSlo
 }
 
 /** A key stands among its map's children until its value comes, so that one whose value is cut off is still shown. */
-export function treeOf(rows: Native.RowFields[], timeOfSlot: TimeOfSlot): InspectedItem | undefined {
+export async function treeOf(
+  rows: Native.Backlog,
+  timeOfSlot: TimeOfSlot,
+  signal: AbortSignal | undefined,
+): Promise<InspectedItem | undefined> {
   const ancestors: InspectedItem[] = []
-  for (const row of rows) {
+  await drain<Native.RowFields>(rows, signal, (row) => {
     ancestors.length = row.depth
     const parent = ancestors.at(-1)
     if (parent) parent.children ??= []
@@ -68,6 +73,6 @@ export function treeOf(rows: Native.RowFields[], timeOfSlot: TimeOfSlot): Inspec
     const item = itemOf(row, isValue ? parent.children?.pop() : undefined, timeOfSlot)
     parent?.children?.push(item)
     ancestors.push(item)
-  }
+  })
   return ancestors[0]
 }

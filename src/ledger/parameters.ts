@@ -1,4 +1,4 @@
-// The protocol parameters of fees, as cardano-cli, Ogmios and Blockfrost give them.
+// The protocol parameters of fees, as cardano-cli, the providers and the transaction builders give them.
 import { types } from 'node:util'
 import { isRecord, refuse } from '../common/arguments.js'
 import { decodeText, parseJson } from '../common/text.js'
@@ -6,15 +6,19 @@ import { fail } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 
 /**
- * The JSON of cardano-cli, Ogmios or Blockfrost: its text, its file's bytes, or parsed. Only the fields that a rule needs
- * are required. Text keeps every digit, where `JSON.parse` keeps about 16.
+ * The parameters of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze: as an object, as the text of their
+ * JSON, or as its file's bytes. Only the fields that a rule needs are required. Text keeps every digit, where
+ * `JSON.parse` keeps about 16.
  */
 export type ProtocolParameters = string | Uint8Array | object
 
 export const MAX_PARAMETERS_BYTES = 1 << 20
 
 type Prices = ReturnType<typeof native.parsePrices>
-type Places = Partial<Record<keyof Native.PriceFacts, string>>
+/** Where each fact may stand. Of several places, the first that has a value counts. */
+type Places = { feePerByte: string } & Partial<Record<keyof Native.PriceFacts, string | string[]>>
+
+const SOURCES = 'cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze'
 
 const CARDANO_CLI: Places = {
   feePerByte: 'txFeePerByte',
@@ -28,26 +32,36 @@ const CARDANO_CLI: Places = {
   majorVersion: 'protocolVersion.major',
 }
 
-const OGMIOS: Places = {
+const OGMIOS_AND_BLAZE: Places = {
   feePerByte: 'minFeeCoefficient',
-  fixedFee: 'minFeeConstant.ada.lovelace',
-  coinPerOutputByte: 'minUtxoDepositCoefficient',
-  memoryPrice: 'scriptExecutionPrices.memory',
-  stepPrice: 'scriptExecutionPrices.cpu',
-  scriptCostPerByte: 'minFeeReferenceScripts.base',
+  fixedFee: ['minFeeConstant.ada.lovelace', 'minFeeConstant'],
+  coinPerOutputByte: ['minUtxoDepositCoefficient', 'coinsPerUtxoByte'],
+  memoryPrice: ['scriptExecutionPrices.memory', 'prices.memory'],
+  stepPrice: ['scriptExecutionPrices.cpu', 'prices.steps'],
+  scriptCostPerByte: ['minFeeReferenceScripts.base', 'minFeeRefScriptCostPerByte'],
   scriptStride: 'minFeeReferenceScripts.range',
   scriptMultiplier: 'minFeeReferenceScripts.multiplier',
-  majorVersion: 'version.major',
+  majorVersion: ['version.major', 'protocolVersion.major'],
 }
 
-const BLOCKFROST: Places = {
+const BLOCKFROST_AND_KOIOS: Places = {
   feePerByte: 'min_fee_a',
   fixedFee: 'min_fee_b',
   coinPerOutputByte: 'coins_per_utxo_size',
   memoryPrice: 'price_mem',
   stepPrice: 'price_step',
   scriptCostPerByte: 'min_fee_ref_script_cost_per_byte',
-  majorVersion: 'protocol_major_ver',
+  majorVersion: ['protocol_major_ver', 'protocol_major'],
+}
+
+const LUCID_AND_MESH: Places = {
+  feePerByte: 'minFeeA',
+  fixedFee: 'minFeeB',
+  coinPerOutputByte: ['coinsPerUtxoByte', 'coinsPerUtxoSize'],
+  memoryPrice: 'priceMem',
+  stepPrice: 'priceStep',
+  scriptCostPerByte: ['minFeeRefScriptCostPerByte', 'minfeeRefscriptCostPerByte'],
+  majorVersion: 'protocolMajorVersion',
 }
 
 interface Path {
@@ -61,9 +75,20 @@ interface Values {
   values: unknown[]
 }
 
-const DIALECTS: Path[][] = [CARDANO_CLI, OGMIOS, BLOCKFROST].map((places) =>
-  Object.entries(places).map(([fact, name]) => ({ fact: fact as Path['fact'], name, keys: name.split('.') })),
-)
+function pathsOf(places: Places): Path[] {
+  return Object.entries(places).flatMap(([fact, names]) =>
+    [names].flat().map((name) => ({ fact: fact as Path['fact'], name, keys: name.split('.') })),
+  )
+}
+
+/** The dialects share some names, but each has its own for the fee per byte. */
+const DIALECTS = [CARDANO_CLI, OGMIOS_AND_BLAZE, BLOCKFROST_AND_KOIOS, LUCID_AND_MESH].map((places) => ({
+  ownName: places.feePerByte,
+  paths: pathsOf(places),
+}))
+
+/** Stands for any object that is no fraction. It is an error only where no earlier place has the fact. */
+const NO_NUMBER = Object.freeze({})
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 
@@ -84,19 +109,31 @@ function valueAt(parameters: object, { name, keys }: Path): unknown {
   let value: unknown = parameters
   for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
   if (!isRecord(value)) return value ?? undefined
+  if (value.numerator === undefined) return NO_NUMBER
   return `${digitsOf(value.numerator, name)}/${digitsOf(value.denominator, name)}`
 }
 
-/** The paths of the first dialect that it has a field of, and what stands at each. */
-function valuesIn(parsed: unknown): Values {
-  if (!isRecord(parsed)) return refuse('parameters', 'the JSON of cardano-cli, Ogmios or Blockfrost', parsed)
-  // Ogmios's whole reply will do.
-  const parameters = isRecord(parsed.result) ? parsed.result : parsed
-  for (const paths of DIALECTS) {
-    const values = paths.map((path) => valueAt(parameters, path))
-    if (values.some((value) => value !== undefined)) return { paths, values }
-  }
-  return fail('INVALID_ARGUMENT', 'the protocol parameters have no field of cardano-cli, Ogmios or Blockfrost')
+/** Ogmios's whole reply will do, and so will Koios's, which is a list with an item for each epoch. */
+function withoutWrapping(reply: unknown): unknown {
+  if (!Array.isArray(reply)) return isRecord(reply) && isRecord(reply.result) ? reply.result : reply
+  if (reply.length === 1) return reply[0]
+  return fail(
+    'INVALID_ARGUMENT',
+    `the protocol parameters are a list of ${reply.length} items; give those of one epoch (for Koios, _epoch_no)`,
+  )
+}
+
+/** A minimum coin needs no fee per byte, so that may be absent. Then the dialect with the most fields is taken. */
+function fullestDialect(parameters: object): Path[] {
+  const counts = DIALECTS.map(({ paths }) => paths.filter((path) => valueAt(parameters, path) !== undefined).length)
+  const most = Math.max(...counts)
+  const fullest = most > 0 ? DIALECTS[counts.indexOf(most)] : undefined
+  return fullest?.paths ?? fail('INVALID_ARGUMENT', `the protocol parameters have no field of ${SOURCES}`)
+}
+
+function dialectOf(parameters: Record<string, unknown>): Path[] {
+  for (const dialect of DIALECTS) if (parameters[dialect.ownName] !== undefined) return dialect.paths
+  return fullestDialect(parameters)
 }
 
 function digitsOf(value: unknown, name: string): string {
@@ -108,13 +145,17 @@ function digitsOf(value: unknown, name: string): string {
 function pricesFrom({ paths, values }: Values): Prices {
   const facts: Native.PriceFacts = {}
   paths.forEach(({ fact, name }, index) => {
-    if (values[index] !== undefined) facts[fact] = [name, digitsOf(values[index], name)]
+    if (values[index] !== undefined) facts[fact] ??= [name, digitsOf(values[index], name)]
   })
   return native.parsePrices(facts)
 }
 
-function areSame(first: Values, second: Values): boolean {
-  return first.paths === second.paths && first.values.every((value, index) => value === second.values[index])
+/** It makes no list of the values, since that would be done for every fee. */
+function hasValues(parameters: object, paths: Path[], known: Values): boolean {
+  if (paths !== known.paths) return false
+  for (let index = 0; index < paths.length; index++)
+    if (valueAt(parameters, paths[index] as Path) !== known.values[index]) return false
+  return true
 }
 
 /** A service passes the same parameters for an epoch on end, and parsing them costs more than a fee does. */
@@ -124,8 +165,13 @@ export function pricesOf(parameters: ProtocolParameters): Prices {
   const given = types.isUint8Array(parameters) ? textOf(parameters) : parameters
   const text = typeof given === 'string' ? given : undefined
   if (text !== undefined && text === latest?.text) return latest.prices
-  const found = valuesIn(text === undefined ? given : parseExactly(text))
-  if (latest && areSame(latest.found, found)) latest.text = text
-  else latest = { text, found, prices: pricesFrom(found) }
+  const parsed = withoutWrapping(text === undefined ? given : parseExactly(text))
+  if (!isRecord(parsed)) return refuse('parameters', `the parameters of ${SOURCES}`, parsed)
+  const paths = dialectOf(parsed)
+  if (latest && hasValues(parsed, paths, latest.found)) latest.text = text
+  else {
+    const found = { paths, values: paths.map((path) => valueAt(parsed, path)) }
+    latest = { text, found, prices: pricesFrom(found) }
+  }
   return latest.prices
 }

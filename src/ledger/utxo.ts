@@ -1,43 +1,98 @@
-// The outputs that a transaction spends or refers to.
+// The outputs that a transaction spends or refers to. They are only packed here, and native code parses them.
 import { types } from 'node:util'
-import { isRecord, refuse, requireBytes, requireString } from '../common/arguments.js'
-import { fromHex } from '../common/bytes.js'
-import { pack, toBatch } from '../common/messages.js'
-import { explain, fail } from '../errors.js'
-import { type Native, native } from '../native/index.js'
+import { dig, isRecord, refuse, requireBytes, requireString } from '../common/arguments.js'
+import { allocate, asBuffer } from '../common/bytes.js'
+import { privateCopy } from '../common/messages.js'
+import { fail } from '../errors.js'
+import type { Native } from '../native/index.js'
 
 /**
- * Each output's CBOR, as bytes or hex, under `id#index`. It may also be the CBOR of a map from inputs to outputs, which
- * `cardano-cli query utxo --output-cbor-bin` writes.
+ * The outputs that are known, in one of these forms:
+ *
+ * - An object or a `Map` from `id#index` to an output. That is its CBOR, as bytes or hex, or the JSON of cardano-cli.
+ * - The list that a wallet's `getUtxos` gives under CIP-30, whose items are bytes or hex.
+ * - The text or the bytes of a file with either of those, or with what `cardano-cli query utxo` writes as JSON or CBOR.
  */
-export type Utxo = Readonly<Record<string, Uint8Array | string>> | ReadonlyMap<string, Uint8Array | string> | Uint8Array
+export type Utxo =
+  | Readonly<Record<string, Uint8Array | string | object>>
+  | ReadonlyMap<string, Uint8Array | string | object>
+  | readonly (Uint8Array | string)[]
+  | Uint8Array
+  | string
 
-function entriesOf(utxo: Utxo): [unknown, unknown][] {
-  if (types.isMap(utxo)) return [...utxo]
-  if (!types.isUint8Array(utxo)) {
-    return isRecord(utxo) ? Object.entries(utxo) : refuse('utxo', 'an object, a Map, or the CBOR of a map', utxo)
-  }
-  try {
-    return native.utxoEntries(requireBytes(utxo, 'utxo'))
-  } catch (cause) {
-    throw explain('cannot read the spent outputs', cause)
-  }
+type Part = Uint8Array | string
+
+/** Native code takes four parts for each output: a name, and then its CBOR, its hex or its JSON. */
+const PARTS_OF_AN_ENTRY = 4
+const PLACE = { name: 0, cbor: 1, hex: 2, json: 3 } as const
+
+function stringAt(value: unknown, ...keys: string[]): string | null {
+  const found = dig(value, ...keys)
+  return typeof found === 'string' ? found : null
 }
 
-function outputOf(output: unknown): Uint8Array {
-  if (types.isUint8Array(output)) return output
-  if (typeof output === 'string') return fromHex(output, 'each spent output')
-  return fail(
-    'INVALID_ARGUMENT',
-    "each spent output must be its CBOR, as bytes or hex; cardano-cli's query utxo gives CBOR with --output-cbor-hex",
-  )
+/** Only the address and the script are read, and the rest may be long or hold a bigint. So that is left out. */
+function jsonOf(output: Record<string, unknown>): string {
+  const address = stringAt(output, 'address')
+  const reference = output.referenceScript
+  if (reference === null) return JSON.stringify({ address, referenceScript: null })
+  if (reference === undefined) {
+    // The names of its fields then tell whether it is cardano-cli's at all.
+    const names = Object.keys(output).filter((name) => name !== 'referenceScript')
+    return JSON.stringify({ ...Object.fromEntries(names.map((name) => [name, null])), address })
+  }
+  const script = { type: stringAt(reference, 'script', 'type'), cborHex: stringAt(reference, 'script', 'cborHex') }
+  return JSON.stringify({ address, referenceScript: { script } })
+}
+
+/** `names` is empty for a list. */
+function partsOf(names: unknown[], outputs: unknown[]): Part[] {
+  const parts = new Array<Part>(PARTS_OF_AN_ENTRY * outputs.length).fill('')
+  for (let index = 0; index < outputs.length; index++) {
+    const output = outputs[index]
+    const start = PARTS_OF_AN_ENTRY * index
+    if (names.length > 0) parts[start + PLACE.name] = requireString(names[index], 'each key of utxo')
+    if (typeof output === 'string') parts[start + PLACE.hex] = output
+    else if (types.isUint8Array(output)) parts[start + PLACE.cbor] = output
+    else if (isRecord(output)) parts[start + PLACE.json] = jsonOf(output)
+    else refuse('each spent output', 'its CBOR, as bytes or hex, or the JSON of cardano-cli', output)
+  }
+  return parts
+}
+
+function packed(parts: Part[]): Native.Batch {
+  const offsets = new Uint32Array(parts.length + 1)
+  let total = 0
+  for (let index = 0; index < parts.length; index++) {
+    const part = parts[index] as Part
+    if (part !== '') total += typeof part === 'string' ? Buffer.byteLength(part) : part.length
+    offsets[index + 1] = total
+  }
+  const data = asBuffer(allocate(total, 'utxo'))
+  let end = 0
+  for (const part of parts) {
+    if (part.length === 0) continue
+    if (typeof part === 'string') end += data.write(part, end)
+    else {
+      if (end + part.length <= total) data.set(part, end)
+      end += part.length
+    }
+  }
+  if (end !== total) fail('INVALID_ARGUMENT', 'utxo changed while it was being read')
+  return { data, layout: offsets }
+}
+
+function fileFacts(data: Uint8Array): Native.UtxoFacts {
+  return { form: 'file', parts: { data, layout: Uint32Array.of(0, data.length) } }
 }
 
 export function utxoFactsOf(utxo: Utxo): Native.UtxoFacts {
-  const entries = entriesOf(utxo)
-  const outputs = entries.map(([, output]) => outputOf(output))
-  return {
-    names: entries.map(([name]) => requireString(name, 'each key of utxo')),
-    outputs: toBatch(pack(outputs, 'utxo'), {}),
-  }
+  if (typeof utxo === 'string') return fileFacts(Buffer.from(utxo))
+  if (types.isUint8Array(utxo)) return fileFacts(privateCopy(requireBytes(utxo, 'utxo'), 'utxo'))
+  if (Array.isArray(utxo)) return { form: 'listed', parts: packed(partsOf([], utxo)) }
+  if (types.isMap(utxo)) return { form: 'named', parts: packed(partsOf([...utxo.keys()], [...utxo.values()])) }
+  if (!isRecord(utxo)) return refuse('utxo', "an object, a Map, a wallet's list, or a file's text or bytes", utxo)
+  const names = Object.keys(utxo)
+  const outputs = names.map((name) => utxo[name])
+  return { form: 'named', parts: packed(partsOf(names, outputs)) }
 }

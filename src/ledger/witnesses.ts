@@ -3,18 +3,25 @@ import { optional, requireObject } from '../common/arguments.js'
 import { type Messages, pack, toBatch } from '../common/messages.js'
 import { runTask, type TaskOptions } from '../common/task.js'
 import type { ErrorCode } from '../errors.js'
-import { native } from '../native/index.js'
+import { type Native, native } from '../native/index.js'
+import { drain, forEachIndex } from './slices.js'
 import { type Utxo, utxoFactsOf } from './utxo.js'
 
 /** Beside the usual options of a batch. */
 export interface VerifyWitnessesOptions extends TaskOptions {
-  /** Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. */
+  /**
+   * Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. The
+   * outputs that they refer to are needed only for the scripts on them.
+   */
   utxo?: Utxo
 }
 
 /** What the witnesses of one transaction are worth. A signer is the hash of a key, or the root of a Byron address. */
 export interface WitnessVerdict {
-  /** Every signature verifies, and no signer is known to be missing. That does not make the transaction valid. */
+  /**
+   * Every signature verifies, every native script is satisfied, and no signer or script is known to be missing. That
+   * does not make the transaction valid.
+   */
   valid: boolean
   /** `undefined` if there is an `error`. */
   txId: Uint8Array | undefined
@@ -24,7 +31,14 @@ export interface WitnessVerdict {
   bad: Uint8Array[]
   /** The signers who must sign and have no witness. */
   missing: Uint8Array[]
-  /** Whose signatures were not looked for: the keys that scripts ask for, and without `utxo` the owners of the inputs. */
+  /** The hashes of the native scripts that its key witnesses and its validity interval do not satisfy. */
+  unsatisfiedScripts: Uint8Array[]
+  /** The hashes of the scripts that it needs, and neither carries nor refers to. Known only with `utxo`. */
+  missingScripts: Uint8Array[]
+  /**
+   * Whose signatures were not looked for. `'scriptSigners'` is there if it needs a Plutus script, or a script that may
+   * be on an output that was not given. `'inputSigners'` is there without `utxo`.
+   */
   unchecked: readonly ('scriptSigners' | 'inputSigners')[]
   /** Why it could not be judged. */
   error: { code: ErrorCode; message: string } | undefined
@@ -36,25 +50,28 @@ const ID_BYTES = 32
 export async function verifyWitnesses(txs: Messages, options: VerifyWitnessesOptions = {}): Promise<WitnessVerdict[]> {
   const utxo = optional(requireObject(options, 'options').utxo, utxoFactsOf)
   const packed = pack(txs, 'txs')
-  const { ids, counts, faults } = await runTask(options, packed.count, (control) =>
+  const { ids, counts, hasUncheckedScripts, faults } = await runTask(options, packed.count, (control) =>
     native.verifyWitnesses(toBatch(packed, options), utxo, control),
   )
-  const unchecked = Object.freeze(utxo ? (['scriptSigners'] as const) : (['scriptSigners', 'inputSigners'] as const))
-  const verdicts = Array.from(
-    counts,
-    (witnessCount, index): WitnessVerdict => ({
+  const unchecked: WitnessVerdict['unchecked'] = Object.freeze(utxo ? [] : ['inputSigners'])
+  const uncheckedWithScripts: WitnessVerdict['unchecked'] = Object.freeze(['scriptSigners', ...unchecked])
+  const verdicts: WitnessVerdict[] = []
+  await forEachIndex(counts.length, options.signal, (index) => {
+    verdicts.push({
       valid: true,
       txId: ids.slice(index * ID_BYTES, (index + 1) * ID_BYTES),
-      witnessCount,
+      witnessCount: counts[index] as number,
       bad: [],
       missing: [],
-      unchecked,
+      unsatisfiedScripts: [],
+      missingScripts: [],
+      unchecked: hasUncheckedScripts[index] ? uncheckedWithScripts : unchecked,
       error: undefined,
-    }),
-  )
-  for (const { index, bad, missing, error } of faults) {
+    })
+  })
+  await drain<Native.WitnessFault>(faults, options.signal, ({ index, error, ...hashes }) => {
     const unread = error && { txId: undefined, error: { code: error[0] as ErrorCode, message: error[1] } }
-    verdicts[index] = { ...(verdicts[index] as WitnessVerdict), valid: false, bad, missing, ...unread }
-  }
+    verdicts[index] = { ...(verdicts[index] as WitnessVerdict), valid: false, ...hashes, ...unread }
+  })
   return verdicts
 }

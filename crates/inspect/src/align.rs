@@ -1,14 +1,22 @@
 //! Which child on one side goes with which on the other.
 
-use crate::value::Digest;
+use cbor::Item;
 use similar::{Algorithm, capture_diff_slices};
 use std::collections::{HashMap, VecDeque};
+use std::hash::Hash;
 
 /// Aligning two lists takes up to the square of their length. Past this, over a whole comparison, they go by position.
 const MOST_WORK: usize = 1 << 25;
 
 /// Positions on the first side and on the second. One that is absent was added or removed.
 pub(crate) type Pair = (Option<usize>, Option<usize>);
+
+/// An item of each side, or of one side alone.
+pub(crate) type Items<'a> = [Option<Item<'a>>; 2];
+
+pub(crate) fn pick<'a>(items: &[Vec<Item<'a>>; 2], (first, second): Pair) -> Items<'a> {
+    [first.map(|at| items[0][at]), second.map(|at| items[1][at])]
+}
 
 pub(crate) fn by_position(
     mut first: impl Iterator<Item = usize>,
@@ -17,9 +25,9 @@ pub(crate) fn by_position(
     std::iter::from_fn(move || Some((first.next(), second.next())).filter(|pair| *pair != (None, None)))
 }
 
-/// Equal digests go together wherever they stand, and repeats in their order.
-pub(crate) fn by_identity(first: &[Digest], second: &[Digest]) -> Vec<Pair> {
-    let mut places: HashMap<Digest, VecDeque<usize>> = HashMap::new();
+/// Equal identities go together wherever they stand, and repeats in their order.
+pub(crate) fn by_identity<Identity: Copy + Eq + Hash>(first: &[Identity], second: &[Identity]) -> Vec<Pair> {
+    let mut places: HashMap<Identity, VecDeque<usize>> = HashMap::new();
     second.iter().enumerate().for_each(|(position, digest)| places.entry(*digest).or_default().push_back(position));
     let mut pairs = Vec::from_iter(
         first.iter().enumerate().map(|(at, digest)| (Some(at), places.get_mut(digest).and_then(VecDeque::pop_front))),
@@ -49,9 +57,9 @@ pub(crate) struct Aligner {
 }
 
 impl Aligner {
-    /// For lists whose order matters, so that one item put in does not change all that follow.
-    pub fn in_order(&mut self, first: &[Digest], second: &[Digest]) -> Vec<Pair> {
-        let same = |(a, b): &(&Digest, &Digest)| a == b;
+    /// For the digests of lists whose order matters, so that one item put in does not change all that follow.
+    pub fn in_order(&mut self, first: &[u64], second: &[u64]) -> Vec<Pair> {
+        let same = |(a, b): &(&u64, &u64)| a == b;
         let start = first.iter().zip(second).take_while(same).count();
         let tail = first[start..].iter().rev().zip(second[start..].iter().rev()).take_while(same).count();
         let (first_end, second_end) = (first.len() - tail, second.len() - tail);

@@ -1,20 +1,28 @@
 //! One input, and whether it may be shown.
 
-use crate::detect::{KES_SIGNATURE_BYTES, Kind};
+use crate::detect::Kind;
+use crate::headless::{Headless, with_byte_string_head};
+use crate::identifier::{Identifier, is_mistyped};
+use crate::json_script::cbor_of_json_script;
 use crate::labels::{Label, labels_of};
-use crate::secrecy::{hidden_items, is_linked_signature, may_be_bare_key, may_be_raw_key};
-use cbor::{Damage, Tree};
+use crate::looks::HASH_BYTES;
+use crate::secrecy::{hidden_items, is_linked_signature, is_long_datum_and_no_key, may_be_bare_key, may_be_raw_key};
+use crate::shape::{Moves, moves};
+use cbor::{Damage, Item, Tree};
 use error::{Result, ensure};
 use keyfile::any::{AnyFile, Container, Content, MAX_ANY_FILE_BYTES};
+use ledger::address::byron_address_from_text;
+use ledger::script_file::language_of_envelope;
 use secret::{SecretBytes, scrubbed};
 
 const TREE: cbor::Options = cbor::Options { opens_embedded: true, ..cbor::Options::DEFAULT };
 /// An Ed25519 key, and one with its chain code.
 const VERIFICATION_KEY_LENGTHS: [usize; 2] = [32, 64];
+const BLS_VERIFICATION_KEY_BYTES: usize = 96;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
-    /// In place of what the input looks like. It never makes a secret visible.
+    /// In place of what the input looks like. It never shows what is laid out as a key.
     pub kind: Option<Kind>,
     /// Shows CBOR that is hidden only for having a key's length. What says that it is a secret stays hidden.
     pub shows_possible_keys: bool,
@@ -23,8 +31,8 @@ pub struct Options {
 pub struct Document {
     pub file: AnyFile,
     options: Options,
-    /// For bytes that come with no CBOR head of their own: the same with one.
-    wrapped: Option<SecretBytes>,
+    /// For bytes that come with no CBOR head of their own: what they are, and the same with one.
+    wrapped: Option<(Headless, SecretBytes)>,
 }
 
 /// The CBOR of a document that may be shown.
@@ -37,13 +45,55 @@ pub(crate) struct Shown<'a> {
     pub added_head: usize,
 }
 
+impl Shown<'_> {
+    /// The items with which these hashes begin.
+    pub fn items_hashed_into(&self, moves: Moves) -> impl Iterator<Item = Item<'_>> {
+        self.tree.items().filter(move |item| self.labels[item.index].own_moves & moves != 0)
+    }
+
+    /// The body, if the whole is one transaction or one body.
+    pub fn body(&self) -> Option<Item<'_>> {
+        let has_one = matches!(self.kind, Kind::Transaction | Kind::TransactionBody | Kind::ByronTransaction);
+        self.items_hashed_into(moves::TRANSACTION_ID).next().filter(|_| has_one)
+    }
+
+    /// Without any wrapper.
+    pub fn transaction(&self) -> Option<Item<'_>> {
+        self.body().filter(|_| self.kind == Kind::Transaction)?.parent()
+    }
+}
+
 fn is_cbor(bytes: &[u8]) -> bool {
     Tree::parse(bytes, cbor::Options::DEFAULT).damage.is_none()
 }
 
-fn with_byte_string_head(bytes: &[u8]) -> Result<SecretBytes> {
-    let [high, low] = (bytes.len() as u16).to_be_bytes();
-    SecretBytes::concat(&[&(if high == 0 { vec![0x58, low] } else { vec![0x59, high, low] }), bytes])
+fn is_bls(file: &AnyFile) -> bool {
+    file.type_name.as_ref().is_some_and(|name| name.starts_with("Bls") || name.starts_with("bls_"))
+}
+
+/// Of a Plutus script's envelope.
+pub(crate) fn plutus_language(file: &AnyFile) -> Option<u8> {
+    file.type_name.as_deref().filter(|name| name.starts_with("Plutus")).and_then(language_of_envelope)
+}
+
+/// The reader of files knows keys, and takes any other text for a secret. Some texts are known here to be public.
+fn recognise_text(file: &mut AnyFile) -> Result<()> {
+    match file.container {
+        Container::Bech32 if Identifier::of(file).is_some() => file.content = Content::Cbor,
+        Container::Text if is_mistyped(&file.payload) => {
+            file.damage = Some("its bech32 checksum fails, so it is mistyped or cut short".into());
+        }
+        Container::Text => {
+            let Some(address) = byron_address_from_text(&file.payload) else { return Ok(()) };
+            (file.content, file.payload) = (Content::Cbor, SecretBytes::copy_of(&address)?);
+        }
+        Container::Json => {
+            let Some(script) = scrubbed(|| cbor_of_json_script(&file.payload)) else { return Ok(()) };
+            (file.content, file.payload) = (Content::Cbor, SecretBytes::copy_of(&script)?);
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 impl Document {
@@ -58,22 +108,69 @@ impl Document {
     }
 
     pub fn of(mut file: AnyFile, options: Options) -> Result<Self> {
-        if matches!(file.content, Content::VerificationKey) && !VERIFICATION_KEY_LENGTHS.contains(&file.payload.len()) {
-            file.content = Content::Unknown;
+        let key_lengths = if is_bls(&file) { &[BLS_VERIFICATION_KEY_BYTES][..] } else { &VERIFICATION_KEY_LENGTHS };
+        match file.content {
+            Content::VerificationKey if !key_lengths.contains(&file.payload.len()) => file.content = Content::Unknown,
+            Content::Unknown => recognise_text(&mut file)?,
+            _ => {}
         }
-        let needs_head = matches!(file.content, Content::VerificationKey) || is_bare_signature(&file, options);
-        let wrapped = needs_head.then(|| with_byte_string_head(&file.payload)).transpose()?;
+        let headless = scrubbed(|| Headless::of(&file, options.kind, options.shows_possible_keys));
+        let wrapped = match headless {
+            Some(headless) => Some((headless, with_byte_string_head(&file.payload)?)),
+            None => None,
+        };
         Ok(Self { file, options, wrapped })
     }
 
+    pub fn is_bls(&self) -> bool {
+        is_bls(&self.file)
+    }
+
     pub(crate) fn cbor(&self) -> &[u8] {
-        self.wrapped.as_ref().unwrap_or(&self.file.payload)
+        self.wrapped.as_ref().map_or(&self.file.payload, |(_, cbor)| cbor)
+    }
+
+    /// What its container says that it is.
+    fn stated_kind(&self, detected: Kind) -> Option<Kind> {
+        match (&self.wrapped, self.file.container) {
+            (Some((Headless::Public(kind), _)), _) => Some(*kind),
+            (_, Container::Json) => Some(Kind::NativeScript),
+            (_, Container::Envelope) => Kind::of_envelope(self.file.type_name.as_deref()?, detected),
+            _ => None,
+        }
+    }
+
+    /// Whether all of it is shown, with no guess about keys.
+    fn is_trusted(&self, stated: Option<Kind>) -> bool {
+        let is_public = matches!(self.wrapped, Some((Headless::Public(_) | Headless::VerificationKey, _)));
+        // A script is one byte string, of any length.
+        let is_script = stated == Some(Kind::PlutusScript) || self.file.container == Container::Json;
+        is_public || is_script || self.options.shows_possible_keys
+    }
+
+    /// Whether the whole of it may be a key, with a CBOR head or without.
+    fn may_be_key(&self, tree: &Tree, detected: Kind, is_damaged: bool) -> bool {
+        if is_damaged {
+            // A bare hash is also what is left of a key that has lost a few bytes.
+            let is_bare_hash = detected == Kind::Cbor && self.cbor().len() == HASH_BYTES;
+            return is_bare_hash || may_be_raw_key(self.cbor()) || may_be_bare_key(tree);
+        }
+        let Some(root) = tree.root().filter(|_| !detected.is_surely_public()) else { return false };
+        if may_be_bare_key(tree) {
+            return !(self.options.kind == Some(Kind::Datum) && is_long_datum_and_no_key(root));
+        }
+        // A public envelope has no raw key in it, though its CBOR may be as long as one.
+        let is_explained = || {
+            self.file.container == Container::Envelope
+                || detected.fits(root)
+                || self.options.kind.is_some_and(|kind| kind.fits(root))
+        };
+        may_be_raw_key(self.cbor()) && !is_explained()
     }
 
     /// `None` for a secret, and for what may be one.
     pub(crate) fn shown(&self) -> Result<Option<Shown<'_>>> {
-        let is_key = matches!(self.file.content, Content::VerificationKey);
-        if !is_key && !matches!(self.file.content, Content::Cbor) {
+        if !matches!(self.file.content, Content::Cbor | Content::VerificationKey) {
             return Ok(None);
         }
         scrubbed(|| {
@@ -82,25 +179,22 @@ impl Document {
                 return Err(limit.to_error());
             }
             let detected = tree.root().map_or(Kind::Cbor, Kind::of);
+            let stated = self.stated_kind(detected);
             let is_damaged = tree.damage.is_some() || self.file.damage.is_some();
-            // A script is one byte string, of any length.
-            let is_script = self.file.type_name.as_ref().is_some_and(|name| name.starts_with("PlutusScript"));
-            let is_trusted = is_key || is_script || self.options.shows_possible_keys;
-            let is_recognised = detected.is_surely_public() && !is_damaged;
-            // A public envelope has no raw key in it, though its CBOR may be as long as one.
-            let is_in_envelope = self.file.container == Container::Envelope && !is_damaged;
-            let may_be_key = may_be_raw_key(self.cbor()) && !is_in_envelope || may_be_bare_key(&tree);
-            if !is_trusted && !is_recognised && may_be_key {
+            let hidden = if self.is_trusted(stated) {
+                vec![false; tree.items().len()]
+            } else if self.may_be_key(&tree, detected, is_damaged) {
                 return Ok(None);
-            }
-            let hidden = match &self.wrapped {
-                _ if is_trusted => vec![false; tree.items().len()],
-                Some(_) => vec![!is_linked_signature(&self.file.payload)],
-                None => hidden_items(&tree, detected, is_damaged),
+            } else if self.wrapped.is_some() {
+                vec![!is_linked_signature(&self.file.payload)]
+            } else {
+                let confirmed = stated.filter(|kind| tree.root().is_some_and(|root| kind.fits(root)));
+                hidden_items(&tree, confirmed.unwrap_or(detected), is_damaged)
             };
-            let stated = self.file.type_name.as_deref().and_then(Kind::of_envelope);
             let kind = self.options.kind.or(stated).unwrap_or(detected);
-            let has_own_head = self.wrapped.is_none() || self.file.container == Container::Envelope;
+            // The reader of files takes the head off a key in an envelope, so that one was in the input.
+            let is_key = matches!(self.file.content, Content::VerificationKey);
+            let has_own_head = is_key && self.file.container == Container::Envelope;
             let added_head = if has_own_head { 0 } else { self.cbor().len() - self.file.payload.len() };
             Ok(Some(Shown { labels: labels_of(&tree, kind.shape()), tree, kind, hidden, added_head }))
         })
@@ -115,17 +209,4 @@ impl Document {
             .clone()
             .map(|cause| (None, cause)))
     }
-}
-
-/// No key has a signature's length. Random bytes are seldom one whole item, and never one that is recognised.
-fn is_bare_signature(file: &AnyFile, options: Options) -> bool {
-    let has_length = matches!(file.content, Content::Cbor) && file.payload.len() == KES_SIGNATURE_BYTES;
-    if !has_length || file.container == Container::Envelope {
-        return false;
-    }
-    let tree = Tree::parse(&file.payload, TREE);
-    let starts_a_key = matches!(file.payload[..], [0x59, 0x01 | 0x02, ..]);
-    let is_other =
-        tree.damage.is_none() || starts_a_key || tree.root().is_some_and(|root| Kind::of(root).is_surely_public());
-    options.kind.map_or(!is_other, |kind| kind == Kind::KesSignature && !starts_a_key)
 }

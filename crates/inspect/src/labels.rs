@@ -1,5 +1,6 @@
 //! A name and a shape for every item of a tree, in one pass from the top.
 
+use crate::looks::constructor_of;
 use crate::shape::{Field, Form, Meaning, Moves, Shape, moves};
 use crate::shapes::LANGUAGES;
 use cbor::{Item, Kind, Tree, tag};
@@ -32,7 +33,7 @@ impl Label {
 
     /// The hashes that a change of its value moves, which are more than those of its bytes for a Plutus script and a language.
     pub fn moves_of_value(&self) -> Moves {
-        let is_plutus = matches!(self.meaning(), Some(Meaning::PlutusScript(_)));
+        let is_plutus = matches!(self.meaning(), Some(Meaning::PlutusScript(_) | Meaning::ScriptFile));
         let is_language = self.variant.is_some_and(|name| LANGUAGES.contains(&name));
         self.moves | if is_plutus || is_language { moves::SCRIPT_HASH } else { 0 }
     }
@@ -47,9 +48,13 @@ impl Label {
                     self.moves |= moves;
                     inner
                 }
-                Shape::TwoForms(form, as_list, as_map) => {
+                Shape::Forms(form, inner) => {
                     self.form = Some(form);
-                    if item.kind() == Kind::Map { as_map } else { as_list }
+                    inner
+                }
+                Shape::Data => {
+                    self.form = constructor_of(item).map(|_| Form::Constructor);
+                    return self;
                 }
                 _ => return self,
             };

@@ -5,10 +5,17 @@
 #![forbid(unsafe_code)]
 
 mod align;
+mod derived;
 mod detect;
 mod diff;
 mod document;
+mod facts;
+mod forms;
+mod headless;
+mod identifier;
+mod json_script;
 mod labels;
+mod looks;
 mod notation;
 mod secrecy;
 mod shape;
@@ -19,4 +26,5 @@ mod view;
 pub use detect::Kind;
 pub use diff::{Comparison, Difference, Side, compare};
 pub use document::{Document, Options};
-pub use view::{Row, Value, View};
+pub use facts::Fact;
+pub use view::{MAX_SHOWN_ITEMS, Row, Value, View};

@@ -1,9 +1,12 @@
 //! Which CBOR may be a key, though nothing says so.
 
-use crate::detect::{Kind, LEVEL_BYTES};
+use crate::detect::Kind;
+use crate::looks::{KEY_BYTES, LEVEL_BYTES};
 use cbor::{Item, Tree};
 use kes::{Scheme, hash};
 use keyfile::envelope::inside_byte_string;
+use praos::keys::StoredKey;
+use secret::declassify;
 
 /// A seed, a VRF or an expanded key, and the two forms of an extended key. The first two are also a hash's and a signature's.
 const KEY_LENGTHS: [usize; 4] = [32, 64, 96, 128];
@@ -47,17 +50,29 @@ pub(crate) fn may_be_bare_key(tree: &Tree) -> bool {
     tree.items().find(|item| item.kind() != cbor::Kind::Tag).is_some_and(|item| holds_key(item, 0))
 }
 
+/// Plutus data has byte strings of up to 64 bytes, and so have keys. But a key of that length is either a seed with its
+/// public key or begins with a clamped scalar, so other bytes of that length are no key.
+pub(crate) fn is_long_datum_and_no_key(root: Item) -> bool {
+    let Some(bytes) = inside_byte_string(root.raw()).filter(|bytes| bytes.len() == 2 * KEY_BYTES) else { return false };
+    let is_clamped = (bytes[0] & 0b0000_0111 == 0) & (bytes[KEY_BYTES - 1] & 0b1100_0000 == 0b0100_0000);
+    let is_key_pair = || !StoredKey::vrf(bytes).is_err_and(|cause| cause.code == error::Code::InvalidArgument);
+    !declassify(is_clamped) && !is_key_pair()
+}
+
 /// For each item, whether its value is withheld. In what is recognised, everything has a known and public meaning.
 pub(crate) fn hidden_items(tree: &Tree, kind: Kind, is_damaged: bool) -> Vec<bool> {
     // Small items side by side give a key away as surely as one long string does.
     let may_be_damaged_key =
         is_damaged && tree.items().len() < MOST_ITEMS_OF_RANDOM_BYTES && tree.input().len() >= SHORTEST_DAMAGED_KEY;
+    // Whatever is kept beside a key may be a key of another kind.
+    let is_beside_key = kind == Kind::Cbor && tree.items().any(|item| holds_key(item, KEY_LENGTHS[2]));
     let mut hidden: Vec<bool> = Vec::with_capacity(tree.items().len());
     for item in tree.items() {
         let is_leaf = item.is_string() || item.children().next().is_none();
         let is_long = is_leaf && item.raw().len() > SHORTEST_HIDDEN_RUN;
         let own_end = if is_leaf { item.span().end } else { item.span().start + item.head_length() };
         let is_suspect = is_damaged && is_long
+            || is_beside_key && is_long && item.is_string()
             || may_be_damaged_key && own_end >= SHORTEST_HIDDEN_RUN
             || holds_key(item, KEY_LENGTHS[2]);
         hidden.push(!kind.is_surely_public() && is_suspect || item.parent().is_some_and(|parent| hidden[parent.index]));

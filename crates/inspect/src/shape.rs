@@ -44,6 +44,8 @@ pub(crate) enum Meaning {
     KesSignature,
     /// Its hash is over its contents, behind this language's number, and so not over its head.
     PlutusScript(u8),
+    /// A Plutus script by itself. Only its envelope knows its language.
+    ScriptFile,
 }
 
 pub(crate) type Field = (&'static str, &'static Shape);
@@ -72,12 +74,15 @@ pub(crate) enum Shape {
     Hashed(Moves, &'static Shape),
     /// Under tag 24. Only the embedded item has the shape, and not the heads around it.
     Embedded(&'static Shape),
-    /// A list or a map, which say the same.
-    TwoForms(Form, &'static Shape, &'static Shape),
+    /// The ledger takes it in several forms, which say the same.
+    Forms(Form, &'static Shape),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Form {
     Output,
     Redeemers,
+    Amount,
+    AuxiliaryData,
+    Constructor,
 }

@@ -1,21 +1,17 @@
 //! The layouts of Shelley to Conway, after cardano-ledger's CDDL. Where eras differ, these take every form.
 
-use crate::detect::{is_block, is_byron_header};
+use crate::looks::{begins_with, is_block, is_byron_header, is_empty_collection, is_input, length_of};
 use crate::shape::Shape::{self, *};
 use crate::shape::moves::*;
 use crate::shape::{Field, Form, Meaning, Moves};
 use cbor::{Item, Kind};
 
 const SLOT: &Shape = &Means(Meaning::Slot);
-const ADDRESS: &Shape = &Means(Meaning::Address);
+pub(crate) const ADDRESS: &Shape = &Means(Meaning::Address);
 const POOL: &Shape = &Means(Meaning::PoolHash);
 const COLD_KEY: &Shape = &Means(Meaning::ColdKey);
 const KEY: &Shape = &Means(Meaning::Key);
 const COIN: Field = ("coin", &Any);
-
-fn length_of(item: Item) -> u64 {
-    if item.is_indefinite() { item.children().count() as u64 } else { item.argument() }
-}
 
 // Scripts and data
 
@@ -23,6 +19,7 @@ pub(crate) const DATUM: &Shape = &Hashed(DATUM_HASH, &Data);
 pub(crate) const NATIVE_SCRIPT: &Shape = &Hashed(SCRIPT_HASH, &SCRIPT_CLAUSE);
 const PLUTUS: [&Shape; 3] =
     [&Means(Meaning::PlutusScript(1)), &Means(Meaning::PlutusScript(2)), &Means(Meaning::PlutusScript(3))];
+pub(crate) const SCRIPT_FILE: &Shape = &Means(Meaning::ScriptFile);
 const CLAUSES: Field = ("scripts", &List(&Either(|_| &SCRIPT_CLAUSE)));
 
 static SCRIPT_CLAUSE: Shape = Variants(&[
@@ -45,19 +42,31 @@ const SCRIPT: &Shape = &Variants(&[
 // Inputs and outputs
 
 const INPUT: &Shape = &Record(&[("transactionId", &Any), ("index", &Any)]);
-const AMOUNT: Field = ("amount", &Record(&[COIN, ("assets", &Any)]));
+pub(crate) const VALUE: &Shape = &Forms(Form::Amount, &Record(&[COIN, ("assets", &Any)]));
+const AMOUNT: Field = ("amount", VALUE);
 const DATUM_OPTION: &Shape = &Variants(&[("hash", &[("hash", &Any)]), ("inline", &[("data", &Embedded(DATUM))])]);
 
-pub(crate) const OUTPUT: &Shape = &TwoForms(
+pub(crate) const OUTPUT: &Shape = &Forms(
     Form::Output,
-    &Record(&[("address", ADDRESS), AMOUNT, ("datumHash", &Any)]),
-    &Keyed(&[
-        (0, ("address", ADDRESS)),
-        (1, AMOUNT),
-        (2, ("datum", DATUM_OPTION)),
-        (3, ("scriptReference", &Embedded(SCRIPT))),
-    ]),
+    &Either(|item| match item.kind() {
+        Kind::Map => &Keyed(&[
+            (0, ("address", ADDRESS)),
+            (1, AMOUNT),
+            (2, ("datum", DATUM_OPTION)),
+            (3, ("scriptReference", &Embedded(SCRIPT))),
+        ]),
+        _ => &Record(&[("address", ADDRESS), AMOUNT, ("datumHash", &Any)]),
+    }),
 );
+
+pub(crate) const UTXO: &Shape = &Either(|item| {
+    const PAIR: &Shape = &Record(&[("input", INPUT), ("output", OUTPUT)]);
+    match item.kind() {
+        Kind::Map => &Map(INPUT, OUTPUT),
+        _ if item.child(0).is_some_and(is_input) => PAIR,
+        _ => &List(PAIR),
+    }
+});
 
 // Certificates and governance
 
@@ -94,7 +103,20 @@ const POOL_PARAMETERS: &[Field] = &[
     ("metadata", ANCHOR.1),
 ];
 
-pub(crate) const LEDGER_CERTIFICATE: &Shape = &Variants(&[
+/// Dijkstra may put a BLS key after the hash of a pool's VRF key.
+pub(crate) const LEDGER_CERTIFICATE: &Shape = &Either(|item| {
+    const FIELDS: &[Field] = POOL_PARAMETERS;
+    const BLS_KEY: Field = ("blsKey", &Record(&[("verificationKey", &Any), ("possessionProof", &Any)]));
+    const LENGTH_WITH_BLS_KEY: u64 = 11;
+    #[rustfmt::skip]
+    const WITH_BLS_KEY: &Shape = &Record(&[
+        ("kind", &Any), FIELDS[0], FIELDS[1], BLS_KEY,
+        FIELDS[2], FIELDS[3], FIELDS[4], FIELDS[5], FIELDS[6], FIELDS[7], FIELDS[8],
+    ]);
+    if length_of(item) == LENGTH_WITH_BLS_KEY { WITH_BLS_KEY } else { CERTIFICATE_KINDS }
+});
+
+const CERTIFICATE_KINDS: &Shape = &Variants(&[
     ("registration", &[OWNER]),
     ("deregistration", &[OWNER]),
     ("delegationToPool", &[OWNER, DELEGATE_POOL]),
@@ -128,8 +150,54 @@ const VERSION: Field = ("protocolVersion", &Record(&[("major", &Any), ("minor", 
 const PREVIOUS_ACTION: Field = ("previousAction", INPUT);
 const GUARDRAILS: Field = ("guardrailsScriptHash", &Any);
 
+const UNIT_COUNTS: &Shape = &Record(&[("memory", &Any), ("steps", &Any)]);
+
+/// The protocol parameters, under the names that cardano-cli gives them.
+const PARAMETERS: &Shape = &Keyed(&[
+    (0, ("txFeePerByte", &Any)),
+    (1, ("txFeeFixed", &Any)),
+    (2, ("maxBlockBodySize", &Any)),
+    (3, ("maxTxSize", &Any)),
+    (4, ("maxBlockHeaderSize", &Any)),
+    (5, ("stakeAddressDeposit", &Any)),
+    (6, ("stakePoolDeposit", &Any)),
+    (7, ("poolRetireMaxEpoch", &Any)),
+    (8, ("stakePoolTargetNum", &Any)),
+    (9, ("poolPledgeInfluence", &Any)),
+    (10, ("monetaryExpansion", &Any)),
+    (11, ("treasuryCut", &Any)),
+    (12, ("decentralization", &Any)),
+    (13, ("extraPraosEntropy", &Any)),
+    (14, VERSION),
+    (15, ("minUTxOValue", &Any)),
+    (16, ("minPoolCost", &Any)),
+    (17, ("utxoCostPerByte", &Any)),
+    (18, ("costModels", &Any)),
+    (19, ("executionUnitPrices", UNIT_COUNTS)),
+    (20, ("maxTxExecutionUnits", UNIT_COUNTS)),
+    (21, ("maxBlockExecutionUnits", UNIT_COUNTS)),
+    (22, ("maxValueSize", &Any)),
+    (23, ("collateralPercentage", &Any)),
+    (24, ("maxCollateralInputs", &Any)),
+    (25, ("poolVotingThresholds", &Any)),
+    (26, ("dRepVotingThresholds", &Any)),
+    (27, ("committeeMinSize", &Any)),
+    (28, ("committeeMaxTermLength", &Any)),
+    (29, ("govActionLifetime", &Any)),
+    (30, ("govActionDeposit", &Any)),
+    (31, ("dRepDeposit", &Any)),
+    (32, ("dRepActivity", &Any)),
+    (33, ("minFeeRefScriptCostPerByte", &Any)),
+]);
+
+/// cardano-cli's own file has the parameters as a list, in an order that has changed between its releases.
+pub(crate) const UPDATE: &Shape = &Either(|item| match item.kind() {
+    Kind::Map => PARAMETERS,
+    _ => &Record(&[("proposals", &Map(&Any, PARAMETERS)), ("epoch", &Any)]),
+});
+
 const ACTION: &Shape = &Variants(&[
-    ("parameterChange", &[PREVIOUS_ACTION, ("parameters", &Any), GUARDRAILS]),
+    ("parameterChange", &[PREVIOUS_ACTION, ("parameters", PARAMETERS), GUARDRAILS]),
     ("hardFork", &[PREVIOUS_ACTION, VERSION]),
     ("treasuryWithdrawals", &[("withdrawals", &Map(ADDRESS, &Any)), GUARDRAILS]),
     ("noConfidence", &[PREVIOUS_ACTION]),
@@ -141,14 +209,15 @@ const ACTION: &Shape = &Variants(&[
     ("information", &[]),
 ]);
 
-const PROPOSAL: &Shape = &Record(&[DEPOSIT, ("returnAccount", ADDRESS), ("action", ACTION), ANCHOR]);
+pub(crate) const VOTES: &Shape = &Map(VOTER, &Map(INPUT, &Record(&[("vote", &Any), ANCHOR])));
+pub(crate) const PROPOSAL: &Shape = &Record(&[DEPOSIT, ("returnAccount", ADDRESS), ("action", ACTION), ANCHOR]);
 
 // Transactions
 
 /// Whatever of a transaction goes into a block is also paid for.
 const CARRIED: Moves = FEE | BLOCK_BODY_HASH;
 
-pub(crate) const BODY: &Shape = &Hashed(
+const BODY: &Shape = &Hashed(
     TRANSACTION_ID | CARRIED,
     &Keyed(&[
         (0, ("inputs", &Set(INPUT))),
@@ -157,7 +226,7 @@ pub(crate) const BODY: &Shape = &Hashed(
         (3, ("invalidHereafter", SLOT)),
         (4, ("certificates", &OrderedSet(LEDGER_CERTIFICATE))),
         (5, ("withdrawals", &Map(ADDRESS, &Any))),
-        (6, ("update", &Any)),
+        (6, ("update", UPDATE)),
         (7, ("auxiliaryDataHash", &Any)),
         (8, ("invalidBefore", SLOT)),
         (9, ("mint", &Any)),
@@ -168,7 +237,7 @@ pub(crate) const BODY: &Shape = &Hashed(
         (16, ("collateralReturn", OUTPUT)),
         (17, ("totalCollateral", &Any)),
         (18, ("referenceInputs", &Set(INPUT))),
-        (19, ("votes", &Map(VOTER, &Map(INPUT, &Record(&[("vote", &Any), ANCHOR]))))),
+        (19, ("votes", VOTES)),
         (20, ("proposals", &OrderedSet(PROPOSAL))),
         (21, ("treasuryValue", &Any)),
         (22, ("donation", &Any)),
@@ -178,26 +247,39 @@ pub(crate) const BODY: &Shape = &Hashed(
 const UNITS: &Shape = &Hashed(PRICE, &Any);
 const TARGET: [Field; 2] = [("purpose", &Any), ("index", &Any)];
 const ARGUMENT: [Field; 2] = [("data", &Data), ("executionUnits", &Record(&[("memory", UNITS), ("steps", UNITS)]))];
-const REDEEMERS: &Shape = &TwoForms(
+const REDEEMERS: &Shape = &Forms(
     Form::Redeemers,
-    &Set(&Record(&[TARGET[0], TARGET[1], ARGUMENT[0], ARGUMENT[1]])),
-    &Map(&Record(&TARGET), &Record(&ARGUMENT)),
+    &Either(|item| match item.kind() {
+        Kind::Map => &Map(&Record(&TARGET), &Record(&ARGUMENT)),
+        _ => &Set(&Record(&[TARGET[0], TARGET[1], ARGUMENT[0], ARGUMENT[1]])),
+    }),
 );
 
-const WITNESSES: &Shape = &Hashed(
+/// The ledger leaves an empty list of datums out of the script data hash, however it is written.
+const DATUMS: &Shape =
+    &Either(|item| if is_empty_collection(item) { &Set(DATUM) } else { &Hashed(SCRIPT_DATA_HASH, &Set(DATUM)) });
+
+const KEY_WITNESS: &Shape = &Record(&[("key", KEY), ("signature", &Any)]);
+const BOOTSTRAP_WITNESS: &Shape =
+    &Record(&[("key", &Any), ("signature", &Any), ("chainCode", &Any), ("attributes", &Any)]);
+
+/// One witness, as cardano-cli saves it.
+pub(crate) const WITNESS: &Shape = &Either(|item| match length_of(item) {
+    _ if begins_with(item, &[2], &[Kind::Unsigned]) => {
+        &Variants(&[("key", &[("witness", KEY_WITNESS)]), ("bootstrap", &[("witness", BOOTSTRAP_WITNESS)])])
+    }
+    4 => BOOTSTRAP_WITNESS,
+    _ => KEY_WITNESS,
+});
+
+pub(crate) const WITNESSES: &Shape = &Hashed(
     CARRIED,
     &Keyed(&[
-        (0, ("keyWitnesses", &Set(&Record(&[("key", KEY), ("signature", &Any)])))),
+        (0, ("keyWitnesses", &Set(KEY_WITNESS))),
         (1, ("nativeScripts", &Set(NATIVE_SCRIPT))),
-        (
-            2,
-            (
-                "bootstrapWitnesses",
-                &Set(&Record(&[("key", &Any), ("signature", &Any), ("chainCode", &Any), ("attributes", &Any)])),
-            ),
-        ),
+        (2, ("bootstrapWitnesses", &Set(BOOTSTRAP_WITNESS))),
         (3, ("plutusV1Scripts", &Set(PLUTUS[0]))),
-        (4, ("datums", &Hashed(SCRIPT_DATA_HASH, &Set(DATUM)))),
+        (4, ("datums", DATUMS)),
         (5, ("redeemers", &Hashed(SCRIPT_DATA_HASH, REDEEMERS))),
         (6, ("plutusV2Scripts", &Set(PLUTUS[1]))),
         (7, ("plutusV3Scripts", &Set(PLUTUS[2]))),
@@ -219,9 +301,10 @@ fn auxiliary_data(item: Item) -> &'static Shape {
     }
 }
 
-const AUXILIARY_DATA: &Shape = &Hashed(AUXILIARY_DATA_HASH | CARRIED, &Either(auxiliary_data));
+pub(crate) const AUXILIARY_DATA: &Shape =
+    &Hashed(AUXILIARY_DATA_HASH | CARRIED, &Forms(Form::AuxiliaryData, &Either(auxiliary_data)));
 
-pub(crate) const TRANSACTION: &Shape = &Either(|item| {
+const TRANSACTION: &Shape = &Either(|item| {
     const START: [Field; 2] = [("body", BODY), ("witnesses", WITNESSES)];
     const END: Field = ("auxiliaryData", AUXILIARY_DATA);
     match length_of(item) {
@@ -229,6 +312,50 @@ pub(crate) const TRANSACTION: &Shape = &Either(|item| {
         _ => &Record(&[START[0], START[1], ("isValid", &Hashed(BLOCK_BODY_HASH, &Any)), END]),
     }
 });
+
+/// Bare, or as the protocols that submit transactions wrap it.
+pub(crate) static TRANSACTION_OR_WRAPPER: Shape = Either(|item| {
+    const INNER: &Shape = &Either(|_| &TRANSACTION_OR_WRAPPER);
+    match item.kind() {
+        Kind::Tag => &Embedded(INNER),
+        _ if begins_with(item, &[2], &[Kind::Unsigned]) => &Record(&[("era", &Any), ("content", INNER)]),
+        _ => TRANSACTION,
+    }
+});
+
+/// Bare, or in the list that early releases of cardano-cli saved. The rest of that list differs by era.
+pub(crate) const SAVED_BODY: &Shape =
+    &Either(|item| if item.kind() == Kind::List { &Record(&[("body", BODY)]) } else { BODY });
+
+// Byron's files
+
+pub(crate) const BYRON_TRANSACTION: &Shape = &Record(&[
+    (
+        "body",
+        &Hashed(
+            TRANSACTION_ID | CARRIED,
+            &Record(&[
+                ("inputs", &List(&Record(&[("kind", &Any), ("input", &Embedded(INPUT))]))),
+                ("outputs", &List(&Record(&[("address", ADDRESS), COIN]))),
+                ("attributes", &Any),
+            ]),
+        ),
+    ),
+    ("witnesses", &Hashed(CARRIED, &Any)),
+]);
+
+pub(crate) const BYRON_UPDATE_PROPOSAL: &Shape = &Record(&[
+    VERSION,
+    ("parameters", &Any),
+    ("softwareVersion", &Any),
+    ("installers", &Any),
+    ("attributes", &Any),
+    ("issuer", &Any),
+    ("signature", &Any),
+]);
+
+pub(crate) const BYRON_VOTE: &Shape =
+    &Record(&[("voter", &Any), ("proposalId", &Any), ("isInFavour", &Any), ("signature", &Any)]);
 
 // A pool's files
 

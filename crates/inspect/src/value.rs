@@ -1,8 +1,11 @@
-//! A digest of each item's value, which no encoding changes. It only decides which items are compared with which.
+//! A digest of each item's value, which no encoding changes, and no form of an amount or a constructor.
+//! It only decides which items are compared with which.
 
 use crate::document::Shown;
+use crate::forms::coin_without_assets;
+use crate::looks::constructor_of;
 use crate::notation::integer_of;
-use crate::shape::Shape;
+use crate::shape::{Form, Shape};
 use cbor::{Item, Kind, tag};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -25,6 +28,15 @@ pub(crate) fn digests_of(shown: &Shown) -> Vec<Digest> {
         let label = &shown.labels[item.index];
         let of = |child: Item| digests[child.index];
         let in_order = || item.children().map(of).fold(0, |so_far, next| digest_of((so_far, next)));
+        let of_form = match label.form {
+            Some(Form::Amount) => coin_without_assets(item).map(of),
+            Some(Form::Constructor) => constructor_of(item).map(|(number, fields)| digest_of((number, of(fields)))),
+            _ => None,
+        };
+        if let Some(digest) = of_form {
+            digests[item.index] = digest;
+            continue;
+        }
         digests[item.index] = match (item.kind(), integer_of(item)) {
             (_, Some(integer)) => digest_of(integer),
             (Kind::Tag, _) if label.is_set() && item.argument() == tag::SET => of(item.without_set_tag()),

@@ -1,25 +1,21 @@
 //! A document as rows for people: one for each item, each before its children.
 
-use crate::detect::{KES_SIGNATURE_BYTES, LEVEL_BYTES};
+use crate::derived::derived;
+use crate::detect;
 use crate::document::{Document, Shown};
-use crate::labels::Label;
+use crate::facts::{Facts, facts_of};
 use crate::notation::{HIDDEN, Notation, integer_of, width_mark};
-use crate::shape::{Meaning, moves};
+use crate::shape::Meaning;
 use cbor::{Item, Kind};
 use error::Result;
-use kes::hash;
-use keyfile::bech32;
-use praos::hash_224;
+use std::ops::Range;
 
 /// Whoever prints the tree, or turns it into JSON, recurses.
 const MAX_SHOWN_DEPTH: u32 = 64;
-const MAX_SHOWN_ITEMS: usize = 100_000;
+pub const MAX_SHOWN_ITEMS: usize = 100_000;
 const SHORT_NOTATION_BYTES: usize = 140;
 /// Every byte of the largest input could take this many.
 const WHOLE_NOTATION_BYTES: usize = 32 << 20;
-const NATIVE_LANGUAGE: u8 = 0;
-const MAINNET_ID: u8 = 1;
-const LONGEST_ADDRESS_BYTES: usize = 128;
 
 pub enum Value {
     /// In decimal.
@@ -46,66 +42,20 @@ pub struct Row {
     pub is_cut: bool,
 }
 
+#[derive(Default)]
 pub struct View {
     /// `None` if it is hidden.
-    pub kind: Option<crate::Kind>,
+    pub kind: Option<detect::Kind>,
     pub rows: Vec<Row>,
     /// The first item, if all of it is whole and shown.
     pub cbor: Option<Vec<u8>>,
+    /// Where in that a transaction is, without its wrapper.
+    pub transaction: Option<Range<usize>>,
+    pub facts: Facts,
     pub notation: Option<String>,
     pub hidden_items: usize,
     /// With its offset, if it is in the CBOR.
     pub damage: Option<(Option<usize>, String)>,
-}
-
-fn bech32_text(prefix: &str, bytes: &[u8]) -> Option<String> {
-    Some(String::from_utf8_lossy(&bech32::encode(prefix, bytes).ok()?).into_owned())
-}
-
-/// Byron's are left as they are.
-fn address_text(bytes: &[u8]) -> Option<String> {
-    let first = *bytes.first().filter(|_| bytes.len() <= LONGEST_ADDRESS_BYTES)?;
-    let stem = match first >> 4 {
-        0..=7 => "addr",
-        14 | 15 => "stake",
-        _ => return None,
-    };
-    bech32_text(&format!("{stem}{}", if first & 0xf == MAINNET_ID { "" } else { "_test" }), bytes)
-}
-
-fn derived_from_bytes(meaning: Meaning, bytes: &[u8]) -> Option<(&'static str, String)> {
-    Some(match (meaning, bytes.len()) {
-        (Meaning::Address, _) => ("address", address_text(bytes)?),
-        (Meaning::PoolHash, 28) => ("poolId", bech32_text("pool", bytes)?),
-        (Meaning::ColdKey, 32) => ("poolId", bech32_text("pool", &hash_224(&[bytes]))?),
-        (Meaning::Key, 32) => ("keyHash", hex::encode(hash_224(&[bytes]))),
-        (Meaning::KesSignature, KES_SIGNATURE_BYTES) => {
-            ("kesVerificationKey", hex::encode(hash(&[bytes.last_chunk::<LEVEL_BYTES>()?])))
-        }
-        (Meaning::PlutusScript(language), _) => ("scriptHash", hex::encode(hash_224(&[&[language], bytes]))),
-        _ => return None,
-    })
-}
-
-pub(crate) fn derived(item: Item, label: &Label) -> Option<(&'static str, String)> {
-    if let Some(variant) = label.variant {
-        return Some(("kind", variant.into()));
-    }
-    if !item.is_whole() || item.is_null() {
-        return None;
-    }
-    let own_hash = [
-        (moves::TRANSACTION_ID, "transactionId"),
-        (moves::DATUM_HASH, "datumHash"),
-        (moves::AUXILIARY_DATA_HASH, "auxiliaryDataHash"),
-    ];
-    if let Some((_, name)) = own_hash.iter().find(|(moves, _)| label.own_moves & moves != 0) {
-        return Some((name, hex::encode(hash(&[item.raw()]))));
-    }
-    if label.own_moves & moves::SCRIPT_HASH != 0 {
-        return Some(("scriptHash", hex::encode(hash_224(&[&[NATIVE_LANGUAGE], item.raw()]))));
-    }
-    derived_from_bytes(label.meaning()?, &item.bytes()?)
 }
 
 fn kind_name(kind: Kind) -> &'static str {
@@ -179,14 +129,14 @@ impl Shown<'_> {
         }
     }
 
-    fn rows(&self) -> Vec<Row> {
+    fn rows(&self, most: usize) -> Vec<Row> {
         let mut rows: Vec<Row> = Vec::new();
         // The row of the latest item at each depth.
         let mut ancestors: Vec<usize> = Vec::new();
         for item in self.tree.items().filter(|item| !item.parent().is_some_and(|parent| self.hidden[parent.index])) {
             let depth = self.labels[item.index].depth;
             ancestors.truncate(depth as usize);
-            if depth <= MAX_SHOWN_DEPTH && rows.len() < MAX_SHOWN_ITEMS {
+            if depth <= MAX_SHOWN_DEPTH && rows.len() < most {
                 ancestors.push(rows.len());
                 rows.push(self.row_of(item));
             } else if let Some(&parent) = ancestors.last() {
@@ -199,17 +149,24 @@ impl Shown<'_> {
 
 impl Document {
     pub fn view(&self) -> Result<View> {
+        self.view_of_at_most(MAX_SHOWN_ITEMS)
+    }
+
+    /// For the entries of one file, which share the limit on rows.
+    pub fn view_of_at_most(&self, most_rows: usize) -> Result<View> {
         let shown = self.shown()?;
         let damage = self.damage(shown.as_ref());
         let Some(shown) = shown else {
-            return Ok(View { kind: None, rows: Vec::new(), cbor: None, notation: None, hidden_items: 0, damage });
+            return Ok(View { damage, ..View::default() });
         };
         let hidden_items = shown.hidden.iter().filter(|is_hidden| **is_hidden).count();
         let root = shown.tree.root().filter(|_| damage.is_none());
         let whole = Notation { hidden: &shown.hidden, limit: WHOLE_NOTATION_BYTES, is_ascii_only: true };
         Ok(View {
             kind: Some(shown.kind),
-            rows: shown.rows(),
+            rows: shown.rows(most_rows),
+            transaction: shown.transaction().map(Item::span),
+            facts: facts_of(&self.file, &shown),
             cbor: shown.tree.root().filter(|root| root.is_whole() && hidden_items == 0).map(|root| root.raw().to_vec()),
             notation: root.map(|root| whole.of(root)),
             hidden_items,

@@ -1,16 +1,17 @@
 //! Any of Cardano's files, taken apart just far enough to tell whether it may be shown. Whatever is not known to be
 //! public counts as secret, and nothing of a secret is copied out of secret memory.
 
-use crate::envelope::{from_hex, trimmed, unwrap_byte_string, without_spaces};
+use crate::envelope::{
+    Fields, from_hex, one_or_many, string_in, trimmed, unquoted, unwrap_byte_string, without_spaces,
+};
 use crate::form::{Form, Role};
 use crate::key::SecretKey;
 use crate::kind::Kind;
 use crate::marks::{Named, bech32_prefix, mentions_secret, printable_name};
-use crate::{bech32, envelope, text};
+use crate::{bech32, byron, envelope, text};
 use error::Result;
 use secret::{SecretBytes, scrubbed};
 use serde_json::value::RawValue;
-use std::collections::HashMap;
 
 /// Room for the hex of the largest block, in UTF-16.
 pub const MAX_ANY_FILE_BYTES: usize = 17 << 20;
@@ -18,6 +19,8 @@ pub const MAX_ANY_FILE_BYTES: usize = 17 << 20;
 const SHORTEST_KEY_BYTES: usize = 32;
 const MAX_DESCRIPTION_CHARACTERS: usize = 4096;
 const MAX_BECH32_CHARACTERS: usize = 2048;
+/// The hex of the shortest address. A list of shorter strings might be a key in pieces.
+const SHORTEST_LISTED_DIGITS: usize = 58;
 const MAX_BULK_ENTRIES: usize = 3000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,6 +41,8 @@ pub enum Content {
     SigningKey(Option<([u8; 32], Option<u64>)>),
     /// Envelopes in lists.
     Bulk(Vec<AnyFile>),
+    /// Envelopes or strings of hex in one list, as a wallet gives its outputs.
+    List(Vec<AnyFile>),
     /// With its `version`, its `kdf` and its number of keys.
     Vault(Option<(u64, Kdf, usize)>),
     Web3,
@@ -58,13 +63,6 @@ pub struct AnyFile {
     pub payload: SecretBytes,
     /// What is wrong with the container.
     pub damage: Option<String>,
-}
-
-type Fields<'a> = HashMap<String, &'a RawValue>;
-
-/// Borrowed, and so with its escapes.
-fn string_in<'a>(fields: &Fields<'a>, name: &str) -> Option<&'a str> {
-    fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"')
 }
 
 fn envelope_type<'a>(fields: &Fields<'a>) -> Option<&'a str> {
@@ -96,6 +94,27 @@ impl AnyFile {
 
     /// `is_cbor` tells whether bytes are one whole item. It settles whether a tiny input is hex or binary.
     pub fn read(bytes: &[u8], is_cbor: &dyn Fn(&[u8]) -> bool) -> Result<Self> {
+        Self::unpack(bytes, is_cbor)?.with_byron_key_known()
+    }
+
+    /// Byron's key files are plain CBOR, and so only their layout says that they are secret.
+    fn with_byron_key_known(self) -> Result<Self> {
+        if !matches!(self.content, Content::Cbor) {
+            return Ok(self);
+        }
+        let public_half_of = |key: Option<&[u8]>| scrubbed(|| ed25519_public_half(key?));
+        if byron::is_legacy_key_file(&self.payload) {
+            let content = Content::SigningKey(public_half_of(byron::legacy_signing_key(&self.payload)));
+            return Ok(Self { content, description: None, ..self });
+        }
+        // Other bytes may have that length, but only a key has its own public half inside it.
+        let key = byron::bare_key(&self.payload);
+        let (Some(key), Some(public_half)) = (key, public_half_of(key)) else { return Ok(self) };
+        let (content, payload) = (Content::SigningKey(Some(public_half)), SecretBytes::copy_of(key)?);
+        Ok(Self { content, payload, description: None, ..self })
+    }
+
+    fn unpack(bytes: &[u8], is_cbor: &dyn Fn(&[u8]) -> bool) -> Result<Self> {
         scrubbed(|| {
             let binary = || Ok(Self::new(Container::Binary, Content::Cbor, SecretBytes::copy_of(bytes)?));
             let (decoded, _) = text::decode_secret(bytes)?;
@@ -134,14 +153,31 @@ impl AnyFile {
     }
 
     fn of_json(text: &str) -> Result<Self> {
-        if let Ok(pools) = serde_json::from_str::<Vec<[&RawValue; 3]>>(text) {
-            let envelopes = pools.as_flattened().iter().take(MAX_BULK_ENTRIES);
-            let entries = envelopes.map(|envelope| Self::of_object(envelope.get())).collect::<Result<Vec<_>>>()?;
-            if entries.iter().all(|entry| entry.container == Container::Envelope) {
-                return Self::opaque(Container::Json, Content::Bulk(entries), text);
+        let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(text) else { return Self::of_object(text) };
+        let is_bulk = items.iter().all(|item| item.get().starts_with('['));
+        let members: Vec<_> = match is_bulk {
+            true => items.into_iter().flat_map(one_or_many).flat_map(one_or_many).take(MAX_BULK_ENTRIES).collect(),
+            false => items.into_iter().take(MAX_BULK_ENTRIES).collect(),
+        };
+        let entries: Option<Vec<_>> = members.into_iter().map(Self::of_member).collect::<Result<_>>()?;
+        let content = match entries.filter(|entries| !entries.is_empty()) {
+            Some(entries) if !is_bulk => Content::List(entries),
+            Some(entries) if entries.iter().all(|entry| entry.container == Container::Envelope) => {
+                Content::Bulk(entries)
             }
-        }
-        Self::of_object(text)
+            _ => Content::Unknown,
+        };
+        Self::opaque(Container::Json, content, text)
+    }
+
+    /// `None` unless it is an envelope or a string of hex.
+    fn of_member(member: &RawValue) -> Result<Option<Self>> {
+        let file = match unquoted(member) {
+            Some(digits) if digits.len() < SHORTEST_LISTED_DIGITS => None,
+            Some(digits) => from_hex(digits).ok().map(|payload| Self::new(Container::Hex, Content::Cbor, payload)),
+            None => Some(Self::of_object(member.get())?).filter(|file| file.container == Container::Envelope),
+        };
+        file.map(Self::with_byron_key_known).transpose()
     }
 
     fn of_object(text: &str) -> Result<Self> {
@@ -226,7 +262,11 @@ fn public_half(text: &str, name: &str, key: &[u8]) -> Option<([u8; 32], Option<u
     }
     let is_ed25519 =
         Form::named(name).is_none() && ["_ed25519", "_ed25519_bip32"].iter().any(|ending| name.ends_with(ending));
-    let key = praos::keys::StoredKey::cold(is_ed25519.then_some(key)?).ok()?;
+    ed25519_public_half(is_ed25519.then_some(key)?)
+}
+
+fn ed25519_public_half(key: &[u8]) -> Option<([u8; 32], Option<u64>)> {
+    let key = praos::keys::StoredKey::cold(key).ok()?;
     Some((*key.expanded().public(), None))
 }
 

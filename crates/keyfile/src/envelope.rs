@@ -97,19 +97,38 @@ pub fn objection_to_encoding(bytes: &[u8]) -> Option<&'static str> {
         .then_some("it is not plain UTF-8")
 }
 
-/// A list of `[certificate, VRF signing key, KES signing key]`.
+/// The envelopes in a value that is one envelope, a list of them, or null.
+pub(crate) fn one_or_many(value: &RawValue) -> Vec<&RawValue> {
+    // The parser's error would quote a string, so it is given nothing but a list.
+    match value.get() {
+        "null" => Vec::new(),
+        list if list.starts_with('[') => serde_json::from_str(list).unwrap_or_else(|_| vec![value]),
+        _ => vec![value],
+    }
+}
+
+/// A list of `[certificate, VRF signing key, KES signing key]`. Under Leios a pool has its BLS signing keys as a fourth
+/// item. Nothing here uses those, so they are checked and left out.
 pub fn parse_bulk(bytes: &[u8]) -> Result<Vec<[Parsed; 3]>> {
+    let not_bulk = || {
+        error!(
+            InvalidKeyFile,
+            "bulk credentials are a JSON list of [certificate, VRF key, KES key], each perhaps with a BLS key as a \
+             fourth item, and this is not"
+        )
+    };
     with_text(bytes, MAX_BULK_FILE_BYTES, |text| {
-        let pools: Vec<[&RawValue; 3]> = serde_json::from_str(text).map_err(|_| {
-            error!(
-                InvalidKeyFile,
-                "bulk credentials are a JSON list of [certificate, VRF key, KES key], and this is not"
-            )
-        })?;
-        let parse_pool = |(index, pool): (usize, &[&RawValue; 3])| {
+        let pools: Vec<Vec<&RawValue>> = serde_json::from_str(text).map_err(|_| not_bulk())?;
+        let parse_pool = |(index, pool): (usize, &Vec<&RawValue>)| {
+            let in_item = |at: usize| move |cause: Error| cause.context(format!("pool {index}, item {at}"));
+            match pool[..] {
+                [_, _, _] => {}
+                [_, _, _, keys] => one_or_many(keys).into_iter().try_for_each(check_bls_key).map_err(in_item(3))?,
+                _ => return Err(not_bulk()),
+            }
             let item = |at: usize, role| {
                 parse_envelope(pool[at].get(), Expected { roles: &[role], bare_hex: false, file_name: "FILE" })
-                    .map_err(|cause| cause.context(format!("pool {index}, item {at}")))
+                    .map_err(in_item(at))
             };
             Ok([item(0, Role::Certificate)?, item(1, Role::VrfSigning)?, item(2, Role::KesSigning)?])
         };
@@ -117,12 +136,35 @@ pub fn parse_bulk(bytes: &[u8]) -> Result<Vec<[Parsed; 3]>> {
     })
 }
 
+fn check_bls_key(envelope: &RawValue) -> Result<()> {
+    const BLS_KEY_BYTES: usize = 32;
+    let object = Some(envelope.get()).filter(|json| json.starts_with('{'));
+    let fields: Fields = object.and_then(|json| serde_json::from_str(json).ok()).unwrap_or_default();
+    let is_bls_key = string_in(&fields, "type").is_some_and(|name| name.starts_with("BlsSigningKey_"));
+    let digits = string_in(&fields, "cborHex").filter(|_| is_bls_key);
+    let digits = digits.ok_or_else(|| error!(InvalidKeyFile, "it is not the envelope of a BLS signing key"))?;
+    let found = unwrap_byte_string(&from_hex(digits)?)?.len();
+    ensure!(found == BLS_KEY_BYTES, InvalidKeyFile, "a BLS key has {BLS_KEY_BYTES} bytes, but this one has {found}");
+    Ok(())
+}
+
+pub type Fields<'a> = HashMap<String, &'a RawValue>;
+
+/// Borrowed, and so with its escapes.
+pub(crate) fn unquoted(value: &RawValue) -> Option<&str> {
+    value.get().strip_prefix('"')?.strip_suffix('"')
+}
+
+pub fn string_in<'a>(fields: &Fields<'a>, name: &str) -> Option<&'a str> {
+    unquoted(fields.get(name)?)
+}
+
 fn parse_envelope(text: &str, expected: Expected) -> Result<Parsed> {
-    let fields: HashMap<String, &RawValue> = serde_json::from_str(text).map_err(|cause| {
+    let fields: Fields = serde_json::from_str(text).map_err(|cause| {
         let fault = if cause.is_eof() { "is cut short" } else { "is malformed" };
         error!(InvalidKeyFile, "its JSON {fault} at line {}, column {}", cause.line(), cause.column())
     })?;
-    let string = |name: &str| fields.get(name)?.get().strip_prefix('"')?.strip_suffix('"');
+    let string = |name: &str| string_in(&fields, name);
     if Kind::of_text(text) == Kind::Web3 {
         return Err(expected.mismatch("a Web3 keystore file, which `cardano-kes vault import --web3` reads"));
     }

@@ -3,7 +3,7 @@
 
 use crate::form::{Form, Role};
 use crate::marks::{Named, bech32_prefix, holds_secret};
-use crate::text;
+use crate::{byron, text};
 use error::{Error, Result};
 use secret::{SecretBytes, scrubbed};
 use std::fs::File;
@@ -49,6 +49,9 @@ impl Kind {
         }
         if start.starts_with(BUNDLE_MAGIC) {
             return Ok(Self::Plain);
+        }
+        if byron::is_legacy_key_file(start) || byron::bare_key(start).is_some() {
+            return Ok(Self::OtherSecret);
         }
         scrubbed(|| {
             let (text, _) = text::decode_secret(start)?;

@@ -3,6 +3,7 @@
 
 pub mod any;
 pub mod bech32;
+mod byron;
 pub mod envelope;
 pub mod form;
 pub mod key;

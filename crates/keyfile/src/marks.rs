@@ -3,7 +3,7 @@
 const SIGNING_KEY: &str = "SigningKey";
 const VERIFICATION_KEY: &str = "VerificationKey";
 /// How the `type` of a public envelope begins, unless it is a verification key's.
-const PUBLIC_TYPES: [&str; 10] = [
+const PUBLIC_TYPES: [&str; 11] = [
     "Tx",
     "Witnessed Tx",
     "Unwitnessed Tx",
@@ -14,7 +14,11 @@ const PUBLIC_TYPES: [&str; 10] = [
     "UpdateProposal",
     "Governance",
     "EraHistory",
+    "BlsPossessionProof",
 ];
+/// How the types of BLS files end. Early releases of cardano-cli have the second spelling.
+const BLS_TYPE_ENDS: [&str; 2] =
+    ["_bls12-381-BLS-Signature-Minimal-Signature-Size", "_bls12-381-BLS-Signature-Mininimal-Signature-Size"];
 /// How the bech32 prefixes of keys end.
 const SECRET_PREFIX_ENDS: [&str; 3] = ["_sk", "_xsk", "xprv"];
 const PUBLIC_PREFIX_ENDS: [&str; 2] = ["_vk", "_xvk"];
@@ -64,9 +68,10 @@ impl Named {
 
 /// A key might have been pasted where a name belongs, so a name is printed only if it is made of short words.
 pub(crate) fn printable_name(name: &str) -> Option<&str> {
-    let has_long_run = |belongs: fn(char) -> bool| name.split(|it| !belongs(it)).any(|run| run.len() > LONGEST_WORD);
+    let stem = BLS_TYPE_ENDS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name);
+    let has_long_run = |belongs: fn(char) -> bool| stem.split(|it| !belongs(it)).any(|run| run.len() > LONGEST_WORD);
     let is_plain =
-        name.len() <= LONGEST_NAME && name.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
+        stem.len() <= LONGEST_NAME && stem.chars().all(|it| it.is_ascii_alphanumeric() || "_^ ".contains(it));
     let has_long_word = has_long_run(|it| it.is_ascii_lowercase() || it.is_ascii_digit());
     let has_long_hex = has_long_run(|it| it.is_ascii_hexdigit());
     (is_plain && !has_long_word && !has_long_hex).then_some(name)
@@ -117,8 +122,8 @@ fn is_armoured(text: &str) -> bool {
     ARMOURS.iter().any(|armour| text.contains(armour))
 }
 
-/// A report may quote a key's type or its file's name, and tomorrow's report must be able to replace it. So a text holds
-/// a secret only if the mention stands as it does in a key's own file, or if a key's digits come with it.
+/// A report may quote a key's type or its file's name, and tomorrow's report must be able to replace it. So a text
+/// holds a secret only if the mention stands as it does in a key's own file, or if a key's digits come with it.
 pub(crate) fn holds_secret(text: &str) -> bool {
     is_key_hex(text)
         || is_armoured(text)

@@ -1,12 +1,15 @@
 //! The minimum fee and the minimum coin. Witnesses that are still to come are counted by their size, and never built.
 
-use crate::output::Output;
+use crate::credential::{KeyHash, ScriptHash};
+use crate::native_script::{NativeScript, fewest_keys};
+use crate::output::{Output, ReferenceScript};
 use crate::prices::{Prices, needed};
 use crate::read::root_of;
-use crate::signers::{KeyHash, Signers};
+use crate::scripts::Scripts;
+use crate::signers::Signers;
 use crate::transaction::{Transaction, body, witness};
-use crate::utxo::Utxo;
-use crate::witnesses::Witness;
+use crate::utxo::{Utxo, name_of};
+use crate::witnesses::{Witness, script_signers};
 use cbor::{Item, Kind, Options, Tree, head_size, tag};
 use error::{Result, ensure, error};
 
@@ -41,6 +44,10 @@ pub struct Fee {
     pub steps: u64,
     pub reference_script_size: u64,
     pub added_witnesses: u64,
+    /// The fewest further keys that satisfy its native scripts. They are not paid for unless the request counts them.
+    pub min_script_witnesses: u64,
+    /// Native scripts that no keys can satisfy within its validity interval.
+    pub unsatisfiable_scripts: Vec<ScriptHash>,
     /// All who must sign, whether or not they have: by key, and by Byron address. Known only with the outputs.
     pub signers: Option<(Vec<KeyHash>, Vec<KeyHash>)>,
 }
@@ -87,20 +94,58 @@ fn coming_witnesses(
     (keys + byron + unknown_byron, bytes)
 }
 
+/// The fewest keys that the native scripts need beyond those that are paid for, and the scripts that no keys satisfy.
+/// Such a script needs another validity interval, and its keys are counted as if it had one.
+fn needs_of_scripts(scripts: Scripts, witnesses: &[Witness], unsigned: &Signers) -> (u64, Vec<ScriptHash>) {
+    if scripts.native.is_empty() {
+        return (0, Vec::new());
+    }
+    let mut unsatisfiable = Vec::new();
+    let mut counted = Vec::new();
+    for (hash, script) in scripts.native {
+        if script.is_satisfiable() {
+            counted.push(script);
+        } else {
+            unsatisfiable.push(hash);
+            counted.extend(Some(script.with_time_locks_met()).filter(NativeScript::is_satisfiable));
+        }
+    }
+    let paid_for = &script_signers(witnesses) | &unsigned.keys;
+    (fewest_keys(&counted, &paid_for), unsatisfiable)
+}
+
 /// Scripts on spent outputs count too, whether or not they are run. Those on collateral do not.
 fn reference_script_size(transaction: &Transaction, request: &FeeRequest) -> Result<u64> {
     let Some(utxo) = &request.utxo else { return Ok(request.reference_script_size.unwrap_or(0)) };
     let mut size = 0;
+    let mut inexact = None;
     for input in transaction.inputs([body::INPUTS, body::REFERENCE_INPUTS])? {
-        size += utxo.read(input, |output| output.reference_script_size())? as u64;
+        match utxo.reference_script(input)? {
+            Some(ReferenceScript::Exact { code, .. }) => size += code.len() as u64,
+            Some(ReferenceScript::Rewritten(_) | ReferenceScript::Unknown) => inexact = Some(input),
+            None => {}
+        }
     }
-    let stated = request.reference_script_size.unwrap_or(size);
-    ensure!(
-        stated == size,
-        InvalidArgument,
-        "its outputs have {size} bytes of reference scripts, not the {stated} that were given"
-    );
-    Ok(size)
+    match (inexact, request.reference_script_size) {
+        (None, None) => Ok(size),
+        (None, Some(stated)) if stated == size => Ok(size),
+        (Some(_), Some(stated)) if stated > size => Ok(stated),
+        (None, Some(stated)) => Err(error!(
+            InvalidArgument,
+            "its outputs have {size} bytes of reference scripts, not the {stated} that were given"
+        )),
+        (Some(_), Some(stated)) => Err(error!(
+            InvalidArgument,
+            "its outputs have more than {size} bytes of reference scripts, not the {stated} that were given"
+        )),
+        (Some(input), None) => Err(error!(
+            InvalidArgument,
+            "the JSON of the output {} does not give the exact bytes of its reference script, which the fee depends \
+             on; run query utxo with --output-cbor-hex, or give the size of all the reference scripts as \
+             referenceScriptSize (--reference-script-size)",
+            name_of(input)
+        )),
+    }
 }
 
 /// For an amount that is written into the bytes that it pays for. Gives how wide its field must be, from `least` up.
@@ -120,9 +165,16 @@ pub fn min_fee(bytes: &[u8], prices: &Prices, request: &FeeRequest) -> Result<Fe
     let transaction = Transaction::read(&tree)?;
 
     let witnesses = Witness::all_of(&transaction)?;
-    let signers = Signers::of(&transaction, request.utxo.as_ref())?;
+    let mut signers = Signers::of(&transaction, request.utxo.as_ref())?;
     let unsigned = if request.utxo.is_some() { signers.without(&witnesses) } else { Signers::default() };
     let (added_witnesses, added_bytes) = coming_witnesses(&transaction, &unsigned, request, prices);
+    let (min_script_witnesses, unsatisfiable_scripts) =
+        if signers.scripts.is_empty() && transaction.witnesses[witness::NATIVE_SCRIPTS].is_none() {
+            (0, Vec::new())
+        } else {
+            let scripts = Scripts::find(&transaction, std::mem::take(&mut signers.scripts), request.utxo.as_ref())?;
+            needs_of_scripts(scripts, &witnesses, &unsigned)
+        };
 
     let (memory, steps) = transaction.execution_units()?;
     let for_execution = lovelace(prices.execution_fee(memory, steps)?)?;
@@ -148,6 +200,8 @@ pub fn min_fee(bytes: &[u8], prices: &Prices, request: &FeeRequest) -> Result<Fe
         steps,
         reference_script_size,
         added_witnesses,
+        min_script_witnesses,
+        unsatisfiable_scripts,
         signers: request
             .utxo
             .as_ref()

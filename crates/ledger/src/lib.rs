@@ -2,17 +2,25 @@
 //! read from the bytes as they were written, and nothing is ever encoded again.
 #![forbid(unsafe_code)]
 
+pub mod address;
+pub mod credential;
 mod fee;
+mod json_output;
+mod native_script;
 mod output;
 mod prices;
 mod read;
+pub mod script_file;
+mod scripts;
 mod signers;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod utxo;
 mod witnesses;
 
 pub use fee::{Fee, FeeRequest, min_coin, min_fee};
+pub use native_script::{clause, is_native_script};
 pub use prices::{Prices, Rational};
-pub use signers::KeyHash;
-pub use utxo::{Utxo, utxo_entries};
+pub use utxo::{Given, Utxo};
 pub use witnesses::{Verdict, verify_witnesses};

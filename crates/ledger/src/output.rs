@@ -1,15 +1,21 @@
 //! An output, in either of its forms.
 
-use crate::read::{fields, fixed, malformed, nth, tuple, uint, unknown};
-use crate::signers::Signer;
+use crate::address::Owner;
+use crate::credential::{LAST_PLUTUS_LANGUAGE, NATIVE_LANGUAGE};
+use crate::read::{fields, malformed, nth, tuple, uint, unknown};
 use cbor::{Item, Kind, Options, Tree, tag};
 use error::Result;
 
-const NATIVE_LANGUAGE: u64 = 0;
-const LAST_PLUTUS_LANGUAGE: u64 = 3;
-/// An address's type is in the high half of its first byte. Up to this, an even one pays to a key and an odd one to a script.
-const LAST_PAYMENT_ADDRESS_TYPE: u8 = 7;
-const BYRON_ADDRESS_TYPE: u8 = 8;
+/// A script that an output holds for transactions to refer to.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum ReferenceScript {
+    /// `code` is what the ledger hashes and charges for.
+    Exact { language: u8, code: Vec<u8> },
+    /// A native script that has been decoded and encoded again, and so may have other bytes on the chain.
+    Rewritten(Vec<u8>),
+    /// The output has one, and no more is known.
+    Unknown,
+}
 
 pub(crate) struct Output<'a> {
     address: Item<'a>,
@@ -17,11 +23,18 @@ pub(crate) struct Output<'a> {
     script: Option<Item<'a>>,
 }
 
-/// Reads the CBOR that is embedded in `item`.
-fn within<T>(item: Item, what: &str, read: impl FnOnce(Item) -> Result<T>) -> Result<T> {
-    let bytes =
-        item.tagged(tag::EMBEDDED).and_then(Item::bytes).ok_or_else(|| malformed(item, what, "bytes under tag 24"))?;
-    Tree::parse(&bytes, Options::DEFAULT).whole().and_then(read).map_err(|cause| cause.context(format!("in {what}")))
+/// A native script counts its own CBOR, and a Plutus script the contents of its byte string.
+fn read_script(script: Item) -> Result<ReferenceScript> {
+    let [language_item, code] = tuple(script, "the script")?;
+    let number = uint(language_item, "its language")?;
+    match u8::try_from(number) {
+        Ok(language @ NATIVE_LANGUAGE) => Ok(ReferenceScript::Exact { language, code: code.raw().to_vec() }),
+        Ok(language @ ..=LAST_PLUTUS_LANGUAGE) => {
+            let code = code.bytes().ok_or_else(|| malformed(code, "its code", "bytes"))?;
+            Ok(ReferenceScript::Exact { language, code: code.into_owned() })
+        }
+        _ => Err(unknown(language_item, "script language", number)),
+    }
 }
 
 impl<'a> Output<'a> {
@@ -40,38 +53,16 @@ impl<'a> Output<'a> {
         Ok(Self { address, coin, script })
     }
 
-    /// `None` if a script guards it.
-    pub fn signer(&self) -> Result<Option<Signer>> {
-        let address = self.address.contents();
-        let refusal = || malformed(self.address, "an address", "one that can be paid to");
-        let (first, rest) = address.split_first().ok_or_else(refusal)?;
-        match first >> 4 {
-            BYRON_ADDRESS_TYPE => {
-                let tree = Tree::parse(&address, Options::DEFAULT);
-                let [payload, _checksum] = tuple(tree.whole()?, "a Byron address")?;
-                within(payload, "a Byron address", |payload| {
-                    let [root, attributes, _type] = tuple(payload, "its payload")?;
-                    Ok(Some(Signer::Byron { root: fixed(root, "its root")?, attributes_size: attributes.raw().len() }))
-                })
-            }
-            kind @ 0..=LAST_PAYMENT_ADDRESS_TYPE => {
-                let credential = rest.first_chunk().ok_or_else(refusal)?;
-                Ok((kind % 2 == 0).then_some(Signer::Key(*credential)))
-            }
-            _ => Err(refusal()),
-        }
+    pub fn owner(&self) -> Result<Owner> {
+        Owner::of(&self.address.contents())
+            .ok_or_else(|| malformed(self.address, "an address", "one that can be paid to"))
     }
 
-    /// A native script counts its own CBOR, and a Plutus script the contents of its byte string.
-    pub fn reference_script_size(&self) -> Result<usize> {
-        let Some(script) = self.script else { return Ok(0) };
-        within(script, "a reference script", |script| {
-            let [language, code] = tuple(script, "the script")?;
-            match uint(language, "its language")? {
-                NATIVE_LANGUAGE => Ok(code.raw().len()),
-                1..=LAST_PLUTUS_LANGUAGE => Ok(code.bytes().ok_or_else(|| malformed(code, "its code", "bytes"))?.len()),
-                other => Err(unknown(language, "script language", other)),
-            }
-        })
+    pub fn reference_script(&self) -> Result<Option<ReferenceScript>> {
+        let Some(field) = self.script else { return Ok(None) };
+        let embedded = field.tagged(tag::EMBEDDED).and_then(Item::bytes);
+        let bytes = embedded.ok_or_else(|| malformed(field, "a reference script", "bytes under tag 24"))?;
+        let script = Tree::parse(&bytes, Options::DEFAULT).whole().and_then(read_script);
+        script.map(Some).map_err(|cause| cause.context("in a reference script"))
     }
 }

@@ -108,8 +108,9 @@ impl Prices {
     }
 
     /// Each stride of bytes costs a multiple of the one before. The sum is rounded down once.
+    /// Before Conway they cost nothing, even if the parameters carry a price.
     pub(crate) fn reference_script_fee(&self, size: u64) -> Result<BigUint> {
-        if size == 0 || self.script_cost_per_byte.is_none() && self.is_conway() == Some(false) {
+        if size == 0 || self.is_conway() == Some(false) {
             return Ok(BigUint::ZERO);
         }
         let cost = needed(&self.script_cost_per_byte, "minFeeRefScriptCostPerByte", "a reference script")?;

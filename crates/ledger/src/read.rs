@@ -44,11 +44,7 @@ pub(crate) fn nth<'a>(item: Item<'a>, position: usize, what: &str) -> Result<Ite
 }
 
 pub(crate) fn tuple<'a, const N: usize>(item: Item<'a>, what: &str) -> Result<[Item<'a>; N]> {
-    let mut children = list(item, what)?.children();
-    if children.clone().count() != N {
-        return Err(malformed(item, what, &format!("a list of {N} items")));
-    }
-    Ok(std::array::from_fn(|_| children.next().expect("they were counted")))
+    list(item, what)?.exactly().ok_or_else(|| malformed(item, what, &format!("a list of {N} items")))
 }
 
 /// The members of a set, with or without its tag. An absent one is empty.

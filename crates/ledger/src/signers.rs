@@ -1,5 +1,7 @@
-//! Whose signatures a transaction needs. Only the caller knows which keys will satisfy a native script.
+//! Whose consent a transaction needs: that of keys, of Byron addresses, and of scripts.
 
+use crate::address::{Owner, account_of};
+use crate::credential::{Credential, KeyHash, ScriptHash};
 use crate::read::{fixed, malformed, map, members, nth, tuple, uint, unknown};
 use crate::transaction::{Transaction, body};
 use crate::utxo::Utxo;
@@ -7,13 +9,8 @@ use cbor::Item;
 use error::Result;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// Of a key, or the root of a Byron address.
-pub type KeyHash = [u8; 28];
-
 const KEY_CREDENTIAL: u64 = 0;
 const SCRIPT_CREDENTIAL: u64 = 1;
-/// Set in a reward address's first byte if a script owns it.
-const SCRIPT_ACCOUNT_BIT: u8 = 0x10;
 const POOL_OWNERS_POSITION: usize = 7;
 
 mod certificate {
@@ -30,20 +27,17 @@ mod certificate {
 const VOTERS_WITH_A_KEY: [u64; 3] = [0, 2, 4];
 const VOTERS_WITH_A_SCRIPT: [u64; 2] = [1, 3];
 
-pub(crate) enum Signer {
-    Key(KeyHash),
-    /// Its witness repeats the address's attributes.
-    Byron {
-        root: KeyHash,
-        attributes_size: usize,
-    },
-}
+/// The kinds of governance action that name the guardrails script, with the position of its hash. They are a change of
+/// parameters and a withdrawal from the treasury.
+const GUARDED_ACTIONS: [(u64, usize); 2] = [(0, 3), (2, 2)];
+const ACTION_POSITION: usize = 2;
 
 #[derive(Default)]
 pub(crate) struct Signers {
     pub keys: BTreeSet<KeyHash>,
     /// With the size of each one's attributes.
     pub byron: BTreeMap<KeyHash, usize>,
+    pub scripts: BTreeSet<ScriptHash>,
 }
 
 impl Signers {
@@ -58,11 +52,16 @@ impl Signers {
             signers.add(hash)?;
         }
         for account in keys_of(fields[body::WITHDRAWALS], "the map of withdrawals")? {
-            let [first, hash @ ..] = fixed::<29>(account, "a reward address")?;
-            signers.keys.extend((first & SCRIPT_ACCOUNT_BIT == 0).then_some(hash));
+            signers.add_credential(account_of(&fixed(account, "a reward address")?));
         }
         for voter in keys_of(fields[body::VOTES], "the map of votes")? {
             signers.add_one_of(voter, "kind of voter", &VOTERS_WITH_A_KEY, &VOTERS_WITH_A_SCRIPT)?;
+        }
+        for proposal in members(fields[body::PROPOSALS], "the list of proposals")? {
+            signers.add_guardrails(nth(proposal, ACTION_POSITION, "a proposal")?)?;
+        }
+        if let Some(mint) = fields[body::MINT] {
+            signers.add_policies(mint)?;
         }
         if let Some(utxo) = utxo {
             signers.add_spenders(transaction, utxo)?;
@@ -71,16 +70,46 @@ impl Signers {
     }
 
     fn add_spenders(&mut self, transaction: &Transaction, utxo: &Utxo) -> Result<()> {
+        let spent = transaction.inputs([body::INPUTS])?;
         for input in transaction.inputs([body::INPUTS, body::COLLATERAL])? {
-            match utxo.read(input, |output| output.signer())? {
-                Some(Signer::Key(hash)) => _ = self.keys.insert(hash),
-                Some(Signer::Byron { root, attributes_size }) => _ = self.byron.insert(root, attributes_size),
-                None => {}
+            // No script is run for collateral.
+            let is_spent = spent.binary_search(&input).is_ok();
+            match utxo.owner(input)? {
+                Owner::Credential(Credential::Script(_)) if !is_spent => {}
+                Owner::Credential(credential) => self.add_credential(credential),
+                Owner::Byron { root, attributes_size } => _ = self.byron.insert(root, attributes_size),
             }
         }
         // To the ledger they are one set, and the bootstrap witness serves for both.
         self.keys.retain(|hash| !self.byron.contains_key(hash));
         Ok(())
+    }
+
+    /// Before Conway a mint could list an amount of 0, which the ledger drops, and with it a policy that has no other.
+    fn add_policies(&mut self, mint: Item) -> Result<()> {
+        for (policy, assets) in map(mint, "the mint")?.entries() {
+            if map(assets, "a policy's map of assets")?.entries().any(|(_, amount)| amount.uint() != Some(0)) {
+                self.scripts.insert(fixed(policy, "a policy's id")?);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_guardrails(&mut self, action: Item) -> Result<()> {
+        let kind = nth(action, 0, "a governance action")?.uint();
+        let Some(&(_, position)) = GUARDED_ACTIONS.iter().find(|(own, _)| Some(*own) == kind) else { return Ok(()) };
+        let hash = nth(action, position, "a governance action")?;
+        if !hash.is_null() {
+            self.scripts.insert(fixed(hash, "the hash of the guardrails script")?);
+        }
+        Ok(())
+    }
+
+    fn add_credential(&mut self, credential: Credential) {
+        match credential {
+            Credential::Key(hash) => self.keys.insert(hash),
+            Credential::Script(hash) => self.scripts.insert(hash),
+        };
     }
 
     fn add(&mut self, hash: Item) -> Result<()> {
@@ -93,7 +122,9 @@ impl Signers {
         let [kind, hash] = tuple(pair, "a credential")?;
         match uint(kind, "a credential's kind")? {
             number if key_kinds.contains(&number) => self.add(hash),
-            number if script_kinds.contains(&number) => Ok(()),
+            number if script_kinds.contains(&number) => {
+                fixed(hash, "a script's hash").map(|hash| _ = self.scripts.insert(hash))
+            }
             number => Err(unknown(kind, what, number)),
         }
     }

@@ -1,5 +1,6 @@
 //! A transaction of Shelley to Conway, as far as fees and signers need it. No datum is looked into.
 
+use crate::native_script::Validity;
 use crate::read::{fields, fixed, list, malformed, members, root_of, tuple, uint, unknown};
 use cbor::{Item, Kind, Tree, simple};
 use error::{Result, error};
@@ -11,12 +12,16 @@ pub(crate) mod body {
     pub const INPUTS: usize = 0;
     pub const OUTPUTS: usize = 1;
     pub const FEE: usize = 2;
+    pub const INVALID_HEREAFTER: usize = 3;
     pub const CERTIFICATES: usize = 4;
     pub const WITHDRAWALS: usize = 5;
+    pub const INVALID_BEFORE: usize = 8;
+    pub const MINT: usize = 9;
     pub const COLLATERAL: usize = 13;
     pub const REQUIRED_SIGNERS: usize = 14;
     pub const REFERENCE_INPUTS: usize = 18;
     pub const VOTES: usize = 19;
+    pub const PROPOSALS: usize = 20;
     pub const COUNT: usize = 23;
     pub const NEVER_USED: [usize; 2] = [10, 12];
 }
@@ -24,8 +29,11 @@ pub(crate) mod body {
 /// The keys of a witness set.
 pub(crate) mod witness {
     pub const KEYS: usize = 0;
+    pub const NATIVE_SCRIPTS: usize = 1;
     pub const BOOTSTRAP: usize = 2;
     pub const REDEEMERS: usize = 5;
+    /// By language, from V1.
+    pub const PLUTUS_SCRIPTS: [usize; 3] = [3, 6, 7];
     pub const COUNT: usize = 8;
 }
 
@@ -85,8 +93,17 @@ impl<'a> Transaction<'a> {
         })
     }
 
+    pub fn validity(&self) -> Result<Validity> {
+        let bound =
+            |key: usize| self.fields[key].map(|slot| uint(slot, "a bound of the validity interval")).transpose();
+        Ok(Validity {
+            invalid_before: bound(body::INVALID_BEFORE)?,
+            invalid_hereafter: bound(body::INVALID_HEREAFTER)?,
+        })
+    }
+
     /// The inputs under these keys of the body, each once.
-    pub fn inputs(&self, keys: [usize; 2]) -> Result<Vec<Input>> {
+    pub fn inputs<const N: usize>(&self, keys: [usize; N]) -> Result<Vec<Input>> {
         let mut inputs = Vec::new();
         for key in keys {
             for member in members(self.fields[key], "a set of inputs")? {

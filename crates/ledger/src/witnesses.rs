@@ -1,7 +1,9 @@
 //! Key and bootstrap witnesses. Both are plain Ed25519 over the transaction's id, so those of many go into one batch.
 
+use crate::credential::{KeyHash, ScriptHash};
 use crate::read::{fixed, malformed, members, tuple};
-use crate::signers::{KeyHash, Signers};
+use crate::scripts::Scripts;
+use crate::signers::Signers;
 use crate::transaction::{Transaction, witness};
 use crate::utxo::Utxo;
 use batch::{Messages, Workers};
@@ -11,7 +13,7 @@ use error::{Error, Result};
 use kes::{Hash, hash};
 use praos::hash_224;
 use sha3::{Digest, Sha3_256};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 /// Enough witnesses to fill the lanes many times over, and few enough to stay in the cache.
@@ -59,6 +61,20 @@ impl Witness {
     }
 }
 
+/// The signers that a native script can see. The ledger shows it no bootstrap witness.
+pub(crate) fn script_signers(witnesses: &[Witness]) -> BTreeSet<KeyHash> {
+    witnesses.iter().filter(|witness| witness.byron_root.is_none()).map(Witness::signer).collect()
+}
+
+/// The ledger puts bootstrap witnesses in a set that compares only their roots, so a later one replaces an earlier one.
+/// An exact copy of the last has the same verdict, and stays. The ledger's set of key witnesses compares the signatures
+/// too, so each of those is verified.
+fn drop_replaced(witnesses: &mut Vec<Witness>) {
+    let mut last_signatures = BTreeMap::new();
+    last_signatures.extend(witnesses.iter().filter_map(|witness| Some((witness.byron_root?, witness.signature))));
+    witnesses.retain(|witness| witness.byron_root.is_none_or(|root| last_signatures[&root] == witness.signature));
+}
+
 impl Signers {
     /// Those for whom there is no witness, good or bad.
     pub(crate) fn without(&self, witnesses: &[Witness]) -> Self {
@@ -67,7 +83,7 @@ impl Signers {
         }
         let present = BTreeSet::from_iter(witnesses.iter().map(Witness::signer));
         let byron = self.byron.iter().filter(|(root, _)| !present.contains(*root)).map(|(root, size)| (*root, *size));
-        Self { keys: &self.keys - &present, byron: byron.collect() }
+        Self { keys: &self.keys - &present, byron: byron.collect(), ..Self::default() }
     }
 }
 
@@ -78,6 +94,12 @@ pub struct Verdict {
     /// Signers whose signature does not verify.
     pub bad: Vec<KeyHash>,
     pub missing: Vec<KeyHash>,
+    /// Native scripts that its key witnesses and its validity interval do not satisfy.
+    pub unsatisfied_scripts: Vec<ScriptHash>,
+    /// Scripts that it needs, and neither carries nor refers to.
+    pub missing_scripts: Vec<ScriptHash>,
+    /// Whether it needs a script that was not evaluated, and that may ask for a signer.
+    pub has_unchecked_scripts: bool,
     /// Why it could not be judged. Nothing else is then set.
     pub error: Option<Error>,
 }
@@ -85,11 +107,24 @@ pub struct Verdict {
 fn prepare(bytes: &[u8], utxo: Option<&Utxo>) -> Result<(Verdict, Vec<Witness>)> {
     let tree = Tree::parse(bytes, Options::DEFAULT);
     let transaction = Transaction::read(&tree)?;
-    let witnesses = Witness::all_of(&transaction)?;
-    let Signers { keys, byron } = Signers::of(&transaction, utxo)?.without(&witnesses);
-    let missing = keys.into_iter().chain(byron.into_keys()).collect();
-    let verdict =
-        Verdict { id: hash(&[transaction.body.raw()]), witnesses: witnesses.len(), missing, ..Verdict::default() };
+    let mut witnesses = Witness::all_of(&transaction)?;
+    let signers = Signers::of(&transaction, utxo)?;
+    let Signers { keys, byron, .. } = signers.without(&witnesses);
+    let scripts = Scripts::find(&transaction, signers.scripts, utxo)?;
+    let signed = if scripts.native.is_empty() { BTreeSet::new() } else { script_signers(&witnesses) };
+    let unsatisfied = scripts.native.iter().filter(|(_, script)| !script.is_satisfied_by(&signed));
+    let unsatisfied_scripts = unsatisfied.map(|(hash, _)| *hash).collect();
+    let unevaluated = scripts.unevaluated(&transaction);
+    let verdict = Verdict {
+        id: hash(&[transaction.body.raw()]),
+        witnesses: witnesses.len(),
+        missing: keys.into_iter().chain(byron.into_keys()).collect(),
+        unsatisfied_scripts,
+        missing_scripts: unevaluated.missing,
+        has_unchecked_scripts: unevaluated.has_others,
+        ..Verdict::default()
+    };
+    drop_replaced(&mut witnesses);
     Ok((verdict, witnesses))
 }
 

@@ -1,11 +1,13 @@
 import { requireInteger } from '../../common/arguments.js'
+import { toHex } from '../../common/bytes.js'
 import { plainValue } from '../../common/text.js'
+import { explain } from '../../errors.js'
 import { type MinFee, minFee } from '../../ledger/fees.js'
-import { readTransactionFile, readUtxoFile } from '../../ledger/files.js'
+import { parametersIn, readTransactionFile, readUtxoFile } from '../../ledger/files.js'
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
 import { type Arguments, inputPath, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { readMessage } from '../input/hex-lines.js'
+import { nameOfInput, readMessage } from '../input/hex-lines.js'
 import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 
 /** cardano-cli still takes them, and makes no use of them either. */
@@ -14,13 +16,36 @@ const IGNORED_FLAGS = ['tx-in-count', 'tx-out-count']
 async function feeOf(args: Arguments): Promise<MinFee> {
   if (!args.has('witness-count') && !args.has('utxo-file'))
     usage('give --witness-count, or --utxo-file to have the signers worked out')
-  return minFee(await readTransactionFile(inputPath(args.need('tx-body-file'))), {
-    parameters: await readMessage(args.need('protocol-params-file'), MAX_PARAMETERS_BYTES),
-    utxo: args.has('utxo-file') ? await readUtxoFile(inputPath(args.need('utxo-file'))) : undefined,
+  const txFile = args.need('tx-body-file')
+  const parametersFile = args.need('protocol-params-file')
+  const utxoFile = args.get('utxo-file')
+  const tx = await readTransactionFile(inputPath(txFile))
+  const options = {
+    parameters: parametersIn(await readMessage(parametersFile, MAX_PARAMETERS_BYTES), nameOfInput(parametersFile)),
+    utxo: utxoFile === undefined ? undefined : await readUtxoFile(inputPath(utxoFile)),
     extraWitnesses: args.integer('witness-count'),
     extraByronWitnesses: args.integer('byron-witness-count'),
     referenceScriptSize: args.integer('reference-script-size'),
-  })
+  }
+  try {
+    return minFee(tx, options)
+  } catch (cause) {
+    // What is left to go wrong lies between the files, such as a price that only this transaction needs.
+    const outputs = utxoFile === undefined ? '' : ` and the outputs in ${nameOfInput(utxoFile)}`
+    throw explain(`${nameOfInput(txFile)}, with the parameters in ${nameOfInput(parametersFile)}${outputs}`, cause)
+  }
+}
+
+function warnOfScripts({ minScriptWitnesses, unsatisfiableScripts }: MinFee, paidFor: number): void {
+  if (paidFor < minScriptWitnesses) {
+    const keys = minScriptWitnesses === 1 ? '1 more key' : `${minScriptWitnesses} more keys`
+    warn(
+      `the fee is too low: native scripts need at least ${keys} to sign, and it pays for ${paidFor}; ` +
+        `give --witness-count ${minScriptWitnesses} or more`,
+    )
+  }
+  for (const hash of unsatisfiableScripts)
+    warn(`no keys can satisfy the native script ${toHex(hash)} within the transaction's validity interval`)
 }
 
 /** cardano-cli prints lovelace as a number, where our other commands print a string. */
@@ -50,8 +75,8 @@ export const calculateMinFee: Command = {
   example: '--tx-body-file tx.raw --protocol-params-file parameters.json --witness-count 1',
   flags: {
     'tx-body-file': ['FILE', 'the transaction: a text envelope, hex or binary', 'tx-file'],
-    'protocol-params-file': ['FILE', 'the JSON of cardano-cli, Ogmios or Blockfrost'],
-    'utxo-file': ['FILE', 'the outputs that it spends and refers to, for its signers and reference scripts'],
+    'protocol-params-file': ['FILE', 'the JSON of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze'],
+    'utxo-file': ['FILE', "the outputs that it spends and refers to: what query utxo writes, or a wallet's list"],
     'witness-count': ['N', 'key witnesses that are still to come; with --utxo-file, only those for native scripts'],
     'byron-witness-count': ['N', 'Byron witnesses that are still to come'],
     'reference-script-size': ['N', 'bytes of reference scripts; default: 0, or what --utxo-file has'],
@@ -66,6 +91,7 @@ export const calculateMinFee: Command = {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
     for (const flag of IGNORED_FLAGS.filter((name) => args.has(name))) warn(`--${flag} has no effect`)
     const found = await feeOf(args)
+    warnOfScripts(found, args.integer('witness-count') ?? 0)
     const showsParts = args.has('show-parts')
     if (format === 'output-text') await deliver(args, showsParts ? partsText(found) : `${found.fee} Lovelace\n`)
     else {

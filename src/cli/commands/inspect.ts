@@ -15,7 +15,7 @@ const LARGEST_INDENTED_JSON = 1 << 20
 
 const READING_FLAGS: Flags = {
   as: ['KIND', `what it is, in place of what it looks like: ${CBOR_KINDS.join(', ')}`],
-  'show-possible-keys': ['', 'also show CBOR that is hidden only for having the length of a key'],
+  'show-possible-keys': ['', 'also show CBOR that is hidden only for having the length of a key or a hash'],
 }
 
 function readingOf(args: Arguments): ReadCborOptions {
@@ -38,7 +38,8 @@ function jsonOf(inspection: Inspection): string {
   return line.length > LARGEST_INDENTED_JSON ? line : toJson(inspection)
 }
 
-async function printDiagnostic({ diagnostic, damage }: Inspection, path: string): Promise<void> {
+async function printDiagnostic({ kind, diagnostic, damage }: Inspection, path: string): Promise<void> {
+  if (kind === 'list') usage(`${path} is a list in JSON, and so has no notation; --output-json has that of each item`)
   if (damage) note(`${path} is damaged: ${damageText(damage)}`)
   else await print(`${diagnostic ?? usage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
 }
@@ -46,9 +47,9 @@ async function printDiagnostic({ diagnostic, damage }: Inspection, path: string)
 export const inspect: Command = {
   name: 'inspect',
   operand: 'FILE',
-  summary: 'Show a key, certificate, header, block, transaction or any CBOR as a labelled tree',
+  summary: 'Show a key, address, certificate, block, transaction or any CBOR as a labelled tree',
   details:
-    'FILE is binary, hex, bech32 or a text envelope, and - is standard input. A secret is never shown. ' +
+    'FILE is binary, hex, bech32, base58 or a text envelope, and - is standard input. A secret is never shown. ' +
     'With a network, slots get dates. Damaged input is shown as far as it goes, with exit status 1.',
   example: 'node.cert --mainnet',
   flags: {

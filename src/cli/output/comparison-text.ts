@@ -20,6 +20,10 @@ const KINDS: Record<Difference['kind'], string> = {
   output: 'an output as a list and as a map',
   redeemers: 'redeemers as a list and as a map',
   setOrder: "a set's members in another order",
+  amount: 'a coin alone and with an empty map of assets',
+  auxiliaryData: "auxiliary data in another era's form",
+  constructor: 'a constructor under its own tag and under tag 102',
+  wrapping: 'the same under other layers of CBOR',
 }
 
 const MOVES: Record<DifferenceEffect, string> = {

@@ -9,7 +9,7 @@ const LONGEST_SUMMARY = 200
 const HOW_TO_SHOW = '--show-possible-keys shows it'
 
 const WHY_HIDDEN: Partial<Record<Inspection['kind'], string>> = {
-  possibleKey: `it has the length of a key, and may be one; ${HOW_TO_SHOW}`,
+  possibleKey: `by its length it may be a key, or most of one; ${HOW_TO_SHOW}`,
   unknown: 'it is of no known type, and may hold a secret',
 }
 

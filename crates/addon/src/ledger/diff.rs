@@ -1,5 +1,6 @@
 //! Comparing two files.
 
+use super::backlog::Backlog;
 use super::inspect::{Input, InputFacts};
 use crate::native::task::{Control, spawn};
 use crate::native::threads::WAIT;
@@ -28,7 +29,8 @@ pub struct DifferenceFields {
 
 #[napi(object, object_from_js = false)]
 pub struct ComparisonFields {
-    pub differences: Vec<DifferenceFields>,
+    /// Of `DifferenceFields`.
+    pub differences: Backlog,
     pub is_cut: bool,
     pub is_hidden: bool,
     pub transaction_ids: Option<Vec<String>>,
@@ -53,7 +55,7 @@ pub fn diff<'env>(
             let names = [first.path().unwrap_or("the first input"), second.path().unwrap_or("the second input")];
             let Comparison { differences, is_cut, is_hidden, transaction_ids } =
                 compare([&first.read(progress)?, &second.read(progress)?], names)?;
-            let differences = differences.into_iter().map(difference_fields).collect();
+            let differences = Backlog::of(differences, difference_fields);
             Ok(ComparisonFields { differences, is_cut, is_hidden, transaction_ids: transaction_ids.map(Vec::from) })
         })
     })

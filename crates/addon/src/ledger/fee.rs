@@ -4,7 +4,8 @@ use super::utxo::UtxoFacts;
 use crate::native::guard::guard;
 use crate::native::values::{Bytes, Output, Uint};
 use error::{Result, error};
-use ledger::{Fee, FeeRequest, KeyHash, Prices, Rational};
+use ledger::credential::KeyHash;
+use ledger::{Fee, FeeRequest, Prices, Rational};
 use napi::Env;
 use napi::bindgen_prelude::{BigInt, External};
 use napi_derive::napi;
@@ -30,8 +31,9 @@ fn parsed<T>(parameter: Parameter, wanted: &str, parse: fn(&str) -> Option<T>) -
     parameter.map(|(name, digits)| parse(&digits).ok_or_else(|| refusal(name))).transpose()
 }
 
-/// In the order in which the facade reads them.
-fn numbers_of(fee: &Fee) -> [u64; 10] {
+/// In the order in which the facade reads them. A count goes as a double, which spares JavaScript a bigint.
+fn numbers_of(fee: &Fee) -> [u64; 11] {
+    let count = |count: u64| (count as f64).to_bits();
     [
         fee.total,
         fee.fixed,
@@ -40,14 +42,29 @@ fn numbers_of(fee: &Fee) -> [u64; 10] {
         fee.for_reference_scripts,
         fee.memory,
         fee.steps,
-        fee.size,
-        fee.reference_script_size,
-        fee.added_witnesses,
+        count(fee.size),
+        count(fee.reference_script_size),
+        count(fee.added_witnesses),
+        count(fee.min_script_witnesses),
     ]
 }
 
 pub fn hash_list(hashes: Vec<KeyHash>) -> Vec<Bytes> {
     hashes.into_iter().map(Bytes::of).collect()
+}
+
+#[napi(object, object_from_js = false)]
+pub struct FeeHashes {
+    pub signers: Option<Vec<Bytes>>,
+    pub byron_signers: Option<Vec<Bytes>>,
+    pub unsatisfiable_scripts: Vec<Bytes>,
+}
+
+/// `None` if there are none to give, as for most fees.
+fn hashes_of(Fee { signers, unsatisfiable_scripts, .. }: Fee) -> Option<FeeHashes> {
+    let has_any = signers.is_some() || !unsatisfiable_scripts.is_empty();
+    let (signers, byron_signers) = signers.map(|(keys, byron)| (hash_list(keys), hash_list(byron))).unzip();
+    has_any.then(|| FeeHashes { signers, byron_signers, unsatisfiable_scripts: hash_list(unsatisfiable_scripts) })
 }
 
 /// The result is no class, since calling a method of one costs a tenth of what a fee does.
@@ -71,7 +88,7 @@ pub fn parse_prices(env: &Env, facts: PriceFacts) -> napi::Result<External<Price
     })
 }
 
-/// Fills `numbers`, since making an object here would cost more than the fee does, and gives the signers.
+/// Fills `numbers`, since making an object here would cost more than the fee does, and gives the hashes.
 /// The arrays come last, since reading the other arguments could run a getter that detaches them.
 #[napi]
 #[allow(clippy::too_many_arguments, reason = "an object of options is slow to read")]
@@ -84,7 +101,7 @@ pub fn min_fee(
     reference_script_size: Option<Uint>,
     transaction: Bytes,
     #[napi(ts_arg_type = "Uint8Array")] mut numbers: Output,
-) -> napi::Result<Option<(Vec<Bytes>, Vec<Bytes>)>> {
+) -> napi::Result<Option<FeeHashes>> {
     guard(env, || {
         let request = FeeRequest {
             utxo: utxo.as_ref().map(UtxoFacts::to_utxo).transpose()?,
@@ -95,7 +112,7 @@ pub fn min_fee(
         let fee = ledger::min_fee(&transaction, prices, &request)
             .map_err(|cause| cause.context("cannot work out the transaction's fee"))?;
         numbers.apart_from(&transaction)?.copy_from_slice(numbers_of(&fee).map(u64::to_ne_bytes).as_flattened());
-        Ok(fee.signers.map(|(keys, byron)| (hash_list(keys), hash_list(byron))))
+        Ok(hashes_of(fee))
     })
 }
 

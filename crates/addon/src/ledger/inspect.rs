@@ -1,11 +1,12 @@
 //! Showing a file. It is read here, so that a secret in it never reaches JavaScript.
 
+use super::backlog::Backlog;
 use crate::native::task::{Control, spawn_then};
 use crate::native::threads::WAIT;
 use crate::native::values::Bytes;
 use batch::Progress;
 use error::Result;
-use inspect::{Document, Kind, Options, Row, Value, View};
+use inspect::{Document, Fact, Kind, MAX_SHOWN_ITEMS, Options, Row, Value, View};
 use keyfile::any::{Container, Content, MAX_ANY_FILE_BYTES};
 use keyfile::read::{Permissions, read};
 use napi::Env;
@@ -124,28 +125,90 @@ pub struct InspectionFields {
     pub is_hidden: bool,
     pub hidden_items: u32,
     pub verification_key: Option<Bytes>,
-    /// Blake2b-224 of that.
+    /// Blake2b-224 of that, or Blake2b-256 of a BLS key.
     pub key_hash: Option<Bytes>,
     pub evolution: Option<u32>,
     pub vault: Option<VaultHeader>,
-    pub entries: Vec<InspectionFields>,
-    pub rows: Vec<RowFields>,
+    pub facts: Vec<(&'static str, Either<String, u32>)>,
+    /// Of `InspectionFields`.
+    pub entries: Option<Backlog>,
+    /// Of `RowFields`.
+    pub rows: Backlog,
     pub cbor: Option<Bytes>,
+    /// Where in that a transaction starts and ends, without its wrapper.
+    pub transaction: Option<(u32, u32)>,
     pub notation: Option<String>,
     pub damage: Option<String>,
     pub damage_offset: Option<u32>,
 }
 
-/// A document's view, and those of the envelopes in it.
-struct Viewed(Document, View, Vec<Viewed>);
+/// A verification key, and the hash that Cardano knows it by.
+type PublicKey = (Vec<u8>, Vec<u8>);
 
-fn view_of(mut document: Document) -> Result<Viewed> {
-    let entries =
-        if let Content::Bulk(entries) = &mut document.file.content { std::mem::take(entries) } else { Vec::new() };
-    let entries =
-        entries.into_iter().map(|entry| view_of(Document::of(entry, Options::default())?)).collect::<Result<_>>()?;
-    let view = document.view()?;
-    Ok(Viewed(document, view, entries))
+/// All that is told of a document. The document itself is wiped on the thread that read it.
+struct Viewed {
+    kind: &'static str,
+    container: Container,
+    type_name: Option<String>,
+    description: Option<String>,
+    length: usize,
+    is_hidden: bool,
+    key: Option<PublicKey>,
+    evolution: Option<u64>,
+    vault: Option<VaultHeader>,
+    view: View,
+    entries: Vec<Viewed>,
+}
+
+fn public_key_of(document: &Document) -> Option<PublicKey> {
+    let payload = &document.file.payload;
+    let key = match &document.file.content {
+        Content::VerificationKey if document.is_bls() => return Some((payload.to_vec(), kes::hash(&[payload]).into())),
+        Content::VerificationKey => payload.first_chunk()?,
+        Content::SigningKey(Some((key, _))) => key,
+        _ => return None,
+    };
+    Some((key.into(), hash_224(&[key]).into()))
+}
+
+fn vault_header_of(content: &Content) -> Option<VaultHeader> {
+    let Content::Vault(Some((version, [n, r, p], keys))) = *content else { return None };
+    Some(VaultHeader { version: version as f64, n: n as f64, r: r as f64, p: p as f64, keys: keys as f64 })
+}
+
+/// `rows_left` is shared by a document and its entries. Each still gets the row of its first item.
+fn view_of(document: Document, options: Options, rows_left: &mut usize) -> Result<Viewed> {
+    let view = document.view_of_at_most((*rows_left).max(1))?;
+    *rows_left = rows_left.saturating_sub(view.rows.len());
+    let key = public_key_of(&document);
+    let file = document.file;
+    let vault = vault_header_of(&file.content);
+    let evolution = if let Content::SigningKey(Some((_, evolution))) = file.content { evolution } else { None };
+    let is_hidden = view.kind.is_none() && !matches!(file.content, Content::List(_));
+    let (kind, entries, options) = match file.content {
+        Content::Cbor => (view.kind.map_or("possibleKey", Kind::name), Vec::new(), options),
+        Content::VerificationKey => ("verificationKey", Vec::new(), options),
+        Content::SigningKey(_) => ("signingKey", Vec::new(), options),
+        Content::Bulk(entries) => ("bulkCredentials", entries, Options::default()),
+        Content::List(entries) => ("list", entries, options),
+        Content::Vault(_) => ("vault", Vec::new(), options),
+        Content::Web3 => ("encryptedKey", Vec::new(), options),
+        Content::Unknown => ("unknown", Vec::new(), options),
+    };
+    let view_entry = |entry| view_of(Document::of(entry, options)?, options, rows_left);
+    Ok(Viewed {
+        kind,
+        container: file.container,
+        type_name: file.type_name,
+        description: file.description.filter(|_| !is_hidden),
+        length: file.payload.len(),
+        is_hidden,
+        key,
+        evolution,
+        vault,
+        view,
+        entries: entries.into_iter().map(view_entry).collect::<Result<_>>()?,
+    })
 }
 
 fn container_name(container: Container) -> &'static str {
@@ -159,39 +222,34 @@ fn container_name(container: Container) -> &'static str {
     }
 }
 
-fn inspection_fields(Viewed(Document { file, .. }, view, entries): Viewed) -> InspectionFields {
-    let (kind, key) = match file.content {
-        Content::Cbor => (view.kind.map_or("possibleKey", Kind::name), None),
-        Content::VerificationKey => ("verificationKey", file.payload.first_chunk().map(|key| (*key, None))),
-        Content::SigningKey(public_half) => ("signingKey", public_half),
-        Content::Bulk(_) => ("bulkCredentials", None),
-        Content::Vault(_) => ("vault", None),
-        Content::Web3 => ("encryptedKey", None),
-        Content::Unknown => ("unknown", None),
-    };
-    let vault = if let Content::Vault(header) = file.content { header } else { None };
+fn fact_fields((name, fact): (&'static str, Fact)) -> (&'static str, Either<String, u32>) {
+    match fact {
+        Fact::Text(text) => (name, Either::A(text)),
+        Fact::Number(number) => (name, Either::B(number)),
+    }
+}
+
+fn inspection_fields(viewed: Viewed) -> InspectionFields {
+    let Viewed { view, entries, .. } = viewed;
     let (damage_offset, damage) = view.damage.unzip();
+    let (verification_key, key_hash) = viewed.key.map(|(key, hash)| (Bytes::Owned(key), Bytes::Owned(hash))).unzip();
     InspectionFields {
-        kind,
-        container: container_name(file.container),
-        type_name: file.type_name,
-        description: file.description.filter(|_| view.kind.is_some()),
-        length: file.payload.len() as u32,
-        is_hidden: view.kind.is_none(),
+        kind: viewed.kind,
+        container: container_name(viewed.container),
+        type_name: viewed.type_name,
+        description: viewed.description,
+        length: viewed.length as u32,
+        is_hidden: viewed.is_hidden,
         hidden_items: view.hidden_items as u32,
-        verification_key: key.map(|(key, _)| Bytes::of(key)),
-        key_hash: key.map(|(key, _)| Bytes::of(hash_224(&[&key]))),
-        evolution: key.and_then(|(_, evolution)| evolution).map(|evolution| evolution as u32),
-        vault: vault.map(|(version, [n, r, p], keys)| VaultHeader {
-            version: version as f64,
-            n: n as f64,
-            r: r as f64,
-            p: p as f64,
-            keys: keys as f64,
-        }),
-        entries: entries.into_iter().map(inspection_fields).collect(),
-        rows: view.rows.into_iter().map(row_fields).collect(),
+        verification_key,
+        key_hash,
+        evolution: viewed.evolution.map(|evolution| evolution as u32),
+        vault: viewed.vault,
+        facts: view.facts.into_iter().map(fact_fields).collect(),
+        entries: (!entries.is_empty()).then(|| Backlog::of(entries, inspection_fields)),
+        rows: Backlog::of(view.rows, row_fields),
         cbor: view.cbor.map(Bytes::Owned),
+        transaction: view.transaction.map(|span| (span.start as u32, span.end as u32)),
         notation: view.notation,
         damage,
         damage_offset: damage_offset.flatten().map(|offset| offset as u32),
@@ -204,6 +262,10 @@ pub fn inspect<'env>(
     input: InputFacts,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, InspectionFields>> {
-    let prepare = || Input::of(input).map(|input| move |progress: &Progress| view_of(input.read(progress)?));
+    let prepare = || {
+        let input = Input::of(input)?;
+        let mut rows_left = MAX_SHOWN_ITEMS;
+        Ok(move |progress: &Progress| view_of(input.read(progress)?, input.options, &mut rows_left))
+    };
     spawn_then(env, &WAIT, control, prepare, |viewed| Ok(inspection_fields(viewed)))
 }

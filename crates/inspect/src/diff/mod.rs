@@ -1,15 +1,18 @@
 //! Comparing two documents by path. Each difference is of one kind, and says which hashes it moves.
 
-mod forms;
+mod effects;
 mod walk;
 
-use crate::document::{Document, Shown};
+use crate::derived::derived;
+use crate::detect;
+use crate::document::{Document, Shown, plutus_language};
 use crate::shape::{Moves, moves};
-use crate::view::derived;
 use cbor::{Item, Kind};
+use effects::Effects;
 use error::{Result, error};
 use keyfile::any::Content;
 use keyfile::envelope::inside_byte_string;
+use ledger::script_file::inside_one_layer;
 use subtle::ConstantTimeEq;
 use walk::{Change, Found, Walk};
 
@@ -78,37 +81,44 @@ impl Shown<'_> {
     }
 
     fn transaction_id(&self) -> Option<String> {
-        let body =
-            self.tree.items().take(2).find(|item| self.labels[item.index].own_moves & moves::TRANSACTION_ID != 0)?;
+        let body = self.body()?;
         derived(body, &self.labels[body.index]).map(|(_, id)| id)
-    }
-
-    fn size(&self) -> usize {
-        self.tree.root().map_or(0, |root| root.raw().len())
     }
 }
 
-/// `staying` are those that the two are seen to have in common.
-fn describe(sides: &[Shown; 2], staying: Moves, found: Found) -> Difference {
-    let Found { change, items, moves: inside } = found;
-    let mut moved = inside & !staying;
-    let [first, second] = [0, 1].map(|side| items[side].map(|item| sides[side].side_of(item)));
-    let keeps_length = first.as_ref().map(|side| side.length) == second.as_ref().map(|side| side.length);
-    if keeps_length || matches!(change, Change::MapOrder | Change::DataMapOrder | Change::SetOrder) {
-        moved &= !moves::FEE;
-    }
-    if change == Change::Changed && inside & moves::PRICE != 0 {
-        moved |= moves::FEE;
-    }
+fn difference(change: Change, path: String, [first, second]: [Option<Side>; 2], moved: Moves) -> Difference {
     let (class, kind) = change.names();
-    Difference {
-        class,
-        kind,
-        path: (0..2).find_map(|side| Some(sides[side].path_of(items[side]?))).unwrap_or_default(),
-        first,
-        second,
-        moves: (0..).zip(moves::NAMES).filter(|(bit, _)| moved >> bit & 1 == 1).map(|(_, name)| name).collect(),
+    let moves = (0..).zip(moves::NAMES).filter(|(bit, _)| moved >> bit & 1 == 1).map(|(_, name)| name).collect();
+    Difference { class, kind, path, first, second, moves }
+}
+
+fn describe(sides: &[Shown; 2], effects: &Effects, found: &Found) -> Difference {
+    let path = (0..2).find_map(|side| Some(sides[side].path_of(found.items[side]?))).unwrap_or_default();
+    let places = [0, 1].map(|side| found.items[side].map(|item| sides[side].side_of(item)));
+    difference(found.change, path, places, effects.of(found))
+}
+
+/// A script's language goes into its hash, and only the `type` of its envelope says it.
+fn other_language(documents: [&Document; 2]) -> Option<Difference> {
+    let [first, second] = documents.map(|document| plutus_language(&document.file));
+    let side = |language| Some(Side { offset: 0, length: 0, notation: format!("\"PlutusScriptV{language}\"") });
+    let languages = [first?, second?];
+    (first != second).then(|| difference(Change::Changed, "type".into(), languages.map(side), moves::SCRIPT_HASH))
+}
+
+/// One Plutus program under more layers of CBOR on one side than on the other.
+fn other_layers(documents: [&Document; 2], sides: &[Shown; 2]) -> Option<Difference> {
+    if sides.iter().any(|side| side.kind != detect::Kind::PlutusScript) {
+        return None;
     }
+    let [first, second] = documents.map(|document| &document.file.payload[..]);
+    let is_inside = |inner: &[u8], outer: &[u8]| {
+        let once = inside_one_layer(outer);
+        once == Some(inner) || once.and_then(inside_one_layer) == Some(inner)
+    };
+    let places = sides.each_ref().map(|side| side.tree.root().map(|root| side.side_of(root)));
+    (is_inside(first, second) || is_inside(second, first))
+        .then(|| difference(Change::Wrapping, String::new(), places, moves::SCRIPT_HASH))
 }
 
 /// A key is the same key with its CBOR head and without.
@@ -119,13 +129,8 @@ fn secret_of(document: &Document) -> &[u8] {
 
 fn compare_hidden(documents: [&Document; 2]) -> Comparison {
     let is_same: bool = secret_of(documents[0]).ct_eq(secret_of(documents[1])).into();
-    let (class, kind) = Change::Changed.names();
-    let difference = Difference { class, kind, path: String::new(), first: None, second: None, moves: Vec::new() };
-    Comparison {
-        differences: Vec::from_iter((!is_same).then_some(difference)),
-        is_hidden: true,
-        ..Comparison::default()
-    }
+    let changed = difference(Change::Changed, String::new(), [None, None], 0);
+    Comparison { differences: Vec::from_iter((!is_same).then_some(changed)), is_hidden: true, ..Comparison::default() }
 }
 
 /// `names` are for errors.
@@ -142,15 +147,14 @@ pub fn compare(documents: [&Document; 2], names: [&str; 2]) -> Result<Comparison
     });
     let (Some(first), Some(second)) = (first?, second?) else { return Ok(compare_hidden(documents)) };
     let sides = [first, second];
+    let mut differences = Vec::from_iter(other_language(documents));
+    if let Some(layers) = other_layers(documents, &sides) {
+        differences.push(layers);
+        return Ok(Comparison { differences, ..Comparison::default() });
+    }
     let (found, is_cut) = Walk::new(&sides).run();
-    let ids = sides[0].transaction_id().zip(sides[1].transaction_id());
-    let staying_id =
-        if ids.as_ref().is_some_and(|(first, second)| first == second) { moves::TRANSACTION_ID } else { 0 };
-    let staying_fee = if sides[0].size() == sides[1].size() { moves::FEE } else { 0 };
-    Ok(Comparison {
-        differences: found.into_iter().map(|found| describe(&sides, staying_id | staying_fee, found)).collect(),
-        is_cut,
-        is_hidden: false,
-        transaction_ids: ids.map(Into::into),
-    })
+    let effects = Effects::new(&sides);
+    differences.extend(found.iter().map(|found| describe(&sides, &effects, found)));
+    let transaction_ids = sides[0].transaction_id().zip(sides[1].transaction_id()).map(Into::into);
+    Ok(Comparison { differences, is_cut, is_hidden: false, transaction_ids })
 }

@@ -1,8 +1,8 @@
 //! Going down two trees together. Subtrees whose bytes are equal are skipped, and any that differ give a difference.
 
-use super::forms;
-use crate::align::{Aligner, Pair, by_identity, by_position, is_reordered, with_leftovers_paired};
+use crate::align::{Aligner, Items, Pair, by_identity, by_position, is_reordered, pick, with_leftovers_paired};
 use crate::document::Shown;
+use crate::forms::matched_parts;
 use crate::labels::Label;
 use crate::notation::integer_of;
 use crate::shape::{Form, Moves, Shape, moves};
@@ -29,6 +29,7 @@ pub(super) enum Change {
     DeepEncoding,
     Form(Form),
     SetOrder,
+    Wrapping,
 }
 
 impl Change {
@@ -49,13 +50,14 @@ impl Change {
             Self::DeepEncoding => ("encoding", "deep"),
             Self::Form(Form::Output) => ("form", "output"),
             Self::Form(Form::Redeemers) => ("form", "redeemers"),
+            Self::Form(Form::Amount) => ("form", "amount"),
+            Self::Form(Form::AuxiliaryData) => ("form", "auxiliaryData"),
+            Self::Form(Form::Constructor) => ("form", "constructor"),
+            Self::Wrapping => ("form", "wrapping"),
             Self::SetOrder => ("form", "setOrder"),
         }
     }
 }
-
-/// An item of each side, or of one side alone.
-pub(super) type Items<'a> = [Option<Item<'a>>; 2];
 
 pub(super) struct Found<'a> {
     pub change: Change,
@@ -78,14 +80,18 @@ fn is_embedding(item: Item) -> bool {
 
 impl<'a> Walk<'a> {
     pub fn new(sides: &'a [Shown<'a>; 2]) -> Self {
-        let pending = vec![sides.each_ref().map(|side| side.tree.root())];
-        Self {
-            sides,
-            digests: sides.each_ref().map(digests_of),
-            aligner: Aligner::default(),
-            pending,
-            found: Vec::new(),
+        let digests = sides.each_ref().map(digests_of);
+        let mut walk = Self { sides, digests, aligner: Aligner::default(), pending: Vec::new(), found: Vec::new() };
+        let roots = sides.each_ref().map(|side| side.tree.root());
+        match sides.each_ref().map(Shown::transaction) {
+            // Each wrapper is one more level, so two transactions at one depth are wrapped alike.
+            [Some(first), Some(second)] if walk.label(0, first).depth != walk.label(1, second).depth => {
+                walk.report(Change::Wrapping, roots);
+                walk.queue([[Some(first), Some(second)]]);
+            }
+            _ => walk.queue([roots]),
         }
+        walk
     }
 
     /// Also says whether there are more.
@@ -140,8 +146,7 @@ impl<'a> Walk<'a> {
     fn compare(&mut self, pair @ [first, second]: [Item<'a>; 2]) {
         let labels = [self.label(0, first), self.label(1, second)];
         let has_set_tag = pair.map(|item| item.tagged(tag::SET).is_some());
-        let is_collection = |item: Item| matches!(item.kind(), Kind::List | Kind::Map);
-        let form = labels[0].form.filter(|_| first.kind() != second.kind() && pair.into_iter().all(is_collection));
+        let form = labels[0].form.filter(|_| labels[0].form == labels[1].form);
 
         if labels[0].depth > MAX_DEPTH {
             let is_same = self.digest(0, first) == self.digest(1, second);
@@ -153,9 +158,7 @@ impl<'a> Walk<'a> {
             let encoding =
                 if pair.iter().any(|item| item.kind() == Kind::Tag) { Change::Bignum } else { Change::HeadWidth };
             self.note(if a == b { encoding } else { Change::Changed }, pair);
-        } else if let Some((form, parts)) =
-            form.and_then(|form| Some((form, forms::matched_parts(form, pair, &self.digests)?)))
-        {
+        } else if let Some((form, parts)) = form.and_then(|form| Some((form, matched_parts(form, pair)?))) {
             self.note(Change::Form(form), pair);
             self.queue(parts);
         } else if first.kind() != second.kind() {
@@ -240,8 +243,4 @@ impl<'a> Walk<'a> {
         let both_keys = |pair: Pair| pair.0.and(pair.1).map(|_| pick(&keys, pair));
         self.queue(pairs.into_iter().flat_map(|pair| both_keys(pair).into_iter().chain([pick(&values, pair)])));
     }
-}
-
-pub(super) fn pick<'a>(items: &[Vec<Item<'a>>; 2], (first, second): Pair) -> Items<'a> {
-    [first.map(|at| items[0][at]), second.map(|at| items[1][at])]
 }

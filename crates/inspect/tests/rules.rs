@@ -1,0 +1,105 @@
+//! What a file is taken for, what of it is shown, and how two differ, on CBOR that is written out in hex.
+
+use inspect::{Document, Fact, Kind, Options, View, compare};
+
+fn document(text: &str, options: Options) -> Document {
+    Document::read(text.as_bytes(), options).unwrap()
+}
+
+fn view(text: &str) -> View {
+    document(text, Options::default()).view().unwrap()
+}
+
+fn view_as(text: &str, kind: Kind) -> View {
+    document(text, Options { kind: Some(kind), ..Options::default() }).view().unwrap()
+}
+
+fn string_of(length: usize) -> String {
+    format!("58{length:02x}{}", "ab".repeat(length))
+}
+
+fn differences(first: &str, second: &str, kind: Kind) -> Vec<String> {
+    let [first, second] =
+        [first, second].map(|text| document(text, Options { kind: Some(kind), ..Options::default() }));
+    let found = compare([&first, &second], ["first", "second"]).unwrap().differences;
+    found.iter().map(|it| format!("{} {} {} [{}]", it.class, it.kind, it.path, it.moves.join(" "))).collect()
+}
+
+#[test]
+fn each_kind_is_known_by_its_layout() {
+    let (hash, key, signature) = (string_of(28), string_of(32), string_of(64));
+    let transaction = "84 a3 0080 0180 0200 a0 f5 f6";
+    let output = format!("82 581d61{} 01", "ab".repeat(28));
+    let cases = [
+        (transaction.to_owned(), Kind::Transaction),
+        (format!("82 06 d818 4b {transaction}"), Kind::Transaction),
+        (output.clone(), Kind::Output),
+        (format!("82 82{key}00 {output}"), Kind::Utxo),
+        (format!("82 {key} {signature}"), Kind::Witness),
+        (format!("a1 00 81 82 {key} {signature}"), Kind::WitnessSet),
+        (format!("82 01 a1 {hash} a1 40 01"), Kind::Value),
+        (format!("a1 8202{hash} a1 82{key}00 8201f6"), Kind::Votes),
+        (format!("82 a1 {hash} a10001 05"), Kind::ParameterUpdate),
+        ("d90103 a1 00 a0".to_owned(), Kind::AuxiliaryData),
+        ("46 45 0101002499".to_owned(), Kind::PlutusScript),
+        ("d879 80".to_owned(), Kind::Datum),
+        ("83 01 02 03".to_owned(), Kind::Cbor),
+    ];
+    for (digits, kind) in cases {
+        let shown = view(&digits);
+        assert_eq!((shown.kind, shown.damage), (Some(kind), None), "{digits}");
+    }
+}
+
+#[test]
+fn what_has_the_length_of_a_key_is_hidden_unless_its_layout_explains_it() {
+    for length in [32, 64, 96, 128] {
+        assert_eq!(view(&"ab".repeat(length)).kind, None);
+        assert_eq!(view_as(&"ab".repeat(length), Kind::Datum).kind, None);
+        assert_eq!(view(&string_of(length)).kind, None);
+    }
+    assert_eq!(view_as(&string_of(32), Kind::Datum).kind, None);
+    let script = format!("8200{}", string_of(28));
+    assert_eq!(view(&script).kind, None);
+    assert_eq!(view_as(&script, Kind::NativeScript).kind, Some(Kind::NativeScript));
+}
+
+#[test]
+fn unknown_cbor_that_holds_a_key_shows_no_other_long_string() {
+    let shown = view(&format!("83 07 {} {}", string_of(40), string_of(128)));
+    assert_eq!(shown.notation.unwrap(), "[7, <hidden>, <hidden>]");
+    assert_eq!(shown.cbor, None);
+}
+
+#[test]
+fn the_ids_of_cip_129_say_whose_they_are() {
+    let zeros = Fact::Text("00".repeat(28));
+    let representative = view("drep1ygqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq7vlc9n");
+    assert_eq!(representative.kind, Some(Kind::DrepId));
+    assert!(representative.facts.contains(&("keyHash", zeros.clone())));
+    let member = view("cc_cold1zvqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq6kflvs");
+    assert_eq!(member.kind, Some(Kind::CommitteeId));
+    assert!(member.facts.contains(&("scriptHash", zeros)));
+    let action = view("gov_action1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqpzklpgpf");
+    assert!(action.facts.contains(&("index", Fact::Number(17))));
+}
+
+#[test]
+fn a_constructor_under_tag_102_is_the_same_only_with_the_same_number() {
+    let form = ["form constructor  [datumHash]"];
+    assert_eq!(differences("d87a 8101", "d866 82 01 8101", Kind::Datum), form);
+    assert_eq!(differences("d90500 80", "d866 82 07 80", Kind::Datum), form);
+    assert_eq!(differences("d87a 8101", "d866 82 00 8101", Kind::Datum), ["value changed  [datumHash]"]);
+}
+
+#[test]
+fn a_coin_is_the_same_with_assets_only_if_there_are_none() {
+    assert_eq!(differences("05", "8205a0", Kind::Value), ["form amount  []"]);
+    assert_eq!(differences("05", "8206a0", Kind::Value), ["form amount  []", "value changed  []"]);
+    assert_eq!(differences("05", "8205 a1 40 a14001", Kind::Value), ["value changed  []"]);
+}
+
+#[test]
+fn an_item_that_is_put_into_a_list_is_one_difference() {
+    assert_eq!(differences("83 010203", "84 01090203", Kind::Cbor), ["value added [1] []"]);
+}
