@@ -7,7 +7,7 @@ use crate::identifier::Identifier;
 use crate::looks::{address_in, unwrapped};
 use cbor::Item;
 use kes::hash;
-use keyfile::any::{AnyFile, Container};
+use keyfile::any::AnyFile;
 use ledger::address::{Address, MAINNET_ID, Stake, address_text, public_bech32, reward_address};
 use ledger::credential::{Credential, script_hash};
 use ledger::script_file::{inside_one_layer, is_plutus_program, plutus_script_in};
@@ -152,7 +152,7 @@ pub(crate) fn facts_of(file: &AnyFile, shown: &Shown) -> Facts {
         Kind::Hash => vec![in_hex("hash", root.contents())],
         Kind::Transaction => problem(shown.transaction().and_then(problem_of_transaction)),
         Kind::Block => problem(first_problem_of_block(unwrapped(root))),
-        _ if file.container == Container::Bech32 => identifier_facts(file),
+        Kind::PoolId | Kind::DrepId | Kind::CommitteeId | Kind::ActionId => identifier_facts(file),
         _ => Vec::new(),
     });
     facts

@@ -87,6 +87,8 @@ impl Headless {
     fn of_bytes(file: &AnyFile, asked: Option<Kind>, shows_possible_keys: bool) -> Option<Self> {
         if asked.is_none_or(|kind| kind == Kind::Address) && is_shelley_address(file, asked, shows_possible_keys) {
             Some(Self::Public(Kind::Address))
+        } else if let Some(identifier) = Identifier::of(file).filter(|_| asked.is_none()) {
+            Some(Self::Public(identifier.kind()))
         } else if is_kes_signature(&file.payload, asked) {
             Some(Self::KesSignature)
         } else if shows_possible_keys && asked.is_none() {

@@ -2,7 +2,7 @@
 
 use crate::detect::Kind;
 use crate::looks::{HASH_BYTES, KEY_BYTES};
-use keyfile::any::AnyFile;
+use keyfile::any::{AnyFile, Container};
 use keyfile::bech32::has_prefix;
 use ledger::address::{Address, public_bech32};
 use ledger::credential::{Credential, KeyHash};
@@ -81,8 +81,12 @@ fn action_in(bytes: &[u8]) -> Option<Identifier> {
 }
 
 impl Identifier {
-    /// For a file of bech32. `None` unless its bytes are what its prefix says.
+    /// Bech32 must hold what its prefix says. In hex only an id of CIP-129 can be told, by its first byte.
     pub fn of(file: &AnyFile) -> Option<Self> {
+        if file.container == Container::Hex && file.payload.len() == 1 + HASH_BYTES {
+            let as_voter = |voter: Voter| Some(Self::Voter(voter, voter.credential_in(voter.prefix, &file.payload)?));
+            return VOTERS.into_iter().find_map(as_voter);
+        }
         let (prefix, bytes) = (file.type_name.as_deref()?, &file.payload[..]);
         let as_voter = |voter: Voter| Some(Self::Voter(voter, voter.credential_in(prefix, bytes)?));
         let is_hash =

@@ -2,6 +2,10 @@
 
 use inspect::{Document, Fact, Kind, Options, View, compare};
 
+/// Of a testnet with the magic 42.
+const BYRON_ADDRESS: &str =
+    "82d818582583581c97a3af4dea30f253529e3f6fce464d3e037f43216b2ac028ebc11a17a10242182a001afe92e834";
+
 fn document(text: &str, options: Options) -> Document {
     Document::read(text.as_bytes(), options).unwrap()
 }
@@ -42,6 +46,11 @@ fn each_kind_is_known_by_its_layout() {
         (format!("82 a1 {hash} a10001 05"), Kind::ParameterUpdate),
         ("d90103 a1 00 a0".to_owned(), Kind::AuxiliaryData),
         ("46 45 0101002499".to_owned(), Kind::PlutusScript),
+        (format!("82 83 81 8200d818 5824 82{key}00 81 82 {BYRON_ADDRESS} 01 a0 80"), Kind::ByronTransaction),
+        (format!("87 83010000 80 80 a0 a0 {signature} {signature}"), Kind::ByronUpdateProposal),
+        (format!("84 {signature} {key} f5 {signature}"), Kind::ByronVote),
+        (BYRON_ADDRESS.to_owned(), Kind::Address),
+        (format!("22{}", "ab".repeat(28)), Kind::DrepId),
         ("d879 80".to_owned(), Kind::Datum),
         ("83 01 02 03".to_owned(), Kind::Cbor),
     ];
@@ -82,6 +91,23 @@ fn the_ids_of_cip_129_say_whose_they_are() {
     assert!(member.facts.contains(&("scriptHash", zeros)));
     let action = view("gov_action1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqpzklpgpf");
     assert!(action.facts.contains(&("index", Fact::Number(17))));
+}
+
+#[test]
+fn a_byron_address_of_a_testnet_has_its_magic() {
+    let facts = view(BYRON_ADDRESS).facts;
+    assert!(facts.contains(&("network", Fact::Text("testnet".into()))));
+    assert!(facts.contains(&("networkMagic", Fact::Number(42))));
+}
+
+#[test]
+fn a_script_moves_its_hash_by_leaving_one_language_for_another() {
+    let script = "81 46450101002499";
+    let moves_hash = |first: String, second: String| {
+        Vec::from_iter(differences(&first, &second, Kind::WitnessSet).iter().map(|it| it.contains("scriptHash")))
+    };
+    assert_eq!(moves_hash(format!("a1 06{script}"), format!("a1 07{script}")), [true, true]);
+    assert_eq!(moves_hash(format!("a1 06{script}"), format!("a2 06{script} 07{script}")), [false]);
 }
 
 #[test]

@@ -68,14 +68,21 @@ fn staying([first, second]: &[Shown; 2], runs_same_languages: bool) -> Moves {
     checks.into_iter().filter(|(_, stays)| *stays).fold(0, |all, (hash, _)| all | hash)
 }
 
-/// By their offsets, the scripts that the other side has only under another language, with what each moves.
-fn refiled(own: &[Script], others: &[Script], runs_same_languages: bool) -> BTreeMap<usize, Moves> {
-    let mut languages: HashMap<&[u8], BTreeSet<u8>> = HashMap::new();
-    for script in others {
-        languages.entry(&script.code).or_default().insert(script.language);
+fn languages_by_code<'a>(scripts: &'a [Script]) -> HashMap<&'a [u8], BTreeSet<u8>> {
+    let mut languages: HashMap<_, BTreeSet<u8>> = HashMap::new();
+    for script in scripts {
+        languages.entry(&script.code[..]).or_default().insert(script.language);
     }
-    let is_refiled =
-        |script: &&Script| languages.get(&script.code[..]).is_some_and(|others| !others.contains(&script.language));
+    languages
+}
+
+/// By their offsets, the scripts that the other side has under another language instead, with what each moves.
+fn refiled(own: &[Script], others: &[Script], runs_same_languages: bool) -> BTreeMap<usize, Moves> {
+    let [own_languages, other_languages] = [own, others].map(languages_by_code);
+    let is_refiled = |script: &&Script| {
+        let Some(there) = other_languages.get(&script.code[..]) else { return false };
+        !there.contains(&script.language) && !there.is_subset(&own_languages[&script.code[..]])
+    };
     let moves_of = |script: &Script| match script.is_witness && !runs_same_languages {
         true => moves::SCRIPT_HASH | moves::SCRIPT_DATA_HASH,
         false => moves::SCRIPT_HASH,
