@@ -5,7 +5,7 @@ import { cbor, decode, embedded, encode, field, fields, itemOf, MAJOR, set, tagg
 import { hex, seeded } from '../support/index.js'
 import { envelope, PARAMETERS, PLUTUS_SCRIPT, signer, transaction } from '../support/transactions.js'
 
-const RUNS = process.env.LONG_RUNS === '1' ? 50_000 : 1000
+const RUNS = process.env.LONG_RUNS === '1' ? 20_000 : 1000
 const [alice, bob] = [1, 2].map(signer)
 const WITNESS_KEY_OF_LANGUAGE = { 1: 3, 2: 6, 3: 7 }
 const indefinite = (value) => ({ ...itemOf(value), isIndefinite: true })

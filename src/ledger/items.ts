@@ -43,18 +43,19 @@ function itemOf(row: Native.RowFields, key: InspectedItem | undefined, timeOfSlo
   const value = valueIn(row)
   const time = row.isSlot && typeof value === 'number' ? timeOfSlot(value) : undefined
   const derived = time ? { time } : row.derived && Object.fromEntries([row.derived])
-  return {
-    ...(name && { name }),
-    ...(key && { key }),
-    type: row.kind as InspectedItem['type'],
-    offset,
-    length,
-    headLength,
-    notation,
-    ...(value !== undefined && { value }),
-    ...(derived && { derived }),
-    ...(row.isCut && { isCut: true }),
-  }
+  // The event loop stands still while the collector moves a new tree, and items made by spreading take more memory.
+  const item = {} as InspectedItem
+  if (name) item.name = name
+  if (key) item.key = key
+  item.type = row.kind as InspectedItem['type']
+  item.offset = offset
+  item.length = length
+  item.headLength = headLength
+  item.notation = notation
+  if (value !== undefined) item.value = value
+  if (derived) item.derived = derived
+  if (row.isCut) item.isCut = true
+  return item
 }
 
 /** A key stands among its map's children until its value comes, so that one whose value is cut off is still shown. */
