@@ -1,13 +1,12 @@
 // Whether a Shelley genesis file is that of a given network.
 import { dig } from '../common/arguments.js'
-import { readJsonFile } from '../common/text.js'
 import { fail } from '../errors.js'
+import { readGenesisFile } from './genesis-file.js'
 import type { Network } from './network.js'
-import { MAX_GENESIS_BYTES } from './node-config.js'
 
 /** cardano-cli takes its parameters from this file. Here the network gives them, so the two must agree. */
 export async function requireGenesisOf(path: string, network: Network): Promise<void> {
-  const genesis = await readJsonFile(path, MAX_GENESIS_BYTES, 'INVALID_NODE_CONFIG')
+  const { json: genesis } = await readGenesisFile(path)
   const era = network.eras.summaries.at(-1)
   const f = network.activeSlotsCoefficient
   const expected = {

@@ -6,16 +6,17 @@ import { toHex } from '../common/bytes.js'
 import { decodeText, parseJson, readPublicFile } from '../common/text.js'
 import { CardanoKesError, fail, hasCode, messageOf } from '../errors.js'
 import { native } from '../native/index.js'
+import { withoutEnvelope } from './config-envelope.js'
 import { type EraDefinition, EraHistory } from './era-history.js'
 import { ERAS } from './era-table.js'
 import { type FractionLike, fractionOf } from './fraction.js'
+import { readGenesisFile } from './genesis-file.js'
 import { formatUtc, type Instant, instantToPosixMs, posixMsToDate } from './instant.js'
 import { parametersOfGenesis } from './known-parameters.js'
 import type { NetworkDefinition } from './network-definition.js'
 import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 const MAX_CONFIG_BYTES = 256 << 10
-export const MAX_GENESIS_BYTES = 64 << 20
 const CONFIG_NAMES = ['configuration.yaml', 'configuration.json', 'config.json', 'config.yaml']
 
 /** What a node learns from its chain, or does not check, and so its files may not say. */
@@ -59,17 +60,23 @@ async function readConfig(path: string): Promise<Record<string, unknown>> {
     ? parseJson(text.trim(), 'it', 'INVALID_NODE_CONFIG')
     : await parseYaml(text)
   return isRecord(config)
-    ? config
+    ? withoutEnvelope(config)
     : invalid('it is not a node config, which names ByronGenesisFile and ShelleyGenesisFile')
+}
+
+function adviceOnMissingGenesis(config: Record<string, unknown>): string {
+  const isGenesis = 'protocolParams' in config || 'protocolConsts' in config
+  if (isGenesis) return "give the node's config, not a genesis file"
+  const pathSection = ['Protocol', 'ProtocolConfig'].find((key) => /\.(json|ya?ml)$/.test(String(config[key])))
+  if (pathSection) return `its ${pathSection} names another file, so copy that file's contents in under ${pathSection}`
+  return "a node's config has it at the top, or in the Protocol section of Configuration"
 }
 
 async function readGenesis(config: Record<string, unknown>, configPath: string, key: string) {
   const name = config[key]
-  if (typeof name !== 'string') return invalid(`it has no ${key}; give the node's config, not a genesis file`)
+  if (typeof name !== 'string') return invalid(`it has no ${key}; ${adviceOnMissingGenesis(config)}`)
   const path = resolve(dirname(configPath), name.trim())
-  const bytes = await readPublicFile(path, MAX_GENESIS_BYTES)
-  const text = decodeText(bytes).trim()
-  const json = parseJson(text, path, 'INVALID_NODE_CONFIG')
+  const { bytes, text, json } = await readGenesisFile(path)
   const field = (...keys: string[]): unknown => dig(json, ...keys) ?? invalid(`${path} has no ${keys.join('.')}`)
   const integer = (...keys: string[]): number => {
     const value = field(...keys)

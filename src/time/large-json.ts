@@ -1,0 +1,21 @@
+// JSON of many megabytes. A value takes as little as two bytes of text and up to sixty of memory, so values are counted.
+import { parseJson } from '../common/text.js'
+import { type ErrorCode, fail } from '../errors.js'
+
+/** Each value but the outermost follows an opening bracket or a comma. An empty list or object counts twice. */
+function hasMoreValuesThan(most: number, text: string): boolean {
+  let count = 0
+  let isInString = false
+  for (let at = 0; at < text.length && count <= most; at++) {
+    const character = text[at]
+    if (character === '"') isInString = !isInString
+    else if (isInString && character === '\\') at++
+    else if (!isInString && (character === ',' || character === '[' || character === '{')) count++
+  }
+  return count > most
+}
+
+export function parseLargeJson(text: string, mostValues: number, what: string, code: ErrorCode): unknown {
+  if (hasMoreValuesThan(mostValues, text)) fail('LIMIT_EXCEEDED', `${what} has more than ${mostValues} values`)
+  return parseJson(text, what, code)
+}
