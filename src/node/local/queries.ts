@@ -1,19 +1,16 @@
 // What the node's answers mean. The layouts are those of ouroboros-consensus and cardano-ledger.
 
-import type { NonceState } from '../../chain/nonce-state.js'
 import type { Point } from '../../chain/point.js'
 import { equalBytes } from '../../common/bytes.js'
 import type { Cbor } from '../../common/cbor.js'
-import { POOL_ID_BYTES, poolIdFromBytes } from '../../keys/pool-id.js'
 import { EraHistory } from '../../time/era-history.js'
 import { Network } from '../../time/network.js'
 import { replyBigint, replyHash, replyInteger, replyList, replyPoint, unexpected } from '../reply.js'
 import { LEDGER_QUERY, POOL_DISTR_2_VERSION, QUERY } from './protocol.js'
+import { type ProtocolState, protocolStateOf } from './protocol-state.js'
 import type { NodeSession } from './session.js'
 
 const PICOSECONDS_PER_MS = 10n ** 9n
-const STATE_VERSION = { praos: 0, tpraos: 1 }
-const NEUTRAL_NONCE = 0
 const SNAPSHOTS = ['mark', 'set', 'go']
 
 function entryFor(map: Cbor | undefined, key: Uint8Array, what: string): Cbor | undefined {
@@ -56,52 +53,8 @@ export async function queryNetwork(session: NodeSession): Promise<Network> {
   })
 }
 
-export interface ProtocolState {
-  /** By pool id. */
-  counters: Record<string, number>
-  nonces: Omit<NonceState, 'epoch'>
-}
-
-function stateList(value: Cbor | undefined): Cbor[] {
-  return replyList(value, 'a protocol state of a known layout')
-}
-
-/**
- * The counters, then the evolving, candidate and epoch nonces, and at the end those of the last block and the last
- * epoch's block. Praos may have one more nonce in between, by the node's version, and TPraos nests the same values.
- */
-function protocolStateFields(reply: Cbor): Cbor[] {
-  const [version, state] = stateList(reply)
-  const [_lastSlot, ...fields] = stateList(state)
-  if (version === STATE_VERSION.praos && (fields.length === 6 || fields.length === 7)) return fields
-  const [blockState, epochState, lastBlock = null] = stateList(version === STATE_VERSION.tpraos ? fields[0] : undefined)
-  const [epochNonce = null, lastEpochBlock = null] = stateList(epochState)
-  return [...stateList(blockState), epochNonce, lastBlock, lastEpochBlock]
-}
-
-function nonceOf(value: Cbor | undefined): Uint8Array | undefined {
-  const [tag, hash] = stateList(value)
-  return tag === NEUTRAL_NONCE ? undefined : replyHash(hash, 'a nonce')
-}
-
 export async function queryProtocolState(session: NodeSession): Promise<ProtocolState> {
-  const fields = protocolStateFields(await session.queryLedger(LEDGER_QUERY.protocolState))
-  const [counters, evolving, candidate, epochNonce] = fields
-  const entryOf = (pair: Cbor): [string, number] => {
-    const [pool, counter] = replyList(pair, 'the counters')
-    const isPoolId = pool instanceof Uint8Array && pool.length === POOL_ID_BYTES
-    return [isPoolId ? poolIdFromBytes(pool) : unexpected('the counters'), replyInteger(counter, 'a counter')]
-  }
-  return {
-    counters: Object.fromEntries(replyList(counters, 'the counters').map(entryOf)),
-    nonces: {
-      epochNonce: nonceOf(epochNonce),
-      evolving: nonceOf(evolving),
-      candidate: nonceOf(candidate),
-      lastBlock: nonceOf(fields.at(-2)),
-      lastEpochBlock: nonceOf(fields.at(-1)),
-    },
-  }
+  return protocolStateOf(await session.queryLedger(LEDGER_QUERY.protocolState))
 }
 
 /** `undefined` for a pool with no stake: before protocol 11 the ledger answers zeros for any id, and then nothing. */
