@@ -169,7 +169,12 @@ describe('signing', () => {
 
   test("a ten-item header is Dijkstra's by its tag, its body or its slot", async () => {
     const { body, sign } = await forger()
-    const items = itemsOf(body).toSpliced(6, 2, '05', `5820${hex(hash(unhex(EMPTY_DIJKSTRA_BODY)))}`)
+    const items = itemsOf(edited(body, [9, 0], '0c')).toSpliced(
+      6,
+      2,
+      '05',
+      `5820${hex(hash(unhex(EMPTY_DIJKSTRA_BODY)))}`,
+    )
     const header = edited(sign(list(items)), [0, 5], indefinite)
     const block = list([header, EMPTY_DIJKSTRA_BODY])
     expect(

@@ -1,9 +1,9 @@
 // Sizes, the protocol version, and the first block's number.
 import { writeFileSync } from 'node:fs'
-import { Network, signHeader, verifyChain, verifyHeaders } from 'cardano-kes'
-import { expect, test } from 'vitest'
-import { edited, widest } from '../support/cbor-edit.js'
-import { forgeBody, storedBlock } from '../support/forge.js'
+import { EraHistory, Network, signHeader, verifyChain, verifyHeaders } from 'cardano-kes'
+import { describe, expect, test } from 'vitest'
+import { edited, itemsOf, list, widest } from '../support/cbor-edit.js'
+import { forgeBody, storedBlock, uint } from '../support/forge.js'
 import {
   cli,
   codeOf,
@@ -87,12 +87,60 @@ test("a header may be one version ahead of the ledger, and in a testnet's Conway
   }
   expect([await reasonOf(11, 10), await reasonOf(12, 10)]).toEqual([undefined, 'protocolVersion'])
   expect(await reasonOf(12, 10, Network.preview)).toBeUndefined()
-  expect(await reasonOf(13, 13, Network.preview)).toBe('protocolVersion')
   expect(await outcomeOf(await forge({ epoch: 510, major: 11 }))).toBe('protocolVersion')
   const taggedAsConway = async (major) => outcomeOf(unhex(`8207${hex(await forge({ major }))}`))
   expect(await taggedAsConway(10)).toEqual(['headerSize', 'bodySize'])
   expect(await taggedAsConway(12)).toContain('protocolVersion')
   expect(await taggedAsConway(13)).toBe('protocolVersion')
+})
+
+test("mainnet's ledger is at version 10 from epoch 537, and at 11 from 644", async () => {
+  const outcomeIn = async (epoch, major) => outcomeOf(await forge({ epoch, major }))
+  const onlySizes = ['headerSize', 'bodySize']
+  expect([await outcomeIn(536, 11), await outcomeIn(537, 11)]).toEqual(['protocolVersion', onlySizes])
+  expect([await outcomeIn(643, 12), await outcomeIn(644, 12)]).toEqual(['protocolVersion', onlySizes])
+})
+
+describe('in Dijkstra', () => {
+  const eras = [{ name: 'dijkstra', startEpoch: 0, epochLength: 1000, slotLengthMs: 1000 }]
+  const chain = new Network({ ...network, eras: EraHistory.fromEras(eras, { systemStart: 0 }) })
+  const onlySizes = ['headerSize', 'bodySize']
+
+  /** The body with the two items of Leios. */
+  async function forgeAt(major, tag = 0) {
+    const { kesKey, vrfKey, certificate } = await makePool(0)
+    const body = hex(forgeBody({ certificate, vrfKey, slot: 5, epochNonce: new Uint8Array(32) }))
+    const items = [...itemsOf(body).with(9, list([uint(major), uint(tag)])), 'f4', 'f6']
+    return signHeader(unhex(list(items)), { kesKey, network: chain })
+  }
+
+  // cardano-ledger's HeaderProtVerTooLow.
+  test.each([
+    [11, 0, 'protocolVersion'],
+    [12, 0, onlySizes],
+    [12, 2 ** 32 - 1, onlySizes],
+    [13, 0, onlySizes],
+    [14, 0, onlySizes],
+    [2 ** 32 - 1, 0, onlySizes],
+  ])("a header's version [%i, %i] may only not be below the ledger's", async (major, tag, outcome) => {
+    const header = await forgeAt(major, tag)
+    for (const protocolParameters of [undefined, { protocolVersion: { major: 12 } }])
+      expect(await outcomeOf(header, { network: chain, protocolParameters })).toEqual(outcome)
+  })
+
+  test('a ledger that is newer than we know makes no header invalid by itself', async () => {
+    const options = { network: chain, protocolParameters: { protocolVersion: { major: 13 } } }
+    expect(await outcomeOf(await forgeAt(13), options)).toEqual(ENVELOPE_CHECKS)
+    expect(await outcomeOf(await forgeAt(12), options)).toBe('protocolVersion')
+  })
+
+  test('a version from the other side of the fork is not held against a header', async () => {
+    const outcomeWith = (header, major) => outcomeOf(header, { protocolParameters: { protocolVersion: { major } } })
+    const conway = hex(await forge({ major: 13 }))
+    expect(await outcomeWith(unhex(`8208${conway}`), 11)).toEqual(ENVELOPE_CHECKS)
+    expect(await outcomeWith(unhex(`8207${hex(await forge())}`), 12)).toEqual(ENVELOPE_CHECKS)
+    expect(await outcomeWith(await forge({ epoch: 400, major: 8 }), 12)).toEqual([])
+  })
 })
 
 test("a chain's first block has number 0, and any other first block's number needs the block before", async () => {

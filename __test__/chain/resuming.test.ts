@@ -1,12 +1,13 @@
 // The nonces where Byron ends, and the entropy of a Shelley genesis.
 import { writeFileSync } from 'node:fs'
-import { decodeHeader, EraHistory, Network, verifyChain } from 'cardano-kes'
+import { decodeHeader, EraHistory, Network, readBlocks, verifyChain } from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { edited, list } from '../support/cbor-edit.js'
+import { list } from '../support/cbor-edit.js'
 import { hash } from '../support/forge.js'
 import {
   cli,
   codeOf,
+  fixture,
   fixtureBytes,
   fixtureJson,
   hex,
@@ -98,11 +99,13 @@ withFixtures('a chain that leaves Byron in epoch 1', () => {
   })
 
   test('resumes after a boundary block, whose slot the next block shares', async () => {
-    const { at, network } = await devnet({ tag: 'NeutralNonce' })
-    writeFileSync(at('00000.chunk'), byronBlock('boundary'))
+    const at = scratch()
+    const network = Network.mainnet
+    const blocks = []
+    for await (const { bytes } of readBlocks(fixture('headers/immutable/mainnet-byron'))) blocks.push(bytes)
+    writeFileSync(at('00000.chunk'), blocks[0])
     const { tip, nonceState } = await verifyChain(at('00000.chunk'), { network })
-    const next = edited(edited(hex(byronBlock('regular')), [1, 0, 1], bytes(tip.hash)), [1, 0, 3, 0], '820000')
-    writeFileSync(at('00001.chunk'), unhex(next))
+    writeFileSync(at('00001.chunk'), blocks[1])
     const report = await verifyChain(at('00001.chunk'), { network, nonceState, previousBlock: tip })
     expect(report).toMatchObject({ invalid: 0, tip: { slot: 0, blockNumber: 1 }, nonceState })
   })

@@ -58,7 +58,7 @@ withFixtures('real chains', () => {
     const wire = unhex(fixtureJson('wire/byron-wire-headers.json').boundary)
     const relay = await relayOf([{ slot: 0, hash: new Uint8Array(32), blockNumber: 0, wire }])
     const { chain } = await followToTip(Network.mainnet, [relay], { from: 'origin' })
-    expect(chain).toMatchObject([{ slot: 0, poolId: undefined, unchecked: expect.arrayContaining(['byronSignature']) }])
+    expect(chain).toMatchObject([{ slot: 0, poolId: undefined, unchecked: expect.arrayContaining(['bodyHash']) }])
   })
 })
 

@@ -100,7 +100,7 @@ export interface ChainReport {
   hasAllCounters: boolean
 }
 
-/** Checks links, body hashes, certificates, KES signatures, and VRF proofs wherever the epoch's nonce is known. */
+/** Checks links, body hashes, certificates, KES and Byron signatures, and VRF proofs wherever the nonce is known. */
 export async function verifyChain(path: string, options: VerifyChainOptions): Promise<ChainReport> {
   const network = requireNetwork(requireObject(options, 'options').network)
   const nonces = {

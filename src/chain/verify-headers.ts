@@ -15,6 +15,7 @@ import { envelopeFacts } from './envelope.js'
 export type HeaderFailure =
   | 'malformed'
   | 'byronHeader'
+  | 'byronSignature'
   | 'wrongEra'
   | 'protocolVersion'
   | 'headerSize'
@@ -44,6 +45,8 @@ export type HeaderCheck =
   | 'leaderThreshold'
   | 'bodyHash'
   | 'byronSignature'
+  | 'byronDelegation'
+  | 'byronIssuerShare'
 
 /** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
 export interface HeaderVerdict {

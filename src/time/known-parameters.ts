@@ -29,6 +29,8 @@ export const PUBLIC_PARAMETERS = {
     { firstEpoch: 319, lastEpoch: 334, maxBlockBodySize: 81_920 },
     { firstEpoch: 335, lastEpoch: 536, maxBlockBodySize: 90_112 },
     { firstEpoch: 507, lastEpoch: 536, protocolVersion: { major: 9 } },
+    { firstEpoch: 537, lastEpoch: 643, protocolVersion: { major: 10 } },
+    { firstEpoch: 644, lastEpoch: 653, protocolVersion: { major: 11 } },
   ],
   preprod: [
     { firstEpoch: 4, lastEpoch: 165, maxBlockHeaderSize: 1100 },

@@ -86,6 +86,7 @@ export class Network {
     }
     this.parameterFacts = knownParameterFacts(definition.knownParameters ?? [])
     this.handle = native.Chain.create(
+      this.magic,
       this.eras.handle,
       this.slotsPerKesPeriod,
       this.maxKesEvolutions,

@@ -2,7 +2,7 @@
 
 use crate::Network;
 use crate::header::{Forged, Header};
-use eras::{CONWAY, DIJKSTRA, Protocol};
+use eras::{CONWAY, DIJKSTRA, EraInfo, Protocol};
 use std::ops::RangeInclusive;
 
 /// Each is `None` where it is not known.
@@ -27,8 +27,8 @@ pub(crate) struct Findings {
     pub is_version_known: Option<bool>,
     pub header_fits: Option<bool>,
     pub body_fits: Option<bool>,
-    /// The ledger's `HeaderProtVerTooHigh`.
-    pub is_version_near: Option<bool>,
+    /// The ledger's `HeaderProtVerTooHigh`, and from Dijkstra on its `HeaderProtVerTooLow`.
+    pub is_version_allowed: Option<bool>,
 }
 
 impl Envelope {
@@ -46,36 +46,55 @@ impl Envelope {
         let parameters = position.map(|position| self.parameters_of(position.epoch)).unwrap_or_default();
         let (header_version, _) = block.protocol_version;
 
-        // Without the parameter, the ledger is at one of the versions of the header's era, if that is certain.
-        let era = match network.eras_at(header.slot) {
-            [only] => Some(only),
-            _ => header.era,
-        };
-        let ledger_versions = match &parameters.major_version {
-            Some(version) => std::slice::from_ref(version),
-            None => era.map_or(&[][..], |era| era.protocol_versions),
-        };
-
-        let is_known = |version: u32| DIJKSTRA.protocol_versions.last().is_some_and(|newest| version <= *newest);
-        let (is_version_known, is_version_near) = if block.protocol() == Protocol::TPraos {
+        let ledger_versions = ledger_versions(network, header, block, &parameters);
+        let (is_version_known, is_version_allowed) = if block.protocol() == Protocol::TPraos {
             (Some(is_known(header_version)), Some(true))
         } else {
-            let is_near =
-                |version: u32| !self.limits_header_version(version) || header_version <= version.saturating_add(1);
-            (same_for_all(ledger_versions, is_known), same_for_all(ledger_versions, is_near))
+            // A ledger that is newer than we know says that we are out of date, and not that the header is wrong.
+            let is_ledger_known = same_for_all(ledger_versions, is_known).filter(|is_known| *is_known);
+            (is_ledger_known, same_for_all(ledger_versions, |ledger| self.allows(ledger, header_version)))
         };
         Findings {
             is_version_known,
             header_fits: parameters.max_header_size.map(|most| header.size <= most as usize),
             body_fits: parameters.max_body_size.map(|most| block.body_size <= most),
-            is_version_near,
+            is_version_allowed,
         }
     }
 
-    /// Mainnet has the rule from Conway on, and other networks from Dijkstra on.
-    fn limits_header_version(&self, ledger_version: u32) -> bool {
-        let first_era = if self.is_mainnet { CONWAY } else { DIJKSTRA };
-        ledger_version >= first_era.protocol_versions[0]
+    fn allows(&self, ledger_version: u32, header_version: u32) -> bool {
+        if ledger_version >= DIJKSTRA.protocol_versions[0] {
+            header_version >= ledger_version
+        } else if self.is_mainnet && ledger_version >= CONWAY.protocol_versions[0] {
+            header_version <= ledger_version + 1
+        } else {
+            true
+        }
+    }
+}
+
+fn is_known(version: u32) -> bool {
+    DIJKSTRA.protocol_versions.last().is_some_and(|newest| version <= *newest)
+}
+
+/// Dijkstra is the newest era, so it stands for the versions that are yet to come.
+fn may_be_at(era: &EraInfo, version: u32) -> bool {
+    era.protocol_versions.contains(&version) || era == DIJKSTRA && !is_known(version)
+}
+
+/// The versions that the ledger may be at. There are none if that cannot be told.
+fn ledger_versions<'a>(network: &Network, header: &Header, block: &Forged, parameters: &'a Parameters) -> &'a [u32] {
+    let era_of_slot = match network.eras_at(header.slot) {
+        [only] => Some(only),
+        _ => None,
+    };
+    let era = era_of_slot.or(header.era).or(block.is_prototype.then_some(DIJKSTRA));
+    let versions_of = |era: Option<&EraInfo>| era.map_or(&[][..], |era| era.protocol_versions);
+    match &parameters.major_version {
+        Some(version) if era.is_none_or(|era| may_be_at(era, *version)) => std::slice::from_ref(version),
+        // The parameter is of another era. A tag is not signed, so only the history can overrule it.
+        Some(_) => versions_of(era_of_slot),
+        None => versions_of(era),
     }
 }
 

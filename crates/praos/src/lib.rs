@@ -2,6 +2,7 @@
 //! who leads a slot.
 #![forbid(unsafe_code)]
 
+mod byron;
 pub mod cbor;
 pub mod certificate;
 pub mod chain;
@@ -32,6 +33,7 @@ pub fn hash_224(parts: &[&[u8]]) -> [u8; 28] {
 /// What the checks need to know of a network.
 #[derive(Clone)]
 pub struct Network {
+    pub magic: u32,
     pub history: EraHistory,
     pub kes_schedule: KesSchedule,
     pub max_kes_evolutions: u64,

@@ -5,7 +5,7 @@ use crate::envelope::Envelope;
 use crate::header::{Forged, Header, VrfResult};
 use crate::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
 use crate::nonce::Nonce;
-use crate::{Hash, Network, hash};
+use crate::{Hash, Network, byron, hash};
 use batch::Workers;
 use curve::{Backend, vrf};
 use eras::Protocol;
@@ -22,11 +22,15 @@ const MAX_REMEMBERED_CERTIFICATES: usize = 1 << 14;
 /// Room for every check that can lack its input, so that a verdict allocates once.
 const MOST_UNCHECKED: usize = 10;
 
-const UNCHECKED_IN_BYRON: [Name; 5] = ["protocolVersion", "headerSize", "bodySize", "byronSignature", "bodyHash"];
+const UNCHECKED_IN_BYRON: [Name; 4] = ["protocolVersion", "headerSize", "bodySize", "bodyHash"];
+/// Whether the ledger knows the genesis key and its delegate, and PBFT's limit on one key's share of the last k blocks.
+const UNCHECKED_OF_DELEGATES: [Name; 2] = ["byronDelegation", "byronIssuerShare"];
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Verdict {
     pub failure: Option<Name>,
+    /// Whether the header passed, and only a rule that the ledger applies with the block's body failed.
+    pub is_ledger_failure: bool,
     pub unchecked: Vec<Name>,
 }
 
@@ -69,6 +73,28 @@ fn outcome(holds: Option<bool>, failure: Name) -> Outcome {
     holds.map_or(Outcome::Unchecked, |holds| if holds { Outcome::Passed } else { Outcome::Failed(failure) })
 }
 
+impl Verdict {
+    fn record<'a>(&mut self, checks: impl IntoIterator<Item = &'a (Name, Outcome)>) {
+        for &(name, outcome) in checks {
+            match outcome {
+                Outcome::Passed => {}
+                Outcome::Failed(reason) => self.failure = self.failure.or(Some(reason)),
+                Outcome::Unchecked if self.unchecked.contains(&name) => {}
+                Outcome::Unchecked => self.unchecked.push(name),
+            }
+        }
+    }
+
+    /// A boundary block has no signature.
+    fn of_byron(signatures_hold: Option<bool>) -> Self {
+        let mut unchecked = UNCHECKED_IN_BYRON.to_vec();
+        if signatures_hold.is_some() {
+            unchecked.extend(UNCHECKED_OF_DELEGATES);
+        }
+        Self { failure: (signatures_hold == Some(false)).then_some("byronSignature"), unchecked, ..Self::default() }
+    }
+}
+
 pub struct Verifier<'a> {
     backend: Backend,
     network: &'a Network,
@@ -105,17 +131,12 @@ impl<'a> Verifier<'a> {
         Ok(verdicts)
     }
 
-    /// A Byron header has nothing that we check.
     pub fn verify(&self, headers: &[Claim]) -> Vec<Verdict> {
         let forged: Vec<_> = headers.iter().filter_map(|claim| Some((claim, claim.header.forged.as_ref()?))).collect();
         let certificates = self.check_certificates(&Vec::from_iter(forged.iter().map(|(_, block)| &block.certificate)));
         let claims = forged.iter().map(|&(claim, block)| kes::Claim {
             key: &block.certificate.kes_key,
-            evolution: self
-                .network
-                .kes_schedule
-                .period_of_slot(claim.header.slot)
-                .saturating_sub(block.certificate.start_period),
+            evolution: self.evolution_to_verify(claim.header.slot, &block.certificate),
             message: &block.signed_bytes,
             signature: &block.kes_signature,
         });
@@ -125,14 +146,27 @@ impl<'a> Verifier<'a> {
             .iter()
             .enumerate()
             .map(|(at, &(claim, block))| self.judge(claim, block, certificates[at], signatures[at], proofs[at]));
-        let byron = || Verdict { failure: None, unchecked: UNCHECKED_IN_BYRON.to_vec() };
+        let delegated = Vec::from_iter(headers.iter().filter_map(|claim| claim.header.delegated.as_deref()));
+        let mut byron_signatures = byron::verify_all(self.backend, self.network.magic, &delegated).into_iter();
         let verdict_of = |Claim { header, .. }: &Claim| {
+            let byron = || Verdict::of_byron(header.delegated.as_ref().and_then(|_| byron_signatures.next()));
             let verdict = header.forged.as_ref().and_then(|_| verdicts.next()).unwrap_or_else(byron);
             // The ledger's rules differ by era, and a header must not get to pick the milder ones.
             let is_misplaced = self.ledger.is_some() && !self.network.is_in_its_era(header);
-            Verdict { failure: is_misplaced.then_some("wrongEra").or(verdict.failure), ..verdict }
+            if is_misplaced {
+                Verdict { failure: Some("wrongEra"), is_ledger_failure: false, ..verdict }
+            } else {
+                verdict
+            }
         };
         headers.iter().map(verdict_of).collect()
+    }
+
+    /// The node's verifier takes the right-hand branch for any evolution in or past a tree's second half. So where a
+    /// network allows more evolutions than a key has, the key's last one stands for all that follow.
+    fn evolution_to_verify(&self, slot: u64, certificate: &Certificate) -> u64 {
+        let evolution = self.network.kes_schedule.period_of_slot(slot).saturating_sub(certificate.start_period);
+        evolution.min(kes::Scheme::CARDANO.last_evolution())
     }
 
     fn check_certificates(&self, certificates: &[&Certificate]) -> Vec<bool> {
@@ -244,19 +278,15 @@ impl<'a> Verifier<'a> {
             ("headerSize", outcome(envelope.header_fits, "headerSize")),
             ("bodySize", outcome(envelope.body_fits, "bodySize")),
         ];
-        let block_checks = [
+        let ledger_checks = [
             ("bodyHash", outcome(block.body_matches(), "bodyHash")),
-            ("protocolVersion", outcome(envelope.is_version_near, "protocolVersion")),
+            ("protocolVersion", outcome(envelope.is_version_allowed, "protocolVersion")),
         ];
-        let mut verdict = Verdict { failure: None, unchecked: Vec::with_capacity(MOST_UNCHECKED) };
-        for &(name, outcome) in envelope_checks.iter().chain(checks.as_flattened()).chain(&block_checks) {
-            match outcome {
-                Outcome::Passed => {}
-                Outcome::Failed(reason) => verdict.failure = verdict.failure.or(Some(reason)),
-                Outcome::Unchecked if verdict.unchecked.contains(&name) => {}
-                Outcome::Unchecked => verdict.unchecked.push(name),
-            }
-        }
+        let mut verdict = Verdict { unchecked: Vec::with_capacity(MOST_UNCHECKED), ..Verdict::default() };
+        verdict.record(envelope_checks.iter().chain(checks.as_flattened()));
+        let has_header_passed = verdict.failure.is_none();
+        verdict.record(&ledger_checks);
+        verdict.is_ledger_failure = has_header_passed && verdict.failure.is_some();
         verdict
     }
 }

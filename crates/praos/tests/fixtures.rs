@@ -50,6 +50,7 @@ fn list(value: &Value) -> &[Value] {
 fn preprod() -> Network {
     let params = |epoch_length, slot_ms| Params { epoch_length, slot_ms, safe_zone: None, genesis_window: 0 };
     Network {
+        magic: 1,
         history: EraHistory::from_forks(0, &[(0, 0, params(21_600, 20_000)), (6, 4, params(432_000, 1000))]).unwrap(),
         kes_schedule: KesSchedule::new(129_600).unwrap(),
         max_kes_evolutions: 62,

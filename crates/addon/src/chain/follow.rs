@@ -67,7 +67,7 @@ fn extension_fields(Extension { links, failure }: Extension) -> ExtensionFields 
         hashes.extend(link.hash);
         pack_nonces(link.nonces, &mut hashes);
     }
-    let verdicts = links.into_iter().map(|Link { unchecked, .. }| Verdict { failure: None, unchecked }).collect();
+    let verdicts = links.into_iter().map(|Link { unchecked, .. }| Verdict { unchecked, ..Verdict::default() }).collect();
     ExtensionFields {
         numbers: Float64Array::new(numbers),
         hashes: Bytes::Owned(hashes),

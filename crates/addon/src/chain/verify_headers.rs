@@ -58,7 +58,7 @@ pub struct Verdicts {
 
 pub fn compress(verdicts: Vec<Verdict>) -> Verdicts {
     let mut kinds: Vec<(Option<Name>, Vec<Name>)> = Vec::new();
-    let index_of = |Verdict { failure, unchecked }| {
+    let index_of = |Verdict { failure, unchecked, .. }| {
         let kind = (failure, unchecked);
         let index = kinds.iter().position(|known| *known == kind).unwrap_or(kinds.len());
         if index == kinds.len() {
@@ -81,8 +81,9 @@ pub struct HeaderFacts {
 fn verdict_alone(header: &Header, mut verdict: Verdict) -> Verdict {
     // It takes a chain to tell which number is due.
     verdict.unchecked.push("blockNumber");
-    // Nothing of a Byron header is checked, so it must not pass.
+    // A Byron header has no pool and no KES key to judge, so it never passes, whatever its signatures are.
     if header.forged.is_none() {
+        verdict.unchecked.push("byronSignature");
         verdict.failure = Some("byronHeader");
     }
     verdict
@@ -120,7 +121,7 @@ pub fn verify_headers<'env>(
                     *verdict = header
                         .as_ref()
                         .and_then(|header| Some(verdict_alone(header, found.next()?)))
-                        .unwrap_or(Verdict { failure: Some("malformed"), unchecked: vec![] });
+                        .unwrap_or(Verdict { failure: Some("malformed"), ..Verdict::default() });
                 }
                 Ok(())
             })?;

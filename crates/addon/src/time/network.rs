@@ -37,6 +37,7 @@ impl Chain {
     #[napi]
     pub fn create(
         env: &Env,
+        magic: u32,
         history: &History,
         slots_per_kes_period: Uint,
         max_kes_evolutions: Uint,
@@ -45,6 +46,7 @@ impl Chain {
     ) -> napi::Result<Chain> {
         guard(env, || {
             Ok(Chain(Arc::new(praos::Network {
+                magic,
                 history: history.0.unbounded(),
                 kes_schedule: KesSchedule::new(slots_per_kes_period.0)?,
                 max_kes_evolutions: max_kes_evolutions.0,

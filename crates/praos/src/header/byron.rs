@@ -1,4 +1,4 @@
-//! Byron's headers. Only the place and the link are kept, but every field must decode. All lengths are definite.
+//! Byron's headers. The place, the link and what is signed are kept. Every field must decode, and lengths are definite.
 
 use super::Header;
 use crate::cbor::{Decoded, bytes, definite_tuple, fixed, items, malformed, require_definite, uint, word};
@@ -8,11 +8,33 @@ use minicbor::Decoder;
 
 /// An Ed25519 key and its chain code.
 const KEY_BYTES: usize = 64;
-const SIGNATURE_BYTES: usize = 64;
 const HASH_BYTES: usize = 32;
 const DELEGATED_SIGNATURE: u64 = 2;
 /// The attribute by which a boundary block past epoch 0 starts a chain.
 const GENESIS_ATTRIBUTE: (u8, &[u8]) = (255, b"Genesis");
+
+pub type ExtendedKey = [u8; KEY_BYTES];
+
+/// A genesis key's word that a delegate may sign for it.
+#[derive(Debug, Clone)]
+pub struct DelegationCertificate<'a> {
+    /// Its CBOR, as received.
+    pub epoch: &'a [u8],
+    pub issuer: &'a ExtendedKey,
+    pub delegate: &'a ExtendedKey,
+    pub signature: &'a curve::Signature,
+}
+
+/// The part that a main block has, and a boundary block lacks.
+#[derive(Debug, Clone)]
+pub struct Delegated<'a> {
+    pub magic: u32,
+    pub genesis_key: &'a ExtendedKey,
+    pub certificate: DelegationCertificate<'a>,
+    /// The CBOR, as received, of the previous hash, the body's proof, the slot, the difficulty and the extra data.
+    pub signed_fields: [&'a [u8]; 5],
+    pub signature: &'a curve::Signature,
+}
 
 struct Place<'a> {
     epoch: u64,
@@ -25,22 +47,27 @@ struct Place<'a> {
 pub(super) fn read(raw: &[u8], epoch_length: u64) -> Decoded<Header<'_>> {
     let [magic, prev_hash, proof, consensus, extra] = definite_tuple(raw, "a Byron header")?;
     require_definite(consensus, "the Byron consensus data")?;
-    let place = match items(consensus)?[..] {
+    let (place, delegated) = match items(consensus)?[..] {
         [epoch, difficulty] => {
             Decoder::new(magic).i32()?;
             bytes(proof)?;
             let epoch = uint(epoch)?;
             let is_first = has_genesis_attribute(extra)? || epoch == 0;
-            Place { epoch, slot_in_epoch: 0, difficulty, is_boundary: true, is_first }
+            (Place { epoch, slot_in_epoch: 0, difficulty, is_boundary: true, is_first }, None)
         }
-        [time, issuer, difficulty, signature] => {
-            word::<u32>(magic, "the network magic")?;
+        [time, genesis_key, difficulty, signature] => {
+            let magic = word(magic, "the network magic")?;
             check_body_proof(proof)?;
-            fixed::<KEY_BYTES>(issuer, "the issuer's key")?;
-            check_signature(signature)?;
+            let genesis_key = fixed(genesis_key, "the issuer's key")?;
+            let (certificate, signature) = read_signature(signature)?;
             check_versions(extra)?;
             let [epoch, slot] = definite_tuple(time, "a Byron slot")?;
-            Place { epoch: uint(epoch)?, slot_in_epoch: uint(slot)?, difficulty, is_boundary: false, is_first: false }
+            let (epoch, slot_in_epoch) = (uint(epoch)?, uint(slot)?);
+            let signed_fields = [prev_hash, proof, time, difficulty, extra];
+            (
+                Place { epoch, slot_in_epoch, difficulty, is_boundary: false, is_first: false },
+                Some(Delegated { magic, genesis_key, certificate, signed_fields, signature }),
+            )
         }
         _ => return malformed("the Byron consensus data is of no known shape"),
     };
@@ -62,6 +89,7 @@ pub(super) fn read(raw: &[u8], epoch_length: u64) -> Decoded<Header<'_>> {
         is_boundary: place.is_boundary,
         body_items: None,
         forged: None,
+        delegated: delegated.map(Box::new),
     })
 }
 
@@ -96,7 +124,7 @@ fn check_body_proof(proof: &[u8]) -> Decoded<()> {
     }
 }
 
-fn check_signature(item: &[u8]) -> Decoded<()> {
+fn read_signature(item: &[u8]) -> Decoded<(DelegationCertificate<'_>, &curve::Signature)> {
     let [kind, delegated] = definite_tuple(item, "the block's signature")?;
     if uint(kind)? != DELEGATED_SIGNATURE {
         return malformed("the block's signature is not a delegate's");
@@ -104,10 +132,13 @@ fn check_signature(item: &[u8]) -> Decoded<()> {
     let [certificate, signature] = definite_tuple(delegated, "the delegate's signature")?;
     let [epoch, issuer, delegate, issuer_signature] = definite_tuple(certificate, "the delegation certificate")?;
     uint(epoch)?;
-    fixed::<KEY_BYTES>(issuer, "the issuer's key")?;
-    fixed::<KEY_BYTES>(delegate, "the delegate's key")?;
-    fixed::<SIGNATURE_BYTES>(issuer_signature, "the issuer's signature")?;
-    fixed::<SIGNATURE_BYTES>(signature, "the delegate's signature").map(drop)
+    let certificate = DelegationCertificate {
+        epoch,
+        issuer: fixed(issuer, "the issuer's key")?,
+        delegate: fixed(delegate, "the delegate's key")?,
+        signature: fixed(issuer_signature, "the issuer's signature")?,
+    };
+    Ok((certificate, fixed(signature, "the delegate's signature")?))
 }
 
 fn check_versions(extra: &[u8]) -> Decoded<()> {

@@ -1,7 +1,8 @@
 //! Headers from Shelley on.
 //!
 //! In every era, integers and lengths may have any width, and the lists of the header, its body, the certificate and
-//! the version may be indefinite. Only Dijkstra also takes an indefinite VRF result, and byte strings in chunks.
+//! the version may be indefinite. Only Dijkstra also takes an indefinite VRF result, byte strings in chunks, and any
+//! major version.
 
 use super::Header;
 use crate::cbor::{
@@ -14,7 +15,7 @@ use minicbor::Decoder;
 use std::borrow::Cow;
 
 const KES_SIGNATURE_BYTES: usize = 448;
-/// The ledger's `MaxVersion`, which is one past its newest era.
+/// The ledger's `MaxVersion`, which is one past its newest era. Before Dijkstra it reads no version above it.
 const MAX_MAJOR_VERSION: u32 = 13;
 
 /// The part that headers have from Shelley on.
@@ -36,7 +37,7 @@ pub struct Forged<'a> {
     /// Whether it has the two more items of the Dijkstra prototype.
     pub is_prototype: bool,
     /// The name of a field whose encoding only Dijkstra allows.
-    pub(super) indefinite_item: Option<&'static str>,
+    indefinite_item: Option<&'static str>,
 }
 
 #[derive(Debug, Clone)]
@@ -51,14 +52,31 @@ impl Forged<'_> {
         if self.nonce_vrf.is_some() { Protocol::TPraos } else { Protocol::Praos }
     }
 
+    /// What it has that no earlier era decodes.
+    pub(super) fn what_needs_dijkstra(&self) -> Option<String> {
+        let (major, _) = self.protocol_version;
+        if major > MAX_MAJOR_VERSION {
+            return Some(format!("the major protocol version is {major}, above {MAX_MAJOR_VERSION}"));
+        }
+        self.indefinite_item.map(|item| format!("{item} has an indefinite length"))
+    }
+
     pub fn body_matches(&self) -> Option<bool> {
+        Some(self.body_hash_matches()? && self.body_size_matches()?)
+    }
+
+    pub fn body_hash_matches(&self) -> Option<bool> {
         let parts = self.block_body.as_ref()?;
         let body_hash = match parts[..] {
             [dijkstra_body] => hash(&[dijkstra_body]),
             _ => hash(&[Vec::from_iter(parts.iter().map(|part| hash(&[part]))).as_flattened()]),
         };
-        let size: usize = parts.iter().map(|part| part.len()).sum();
-        Some(body_hash == self.body_hash && size == self.body_size as usize)
+        Some(body_hash == self.body_hash)
+    }
+
+    pub fn body_size_matches(&self) -> Option<bool> {
+        let size: usize = self.block_body.as_ref()?.iter().map(|part| part.len()).sum();
+        Some(size == self.body_size as usize)
     }
 }
 
@@ -184,13 +202,7 @@ impl<'a> LaterFields<'a> {
 }
 
 fn protocol_version([major, minor]: [&[u8]; 2]) -> Decoded<(u32, u32)> {
-    let major = word(major, "the major protocol version")?;
-    if major > MAX_MAJOR_VERSION {
-        return malformed(format!(
-            "the major protocol version is {major}, and the node reads none above {MAX_MAJOR_VERSION}"
-        ));
-    }
-    Ok((major, word(minor, "the minor protocol version")?))
+    Ok((word(major, "the major protocol version")?, word(minor, "the minor protocol version")?))
 }
 
 pub(super) fn read<'a>(
@@ -244,6 +256,7 @@ pub(super) fn read<'a>(
         is_boundary: false,
         body_items,
         forged: Some(forged),
+        delegated: None,
     })
 }
 

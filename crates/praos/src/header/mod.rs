@@ -5,6 +5,7 @@ mod forged;
 mod guard;
 mod wrapper;
 
+pub use byron::{Delegated, DelegationCertificate, ExtendedKey};
 pub use forged::{Forged, VrfResult};
 pub use guard::is_shaped_like_body;
 pub(crate) use wrapper::is_tagged_as_byron;
@@ -35,6 +36,8 @@ pub struct Header<'a> {
     pub body_items: Option<usize>,
     /// `None` for Byron.
     pub forged: Option<Forged<'a>>,
+    /// Only a Byron main block has it.
+    pub delegated: Option<Box<Delegated<'a>>>,
 }
 
 impl<'a> Header<'a> {
@@ -91,13 +94,9 @@ impl<'a> Header<'a> {
                 self.body_items.unwrap_or(0)
             ));
         };
-        let Some(what) = self.forged.as_ref().and_then(|block| block.indefinite_item) else { return Ok(()) };
+        let Some(what) = self.forged.as_ref().and_then(Forged::what_needs_dijkstra) else { return Ok(()) };
         let is_dijkstra = earliest == DIJKSTRA || self.fits(DIJKSTRA) && era_at(self.slot) == Some(DIJKSTRA);
-        if is_dijkstra {
-            Ok(())
-        } else {
-            malformed(format!("{what} has an indefinite length, which only Dijkstra allows"))
-        }
+        if is_dijkstra { Ok(()) } else { malformed(format!("{what}, which only Dijkstra allows")) }
     }
 
     /// Whether its layout, and its tag if it has one, are possible in the era.
