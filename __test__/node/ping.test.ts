@@ -1,5 +1,5 @@
 import { pingRelay } from 'cardano-kes'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { fakeRelay, GOOD_RELAY, segment } from '../support/fake-relay.js'
 import { cli, codeOf, errorOf, fixtureJson, hex, PATIENCE_MS, withFixtures } from '../support/index.js'
 
@@ -92,4 +92,69 @@ test("the command's status tells a sick relay from a mistyped line, and it takes
   for (const flags of [{ relay }, { relay: host, mainnet: true }, { mainnet: true }, { relay, port, mainnet: true }]) {
     expect((await cli('ping', flags)).status).toBe(2)
   }
+})
+
+describe("cardano-cli's spellings", () => {
+  const ping = (words) => cli(`ping ${words} --timeout-ms ${PATIENCE_MS}`)
+
+  test('of old and of today reach the relay, and fail for a sick one', async () => {
+    const spellings = ({ relay }) => {
+      const [host, port] = relay.split(':')
+      return [`-h ${host} -p ${port} -m 2 -c 1 -q -j`, `-c1 --network-magic 2 --json --color never ${relay}`]
+    }
+    for (const words of spellings(await fakeRelay(GOOD_RELAY))) {
+      const { status, stdout } = await ping(words)
+      expect([status, JSON.parse(stdout).tip.slot]).toEqual([0, TIP.slot])
+    }
+    for (const words of spellings(await fakeRelay({ 0: () => undefined }))) expect((await ping(words)).status).toBe(1)
+  })
+
+  test('ask for the tip, the versions, or so many round trips', async () => {
+    const { relay, requests } = await fakeRelay(GOOD_RELAY)
+    await ping(`-m 2 -c 5 ${relay}`)
+    expect(requests.filter((request) => /^82000\d$/.test(request)).length).toBe(5)
+    for (const flag of ['-t', '--mode tip'])
+      expect((await ping(`-m 2 ${flag} ${relay}`)).stdout).toMatch(
+        /^address.*\ntip +slot 1000.*\nhash.*\nage +\d+ s\n$/,
+      )
+    const mute = await fakeRelay({
+      ...GOOD_RELAY,
+      0: (offer) => (offer.endsWith('f5') ? undefined : GOOD_RELAY[0](offer)),
+    })
+    for (const flag of ['-Q', '--mode query']) {
+      expect((await ping(`-m 2 ${flag} ${relay}`)).stdout).toMatch(/\nversions +14, 15\n$/)
+      expect((await ping(`-m 2 ${flag} ${mute.relay}`)).status).toBe(1)
+    }
+  })
+
+  test('name several relays, of which each must answer', async () => {
+    const [good, sick] = [await fakeRelay(GOOD_RELAY), await fakeRelay({ 0: () => undefined })]
+    const { status, stdout } = await ping(`-m 2 -j ${good.relay} ${sick.relay}`)
+    expect([status, JSON.parse(stdout)]).toMatchObject([1, [{ version: 15 }, { error: { code: 'CONNECTION_FAILED' } }]])
+  })
+
+  test('never pass as help: -h is help only by itself', async () => {
+    expect(await cli('ping -h')).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('Usage: cardano-kes ping'),
+    })
+    for (const words of [
+      '-m 2 -h -p 1',
+      '-m 2 -p 1 -h',
+      '-h 127.0.0.1 -p 1',
+      '-m 2 -u node.socket',
+      '-m 2 -c 0 127.0.0.1:1',
+    ])
+      expect(await cli(`ping ${words}`), words).toMatchObject({ status: 2, stdout: '' })
+  })
+})
+
+test("the tip's age goes by the network's own history, if that is known", async () => {
+  const timeOfTip = Date.parse('2022-10-25T00:00:00Z') + 1000 * TIP.slot
+  const before = Date.now()
+  const { tipAgeMs } = await ping({})
+  expect([tipAgeMs >= before - timeOfTip, tipAgeMs <= Date.now() - timeOfTip]).toEqual([true, true])
+  expect(await ping({ 0: () => [segment(0, '83010f8407f500f4')] }, { magic: 7 })).not.toHaveProperty('tipAgeMs')
+  const farOff = () => [segment(2, `820682821b001fffffffffffff5820${'aa'.repeat(32)}1832`)]
+  expect(await ping({ 2: farOff })).not.toHaveProperty('tipAgeMs')
 })

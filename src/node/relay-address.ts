@@ -9,21 +9,39 @@ export interface RelayAddress {
   port: number
 }
 
+/** Without a port, the host is the name of SRV records. */
+export type RelayName = RelayAddress | { host: string; port?: undefined }
+
 const LAST_PORT = 65_535
 const WORD_BYTES = 4
 const FAMILY = { ipv4: 0, ipv6: 1 }
+const HOST_AND_PORT = /^(?:\[([\w:.%-]{2,60})\]|([\w.-]{1,253})):(\d{1,5})$/
+/** As for cardano-cli, it has a dot. Its last label starts with a letter, which tells it from an IPv4 address. */
+const SRV_NAME = /^(?=.{1,253}$)(?:[\w-]+\.)+[a-z][\w-]*\.?$/i
+
+const EXAMPLES = 'HOST:PORT, such as relay.example.org:3001 or [2001:db8::1]:3001'
+
+function addressIn(text: string): RelayAddress | undefined {
+  const [, bracketed, plain, digits] = HOST_AND_PORT.exec(text) ?? []
+  const host = bracketed ?? plain
+  const port = Number(digits)
+  return host !== undefined && port >= 1 && port <= LAST_PORT ? { host, port } : undefined
+}
 
 /** `host:port`, with an IPv6 address in brackets. */
 export function parseRelayAddress(text: string, name: string): RelayAddress {
-  const pattern = /^(?:\[([\w:.%-]{2,60})\]|([\w.-]{1,253})):(\d{1,5})$/
-  const [, bracketed, plain, digits] = pattern.exec(requireString(text, name).trim()) ?? []
-  const host = bracketed ?? plain
-  const port = Number(digits)
-  if (host !== undefined && port >= 1 && port <= LAST_PORT) return { host, port }
-  return fail('INVALID_ARGUMENT', `${name} must be HOST:PORT, such as relay.example.org:3001 or [2001:db8::1]:3001`)
+  return addressIn(requireString(text, name).trim()) ?? fail('INVALID_ARGUMENT', `${name} must be ${EXAMPLES}`)
 }
 
-export function formatRelayAddress({ host, port }: RelayAddress): string {
+/** As `parseRelayAddress`, or a domain alone. */
+export function parseRelayName(text: string, name: string): RelayName {
+  const trimmed = requireString(text, name).trim()
+  if (SRV_NAME.test(trimmed)) return { host: trimmed }
+  return addressIn(trimmed) ?? fail('INVALID_ARGUMENT', `${name} must be ${EXAMPLES}, or a domain that has SRV records`)
+}
+
+export function formatRelayAddress({ host, port }: RelayName): string {
+  if (port === undefined) return host
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
 }
 

@@ -16,7 +16,7 @@ import { formatUtc, posixMsToDate } from './instant.js'
 import { knownParameterFacts } from './known-parameters.js'
 import type { ByEpoch, NetworkDefinition } from './network-definition.js'
 import { type NodeConfigOptions, readNodeConfig } from './node-config.js'
-import { type PublicNetworkName, publicNetwork } from './public-networks.js'
+import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './public-networks.js'
 
 export function epochPairs(values: ByEpoch, name: string): [number, Uint8Array][] {
   const entries =
@@ -32,6 +32,10 @@ const builtIn: Partial<Record<PublicNetworkName, Network>> = {}
 export function publicNetworkNamed(name: PublicNetworkName): Network {
   builtIn[name] ??= new Network(publicNetwork(name))
   return builtIn[name]
+}
+
+export function publicNetworkWithMagic(magic: number): Network | undefined {
+  return PUBLIC_NETWORK_NAMES.map(publicNetworkNamed).find((network) => network.magic === magic)
 }
 
 /**

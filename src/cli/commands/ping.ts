@@ -1,7 +1,9 @@
+import { optional, requireInteger } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
-import { asOurs, type ErrorCode } from '../../errors.js'
-import { type PingResult, pingRelay } from '../../node/relay/ping.js'
-import { parseRelayAddress } from '../../node/relay-address.js'
+import { asOurs, CardanoKesError, type ErrorCode } from '../../errors.js'
+import { MOST_ROUND_TRIPS, type PingOptions, type PingResult, pingRelay } from '../../node/relay/ping.js'
+import { SRV_PREFIX } from '../../node/relay/resolve.js'
+import { parseRelayName } from '../../node/relay-address.js'
 import { magicOf, NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
@@ -17,70 +19,136 @@ const UNHEALTHY: ErrorCode[] = [
   'REQUEST_REFUSED',
   'TIMEOUT',
 ]
+const MODES = ['ping', 'tip', 'query'] as const
+type Mode = (typeof MODES)[number]
 
-function relayOf(args: Arguments): string {
-  const flag = args.needOneOf('relay', 'host')
-  args.oneOf('relay', 'port')
-  const host = args.need(flag)
-  const bracketed = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host
-  const relay = flag === 'relay' ? host : `${bracketed}:${args.get('port') ?? USUAL_PORT}`
-  parseRelayAddress(relay, flag === 'relay' ? '--relay' : '--host with --port')
-  return relay
+/** With --srv-prefix in front, if it is a domain alone. */
+function checkedRelay(args: Arguments, text: string, name: string): string {
+  const { host, port } = parseRelayName(text, name)
+  return port === undefined && args.has('srv-prefix') ? `${args.need('srv-prefix')}.${host}` : text
 }
 
-/** A ping needs nothing else of the network, so any magic will do. */
-async function pingsMagicOf(args: Arguments): Promise<number> {
+function relaysOf(args: Arguments): string[] {
+  if (args.has('unixsock') || args.operands.some((operand) => operand.includes('/')))
+    usage("ping speaks only to relays, and not to a node's local socket; give the node's HOST:PORT")
+  const flag = args.oneOf('relay', 'host')
+  if ((flag === undefined) === (args.operands.length === 0))
+    usage('give the relay in one way: with --relay, with --host, or as an argument')
+  if (args.has('port') && flag !== 'host') usage('--port goes with --host')
+  if (flag === undefined) return args.operands.map((operand) => checkedRelay(args, operand, 'an address'))
+  const host = args.need(flag)
+  if (flag === 'relay') return [checkedRelay(args, host, '--relay')]
+  const bracketed = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host
+  return [checkedRelay(args, `${bracketed}:${args.get('port') ?? USUAL_PORT}`, '--host with --port')]
+}
+
+/** A ping needs only the magic, so any will do. */
+async function pingsNetworkOf(args: Arguments): Promise<Pick<PingOptions, 'magic' | 'network'>> {
   args.oneOf('magic', 'mainnet', 'testnet-magic', 'network')
   args.oneOf('magic', 'config')
-  if (args.has('config')) return (await networkOf(args)).magic
-  return (
+  const network = args.has('config') ? await networkOf(args) : undefined
+  const magic =
+    network?.magic ??
     args.integer('magic') ??
     magicOf(args) ??
     usage('name the network, with --mainnet, --network NAME, --magic N or --config FILE')
-  )
+  return { magic, network }
 }
 
-function rowsOf({ version, versions, connectMs, roundTripMs, tip, peers = [] }: PingResult): string[][] {
-  return [
-    ['version', `${version}${versions ? `, of the relay's ${versions.join(', ')}` : ''}`],
-    ['connected in', `${connectMs.toFixed(1)} ms`],
-    ['round trip', `${roundTripMs.toFixed(1)} ms`],
-    ['tip', tip === 'origin' ? 'origin: it has no block' : `slot ${tip.slot}, block ${tip.blockNumber}`],
-    ...(tip === 'origin' ? [] : [['hash', toHex(tip.hash)]]),
-    ...peers.map((peer) => ['shared peer', peer]),
+function modeOf(args: Arguments): Mode {
+  args.oneOf('mode', 'tip')
+  args.oneOf('mode', 'query-versions')
+  // As in cardano-cli, asking for the versions comes first.
+  if (args.has('query-versions')) return 'query'
+  return args.has('tip') ? 'tip' : (args.choice('mode', MODES) ?? 'ping')
+}
+
+function tipRows({ tip, tipAgeMs }: PingResult): string[][] {
+  if (tip === 'origin') return [['tip', 'origin: it has no block']]
+  const rows = [
+    ['tip', `slot ${tip.slot}, block ${tip.blockNumber}`],
+    ['hash', toHex(tip.hash)],
   ]
+  return tipAgeMs === undefined ? rows : [...rows, ['age', `${Math.round(tipAgeMs / 1000)} s`]]
+}
+
+function rowsOf(result: PingResult, mode: Mode): string[][] {
+  const { address, version, versions, connectMs, roundTripMs, peers = [] } = result
+  const rowsByMode = {
+    query: [['versions', versions?.join(', ') ?? '']],
+    tip: tipRows(result),
+    ping: [
+      ['version', `${version}${versions ? `, of the relay's ${versions.join(', ')}` : ''}`],
+      ['connected in', `${connectMs.toFixed(1)} ms`],
+      ['round trip', `${roundTripMs.toFixed(1)} ms`],
+      ...tipRows(result),
+    ],
+  }
+  return [['address', address], ...rowsByMode[mode], ...peers.map((peer) => ['shared peer', peer])]
+}
+
+/** Gives the error, if that is the relay's fault. */
+async function pingOne(options: PingOptions, mode: Mode): Promise<PingResult | CardanoKesError> {
+  const result = await pingRelay(options).catch(asOurs)
+  if (result instanceof Error && !UNHEALTHY.includes(result.code)) throw result
+  if (result instanceof Error || mode !== 'query' || result.versions) return result
+  return new CardanoKesError('INVALID_REPLY', `the relay at ${options.relay} did not list its versions`)
+}
+
+async function reportResults(args: Arguments, results: (PingResult | CardanoKesError)[], mode: Mode): Promise<void> {
+  const [first] = results
+  if (results.length === 1 && first instanceof Error) return reportError(first, args.has('output-json'))
+  const tables: string[] = []
+  for (const result of results) {
+    if (result instanceof Error) await reportError(result, false)
+    else tables.push(await table(rowsOf(result, mode)))
+    const lacksPeers = args.has('peers') && !(result instanceof Error) && !result.peers
+    if (lacksPeers && !args.has('quiet')) note('The relay does not share its peers.')
+  }
+  const json = results.map((each) =>
+    each instanceof Error ? { error: { code: each.code, message: each.message } } : each,
+  )
+  return report(args, results.length === 1 ? json[0] : json, tables.join('\n'))
 }
 
 export const ping: Command = {
   name: 'ping',
+  operand: '[HOST:PORT...]',
   summary: "Show a relay's protocol version, round trip and tip",
-  details: 'The exit status is 1 if the relay cannot be reached, does not answer, or is on another network.',
+  details:
+    "It takes cardano-cli's short flags too: -h HOST, -p, -m, -c, -t, -Q, -q and -j.\nThe exit status is 1 if a relay cannot be reached, does not answer, or is on another network.",
   example: '--mainnet --relay "$RELAY"',
   flags: {
-    relay: ['HOST:PORT', 'the relay'],
-    host: ['HOST', 'or its name or address alone'],
+    relay: ['HOST:PORT', 'the relay, or a domain that has SRV records'],
+    host: ['HOST', 'or its name or address alone', 'h'],
     port: ['N', `its port, with --host; default: ${USUAL_PORT}`, 'p'],
-    magic: ['N', 'the network magic, of any network', 'm'],
+    'srv-prefix': ['PREFIX', `what goes in front of a domain to find its SRV records; default: ${SRV_PREFIX}`],
+    magic: ['N', 'the network magic, of any network', 'm', 'network-magic'],
     ...NETWORK_FLAGS,
+    tip: ['', 'show only its tip', 't'],
+    'query-versions': ['', 'show only the versions that it has', 'Q'],
+    mode: ['MODE', 'ping, or tip or query for those two'],
+    count: ['N', 'how many round trips to take the quickest of; default: 3', 'c'],
     peers: ['', 'also list the peers that it shares; they are not dialled'],
     'timeout-ms': ['N', 'give up after this long; default: 10000'],
+    quiet: ['', 'print no remarks', 'q'],
     'output-json': ['', 'print only JSON on standard output', 'json', 'j'],
+    // cardano-cli's. The first is refused, and the others change nothing here.
+    unixsock: ['SOCKET', '', 'u'],
+    color: ['WHEN', ''],
+    'short-hash': ['', ''],
   },
   async run(args) {
+    const relays = relaysOf(args)
+    const mode = modeOf(args)
     const options = {
-      relay: relayOf(args),
-      magic: await pingsMagicOf(args),
+      ...(await pingsNetworkOf(args)),
       peers: args.has('peers'),
+      roundTrips: optional(args.integer('count'), (count) => requireInteger(count, '--count', 1, MOST_ROUND_TRIPS)),
       timeoutMs: args.integer('timeout-ms'),
     }
-    const result = await pingRelay(options).catch(asOurs)
-    if (!(result instanceof Error)) {
-      if (options.peers && !result.peers) note('The relay does not share its peers.')
-      await report(args, result, await table(rowsOf(result)))
-      return true
-    }
-    if (!UNHEALTHY.includes(result.code)) throw result
-    await reportError(result, args.has('output-json'))
-    return false
+    const results = await Promise.all(relays.map((relay) => pingOne({ ...options, relay }, mode)))
+    await reportResults(args, results, mode)
+    return !results.some((result) => result instanceof Error)
   },
 }

@@ -1,7 +1,7 @@
 // The flags and variables that name a network.
 import { explain } from '../../errors.js'
 import { formatUtc, instantToPosixMs } from '../../time/instant.js'
-import { hasStart, Network, publicNetworkNamed, slotOrZero } from '../../time/network.js'
+import { hasStart, Network, publicNetworkNamed, publicNetworkWithMagic, slotOrZero } from '../../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../../time/public-networks.js'
 import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 import { warn } from '../output/output.js'
@@ -77,7 +77,7 @@ export async function optionalNetworkOf(args: Arguments): Promise<Network | unde
   const configsFlag = ['shelley-start-epoch', 'system-start'].find((flag) => args.has(flag))
   if (configsFlag) usage(`--${configsFlag} goes with --config`)
   if (magic === undefined) return undefined
-  const known = PUBLIC_NETWORK_NAMES.map(publicNetworkNamed).find((network) => network.magic === magic)
+  const known = publicNetworkWithMagic(magic)
   return known ? publicNetworkOrLookalike(args, known) : networkOfNode(args, magic)
 }
 

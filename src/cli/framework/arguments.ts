@@ -12,7 +12,7 @@ export type Flags = Record<string, readonly [string, string, ...string[]]>
 export interface Syntax {
   /** One word, or two. */
   name: string
-  /** A placeholder for each of its plain arguments, if it has any. A TIME may be several words. */
+  /** A placeholder for each of its plain arguments, if it has any. A TIME may be several words, and `...` repeats. */
   operand?: string
   flags: Flags
 }
@@ -51,6 +51,10 @@ function spellingsOf(flags: Flags): Map<string, string> {
   )
 }
 
+export function hasSpelling(flags: Flags, spelling: string): boolean {
+  return spellingsOf(flags).has(spelling)
+}
+
 /** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
 export class Arguments {
   readonly operands: string[]
@@ -82,7 +86,8 @@ export class Arguments {
     }
     for (const token of given) this.#take(token)
     const most = syntax.operand?.split(' ').length ?? 0
-    if (operands.length > most && syntax.operand !== 'TIME') {
+    const isUnbounded = syntax.operand === 'TIME' || syntax.operand?.includes('...')
+    if (operands.length > most && !isUnbounded) {
       const wanted = most === 1 ? `one ${syntax.operand}` : syntax.operand
       usage(`${syntax.name} takes ${wanted ? `${wanted} and flags` : 'only flags'}; ${seeHelp}`)
     }

@@ -8,7 +8,7 @@ import { COMMAND_GROUPS } from '../commands/index.js'
 import { NETWORK_FLAGS } from '../flags/network.js'
 import { voidOldGauges } from '../output/gauges.js'
 import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
-import { Arguments, usage } from './arguments.js'
+import { Arguments, hasSpelling, usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 
@@ -68,11 +68,23 @@ async function helpFor(command: Command | undefined, firstWord: string | undefin
   return family ? `${helpOf(command)}\n${commandList(family)}` : helpOf(command)
 }
 
-async function refuseUnknown(firstWord = ''): Promise<never> {
-  process.stderr.write(`${await helpFor(undefined, firstWord)}\n`)
+/** Where `-h` is a flag of the command's own, it is help only by itself. Otherwise a script's empty variable would pass. */
+function asksForHelp(command: Command | undefined, words: string[]): boolean {
+  const hasOwnH = command !== undefined && hasSpelling(command.flags, 'h')
+  return words.includes('--help') || (words.includes('-h') && (!hasOwnH || words.length === 1))
+}
+
+async function refuseUnknown([firstWord = '', secondWord = '']: string[]): Promise<never> {
+  const typed = familyOf(firstWord) ? [firstWord, secondWord] : [firstWord]
   // Anything else might be a secret that was typed in the wrong place.
-  const looksLikeName = /^[a-z][\w-]{0,30}$/i.test(firstWord)
-  return usage(looksLikeName && !familyOf(firstWord) ? `there is no command ${firstWord}` : 'name a command')
+  const looksLikeName = typed.every((word) => /^[a-z][\w-]{0,30}$/i.test(word))
+  const { nearestNames } = await import('./suggestion.js')
+  const names = COMMANDS.flatMap(({ name }) => (typed.length > 1 ? [name] : name.split(' ', 1)))
+  const nearest = looksLikeName ? nearestNames(typed.join(' '), names) : []
+  if (nearest.length > 0) usage(`there is no command ${typed.join(' ')}; did you mean ${nearest.join(' or ')}?`)
+  if (looksLikeName && typed.length === 1) usage(`there is no command ${firstWord}; see cardano-kes --help`)
+  process.stderr.write(`${await helpFor(undefined, firstWord)}\n`)
+  return usage('name a command')
 }
 
 async function dispatch(all: string[]): Promise<boolean | undefined> {
@@ -83,11 +95,14 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
     return true
   }
   const { command, nameLength } = commandIn(words)
-  if (all[0] === 'help' || words.includes('--help') || words.includes('-h')) {
+  if (all[0] === 'help' || asksForHelp(command, words.slice(command ? nameLength : 0))) {
     await print(await helpFor(command, firstWord))
     return true
   }
-  if (!command) return refuseUnknown(firstWord)
+  if (!command) return refuseUnknown(words)
+  const [subcommand] = words.slice(nameLength)
+  // `agent` is a command, and also the first word of others.
+  if (familyOf(command.name) && subcommand && !subcommand.startsWith('-')) return refuseUnknown(words)
   if (!command.handlesSignals) putOffSignalsWhileWriting()
   const syntax = { ...command, flags: { ...IGNORED_NETWORK_FLAGS, ...command.flags } }
   return command.run(new Arguments(syntax, words.slice(nameLength)))

@@ -9,7 +9,9 @@ import { CHAIN_SYNC_MESSAGE as MESSAGE, PIPELINE_DEPTH, TIMEOUT_MS } from './pro
 
 /** What a relay has said, in order. `caughtUp` is that it has no next block yet. */
 export type ChainUpdate =
-  { kind: 'headers'; headers: Uint8Array[] } | { kind: 'rollback'; point: Point | 'origin' } | { kind: 'caughtUp' }
+  | { kind: 'headers'; headers: Uint8Array[] }
+  | { kind: 'rollback'; point: Point | 'origin'; tip: Tip | 'origin' }
+  | { kind: 'caughtUp' }
 
 const REQUEST_NEXT = encodeCbor([MESSAGE.requestNext])
 const LIST_OF_THREE = cborHead(MAJOR.list, 3)[0]
@@ -106,8 +108,8 @@ export class ChainSync {
       return false
     }
     if (kind !== MESSAGE.rollBackward) unexpected(what)
-    updates.push({ kind: 'rollback', point: replyPoint(point, 'the point of a rollback') })
     this.tip = tipOf(tip)
+    updates.push({ kind: 'rollback', point: replyPoint(point, 'the point of a rollback'), tip: this.tip })
     this.#settle()
     return true
   }

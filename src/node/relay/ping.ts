@@ -1,18 +1,24 @@
 // Whether a relay answers, how fast, and where its chain ends.
 
 import type { Tip } from '../../chain/header.js'
-import { requireFlag, requireInteger, requireObject } from '../../common/arguments.js'
+import { optional, requireFlag, requireInteger, requireObject } from '../../common/arguments.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../../common/task.js'
-import { explain } from '../../errors.js'
-import { parseRelayAddress, type RelayAddress } from '../relay-address.js'
+import { explain, fail } from '../../errors.js'
+import { type Network, projected, publicNetworkWithMagic, requireNetwork } from '../../time/network.js'
+import { formatRelayAddress, parseRelayName, type RelayAddress, type RelayName } from '../relay-address.js'
+import { Dialler } from './dialler.js'
 import { RelayConnection } from './relay.js'
 
 /** Which relay to ping. */
 export interface PingOptions extends AbortOptions {
-  /** `host:port`, with an IPv6 address in brackets. */
+  /** `host:port`, with an IPv6 address in brackets, or a domain that has SRV records. */
   relay: string
   /** The network magic, such as `Network.mainnet.magic`. */
   magic: number
+  /** It tells the tip's age. Default: the public network that has the magic, if one does. */
+  network?: Network
+  /** How many keep-alive messages to send, from 1 to 1,000. Default: 3. */
+  roundTrips?: number
   /** Also ask for the addresses of its peers. */
   peers?: boolean
   /** For the whole call. Default: 10,000. */
@@ -21,51 +27,58 @@ export interface PingOptions extends AbortOptions {
 
 /** What a relay said of itself. None of it is verified. */
 export interface PingResult {
+  /** The first of the name's addresses to complete a handshake, as `ip:port`. */
+  address: string
   /** Of the node-to-node protocol, as agreed. */
   version: number
   /** All that the relay has. Absent if it would not list them. */
   versions?: number[]
   /** Looking up the name, and opening the connection. */
   connectMs: number
-  /** The quickest of three keep-alive messages. */
+  /** The quickest of the keep-alive messages. */
   roundTripMs: number
   tip: Tip | 'origin'
+  /** This machine's clock minus the time of the tip's slot. Absent if there is no tip, or the network is unknown. */
+  tipAgeMs?: number
   /** The addresses that it shares, if they were asked for and it does. They are never dialled. */
   peers?: string[]
 }
 
-const ROUND_TRIPS = 3
+const USUAL_ROUND_TRIPS = 3
+export const MOST_ROUND_TRIPS = 1000
 /** The list is only a courtesy, so a relay that ignores the question is not waited for. */
 const VERSIONS_TIMEOUT_MS = 1000
 
 /** To the microsecond. */
-function msSince(start: number): number {
-  return Math.round(1000 * (performance.now() - start)) / 1000
+function msBetween(start: number, end: number): number {
+  return Math.round(1000 * (end - start)) / 1000
 }
 
 async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now()
   await work()
-  return msSince(start)
+  return msBetween(start, performance.now())
 }
 
-async function measure(
-  address: RelayAddress,
-  magic: number,
-  wantsPeers: boolean,
-  signal: AbortSignal,
-): Promise<PingResult> {
+interface Questions {
+  magic: number
+  wantsPeers: boolean
+  roundTrips: number
+}
+
+type Measurement = Omit<PingResult, 'address'> & { address: RelayAddress }
+
+async function measure(relay: RelayName, questions: Questions, signal: AbortSignal): Promise<Measurement> {
   const start = performance.now()
-  const connection = await RelayConnection.dial(address, signal, { peers: wantsPeers })
-  const connectMs = msSince(start)
+  const dialler = new Dialler(relay, questions.magic, { peers: questions.wantsPeers })
+  const { connection, address, version, connectedAtMs } = await dialler.dial(signal)
   try {
-    const version = await connection.shakeHands(magic)
     let roundTripMs = Infinity
-    for (let trip = 0; trip < ROUND_TRIPS; trip++)
+    for (let trip = 0; trip < questions.roundTrips; trip++)
       roundTripMs = Math.min(roundTripMs, await timed(() => connection.keepAlive()))
     const tip = await connection.chainSync.askForTip()
     const peers = await connection.peers()
-    return { version, connectMs, roundTripMs, tip, ...(peers && { peers }) }
+    return { address, version, connectMs: msBetween(start, connectedAtMs), roundTripMs, tip, ...(peers && { peers }) }
   } finally {
     connection.close()
   }
@@ -76,19 +89,36 @@ async function askForVersions(address: RelayAddress, magic: number, signal: Abor
   return connection.listVersions(magic).finally(() => connection.close())
 }
 
+function ageOf(tip: Tip | 'origin', network: Network | undefined): number | undefined {
+  if (tip === 'origin' || !network) return undefined
+  try {
+    return Date.now() - projected(network).eras.slotToPosixMs(tip.slot)
+  } catch {
+    // A relay can name any slot, even one whose time no number holds.
+    return undefined
+  }
+}
+
 /** Fails unless the relay is on this network and answers. It takes two connections, since listing versions ends one. */
 export async function pingRelay(options: PingOptions): Promise<PingResult> {
-  const address = parseRelayAddress(requireObject(options, 'options').relay, 'relay')
+  const relay = parseRelayName(requireObject(options, 'options').relay, 'relay')
   const magic = requireInteger(options.magic, 'magic', 0, 2 ** 32 - 1)
-  const wantsPeers = requireFlag(options.peers, 'peers')
+  const network = optional(options.network, requireNetwork) ?? publicNetworkWithMagic(magic)
+  if (network && network.magic !== magic) fail('INVALID_ARGUMENT', `network has magic ${network.magic}, not ${magic}`)
+  const questions = {
+    magic,
+    wantsPeers: requireFlag(options.peers, 'peers'),
+    roundTrips: requireInteger(options.roundTrips ?? USUAL_ROUND_TRIPS, 'roundTrips', 1, MOST_ROUND_TRIPS),
+  }
   const timeoutMs = timeoutOf(options.timeoutMs)
   const name = `the relay at ${options.relay.trim()}`
   const start = performance.now()
-  const result = await withTimeout(name, timeoutMs, { signal: options.signal }, (signal) =>
-    measure(address, magic, wantsPeers, signal).catch((cause) => {
+  const { address, ...result } = await withTimeout(name, timeoutMs, { signal: options.signal }, (signal) =>
+    measure(relay, questions, signal).catch((cause) => {
       throw explain(`cannot ping ${name}`, cause, 'INVALID_REPLY')
     }),
   )
+  const tipAgeMs = ageOf(result.tip, network)
   const spentMs = performance.now() - start
   const limitMs = Math.min(timeoutMs, 2 * spentMs + VERSIONS_TIMEOUT_MS)
   const versions = await withTimeout(name, limitMs, { signal: options.signal, spentMs }, (signal) =>
@@ -97,5 +127,10 @@ export async function pingRelay(options: PingOptions): Promise<PingResult> {
     if (options.signal?.aborted) throw error
     return undefined
   })
-  return { ...result, ...(versions && { versions }) }
+  return {
+    address: formatRelayAddress(address),
+    ...result,
+    ...(tipAgeMs !== undefined && { tipAgeMs }),
+    ...(versions && { versions }),
+  }
 }

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import type { Point } from '../../chain/point.js'
 import { decodeCbor } from '../../common/cbor.js'
-import { sleep } from '../../common/task.js'
+import { signalOf, sleep } from '../../common/task.js'
 import { asOurs, CardanoKesError, explain, fail, hasCode } from '../../errors.js'
 import { HANDSHAKE, HANDSHAKE_TIMEOUT_MS, listVersions, type Offer, shakeHands } from '../mux/handshake.js'
 import { Mux } from '../mux/mux.js'
@@ -51,18 +51,18 @@ export class RelayConnection {
     this.chainSync = new ChainSync(mux.channel(CHAIN_SYNC))
   }
 
-  /** The signal ends the connection, whenever it fires. */
+  /** The host is an IP address. The signal ends the connection, whenever it fires. */
   static async dial({ host, port }: RelayAddress, signal: AbortSignal, uses: RelayUses = {}): Promise<RelayConnection> {
     const { connect } = await import('node:net')
+    signalOf({ signal })
     const socket = connect({ host, port, noDelay: true })
     const optional = [...(uses.blocks ? [BLOCK_FETCH] : []), ...(uses.peers ? [PEER_SHARING] : [])]
     const connection = new RelayConnection(
       new Mux(socket, 'dialled', [HANDSHAKE, CHAIN_SYNC, KEEP_ALIVE, ...optional]),
       uses,
     )
-    const close = (): void => connection.close()
-    signal.addEventListener('abort', close)
-    socket.once('close', () => signal.removeEventListener('abort', close))
+    connection.closeOn(signal)
+    socket.once('close', () => connection.close())
     const giveUp = (): void =>
       void socket.destroy(new CardanoKesError('TIMEOUT', `no answer within ${HANDSHAKE_TIMEOUT_MS} ms`))
     const deadline = setTimeout(giveUp, HANDSHAKE_TIMEOUT_MS)
@@ -70,12 +70,19 @@ export class RelayConnection {
       await once(socket, 'connect', { signal })
       return connection
     } catch (cause) {
-      close()
-      // A name with several addresses fails once for each.
-      throw explain('cannot connect', cause instanceof AggregateError ? cause.errors[0] : cause, 'CONNECTION_FAILED')
+      connection.close()
+      throw explain('cannot connect', cause, 'CONNECTION_FAILED')
     } finally {
       clearTimeout(deadline)
     }
+  }
+
+  closeOn(signal: AbortSignal): void {
+    const close = (): void => this.close()
+    if (signal.aborted) close()
+    if (this.#closed.signal.aborted) return
+    signal.addEventListener('abort', close)
+    this.#closed.signal.addEventListener('abort', () => signal.removeEventListener('abort', close))
   }
 
   #offer(magic: number, isQuery: boolean): Offer {
