@@ -1,5 +1,4 @@
 // One relay: real chains, rollbacks, lies, and a relay or a consumer that is slow.
-import { setTimeout as sleep } from 'node:timers/promises'
 import { followChain, Network, verifyChain } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import { devnet, forge, grow, producer, withHeader } from '../support/devnet.js'
@@ -58,7 +57,8 @@ withFixtures('real chains', () => {
     const wire = unhex(fixtureJson('wire/byron-wire-headers.json').boundary)
     const relay = await relayOf([{ slot: 0, hash: new Uint8Array(32), blockNumber: 0, wire }])
     const { chain } = await followToTip(Network.mainnet, [relay], { from: 'origin' })
-    expect(chain).toMatchObject([{ slot: 0, poolId: undefined, unchecked: expect.arrayContaining(['bodyHash']) }])
+    const unchecked = ['protocolVersion', 'headerSize', 'bodySize', 'bodyHash']
+    expect(chain).toMatchObject([{ slot: 0, poolId: undefined, unchecked }])
   })
 })
 
@@ -203,12 +203,23 @@ test('a slow consumer holds the relay back, and leaving the loop hangs up', asyn
   const long = [...chain, ...grow(chain.at(-1), [alice], 4500)]
   const relay = await relayOf(long)
   for await (const _ of followChain({ network, relays: [relay.address] })) {
-    await sleep(500)
+    // Another follower takes the whole chain meanwhile, so this one has had the time to do the same.
+    const pacer = await followToTip(network, [await relayOf(long)])
+    expect(pacer.chain.length).toBe(long.length)
     break
   }
   // One batch is being handed out, one is being verified, and one is on its way.
+  expect(relay.served).toBeGreaterThan(1024)
   expect(relay.served).toBeLessThanOrEqual(3 * 1024)
   await eventually(() => expect(relay.clients.size).toBe(0))
+})
+
+test.each(['connected', 'caughtUp', 'disagreement'])('a signal that fires at %s ends the run', async (type) => {
+  const stopping = new AbortController()
+  const relays = [await relayOf(chain.slice(0, 5)), await relayOf([chain[0], forge(chain[0], alice, 4)])]
+  const onNotice = (notice) => notice.type === type && stopping.abort()
+  const run = follow(network, relays, { fetchBlocks: true, onNotice, signal: stopping.signal })
+  expect((await run.ended).code).toBe('ABORTED')
 })
 
 describe('a start at the tip', () => {

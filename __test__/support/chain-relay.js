@@ -126,26 +126,30 @@ export class ChainRelay {
   clients = new Set()
   /** The slot at which each connection went on. */
   intersections = []
+  connections = 0
   served = 0
   mostInFlight = 0
 
-  /** Options: `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, `refuses`, and `rollsBackForEver`. */
+  /** Options: `host`, `port`, `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, `refuses`, and `rollsBackForEver`. */
   static async start(chain, options = {}) {
     const relay = Object.assign(new ChainRelay(), { chain, options })
+    const { host = '127.0.0.1' } = options
     relay.server = createServer({ noDelay: true }, (socket) => relay.accept(socket))
-    await once(relay.server.listen(0, '127.0.0.1'), 'listening')
-    relay.address = `127.0.0.1:${relay.server.address().port}`
+    await once(relay.server.listen(options.port ?? 0, host), 'listening')
+    relay.port = relay.server.address().port
+    relay.address = `${host}:${relay.port}`
     return relay
   }
 
   get tip() {
-    const last = this.chain.at(-1)
+    const last = this.chain.at(this.isTentative ? -2 : -1)
     return `82${pointOf(last)}${uint(last?.blockNumber ?? 0)}`
   }
 
   accept(socket) {
     const client = new Client(socket, this)
     this.clients.add(client)
+    this.connections++
     socket.on('error', () => {}).on('close', () => this.clients.delete(client))
     let pending = Buffer.alloc(0)
     socket.on('data', (bytes) => {
@@ -159,9 +163,19 @@ export class ChainRelay {
   }
 
   /** Its clients are rolled back as far as need be. */
-  switchTo(chain) {
+  switchTo(chain, isTentative = false) {
     this.chain = chain
+    this.isTentative = isTentative
     for (const client of this.clients) client.serve()
+  }
+
+  /** As a node does before its ledger has seen the block: the header is sent, and the tip is still its parent. */
+  announce(block) {
+    this.switchTo([...this.chain, block], true)
+  }
+
+  takeBack() {
+    this.switchTo(this.chain.slice(0, -1))
   }
 
   /** Whatever the protocol says. */

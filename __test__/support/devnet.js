@@ -17,13 +17,14 @@ const VRF_OUTPUT_HEAD = Buffer.from('825840', 'hex')
 
 /** Conway from the start. With f = 1/2, the next nonce is fixed 8k slots before an epoch ends. */
 export function devnet({
+  magic = 42,
   securityParam = 10,
   epochLength = 200,
   shelleyGenesisHash = hash(Buffer.from('genesis')),
 } = {}) {
   const era = ({ name }) => ({ name, startEpoch: 0, epochLength, slotLengthMs: 1000, safeZone: 6 * securityParam })
   const network = new Network({
-    magic: 42,
+    magic,
     eras: EraHistory.fromEras(ERAS.slice(0, CONWAY + 1).map(era), { systemStart: SYSTEM_START }),
     slotsPerKesPeriod: 10_000_000,
     maxKesEvolutions: 62,
@@ -51,8 +52,8 @@ export async function producer(name, issueNumber = 0) {
 
 const combined = (first, second) => (first && second ? hash(first, second) : (first ?? second))
 
-/** The block after `parent`. `changes` go into its body, whether or not they are right. */
-export function forge(parent, pool, slot = parent.slot + 2, changes = {}) {
+/** The block after `parent`. `changes` go into its body, whether or not they are right, and `edit` changes its bytes. */
+export function forge(parent, pool, slot = parent.slot + 2, { edit = (body) => body, ...changes } = {}) {
   const { network } = parent
   const { epoch, slotsLeft } = network.eras.slotToEpoch(slot)
   const nonces = { ...parent.nonces, epoch }
@@ -72,7 +73,7 @@ export function forge(parent, pool, slot = parent.slot + 2, changes = {}) {
     nonces.candidate = nonces.evolving
   return withHeader(
     { network, slot, blockNumber, nonces, poolId: pool.poolId },
-    signHeader(body, { kesKey: pool.kesKey, network }),
+    signHeader(edit(body), { kesKey: pool.kesKey, network }),
   )
 }
 

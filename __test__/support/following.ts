@@ -2,10 +2,11 @@
 import { writeFileSync } from 'node:fs'
 import { decodeHeader, followChain, Network, readBlocks } from 'cardano-kes'
 import { expect, onTestFinished } from 'vitest'
+import { edited } from './cbor-edit.js'
 import { ChainRelay } from './chain-relay.js'
 import { originOf, SYSTEM_START } from './devnet.js'
-import { hash } from './forge.js'
-import { closing, eventually, hex, scratch } from './index.js'
+import { hash, uint } from './forge.js'
+import { closing, eventually, hex, scratch, unhex } from './index.js'
 
 export const relayOf = async (chain, options) => closing(await ChainRelay.start(chain, options))
 
@@ -48,6 +49,10 @@ export async function followToTip(network, relays, options) {
   const run = follow(network, relays, { untilTip: true, ...options })
   return Object.assign(run, { error: await run.ended })
 }
+
+/** Changes for `forge`. */
+export const withMajor = (major) => ({ edit: (body) => unhex(edited(hex(body), [9, 0], uint(major))) })
+export const withBodySize = (size) => ({ edit: (body) => unhex(edited(hex(body), [6], uint(size))) })
 
 export const hashesOf = (blocks) => blocks.map((block) => hex(block.hash))
 

@@ -24,10 +24,23 @@ pub struct Link {
     pub unchecked: Vec<Name>,
 }
 
+pub struct Refusal {
+    pub reason: Name,
+    /// A relay announces a header before it applies the ledger's rules, so it may honestly send one that breaks them.
+    pub is_ledger_failure: bool,
+}
+
+impl Refusal {
+    /// For what a node checks before it passes a header or a block on.
+    fn of_sender(reason: Name) -> Self {
+        Self { reason, is_ledger_failure: false }
+    }
+}
+
 pub struct Extension {
     pub links: Vec<Link>,
     /// Why the header after the last link failed.
-    pub failure: Option<Name>,
+    pub failure: Option<Refusal>,
 }
 
 fn has_possible_numbers(header: &Header) -> bool {
@@ -40,11 +53,14 @@ fn link_of(
     step: Step,
     nonces: Option<NonceState>,
     verdict: Verdict,
-) -> std::result::Result<Link, Name> {
+) -> std::result::Result<Link, Refusal> {
     let header = step.claim.header;
     let misplaced = (!network.is_in_its_era(header)).then_some("wrongEra");
-    if let Some(failure) = step.failure.or(misplaced).or(verdict.failure) {
-        return Err(failure);
+    if let Some(reason) = step.failure.or(misplaced) {
+        return Err(Refusal::of_sender(reason));
+    }
+    if let Some(reason) = verdict.failure {
+        return Err(Refusal { reason, is_ledger_failure: verdict.is_ledger_failure });
     }
     let mut unchecked = verdict.unchecked;
     unchecked.extend((!step.is_number_checked).then_some("blockNumber"));
@@ -71,7 +87,7 @@ pub fn extend(
     let is_bare_header = |header: &&Header| header.body_items.is_none() && has_possible_numbers(header);
     let headers = Vec::from_iter(decoded.iter().map_while(|header| header.as_ref().filter(is_bare_header)));
     if sequence.previous.is_none() && headers.first().is_some_and(|header| !header.is_first) {
-        return Ok(Extension { links: Vec::new(), failure: Some("brokenLink") });
+        return Ok(Extension { links: Vec::new(), failure: Some(Refusal::of_sender("brokenLink")) });
     }
     let steps = Vec::from_iter(headers.iter().map(|header| (sequence.step(network, header), sequence.nonces.state)));
     let verdicts = verifier.verify_across(&Vec::from_iter(steps.iter().map(|(step, _)| step.claim)), workers)?;
@@ -83,16 +99,24 @@ pub fn extend(
             Err(failure) => return Ok(Extension { links, failure: Some(failure) }),
         }
     }
-    Ok(Extension { failure: (links.len() < inputs.len()).then_some("malformed"), links })
+    Ok(Extension { failure: (links.len() < inputs.len()).then_some(Refusal::of_sender("malformed")), links })
 }
 
 /// Why `input` is not the block of the header with this hash. Byron's bodies are not checked.
-pub fn why_not_block_of(network: &Network, header_hash: &Hash, input: &[u8]) -> Option<Name> {
-    let block = network.decode_header(input).ok().filter(|block| block.body_items.is_some());
-    match block {
-        None => Some("malformed"),
-        Some(block) if block.hash != *header_hash => Some("brokenLink"),
-        Some(block) if !network.is_in_its_era(&block) => Some("wrongEra"),
-        Some(block) => (block.forged?.body_matches() != Some(true)).then_some("bodyHash"),
+pub fn why_not_block_of(network: &Network, header_hash: &Hash, input: &[u8]) -> Option<Refusal> {
+    let Some(block) = network.decode_header(input).ok().filter(|block| block.body_items.is_some()) else {
+        return Some(Refusal::of_sender("malformed"));
+    };
+    if block.hash != *header_hash {
+        return Some(Refusal::of_sender("brokenLink"));
     }
+    if !network.is_in_its_era(&block) {
+        return Some(Refusal::of_sender("wrongEra"));
+    }
+    let forged = block.forged?;
+    if forged.body_hash_matches() != Some(true) {
+        return Some(Refusal::of_sender("bodyHash"));
+    }
+    // A node that fetches a block compares only the hash, and leaves the size to its ledger.
+    (forged.body_size_matches() != Some(true)).then_some(Refusal { reason: "bodySize", is_ledger_failure: true })
 }

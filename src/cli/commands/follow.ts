@@ -4,7 +4,8 @@ import { asOurs, type CardanoKesError, explain, hasCode } from '../../errors.js'
 import { type ChainFollower, followChain } from '../../follow/relays/follower.js'
 import type { FollowStart } from '../../follow/state/start.js'
 import { hasFollowState } from '../../follow/state/state-folder.js'
-import { parseRelayAddress } from '../../node/relay-address.js'
+import { parseRelayName } from '../../node/relay-address.js'
+import { readTopologyRelays } from '../../node/topology.js'
 import type { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
@@ -19,6 +20,13 @@ import { drawStatus } from '../output/progress.js'
 const PROGRESS_INTERVAL_MS = 200
 /** After a signal, a reader that has stalled is waited for no longer. */
 const LAST_WORDS_MS = 5000
+
+async function relaysOf(args: Arguments): Promise<string[]> {
+  if (!args.has('relay') && !args.has('topology')) usage('give --relay, or --topology')
+  for (const relay of args.all('relay')) parseRelayName(relay, '--relay')
+  const listed = await optional(args.get('topology'), readTopologyRelays)
+  return [...args.all('relay'), ...(listed ?? [])]
+}
 
 /** Once there is a state, a checkpoint's file or node may be gone. */
 async function startOf(args: Arguments, network: Network): Promise<FollowStart | undefined> {
@@ -72,21 +80,24 @@ export const follow: Command = {
     'Headers cannot prove stake, so a relay can invent a chain that passes: name several. SIGINT and SIGTERM end it.\nThe exit status is 1 if a relay sent something invalid, a pool signed twice, or no relay was left.',
   example: '--mainnet --relay "$RELAY" --state-dir chain --until-tip',
   flags: {
-    relay: ['HOST:PORT...', 'a relay; no other address is ever dialled'],
+    relay: ['HOST:PORT...', 'a relay, or a domain that has SRV records; no other is ever dialled'],
+    topology: ['FILE', "a node's topology file, whose roots and bootstrap peers are relays too"],
     'state-dir': ['DIR', 'where the state is kept, and resumed from'],
     'until-tip': ['', 'end once the relays have no more'],
     from: ['PLACE', 'with no state yet, start at origin, shelley, tip or node; default: shelley'],
     'socket-path': ['SOCKET', 'for --from node; default: CARDANO_NODE_SOCKET_PATH'],
     'checkpoint-file': ['FILE', "or start where verify-chain's JSON ends"],
     'fetch-blocks': ['', 'also fetch each block, and check its body'],
-    'protocol-params-file': ['FILE', "cardano-cli's JSON, whose size limits and version hold for every header"],
+    'protocol-params-file': [
+      'FILE',
+      "cardano-cli's JSON, whose size limits and version hold through the present epoch",
+    ],
     ...NETWORK_FLAGS,
     ...THREADS_FLAG,
     'output-json': ['', 'print a line of JSON for each event, and a last one that sums up'],
   },
   async run(args) {
-    args.need('relay')
-    for (const relay of args.all('relay')) parseRelayAddress(relay, '--relay')
+    const relays = await relaysOf(args)
     const network = await networkOf(args)
     const stopping = new AbortController()
     const stop = (): void => stopping.abort()
@@ -94,12 +105,13 @@ export const follow: Command = {
     const lines = new LineBuffer(stop)
     const follower = followChain({
       network,
-      relays: args.all('relay'),
+      relays,
       stateDir: args.get('state-dir'),
       from: await startOf(args, network),
       untilTip: args.has('until-tip'),
       fetchBlocks: args.has('fetch-blocks'),
       protocolParameters: await optional(args.get('protocol-params-file'), readHeaderParameters),
+      protocolParametersName: args.get('protocol-params-file'),
       threads: args.integer('threads'),
       onNotice: (notice) => lines.add(output.notice(notice)),
       beforeSave: () => lines.flush(),

@@ -1,4 +1,5 @@
 import { readEarlierRun, readHeaderParameters } from '../../chain/chain-files.js'
+import { dependsOnParameters, staleParametersAdvice } from '../../chain/envelope.js'
 import { type ChainReport, verifyChain as verify } from '../../chain/immutable.js'
 import { optional } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
@@ -9,7 +10,7 @@ import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
 import { describeUnchecked } from '../output/follow-output.js'
-import { JSON_FLAG, report } from '../output/output.js'
+import { JSON_FLAG, report, warn } from '../output/output.js'
 import { withProgress } from '../output/progress.js'
 
 function noncesOf(args: Arguments): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
@@ -44,7 +45,7 @@ export const verifyChain: Command = {
   name: 'verify-chain',
   summary: "Verify every block of a chunk file or a node's immutable folder",
   details:
-    'It checks links, body hashes, certificates and KES signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\nIts JSON is a checkpoint that follow can start from.',
+    'It checks links, body hashes, certificates, KES and Byron signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\nIts JSON is a checkpoint that follow can start from.',
   operand: 'PATH',
   example: 'db/immutable --mainnet',
   flags: {
@@ -68,6 +69,9 @@ export const verifyChain: Command = {
     if (result.blocks + result.invalid === 0 && !result.truncated)
       usage(`${path} holds no block, so nothing was verified`)
     await report(args, result, asText(result))
+    const parametersFile = args.get('protocol-params-file')
+    if (parametersFile && result.failures.some(({ reason }) => dependsOnParameters(reason)))
+      warn(`sizes and versions were judged by ${parametersFile}; ${staleParametersAdvice(parametersFile)}`)
     return result.invalid === 0 && !result.truncated
   },
 }

@@ -44,7 +44,7 @@ export class Choice {
 
   candidates(): Candidate[] {
     return this.#feeds.flatMap((feed) => {
-      const { chain } = feed
+      const { chain } = feed.state
       return chain ? [{ feed, chain, commonHeight: chain.commonHeight(this.#followed.chain) }] : []
     })
   }
@@ -52,7 +52,7 @@ export class Choice {
   /** To be called before the relay's chain is rolled back. Only a relay that had the followed tip can take it back. */
   noteRollback(feed: RelayFeed, height: number): void {
     const followed = this.#followed.chain
-    if (height < followed.height && feed.chain?.commonHeight(followed) === followed.height)
+    if (height < followed.height && feed.state.chain?.commonHeight(followed) === followed.height)
       this.#retracted = { feed, height }
   }
 
@@ -76,10 +76,10 @@ export class Choice {
     if (isPreferred(chain, this.#followed.chain, this.#network)) return true
     const retracted = this.#retracted
     if (retracted && commonHeight >= retracted.height)
-      return feed === retracted.feed || feed.status.state === 'caughtUp'
+      return feed === retracted.feed || feed.state.status.state === 'caughtUp'
     // A relay that is merely behind undoes nothing, and nor does a lesser fork while any relay has yet to be heard.
     const isFork = chain.height > commonHeight
-    return isFork && this.#feeds.every(({ status }) => status.state === 'caughtUp')
+    return isFork && this.#feeds.every(({ state }) => state.status.state === 'caughtUp')
   }
 
   /** `undefined` if the followed chain is to stay as it is. */

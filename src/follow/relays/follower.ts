@@ -100,6 +100,7 @@ class Follower implements ChainFollower {
         }
         askForNext()
         for (let route = referee.route(); route; route = referee.route()) {
+          signalOf({ signal })
           const { links, blocks } = fetchBlocks ? await this.#withBlocks(route) : { ...route, blocks: [] }
           if (links.length === 0 && route.links.length > 0) continue
           if (route.commonHeight < followed.chain.height) {
@@ -151,19 +152,19 @@ class Follower implements ChainFollower {
   }
 
   /** The route's first links, as far as their blocks have come and passed. A relay that fails is out of the next route. */
-  async #withBlocks({ feed, links: all }: Route): Promise<{ links: Link[]; blocks: Uint8Array[] }> {
+  async #withBlocks({ feed, commonHeight, links: all }: Route): Promise<{ links: Link[]; blocks: Uint8Array[] }> {
     const links = all.slice(0, BLOCKS_AT_ONCE)
     if (links.length === 0) return { links, blocks: [] }
-    const hasRival = this.#feeds.some((other) => other !== feed && other.chain)
+    const hasRival = this.#feeds.some((other) => other !== feed && other.state.chain)
     const blocks = await feed
       .fetchBlocks(links, hasRival ? IMPATIENT_FETCH_MS : undefined)
       .catch((cause) => feed.hangUp(explain('cannot fetch blocks', cause)))
     if (!blocks) return { links: [], blocks: [] }
     const failures = await checkBlocks(links, blocks, this.#settings)
     const index = failures.findIndex((failure) => failure !== undefined)
-    const reason = failures[index]
-    if (!reason) return { links, blocks }
-    this.#referee.drop(feed, reason, `the block of slot ${links[index]?.slot} is invalid: ${reason}`)
+    const failure = failures[index]
+    if (!failure) return { links, blocks }
+    this.#referee.refuseBlock(feed, commonHeight + index + 1, failure)
     return { links: links.slice(0, index), blocks }
   }
 }

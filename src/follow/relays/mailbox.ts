@@ -1,8 +1,9 @@
 // Many senders, and one reader who may wait.
+import { Wakeup } from '../../node/wakeup.js'
 
 export class Mailbox<T> {
   readonly #items: T[] = []
-  #wake: (() => void) | undefined
+  readonly #wakeup = new Wakeup()
 
   put(item: T): void {
     this.#items.push(item)
@@ -11,19 +12,12 @@ export class Mailbox<T> {
 
   /** Ends a wait with nothing. */
   wake(): void {
-    this.#wake?.()
+    this.#wakeup.wake()
   }
 
   /** `undefined` after the time-out, or `wake`. */
   async take(timeoutMs: number | undefined): Promise<T | undefined> {
-    if (this.#items.length === 0) {
-      let timer: NodeJS.Timeout | undefined
-      await new Promise<void>((wake) => {
-        this.#wake = wake
-        if (timeoutMs !== undefined) timer = setTimeout(wake, timeoutMs)
-      })
-      clearTimeout(timer)
-    }
+    if (this.#items.length === 0) await this.#wakeup.wait(timeoutMs)
     return this.#items.shift()
   }
 }

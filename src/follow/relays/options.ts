@@ -11,15 +11,16 @@ import {
   requireList,
   requireObject,
   requirePath,
+  requireString,
 } from '../../common/arguments.js'
 import { type AbortOptions, type BatchOptions, signalOf, threadsOf } from '../../common/task.js'
 import { type ErrorCode, fail } from '../../errors.js'
-import { formatRelayAddress, parseRelayAddress, type RelayAddress } from '../../node/relay-address.js'
+import { formatRelayAddress, parseRelayName, type RelayName } from '../../node/relay-address.js'
 import { clockOf } from '../../time/instant.js'
 import type { HeaderParameters } from '../../time/known-parameters.js'
-import { type Network, projected, requireNetwork } from '../../time/network.js'
+import { type Network, projected, requireNetwork, slotOrZero } from '../../time/network.js'
 import type { DoubleSigning } from '../state/double-signing.js'
-import type { LinkFailure, Rules } from '../state/extend.js'
+import type { Rules } from '../state/extend.js'
 import type { Fragment } from '../state/fragment.js'
 import { type FollowStart, startingFragment } from '../state/start.js'
 
@@ -28,7 +29,7 @@ const MOST_RELAYS = 32
 /** Which relays to follow, and from where. */
 export interface FollowOptions extends BatchOptions, AbortOptions {
   network: Network
-  /** Each is `host:port`. No other address is ever dialled. */
+  /** Each is `host:port`, or a domain that has SRV records. Only the addresses of these names are ever dialled. */
   relays: readonly string[]
   /** A folder to keep the state in, and to resume from. */
   stateDir?: string
@@ -38,8 +39,10 @@ export interface FollowOptions extends BatchOptions, AbortOptions {
   untilTip?: boolean
   /** Also fetch each block, and check its body against its header. */
   fetchBlocks?: boolean
-  /** These hold for every header, in place of what the network knows. */
+  /** These hold through the epoch in which the run begins, in place of what the network knows. */
   protocolParameters?: HeaderParameters
+  /** What messages call `protocolParameters`, such as the file that they are from. */
+  protocolParametersName?: string
   /** Hears of relays, disagreements and double signing, in order with the events. Without it, the last two are process warnings. */
   onNotice?: (notice: FollowNotice) => void
   /** Awaited before the state is stored, so that you can flush the events that you have buffered. */
@@ -87,11 +90,14 @@ export type FollowNotice =
 /** What is known of one relay. */
 export interface RelayStatus {
   relay: string
+  /** The address at which it was last reached, as `ip:port`. */
+  address?: string
   state: 'connecting' | 'catchingUp' | 'caughtUp' | 'dropped'
   /** What it last said of its own tip. Nothing verifies this. */
   tip?: Tip | 'origin'
   /** Whether it is on another fork than the one that is followed. */
   disagrees: boolean
+  /** Why it, or one address of its name, was dropped. */
   reason?: RelayDropReason
   /** Why it was last disconnected, or dropped. */
   message?: string
@@ -101,7 +107,7 @@ export interface RelayStatus {
 export interface FollowReport {
   headers: number
   rollbacks: number
-  /** Headers and blocks that failed. Each has cost its relay. */
+  /** Invalid headers and blocks that a relay is to blame for. Each has cost it an address. */
   invalid: number
   /** For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here. */
   unchecked: Partial<Record<HeaderCheck, number>>
@@ -113,7 +119,8 @@ export interface FollowReport {
 }
 
 export interface FollowSettings extends Rules {
-  relays: RelayAddress[]
+  protocolParametersName: string
+  relays: RelayName[]
   stateDir: string | undefined
   /** `undefined` for a start at a relay's tip. */
   start: Fragment | undefined
@@ -125,28 +132,33 @@ export interface FollowSettings extends Rules {
   signal: AbortSignal | undefined
 }
 
-export function isInvalidHeader(reason: RelayDropReason): reason is LinkFailure {
-  return !['rollbackTooDeep', 'refused', 'unreachable'].includes(reason)
-}
-
 function warnOfWhatMatters(notice: FollowNotice): void {
   if (notice.type === 'doubleSigning' || notice.type === 'disagreement')
     process.emitWarning(notice.message, 'CardanoKesWarning')
 }
 
-function relaysOf(given: readonly string[]): RelayAddress[] {
-  const addresses = requireList(given, 'relays').map((relay) => parseRelayAddress(relay, 'a relay'))
+function relaysOf(given: readonly string[]): RelayName[] {
+  const addresses = requireList(given, 'relays').map((relay) => parseRelayName(relay, 'a relay'))
   const distinct = new Map(addresses.map((address) => [formatRelayAddress(address), address]))
   if (distinct.size === 0 || distinct.size > MOST_RELAYS)
-    fail('INVALID_ARGUMENT', `give from 1 to ${MOST_RELAYS} relays`)
+    fail('INVALID_ARGUMENT', `give from 1 to ${MOST_RELAYS} relays, not ${distinct.size}`)
   return [...distinct.values()]
 }
 
 export function checkFollowOptions(options: FollowOptions): FollowSettings {
   const network = projected(requireNetwork(requireObject(options, 'options').network))
+  const now = clockOf(options.now, network.eras.systemStartPosixMs)
+  // Governance may change the parameters at the start of any later epoch.
+  const presentEpoch = () => network.eras.slotToEpoch(slotOrZero(network, now())).epoch
+  const { protocolParameters } = options
   return {
     network,
-    envelope: envelopeFacts(network, options.protocolParameters),
+    envelope: envelopeFacts(network, protocolParameters, optional(protocolParameters, presentEpoch)),
+    networksEnvelope: optional(protocolParameters, () => envelopeFacts(network, undefined)),
+    protocolParametersName: requireString(
+      options.protocolParametersName ?? 'protocolParameters',
+      'protocolParametersName',
+    ),
     threads: threadsOf(options),
     relays: relaysOf(options.relays),
     stateDir: optional(options.stateDir, (path) => requirePath(path, 'stateDir')),
@@ -155,7 +167,7 @@ export function checkFollowOptions(options: FollowOptions): FollowSettings {
     fetchBlocks: requireFlag(options.fetchBlocks, 'fetchBlocks'),
     onNotice: requireFunction(options.onNotice ?? warnOfWhatMatters, 'onNotice'),
     beforeSave: optional(options.beforeSave, (callback) => requireFunction(callback, 'beforeSave')),
-    now: clockOf(options.now, network.eras.systemStartPosixMs),
+    now,
     signal: signalOf(options),
   }
 }

@@ -1,29 +1,28 @@
 // What each piece of a relay's news means: who disagrees, who has signed twice, and who is dropped.
 
-import type { Tip } from '../../chain/header.js'
+import { decodeHeader, type PraosHeader, type Tip } from '../../chain/header.js'
 import { describePoint, type Point } from '../../chain/point.js'
 import { CardanoKesError, type ErrorCode, messageOf } from '../../errors.js'
 import { poolIdToHex } from '../../keys/pool-id.js'
 import { slotOrZero } from '../../time/network.js'
 import type { DoubleSigning } from '../state/double-signing.js'
-import type { LinkFailure } from '../state/extend.js'
+import type { Refusal } from '../state/extend.js'
 import type { Fragment } from '../state/fragment.js'
 import type { Link } from '../state/link.js'
 import { type Candidate, Choice, type Route } from './choice.js'
 import type { Followed } from './followed.js'
-import {
-  type FollowNotice,
-  type FollowReport,
-  type FollowSettings,
-  isInvalidHeader,
-  type RelayDropReason,
-} from './options.js'
+import type { FollowNotice, FollowReport, FollowSettings, RelayDropReason, RelayStatus } from './options.js'
+import { describeRefusal } from './refusal-text.js'
 import type { News, RelayFeed } from './relay-feed.js'
 
 const ATTEMPTS_UNTIL_TIP = 3
 /** A header that comes later than this was not seen as it happened. */
 const LIVE_WITHIN_MS = 60_000
-const WRONG_NONCE_HINT = " (if every relay fails so, the checkpoint's nonces were wrong; start again in a new folder)"
+
+/** As in the node, only the last header of a relay's chain may be one that its ledger has yet to accept. */
+function isForgiven({ cause }: Refusal, isBuiltOn: boolean): boolean {
+  return cause !== 'sender' && !isBuiltOn
+}
 
 export class Referee {
   readonly #feeds: RelayFeed[]
@@ -34,7 +33,7 @@ export class Referee {
   readonly #counts = { invalid: 0, disagreements: 0, doubleSignings: 0 }
   #lastDropCode: ErrorCode = 'CONNECTION_FAILED'
   /** A relay that is dropped only once its valid headers have been followed. */
-  #refused: { feed: RelayFeed; reason: LinkFailure; after: Link } | undefined
+  #refused: { feed: RelayFeed; refusal: Refusal; parent: Link } | undefined
 
   constructor(feeds: RelayFeed[], followed: Followed, settings: FollowSettings) {
     this.#feeds = feeds
@@ -46,13 +45,13 @@ export class Referee {
 
   /** Gives the point to start anew from, if the relay has rolled back past a loose start. */
   async hear(feed: RelayFeed, news: News): Promise<Point | 'origin' | undefined> {
-    if (feed.status.state === 'dropped' || (feed.isHungUp && news.kind !== 'failed')) return undefined
-    if (news.kind === 'rollback') return this.#hearRollback(feed, news.point)
+    if (feed.state.status.state === 'dropped' || (feed.isHungUp && news.kind !== 'failed')) return undefined
+    if (news.kind === 'rollback') return this.#hearRollback(feed, news)
     if (news.kind === 'headers') await this.#hearHeaders(feed, news)
     else if (news.kind === 'caughtUp') this.#hearCaughtUp(feed)
     else if (news.kind === 'connected') this.#hearConnected(feed, news.chain)
     else if (news.kind === 'noIntersection') this.#hearNoIntersection(feed, news.tip)
-    else if (news.kind === 'failed') this.#hearFailure(feed, news.error)
+    else if (news.kind === 'failed') this.#hearFailure(feed, news)
     else if (this.#followed.wantsTip) this.restartAt(news.tip)
     return undefined
   }
@@ -62,12 +61,11 @@ export class Referee {
     for (const feed of this.#feeds) if (feed !== spared) feed.hangUp()
   }
 
-  #hearConnected(feed: RelayFeed, chain: Fragment): void {
-    feed.chain = chain
-    feed.status.state = 'catchingUp'
+  #hearConnected({ state }: RelayFeed, chain: Fragment): void {
+    state.connect(chain)
     // A start is stored only once a relay has it, so that a wrong checkpoint does not stay.
     this.#followed.markChanged()
-    this.#notify({ type: 'connected', relay: feed.status.relay, tip: feed.status.tip ?? 'origin' })
+    this.#notify({ type: 'connected', relay: state.status.relay, tip: state.status.tip ?? 'origin' })
   }
 
   #hearNoIntersection(feed: RelayFeed, tip: Tip | 'origin'): void {
@@ -80,18 +78,17 @@ export class Referee {
 
   /** The tip that it started at may have been rolled back, unless another relay still has it. */
   #mayStartAnew(feed: RelayFeed): boolean {
-    return this.#followed.hasLooseStart && this.#feeds.every((other) => other === feed || !other.chain)
+    return this.#followed.hasLooseStart && this.#feeds.every((other) => other === feed || !other.state.chain)
   }
 
-  #hearCaughtUp(feed: RelayFeed): void {
-    if (feed.caughtUpAtSlot !== undefined) return
-    feed.caughtUpAtSlot = slotOrZero(this.#settings.network, this.#settings.now())
-    feed.status.state = 'caughtUp'
-    this.#notify({ type: 'caughtUp', relay: feed.status.relay })
+  #hearCaughtUp({ state }: RelayFeed): void {
+    if (state.caughtUpAtSlot !== undefined) return
+    state.catchUp(slotOrZero(this.#settings.network, this.#settings.now()))
+    this.#notify({ type: 'caughtUp', relay: state.status.relay })
   }
 
-  #hearFailure(feed: RelayFeed, { code, message }: CardanoKesError): void {
-    const { chain, status } = feed
+  #hearFailure(feed: RelayFeed, { error: { code, message }, isRefusedByAll }: News & { kind: 'failed' }): void {
+    const { chain, status } = feed.state
     const { untilTip } = this.#settings
     // Some servers fall silent or hang up after their last header, and never say that it was the last.
     const hasSentAll = status.tip !== undefined && chain?.tip.isAt(status.tip) === true
@@ -99,46 +96,91 @@ export class Referee {
       untilTip && (hasSentAll || status.state === 'caughtUp') && ['TIMEOUT', 'CONNECTION_FAILED'].includes(code)
     if (isDone) {
       this.#hearCaughtUp(feed)
+      feed.state.finish()
       feed.stop()
-      return
+    } else if (isRefusedByAll || (untilTip && feed.failures >= ATTEMPTS_UNTIL_TIP)) {
+      this.#dropRelay(feed, code === 'REQUEST_REFUSED' ? 'refused' : 'unreachable', message, code)
+    } else {
+      feed.state.disconnect()
+      feed.state.noteTrouble(message)
+      this.#notify({ type: 'disconnected', relay: status.relay, code, message })
     }
-    feed.forget()
-    status.message = message
-    if (code === 'REQUEST_REFUSED') this.drop(feed, 'refused', message, code)
-    else if (untilTip && feed.failures >= ATTEMPTS_UNTIL_TIP) this.drop(feed, 'unreachable', message, code)
-    else this.#notify({ type: 'disconnected', relay: status.relay, code, message })
   }
 
-  #hearRollback(feed: RelayFeed, point: Point | 'origin'): Point | 'origin' | undefined {
-    const chain = feed.chain as Fragment
+  #hearRollback(feed: RelayFeed, { point, tip }: News & { kind: 'rollback' }): Point | 'origin' | undefined {
+    const chain = feed.state.chain as Fragment
     const height = chain.heightOf(point)
     if (height !== undefined) {
       this.#choice.noteRollback(feed, height)
-      this.#followed.state.history.addOrphans(chain.rollBackTo(height))
+      const undone = feed.state.rollBackTo(height)
+      this.#followed.state.history.addOrphans(undone)
+      // A node leaves a block only for another. If none has taken its place, it never passed the ledger's rules.
+      const [only] = undone.length === 1 && chain.tip.isAt(tip) ? undone : []
+      if (only?.pool !== undefined) this.#noteWithdrawn(only.slot, only.pool)
       return undefined
     }
     if (this.#mayStartAnew(feed) && this.#followed.isJustBeforeStart(point)) return point
     const limit = `the last ${chain.height - chain.anchorHeight} blocks, which are all that can be rolled back`
-    this.drop(feed, 'rollbackTooDeep', `it rolled back to ${describePoint(point)}, which is not within ${limit}`)
+    this.#dropForDeepFork(feed, `it rolled back to ${describePoint(point)}, which is not within ${limit}`)
     return undefined
   }
 
-  async #hearHeaders(feed: RelayFeed, { links, failure, arrivedAtMs }: News & { kind: 'headers' }): Promise<void> {
-    const chain = feed.chain as Fragment
+  #noteWithdrawn(slot: number, pool: string): void {
+    this.#followed.state.history.addWithdrawn(slot, pool)
+    this.#followed.markChanged()
+  }
+
+  async #hearHeaders(feed: RelayFeed, news: News & { kind: 'headers' }): Promise<void> {
+    const { links, failure, isBuiltOn, arrivedAtMs } = news
+    const { state } = feed
+    const chain = state.chain as Fragment
     const { sightings } = this.#followed
-    this.#noteWatched(feed, chain.tip, links, arrivedAtMs)
+    if (state.heldBack) {
+      this.#refused = { feed, refusal: state.heldBack, parent: chain.tip }
+      return
+    }
+    this.#noteWatched(state.caughtUpAtSlot, chain.tip, links, arrivedAtMs)
     for (const link of links) {
-      chain.append(link)
+      state.append(link)
       const twins = sightings.add(link)
       if (twins) await this.#raiseAlarm(twins)
     }
     if (!failure) return
     const twins = await sightings.compareRefused(failure.header)
     if (twins) await this.#raiseAlarm(twins)
-    this.#refused = { feed, reason: failure.reason, after: chain.tip }
+    if (isForgiven(failure, isBuiltOn === true)) this.#holdBack(feed, failure)
+    else this.#refused = { feed, refusal: failure, parent: chain.tip }
   }
 
-  #noteWatched({ caughtUpAtSlot }: RelayFeed, before: Link, links: Link[], arrivedAtMs: number): void {
+  /** For the block at this height of the relay's chain. */
+  refuseBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
+    const chain = feed.state.chain as Fragment
+    const isBuiltOn = height < chain.height || feed.state.heldBack !== undefined
+    if (isForgiven(refusal, isBuiltOn)) {
+      feed.state.rollBackTo(height - 1)
+      this.#holdBack(feed, refusal)
+    } else {
+      this.#dropForRefusal(feed, refusal, chain.at(height - 1))
+    }
+  }
+
+  /** The header stays out of the relay's chain, and so never reaches the consumer. */
+  #holdBack({ state }: RelayFeed, refusal: Refusal): void {
+    const { network, protocolParametersName } = this.#settings
+    state.holdBack(refusal)
+    if (refusal.cause === 'ledger') {
+      const { slot, poolId } = decodeHeader(refusal.header, { network }) as PraosHeader
+      this.#noteWithdrawn(slot, poolIdToHex(poolId))
+    }
+    const { relay } = state.status
+    const forkPoint = (state.chain as Fragment).tip.point
+    const fault = describeRefusal(refusal, forkPoint, protocolParametersName)
+    const message = `${relay} has announced a header that is held back, and is dropped only if it builds on it: ${fault}`
+    this.#counts.disagreements++
+    this.#notify({ type: 'disagreement', relay, forkPoint, message })
+  }
+
+  #noteWatched(caughtUpAtSlot: number | undefined, before: Link, links: Link[], arrivedAtMs: number): void {
     if (caughtUpAtSlot === undefined) return
     const { network } = this.#settings
     const oldestLiveSlot = slotOrZero(network, arrivedAtMs - LIVE_WITHIN_MS)
@@ -166,14 +208,39 @@ export class Referee {
     this.#notify({ type: 'doubleSigning', message, evidenceFile, ...twins })
   }
 
-  drop(feed: RelayFeed, reason: RelayDropReason, message: string, code?: ErrorCode): void {
-    const isInvalid = isInvalidHeader(reason)
-    if (isInvalid) this.#counts.invalid++
-    this.#lastDropCode = code ?? (isInvalid ? 'INVALID_HEADER' : 'INVALID_REPLY')
-    Object.assign(feed.status, { state: 'dropped', reason, message })
+  #dropRelay(feed: RelayFeed, reason: RelayDropReason, message: string, code: ErrorCode): void {
+    this.#lastDropCode = code
+    feed.state.noteTrouble(message, reason)
+    feed.state.drop()
     feed.stop()
-    if (isInvalid || reason === 'rollbackTooDeep') this.#choice.disbelieve(feed)
-    this.#notify({ type: 'dropped', relay: feed.status.relay, reason, message })
+    this.#notify({ type: 'dropped', relay: feed.state.status.relay, reason, message })
+  }
+
+  /** The relay goes with the last address of its name. */
+  #dropAddress(feed: RelayFeed, reason: RelayDropReason, fault: string, code: ErrorCode): void {
+    if (!feed.giveUpAddress()) {
+      this.#dropRelay(feed, reason, fault, code)
+      return
+    }
+    const { relay, address } = feed.state.status
+    const message = `its address ${address} is dropped, as ${fault}`
+    feed.state.noteTrouble(message, reason)
+    this.#notify({ type: 'disconnected', relay, code, message })
+  }
+
+  #dropForDeepFork(feed: RelayFeed, fault: string): void {
+    this.#choice.disbelieve(feed)
+    this.#dropAddress(feed, 'rollbackTooDeep', fault, 'INVALID_REPLY')
+  }
+
+  #dropForRefusal(feed: RelayFeed, refusal: Refusal, parent: Link): void {
+    const isInvalid = refusal.cause !== 'parameters'
+    if (isInvalid) {
+      this.#counts.invalid++
+      this.#choice.disbelieve(feed)
+    }
+    const fault = describeRefusal(refusal, parent.point, this.#settings.protocolParametersName)
+    this.#dropAddress(feed, refusal.reason, fault, isInvalid ? 'INVALID_HEADER' : 'INVALID_ARGUMENT')
   }
 
   /** `undefined` if the followed chain is to stay as it is. */
@@ -185,30 +252,32 @@ export class Referee {
   #dropRefused(): boolean {
     const refused = this.#refused
     this.#refused = undefined
-    if (!refused || refused.feed.status.state === 'dropped') return false
-    const { feed, reason, after } = refused
-    this.drop(
-      feed,
-      reason,
-      `the header after ${describePoint(after.point)} is invalid: ${reason}${reason === 'vrfProof' ? WRONG_NONCE_HINT : ''}`,
-    )
+    // It may have been hung up on since, for one of its blocks.
+    if (!refused?.feed.state.chain) return false
+    this.#dropForRefusal(refused.feed, refused.refusal, refused.parent)
     return true
   }
 
   /** To be called once there is no route left. */
   compareRelays(): void {
     for (const candidate of this.#choice.candidates()) this.#compare(candidate)
+    const isAnotherFarFromItsTip = this.#isAnyRelay('catchingUp') && !this.#isAnyRelay('caughtUp')
+    if (!isAnotherFarFromItsTip) for (const feed of this.#feeds) feed.unpark()
+  }
+
+  #isAnyRelay(wanted: RelayStatus['state']): boolean {
+    return this.#feeds.some(({ state }) => state.status.state === wanted)
   }
 
   #compare({ feed, chain, commonHeight }: Candidate): void {
     const followed = this.#followed.chain
     if (chain.height < followed.oldestHeight) {
-      // It is too slow to be compared, so it skips ahead.
-      feed.hangUp()
+      // It is too slow to be compared. If it skipped ahead now, it would only fall behind again.
+      feed.park()
       return
     }
     if (commonHeight === Math.min(chain.height, followed.height)) {
-      feed.status.disagrees = false
+      feed.state.agree()
       return
     }
     this.#reportDisagreement(feed, commonHeight)
@@ -217,9 +286,8 @@ export class Referee {
       this.#followed.markChanged()
     } else if (chain.height > followed.height) {
       const depth = followed.height - followed.anchorHeight
-      this.drop(
+      this.#dropForDeepFork(
         feed,
-        'rollbackTooDeep',
         `its chain is longer, but forks off before the last ${depth} blocks, which are all that can be rolled back`,
       )
     }
@@ -227,10 +295,8 @@ export class Referee {
 
   /** Once for each fork. */
   #reportDisagreement(feed: RelayFeed, commonHeight: number | undefined): void {
-    const { status } = feed
-    if (status.disagrees && (commonHeight === undefined || feed.reportedForkHeight === commonHeight)) return
-    status.disagrees = true
-    feed.reportedForkHeight = commonHeight
+    const { status } = feed.state
+    if (!feed.state.disagree(commonHeight)) return
     this.#counts.disagreements++
     const forkPoint = commonHeight === undefined ? null : this.#followed.chain.at(commonHeight).point
     const place = forkPoint ? `they part after ${describePoint(forkPoint)}` : 'they share no recent block'
@@ -244,18 +310,18 @@ export class Referee {
 
   /** Whether a relay has had no more to send, and every other one that answers has come as far. */
   get isCaughtUp(): boolean {
-    const isWaitedFor = ({ status: { state }, failures }: RelayFeed) =>
-      state === 'catchingUp' || (state === 'connecting' && failures === 0)
-    return this.#feeds.some(({ status }) => status.state === 'caughtUp') && !this.#feeds.some(isWaitedFor)
+    const isYetToFail = ({ state, failures }: RelayFeed) => state.status.state === 'connecting' && failures === 0
+    return this.#isAnyRelay('caughtUp') && !this.#isAnyRelay('catchingUp') && !this.#feeds.some(isYetToFail)
   }
 
   requireRelayLeft(): void {
-    if (this.#feeds.some(({ status }) => status.state !== 'dropped')) return
-    const causes = this.#feeds.map(({ status }) => `${status.relay}: ${status.message}`)
+    const statuses = this.#feeds.map(({ state }) => state.status)
+    if (statuses.some(({ state }) => state !== 'dropped')) return
+    const causes = statuses.map(({ relay, message }) => `${relay}: ${message}`)
     throw new CardanoKesError(this.#lastDropCode, `no relay is left to follow; ${causes.join('; ')}`)
   }
 
   report(): Pick<FollowReport, 'invalid' | 'disagreements' | 'doubleSignings' | 'relays'> {
-    return { ...this.#counts, relays: this.#feeds.map(({ status }) => ({ ...status })) }
+    return { ...this.#counts, relays: this.#feeds.map(({ state }) => ({ ...state.status })) }
   }
 }

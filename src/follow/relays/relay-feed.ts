@@ -2,54 +2,65 @@
 
 import type { Tip } from '../../chain/header.js'
 import type { Point } from '../../chain/point.js'
-import { sleep } from '../../common/task.js'
 import { asOurs, type CardanoKesError, fail } from '../../errors.js'
-import { RelayConnection } from '../../node/relay/relay.js'
-import { formatRelayAddress, type RelayAddress } from '../../node/relay-address.js'
+import { type Dialled, Dialler } from '../../node/relay/dialler.js'
+import type { RelayConnection } from '../../node/relay/relay.js'
+import { formatRelayAddress, type RelayName } from '../../node/relay-address.js'
 import { unexpected } from '../../node/reply.js'
+import { Wakeup } from '../../node/wakeup.js'
 import { type Extension, verifyNext } from '../state/extend.js'
 import type { Fragment } from '../state/fragment.js'
 import type { Link } from '../state/link.js'
-import type { FollowSettings, RelayStatus } from './options.js'
+import { type BackOff, waitMsAfter } from './back-off.js'
+import type { FollowSettings } from './options.js'
+import { RelayState } from './relay-state.js'
 
-const FIRST_RETRY_MS = 125
-const LONGEST_RETRY_MS = 60_000
+const RETRY: BackOff = { firstMs: 125, longestMs: 60_000 }
+/** The faster relay may have slowed down for good, so a parked one is tried again now and then. */
+const PARKING: BackOff = { firstMs: 120_000, longestMs: 3_600_000 }
 /** A node leaves its chain only for a better one, so it seldom rolls back twice without growing. */
 const MOST_IDLE_ROLLBACKS = 32
+/** A connection that lasts this long has not failed at once, even if it brings no header. */
+const STEADY_MS = 60_000
 
 export type News =
   | { kind: 'tip'; tip: Tip | 'origin' }
   | { kind: 'connected'; chain: Fragment }
   | { kind: 'noIntersection'; tip: Tip | 'origin' }
   | ({ kind: 'headers'; arrivedAtMs: number } & Extension)
-  | { kind: 'rollback'; point: Point | 'origin' }
+  | { kind: 'rollback'; point: Point | 'origin'; tip: Tip | 'origin' }
   | { kind: 'caughtUp' }
-  | { kind: 'failed'; error: CardanoKesError }
-
-/** A connection that lasts this long has not failed at once, even if it brings no header. */
-const STEADY_MS = 60_000
+  | { kind: 'failed'; error: CardanoKesError; isRefusedByAll: boolean }
 
 export class RelayFeed {
-  readonly status: RelayStatus
-  /** The relay's chain, while it is connected. The follower changes it, between one piece of news and the next. */
-  chain: Fragment | undefined
-  /** The clock's slot when it first had no more to send, on this connection. */
-  caughtUpAtSlot: number | undefined
-  /** The height at which its present disagreement was reported. */
-  reportedForkHeight: number | undefined
-  /** Connections in a row that brought no header. */
-  failures = 0
-  readonly #address: RelayAddress
+  /** The follower has it changed between one piece of news and the next. */
+  readonly state: RelayState
+  readonly #dialler: Dialler
   readonly #settings: FollowSettings
   readonly #stopped = new AbortController()
-  #connection: RelayConnection | undefined
+  readonly #wakeup = new Wakeup()
+  /** The present connection, or the one that has just ended. */
+  #dialled: Dialled | undefined
   /** Set from `hangUp` until the next connection. */
   #hungUp: { cause: CardanoKesError | undefined } | undefined
+  #failures = 0
+  #isParked = false
+  #timesParked = 0
 
-  constructor(address: RelayAddress, settings: FollowSettings) {
-    this.#address = address
+  constructor(address: RelayName, settings: FollowSettings) {
+    this.#dialler = new Dialler(address, settings.network.magic, { blocks: settings.fetchBlocks })
     this.#settings = settings
-    this.status = { relay: formatRelayAddress(address), state: 'connecting', disagrees: false }
+    this.state = new RelayState(formatRelayAddress(address))
+  }
+
+  /** How many times in a row all of its addresses have failed, with no header brought. */
+  get failures(): number {
+    return this.#failures
+  }
+
+  /** Whether its latest news is from a connection that has been given up. */
+  get isHungUp(): boolean {
+    return this.#hungUp !== undefined
   }
 
   /** Ends only after `stop`. `followed` gives the chain to go on from, or `undefined` while a tip to start at is wanted. */
@@ -64,26 +75,30 @@ export class RelayFeed {
       }
       if (this.#hungUp) error = this.#hungUp.cause
       this.#hungUp = undefined
-      if (error && !signal.aborted) {
-        this.failures++
-        yield { kind: 'failed', error }
-      }
-      await sleep(Math.min(FIRST_RETRY_MS * 2 ** this.failures, LONGEST_RETRY_MS), signal).catch(() => {})
+      if (error && !signal.aborted) yield this.#countFailure(error)
+      if (!signal.aborted) await this.#pause()
     }
   }
 
-  /** Whether its latest news is from a connection that has been given up. */
-  get isHungUp(): boolean {
-    return this.#hungUp !== undefined
+  #countFailure(error: CardanoKesError): News {
+    if (this.#dialled) this.#dialler.noteFailure(this.#dialled.address, error)
+    if (this.#dialler.isRoundOver) this.#failures++
+    return { kind: 'failed', error, isRefusedByAll: this.#dialler.isRefusedByAll }
+  }
+
+  async #pause(): Promise<void> {
+    const waitMs = this.#isParked ? waitMsAfter(this.#timesParked++, PARKING) : waitMsAfter(this.#failures, RETRY)
+    await this.#wakeup.wait(waitMs)
+    this.#isParked = false
   }
 
   async *#converse(followed: () => Fragment | undefined): AsyncGenerator<News, void> {
-    const { network, fetchBlocks } = this.#settings
-    const connection = await RelayConnection.dial(this.#address, this.#stopped.signal, { blocks: fetchBlocks })
-    this.#connection = connection
+    this.#dialled = undefined
+    this.#dialled = await this.#dialler.dial(this.#stopped.signal)
     this.#hungUp = undefined
+    const { connection, address } = this.#dialled
+    this.state.noteAddress(formatRelayAddress(address))
     try {
-      await connection.shakeHands(network.magic)
       void connection.keepOpen()
       const chain = followed()?.copy()
       if (!chain) {
@@ -100,7 +115,7 @@ export class RelayFeed {
   async *#intersect({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<News, void> {
     const point = await chainSync.intersect(chain.samplePoints())
     const { tip } = chainSync
-    this.status.tip = tip
+    this.state.noteTip(tip)
     if (!point) {
       yield { kind: 'noIntersection', tip }
       const place = tip === 'origin' ? 'it has no block' : `its tip is at slot ${tip.slot}`
@@ -119,13 +134,13 @@ export class RelayFeed {
     const firstHeight = chain.height
     let greatestHeight = chain.height
     let idleRollbacks = 0
-    while (this.chain === chain) {
+    while (this.state.chain === chain) {
       // Until a header has told its number, nothing says how far the relay is ahead.
       const updates = await chainSync.next(chain.tip.isOrigin ? -1 : (chain.tip.blockNumber ?? Infinity))
       const arrivedAtMs = this.#settings.now()
-      this.status.tip = chainSync.tip
+      this.state.noteTip(chainSync.tip)
       for (const update of updates) {
-        if (this.chain !== chain) break
+        if (this.state.chain !== chain) break
         if (chain.height > greatestHeight) idleRollbacks = 0
         greatestHeight = Math.max(greatestHeight, chain.height)
         if (update.kind === 'rollback' && ++idleRollbacks > MOST_IDLE_ROLLBACKS) {
@@ -135,35 +150,48 @@ export class RelayFeed {
         else yield { kind: 'headers', arrivedAtMs, ...(await verifyNext(chain, update.headers, this.#settings)) }
       }
       const hasBroughtHeaders = chain.height > firstHeight && !this.#settings.fetchBlocks
-      if (hasBroughtHeaders || performance.now() - connectedAtMs > STEADY_MS) this.failures = 0
+      if (hasBroughtHeaders || performance.now() - connectedAtMs > STEADY_MS) this.#failures = 0
     }
   }
 
   async fetchBlocks(links: Link[], timeoutMs?: number): Promise<Uint8Array[]> {
-    const blocks = await (this.#connection as RelayConnection).fetchBlocks(
+    const blocks = await (this.#dialled as Dialled).connection.fetchBlocks(
       links.map((link) => link.point as Point),
       timeoutMs,
     )
-    this.failures = 0
+    this.#failures = 0
     return blocks
-  }
-
-  /** Its chain no longer counts. */
-  forget(): void {
-    this.chain = undefined
-    this.caughtUpAtSlot = undefined
-    if (this.status.state !== 'dropped') this.status.state = 'connecting'
   }
 
   /** It is dialled again. With a cause, that counts as a failure. */
   hangUp(cause?: CardanoKesError): void {
-    this.forget()
+    this.state.disconnect()
     this.#hungUp = { cause }
-    this.#connection?.close()
+    this.#dialled?.connection.close()
   }
 
+  /** The address of its connection is never dialled again. False if its name has no other. */
+  giveUpAddress(): boolean {
+    this.#dialler.ban((this.#dialled as Dialled).address)
+    this.hangUp()
+    return this.#dialler.hasAddressLeft
+  }
+
+  /** Hangs up, and waits for `unpark`. */
+  park(): void {
+    this.#isParked = true
+    this.hangUp()
+  }
+
+  unpark(): void {
+    if (!this.#isParked) return
+    this.#isParked = false
+    this.#wakeup.wake()
+  }
+
+  /** It may be called at any moment, so it leaves the relay's state to whoever is working on it. */
   stop(): void {
-    this.chain = undefined
     this.#stopped.abort()
+    this.#wakeup.wake()
   }
 }

@@ -1,13 +1,14 @@
 // Who made the recent blocks, and what else was seen. Any pool's slots can be judged from it afterwards.
+import { EpochNonces } from './epoch-nonces.js'
 import type { Link } from './link.js'
 
 /** On mainnet this is more than two epochs. */
 const REMEMBERED_BLOCKS = 50_000
 /** The oldest go in steps of this many, so that the arrays are seldom copied. */
 const FORGOTTEN_AT_ONCE = 5000
-const MOST_ORPHANS = 4096
-const MOST_WATCHED_RANGES = 1024
-const MOST_DOUBLE_SIGNINGS = 256
+export const MOST_ORPHANS = 4096
+export const MOST_WATCHED_RANGES = 1024
+export const MOST_DOUBLE_SIGNINGS = 256
 
 /** The pool is in hex. */
 export interface PoolSlot {
@@ -31,16 +32,21 @@ export class BlockHistory {
   pools: string[] = []
   /** Headers that were valid, and were not on the chain that was followed. */
   orphans: PoolSlot[] = []
+  /** Headers that a relay took back with nothing in their place, or that broke one of the ledger's rules. */
+  withdrawn: PoolSlot[] = []
   /** First and last slots of the stretches that passed while a relay's tip was being watched. */
   watched: [number, number][] = []
   doubleSigned: PoolSlot[] = []
+  epochNonces = new EpochNonces()
 
   constructor(fromSlot: number) {
     this.fromSlot = fromSlot
   }
 
-  append({ slot, pool }: Link): void {
+  append(link: Link): void {
+    const { slot, pool } = link
     if (pool === undefined) return
+    this.epochNonces.note(link)
     this.slots.push(slot)
     this.pools.push(pool)
     if (this.slots.length < REMEMBERED_BLOCKS + FORGOTTEN_AT_ONCE) return
@@ -54,6 +60,7 @@ export class BlockHistory {
     this.slots.length = kept
     this.pools.length = kept
     this.fromSlot = Math.min(this.fromSlot, slot + 1)
+    this.epochNonces.rollBackTo(slot)
   }
 
   addOrphans(links: Link[]): void {
@@ -64,6 +71,14 @@ export class BlockHistory {
 
   wasOrphaned(slot: number, pool: string): boolean {
     return has(this.orphans, slot, pool)
+  }
+
+  addWithdrawn(slot: number, pool: string): void {
+    if (!has(this.withdrawn, slot, pool)) addBounded(this.withdrawn, { slot, pool }, MOST_ORPHANS)
+  }
+
+  wasWithdrawn(slot: number, pool: string): boolean {
+    return has(this.withdrawn, slot, pool)
   }
 
   addWatched(firstSlot: number, lastSlot: number): void {

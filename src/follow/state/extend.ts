@@ -1,5 +1,6 @@
 // Verifying what a relay sends against the end of its chain.
 
+import { dependsOnParameters } from '../../chain/envelope.js'
 import type { ChainFailure } from '../../chain/immutable.js'
 import type { HeaderCheck } from '../../chain/verify-headers.js'
 import { concat, toHex } from '../../common/bytes.js'
@@ -14,13 +15,28 @@ export type LinkFailure = Exclude<ChainFailure['reason'], 'truncated'>
 export interface Rules {
   network: Network
   envelope: Native.EnvelopeFacts
+  /** Without the caller's protocol parameters, if there are any. */
+  networksEnvelope: Native.EnvelopeFacts | undefined
   threads: number | undefined
+}
+
+export interface Refusal {
+  subject: 'header' | 'block'
+  reason: LinkFailure
+  /**
+   * `sender`: a node checks this before it passes anything on. `ledger`: a node checks this only after it has announced
+   * the header. `parameters`: nothing is wrong unless the caller's protocol parameters are still those of the chain.
+   */
+  cause: 'sender' | 'ledger' | 'parameters'
+  header: Uint8Array
 }
 
 export interface Extension {
   /** One for each header, up to the first that fails. */
   links: Link[]
-  failure?: { reason: LinkFailure; header: Uint8Array }
+  failure?: Refusal
+  /** Whether more headers followed the one that failed. */
+  isBuiltOn?: boolean
 }
 
 /** Where each of a header's numbers is in the addon's answer. One that it does not have is negative. */
@@ -47,8 +63,11 @@ function linksOf({ numbers, hashes, pools, verdicts }: Native.ExtensionFields, h
   })
 }
 
-/** The fragment is not changed. */
-export async function verifyNext(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
+function refusalOf(fields: Native.RefusalFields, subject: Refusal['subject'], header: Uint8Array): Refusal {
+  return { subject, reason: fields.reason as LinkFailure, cause: fields.isLedgerFailure ? 'ledger' : 'sender', header }
+}
+
+async function extend(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
   const { network, envelope } = rules
   const { tip, counters } = fragment
   const { slot, hash, blockNumber, isBoundary } = tip
@@ -60,16 +79,27 @@ export async function verifyNext(fragment: Fragment, headers: Uint8Array[], rule
   })
   const links = linksOf(fields, headers)
   if (!fields.failure) return { links }
-  return { links, failure: { reason: fields.failure as LinkFailure, header: headers[links.length] as Uint8Array } }
+  const failure = refusalOf(fields.failure, 'header', headers[links.length] as Uint8Array)
+  return { links, failure, isBuiltOn: headers.length > links.length + 1 }
+}
+
+/** The fragment is not changed. */
+export async function verifyNext(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
+  const extension = await extend(fragment, headers, rules)
+  const { links, failure } = extension
+  if (!failure || !rules.networksEnvelope || !dependsOnParameters(failure.reason)) return extension
+  const upToFailure = headers.slice(0, links.length + 1)
+  const again = await extend(fragment, upToFailure, { ...rules, envelope: rules.networksEnvelope })
+  const failsAnyway = again.failure !== undefined && again.links.length === links.length
+  return { ...extension, failure: failsAnyway ? again.failure : { ...failure, cause: 'parameters' } }
 }
 
 /** For each block, why it is not that of its link. */
-export async function checkBlocks(
-  links: Link[],
-  blocks: Uint8Array[],
-  rules: Rules,
-): Promise<(LinkFailure | undefined)[]> {
+export async function checkBlocks(links: Link[], blocks: Uint8Array[], rules: Rules): Promise<(Refusal | undefined)[]> {
   const hashes = concat(...links.map((link) => link.hash))
   const failures = await native.checkBlocks(rules.network.handle, toBatch(pack(blocks), rules), hashes)
-  return failures.map((failure) => (failure ?? undefined) as LinkFailure | undefined)
+  return links.map(({ header }, index) => {
+    const failure = failures[index]
+    return failure ? refusalOf(failure, 'block', header as Uint8Array) : undefined
+  })
 }

@@ -4,10 +4,11 @@ import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { requirePath } from '../../common/arguments.js'
 import { statIfThere } from '../../common/stat.js'
-import { parseJson, plainValue, readPublicFile } from '../../common/text.js'
+import { plainValue, readPublicFile } from '../../common/text.js'
 import { settleWrites, writeTogether } from '../../common/write.js'
 import { explain, fail, hasCode, messageOf } from '../../errors.js'
 import { type Native, native } from '../../native/index.js'
+import { parseLargeJson } from '../../time/large-json.js'
 import type { Network } from '../../time/network.js'
 import type { DoubleSigning } from './double-signing.js'
 import { decodeState, encodeState, type FollowState } from './state-format.js'
@@ -16,6 +17,8 @@ const STATE_FILE = 'state.json.gz'
 const LOCK_FILE = 'lock'
 const EVIDENCE_FOLDER = 'double-signed'
 const MAX_STATE_BYTES = 64 << 20
+/** Mainnet's state has about 150,000. */
+const MOST_STATE_VALUES = 1_000_000
 /** A relay can invent any number of pools that sign twice. */
 const MOST_EVIDENCE_FILES = 1024
 
@@ -35,7 +38,8 @@ export async function readState(folder: string, network: Network): Promise<Follo
   try {
     const { gunzip } = await import('node:zlib')
     const text = await promisify(gunzip)(packed, { maxOutputLength: MAX_STATE_BYTES })
-    return decodeState(parseJson(text.toString(), 'it', 'INVALID_TEXT'), network)
+    // A state is all ASCII. Read as UTF-8, one wider character would double the memory that the text takes.
+    return decodeState(parseLargeJson(text.toString('latin1'), MOST_STATE_VALUES, 'it', 'INVALID_TEXT'), network)
   } catch (cause) {
     const damage = `it is damaged (${messageOf(cause)}); remove it, and the chain is followed anew`
     return fail(

@@ -6,7 +6,14 @@ import { fromHex, toHex } from '../../common/bytes.js'
 import { fail } from '../../errors.js'
 import { POOL_ID_BYTES } from '../../keys/pool-id.js'
 import { hasStart, type Network } from '../../time/network.js'
-import { BlockHistory, type PoolSlot } from './block-history.js'
+import {
+  BlockHistory,
+  MOST_DOUBLE_SIGNINGS,
+  MOST_ORPHANS,
+  MOST_WATCHED_RANGES,
+  type PoolSlot,
+} from './block-history.js'
+import { EpochNonces, MOST_EPOCHS } from './epoch-nonces.js'
 import { Fragment } from './fragment.js'
 import { Link, PACKED_BYTES } from './link.js'
 
@@ -14,6 +21,7 @@ const FORMAT = 'cardano-kes-follow-state'
 const VERSION = 1
 /** So that a second header for a recent slot is noticed after a restart too. */
 const KEPT_HEADERS = 64
+const NONCE_BYTES = 32
 
 export interface FollowState {
   chain: Fragment
@@ -37,6 +45,9 @@ interface Stored {
   orphans: PoolSlot[]
   watched: [number, number][]
   doubleSigned: PoolSlot[]
+  /** Release 0.2.0 writes neither of these two, and ignores them. */
+  withdrawn?: PoolSlot[]
+  epochNonces?: { epoch: number; slot: number; nonce: string }[]
 }
 
 function encodeLink(link: Link, keepsHeader: boolean): StoredLink {
@@ -55,7 +66,7 @@ function encodeBlocks({ fromSlot, slots, pools }: BlockHistory): Stored['blocks'
 
 export function encodeState({ chain, history }: FollowState, network: Network): string {
   const links = chain.after(chain.anchorHeight - 1)
-  const { orphans, watched, doubleSigned } = history
+  const { orphans, watched, doubleSigned, withdrawn, epochNonces } = history
   return JSON.stringify({
     format: FORMAT,
     version: VERSION,
@@ -67,6 +78,8 @@ export function encodeState({ chain, history }: FollowState, network: Network): 
     orphans,
     watched,
     doubleSigned,
+    withdrawn,
+    epochNonces: epochNonces.all.map((each) => ({ ...each, nonce: toHex(each.nonce) })),
   } satisfies Stored)
 }
 
@@ -88,17 +101,43 @@ function decodeLink(stored: StoredLink): Link {
   return link
 }
 
-function decodeHistory({ blocks, orphans, watched, doubleSigned }: Stored): BlockHistory {
-  const poolSlots = (list: PoolSlot[]) => list.map(({ slot, pool }) => ({ slot: integer(slot), pool: poolOf(pool) }))
+/** These lists are searched from end to end, so one that is longer than we ever write could stall a reader. */
+function boundedList<T>(list: T[], name: string, most: number): T[] {
+  const checked = requireList(list, name)
+  return checked.length <= most ? checked : fail('LIMIT_EXCEEDED', `${name} has more than ${most} entries`)
+}
+
+function decodePoolSlots(list: PoolSlot[], name: string, most: number): PoolSlot[] {
+  return boundedList(list, name, most).map(({ slot, pool }) => ({ slot: integer(slot), pool: poolOf(pool) }))
+}
+
+function decodeEpochNonces({ epochNonces = [] }: Stored, chain: Fragment): EpochNonces {
+  const nonces = new EpochNonces(
+    boundedList(epochNonces, 'epochNonces', MOST_EPOCHS).map(({ epoch, slot, nonce }) => ({
+      epoch: integer(epoch),
+      slot: integer(slot),
+      nonce: fromHex(nonce, 'a nonce', NONCE_BYTES),
+    })),
+  )
+  // A state that lists none still has the nonces of its links.
+  for (const link of chain.after(-1)) nonces.note(link)
+  return nonces
+}
+
+function decodeHistory(stored: Stored, chain: Fragment): BlockHistory {
+  const { blocks, orphans, watched, doubleSigned, withdrawn = [] } = stored
   const history = new BlockHistory(integer(blocks.fromSlot))
   const pools = blocks.pools.map(poolOf)
   blocks.slotGaps.forEach((gap, index) => {
     history.slots.push((history.slots.at(-1) ?? history.fromSlot) + integer(gap))
     history.pools.push(pools[integer(blocks.issuers[index])] ?? fail('INVALID_ARGUMENT', 'an issuer is not listed'))
   })
-  history.orphans = poolSlots(orphans)
-  history.watched = watched.map(([first, last]) => [integer(first), integer(last)])
-  history.doubleSigned = poolSlots(doubleSigned)
+  history.orphans = decodePoolSlots(orphans, 'orphans', MOST_ORPHANS)
+  history.withdrawn = decodePoolSlots(withdrawn, 'withdrawn', MOST_ORPHANS)
+  const ranges = boundedList(watched, 'watched', MOST_WATCHED_RANGES)
+  history.watched = ranges.map(([first, last]) => [integer(first), integer(last)])
+  history.doubleSigned = decodePoolSlots(doubleSigned, 'doubleSigned', MOST_DOUBLE_SIGNINGS)
+  history.epochNonces = decodeEpochNonces(stored, chain)
   return history
 }
 
@@ -129,5 +168,6 @@ export function decodeState(json: unknown, network: Network): FollowState {
       `it is of another network than ${network.name}, with magic ${magic}; give each network its own folder`,
     )
   }
-  return { chain: decodeChain(stored, network), history: decodeHistory(stored) }
+  const chain = decodeChain(stored, network)
+  return { chain, history: decodeHistory(stored, chain) }
 }

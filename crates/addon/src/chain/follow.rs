@@ -14,7 +14,7 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use praos::Hash;
 use praos::certificate::PoolId;
-use praos::follow::{Extension, Link, extend, why_not_block_of};
+use praos::follow::{Extension, Link, Refusal, extend, why_not_block_of};
 use praos::nonce::NonceState;
 use praos::verify::{Verdict, Verifier};
 use std::collections::HashMap;
@@ -22,7 +22,17 @@ use std::collections::HashMap;
 /// Stands for a pool or an epoch that a header does not have.
 const ABSENT: f64 = -1.0;
 
-/// Packed, since an object for each header would cost more than verifying it. `src/chain/following/extend.ts` reads the layout.
+#[napi(object, object_from_js = false)]
+pub struct RefusalFields {
+    pub reason: &'static str,
+    pub is_ledger_failure: bool,
+}
+
+fn refusal_fields(Refusal { reason, is_ledger_failure }: Refusal) -> RefusalFields {
+    RefusalFields { reason, is_ledger_failure }
+}
+
+/// Packed, since an object for each header would cost more than verifying it. `src/follow/state/extend.ts` reads it.
 #[napi(object, object_from_js = false)]
 pub struct ExtensionFields {
     /// For each header: its slot, its number, 1 for a boundary block, its index in `pools`, its issue number, and the
@@ -32,7 +42,7 @@ pub struct ExtensionFields {
     pub hashes: Bytes,
     pub pools: Vec<Bytes>,
     pub verdicts: Verdicts,
-    pub failure: Option<&'static str>,
+    pub failure: Option<RefusalFields>,
 }
 
 fn pack_nonces(state: Option<NonceState>, packed: &mut Vec<u8>) {
@@ -67,13 +77,14 @@ fn extension_fields(Extension { links, failure }: Extension) -> ExtensionFields 
         hashes.extend(link.hash);
         pack_nonces(link.nonces, &mut hashes);
     }
-    let verdicts = links.into_iter().map(|Link { unchecked, .. }| Verdict { unchecked, ..Verdict::default() }).collect();
+    let verdicts =
+        links.into_iter().map(|Link { unchecked, .. }| Verdict { unchecked, ..Verdict::default() }).collect();
     ExtensionFields {
         numbers: Float64Array::new(numbers),
         hashes: Bytes::Owned(hashes),
         pools,
         verdicts: compress(verdicts),
-        failure,
+        failure: failure.map(refusal_fields),
     }
 }
 
@@ -105,14 +116,14 @@ pub fn check_blocks<'env>(
     chain: &Chain,
     batch: Batch,
     header_hashes: Bytes,
-) -> napi::Result<PromiseRaw<'env, Vec<Option<&'static str>>>> {
+) -> napi::Result<PromiseRaw<'env, Vec<Option<RefusalFields>>>> {
     spawn(env, &COMPUTE, None, || {
         let network = chain.0.clone();
         let hashes: Vec<Hash> = header_hashes.as_chunks().0.to_vec();
         Ok(move |_: &Progress| {
             let blocks = batch.messages()?;
             let pairs = hashes.iter().zip(blocks.slices(0..blocks.count()));
-            Ok(pairs.map(|(hash, block)| why_not_block_of(&network, hash, block)).collect())
+            Ok(pairs.map(|(hash, block)| why_not_block_of(&network, hash, block).map(refusal_fields)).collect())
         })
     })
 }
