@@ -1,10 +1,10 @@
-import { readFileSync, statSync, writeFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { IssueCounter } from 'cardano-kes'
 import { expect, test } from 'vitest'
 import { forge, grow, producer, withHeader } from '../support/devnet.js'
+import { faultIn, faultInjector } from '../support/faults.js'
 import { devnetInFiles, relayOf } from '../support/following.js'
-import { cli, commandLine, flipped, hex, isWindows, launch, seeded } from '../support/index.js'
+import { cli, commandLine, flipped, hex, isLinux, isWindows, launch } from '../support/index.js'
 
 const [alice, bob, aliceRotated] = await Promise.all([producer('alice'), producer('bob'), producer('alice', 1)])
 const linesOf = (stdout) =>
@@ -68,26 +68,91 @@ test('its status is 1 for an invalid header or an absent relay, and 2 for a mist
   }
 })
 
-test.skipIf(isWindows)('a kill at any moment skips no header, and SIGTERM repeats none', async () => {
-  const { chain, relay, flags } = await setUp(400)
-  const { below } = seeded(5)
+const numbersIn = (stdout) =>
+  linesOf(stdout).flatMap(({ type, blockNumber }) => (type === 'header' ? [blockNumber] : []))
+
+test.runIf(isLinux)('a kill at any step of storing the state skips no header', async () => {
+  const { at, chain, relay, flags } = await setUp(400)
+  mkdirSync(at('state'))
+  const killAt = faultInjector(at('state'))
   const printed = new Set()
-  const run = async (length, signal) => {
-    relay.switchTo(chain.slice(0, length))
-    const { child, exited, printed: prints } = launch(process.execPath, commandLine('follow --output-json', flags))
-    await prints('caughtUp')
-    // The state is written 200 ms after the last header.
-    await sleep(190 + below(40))
+  const killedIn = new Set()
+  const run = async (env) => {
+    const result = await cli('follow --until-tip --output-json', flags, { env })
+    for (const number of numbersIn(result.stdout)) printed.add(number)
+    return result
+  }
+  for (let step = 1; ; step++) {
+    relay.switchTo(chain.slice(0, 20 * step))
+    const result = await run(killAt(step, 'SIGKILL'))
+    if (!faultIn(result)) break
+    expect(result.signal).toBe('SIGKILL')
+    killedIn.add(faultIn(result))
+    expect([(await run()).status, printed.size]).toEqual([0, 20 * step])
+  }
+  expect([...killedIn]).toEqual(expect.arrayContaining(['create', 'write', 'fsync', 'rename']))
+})
+
+test.skipIf(isWindows)('after SIGTERM or SIGINT no header is repeated', async () => {
+  const { chain, relay, flags } = await setUp(60)
+  for (const [signal, from] of [
+    ['SIGTERM', 0],
+    ['SIGINT', 20],
+    ['SIGTERM', 40],
+  ]) {
+    relay.switchTo(chain.slice(0, from + 20))
+    const { child, exited, printed } = launch(process.execPath, commandLine('follow --output-json', flags))
+    await printed('caughtUp')
     child.kill(signal)
     const { stdout, status } = await exited
-    const numbers = linesOf(stdout).flatMap(({ type, blockNumber }) => (type === 'header' ? [blockNumber] : []))
-    for (const number of numbers) printed.add(number)
-    return { status, numbers }
+    expect([status, numbersIn(stdout)]).toEqual([0, relay.chain.slice(from).map(({ blockNumber }) => blockNumber)])
   }
-  for (let length = 30; length < 360; length += 30) await run(length, 'SIGKILL')
-  expect((await run(380, 'SIGTERM')).status).toBe(0)
-  expect((await run(400, 'SIGINT')).numbers).toEqual(chain.slice(380).map(({ blockNumber }) => blockNumber))
-  expect(printed.size).toBe(400)
+})
+
+test('parameters that have gone stale are named, and no block is called invalid for them', async () => {
+  const { at, chain, flags } = await setUp(20)
+  writeFileSync(at('old.json'), '{"maxBlockBodySize":3}')
+  const stale = { 'protocol-params-file': at('old.json') }
+  const { status, stdout, stderr } = await cli('follow --until-tip --output-json', { ...flags, ...stale })
+  expect([status, linesOf(stdout).at(-1).invalid]).toEqual([1, 0])
+  expect(stderr).toContain(`fails only the bodySize check of ${at('old.json')}; the parameters may have changed`)
+  writeFileSync(at('00000.chunk'), chain[0].stored)
+  const verified = await cli(`verify-chain ${at('00000.chunk')}`, { config: flags.config, ...stale })
+  expect(verified.stderr).toContain(`bring ${at('old.json')} up to date`)
+})
+
+test("it follows the roots and bootstrap peers of a node's topology file", async () => {
+  const { at, chain, flags } = await setUp(20)
+  const relays = await Promise.all([1, 2, 3, 4].map(() => relayOf(chain)))
+  const [local, hidden, shared, bootstrap] = relays.map(({ port }) => [{ address: '127.0.0.1', port }])
+  const topology = {
+    localRoots: [
+      { accessPoints: local, advertise: false, trustable: true, valency: 1 },
+      { accessPoints: hidden, behindFirewall: true, valency: 1 },
+    ],
+    publicRoots: [{ accessPoints: shared, advertise: false }],
+    bootstrapPeers: bootstrap,
+    useLedgerAfterSlot: 128_908_821,
+  }
+  const run = (json) => {
+    writeFileSync(at('topology.json'), JSON.stringify(json))
+    return cli('follow --until-tip --output-json', { config: flags.config, topology: at('topology.json') })
+  }
+  const followed = async (json) =>
+    linesOf((await run(json)).stdout)
+      .at(-1)
+      .relays.map(({ relay }) => relay)
+  expect(await followed(topology)).toEqual([0, 2, 3].map((index) => relays[index].address))
+  expect(relays[1].connections).toBe(0)
+  expect(await followed({ Producers: [{ addr: '127.0.0.1', port: relays[1].port }] })).toEqual([relays[1].address])
+  for (const [bad, cause] of [
+    [{ localRoots: [], publicRoots: [], bootstrapPeers: null }, 'names no relay'],
+    [{ localRoots: {} }, 'is not a list'],
+    [{ bootstrapPeers: [{ address: '127.0.0.1', port: 70_000 }] }, 'must be HOST:PORT'],
+    [{ bootstrapPeers: [{ port: 1 }] }, 'must have an address'],
+  ]) {
+    expect(await run(bad)).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) })
+  }
 })
 
 test('a start at the tip is made anew if that tip is gone by the next run', async () => {
@@ -147,7 +212,9 @@ test('check, kes-period-info and rotate take the counter from the state, and lea
     'total-stake': 2,
   })
   expect(schedule.stderr).toContain('The nonce of epoch 2 is provisional')
-  expect(schedule.stderr).toContain(hex(forge(chain.at(-1), bob, 400).nonces.epochNonce))
+  const epochNonce = hex(forge(chain.at(-1), bob, 400).nonces.epochNonce)
+  expect(schedule.stderr).toContain(epochNonce)
+  expect(JSON.parse(schedule.stdout)[0]).toMatchObject({ epochNonce })
 })
 
 test('slot-outcomes prints a table, JSON and gauges, and voids its gauges after a failure', async () => {
@@ -169,8 +236,41 @@ test('slot-outcomes prints a table, JSON and gauges, and voids its gauges after 
   if (!isWindows) expect(statSync(at('table')).mode & 0o077).toBe(0)
   const gauges = { ...ours, 'output-prometheus': true, 'out-file': at('gauges') }
   await cli('slot-outcomes', gauges)
-  expect(readFileSync(at('gauges'), 'utf8')).toMatch(/outcome="adopted"} 1\n.*_ahead{[^}]*} 1\n.*_error 0\n/s)
+  expect(readFileSync(at('gauges'), 'utf8')).toMatch(
+    /outcome="adopted"} 1\n.*_ahead{[^}]*} 1\n.*_error{pool_id="pool1\w+"} 0\n/s,
+  )
   writeFileSync(at('ours.json'), JSON.stringify([{ slotNumber: 1, slotTime: '2022-10-25T00:00:01Z' }]))
   expect((await cli('slot-outcomes', gauges)).stderr).toContain("another network's")
-  expect(readFileSync(at('gauges'), 'utf8')).toMatch(/^(#.*\n)+cardano_kes_slot_outcomes_error 1\n$/)
+  const samples = () => readFileSync(at('gauges'), 'utf8').replace(/^#.*\n/gm, '')
+  const failure = `cardano_kes_slot_outcomes_error{pool_id="${alice.poolId}"} 1\n`
+  expect(samples()).toBe(failure)
+  await cli('slot-outcomes --mistyped', { 'output-prometheus': true, 'out-file': at('gauges') })
+  expect(samples()).toBe(failure)
+})
+
+test("slot-outcomes holds a schedule's nonce against the chain's, and lists the blocks that it lacks", async () => {
+  const { at, chain, flags, state } = await setUp()
+  await cli('follow --until-tip', flags)
+  const run = (schedule) => {
+    writeFileSync(at('schedule.json'), JSON.stringify(schedule))
+    return cli('slot-outcomes', { ...state, 'stake-pool-id': alice.poolId, 'schedule-file': at('schedule.json') })
+  }
+  const right = hex(chain[0].nonces.epochNonce)
+  const wrong = 'ab'.repeat(32)
+  // The first is ours, and the second cncli's.
+  for (const schedule of [
+    [{ slotNumber: 3, epochNonce: wrong }],
+    { epoch: 0, epochNonce: wrong, assignedSlots: [{ slot: 3 }] },
+  ]) {
+    const { status, stdout, stderr } = await run(schedule)
+    expect([status, stderr]).toEqual([1, expect.stringContaining(`nonce ${wrong}, but the chain's is ${right}`)])
+    expect(stdout).toMatch(/^3 .* unknown +the schedule's nonce is wrong\n1 .* not in the schedule +block 0\n/m)
+  }
+  expect(await run([{ slotNumber: 3, epochNonce: right }])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('lost a slot battle'),
+    stderr: expect.stringContaining("the schedule lacks 50 of the pool's blocks"),
+  })
+  const mixed = await run([right, wrong].map((epochNonce) => ({ slotNumber: 3, epochNonce })))
+  expect([mixed.status, mixed.stderr]).toEqual([2, expect.stringContaining('another nonce for epoch 0')])
 })

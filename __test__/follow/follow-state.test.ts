@@ -266,3 +266,53 @@ test('each scheduled slot gets its outcome, and is missed only if somebody was w
   const { followed: fromTip } = await stateAfter(chain, { from: 'tip' })
   expect(fromTip.slotOutcomes(alice.poolId, [1]).slots[0].reason).toBe('beforeHistory')
 })
+
+describe("a schedule's nonce", () => {
+  const nonceOf = (epoch) => new Uint8Array(chain.find(({ nonces }) => nonces.epoch === epoch).nonces.epochNonce)
+  const wrong = new Uint8Array(32)
+
+  test("is compared with the chain's, also long after its epoch, and a wrong one blames the pool for nothing", async () => {
+    const { followed } = await stateAfter(chain)
+    const judge = (epochNonces) => followed.slotOutcomes(alice.poolId, [1, 3, 203], { epochNonces })
+    expect(judge({ 0: nonceOf(0), 1: nonceOf(1), 9: wrong }).wrongNonces).toEqual([])
+    const { wrongNonces, slots } = judge({ 0: wrong, 1: nonceOf(1) })
+    expect(wrongNonces).toEqual([{ epoch: 0, scheduleNonce: wrong, chainNonce: nonceOf(0) }])
+    expect(slots.map(({ outcome, hasWrongNonce }) => [outcome, hasWrongNonce])).toEqual([
+      ['adopted', true],
+      ['unknown', true],
+      ['slotBattle', undefined],
+    ])
+  })
+
+  test('is compared before its epoch, once no rollback can change it', async () => {
+    const wrongNoncesAfter = async (length) =>
+      (await stateAfter(chain.slice(0, length))).followed.slotOutcomes(alice.poolId, [], { epochNonces: { 1: wrong } })
+        .wrongNonces
+    expect(await wrongNoncesAfter(65)).toEqual([])
+    expect(await wrongNoncesAfter(90)).toMatchObject([{ chainNonce: nonceOf(1) }])
+  })
+})
+
+test("a pool's blocks that its schedule lacks are listed, for the schedule's epochs only", async () => {
+  const { followed } = await stateAfter(chain)
+  const own = chain.filter(({ poolId, nonces }) => poolId === alice.poolId && nonces.epoch === 1)
+  const scheduled = own.slice(2).map(({ slot }) => slot)
+  expect(followed.slotOutcomes(alice.poolId, scheduled).unscheduled).toMatchObject(
+    own.slice(0, 2).map(({ slot, blockNumber }) => ({ slot, blockNumber })),
+  )
+})
+
+test('a small file that unpacks to millions of values, or to an endless list, is refused', async () => {
+  const { stateDir, file } = await stateAfter(start)
+  const stored = JSON.parse(gunzipSync(readFileSync(file)))
+  for (const [text, cause] of [
+    [`[${'{},'.repeat(2_000_000)}{}]`, 'it has more than 1000000 values'],
+    [JSON.stringify({ ...stored, watched: Array(1025).fill([0, 0]) }), 'watched has more than 1024 entries'],
+  ]) {
+    writeFileSync(file, gzipSync(text))
+    expect(await errorOf(FollowedChain.read(stateDir, { network }))).toMatchObject({
+      code: 'INVALID_STATE_FILE',
+      message: expect.stringContaining(cause),
+    })
+  }
+})

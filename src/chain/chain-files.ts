@@ -1,12 +1,10 @@
-// The JSON files that say what a run of `verifyChain` or `followChain` starts from, and a pool's schedule.
+// The JSON files that say what a run of `verifyChain` or `followChain` starts from.
 
-import { dig, requireInteger } from '../common/arguments.js'
+import { dig } from '../common/arguments.js'
 import { fromHex } from '../common/bytes.js'
 import { readJsonFile } from '../common/text.js'
 import { explain, fail } from '../errors.js'
-import { canonicalPoolId } from '../keys/pool-id.js'
 import { type HeaderParameters, parameterFacts } from '../time/known-parameters.js'
-import { type Network, projected, timeOfSlot } from '../time/network.js'
 import { type Checkpoint, previousBlockFacts } from './checkpoint.js'
 import { Counters } from './counters.js'
 import type { ChainTip, VerifyChainOptions } from './immutable.js'
@@ -15,8 +13,6 @@ import { NONCE_NAMES, type NonceState } from './nonce-state.js'
 const MAX_FILE_BYTES = 1 << 20
 /** A report lists every pool that has ever made a block. */
 const MAX_REPORT_BYTES = 8 << 20
-/** Some tools leave out the fraction of a second. */
-const SAME_TIME_MS = 1000
 
 type EarlierRun = Pick<VerifyChainOptions, 'nonceState' | 'previousBlock' | 'counters' | 'hasAllCounters'>
 
@@ -68,26 +64,4 @@ export async function readHeaderParameters(path: string): Promise<HeaderParamete
   if ((maxHeaderSize ?? maxBodySize ?? majorVersion) === undefined)
     fail('INVALID_ARGUMENT', `${path} has none of maxBlockHeaderSize, maxBlockBodySize and protocolVersion`)
   return parameters
-}
-
-/** The slots in the JSON of `leadership-schedule`, which is cardano-cli's too, or in that of cncli's `leaderlog`. */
-export async function readScheduleSlots(path: string, network: Network, poolId: string): Promise<number[]> {
-  const json = await readJsonFile(path, MAX_REPORT_BYTES, 'INVALID_ARGUMENT')
-  const statedPool = dig(json, 'poolId')
-  if (typeof statedPool === 'string' && canonicalPoolId(statedPool) !== poolId) {
-    fail('POOL_MISMATCH', `${path} is the schedule of ${canonicalPoolId(statedPool)}, not of ${poolId}`)
-  }
-  const rows = dig(json, 'assignedSlots') ?? json
-  if (!Array.isArray(rows)) return fail('INVALID_ARGUMENT', `${path} is not the JSON of a leadership schedule`)
-  return rows.map((row) => {
-    const slot = requireInteger(dig(row, 'slotNumber') ?? dig(row, 'slot'), `a slot in ${path}`)
-    const statedMs = Date.parse(String(dig(row, 'slotTime') ?? dig(row, 'at')))
-    if (Math.abs(statedMs - timeOfSlot(projected(network), slot).getTime()) >= SAME_TIME_MS) {
-      fail(
-        'INVALID_ARGUMENT',
-        `the times in ${path} are not those of its slots on ${network.name}; is it another network's?`,
-      )
-    }
-    return slot
-  })
 }

@@ -110,13 +110,24 @@ function asText(slots: LeaderSlot[], inZone: TimeFormatter | undefined): string 
   return `${[title, '-'.repeat(title.length + 2), ...slots.map(row)].join('\n')}\n`
 }
 
-async function formatted(slots: LeaderSlot[], format: string | undefined, inZone?: TimeFormatter): Promise<string> {
+/** What each row has beyond cardano-cli's fields. */
+interface Extras {
+  inZone: TimeFormatter | undefined
+  epochNonce: string | undefined
+}
+
+async function formatted(
+  slots: LeaderSlot[],
+  format: string | undefined,
+  { inZone, epochNonce }: Extras,
+): Promise<string> {
   if (format === 'output-text') return asText(slots, inZone)
   const rows = slots.map(({ slot, time, afterExpiry }) => ({
     slotNumber: slot,
     slotTime: formatUtc(time),
     localTime: inZone?.(time),
     afterExpiry,
+    epochNonce,
   }))
   return format === 'output-yaml' ? toYaml(rows) : toJson(rows)
 }
@@ -151,6 +162,7 @@ export const leadershipSchedule: Command = {
     ...SLOT_FLAG,
     ...THREADS_FLAG,
     'time-zone': ['ZONE', 'also give local times: a name such as Europe/Berlin, or local', 'timezone', 'tz'],
+    'with-nonce': ['', 'give each slot its epochNonce, for slot-outcomes to check; --state-dir implies it'],
     'output-json': ['', 'print JSON, which is the default'],
     'output-text': ['', 'print a table'],
     'output-yaml': ['', 'print YAML'],
@@ -194,7 +206,9 @@ export const leadershipSchedule: Command = {
       warn(`a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`)
     // Whoever knows the slots knows when to attack the pool.
     const isPrivate = true
-    await deliver(args, await formatted(slots, format, inZone), isPrivate)
+    const showsNonce = args.has('with-nonce') || args.has('state-dir')
+    const extras = { inZone, epochNonce: showsNonce ? toHex(epochNonce) : undefined }
+    await deliver(args, await formatted(slots, format, extras), isPrivate)
     return true
   },
 }

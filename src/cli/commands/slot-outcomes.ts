@@ -1,4 +1,5 @@
-import { readScheduleSlots } from '../../chain/chain-files.js'
+import { readSchedules } from '../../chain/schedule-file.js'
+import { toHex } from '../../common/bytes.js'
 import { FollowedChain } from '../../follow/state/followed-chain.js'
 import {
   failedSlotOutcomeMetrics,
@@ -11,7 +12,7 @@ import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson } from '../output/output.js'
+import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
 const WORDS = {
   adopted: 'adopted',
@@ -22,23 +23,50 @@ const WORDS = {
   beforeHistory: 'the state does not reach back so far',
   afterTip: 'the state has not come so far',
   notWatched: 'the slot is empty, but nobody was watching',
+  withdrawn: "the pool's block was taken back at once, as an invalid one is",
+  wrongNonce: "the schedule's nonce is wrong",
 }
 
-function rowOf({ slot, time, outcome, reason, blockNumber, winner, isFinal }: SlotOutcome): string[] {
+function rowOf(slotOutcome: SlotOutcome): string[] {
+  const { slot, time, outcome, reason, isWithdrawn, hasWrongNonce, blockNumber, winner, isFinal } = slotOutcome
   const remarks = [
+    isWithdrawn && WORDS.withdrawn,
+    hasWrongNonce && WORDS.wrongNonce,
     reason && WORDS[reason],
     blockNumber !== undefined && `block ${blockNumber}${winner ? ` is by ${winner}` : ''}`,
     !isFinal && reason !== 'afterTip' && 'not final yet',
   ]
-  return [String(slot), formatUtc(time), WORDS[outcome], remarks.filter(Boolean).join('; ')]
+  return [String(slot), formatUtc(time), isWithdrawn ? 'withdrawn' : WORDS[outcome], remarks.filter(Boolean).join('; ')]
 }
 
 async function formatted(args: Arguments, outcomes: SlotOutcomes): Promise<string> {
   if (args.has('output-prometheus')) return slotOutcomeMetrics(outcomes)
   if (args.has('output-json')) return toJson(outcomes)
-  const { tip, slots } = outcomes
+  const { tip, slots, unscheduled = [] } = outcomes
+  const otherRows = unscheduled.map(({ slot, time, blockNumber }) => [
+    String(slot),
+    formatUtc(time),
+    'not in the schedule',
+    `block ${blockNumber}`,
+  ])
   const end = tip ? `slot ${tip.slot}, ${formatUtc(tip.time)}` : 'the origin'
-  return `${await table([['Slot', 'Time', 'Outcome', ''], ...slots.map(rowOf)])}The state ends at ${end}.\n`
+  return `${await table([['Slot', 'Time', 'Outcome', ''], ...slots.map(rowOf), ...otherRows])}The state ends at ${end}.\n`
+}
+
+function tellOfTrouble({ doubleSigned, unscheduled = [], wrongNonces = [] }: SlotOutcomes): void {
+  for (const { epoch, scheduleNonce, chainNonce } of wrongNonces) {
+    const nonces = `the nonce ${toHex(scheduleNonce)}, but the chain's is ${toHex(chainNonce)}`
+    warn(`the schedule of epoch ${epoch} was made with ${nonces}; make the schedule again`)
+  }
+  if (unscheduled.length > 0 && wrongNonces.length === 0) {
+    const causes = 'it may have been made with a wrong nonce, stake or VRF key'
+    warn(`the schedule lacks ${unscheduled.length} of the pool's blocks; ${causes}`)
+  }
+  for (const slot of doubleSigned) {
+    note(
+      `ALARM: the pool signed two different headers for slot ${slot}: its key is stolen, or two producers are running.`,
+    )
+  }
 }
 
 export const slotOutcomes: Command = {
@@ -46,7 +74,7 @@ export const slotOutcomes: Command = {
   gaugesAfterFailure: failedSlotOutcomeMetrics,
   summary: "Show what became of a pool's slots, from the state that follow keeps",
   details:
-    'Each slot is adopted, lost in a slot battle or a height battle, missed, or unknown.\nThe exit status is 1 if the pool has signed two different headers for one slot.',
+    'Each slot is adopted, lost in a slot battle or a height battle, withdrawn, missed, or unknown. Blocks that the schedule lacks are listed too.\nThe exit status is 1 if the pool has signed two different headers for one slot, or a schedule has a wrong nonce.',
   example: '--mainnet --state-dir chain --cold-verification-key-file cold.vkey --schedule-file schedule.json',
   flags: {
     'state-dir': ['DIR', 'the folder that follow keeps'],
@@ -63,21 +91,13 @@ export const slotOutcomes: Command = {
     args.need('schedule-file')
     const network = await networkOf(args)
     const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
-    const schedules = await Promise.all(
-      args.all('schedule-file').map((path) => readScheduleSlots(path, network, poolId)),
-    )
-    const outcomes = (await FollowedChain.read(args.need('state-dir'), { network })).slotOutcomes(
-      poolId,
-      schedules.flat(),
-    )
+    const { slots, epochNonces } = await readSchedules(args.all('schedule-file'), network, poolId)
+    const followed = await FollowedChain.read(args.need('state-dir'), { network })
+    const outcomes = followed.slotOutcomes(poolId, slots, { epochNonces })
     // Whoever knows the slots knows when to attack the pool.
     const isPrivate = !args.has('output-prometheus')
     await deliver(args, await formatted(args, outcomes), isPrivate)
-    for (const slot of outcomes.doubleSigned) {
-      note(
-        `ALARM: the pool signed two different headers for slot ${slot}: its key is stolen, or two producers are running.`,
-      )
-    }
-    return outcomes.doubleSigned.length === 0
+    tellOfTrouble(outcomes)
+    return outcomes.doubleSigned.length === 0 && !outcomes.wrongNonces?.length
   },
 }

@@ -55,6 +55,12 @@ export function hasSpelling(flags: Flags, spelling: string): boolean {
   return spellingsOf(flags).has(spelling)
 }
 
+/** From the bare words, for when they could not be parsed. */
+export function valueInWords(words: string[], name: string): string | undefined {
+  const joined = words.find((word) => word.startsWith(`--${name}=`))?.slice(`--${name}=`.length)
+  return joined ?? words.find((_, at) => words[at - 1] === `--${name}`)
+}
+
 /** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
 export class Arguments {
   readonly operands: string[]

@@ -15,7 +15,7 @@ export interface Command extends Syntax {
   /** Its `--output-json` is one object on each line, and so is an error. */
   printsJsonLines?: boolean
   /** What replaces the gauges in `--out-file` after a failure, if they are not those of `check`. */
-  gaugesAfterFailure?: () => string
+  gaugesAfterFailure?: (poolId: string | undefined) => string
   /** Resolves to false if a check failed. */
   run(args: Arguments): Promise<boolean | undefined>
 }

@@ -6,10 +6,10 @@ import { backend } from '../../native/index.js'
 import { ERA_NAMES } from '../../time/era-table.js'
 import { COMMAND_GROUPS } from '../commands/index.js'
 import { NETWORK_FLAGS } from '../flags/network.js'
-import { voidOldGauges } from '../output/gauges.js'
 import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
 import { Arguments, hasSpelling, usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
+import { replaceGauges } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
@@ -118,7 +118,7 @@ export async function run(words: string[]): Promise<number> {
     const error = asOurs(cause)
     const { command } = commandIn(withoutLeadingWords(words))
     await reportError(error, words.includes('--output-json'), command?.printsJsonLines ? toJsonLine : toJson)
-    await voidOldGauges(words, command?.gaugesAfterFailure).catch(() => {})
+    await replaceGauges(words, command).catch(() => {})
     return FAILED_CHECKS.includes(error.code) ? EXIT.checkFailed : EXIT.badInput
   }
 }

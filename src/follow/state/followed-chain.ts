@@ -3,11 +3,12 @@
 import { nonceFixedAt, requireNonceFixed } from '../../chain/nonce-state.js'
 import type { Point } from '../../chain/point.js'
 import { requireInteger, requireList, requireObject, requirePath } from '../../common/arguments.js'
-import { fail } from '../../errors.js'
+import { fail, hasCode } from '../../errors.js'
 import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
 import { native } from '../../native/index.js'
 import { ERAS } from '../../time/era-table.js'
-import { type Network, projected, requireNetwork, slotOrZero } from '../../time/network.js'
+import { epochPairs, type Network, projected, requireNetwork, slotOrZero } from '../../time/network.js'
+import type { ByEpoch } from '../../time/network-definition.js'
 import { judgeSlots, type SlotOutcomes } from './slot-outcomes.js'
 import { readState } from './state-folder.js'
 import type { FollowState } from './state-format.js'
@@ -108,10 +109,36 @@ export class FollowedChain {
     return nonceSeeds.extraEntropy.find(([each]) => each === epoch)?.[1] ?? nonceSeeds.genesisExtraEntropy
   }
 
-  /** What became of a pool's slots. The state remembers the last 50,000 blocks. */
-  slotOutcomes(poolId: string, slots: readonly (number | bigint)[]): SlotOutcomes {
+  /** `undefined` unless a header was verified under it, or no rollback can change it. */
+  #certainNonceOf(epoch: number): Uint8Array | undefined {
+    const seen = this.#state.history.epochNonces.of(epoch)
+    if (seen) return seen.slice()
+    try {
+      const { epochNonce, status } = this.epochNonce(epoch)
+      return status === 'provisional' ? undefined : epochNonce
+    } catch (cause) {
+      if (hasCode(cause, 'NOT_FOLLOWED') || hasCode(cause, 'NONCE_NOT_READY')) return undefined
+      throw cause
+    }
+  }
+
+  /**
+   * What became of a pool's slots. The state remembers the last 50,000 blocks. `epochNonces` are those that the
+   * schedule was made with, and each is compared with the chain's if that is known.
+   */
+  slotOutcomes(
+    poolId: string,
+    slots: readonly (number | bigint)[],
+    options: { epochNonces?: ByEpoch } = {},
+  ): SlotOutcomes {
     const checked = requireList(slots, 'slots').map((slot) => requireInteger(slot, 'a slot'))
+    const stated = epochPairs(requireObject(options, 'options').epochNonces ?? {}, 'epochNonces')
     this.#requireTipInPast()
-    return judgeSlots(this.#state, this.#network, poolIdToHex(poolId), checked)
+    const nonces = stated.map(([epoch, scheduleNonce]) => ({
+      epoch,
+      scheduleNonce,
+      chainNonce: this.#certainNonceOf(epoch),
+    }))
+    return judgeSlots(this.#state, this.#network, { pool: poolIdToHex(poolId), slots: checked, nonces })
   }
 }

@@ -1,6 +1,7 @@
 // What became of the slots that a pool was to lead.
 
 import { requireList, requireObject } from '../../common/arguments.js'
+import { equalBytes } from '../../common/bytes.js'
 import { type Metric, metric, toPrometheus, withLabels } from '../../common/metrics.js'
 import { canonicalPoolId, poolIdFromHex } from '../../keys/pool-id.js'
 import { type Network, timeOfSlot } from '../../time/network.js'
@@ -14,6 +15,10 @@ export interface SlotOutcome {
   outcome: 'adopted' | 'slotBattle' | 'heightBattle' | 'missed' | 'unknown'
   /** Why it is unknown. With `notWatched` the slot is empty, but it passed while no relay's tip was being followed. */
   reason?: 'beforeHistory' | 'afterTip' | 'notWatched'
+  /** Set if the pool's block was announced and taken back at once, as an invalid one is. An empty slot is then `unknown`. */
+  isWithdrawn?: boolean
+  /** Set if the slot's schedule was made with a wrong nonce. It is then `unknown`, unless the pool made a block in it. */
+  hasWrongNonce?: boolean
   /** Of the chain's block in that slot. */
   blockNumber?: number
   /** The pool that won a slot battle. */
@@ -30,34 +35,80 @@ export interface SlotOutcomes {
   slots: SlotOutcome[]
   /** The slots in which the pool signed two different headers. */
   doubleSigned: number[]
+  /** The pool's blocks on the chain that are in an epoch of the schedule, but in none of its slots. */
+  unscheduled?: { slot: number; time: Date; blockNumber: number }[]
+  /** The epochs whose nonce in the schedule is not the chain's. */
+  wrongNonces?: { epoch: number; scheduleNonce: Uint8Array; chainNonce: Uint8Array }[]
+}
+
+export interface Schedule {
+  /** In hex. */
+  pool: string
+  slots: number[]
+  /** What it was made with, as far as that is known, beside the chain's nonce if that is known. */
+  nonces: { epoch: number; scheduleNonce: Uint8Array; chainNonce: Uint8Array | undefined }[]
 }
 
 const OUTCOMES: SlotOutcome['outcome'][] = ['adopted', 'slotBattle', 'heightBattle', 'missed', 'unknown']
 
-type Verdict = Pick<SlotOutcome, 'outcome' | 'reason' | 'blockNumber' | 'winner'>
+type Verdict = Omit<SlotOutcome, 'slot' | 'time' | 'isFinal'>
+
+/** `index` is that of a block in the history. */
+function blockNumberAt({ chain, history }: FollowState, index: number): number {
+  return (chain.tip.blockNumber as number) - (history.slots.length - 1 - index)
+}
 
 /** `index` is that of the slot's block in the history. */
-function judge({ chain, history }: FollowState, pool: string, slot: number, index: number | undefined): Verdict {
+function judge(state: FollowState, pool: string, slot: number, index: number | undefined): Verdict {
+  const { chain, history } = state
   if (slot < history.fromSlot) return { outcome: 'unknown', reason: 'beforeHistory' }
-  if (slot > chain.tip.slot) return { outcome: 'unknown', reason: 'afterTip' }
+  const withdrawal = history.wasWithdrawn(slot, pool) && { isWithdrawn: true }
+  if (slot > chain.tip.slot) return { outcome: 'unknown', reason: 'afterTip', ...withdrawal }
   if (index !== undefined) {
     const issuer = history.pools[index] as string
-    const blockNumber = (chain.tip.blockNumber as number) - (history.slots.length - 1 - index)
+    const blockNumber = blockNumberAt(state, index)
     if (issuer === pool) return { outcome: 'adopted', blockNumber }
-    return { outcome: 'slotBattle', blockNumber, winner: poolIdFromHex(issuer) }
+    return { outcome: 'slotBattle', blockNumber, winner: poolIdFromHex(issuer), ...withdrawal }
   }
+  if (withdrawal) return { outcome: 'unknown', ...withdrawal }
   if (history.wasOrphaned(slot, pool)) return { outcome: 'heightBattle' }
   return history.wasWatched(slot) ? { outcome: 'missed' } : { outcome: 'unknown', reason: 'notWatched' }
 }
 
-/** The pool is in hex. */
-export function judgeSlots(state: FollowState, network: Network, pool: string, slots: number[]): SlotOutcomes {
+/** Only a block of the pool shows that the slot was its own. Without one, it has neither lost nor missed anything. */
+function underWrongNonce(verdict: Verdict, hasBlockOfPool: boolean): Verdict {
+  const isBlamed = verdict.outcome === 'missed' || verdict.outcome === 'slotBattle'
+  return { ...(isBlamed && !hasBlockOfPool ? { outcome: 'unknown' } : verdict), hasWrongNonce: true }
+}
+
+function unscheduledBlocks(state: FollowState, network: Network, schedule: Schedule): SlotOutcomes['unscheduled'] {
+  const { slots, pools } = state.history
+  const epochOf = (slot: number): number => network.eras.slotToEpoch(slot).epoch
+  const epochs = new Set([...schedule.slots.map(epochOf), ...schedule.nonces.map(({ epoch }) => epoch)])
+  const scheduled = new Set(schedule.slots)
+  return slots.flatMap((slot, index) => {
+    const isUnscheduled = pools[index] === schedule.pool && !scheduled.has(slot) && epochs.has(epochOf(slot))
+    return isUnscheduled ? [{ slot, time: timeOfSlot(network, slot), blockNumber: blockNumberAt(state, index) }] : []
+  })
+}
+
+export function judgeSlots(state: FollowState, network: Network, schedule: Schedule): SlotOutcomes {
   const { chain, history } = state
+  const { pool, slots, nonces } = schedule
+  const wrongNonces = nonces.flatMap(({ epoch, scheduleNonce, chainNonce }) =>
+    chainNonce && !equalBytes(chainNonce, scheduleNonce) ? [{ epoch, scheduleNonce, chainNonce }] : [],
+  )
+  const wrongEpochs = new Set(wrongNonces.map(({ epoch }) => epoch))
   const indexes = new Map(history.slots.map((slot, index) => [slot, index]))
+  const verdictOf = (slot: number): Verdict => {
+    const verdict = judge(state, pool, slot, indexes.get(slot))
+    if (!wrongEpochs.has(network.eras.slotToEpoch(slot).epoch)) return verdict
+    return underWrongNonce(verdict, history.wasOrphaned(slot, pool) || history.wasWithdrawn(slot, pool))
+  }
   const outcomeOf = (slot: number): SlotOutcome => ({
     slot,
     time: timeOfSlot(network, slot),
-    ...judge(state, pool, slot, indexes.get(slot)),
+    ...verdictOf(slot),
     isFinal: slot <= chain.at(chain.anchorHeight).slot,
   })
   return {
@@ -65,6 +116,8 @@ export function judgeSlots(state: FollowState, network: Network, pool: string, s
     tip: chain.tip.isOrigin ? null : { slot: chain.tip.slot, time: timeOfSlot(network, chain.tip.slot) },
     slots: [...new Set(slots)].sort((a, b) => a - b).map(outcomeOf),
     doubleSigned: history.doubleSigned.filter((each) => each.pool === pool).map(({ slot }) => slot),
+    unscheduled: unscheduledBlocks(state, network, schedule),
+    wrongNonces,
   }
 }
 
@@ -74,7 +127,7 @@ function failure(hasFailed: boolean): Metric {
 
 /** Prometheus text. It counts slots and names none, since whoever knows a coming slot knows when to attack the pool. */
 export function slotOutcomeMetrics(outcomes: SlotOutcomes): string {
-  const { poolId, tip, doubleSigned } = requireObject(outcomes, 'outcomes')
+  const { poolId, tip, doubleSigned, unscheduled = [], wrongNonces = [] } = requireObject(outcomes, 'outcomes')
   const slots = requireList(outcomes.slots, 'outcomes.slots')
   const passed = slots.filter(({ reason }) => reason !== 'afterTip')
   const samples = OUTCOMES.map((outcome) => ({
@@ -94,16 +147,31 @@ export function slotOutcomeMetrics(outcomes: SlotOutcomes): string {
       requireList(doubleSigned, 'outcomes.doubleSigned').length,
     ),
     metric(
+      'cardano_kes_withdrawn_slots',
+      "Scheduled slots in which the pool's block was announced and taken back at once.",
+      slots.filter(({ isWithdrawn }) => isWithdrawn).length,
+    ),
+    metric(
+      'cardano_kes_unscheduled_blocks',
+      "The pool's blocks that are in an epoch of the schedule, but in none of its slots.",
+      requireList(unscheduled, 'outcomes.unscheduled').length,
+    ),
+    metric(
+      'cardano_kes_schedule_wrong_nonces',
+      "Epochs whose nonce in the schedule is not the chain's.",
+      requireList(wrongNonces, 'outcomes.wrongNonces').length,
+    ),
+    metric(
       'cardano_kes_follow_tip_timestamp_seconds',
       "The time of the follower's tip.",
       Number(tip?.time ?? 0) / 1000,
     ),
+    failure(false),
   ]
-  const labelled = metrics.map((each) => withLabels(each, { pool_id: canonicalPoolId(poolId) }))
-  return toPrometheus([...labelled, failure(false)])
+  return toPrometheus(metrics.map((each) => withLabels(each, { pool_id: canonicalPoolId(poolId) })))
 }
 
 /** What takes the place of earlier gauges when there are no outcomes. */
-export function failedSlotOutcomeMetrics(): string {
-  return toPrometheus([failure(true)])
+export function failedSlotOutcomeMetrics(poolId: string | undefined): string {
+  return toPrometheus([withLabels(failure(true), poolId === undefined ? {} : { pool_id: poolId })])
 }
