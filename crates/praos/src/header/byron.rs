@@ -15,8 +15,8 @@ const GENESIS_ATTRIBUTE: (u8, &[u8]) = (255, b"Genesis");
 
 pub type ExtendedKey = [u8; KEY_BYTES];
 
-/// A genesis key's word that a delegate may sign for it.
-#[derive(Debug, Clone)]
+/// By it, a genesis key lets a delegate sign blocks.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct DelegationCertificate<'a> {
     /// Its CBOR, as received.
     pub epoch: &'a [u8],
