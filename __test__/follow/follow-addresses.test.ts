@@ -88,6 +88,13 @@ test('a name is dropped once all of its addresses refuse, or fail three times', 
   ])
 })
 
+test('a ping moves on from an address that shakes hands and then hangs up', async () => {
+  const sick = await fakeRelay({ ...GOOD_RELAY, 8: () => undefined })
+  const healthy = await fakeRelay(GOOD_RELAY)
+  serving(...[sick, healthy].map(({ relay }) => ({ port: Number(relay.split(':')[1]) })))
+  expect((await pingRelay({ relay: DOMAIN, magic: 2, timeoutMs: PATIENCE_MS })).address).toBe(healthy.relay)
+})
+
 test('an SRV name may have its prefix or none, and a target that cannot be looked up is passed over', async () => {
   const { relay } = await fakeRelay(GOOD_RELAY)
   const record = (name, priority) => ({ name, port: Number(relay.split(':')[1]), priority, weight: 0 })

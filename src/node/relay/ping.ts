@@ -3,10 +3,10 @@
 import type { Tip } from '../../chain/header.js'
 import { optional, requireFlag, requireInteger, requireObject } from '../../common/arguments.js'
 import { type AbortOptions, timeoutOf, withTimeout } from '../../common/task.js'
-import { explain, fail } from '../../errors.js'
+import { asOurs, explain, fail } from '../../errors.js'
 import { type Network, projected, publicNetworkWithMagic, requireNetwork } from '../../time/network.js'
-import { formatRelayAddress, parseRelayName, type RelayAddress, type RelayName } from '../relay-address.js'
-import { Dialler } from './dialler.js'
+import { formatRelayAddress, parseRelayName, type RelayAddress } from '../relay-address.js'
+import { type Dialled, Dialler } from './dialler.js'
 import { RelayConnection } from './relay.js'
 
 /** Which relay to ping. */
@@ -27,7 +27,7 @@ export interface PingOptions extends AbortOptions {
 
 /** What a relay said of itself. None of it is verified. */
 export interface PingResult {
-  /** The first of the name's addresses to complete a handshake, as `ip:port`. */
+  /** The one of the name's addresses that answered, as `ip:port`. */
   address: string
   /** Of the node-to-node protocol, as agreed. */
   version: number
@@ -60,27 +60,31 @@ async function timed(work: () => Promise<unknown>): Promise<number> {
   return msBetween(start, performance.now())
 }
 
-interface Questions {
-  magic: number
-  wantsPeers: boolean
-  roundTrips: number
-}
-
 type Measurement = Omit<PingResult, 'address'> & { address: RelayAddress }
 
-async function measure(relay: RelayName, questions: Questions, signal: AbortSignal): Promise<Measurement> {
-  const start = performance.now()
-  const dialler = new Dialler(relay, questions.magic, { peers: questions.wantsPeers })
-  const { connection, address, version, connectedAtMs } = await dialler.dial(signal)
-  try {
-    let roundTripMs = Infinity
-    for (let trip = 0; trip < questions.roundTrips; trip++)
-      roundTripMs = Math.min(roundTripMs, await timed(() => connection.keepAlive()))
-    const tip = await connection.chainSync.askForTip()
-    const peers = await connection.peers()
-    return { address, version, connectMs: msBetween(start, connectedAtMs), roundTripMs, tip, ...(peers && { peers }) }
-  } finally {
-    connection.close()
+async function measure(dialled: Dialled, roundTrips: number, startMs: number): Promise<Measurement> {
+  const { connection, address, version, connectedAtMs } = dialled
+  let roundTripMs = Infinity
+  for (let trip = 0; trip < roundTrips; trip++)
+    roundTripMs = Math.min(roundTripMs, await timed(() => connection.keepAlive()))
+  const tip = await connection.chainSync.askForTip()
+  const peers = await connection.peers()
+  return { address, version, connectMs: msBetween(startMs, connectedAtMs), roundTripMs, tip, ...(peers && { peers }) }
+}
+
+/** It fails only once every address of the name has. */
+async function measureAnyAddress(dialler: Dialler, roundTrips: number, signal: AbortSignal): Promise<Measurement> {
+  for (;;) {
+    const startMs = performance.now()
+    const dialled = await dialler.dial(signal)
+    try {
+      return await measure(dialled, roundTrips, startMs)
+    } catch (cause) {
+      dialler.noteFailure(dialled.address, asOurs(cause))
+      if (dialler.isRoundOver) throw cause
+    } finally {
+      dialled.connection.close()
+    }
   }
 }
 
@@ -105,16 +109,13 @@ export async function pingRelay(options: PingOptions): Promise<PingResult> {
   const magic = requireInteger(options.magic, 'magic', 0, 2 ** 32 - 1)
   const network = optional(options.network, requireNetwork) ?? publicNetworkWithMagic(magic)
   if (network && network.magic !== magic) fail('INVALID_ARGUMENT', `network has magic ${network.magic}, not ${magic}`)
-  const questions = {
-    magic,
-    wantsPeers: requireFlag(options.peers, 'peers'),
-    roundTrips: requireInteger(options.roundTrips ?? USUAL_ROUND_TRIPS, 'roundTrips', 1, MOST_ROUND_TRIPS),
-  }
+  const dialler = new Dialler(relay, magic, { peers: requireFlag(options.peers, 'peers') })
+  const roundTrips = requireInteger(options.roundTrips ?? USUAL_ROUND_TRIPS, 'roundTrips', 1, MOST_ROUND_TRIPS)
   const timeoutMs = timeoutOf(options.timeoutMs)
   const name = `the relay at ${options.relay.trim()}`
   const start = performance.now()
   const { address, ...result } = await withTimeout(name, timeoutMs, { signal: options.signal }, (signal) =>
-    measure(relay, questions, signal).catch((cause) => {
+    measureAnyAddress(dialler, roundTrips, signal).catch((cause) => {
       throw explain(`cannot ping ${name}`, cause, 'INVALID_REPLY')
     }),
   )
