@@ -130,7 +130,10 @@ export class ChainRelay {
   served = 0
   mostInFlight = 0
 
-  /** Options: `host`, `port`, `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, `refuses`, and `rollsBackForEver`. */
+  /**
+   * Options: `host`, `port`, `segmentBytes`, `delayMs`, `stallAfter` (headers), `lacksBlocks`, `refuses`, and
+   * `rollsBackForEver`.
+   */
   static async start(chain, options = {}) {
     const relay = Object.assign(new ChainRelay(), { chain, options })
     const { host = '127.0.0.1' } = options

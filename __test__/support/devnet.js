@@ -52,7 +52,7 @@ export async function producer(name, issueNumber = 0) {
 
 const combined = (first, second) => (first && second ? hash(first, second) : (first ?? second))
 
-/** The block after `parent`. `changes` go into its body, whether or not they are right, and `edit` changes its bytes. */
+/** The block after `parent`. `changes` go into its body, right or wrong, and `edit` changes its bytes. */
 export function forge(parent, pool, slot = parent.slot + 2, { edit = (body) => body, ...changes } = {}) {
   const { network } = parent
   const { epoch, slotsLeft } = network.eras.slotToEpoch(slot)

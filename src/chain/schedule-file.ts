@@ -1,4 +1,4 @@
-// A pool's schedule in a file: the JSON of `leadership-schedule`, which is cardano-cli's too, or of cncli's `leaderlog`.
+// A pool's schedule in a file: the JSON of our `leadership-schedule` or cardano-cli's, or of cncli's `leaderlog`.
 
 import { dig, requireInteger } from '../common/arguments.js'
 import { equalBytes, fromHex } from '../common/bytes.js'

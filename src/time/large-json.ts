@@ -1,4 +1,4 @@
-// JSON of many megabytes. A value takes as little as two bytes of text and up to sixty of memory, so values are counted.
+// JSON of many megabytes. Three bytes of text can take sixty of memory, so the values are counted first.
 import { parseJson } from '../common/text.js'
 import { type ErrorCode, fail } from '../errors.js'
 

@@ -68,7 +68,10 @@ async function helpFor(command: Command | undefined, firstWord: string | undefin
   return family ? `${helpOf(command)}\n${commandList(family)}` : helpOf(command)
 }
 
-/** Where `-h` is a flag of the command's own, it is help only by itself. Otherwise a script's empty variable would pass. */
+/**
+ * A script's `-h $HOST` has no value if the variable is empty, and must not pass as help. So where `-h` is a flag of
+ * the command's own, it is help only by itself.
+ */
 function asksForHelp(command: Command | undefined, words: string[]): boolean {
   const hasOwnH = command !== undefined && hasSpelling(command.flags, 'h')
   return words.includes('--help') || (words.includes('-h') && (!hasOwnH || words.length === 1))

@@ -103,6 +103,12 @@ export class Followed {
     await this.save()
   }
 
+  /** The pool is in hex. */
+  noteWithdrawn(slot: number, pool: string): void {
+    this.state.history.addWithdrawn(slot, pool)
+    this.#hasChanged = true
+  }
+
   /** For a change to the history alone, and for a start that a relay has been found to have. */
   markChanged(): void {
     this.#hasChanged = true

@@ -164,7 +164,7 @@ class Follower implements ChainFollower {
     const index = failures.findIndex((failure) => failure !== undefined)
     const failure = failures[index]
     if (!failure) return { links, blocks }
-    this.#referee.refuseBlock(feed, commonHeight + index + 1, failure)
+    this.#referee.hearOfBadBlock(feed, commonHeight + index + 1, failure)
     return { links: links.slice(0, index), blocks }
   }
 }

@@ -1,44 +1,38 @@
-// What each piece of a relay's news means: who disagrees, who has signed twice, and who is dropped.
+// What each piece of a relay's news means: who disagrees, who has signed twice, and who has caught up.
 
-import { decodeHeader, type PraosHeader, type Tip } from '../../chain/header.js'
+import type { Tip } from '../../chain/header.js'
 import { describePoint, type Point } from '../../chain/point.js'
-import { CardanoKesError, type ErrorCode, messageOf } from '../../errors.js'
+import { messageOf } from '../../errors.js'
 import { poolIdToHex } from '../../keys/pool-id.js'
 import { slotOrZero } from '../../time/network.js'
 import type { DoubleSigning } from '../state/double-signing.js'
 import type { Refusal } from '../state/extend.js'
 import type { Fragment } from '../state/fragment.js'
 import type { Link } from '../state/link.js'
+import { Blame } from './blame.js'
 import { type Candidate, Choice, type Route } from './choice.js'
 import type { Followed } from './followed.js'
-import type { FollowNotice, FollowReport, FollowSettings, RelayDropReason, RelayStatus } from './options.js'
-import { describeRefusal } from './refusal-text.js'
+import type { FollowNotice, FollowReport, FollowSettings, RelayStatus } from './options.js'
 import type { News, RelayFeed } from './relay-feed.js'
 
 const ATTEMPTS_UNTIL_TIP = 3
 /** A header that comes later than this was not seen as it happened. */
 const LIVE_WITHIN_MS = 60_000
 
-/** As in the node, only the last header of a relay's chain may be one that its ledger has yet to accept. */
-function isForgiven({ cause }: Refusal, isBuiltOn: boolean): boolean {
-  return cause !== 'sender' && !isBuiltOn
-}
-
 export class Referee {
   readonly #feeds: RelayFeed[]
   readonly #followed: Followed
   readonly #choice: Choice
+  readonly #blame: Blame
   readonly #settings: FollowSettings
   readonly #notify: (notice: FollowNotice) => void
-  readonly #counts = { invalid: 0, disagreements: 0, doubleSignings: 0 }
-  #lastDropCode: ErrorCode = 'CONNECTION_FAILED'
-  /** A relay that is dropped only once its valid headers have been followed. */
-  #refused: { feed: RelayFeed; refusal: Refusal; parent: Link } | undefined
+  readonly #counts = { disagreements: 0, doubleSignings: 0 }
 
   constructor(feeds: RelayFeed[], followed: Followed, settings: FollowSettings) {
     this.#feeds = feeds
     this.#followed = followed
     this.#choice = new Choice(feeds, followed, settings.network)
+    this.#blame = new Blame(followed, this.#choice, settings)
     this.#settings = settings
     this.#notify = settings.onNotice
   }
@@ -99,7 +93,7 @@ export class Referee {
       feed.state.finish()
       feed.stop()
     } else if (isRefusedByAll || (untilTip && feed.failures >= ATTEMPTS_UNTIL_TIP)) {
-      this.#dropRelay(feed, code === 'REQUEST_REFUSED' ? 'refused' : 'unreachable', message, code)
+      this.#blame.dropRelay(feed, code === 'REQUEST_REFUSED' ? 'refused' : 'unreachable', message, code)
     } else {
       feed.state.disconnect()
       feed.state.noteTrouble(message)
@@ -116,18 +110,13 @@ export class Referee {
       this.#followed.state.history.addOrphans(undone)
       // A node leaves a block only for another. If none has taken its place, it never passed the ledger's rules.
       const [only] = undone.length === 1 && chain.tip.isAt(tip) ? undone : []
-      if (only?.pool !== undefined) this.#noteWithdrawn(only.slot, only.pool)
+      if (only?.pool !== undefined) this.#followed.noteWithdrawn(only.slot, only.pool)
       return undefined
     }
     if (this.#mayStartAnew(feed) && this.#followed.isJustBeforeStart(point)) return point
     const limit = `the last ${chain.height - chain.anchorHeight} blocks, which are all that can be rolled back`
-    this.#dropForDeepFork(feed, `it rolled back to ${describePoint(point)}, which is not within ${limit}`)
+    this.#blame.dropForDeepFork(feed, `it rolled back to ${describePoint(point)}, which is not within ${limit}`)
     return undefined
-  }
-
-  #noteWithdrawn(slot: number, pool: string): void {
-    this.#followed.state.history.addWithdrawn(slot, pool)
-    this.#followed.markChanged()
   }
 
   async #hearHeaders(feed: RelayFeed, news: News & { kind: 'headers' }): Promise<void> {
@@ -136,7 +125,8 @@ export class Referee {
     const chain = state.chain as Fragment
     const { sightings } = this.#followed
     if (state.heldBack) {
-      this.#refused = { feed, refusal: state.heldBack, parent: chain.tip }
+      const isHeldBackBuiltOn = true
+      this.#blame.refuseHeader(feed, state.heldBack, isHeldBackBuiltOn)
       return
     }
     this.#noteWatched(state.caughtUpAtSlot, chain.tip, links, arrivedAtMs)
@@ -148,36 +138,12 @@ export class Referee {
     if (!failure) return
     const twins = await sightings.compareRefused(failure.header)
     if (twins) await this.#raiseAlarm(twins)
-    if (isForgiven(failure, isBuiltOn === true)) this.#holdBack(feed, failure)
-    else this.#refused = { feed, refusal: failure, parent: chain.tip }
+    this.#blame.refuseHeader(feed, failure, isBuiltOn === true)
   }
 
   /** For the block at this height of the relay's chain. */
-  refuseBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
-    const chain = feed.state.chain as Fragment
-    const isBuiltOn = height < chain.height || feed.state.heldBack !== undefined
-    if (isForgiven(refusal, isBuiltOn)) {
-      feed.state.rollBackTo(height - 1)
-      this.#holdBack(feed, refusal)
-    } else {
-      this.#dropForRefusal(feed, refusal, chain.at(height - 1))
-    }
-  }
-
-  /** The header stays out of the relay's chain, and so never reaches the consumer. */
-  #holdBack({ state }: RelayFeed, refusal: Refusal): void {
-    const { network, protocolParametersName } = this.#settings
-    state.holdBack(refusal)
-    if (refusal.cause === 'ledger') {
-      const { slot, poolId } = decodeHeader(refusal.header, { network }) as PraosHeader
-      this.#noteWithdrawn(slot, poolIdToHex(poolId))
-    }
-    const { relay } = state.status
-    const forkPoint = (state.chain as Fragment).tip.point
-    const fault = describeRefusal(refusal, forkPoint, protocolParametersName)
-    const message = `${relay} has announced a header that is held back, and is dropped only if it builds on it: ${fault}`
-    this.#counts.disagreements++
-    this.#notify({ type: 'disagreement', relay, forkPoint, message })
+  hearOfBadBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
+    this.#blame.refuseBlock(feed, height, refusal)
   }
 
   #noteWatched(caughtUpAtSlot: number | undefined, before: Link, links: Link[], arrivedAtMs: number): void {
@@ -208,54 +174,10 @@ export class Referee {
     this.#notify({ type: 'doubleSigning', message, evidenceFile, ...twins })
   }
 
-  #dropRelay(feed: RelayFeed, reason: RelayDropReason, message: string, code: ErrorCode): void {
-    this.#lastDropCode = code
-    feed.state.noteTrouble(message, reason)
-    feed.state.drop()
-    feed.stop()
-    this.#notify({ type: 'dropped', relay: feed.state.status.relay, reason, message })
-  }
-
-  /** The relay goes with the last address of its name. */
-  #dropAddress(feed: RelayFeed, reason: RelayDropReason, fault: string, code: ErrorCode): void {
-    if (!feed.giveUpAddress()) {
-      this.#dropRelay(feed, reason, fault, code)
-      return
-    }
-    const { relay, address } = feed.state.status
-    const message = `its address ${address} is dropped, as ${fault}`
-    feed.state.noteTrouble(message, reason)
-    this.#notify({ type: 'disconnected', relay, code, message })
-  }
-
-  #dropForDeepFork(feed: RelayFeed, fault: string): void {
-    this.#choice.disbelieve(feed)
-    this.#dropAddress(feed, 'rollbackTooDeep', fault, 'INVALID_REPLY')
-  }
-
-  #dropForRefusal(feed: RelayFeed, refusal: Refusal, parent: Link): void {
-    const isInvalid = refusal.cause !== 'parameters'
-    if (isInvalid) {
-      this.#counts.invalid++
-      this.#choice.disbelieve(feed)
-    }
-    const fault = describeRefusal(refusal, parent.point, this.#settings.protocolParametersName)
-    this.#dropAddress(feed, refusal.reason, fault, isInvalid ? 'INVALID_HEADER' : 'INVALID_ARGUMENT')
-  }
-
   /** `undefined` if the followed chain is to stay as it is. */
   route(): Route | undefined {
     // Dropping a relay may open another route.
-    return this.#choice.route() ?? (this.#dropRefused() ? this.#choice.route() : undefined)
-  }
-
-  #dropRefused(): boolean {
-    const refused = this.#refused
-    this.#refused = undefined
-    // It may have been hung up on since, for one of its blocks.
-    if (!refused?.feed.state.chain) return false
-    this.#dropForRefusal(refused.feed, refused.refusal, refused.parent)
-    return true
+    return this.#choice.route() ?? (this.#blame.dropPutOff() ? this.#choice.route() : undefined)
   }
 
   /** To be called once there is no route left. */
@@ -286,7 +208,7 @@ export class Referee {
       this.#followed.markChanged()
     } else if (chain.height > followed.height) {
       const depth = followed.height - followed.anchorHeight
-      this.#dropForDeepFork(
+      this.#blame.dropForDeepFork(
         feed,
         `its chain is longer, but forks off before the last ${depth} blocks, which are all that can be rolled back`,
       )
@@ -315,13 +237,13 @@ export class Referee {
   }
 
   requireRelayLeft(): void {
-    const statuses = this.#feeds.map(({ state }) => state.status)
-    if (statuses.some(({ state }) => state !== 'dropped')) return
-    const causes = statuses.map(({ relay, message }) => `${relay}: ${message}`)
-    throw new CardanoKesError(this.#lastDropCode, `no relay is left to follow; ${causes.join('; ')}`)
+    this.#blame.requireRelayLeft(this.#feeds)
   }
 
   report(): Pick<FollowReport, 'invalid' | 'disagreements' | 'doubleSignings' | 'relays'> {
-    return { ...this.#counts, relays: this.#feeds.map(({ state }) => ({ ...state.status })) }
+    const { invalid, heldBack } = this.#blame.counts
+    const { disagreements, doubleSignings } = this.#counts
+    const relays = this.#feeds.map(({ state }) => ({ ...state.status }))
+    return { invalid, disagreements: disagreements + heldBack, doubleSignings, relays }
   }
 }

@@ -15,9 +15,9 @@ export interface SlotOutcome {
   outcome: 'adopted' | 'slotBattle' | 'heightBattle' | 'missed' | 'unknown'
   /** Why it is unknown. With `notWatched` the slot is empty, but it passed while no relay's tip was being followed. */
   reason?: 'beforeHistory' | 'afterTip' | 'notWatched'
-  /** Set if the pool's block was announced and taken back at once, as an invalid one is. An empty slot is then `unknown`. */
+  /** Set if the pool's block was taken back at once, as an invalid one is. An empty slot is then `unknown`. */
   isWithdrawn?: boolean
-  /** Set if the slot's schedule was made with a wrong nonce. It is then `unknown`, unless the pool made a block in it. */
+  /** Set if the schedule's nonce was wrong. The slot is then `unknown`, unless the pool made a block in it. */
   hasWrongNonce?: boolean
   /** Of the chain's block in that slot. */
   blockNumber?: number
