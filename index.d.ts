@@ -272,7 +272,7 @@ export declare class CardanoKesError extends Error {
 }
 
 /** The kinds of CBOR whose fields have names. `'certificate'` is an operational one, and `'cbor'` is any other. */
-export declare type CborKind = 'transaction' | 'transactionBody' | 'output' | 'datum' | 'nativeScript' | 'ledgerCertificate' | 'block' | 'header' | 'certificate' | 'counter' | 'eraHistory' | 'kesSignature' | 'cbor';
+export declare type CborKind = 'transaction' | 'transactionBody' | 'output' | 'datum' | 'nativeScript' | 'ledgerCertificate' | 'block' | 'header' | 'certificate' | 'counter' | 'eraHistory' | 'kesSignature' | 'address' | 'plutusScript' | 'witness' | 'witnessSet' | 'votes' | 'proposal' | 'parameterUpdate' | 'value' | 'utxo' | 'auxiliaryData' | 'byronTransaction' | 'byronUpdateProposal' | 'byronVote' | 'cbor';
 
 /** What a cold key vouches for. */
 export declare interface CertificateTerms {
@@ -486,7 +486,7 @@ export declare class ColdVerificationKey extends VerificationKey {
 
 /** How two inputs differ. Containers, descriptions, white space and the case of hex make no difference. */
 export declare interface Comparison {
-    /** Empty exactly when the CBOR is the same. */
+    /** Empty exactly when the CBOR is the same, unless two envelopes give one script different languages. */
     differences: Difference[];
     /** There are more than the 1,000 that are listed. */
     isCut: boolean;
@@ -551,7 +551,7 @@ export declare interface Difference {
     /** Another value; the same value in other CBOR; or the same to the ledger in another of its forms. */
     class: 'value' | 'encoding' | 'form';
     /** `'mapOrder'` is of the class `'value'` in Plutus data. `'deep'` is any encoding past the limit of depth. */
-    kind: 'changed' | 'added' | 'removed' | 'headWidth' | 'indefiniteLength' | 'stringChunks' | 'mapOrder' | 'setTag' | 'floatWidth' | 'bignum' | 'deep' | 'output' | 'redeemers' | 'setOrder';
+    kind: 'changed' | 'added' | 'removed' | 'headWidth' | 'indefiniteLength' | 'stringChunks' | 'mapOrder' | 'setTag' | 'floatWidth' | 'bignum' | 'deep' | 'output' | 'redeemers' | 'setOrder' | 'amount' | 'auxiliaryData' | 'constructor' | 'wrapping';
     /** Such as `body.outputs[1].amount`. It is empty for the whole. */
     path: string;
     /** Absent for what was added, and for a secret. */
@@ -798,8 +798,13 @@ export declare class FollowedChain {
     }>;
     /** Of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
     epochNonce(epoch: number | bigint): EpochNonce;
-    /** What became of a pool's slots. The state remembers the last 50,000 blocks. */
-    slotOutcomes(poolId: string, slots: readonly (number | bigint)[]): SlotOutcomes;
+    /**
+     * What became of a pool's slots. The state remembers the last 50,000 blocks. `epochNonces` are those that the
+     * schedule was made with, and each is compared with the chain's if that is known.
+     */
+    slotOutcomes(poolId: string, slots: readonly (number | bigint)[], options?: {
+        epochNonces?: ByEpoch;
+    }): SlotOutcomes;
 }
 
 /** The next header of the chain. It has passed every check but those in `unchecked`. */
@@ -859,7 +864,7 @@ export declare type FollowNotice = {
 /** Which relays to follow, and from where. */
 export declare interface FollowOptions extends BatchOptions, AbortOptions {
     network: Network;
-    /** Each is `host:port`. No other address is ever dialled. */
+    /** Each is `host:port`, or a domain that has SRV records. Only the addresses of these names are ever dialled. */
     relays: readonly string[];
     /** A folder to keep the state in, and to resume from. */
     stateDir?: string;
@@ -869,8 +874,10 @@ export declare interface FollowOptions extends BatchOptions, AbortOptions {
     untilTip?: boolean;
     /** Also fetch each block, and check its body against its header. */
     fetchBlocks?: boolean;
-    /** These hold for every header, in place of what the network knows. */
+    /** These hold through the epoch in which the run begins, in place of what the network knows. */
     protocolParameters?: HeaderParameters;
+    /** What messages call `protocolParameters`, such as the file that they are from. */
+    protocolParametersName?: string;
     /** Hears of relays, disagreements and double signing, in order with the events. Without it, the last two are process warnings. */
     onNotice?: (notice: FollowNotice) => void;
     /** Awaited before the state is stored, so that you can flush the events that you have buffered. */
@@ -883,7 +890,7 @@ export declare interface FollowOptions extends BatchOptions, AbortOptions {
 export declare interface FollowReport {
     headers: number;
     rollbacks: number;
-    /** Headers and blocks that failed. Each has cost its relay. */
+    /** Invalid headers and blocks that a relay is to blame for. Each has cost it an address. */
     invalid: number;
     /** For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here. */
     unchecked: Partial<Record<HeaderCheck, number>>;
@@ -918,10 +925,10 @@ export declare type FractionLike = number | {
 export declare type Header = PraosHeader | ByronHeader;
 
 /** A check that needs more than the header. */
-export declare type HeaderCheck = 'blockNumber' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature';
+export declare type HeaderCheck = 'blockNumber' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'counter' | 'poolRegistered' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash' | 'byronSignature' | 'byronDelegation' | 'byronIssuerShare';
 
 /** Why a header is not valid. */
-export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'wrongEra' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
+export declare type HeaderFailure = 'malformed' | 'byronHeader' | 'byronSignature' | 'wrongEra' | 'protocolVersion' | 'headerSize' | 'bodySize' | 'kesNotYetValid' | 'kesExpired' | 'opcertSignature' | 'kesSignature' | 'counterTooSmall' | 'counterTooFarAhead' | 'poolUnknown' | 'vrfKeyHash' | 'vrfProof' | 'leaderThreshold' | 'bodyHash';
 
 /** Keeps one mark for each network and pool. */
 export declare interface HeaderGuard {
@@ -978,7 +985,7 @@ declare abstract class HttpProvider implements ChainProvider {
     currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>;
 }
 
-/** Shows CBOR, its hex, a text envelope or bech32. Damage is reported in the result, and is no error. */
+/** Shows CBOR, its hex, a text envelope, an address or an id. Damage is reported in the result, and is no error. */
 export declare function inspect(input: Uint8Array | string, options?: InspectOptions): Promise<Inspection>;
 
 /** One item of CBOR. Offsets count bytes of the CBOR, not characters of its hex. */
@@ -1009,7 +1016,7 @@ export declare function inspectFile(path: string, options?: InspectOptions): Pro
 
 /** What an input is, and what is in it. */
 export declare interface Inspection {
-    kind: CborKind | 'verificationKey' | 'signingKey' | 'possibleKey' | 'bulkCredentials' | 'vault' | 'encryptedKey' | 'unknown';
+    kind: CborKind | 'verificationKey' | 'signingKey' | 'possibleKey' | 'possessionProof' | 'poolId' | 'drepId' | 'committeeId' | 'actionId' | 'hash' | 'list' | 'bulkCredentials' | 'vault' | 'encryptedKey' | 'unknown';
     /** Whether only its length suggests that kind. */
     isGuess: boolean;
     container: 'binary' | 'hex' | 'envelope' | 'bech32' | 'json' | 'text';
@@ -1033,7 +1040,7 @@ export declare interface Inspection {
     /** The whole in the diagnostic notation of RFC 8949, unless it is hidden or damaged. */
     diagnostic: string | undefined;
     tree: InspectedItem | undefined;
-    /** The envelopes in bulk credentials. */
+    /** The envelopes in bulk credentials, or the items of a list in JSON. */
     entries: Inspection[] | undefined;
 }
 
@@ -1534,6 +1541,13 @@ export declare interface MinFee {
     referenceScriptSize: number;
     /** How many witnesses were counted that the transaction does not have yet. */
     addedWitnesses: number;
+    /**
+     * How many more keys must sign, at least, before its native scripts hold. Those that have signed, and with `utxo` all
+     * of `signers`, are not among them. `fee` pays for them only as far as `extraWitnesses` does.
+     */
+    minScriptWitnesses: number;
+    /** The hashes of the native scripts that no keys can satisfy within the transaction's validity interval. */
+    unsatisfiableScripts: Uint8Array[];
     /** The hashes of the keys that must sign, whether or not they have. Known only with `utxo`. */
     signers: Uint8Array[] | undefined;
     /** The roots of the Byron addresses that must sign. Known only with `utxo`. */
@@ -1769,10 +1783,14 @@ export declare interface OwnershipChallenge {
 
 /** Which relay to ping. */
 export declare interface PingOptions extends AbortOptions {
-    /** `host:port`, with an IPv6 address in brackets. */
+    /** `host:port`, with an IPv6 address in brackets, or a domain that has SRV records. */
     relay: string;
     /** The network magic, such as `Network.mainnet.magic`. */
     magic: number;
+    /** It tells the tip's age. Default: the public network that has the magic, if one does. */
+    network?: Network;
+    /** How many keep-alive messages to send, from 1 to 1,000. Default: 3. */
+    roundTrips?: number;
     /** Also ask for the addresses of its peers. */
     peers?: boolean;
     /** For the whole call. Default: 10,000. */
@@ -1784,15 +1802,19 @@ export declare function pingRelay(options: PingOptions): Promise<PingResult>;
 
 /** What a relay said of itself. None of it is verified. */
 export declare interface PingResult {
+    /** The one of the name's addresses that answered, as `ip:port`. */
+    address: string;
     /** Of the node-to-node protocol, as agreed. */
     version: number;
     /** All that the relay has. Absent if it would not list them. */
     versions?: number[];
     /** Looking up the name, and opening the connection. */
     connectMs: number;
-    /** The quickest of three keep-alive messages. */
+    /** The quickest of the keep-alive messages. */
     roundTripMs: number;
     tip: Tip | 'origin';
+    /** This machine's clock minus the time of the tip's slot. Absent if there is no tip, or the network is unknown. */
+    tipAgeMs?: number;
     /** The addresses that it shares, if they were asked for and it does. They are never dialled. */
     peers?: string[];
 }
@@ -2042,8 +2064,9 @@ export declare interface Problem {
 export declare type ProblemCode = 'STATE_NOT_SAVED' | 'JOURNAL_FAILED' | 'SOCKET_MISSING' | 'HEADER_GUARD_FAILED' | 'HEADER_GUARD_AHEAD' | 'HEADER_GUARD_SLOW' | 'HEADER_GUARD_BYPASSED' | 'CLOCK_JUMPED' | 'KEY_NOT_FOUND' | 'KEY_AHEAD_OF_CLOCK' | 'KEY_RETIRED' | 'KEY_NOT_HANDED_OVER' | 'KEY_REFUSED' | 'OPCERT_NOT_YET_VALID' | 'OPCERT_EXPIRED' | 'OPCERT_EXPIRING' | 'NODE_HAS_OLD_CERTIFICATE' | 'TWO_PRODUCERS' | 'PEER_DOWN' | 'RELOAD_FAILED' | 'WRITE_BACK_FAILED' | 'MEMORY_NOT_LOCKED' | 'SECRET_FILE_READABLE' | 'PRUNE_FAILED' | 'SINK_FAILED' | 'TRACER_UNAVAILABLE';
 
 /**
- * The JSON of cardano-cli, Ogmios or Blockfrost: its text, its file's bytes, or parsed. Only the fields that a rule needs
- * are required. Text keeps every digit, where `JSON.parse` keeps about 16.
+ * The parameters of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze: as an object, as the text of their
+ * JSON, or as its file's bytes. Only the fields that a rule needs are required. Text keeps every digit, where
+ * `JSON.parse` keeps about 16.
  */
 export declare type ProtocolParameters = string | Uint8Array | object;
 
@@ -2079,7 +2102,7 @@ export declare function readBundles(pathOrStream: string | AsyncIterable<Uint8Ar
 export declare interface ReadCborOptions extends AbortOptions {
     /** Default: what the input looks like. */
     as?: CborKind;
-    /** Also show CBOR that is hidden only because it has the length of a key. Default: false. */
+    /** Also show CBOR that is hidden only because it has the length of a key or of a bare hash. Default: false. */
     showPossibleKeys?: boolean;
 }
 
@@ -2092,6 +2115,12 @@ export declare interface ReadKeyOptions extends AbortOptions {
     filePermissions?: FilePermissions;
 }
 
+/**
+ * The local roots, public roots and bootstrap peers of a node's `topology.json`, as `followChain` takes them.
+ * Ledger peers and the peer snapshot are left out.
+ */
+export declare function readTopologyRelays(path: string): Promise<string[]>;
+
 /** A registration as the aggregator takes it: `party_id` may be empty, and `kes_period` absent or null. */
 export declare interface ReceivedMithrilRegistration extends Omit<MithrilRegistration, 'kes_period'> {
     kes_period?: number | null;
@@ -2103,11 +2132,14 @@ export declare type RelayDropReason = Exclude<ChainFailure['reason'], 'truncated
 /** What is known of one relay. */
 export declare interface RelayStatus {
     relay: string;
+    /** The address at which it was last reached, as `ip:port`. */
+    address?: string;
     state: 'connecting' | 'catchingUp' | 'caughtUp' | 'dropped';
     /** What it last said of its own tip. Nothing verifies this. */
     tip?: Tip | 'origin';
     /** Whether it is on another fork than the one that is followed. */
     disagrees: boolean;
+    /** Why it, or one address of its name, was dropped. */
     reason?: RelayDropReason;
     /** Why it was last disconnected, or dropped. */
     message?: string;
@@ -2337,6 +2369,10 @@ export declare interface SlotOutcome {
     outcome: 'adopted' | 'slotBattle' | 'heightBattle' | 'missed' | 'unknown';
     /** Why it is unknown. With `notWatched` the slot is empty, but it passed while no relay's tip was being followed. */
     reason?: 'beforeHistory' | 'afterTip' | 'notWatched';
+    /** Set if the pool's block was taken back at once, as an invalid one is. An empty slot is then `unknown`. */
+    isWithdrawn?: boolean;
+    /** Set if the schedule's nonce was wrong. The slot is then `unknown`, unless the pool made a block in it. */
+    hasWrongNonce?: boolean;
     /** Of the chain's block in that slot. */
     blockNumber?: number;
     /** The pool that won a slot battle. */
@@ -2359,6 +2395,18 @@ export declare interface SlotOutcomes {
     slots: SlotOutcome[];
     /** The slots in which the pool signed two different headers. */
     doubleSigned: number[];
+    /** The pool's blocks on the chain that are in an epoch of the schedule, but in none of its slots. */
+    unscheduled?: {
+        slot: number;
+        time: Date;
+        blockNumber: number;
+    }[];
+    /** The epochs whose nonce in the schedule is not the chain's. */
+    wrongNonces?: {
+        epoch: number;
+        scheduleNonce: Uint8Array;
+        chainNonce: Uint8Array;
+    }[];
 }
 
 /** The validity interval of exactly these slots. */
@@ -2409,10 +2457,13 @@ export declare interface TracerOptions {
 }
 
 /**
- * Each output's CBOR, as bytes or hex, under `id#index`. It may also be the CBOR of a map from inputs to outputs, which
- * `cardano-cli query utxo --output-cbor-bin` writes.
+ * The outputs that are known, in one of these forms:
+ *
+ * - An object or a `Map` from `id#index` to an output. That is its CBOR, as bytes or hex, or the JSON of cardano-cli.
+ * - The list that a wallet's `getUtxos` gives under CIP-30, whose items are bytes or hex.
+ * - The text or the bytes of a file with either of those, or with what `cardano-cli query utxo` writes as JSON or CBOR.
  */
-export declare type Utxo = Readonly<Record<string, Uint8Array | string>> | ReadonlyMap<string, Uint8Array | string> | Uint8Array;
+export declare type Utxo = Readonly<Record<string, Uint8Array | string | object>> | ReadonlyMap<string, Uint8Array | string | object> | readonly (Uint8Array | string)[] | Uint8Array | string;
 
 /** A transaction is valid for `invalidBefore <= slot < invalidHereafter`. Either bound may be absent. */
 export declare interface ValidityInterval<Slot = number> {
@@ -2585,7 +2636,7 @@ export declare interface VerifyBundleOptions extends TaskOptions {
     poolId: string;
 }
 
-/** Checks links, body hashes, certificates, KES signatures, and VRF proofs wherever the epoch's nonce is known. */
+/** Checks links, body hashes, certificates, KES and Byron signatures, and VRF proofs wherever the nonce is known. */
 export declare function verifyChain(path: string, options: VerifyChainOptions): Promise<ChainReport>;
 
 /** Where the nonces for VRF proofs come from. A chain that starts at genesis needs none of these. Progress is in bytes. */
@@ -2676,7 +2727,10 @@ export declare function verifyWitnesses(txs: Messages, options?: VerifyWitnesses
 
 /** Beside the usual options of a batch. */
 export declare interface VerifyWitnessesOptions extends TaskOptions {
-    /** Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. */
+    /**
+     * Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. The
+     * outputs that they refer to are needed only for the scripts on them.
+     */
     utxo?: Utxo;
 }
 
@@ -2731,7 +2785,10 @@ export declare class VrfVerificationKey extends VerificationKey {
 
 /** What the witnesses of one transaction are worth. A signer is the hash of a key, or the root of a Byron address. */
 export declare interface WitnessVerdict {
-    /** Every signature verifies, and no signer is known to be missing. That does not make the transaction valid. */
+    /**
+     * Every signature verifies, every native script is satisfied, and no signer or script is known to be missing. That
+     * does not make the transaction valid.
+     */
     valid: boolean;
     /** `undefined` if there is an `error`. */
     txId: Uint8Array | undefined;
@@ -2741,7 +2798,14 @@ export declare interface WitnessVerdict {
     bad: Uint8Array[];
     /** The signers who must sign and have no witness. */
     missing: Uint8Array[];
-    /** Whose signatures were not looked for: the keys that scripts ask for, and without `utxo` the owners of the inputs. */
+    /** The hashes of the native scripts that its key witnesses and its validity interval do not satisfy. */
+    unsatisfiedScripts: Uint8Array[];
+    /** The hashes of the scripts that it needs, and neither carries nor refers to. Known only with `utxo`. */
+    missingScripts: Uint8Array[];
+    /**
+     * Whose signatures were not looked for. `'scriptSigners'` is there if it needs a Plutus script, or a script that may
+     * be on an output that was not given. `'inputSigners'` is there without `utxo`.
+     */
     unchecked: readonly ('scriptSigners' | 'inputSigners')[];
     /** Why it could not be judged. */
     error: {

@@ -103,6 +103,7 @@ export type { ChainProvider } from './src/node/provider.js'
 export { type PingOptions, type PingResult, pingRelay } from './src/node/relay/ping.js'
 export { type BlockfrostOptions, BlockfrostProvider } from './src/node/services/blockfrost.js'
 export { type OgmiosOptions, OgmiosProvider } from './src/node/services/ogmios.js'
+export { readTopologyRelays } from './src/node/topology.js'
 export {
   type BundleVerdict,
   SignatureBundle,

@@ -165,6 +165,8 @@ describe('signing', () => {
       expect(await codeOf(() => sign(text))).toBe('INVALID_HEADER')
     for (const text of open) expect(sign(text, dijkstra)).toBe(sign(body))
     expect(sign(indefinite(body))).toBe(sign(body))
+    const high = unhex(sign(edited(body, [9, 0], '1863'), dijkstra))
+    expect(decodeHeader(high, { network: dijkstra }).protocolVersion.major).toBe(99)
   })
 
   test("a ten-item header is Dijkstra's by its tag, its body or its slot", async () => {

@@ -2,7 +2,16 @@
 import ts from 'typescript'
 
 /** Lists of words that a later release may add to. Each released word must still be there. */
-const MAY_GROW = ['backend', 'ErrorCode', 'HeaderCheck', 'HeaderFailure', 'CheckFinding.check', 'ChainFailure.reason']
+const MAY_GROW = [
+  'backend',
+  'ErrorCode',
+  'HeaderCheck',
+  'HeaderFailure',
+  'CheckFinding.check',
+  'ChainFailure.reason',
+  'Inspection.kind',
+  'Difference.kind',
+]
 
 const has = (node, kind) => node.modifiers?.some((modifier) => modifier.kind === kind) ?? false
 const isExported = (node) => has(node, ts.SyntaxKind.ExportKeyword)

@@ -117,5 +117,7 @@ export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; n
  */
 export function headerWithoutSignature(body: Uint8Array, network: Network): PraosHeader {
   const noSignature = new Uint8Array(CARDANO_SIGNATURE_BYTES)
-  return decodeHeader(native.assembleHeader(requireBytes(body, 'body'), noSignature, network.handle)) as PraosHeader
+  return decodeHeader(native.assembleHeader(requireBytes(body, 'body'), noSignature, network.handle), {
+    network,
+  }) as PraosHeader
 }

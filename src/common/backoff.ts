@@ -1,23 +1,29 @@
-/** The pauses between tries, each twice the one before, up to a limit. */
-export class Backoff {
-  readonly #firstMs: number
-  readonly #longestMs: number
-  #nextMs: number
+// The pauses between tries, each twice the one before, up to a limit.
 
-  constructor({ firstMs, longestMs }: { firstMs: number; longestMs: number }) {
-    this.#firstMs = firstMs
-    this.#longestMs = longestMs
-    this.#nextMs = firstMs
+export interface Pauses {
+  firstMs: number
+  longestMs: number
+}
+
+export function pauseMsAfter(doublings: number, { firstMs, longestMs }: Pauses): number {
+  return Math.min(firstMs * 2 ** doublings, longestMs)
+}
+
+/** For a caller that does not count its tries. */
+export class Backoff {
+  readonly #pauses: Pauses
+  #tries = 0
+
+  constructor(pauses: Pauses) {
+    this.#pauses = pauses
   }
 
   nextMs(): number {
-    const ms = this.#nextMs
-    this.#nextMs = Math.min(2 * ms, this.#longestMs)
-    return ms
+    return pauseMsAfter(this.#tries++, this.#pauses)
   }
 
   /** After a try that worked. */
   reset(): void {
-    this.#nextMs = this.#firstMs
+    this.#tries = 0
   }
 }

@@ -14,6 +14,8 @@ export const DAMAGED = 'it is damaged'
 export interface StateFormat<State> {
   version: number
   maxBytes: number
+  /** What the file counts as, when it is to replace another. */
+  holds: 'result' | 'agent-state' | 'header-guard'
   /** What else a file holds, if it is not of this kind. A key that is named by mistake must not be read into the heap. */
   otherKindIn?(path: string): string | null | undefined
   /** `undefined` if a field is missing or wrong. */
@@ -52,7 +54,9 @@ export class StateFile<State> {
 
   /** It is on the disk when this resolves. */
   write(state: State, overwrite: 'never' | 'same-kind' = 'same-kind'): Promise<void> {
-    return writeTogether((files) => files.add(this.path, Buffer.from(this.#format.encode(state)), false, overwrite))
+    return writeTogether((files) =>
+      files.add(this.path, Buffer.from(this.#format.encode(state)), false, overwrite, this.#format.holds),
+    )
   }
 
   /** Runs `work` while no other process may. A write that a kill has interrupted is finished or undone first. */

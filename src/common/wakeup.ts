@@ -1,10 +1,18 @@
 /** Lets any number of callers wait until something has changed. */
 export class Wakeup {
-  #waiting: (() => void)[] = []
+  readonly #waiting = new Set<() => void>()
 
-  /** Resolves at the next `wake`. One that came earlier is not remembered, so look first, or use `until`. */
-  next(): Promise<void> {
-    return new Promise((resolve) => this.#waiting.push(resolve))
+  /** Resolves at the next `wake`, or after the time-out. An earlier `wake` is not remembered, so look first, or use `until`. */
+  next(timeoutMs?: number): Promise<void> {
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer)
+        this.#waiting.delete(end)
+        resolve()
+      }
+      const timer = timeoutMs === undefined ? undefined : setTimeout(end, timeoutMs)
+      this.#waiting.add(end)
+    })
   }
 
   /** Asks now, and again at each `wake`. */
@@ -13,9 +21,6 @@ export class Wakeup {
   }
 
   wake(): void {
-    if (this.#waiting.length === 0) return
-    const waiting = this.#waiting
-    this.#waiting = []
-    for (const resolve of waiting) resolve()
+    for (const end of this.#waiting) end()
   }
 }

@@ -24,6 +24,7 @@ export interface JournalView {
 const FORMAT: StateFormat<Bookmark> = {
   version: VERSION,
   maxBytes: 4096,
+  holds: 'result',
   decode(json) {
     const [journal, id, hash] = [dig(json, 'journal'), dig(json, 'id'), dig(json, 'hash')]
     const hasId = typeof id === 'number' && Number.isSafeInteger(id) && id > 0

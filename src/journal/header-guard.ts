@@ -83,6 +83,7 @@ function encodeMarks(marks: HeaderMark[]): string {
 const FILE_FORMAT: StateFormat<HeaderMark[]> = {
   version: VERSION,
   maxBytes: MAX_FILE_BYTES,
+  holds: 'header-guard',
   otherKindIn: (path) => native.otherThanHeaderGuard(path),
   decode(json) {
     const stored = dig(json, 'marks')

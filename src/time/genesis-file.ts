@@ -1,6 +1,7 @@
 // Reading a genesis file within limits.
+
+import { parseLargeJson } from '../common/large-json.js'
 import { decodeText, readPublicFile } from '../common/text.js'
-import { parseLargeJson } from './large-json.js'
 
 const MAX_GENESIS_BYTES = 64 << 20
 /** A large genesis is a list of funds or delegations, and each entry takes 60 bytes or more. */

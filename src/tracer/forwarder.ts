@@ -71,6 +71,9 @@ function isNewsToTracer({ event, code }: AgentLogEntry): boolean {
   return event !== 'tracerConnected' && code !== 'TRACER_UNAVAILABLE'
 }
 
+/** By default Node gives up each address of a name, but the last, after a quarter of a second. */
+const DIALLING = { noDelay: true, autoSelectFamilyAttemptTimeout: 10_000 }
+
 export class Forwarder implements TraceForwarder {
   readonly #source: TraceSource
   readonly #reporter: Reporter
@@ -108,7 +111,7 @@ export class Forwarder implements TraceForwarder {
   /** It does not wait for a tracer. Only an address that cannot be listened on is an error. */
   async start(): Promise<void> {
     const { connect, createServer } = await import('node:net')
-    if (this.#dials) void this.#dial(() => connect({ ...this.#address, noDelay: true }))
+    if (this.#dials) void this.#dial(() => connect({ ...this.#address, ...DIALLING }))
     else await this.#listen(createServer({ noDelay: true }))
   }
 

@@ -33,7 +33,7 @@ export class FileVaultStorage implements VaultStorage {
   }
 
   replace(bytes: Uint8Array): Promise<void> {
-    return writeTogether((files) => files.add(this.path, bytes, true, 'anything'))
+    return writeTogether((files) => files.add(this.path, bytes, true, 'anything', 'vault'))
   }
 
   async lock(): Promise<(() => Promise<void>) | undefined> {

@@ -116,15 +116,6 @@ impl Kind {
         }
     }
 
-    /// For a caller that has not said what it writes. Only the package's own stores are known by how they begin, so no
-    /// result can pass for a key, whatever it quotes.
-    pub fn of_undeclared(contents: &[u8]) -> Result<Self> {
-        Ok(match Self::of_bytes(contents)? {
-            store @ (Self::Vault | Self::Web3 | Self::AgentState | Self::HeaderGuard | Self::Backup) => store,
-            _ => Self::Plain,
-        })
-    }
-
     pub fn noun(self) -> &'static str {
         match self {
             Self::Empty => "nothing",
@@ -219,7 +210,6 @@ mod tests {
         ];
         for key in keys {
             assert_eq!(Kind::of_bytes(key.as_bytes()).unwrap(), Kind::OtherSecret, "{key}");
-            assert_eq!(Kind::of_undeclared(key.as_bytes()).unwrap(), Kind::Plain, "{key}");
         }
     }
 }

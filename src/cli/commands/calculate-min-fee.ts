@@ -7,7 +7,7 @@ import { parametersIn, readTransactionFile, readUtxoFile } from '../../ledger/fi
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
 import { type Arguments, inputPath, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { nameOfInput, readMessage } from '../input/hex-lines.js'
+import { nameOfInput, readMessage } from '../input/files.js'
 import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 
 /** cardano-cli still takes them, and makes no use of them either. */

@@ -11,7 +11,16 @@ import { type Arguments, usage } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
 import { Input, readMessage } from '../input/files.js'
 import { MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
-import { deliver, deliverStream, isStdout, JSON_FLAG, note, report, warn } from '../output/output.js'
+import {
+  deliver,
+  deliverStream,
+  isStdout,
+  JSON_FLAG,
+  note,
+  report,
+  requireSpareOutFile,
+  warn,
+} from '../output/output.js'
 import { withRate } from '../output/progress.js'
 
 /** What was signed. A file of bundles may span several KES periods, of which `kesPeriod` is the last. */
@@ -41,7 +50,10 @@ async function resumablePath(args: Arguments): Promise<string | undefined> {
 
 async function deliverBundles(args: Arguments, job: BundleJob): Promise<number> {
   const path = await resumablePath(args)
-  if (path !== undefined) return signToFile(path, job, { resume: args.has('resume') })
+  if (path !== undefined) {
+    for (const written of [path, `${path}.partial`]) await requireSpareOutFile(args, written)
+    return signToFile(path, job, { resume: args.has('resume') })
+  }
   async function* pieces(): AsyncGenerator<Uint8Array> {
     const isBinary = args.has('output-bundle')
     for await (const bundle of placedBundles(job)) yield isBinary ? bundle.toBytes() : signaturesInHex(bundle, '\n')

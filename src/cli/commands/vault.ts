@@ -112,7 +112,7 @@ async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promi
   if (files.length > 1) usage('--web3 takes one key at a time')
   const json = await vault.exportWeb3(args.need('name'), await passwordOf(args, 'web3-password', true), kdfOf(args))
   await writeTogether((set) =>
-    set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never'),
+    set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never', 'keystore'),
   )
 }
 

@@ -7,8 +7,6 @@ import { MAX_MESSAGE_SIZE } from '../../pool/bundles/stream.js'
 import { type Arguments, type Flags, usage } from '../framework/arguments.js'
 import type { Input } from './files.js'
 
-export { readMessage } from './files.js'
-
 /** A message of 1 MiB, with room for spaces. */
 const MAX_LINE_CHARACTERS = (2 << 20) + 1024
 const BLANKS_AT_A_TIME = 4096

@@ -88,7 +88,7 @@ export function refuseDash(path: string, flag: string): string {
 }
 
 /** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */
-async function requireSpareOutFile(args: Arguments, path: string): Promise<void> {
+export async function requireSpareOutFile(args: Arguments, path: string): Promise<void> {
   const identify = (file: string) =>
     stat(file).then(
       (it) => it.isFile() && `${it.dev} ${it.ino}`,

@@ -1,5 +1,5 @@
 // Many senders, and one reader who may wait.
-import { Wakeup } from '../../node/wakeup.js'
+import { Wakeup } from '../../common/wakeup.js'
 
 export class Mailbox<T> {
   readonly #items: T[] = []
@@ -17,7 +17,7 @@ export class Mailbox<T> {
 
   /** `undefined` after the time-out, or `wake`. */
   async take(timeoutMs: number | undefined): Promise<T | undefined> {
-    if (this.#items.length === 0) await this.#wakeup.wait(timeoutMs)
+    if (this.#items.length === 0) await this.#wakeup.next(timeoutMs)
     return this.#items.shift()
   }
 }

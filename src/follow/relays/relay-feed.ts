@@ -2,22 +2,22 @@
 
 import type { Tip } from '../../chain/header.js'
 import type { Point } from '../../chain/point.js'
+import { type Pauses, pauseMsAfter } from '../../common/backoff.js'
+import { Wakeup } from '../../common/wakeup.js'
 import { asOurs, type CardanoKesError, fail } from '../../errors.js'
 import { type Dialled, Dialler } from '../../node/relay/dialler.js'
 import type { RelayConnection } from '../../node/relay/relay.js'
 import { formatRelayAddress, type RelayName } from '../../node/relay-address.js'
 import { unexpected } from '../../node/reply.js'
-import { Wakeup } from '../../node/wakeup.js'
 import { type Extension, verifyNext } from '../state/extend.js'
 import type { Fragment } from '../state/fragment.js'
 import type { Link } from '../state/link.js'
-import { type BackOff, waitMsAfter } from './back-off.js'
 import type { FollowSettings } from './options.js'
 import { RelayState } from './relay-state.js'
 
-const RETRY: BackOff = { firstMs: 125, longestMs: 60_000 }
+const RETRY: Pauses = { firstMs: 125, longestMs: 60_000 }
 /** The faster relay may have slowed down for good, so a parked one is tried again now and then. */
-const PARKING: BackOff = { firstMs: 120_000, longestMs: 3_600_000 }
+const PARKING: Pauses = { firstMs: 120_000, longestMs: 3_600_000 }
 /** A node leaves its chain only for a better one, so it seldom rolls back twice without growing. */
 const MOST_IDLE_ROLLBACKS = 32
 /** A connection that lasts this long has not failed at once, even if it brings no header. */
@@ -87,8 +87,8 @@ export class RelayFeed {
   }
 
   async #pause(): Promise<void> {
-    const waitMs = this.#isParked ? waitMsAfter(this.#timesParked++, PARKING) : waitMsAfter(this.#failures, RETRY)
-    await this.#wakeup.wait(waitMs)
+    const waitMs = this.#isParked ? pauseMsAfter(this.#timesParked++, PARKING) : pauseMsAfter(this.#failures, RETRY)
+    await this.#wakeup.next(waitMs)
     this.#isParked = false
   }
 

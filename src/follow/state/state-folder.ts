@@ -3,12 +3,12 @@ import { promises as fs } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { requirePath } from '../../common/arguments.js'
+import { parseLargeJson } from '../../common/large-json.js'
 import { statIfThere } from '../../common/stat.js'
 import { plainValue, readPublicFile } from '../../common/text.js'
 import { settleWrites, writeTogether } from '../../common/write.js'
 import { explain, fail, hasCode, messageOf } from '../../errors.js'
 import { type Native, native } from '../../native/index.js'
-import { parseLargeJson } from '../../time/large-json.js'
 import type { Network } from '../../time/network.js'
 import type { DoubleSigning } from './double-signing.js'
 import { decodeState, encodeState, type FollowState } from './state-format.js'
@@ -79,7 +79,7 @@ export class StateFolder {
     const text = encodeState(state, this.#network)
     const { gzip, constants } = await import('node:zlib')
     const packed = await promisify(gzip)(text, { level: constants.Z_BEST_SPEED })
-    await writeTogether((files) => files.add(join(this.#path, STATE_FILE), packed, false, 'same-kind'))
+    await writeTogether((files) => files.add(join(this.#path, STATE_FILE), packed, false, 'same-kind', 'archive'))
   }
 
   /** Gives the file's path, unless there are too many already. */
@@ -90,7 +90,7 @@ export class StateFolder {
     if (await statIfThere(path)) return path
     if ((await fs.readdir(folder)).length >= MOST_EVIDENCE_FILES) return undefined
     const text = `${JSON.stringify(evidence, plainValue, 2)}\n`
-    await writeTogether((files) => files.add(path, Buffer.from(text), false, 'never'))
+    await writeTogether((files) => files.add(path, Buffer.from(text), false, 'never', 'result'))
     return path
   }
 

@@ -1,4 +1,5 @@
 // What has arrived for one mini-protocol and has not been read. Messages may span segments, and share them.
+import { Wakeup } from '../../common/wakeup.js'
 import { type CardanoKesError, fail } from '../../errors.js'
 import { native } from '../../native/index.js'
 
@@ -13,12 +14,12 @@ const USUAL_ARRAY_BYTES = 256 << 10
 
 export class Inbox {
   readonly #limits: InboxLimits
+  readonly #changed = new Wakeup()
   /** The unread bytes lie from `#start` up to `#end`. */
   #bytes: Uint8Array = new Uint8Array(0)
   #start = 0
   #end = 0
   #failure: CardanoKesError | undefined
-  #wake: (() => void) | undefined
 
   constructor(limits: InboxLimits) {
     this.#limits = limits
@@ -39,12 +40,12 @@ export class Inbox {
     }
     this.#bytes.set(payload, this.#end)
     this.#end += payload.length
-    this.#wake?.()
+    this.#changed.wake()
   }
 
   fail(failure: CardanoKesError): void {
     this.#failure = failure
-    this.#wake?.()
+    this.#changed.wake()
   }
 
   /** The next message, if it has come whole. */
@@ -67,9 +68,7 @@ export class Inbox {
       const message = this.take()
       if (message) return message
       if (this.#failure) throw this.#failure
-      await new Promise<void>((wake) => {
-        this.#wake = wake
-      })
+      await this.#changed.next()
     }
   }
 }

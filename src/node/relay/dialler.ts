@@ -1,9 +1,9 @@
 // Reaching a relay by its name. To a node, each address of a name is a peer of its own. So here too, each gets the
 // whole time-out, and what one of them does is not held against the others.
 import { signalOf } from '../../common/task.js'
+import { Wakeup } from '../../common/wakeup.js'
 import { asOurs, type CardanoKesError, explain, fail } from '../../errors.js'
 import { formatRelayAddress, type RelayAddress, type RelayName } from '../relay-address.js'
-import { Wakeup } from '../wakeup.js'
 import { RelayConnection, type RelayUses } from './relay.js'
 import { MOST_ADDRESSES, resolveRelay } from './resolve.js'
 
@@ -111,7 +111,7 @@ export class Dialler {
     while (!winner && !signal.aborted && waiting.length + running.size > 0) {
       const next = waiting.shift()
       if (next) void attempt(next)
-      await settled.wait(waiting.length > 0 ? HEAD_START_MS : undefined)
+      await settled.next(waiting.length > 0 ? HEAD_START_MS : undefined)
     }
     signal.removeEventListener('abort', giveUpRunning)
     giveUpRunning()

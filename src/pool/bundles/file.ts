@@ -46,7 +46,7 @@ export class BundleFile {
   /** It changes no file until there is a bundle to write. */
   static async open(givenPath: string): Promise<BundleFile> {
     const path = await fs.realpath(givenPath).catch(() => givenPath)
-    await requireReplaceable((files) => files.add(path, new Uint8Array(), false, 'same-kind'))
+    await requireReplaceable((files) => files.add(path, new Uint8Array(), false, 'same-kind', 'result'))
     await requireOursOrAbsent(`${path}.partial`, startsLikeBundle)
     await requireOursOrAbsent(`${path}.lock`, () => false)
     const lock = native.FileLock.tryLock(`${path}.lock`) ?? fail('IO_ERROR', `another process is writing ${path}`)

@@ -36,6 +36,7 @@ export async function defaultStatePath(options: CredentialOptions): Promise<stri
 const FILE_FORMAT: StateFormat<Histories> = {
   version: VERSION,
   maxBytes: MAX_STATE_BYTES,
+  holds: 'agent-state',
   otherKindIn: (path) => native.otherThanAgentState(path),
   decode(json) {
     try {

@@ -86,20 +86,9 @@ impl FileSet {
         Self::default()
     }
 
-    /// Without `holds`, the file counts as a result unless it begins as one of the package's own stores does.
     #[napi]
-    pub fn add(
-        &mut self,
-        env: &Env,
-        path: String,
-        contents: Bytes,
-        is_private: bool,
-        overwrite: Overwrite,
-        holds: Option<Holds>,
-    ) -> napi::Result<()> {
-        let kind = guard(env, || holds.map_or_else(|| Kind::of_undeclared(&contents), |holds| Ok(holds.into())))?;
-        self.plan(path, Box::new(contents.to_vec()), kind, is_private, overwrite);
-        Ok(())
+    pub fn add(&mut self, path: String, contents: Bytes, is_private: bool, overwrite: Overwrite, holds: Holds) {
+        self.plan(path, Box::new(contents.to_vec()), holds.into(), is_private, overwrite);
     }
 
     /// A verification key, a certificate or a counter, as `format_public` has laid it out.

@@ -1,6 +1,7 @@
 // JSON of many megabytes. Three bytes of text can take sixty of memory, so the values are counted first.
-import { parseJson } from '../common/text.js'
+
 import { type ErrorCode, fail } from '../errors.js'
+import { parseJson } from './text.js'
 
 /** Each value but the outermost follows an opening bracket or a comma. An empty list or object counts twice. */
 function hasMoreValuesThan(most: number, text: string): boolean {
