@@ -6,20 +6,18 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { AgentClient, KesSigningKey } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
+import { runAgent } from '../support/agent.js'
 import {
   cli,
   closing,
-  commandLine,
   holds,
   isLinux,
   isWindows,
-  launch,
   makePool,
   PATIENCE_MS,
   START,
   script,
   seeded,
-  slotIn,
   startOf,
   utf8,
 } from '../support/index.js'
@@ -27,12 +25,6 @@ import { findInMemory, secretsOf } from '../support/memory-scan.js'
 import { dialAsNode } from '../support/wire.js'
 
 const message = utf8('message')
-
-async function runAgent(flags) {
-  const agent = launch(process.execPath, commandLine('agent', { slot: slotIn(START), ...flags }))
-  await agent.printed('"started"')
-  return agent
-}
 
 describe.skipIf(isWindows)('the agent command', () => {
   test('SIGHUP reloads, and SIGTERM finishes a request in flight before it exits', async () => {

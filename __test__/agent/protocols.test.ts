@@ -1,6 +1,5 @@
 import { once } from 'node:events'
 import { existsSync, statSync, writeFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
 import {
   Agent,
   AgentControl,
@@ -10,6 +9,7 @@ import {
   openKeystoreFromAgent,
 } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
+import { stage } from '../support/agent.js'
 import {
   closing,
   codeOf,
@@ -217,14 +217,20 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       log,
     })
     await eventually(() => expect(events.filter((event) => event === 'upstreamConnected').length).toBe(2))
+    await eventually(() => expect(events.filter((event) => event === 'handedToNode').length).toBe(2))
     await first.control.dropKey()
     await eventually(() => expect(second.agent.keystore.health().hasKey).toBe(false))
-    await sleep(300)
-    expect(events.filter((event) => event.startsWith('key'))).toEqual([
+    // Each socket keeps its order, so once a later key has gone round, any echo of the drop has been heard.
+    const certificate = await stage(first.control, coldKey, 1)
+    await first.control.installKey(certificate)
+    await eventually(() => expect(events.filter((event) => event === 'handedToNode').length).toBe(4))
+    expect(events.filter((event) => event.startsWith('key') && event !== 'keyStaged')).toEqual([
       'keyInstalled',
       'keyInstalled',
       'keyDropped',
       'keyDropped',
+      'keyInstalled',
+      'keyInstalled',
     ])
   })
 

@@ -2,11 +2,11 @@
 
 import fc from 'fast-check'
 import { beforeAll, expect, test } from 'vitest'
-import { eventually, isWindows } from '../support/index.js'
+import { eventually, isWindows, runs } from '../support/index.js'
 import { bendTime, makePair } from '../support/pair.js'
 
 const SEEDS = [1, 2, 3, 4, 5, 6]
-const RUNS_FOR_EACH_SEED = Number(process.env.MODEL_RUNS ?? 20)
+const RUNS_FOR_EACH_SEED = runs(4, 20)
 const MINUTE = 60_000
 const FIRST_NUMBER = 3
 const EVENTS = ['install', 'reinstall', 'drop', 'rotate', 'reload', 'restart', 'restart', 'stop']

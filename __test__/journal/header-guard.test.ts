@@ -1,9 +1,24 @@
-import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { decodeHeader, FileHeaderGuard } from 'cardano-kes'
+import { decodeHeader, FileHeaderGuard, OperationalCertificate } from 'cardano-kes'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { codesOf, expectProblems } from '../support/agent.js'
+import { fillDisk, withFillableDisks } from '../support/faults.js'
 import { raceForSlots } from '../support/guard-race.js'
-import { codeOf, hex, makePool, START, scratch, utf8 } from '../support/index.js'
+import {
+  codeOf,
+  errorOf,
+  eventually,
+  hex,
+  isLinux,
+  makePool,
+  nextColdKey,
+  START,
+  scratch,
+  script,
+  startOf,
+  utf8,
+} from '../support/index.js'
 import { allRecords, bodyFor, journalledPool } from '../support/journal.js'
 
 async function guarded() {
@@ -135,3 +150,73 @@ test('of two processes that share a file, exactly one signs each slot', async ()
   await FileHeaderGuard.create(path)
   await raceForSlots(JSON.stringify(path))
 })
+
+test("a body must have the certificate in use, and not a stranger's or another of the pool's for the same key", async () => {
+  const pool = await guarded()
+  const keystore = await pool.open()
+  const terms = { kesVerificationKey: pool.kesKey.verificationKey, issueNumber: 1, startKesPeriod: START }
+  for (const [coldKey, code] of [
+    [nextColdKey(), 'POOL_MISMATCH'],
+    [pool.coldKey, 'OPCERT_OUTDATED'],
+  ]) {
+    const certificate = await OperationalCertificate.issue({ ...terms, coldKey })
+    expect(await codeOf(keystore.signHeader(bodyFor({ ...pool, certificate }, 1)))).toBe(code)
+  }
+  expect(await new FileHeaderGuard(pool.headerGuard).marks()).toEqual([])
+})
+
+test('an older file that is copied back lets no second header through, and gets the mark again', async () => {
+  const pool = await guarded()
+  copyFileSync(pool.headerGuard, pool.at('backup'))
+  const keystore = await pool.open({ journal: undefined })
+  await keystore.signHeader(bodyFor(pool, 10))
+  copyFileSync(pool.at('backup'), pool.headerGuard)
+  expect(await codeOf(keystore.signHeader(bodyFor(pool, 10, 1)))).toBe('SLOT_ALREADY_SIGNED')
+  await eventually(async () => expect(await new FileHeaderGuard(pool.headerGuard).marks()).toHaveLength(1))
+})
+
+test('a hard link, and a mark ahead of the clock, are problems until they are gone', async () => {
+  const pool = await guarded()
+  const keystore = await pool.open()
+  linkSync(pool.headerGuard, pool.at('link'))
+  await expectProblems(keystore, ['HEADER_GUARD_FAILED'])
+  expect((await errorOf(keystore.signHeader(bodyFor(pool, 1)))).message).toContain('hard link')
+  rmSync(pool.at('link'))
+  await expectProblems(keystore, [])
+
+  pool.clock.ms += 10_000_000
+  await keystore.signHeader(bodyFor(pool, 10_000))
+  pool.clock.ms -= 10_000_000
+  await expectProblems(keystore, ['HEADER_GUARD_AHEAD'])
+  expect((await errorOf(keystore.signHeader(bodyFor(pool, 1)))).message).toContain('ahead of the clock')
+  rmSync(pool.headerGuard)
+  await FileHeaderGuard.create(pool.headerGuard)
+  await expectProblems(keystore, [])
+  await keystore.signHeader(bodyFor(pool, 1))
+})
+
+test('a claim with a wrong field is refused, and leaves the file as it was', async () => {
+  const guard = await FileHeaderGuard.create(scratch()('guard'))
+  const mark = { network: '1@1', poolId: 'pool1', slot: 1, bodyHash: new Uint8Array(32) }
+  for (const change of [{ slot: undefined }, { slot: 1.5 }, { poolId: '' }, { network: 1 }, { bodyHash: 'ab' }])
+    expect(await codeOf(guard.claim({ ...mark, ...change }))).toBe('INVALID_ARGUMENT')
+  expect(await guard.marks()).toEqual([])
+})
+
+test.runIf(isLinux).each(['on a full disk', 'mounted by itself'])(
+  'a guard that is %s is a problem from the start',
+  async (trouble) => {
+    const { at, files } = await makePool()
+    const headerGuard = at('disk/guard')
+    mkdirSync(at('disk'))
+    await FileHeaderGuard.create(headerGuard)
+    if (trouble === 'on a full disk') fillDisk(at('disk'))
+    const env = { ...withFillableDisks(at()), ...(trouble === 'mounted by itself' && { FAIL_BUSY: headerGuard }) }
+    const { stdout } = await script(
+      `const options = { ...${JSON.stringify({ ...files, headerGuard })}, network: kes.Network.mainnet, now: () => ${startOf(START)} }
+    console.log(JSON.stringify((await kes.PoolKeystore.open(options)).health().problems))`,
+      { env },
+    ).exited
+    expect(codesOf(JSON.parse(stdout))).toEqual(['HEADER_GUARD_FAILED'])
+  },
+)

@@ -2,12 +2,28 @@
 import { execFileSync } from 'node:child_process'
 import { chmodSync, chownSync, cpSync, mkdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { AgentClient, PostgresHeaderGuard, PostgresSink } from 'cardano-kes'
 import pg from 'pg'
 import { expect, onTestFinished, test } from 'vitest'
+import { codesOf, expectProblems } from '../support/agent.js'
 import { raceForSlots } from '../support/guard-race.js'
-import { closing, codeOf, commandLine, eventually, launch, START, scratch, slotIn, utf8 } from '../support/index.js'
+import {
+  cli,
+  closing,
+  codeOf,
+  commandLine,
+  eventually,
+  launch,
+  makePool,
+  START,
+  scratch,
+  seeded,
+  slotIn,
+  utf8,
+} from '../support/index.js'
 import { allRecords, bodyFor, journalledPool } from '../support/journal.js'
+import { dialSignSocket, requestFor } from '../support/sign-socket.js'
 
 const message = utf8('message')
 
@@ -49,7 +65,8 @@ function postgres() {
     const records = await allRecords(folder)
     expect(await recordsOf(records[0].journal)).toEqual(records)
   }
-  return { ...server, connection, client, expectCopyOf }
+  const env = { PGHOST: host, PGPORT: connection.port, PGUSER: connection.user, PGDATABASE: connection.database }
+  return { ...server, connection, client, env, expectCopyOf }
 }
 
 test('two signers share one record, which is whole after the server crashes in mid-stream', async () => {
@@ -90,14 +107,29 @@ test('repeats are dropped, but another record under the same id is an alarm', as
   const restored = await open({ sinks, folder: at('backup') })
   await eventually(() => expect(restored.health().journal.sinks[0].error?.code).toBe('JOURNAL_DAMAGED'))
   await server.expectCopyOf(folder)
+
+  const [{ remedy }] = restored.health().problems.filter(({ code }) => code === 'SINK_FAILED')
+  await server.client.query(remedy.slice(remedy.indexOf('UPDATE')))
+  await expectProblems(restored, [])
+  await restored.close()
+  await server.expectCopyOf(at('backup'))
+})
+
+test('a table that was lost is filled again from the first record', async () => {
+  const server = postgres()
+  const { folder, open } = await journalledPool()
+  const keystore = await open({ sinks: [new PostgresSink(server.client)] })
+  await keystore.sign(message)
+  await eventually(() => server.expectCopyOf(folder))
+  await server.client.query('DROP TABLE cardano_kes_journal')
+  await eventually(() => server.expectCopyOf(folder))
 })
 
 test('the agent finds pg by itself, and uses the tables of version 1', async () => {
   const server = postgres()
   await server.client.query(readFileSync(join(import.meta.dirname, '../journal/version-1.sql'), 'utf8'))
   const { at, flags, folder } = await journalledPool()
-  const { host, user, database, port } = server.connection
-  const env = { PGHOST: host, PGPORT: port, PGUSER: user, PGDATABASE: database }
+  const { env } = server
   const ours = { slot: slotIn(START), 'http-address': at('http'), journal: folder, 'journal-postgres': true }
   const { child, printed, exited } = launch(process.execPath, commandLine('agent', { ...flags, ...ours }), { env })
   await printed('"started"')
@@ -118,10 +150,12 @@ test('the guard refuses until it is made and while the server is down, and its m
   await keystore.signHeader(bodyFor(pool, 5))
   server.crash()
   expect(await codeOf(keystore.signHeader(bodyFor(pool, 6)))).toBe('HEADER_GUARD_FAILED')
+  expect(codesOf(keystore.health().problems)).toEqual(['HEADER_GUARD_FAILED'])
   server.start()
-  await eventually(async () =>
-    expect(await codeOf(keystore.signHeader(bodyFor(pool, 5, 1)))).toBe('SLOT_ALREADY_SIGNED'),
-  )
+  await expectProblems(keystore, [])
+  // One that remembers nothing itself.
+  const other = await pool.open({}, { headerGuard: new PostgresHeaderGuard(server.client), journal: undefined })
+  await eventually(async () => expect(await codeOf(other.signHeader(bodyFor(pool, 5, 1)))).toBe('SLOT_ALREADY_SIGNED'))
   await keystore.signHeader(bodyFor(pool, 5))
 })
 
@@ -129,4 +163,52 @@ test('of two processes that share the database, exactly one signs each slot', as
   const server = postgres()
   await PostgresHeaderGuard.create(server.client)
   await raceForSlots(`new kes.PostgresHeaderGuard(new (require('pg').Pool)(${JSON.stringify(server.connection)}))`)
+})
+
+test('two agents that are raced and killed never sign two bodies for a slot, and lose none while one is up', async () => {
+  const { env } = postgres()
+  const pool = await makePool()
+  const guard = { 'header-guard-postgres': true }
+  expect((await cli('header-guard create', guard, { env })).status).toBe(0)
+  const [firstSlot, slots] = [slotIn(START), 300]
+  const start = async (side) => {
+    const flags = {
+      ...pool.flags,
+      ...guard,
+      slot: firstSlot + slots,
+      'sign-address': pool.at(`sign-${side}`),
+      journal: pool.at(`journal-${side}`),
+    }
+    const agent = launch(process.execPath, commandLine('agent', flags), { env })
+    await agent.printed('"started"')
+    return { ...agent, node: await dialSignSocket(pool.at(`sign-${side}`)) }
+  }
+  const agents = [await start(0), await start(1)]
+  const { below } = seeded(27)
+  const wins = [0, 0]
+  let kills = 0
+  for (let slot = firstSlot; slot < firstSlot + slots; slot++) {
+    const bodies = [0, 1].map((side) => requestFor(pool, slot, side))
+    const order = below(2) ? [0, 1] : [1, 0]
+    const asked = Object.fromEntries(order.map((side) => [side, agents[side].node.ask(bodies[side].request)]))
+    const victim = below(8) === 0 ? below(2) : undefined
+    if (victim !== undefined) {
+      await sleep(below(4))
+      agents[victim].child.kill('SIGKILL')
+      await agents[victim].exited
+      kills++
+    }
+    const replies = [await asked[0], await asked[1]]
+    // An agent that dies between its claim and its reply has used the slot up. Its node asks again, through the other.
+    if (victim !== undefined && !replies[victim])
+      replies[victim] = await agents[1 - victim].node.ask(bodies[victim].request)
+    const winners = [0, 1].filter((side) => replies[side].signature)
+    expect(winners, `slot ${slot}`).toHaveLength(1)
+    expect(replies[winners[0]]).toEqual(bodies[winners[0]].reply)
+    wins[winners[0]]++
+    if (victim !== undefined) agents[victim] = await start(victim)
+  }
+  expect([kills > 20, Math.min(...wins) > 20]).toEqual([true, true])
+  const { marks } = JSON.parse((await cli('header-guard show', { ...guard, 'output-json': true }, { env })).stdout)
+  expect(marks).toMatchObject([{ slot: firstSlot + slots - 1 }])
 })

@@ -1,5 +1,6 @@
 // Preloaded into a child process. It counts those of the FAIL_CALLS that concern a file under FAIL_UNDER, and makes the
 // FAIL_AT'th fail. With FAIL_SIGNAL, the process gets that signal there instead. And they all hang while the file FAIL_HANG exists.
+// A folder's disk is full while a file with the folder's name and `.full` lies beside it.
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -15,11 +16,19 @@
 #define QUOTED(name) #name
 #define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, QUOTED(name)))
 
+static int is_on_full_disk(const char *path) {
+  char mark[4200];
+  snprintf(mark, sizeof mark, "%.*s.full", (int)(strrchr(path, '/') - path), path);
+  return access(mark, F_OK) == 0;
+}
+
 static int fails(const char *path, const char *call) {
   static _Atomic int calls;
   const char *folder = getenv("FAIL_UNDER");
   if (strncmp(path, folder, strlen(folder)) != 0) return 0;
   while (getenv("FAIL_HANG") && access(getenv("FAIL_HANG"), F_OK) == 0) usleep(20000);
+  int needs_room = strcmp(call, "write") == 0 || strcmp(call, "fdatasync") == 0;
+  if (needs_room && is_on_full_disk(path)) return errno = ENOSPC, 1;
   // As for a file that is mounted by itself.
   const char *busy = getenv("FAIL_BUSY");
   if (busy && strcmp(call, "rename") == 0 && strcmp(path, busy) == 0) return errno = EBUSY, 1;
@@ -47,6 +56,10 @@ ssize_t write(int descriptor, const void *bytes, size_t length) {
 
 int fsync(int descriptor) {
   return descriptor_fails(descriptor, "fsync") ? -1 : REAL(fsync)(descriptor);
+}
+
+int fdatasync(int descriptor) {
+  return descriptor_fails(descriptor, "fdatasync") ? -1 : REAL(fdatasync)(descriptor);
 }
 
 int rename(const char *from, const char *to) {

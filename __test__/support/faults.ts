@@ -1,6 +1,6 @@
 // Makes a child process fail, or get a signal, at one of its system calls. For Linux.
 import { execFileSync } from 'node:child_process'
-import { realpathSync } from 'node:fs'
+import { realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { constants } from 'node:os'
 import { join } from 'node:path'
 import { scratch } from './index.js'
@@ -22,3 +22,12 @@ export function faultInjector(folder, calls = EVERY_CALL) {
 
 /** The call that went wrong, or `undefined` if the process made fewer calls than that. */
 export const faultIn = ({ stderr }) => EVERY_CALL.find((call) => stderr.split('\n').includes(call))
+
+/** The environment of a process for which `fillDisk` works on any folder under this one. */
+export const withFillableDisks = (folder) => faultInjector(folder, [])(0)
+
+/** Gives the way to make room again. */
+export function fillDisk(folder) {
+  writeFileSync(`${folder}.full`, '')
+  return () => rmSync(`${folder}.full`, { force: true })
+}

@@ -188,3 +188,6 @@ export function variantsOf(text) {
     spaces: `${text} \n\n`,
   }
 }
+
+/** How many random runs to make: a few here, and all of them where LONG_RUNS is set. */
+export const runs = (few, all) => (process.env.LONG_RUNS ? all : few)

@@ -68,6 +68,13 @@ export class Custody {
     )
   }
 
+  /** Whether a key that the clock says to erase is kept, because the clock has jumped. */
+  get isKeyHeldBack(): boolean {
+    const key = this.#key
+    const { period, safePeriod } = this.#clock
+    return key?.kept !== undefined && period > Math.max(safePeriod, key.certificate.startKesPeriod + key.kept.evolution)
+  }
+
   /** Whether another copy of the key, from the files or from a peer, would do better than what is held. */
   get needsAnotherCopy(): boolean {
     const isLost = this.history.current !== undefined && this.keptKey === undefined

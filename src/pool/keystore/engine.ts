@@ -269,16 +269,12 @@ export class KeyEngine {
     return certificate && this.custody.statusOf(certificate)
   }
 
-  get #isClockTrusted(): boolean {
-    return this.clock.safePeriod === this.clock.period
-  }
-
   #problems(): Problem[] {
     if (this.closed.aborted) return [problem('KEY_NOT_FOUND', closedError().message, 'open it again')]
     const { error } = this.writeBack
     return [
       ...keyProblems(this.custody, this.settings),
-      ...(this.#isClockTrusted ? [] : [problem('CLOCK_JUMPED')]),
+      ...(this.custody.isKeyHeldBack ? [problem('CLOCK_JUMPED')] : []),
       ...(error ? [problem('WRITE_BACK_FAILED', error.message, adviceOn(error))] : []),
     ]
   }
@@ -297,7 +293,7 @@ export class KeyEngine {
       standby: this.#standby,
       hasKey: this.custody.signingKey !== undefined,
       memoryLocked: this.custody.isMemoryLocked,
-      clockTrusted: this.#isClockTrusted,
+      clockTrusted: this.clock.safePeriod === this.clock.period,
       writeBackError: this.writeBack.error,
       signatures: this.signing.signatures,
       ...(journal && { journal: journal.health() }),
