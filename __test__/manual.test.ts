@@ -180,6 +180,15 @@ test('the manual lists every event', () => {
   ])
 })
 
+test('the manual says of each problem what the code says', () => {
+  const texts = [...read('src/common/problems.ts').matchAll(/^ {4}(?:message|endangers|remedy):\s+(['"])(.*)\1,$/gm)]
+  const page = read('docs/problems.md').toLowerCase()
+  expect([
+    texts.length > 70,
+    texts.map(([, , text]) => text).filter((text) => !page.includes(text.toLowerCase())),
+  ]).toEqual([true, []])
+})
+
 test('every export has a doc comment', () => {
   expect([...read('index.d.ts').matchAll(/(?<!\*\/)\nexport declare \w+ (\w+)/g)].map(([, name]) => name)).toEqual([])
 })

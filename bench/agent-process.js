@@ -1,8 +1,12 @@
 import { Agent } from 'cardano-kes'
 import { throwawayPool } from './measure.js'
 
-await Agent.start({ ...(await throwawayPool()), httpAddress: process.argv[2] })
+const [httpAddress, moreOptions = '{}'] = process.argv.slice(2)
+const { nowMs, ...more } = JSON.parse(moreOptions)
+const pool = await throwawayPool()
+await Agent.start({ ...pool, httpAddress, ...more, now: nowMs && (() => nowMs) })
 const FIGURES = {
+  certificate: () => Buffer.from(pool.certificate.toCbor()).toString('hex'),
   residentBytes: () => process.memoryUsage.rss(),
   cpuMicros: () => process.cpuUsage().user + process.cpuUsage().system,
 }

@@ -8,6 +8,7 @@ import { backend } from 'cardano-kes'
 import { bundles } from './bundles.js'
 import { chart } from './chart.js'
 import { follow } from './follow.js'
+import { headers } from './headers.js'
 import { journal } from './journal.js'
 import { chain, scale, sign, verify } from './kernel.js'
 import { ledger } from './ledger.js'
@@ -15,7 +16,22 @@ import { load, peers, time } from './peers.js'
 import { agent, keystore, soak, vault } from './service.js'
 
 // `time` is last, since the large heap of its peers slows every later collection.
-const USUAL = { sign, verify, bundles, chain, follow, keystore, journal, agent, vault, load, ledger, peers, time }
+const USUAL = {
+  sign,
+  verify,
+  bundles,
+  chain,
+  follow,
+  keystore,
+  journal,
+  agent,
+  headers,
+  vault,
+  load,
+  ledger,
+  peers,
+  time,
+}
 const GROUPS = { ...USUAL, scale, soak }
 
 const { values, positionals } = parseArgs({

@@ -109,15 +109,20 @@ paths:
                   backend: { enum: [avx512ifma, avx2, neon, portable] }
                   status: { $ref: '#/components/schemas/KesStatus' }
                   journalHead: { type: string, description: 'With a journal, the id and hash of its last record that is safely on disk.' }
+                  problems: { type: array, items: { $ref: '#/components/schemas/Problem' } }
         default: { $ref: '#/components/responses/Refusal' }
   /healthz:
     get:
       operationId: health
-      summary: Whether a request would be signed now. It needs no token.
+      summary: Whether the agent can do its work. It needs no token, but only with one do the problems name files.
       security: []
       responses:
-        '200': { description: It can sign. }
-        '503': { description: "It cannot. The body has the error's code, and `waiting` says why if the agent is waiting for a key after a restart." }
+        '200':
+          description: It can, though there may be warnings.
+          content: { application/json: { schema: { $ref: '#/components/schemas/Health' } } }
+        '503':
+          description: It cannot sign, or some problem is an error.
+          content: { application/json: { schema: { $ref: '#/components/schemas/Health' } } }
   /metrics:
     get:
       operationId: metrics
@@ -141,6 +146,23 @@ components:
             required: [error]
             properties: { error: { $ref: '#/components/schemas/Error' } }
   schemas:
+    Problem:
+      type: object
+      required: [code, level, message, endangers, remedy]
+      properties:
+        code: { type: string }
+        level: { enum: [error, warning] }
+        message: { type: string }
+        endangers: { type: string }
+        remedy: { type: string }
+    Health:
+      type: object
+      required: [canSign, problems]
+      properties:
+        canSign: { type: boolean }
+        error: { type: object, properties: { code: { type: string } } }
+        waiting: { type: string, description: Why the agent is waiting for a key after a restart. }
+        problems: { type: array, items: { $ref: '#/components/schemas/Problem' } }
     Hex: { type: string, pattern: '^([0-9a-fA-F]{2})*$' }
     Error:
       type: object

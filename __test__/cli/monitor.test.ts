@@ -76,6 +76,15 @@ describe.skipIf(isWindows)('a node that is weeks behind', () => {
     expect((await cli('rotate', { ...pool.flags, ...pool.cold }, stale)).stderr).toContain('OPCERT_OUTDATED')
   })
 
+  test('never lowers the number, even when the slot is given', async () => {
+    const pool = await poolWithColdFiles(5, periodNow() - 20)
+    const flags = { ...pool.flags, ...pool.cold, 'socket-path': await nodeOf(pool, { slot, counter: 1 }) }
+    const now = slotIn(periodNow())
+    for (const more of [{ slot: now }, { slot: now, 'on-chain-counter': 0 }, { slot, force: true }])
+      expect((await json('rotate', { ...flags, ...more })).error).toMatchObject({ code: 'OPCERT_OUTDATED' })
+    expect(await json('rotate', { ...flags, slot: now, 'on-chain-counter': 5 })).toMatchObject({ issueNumber: 6 })
+  })
+
   test('stops a rotation only if it was asked for and is needed', async () => {
     const pool = await poolWithColdFiles(4, periodNow() - 40)
     const socketPath = await nodeOf(pool, { slot })

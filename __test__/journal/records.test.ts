@@ -297,6 +297,18 @@ describe('opening', () => {
     expect(await verifyJournal(folder, { head })).toMatchObject({ ok: true, signatures: 5 })
   })
 
+  test('knows by a head of version 1 whether the journal beside it is the same', async () => {
+    for (const hasItsJournal of [true, false]) {
+      const { folder, open } = await journalledPool()
+      mkdirSync(folder)
+      copyFileSync(join(import.meta.dirname, 'version-1.head'), `${folder}.head`)
+      if (hasItsJournal)
+        copyFileSync(join(import.meta.dirname, 'version-1.journal'), join(folder, '0000000000000001.journal'))
+      await (await open()).close()
+      expect(await allRecords(folder, { types: ['journalRewritten'] })).toHaveLength(hasItsJournal ? 0 : 1)
+    }
+  })
+
   test('refuses bad options, and a keystore without a journal writes nothing', async () => {
     const { open, files } = await journalledPool()
     const sink = { name: 'a', put() {} }

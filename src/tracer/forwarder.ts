@@ -71,8 +71,10 @@ function isNewsToTracer({ event, code }: AgentLogEntry): boolean {
   return event !== 'tracerConnected' && code !== 'TRACER_UNAVAILABLE'
 }
 
+/** The protocol has no keep-alive, so only TCP's notices a tracer whose machine has gone without a word. */
+const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 }
 /** By default Node gives up each address of a name, but the last, after a quarter of a second. */
-const DIALLING = { noDelay: true, autoSelectFamilyAttemptTimeout: 10_000 }
+const DIALLING = { ...SOCKET_OPTIONS, autoSelectFamilyAttemptTimeout: 10_000 }
 
 export class Forwarder implements TraceForwarder {
   readonly #source: TraceSource
@@ -112,7 +114,7 @@ export class Forwarder implements TraceForwarder {
   async start(): Promise<void> {
     const { connect, createServer } = await import('node:net')
     if (this.#dials) void this.#dial(() => connect({ ...this.#address, ...DIALLING }))
-    else await this.#listen(createServer({ noDelay: true }))
+    else await this.#listen(createServer(SOCKET_OPTIONS))
   }
 
   async #dial(connect: () => Socket): Promise<void> {

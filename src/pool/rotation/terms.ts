@@ -4,7 +4,7 @@ import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { IssueCounter } from '../../keys/issue-counter.js'
 import { slotOrZero } from '../../time/network.js'
 import { numberAfter, uncheckedNumberWarning } from '../issue-number.js'
-import { askNode, believedCounter, type NodeAnswer, nameOfNode, tipLag } from '../node-facts.js'
+import { askNode, believedCounter, type NodeAnswer, nameOfNode, type TipLag, tipLag } from '../node-facts.js'
 import type { CheckedRotation } from './options.js'
 
 export interface Terms {
@@ -48,19 +48,25 @@ function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number):
   )
 }
 
-/** The chain may have seen any number that was ever issued, in a block that a node which is behind has not had yet. */
-function requireNoLowerNumber(
-  issueNumber: number,
-  { node }: CheckedRotation,
-  { nextIssueNumber }: IssueCounter,
+/**
+ * A node in sync may lower the number, which mends one that was issued too high. One that is behind may not, since the chain
+ * may have any number that was ever issued. Gives a warning if only the given slot makes the node count as in sync.
+ */
+function vetLowerNumber(
+  { node, network }: CheckedRotation,
+  tip: TipLag,
   old: OperationalCertificate | undefined,
-): void {
-  const highestIssued = Math.max(old?.issueNumber ?? -1, nextIssueNumber - 1)
-  if (issueNumber >= highestIssued) return
-  fail(
-    'OPCERT_OUTDATED',
-    `${nameOfNode(node)} is behind the clock, and by its counter the number would be ${issueNumber}, though ${highestIssued} has been issued; wait for it to sync, or give the on-chain counter (--on-chain-counter)`,
-  )
+  { issueNumber, highestIssued }: { issueNumber: number; highestIssued: number },
+): string | undefined {
+  const facts = `by its counter the number is ${issueNumber}, though ${highestIssued} has been issued`
+  const isBehindClock = tipLag(network, tip.tipSlot, undefined).standing === 'behind'
+  const isBeforeOld = old !== undefined && network.slotToKesPeriod(tip.tipSlot) < old.startKesPeriod
+  if (tip.standing === 'behind' || (isBehindClock && isBeforeOld)) {
+    const fix = 'wait for it to sync, or give the on-chain counter (--on-chain-counter)'
+    fail('OPCERT_OUTDATED', `${nameOfNode(node)} is behind, and ${facts}; ${fix}`)
+  }
+  if (!isBehindClock) return undefined
+  return `${nameOfNode(node)} is in sync only by the slot that was given, and ${facts}; if this machine's clock is right, the chain may refuse the certificate`
 }
 
 export async function chooseTerms(
@@ -70,10 +76,7 @@ export async function chooseTerms(
 ): Promise<Terms> {
   const answer = await askNode(rotation.network, counterFile.coldVerificationKey.poolId, rotation)
   const slot = chooseSlot(rotation, answer)
-  const isLagging =
-    answer?.kind === 'answered' && tipLag(rotation.network, answer.tipSlot, undefined).standing === 'behind'
-  // A slot that is given says nothing of the counter, so here the tip is judged by the clock.
-  const believed = believedCounter(rotation.onChainCounter, isLagging ? { ...answer, standing: 'behind' } : answer)
+  const believed = believedCounter(rotation.onChainCounter, answer)
   // A node that the caller relies on gives its counter even if it is somewhat behind.
   const isFromLaggingNode = believed.counter === undefined && rotation.isNodeNeeded && answer !== undefined
   const onChain = isFromLaggingNode ? believed.least : believed.counter
@@ -81,9 +84,11 @@ export async function chooseTerms(
     onChain === undefined
       ? numberFromFile(counterFile, Math.max(old?.issueNumber ?? -1, believed.least ?? -1))
       : numberAfter(onChain, !old)
-  const mayBeTooLow = isFromLaggingNode || (isLagging && believed.contradiction !== undefined)
-  if (mayBeTooLow) requireNoLowerNumber(issueNumber, rotation, counterFile, old)
+  const isNodesCounter = believed.contradiction !== undefined || rotation.onChainCounter === undefined
+  const highestIssued = Math.max(old?.issueNumber ?? -1, counterFile.nextIssueNumber - 1)
+  const isLowered = isNodesCounter && issueNumber < highestIssued && answer?.kind === 'answered'
   const warnings = [
+    isLowered ? vetLowerNumber(rotation, answer, old, { issueNumber, highestIssued }) : undefined,
     doubtAboutNode(rotation, answer),
     believed.contradiction && `${nameOfNode(rotation.node)} ${believed.contradiction}, and the node's was used`,
     onChain === undefined ? uncheckedNumberWarning(issueNumber) : undefined,
