@@ -2,7 +2,17 @@
 import { inspect, minCoin, minFee, verifyWitnesses } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import { cbor, embedded, fields } from '../support/cbor-model.js'
-import { errorOf, fixtureBytes, fixtureJson, hex, unhex, variantsOf, withFixtures } from '../support/index.js'
+import {
+  errorOf,
+  fixtureBytes,
+  fixtureJson,
+  hex,
+  isLinux,
+  script,
+  unhex,
+  variantsOf,
+  withFixtures,
+} from '../support/index.js'
 import {
   feeCases,
   input,
@@ -60,11 +70,37 @@ describe("a wallet's list", () => {
     [[{ txHash: '00' }], 'getUtxos'],
     [['0g'], 'hex digits'],
     ['{"a": ', 'not valid JSON'],
+    [`${JSON.stringify(listed)} 1`, 'not valid JSON'],
+    [JSON.stringify([listed[0], '00']), 'item 1 of the list'],
+    [`{${pairs.map(([, output]) => `"${nameOf(input(1))}": "${hex(cbor(output))}"`)}}`, 'two outputs'],
     ['', 'empty'],
   ])('what is wrong is named, case %#', async (utxo, words) => {
     expect((await errorOf(() => minFee(transaction(), { parameters, utxo }))).message).toContain(words)
     expect((await errorOf(verifyWitnesses([transaction()], { utxo }))).message).toContain(words)
   })
+})
+
+test.runIf(isLinux).each([
+  ['a list', '[', '0', ']'],
+  ['an object', '{', '"#":0', '}'],
+  ['an output', `{"${nameOf(input(1))}":{`, '"#":0', '}}'],
+  ['a reference script', `{"${nameOf(input(1))}":{"address":"@","referenceScript":{`, '"#":0', '}}}'],
+])('tiny values in %s take no more than a few copies of their text', async (_, start, member, end) => {
+  const size = 16 << 20
+  const { stdout } = await script(`
+    const utxo = Buffer.alloc(${size}, ' ')
+    let at = utxo.write('${start.replace('@', await addressText(alice.address))}')
+    for (let index = 0; at < utxo.length - 32; index++) at += utxo.write('${member},'.replace('#', index.toString(36)), at)
+    utxo.write('${member}${end}', at)
+    const before = process.memoryUsage.rss()
+    try {
+      kes.minFee(Buffer.from('${hex(transaction())}', 'hex'), { parameters: ${JSON.stringify(parameters)}, utxo })
+    } catch ({ code }) {
+      console.log(code, process.resourceUsage().maxRSS * 1024 - before)
+    }`).exited
+  const [code, bytes] = stdout.split(' ')
+  expect(code).toBe('INVALID_ARGUMENT')
+  expect(Number(bytes)).toBeLessThan(5 * size)
 })
 
 describe("reference scripts in cardano-cli's JSON", () => {

@@ -3,15 +3,24 @@
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use error::Result;
 use secret::SecretBytes;
+use std::borrow::Cow;
 
 /// Our formats all begin with an ASCII character, so without a mark a zero byte beside it means UTF-16.
-fn decoder_for(start: &[u8]) -> Decoder {
-    let unmarked: &Encoding = match start {
+fn unmarked_encoding(start: &[u8]) -> &'static Encoding {
+    match start {
         [0, 1..=255, ..] => UTF_16BE,
         [1..=255, 0, ..] => UTF_16LE,
         _ => UTF_8,
-    };
-    unmarked.new_decoder()
+    }
+}
+
+fn decoder_for(start: &[u8]) -> Decoder {
+    unmarked_encoding(start).new_decoder()
+}
+
+/// Public text that is there whole. Sound UTF-8 is not copied.
+pub fn decode_public(bytes: &[u8]) -> Cow<'_, str> {
+    unmarked_encoding(bytes).decode(bytes).0
 }
 
 /// UTF-8 in secret memory, and whether any bytes were malformed and replaced. Must run inside `scrubbed`.
@@ -58,6 +67,7 @@ mod tests {
             for bytes in [marked.as_bytes().to_vec(), wide(&marked, u16::to_le_bytes), wide(&marked, u16::to_be_bytes)]
             {
                 assert_eq!(&*decode_secret(&bytes).unwrap().0, text.as_bytes());
+                assert_eq!(decode_public(&bytes), text);
                 let mut stream = TextStream::default();
                 let pieces: String = bytes.chunks(1).map(|byte| stream.push(byte, false)).collect();
                 assert_eq!(pieces + &stream.push(&[], true), text);

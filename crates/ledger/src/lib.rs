@@ -5,6 +5,7 @@
 pub mod address;
 pub mod credential;
 mod fee;
+mod json_members;
 mod json_output;
 mod native_script;
 mod output;

@@ -1,13 +1,14 @@
 //! The outputs that a caller knows of, by the input that would spend each. An output is decoded only if it is needed.
 
 use crate::address::Owner;
+use crate::json_members::for_each_member;
 use crate::json_output::JsonOutput;
 use crate::output::{Output, ReferenceScript};
 use crate::read::{malformed, tuple};
 use crate::transaction::{Input, read_input};
 use cbor::{Item, Kind, Options, Tree};
 use error::{Result, ensure, error};
-use keyfile::text::TextStream;
+use keyfile::text::decode_public;
 use serde_json::value::RawValue;
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -58,11 +59,6 @@ fn from_pasted_hex(text: &str) -> Result<Vec<u8>> {
     hex::decode(digits).map_err(|_| error!(InvalidArgument, "it is neither JSON, CBOR nor hex"))
 }
 
-/// The parser's own message can quote the text, which might be a secret given by mistake.
-fn not_json(cause: serde_json::Error) -> error::Error {
-    error!(InvalidArgument, "it is not valid JSON, from line {}", cause.line())
-}
-
 /// What a value in JSON gives. Hex needs no escapes, so a string is taken as it is written.
 fn given_in(value: &RawValue) -> Result<Given<'_>> {
     let json = value.get();
@@ -98,7 +94,7 @@ impl<'a> Utxo<'a> {
         if bytes.first().is_some_and(|first| COLLECTION_STARTS.contains(first)) {
             utxo.add_cbor(bytes)?;
         } else {
-            utxo.add_text(TextStream::default().push(bytes, true).trim())?;
+            utxo.add_text(decode_public(bytes).trim())?;
         }
         Ok(utxo)
     }
@@ -106,19 +102,15 @@ impl<'a> Utxo<'a> {
     fn add_text(&mut self, text: &str) -> Result<()> {
         match text.chars().next() {
             None => Err(error!(InvalidArgument, "it is empty")),
-            Some('{') => {
-                let outputs: HashMap<String, &RawValue> = serde_json::from_str(text).map_err(not_json)?;
-                for (name, output) in outputs {
-                    self.insert(parse_name(&name)?, Known::of(given_in(output)?)?.into_owned())?;
-                }
-                Ok(())
-            }
+            Some('{') => for_each_member(text, |name, output| {
+                self.insert(parse_name(name)?, Known::of(given_in(output)?)?.into_owned())
+            }),
             Some('[') => {
-                let pairs: Vec<&RawValue> = serde_json::from_str(text).map_err(not_json)?;
-                pairs
-                    .into_iter()
-                    .enumerate()
-                    .try_for_each(|(position, pair)| self.add_listed(position, given_in(pair)?))
+                let mut count = 0;
+                for_each_member(text, |_, pair| {
+                    count += 1;
+                    self.add_listed(count - 1, given_in(pair)?)
+                })
             }
             Some(_) => self.add_cbor(&from_pasted_hex(text)?),
         }
