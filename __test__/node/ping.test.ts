@@ -141,6 +141,9 @@ describe("cardano-cli's spellings", () => {
     for (const words of [
       '-m 2 -h -p 1',
       '-m 2 -p 1 -h',
+      '-m 2 -p 1 -h -t',
+      '-m 2 -h 127.0.0.1:1',
+      '-m 2 -h [::1]:1',
       '-h 127.0.0.1 -p 1',
       '-m 2 -u node.socket',
       '-m 2 -c 0 127.0.0.1:1',

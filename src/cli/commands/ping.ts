@@ -10,6 +10,8 @@ import type { Command } from '../framework/command.js'
 import { note, report, reportError, table } from '../output/output.js'
 
 const USUAL_PORT = '3001'
+/** An IPv6 address has several colons, so with a port it is in brackets. */
+const ENDS_IN_PORT = /^([^:]*|\[.*\]):\d*$/
 /** The relay's fault, and not the caller's. */
 const UNHEALTHY: ErrorCode[] = [
   'CONNECTION_FAILED',
@@ -38,6 +40,9 @@ function relaysOf(args: Arguments): string[] {
   if (flag === undefined) return args.operands.map((operand) => checkedRelay(args, operand, 'an address'))
   const host = args.need(flag)
   if (flag === 'relay') return [checkedRelay(args, host, '--relay')]
+  // After an empty shell variable, the next flag is taken for the host.
+  if (host.startsWith('-')) usage('--host needs a name or an address, but a flag follows it')
+  if (ENDS_IN_PORT.test(host)) usage('--host takes no port; give that with --port, or HOST:PORT with --relay')
   const bracketed = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host
   return [checkedRelay(args, `${bracketed}:${args.get('port') ?? USUAL_PORT}`, '--host with --port')]
 }
