@@ -9,8 +9,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { FileHeaderGuard, Network, OperationalCertificate } from 'cardano-kes'
 import { check } from './measure.js'
 
-const REQUESTS = 500
-const PAUSE_MS = 10
+const REQUESTS = 200
+/** Batches give way to a header, so they need time to fill the cores again. */
+const PAUSE_MS = 50
 const LENGTH_BYTES = 4
 const network = Network.mainnet
 

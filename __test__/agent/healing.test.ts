@@ -194,6 +194,69 @@ describe.skipIf(isWindows)('an agent', () => {
     expect((await cli('check', { ...flags, slot: slotIn(START) })).status).toBe(1)
   })
 
+  test('keeps a newer key when its peer brings a drop that a fast clock has dated', async () => {
+    const { at, files, coldKey } = await makePool()
+    const optionsOf = (side, other) => ({
+      ...files,
+      stateFile: at(`state-${side}`),
+      serviceAddress: at(`service-${side}`),
+      controlAddress: at(`control-${side}`),
+      bootstrapAddress: at(`service-${other}`),
+    })
+    const fast = await startAgent(optionsOf('a', 'b'), { ms: startOf(START + 3) })
+    await controlAt(at('control-a')).dropKey()
+    await fast.agent.close()
+    const b = await startAgent(optionsOf('b', 'a'))
+    const certificate = await stage(controlAt(at('control-b')), coldKey, 1)
+    await controlAt(at('control-b')).installKey(certificate)
+    const a = await startAgent(optionsOf('a', 'b'))
+    for (const { agent } of [a, b]) await expectProblems(agent, [])
+    expect([a.agent.keystore.certificate, b.events().includes('keyDropped')]).toEqual([certificate, false])
+  })
+
+  test('still distrusts a jump of the clock after it once started under a fast one', async () => {
+    const { at, files, coldKey } = await makePool()
+    const { agent, clock } = await startAgent({ ...files, controlAddress: at('control') }, { ms: startOf(START + 20) })
+    clock.ms = startOf(START)
+    await controlAt(at('control')).installKey(await stage(controlAt(at('control')), coldKey, 1))
+    clock.ms = startOf(START + 14)
+    expect(codesOf(agent.health().problems)).toEqual(['CLOCK_JUMPED'])
+    clock.ms = startOf(START)
+    expect([codesOf(agent.health().problems), (await agent.keystore.sign(message)).evolution]).toEqual([[], 0])
+  })
+
+  test('says when a node has stopped answering, and when a peer has told it nothing', async () => {
+    const { at, files, coldKey } = await makePool()
+    await startAgent({
+      coldVerificationKey: coldKey.verificationKey,
+      serviceAddress: at('peer'),
+      controlAddress: at('control'),
+    })
+    const { agent } = await startAgent({ ...files, serviceAddress: at('service'), bootstrapAddress: at('peer') })
+    expect(codesOf(agent.health().problems)).toEqual(['PEER_DOWN'])
+    const node = await dialAsNode(at('service'))
+    await node.read(733)
+    await node.send('00000000')
+    await controlAt(at('control')).installKey(await stage(controlAt(at('control')), coldKey, 1))
+    await expectProblems(agent, ['KEY_NOT_CONFIRMED'])
+    await node.send('00000000')
+    await expectProblems(agent, [])
+  })
+
+  test('knows by its journal that a restored state file has forgotten a drop', async () => {
+    const { at, files } = await makePool()
+    const options = { ...files, controlAddress: at('control'), journal: at('journal'), stateFile: at('state') }
+    const first = await startAgent(options)
+    cpSync(at('state'), at('backup'))
+    await controlAt(at('control')).dropKey()
+    await first.agent.close()
+    cpSync(at('backup'), at('state'))
+    const { agent } = await startAgent(options)
+    expect(codesOf(agent.health().problems)).toEqual(['KEY_RETIRED'])
+    await agent.reload()
+    expect(codesOf(agent.health().problems)).toEqual([])
+  })
+
   test('tries a reload again that found the files half replaced', async () => {
     const { at, files, issue } = await makePool()
     const { agent } = await startAgent({ ...files, httpAddress: at('http') })

@@ -113,13 +113,14 @@ describe.skipIf(isWindows)('the sign socket', () => {
   })
 
   test('uses up no slot for a request that it refuses', async () => {
-    const { pool, node, guard, expectSigned, refusalOf } = await signingAgent()
+    const { pool, agent, node, guard, expectSigned, refusalOf } = await signingAgent()
     const slot = FIRST_SLOT + 10
     const { request, longBody } = requestFor(pool, slot)
     const terms = { kesVerificationKey: pool.kesKey.verificationKey, issueNumber: 0, startKesPeriod: START }
     const strangers = await OperationalCertificate.issue({ ...terms, coldKey: nextColdKey() })
     expect(await refusalOf({ certificate: strangers }, slot)).toBe(ANOTHER_CERTIFICATE)
     expect(await refusalOf({}, FIRST_SLOT + 106)).toContain('ahead of the clock')
+    await expectProblems(agent, ['HEADER_REFUSED'])
     for (const [change, error] of [
       [{ message: longBody }, 'shortest encoding'],
       [{ period: START + 1 }, 'KES period'],
@@ -139,6 +140,7 @@ describe.skipIf(isWindows)('the sign socket', () => {
     }
     expect(await guard.marks()).toEqual([])
     await expectSigned({}, slot, 1)
+    await expectProblems(agent, [])
   })
 
   test('allows for a clock that is a little behind or ahead at the edge of a period', async () => {
@@ -193,7 +195,12 @@ describe.skipIf(isWindows)('the sign socket', () => {
     answer(true)
     await signing.finally(() => clock.mockRestore())
     await expectProblems(agent, ['HEADER_GUARD_SLOW'])
-    expect(await refusalOf({}, FIRST_SLOT + 2)).toContain('did not answer within 1000 ms')
+    answer = undefined
+    const refusal = refusalOf({}, FIRST_SLOT + 2)
+    await eventually(() => expect(answer).toBeDefined())
+    // Batches wait for a header, but not for ever.
+    expect((await agent.keystore.signBundle({ data: new Uint8Array(32_000), size: 32 })).count).toBe(1000)
+    expect(await refusal).toContain('did not answer within 1000 ms')
     await expectProblems(agent, ['HEADER_GUARD_FAILED'])
   })
 
@@ -208,6 +215,7 @@ describe.skipIf(isWindows)('the sign socket', () => {
     const others = []
     for (let count = 0; count < 64; count++) others.push(await dialSignSocket(at('sign')))
     expect(others.filter(({ greeting }) => greeting).length).toBe(63)
+    await expectProblems(agent, ['SOCKET_FULL'])
     for (const [index, length] of ['00000000', '00010001', 'ffffffff'].entries()) {
       others[index].socket.write(unhex(length))
       expect(await others[index].next()).toBeUndefined()

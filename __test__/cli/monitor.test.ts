@@ -77,7 +77,7 @@ describe.skipIf(isWindows)('a node that is weeks behind', () => {
   })
 
   test('never lowers the number, even when the slot is given', async () => {
-    const pool = await poolWithColdFiles(5, periodNow() - 20)
+    const pool = await poolWithColdFiles(5, periodNow() - 2)
     const flags = { ...pool.flags, ...pool.cold, 'socket-path': await nodeOf(pool, { slot, counter: 1 }) }
     const now = slotIn(periodNow())
     for (const more of [{ slot: now }, { slot: now, 'on-chain-counter': 0 }, { slot, force: true }])

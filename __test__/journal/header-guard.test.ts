@@ -193,6 +193,9 @@ test('a hard link, and a mark ahead of the clock, are problems until they are go
   await FileHeaderGuard.create(pool.headerGuard)
   await expectProblems(keystore, [])
   await keystore.signHeader(bodyFor(pool, 1))
+  pool.clock.ms += 9_897_000
+  await keystore.signHeader(bodyFor(pool, 9997))
+  expect(await codeOf(keystore.signHeader(bodyFor(pool, 10_000, 1)))).toBe('SLOT_ALREADY_SIGNED')
 })
 
 test('a claim with a wrong field is refused, and leaves the file as it was', async () => {

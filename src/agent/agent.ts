@@ -18,6 +18,7 @@ import { Reporter } from '../pool/reporting/reporter.js'
 import { checkSettings } from '../pool/settings.js'
 import { requireOpen } from '../pool/signing/signer.js'
 import { Forwarder } from '../tracer/forwarder.js'
+import { watchForForgottenChanges } from './forgotten-changes.js'
 import { Access } from './http/access.js'
 import { limitsOf } from './http/options.js'
 import { routesFor } from './http/routes.js'
@@ -26,6 +27,7 @@ import { serveControl } from './kes-agent/control-server.js'
 import { ServiceClient } from './kes-agent/service-client.js'
 import { ServiceServer } from './kes-agent/service-server.js'
 import { type AgentOptions, hasCredentials, type Sockets, socketsOf } from './options.js'
+import { RightOfWay } from './right-of-way.js'
 import { SecretFiles } from './secret-files.js'
 import { serveHeaders } from './sign-socket/server.js'
 import { StateKeeper } from './state-keeper.js'
@@ -49,7 +51,10 @@ export class Agent {
   #closing: Promise<void> | undefined
 
   private constructor(options: AgentOptions) {
-    const reporter = new Reporter(optional(options.log, (log) => requireFunction(log, 'log')))
+    const reporter = new Reporter(
+      optional(options.log, (log) => requireFunction(log, 'log')),
+      { recordsProblems: true },
+    )
     const settings = checkSettings({ ...options, maxQueue: limitsOf(options.limits).maxQueue })
     const hasPeer = options.bootstrapAddress !== undefined
     this.#reporter = reporter
@@ -88,6 +93,8 @@ export class Agent {
     await secretFiles.mend()
     reporter.upkeep.add(secretFiles)
     reporter.upkeep.add(access)
+    // Whoever sent it, reading a token again does no harm.
+    reporter.listen(({ event }) => event === 'hangUpNoticed' && access.mend(true))
     reporter.log('started', {
       poolId: coldKey.poolId,
       pid: process.pid,
@@ -111,6 +118,7 @@ export class Agent {
     const recall = async ({ poolId }: { poolId: string }): Promise<void> => {
       requireOpen(engine.closed)
       await engine.prepare(poolId, await stateFile?.read(poolId))
+      await watchForForgottenChanges(engine)
       this.#state = stateFile && new StateKeeper(stateFile, poolId, engine)
       if (this.#state) this.#reporter.upkeep.add(this.#state)
     }
@@ -128,6 +136,7 @@ export class Agent {
   async #listen(options: AgentOptions, sockets: Sockets, coldKey: ColdVerificationKey, access: Access): Promise<void> {
     const engine = this.#engine
     const state = this.#state
+    const rightOfWay = new RightOfWay()
     const upstream = optional(sockets.bootstrap, (path) => new ServiceClient(path, engine, coldKey))
     if (upstream) this.#stops.push(() => upstream.close())
     // The key in the files may have been replaced or dropped while this agent was down.
@@ -140,11 +149,11 @@ export class Agent {
     if (sockets.control !== undefined)
       this.#stops.push(await serveControl(sockets.control, { engine, coldKey, state, upstream }))
     if (sockets.sign !== undefined) {
-      this.#stops.push(await serveHeaders(sockets.sign, engine))
+      this.#stops.push(await serveHeaders(sockets.sign, engine, rightOfWay))
       if (this.#service) this.#reporter.upkeep.add({ problems: () => [problem('HEADER_GUARD_BYPASSED')] })
     }
     if (options.httpAddress !== undefined) {
-      const routes = routesFor(engine, () => this.metrics())
+      const routes = routesFor(engine, rightOfWay, () => this.metrics())
       const server = new HttpServer(options.limits, access, routes, this.#reporter)
       this.#http = server
       await server.listen(options.httpAddress)

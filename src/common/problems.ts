@@ -8,6 +8,7 @@ export type ProblemCode =
   | 'STATE_NOT_SAVED'
   | 'JOURNAL_FAILED'
   | 'SOCKET_MISSING'
+  | 'SOCKET_FULL'
   | 'HEADER_GUARD_FAILED'
   | 'HEADER_GUARD_AHEAD'
   | 'HEADER_GUARD_SLOW'
@@ -17,11 +18,13 @@ export type ProblemCode =
   | 'KEY_AHEAD_OF_CLOCK'
   | 'KEY_RETIRED'
   | 'KEY_NOT_HANDED_OVER'
+  | 'KEY_NOT_CONFIRMED'
   | 'KEY_REFUSED'
   | 'OPCERT_NOT_YET_VALID'
   | 'OPCERT_EXPIRED'
   | 'OPCERT_EXPIRING'
   | 'NODE_HAS_OLD_CERTIFICATE'
+  | 'HEADER_REFUSED'
   | 'TWO_PRODUCERS'
   | 'PEER_DOWN'
   | 'RELOAD_FAILED'
@@ -66,6 +69,12 @@ export const PROBLEMS: Record<ProblemCode, Kind> = {
     message: "one of the agent's sockets is gone",
     endangers: 'nobody new can connect to that socket',
     remedy: "make sure that the socket's folder is there, and that nothing else has its name",
+  },
+  SOCKET_FULL: {
+    level: 'error',
+    message: 'a socket for nodes has all the connections that it takes',
+    endangers: 'a node that connects now is turned away',
+    remedy: 'stop whatever keeps so many connections open',
   },
   HEADER_GUARD_FAILED: {
     level: 'error',
@@ -122,6 +131,12 @@ export const PROBLEMS: Record<ProblemCode, Kind> = {
     endangers: 'it goes on with an older key, or with none',
     remedy: 'mend the other problems in this list, and the key is then sent',
   },
+  KEY_NOT_CONFIRMED: {
+    level: 'warning',
+    message: 'a connected node or peer has stopped answering',
+    endangers: 'it may still have an older key',
+    remedy: 'see whether that process is stopped or stuck',
+  },
   KEY_REFUSED: {
     level: 'warning',
     message: 'a key that was pushed to or from this agent was refused',
@@ -151,6 +166,12 @@ export const PROBLEMS: Record<ProblemCode, Kind> = {
     message: 'a node may still have an earlier certificate',
     endangers: 'once the earlier key is gone, that node loses each of its blocks',
     remedy: 'give each node the certificate that is in use',
+  },
+  HEADER_REFUSED: {
+    level: 'warning',
+    message: 'the last header that a node asked for was refused',
+    endangers: 'that block is lost, and the next will be too',
+    remedy: 'give the node and the agent the same time, network and certificate',
   },
   TWO_PRODUCERS: {
     level: 'warning',
@@ -238,8 +259,12 @@ export function problemsMetric(problems: Problem[]): Metric {
   return metric('cardano_kes_problems', 'How many problems of this kind there are now.', samples)
 }
 
-export function problemToLine({ code, level, message, endangers, remedy }: Problem): string {
-  return printable(`${level} ${code}: ${message}. Danger: ${endangers}. To do: ${remedy}.`)
+export function problemInWords({ code, message, endangers, remedy }: Problem): string {
+  return `${code}: ${message}. Danger: ${endangers}. To do: ${remedy}.`
+}
+
+export function problemToLine(each: Problem): string {
+  return printable(`${each.level} ${problemInWords(each)}`)
 }
 
 /** `undefined` for any other text. */

@@ -129,19 +129,26 @@ export class FileHeaderGuard implements HeaderGuard {
 
   async check(options: { writes: boolean }): Promise<HeaderMark[]> {
     const { writes } = requireObject(options, 'options')
-    return this.#withMarks(async (marks, device) => {
-      if (writes || device !== this.#deviceThatWorked) await this.#file.write(marks)
-      else await this.#probeDisk()
-      this.#deviceThatWorked = device
-      return marks
-    })
+    const marks = writes ? undefined : await this.#lookWithoutLock().catch(() => undefined)
+    return marks ?? this.#withMarks((stored, device) => this.#writeAgain(stored, device))
   }
 
-  /** Shows a full or read-only disk without waiting for it, as replacing the file each second would. */
-  async #probeDisk(): Promise<void> {
-    const path = `${await fs.realpath(this.#file.path)}.probe`
-    await fs.rm(path, { force: true })
-    await fs.writeFile(path, new Uint8Array(PROBE_BYTES), { flag: 'wx' }).finally(() => fs.rm(path, { force: true }))
+  async #writeAgain(marks: HeaderMark[], device: number): Promise<HeaderMark[]> {
+    await this.#file.write(marks)
+    this.#deviceThatWorked = device
+    return marks
+  }
+
+  /**
+   * Shows a full or read-only disk without waiting for it, and without holding up a claim. `undefined` or a failure means that
+   * only a real write can tell.
+   */
+  async #lookWithoutLock(): Promise<HeaderMark[] | undefined> {
+    const { nlink, dev } = await fs.stat(this.#file.path)
+    if (nlink > 1 || dev !== this.#deviceThatWorked) return undefined
+    const probe = `${await fs.realpath(this.#file.path)}.probe`
+    await fs.writeFile(probe, new Uint8Array(PROBE_BYTES), { flag: 'wx' }).finally(() => fs.rm(probe, { force: true }))
+    return this.#read()
   }
 
   async #read(): Promise<HeaderMark[]> {

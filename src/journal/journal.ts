@@ -249,9 +249,9 @@ export class Journal {
     return this.#unlessHung(this.#write.run())
   }
 
-  /** The details of the last headers that it has recorded, the oldest first. */
-  async latestHeaders(most: number): Promise<unknown[]> {
-    const texts = await native.latestInJournal(this.#options.folder, 'headerSigned', most)
+  /** The details of its last records of these types, the oldest first. */
+  async latest(types: string[], most: number): Promise<unknown[]> {
+    const texts = await native.latestInJournal(this.#options.folder, types, most)
     return texts.map((text) => parseJson(text, 'a record', 'JOURNAL_DAMAGED'))
   }
 

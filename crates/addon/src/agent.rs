@@ -111,3 +111,9 @@ impl KeySocket {
         self.0.take().inspect(|socket| socket.close());
     }
 }
+
+/// Makes the batches that run off the event loop wait, for at most so long. Zero ends the pause.
+#[napi]
+pub fn pause_batches(longest_ms: u32) {
+    batch::pause_batches(std::time::Duration::from_millis(longest_ms.into()));
+}

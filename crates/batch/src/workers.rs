@@ -77,7 +77,11 @@ impl<'a> Workers<'a> {
         let shares = Mutex::new(shares);
         let failure = OnceLock::new();
         let run_share = |index: usize, part: &mut [T]| {
-            self.progress.map_or(Ok(()), Progress::check_cancelled)?;
+            // Only work off the event loop is watched, and that loop must stay free to end the pause.
+            if let Some(progress) = self.progress {
+                crate::pause::wait_out_pause();
+                progress.check_cancelled()?;
+            }
             let count = part.len() / stride;
             work(index * share..index * share + count, part)?;
             self.progress.inspect(|progress| progress.advance(count));

@@ -1,4 +1,4 @@
-//! The newest records of one type, found without reading the whole journal.
+//! The newest records of some types, found without reading the whole journal.
 
 use crate::segment::{self, Scanner};
 use error::Result;
@@ -8,14 +8,14 @@ use std::path::Path;
 const MOST_SEGMENTS: usize = 8;
 
 /// The JSON of at most `most` of them, the oldest first. They are all of the newest segment that has any.
-pub fn latest_of_type(folder: &Path, kind: &str, most: usize) -> Result<Vec<String>> {
+pub fn latest_of_types(folder: &Path, kinds: &[impl AsRef<str>], most: usize) -> Result<Vec<String>> {
     // The writer puts the type first.
-    let start = format!(r#"{{"type":"{kind}""#);
+    let starts: Vec<_> = kinds.iter().map(|kind| format!(r#"{{"type":"{}""#, kind.as_ref())).collect();
     for &first_id in segment::list(folder)?.iter().rev().take(MOST_SEGMENTS) {
         let mut scanner = Scanner::open(folder, first_id)?;
         let mut found = Vec::new();
         while let Some(record) = scanner.next()? {
-            found.extend(Some(record.entry.json).filter(|json| json.starts_with(&start)));
+            found.extend(Some(record.entry.json).filter(|json| starts.iter().any(|start| json.starts_with(start))));
         }
         if !found.is_empty() {
             return Ok(found.split_off(found.len().saturating_sub(most)));

@@ -17,7 +17,7 @@ mod verify;
 mod writer;
 
 pub use journal::{Heads, Journal};
-pub use latest::latest_of_type;
+pub use latest::latest_of_types;
 pub use prune::Retention;
 pub use reader::Reader;
 pub use record::{Entry, Head, Record};

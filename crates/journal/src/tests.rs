@@ -2,7 +2,7 @@
 
 use crate::record::{Entry, Head, now_ms};
 use crate::segment::{self, Header};
-use crate::{Journal, Retention, latest_of_type, verify};
+use crate::{Journal, Retention, latest_of_types, verify};
 use error::Code;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -129,6 +129,6 @@ fn many_segments_are_pruned_a_few_at_a_time_and_the_latest_records_are_found() {
     (1..=3).for_each(|number| note(&journal, "b", number));
     note(&journal, "bb", 4);
     journal.sync().unwrap();
-    let latest = latest_of_type(&place.folder(), "b", 2).unwrap();
+    let latest = latest_of_types(&place.folder(), &["b"], 2).unwrap();
     assert_eq!(latest, [r#"{"type":"b","number":2}"#, r#"{"type":"b","number":3}"#]);
 }

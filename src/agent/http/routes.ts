@@ -1,5 +1,6 @@
 // What each route of the signing API does, once `server.ts` has let the request in.
 
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { dig, optional } from '../../common/arguments.js'
 import { batchCount, decodeBatch } from '../../common/batch-format.js'
 import { errorDetails } from '../../common/log.js'
@@ -13,9 +14,11 @@ import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle
 import type { KeyEngine } from '../../pool/keystore/engine.js'
 import { contextToJson, kesSignatureToJSON } from '../../pool/signing/signature-json.js'
 import type { SigningContext } from '../../pool/signing/signer.js'
+import type { RightOfWay } from '../right-of-way.js'
 import { BINARY, HEADER } from './format.js'
 
 const COMMA = 0x2c
+const MESSAGES_IN_A_SLICE = 512
 const JSON_TYPE = 'application/json'
 
 export interface Reply {
@@ -64,9 +67,20 @@ function countCommas(body: Buffer): number {
   return count
 }
 
+/** In slices, so that a node's request for a header is heard meanwhile. */
+async function decodeMessages(listed: unknown[], headers: RightOfWay): Promise<Uint8Array[]> {
+  const messages: Uint8Array[] = []
+  for (const [index, message] of listed.entries()) {
+    if (index % MESSAGES_IN_A_SLICE === MESSAGES_IN_A_SLICE - 1) await nextTurn().then(() => headers.giveWay())
+    messages.push(fromTypedHex(message, `messages[${index}]`))
+  }
+  return messages
+}
+
 /** Room is taken before the JSON is parsed, since parsing what is then refused would take the time from signing. */
-async function readBatch(request: Request): Promise<{ messages: Messages; kesPeriod?: unknown }> {
+async function readBatch(request: Request, headers: RightOfWay): Promise<{ messages: Messages; kesPeriod?: unknown }> {
   const body = await request.body()
+  await headers.giveWay()
   if (request.isBinary) {
     await request.admit(batchCount(body))
     return { messages: decodeBatch(body) }
@@ -76,8 +90,7 @@ async function readBatch(request: Request): Promise<{ messages: Messages; kesPer
   const listed = dig(fields, 'messages')
   if (!Array.isArray(listed)) return fail('INVALID_ARGUMENT', '"messages" must be a list of hex strings')
   await request.admit(listed.length)
-  const messages = listed.map((message, index) => fromTypedHex(message, `messages[${index}]`))
-  return { messages, kesPeriod: dig(fields, 'kesPeriod') ?? undefined }
+  return { messages: await decodeMessages(listed, headers), kesPeriod: dig(fields, 'kesPeriod') ?? undefined }
 }
 
 /** It may be in the query, or in a JSON body. */
@@ -97,8 +110,10 @@ function signaturesAsJson(bundle: SignatureBundle): Reply {
   return { status: 200, type: JSON_TYPE, body: ['{"signatures":["', listed, `"],${context}`] }
 }
 
-export function routesFor(engine: KeyEngine, metrics: () => string): Map<string, Route> {
+export function routesFor(engine: KeyEngine, headers: RightOfWay, metrics: () => string): Map<string, Route> {
   const { signing, custody } = engine
+  /** Writing the reply to a batch is heavy work too. */
+  const inTurn = <T>(signed: Promise<T>): Promise<T> => signed.finally(() => headers.giveWay())
   const sign: Route = async (request) => {
     const body = await request.body()
     const message = request.isBinary ? body : fromTypedHex(dig(parseBody(body), 'message'), '"message"')
@@ -107,14 +122,14 @@ export function routesFor(engine: KeyEngine, metrics: () => string): Map<string,
     return request.isBinary ? binary(signed.signature, signed) : json(kesSignatureToJSON(signed))
   }
   const signBatch: Route = async (request) => {
-    const { messages } = await readBatch(request)
-    if (!request.isBinary) return signaturesAsJson(await signing.bundle(messages, {}))
-    const signed = await signing.batch(messages, {})
+    const { messages } = await readBatch(request, headers)
+    if (!request.isBinary) return signaturesAsJson(await inTurn(signing.bundle(messages, {})))
+    const signed = await inTurn(signing.batch(messages, {}))
     return binary(signed.signatures, signed)
   }
   const signBundle: Route = async (request) => {
-    const { messages, kesPeriod } = await readBatch(request)
-    const bundle = await signing.bundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) })
+    const { messages, kesPeriod } = await readBatch(request, headers)
+    const bundle = await inTurn(signing.bundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) }))
     return request.isBinary ? binary(bundle.toBytes(), bundle) : json(bundle)
   }
   const health: Route = ({ isAdmitted }) => {

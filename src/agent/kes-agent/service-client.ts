@@ -31,6 +31,8 @@ import {
 const REDIAL = { firstMs: 50, longestMs: 1000 }
 /** An agent pushes right after the handshake, or stays silent because it has no key. */
 const FIRST_PUSH_MS = 2000
+/** It is over before a start stops waiting, so that no node gets a key before this is a problem. */
+const SILENCE_MS = 1500
 /** After a drop or a refusal, another push may follow at once. */
 const NEXT_PUSH_MS = 250
 /** kes-agent sometimes pushes a key that it has just wiped, and has the good one for the next connection. */
@@ -54,13 +56,14 @@ export class ServiceClient implements Chore {
   readonly #stopped: Promise<void>
   #socket: Native.KeySocket | undefined
   #isAskingAgain = false
-  #notUpSinceMs = performance.now()
+  #stateSinceMs = performance.now()
   #whyDown = 'it does not answer'
   /** The last push, if it was refused. */
   #refused: { error: CardanoKesError; certificate: OperationalCertificate | undefined } | undefined
   #damagedPushes = 0
-  /** Since this connection was made. */
+  /** These two are about the present connection. */
   #hasPeriodChanged = false
+  #hasPushed = false
 
   constructor(path: string, engine: KeyEngine, coldKey: ColdVerificationKey) {
     this.path = path
@@ -115,7 +118,7 @@ export class ServiceClient implements Chore {
   }
 
   #noteEnd(cause: unknown): void {
-    if (this.state === 'up') this.#notUpSinceMs = performance.now()
+    if (this.state === 'up') this.#stateSinceMs = performance.now()
     if (this.#isAskingAgain) {
       this.#isAskingAgain = false
       this.state = 'connecting'
@@ -142,6 +145,8 @@ export class ServiceClient implements Chore {
   async #listen(socket: Native.KeySocket): Promise<void> {
     await this.#shakeHands(socket)
     this.state = 'up'
+    this.#stateSinceMs = performance.now()
+    this.#hasPushed = false
     this.#hasPeriodChanged = false
     if (this.#damagedPushes <= DAMAGED_PUSHES_TO_BEAR) this.#engine.reporter.log('upstreamConnected')
     for (let last = -1n; ; ) {
@@ -152,6 +157,7 @@ export class ServiceClient implements Chore {
       if (timestamp > MAX_DATE_MICROS) fail('INVALID_REPLY', "the push's date is past any real one")
       const date = timestamp > last ? timestamp : undefined
       const result = kind === PUSH.key ? await this.#receiveKey(socket, date) : await this.#receiveDrop(date)
+      this.#hasPushed = true
       if (result === RESULT.ok) {
         last = timestamp
         this.#refused = undefined
@@ -170,6 +176,12 @@ export class ServiceClient implements Chore {
 
   async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
     if (timestamp === undefined) return RESULT.outdated
+    try {
+      if (!this.#hasPushed) this.#engine.requireDatableDrop(timestamp)
+    } catch (cause) {
+      this.#noteRefusal(asOurs(cause), undefined)
+      return RESULT.outdated
+    }
     await this.#engine.dropInTurn(timestamp)
     return RESULT.ok
   }
@@ -212,14 +224,18 @@ export class ServiceClient implements Chore {
   }
 
   problems(): Problem[] {
-    const isLate = this.state === 'connecting' && performance.now() - this.#notUpSinceMs > FIRST_PUSH_MS
-    if (this.state === 'down' || isLate)
+    const isLate = performance.now() - this.#stateSinceMs > SILENCE_MS
+    if (this.state === 'down' || (this.state === 'connecting' && isLate))
       return [problem('PEER_DOWN', `the agent at ${this.path} cannot be reached: ${this.#whyDown}`)]
     const refused = this.#refused
     const { certificate, keptKey } = this.#engine.custody
+    if (this.state === 'up' && isLate && !this.#hasPushed && keptKey) {
+      const message = `the agent at ${this.path} has not said which key it has`
+      return [problem('PEER_DOWN', message, "mend that agent's own problems, or give it a key")]
+    }
     const hasItAnyway = keptKey && certificate && refused?.certificate?.equals(certificate)
     if (!refused || hasItAnyway) return []
-    return [problem('KEY_REFUSED', `the key of the agent at ${this.path} was refused: ${refused.error.message}`)]
+    return [problem('KEY_REFUSED', `a push of the agent at ${this.path} was refused: ${refused.error.message}`)]
   }
 
   close(): Promise<void> {

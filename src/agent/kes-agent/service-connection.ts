@@ -15,6 +15,7 @@ import { encodeCertificate, PUSH, RESULT, readUint } from './wire.js'
 const MAX_LOGGED_REFUSALS = 100
 /** Recording a hand-over takes a moment, which is no problem. */
 const PATIENCE_MS = 500
+const ANSWER_MS = 2000
 
 export interface ServiceContext {
   engine: KeyEngine
@@ -44,6 +45,8 @@ export class ServiceConnection {
   #wasRemindedOfDrop = false
   #lastMicros = -1n
   #unanswered = 0
+  #pushedAtMs = 0
+  #hasEverAnswered = false
   #isClosed = false
 
   /** The handshake must be over. */
@@ -61,6 +64,7 @@ export class ServiceConnection {
         const result = await readUint(this.#socket, 4)
         if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS)
           reporter.log('pushRefused', { connection: this.number, result })
+        this.#hasEverAnswered = true
         const isAboutLastPush = --this.#unanswered === 0
         if (isAboutLastPush && result !== RESULT.ok) this.#hearRefusal(result)
       }
@@ -173,6 +177,7 @@ export class ServiceConnection {
 
   /** A node refuses a push unless its date is after the last one on the same connection. */
   #nextDate(micros: bigint): bigint {
+    this.#pushedAtMs = performance.now()
     this.#lastMicros = micros > this.#lastMicros ? micros : this.#lastMicros + 1n
     return this.#lastMicros
   }
@@ -184,6 +189,8 @@ export class ServiceConnection {
       return [problem('KEY_NOT_HANDED_OVER', `${name} has not been given the key, because ${standing.reason}`)]
     if (standing.is === 'waiting' && performance.now() - standing.sinceMs > PATIENCE_MS)
       return [problem('KEY_NOT_HANDED_OVER', `${name} is waiting for the key, until that has been recorded`)]
+    const isSilent = this.#hasEverAnswered && this.#unanswered > 0 && performance.now() - this.#pushedAtMs > ANSWER_MS
+    if (isSilent) return [problem('KEY_NOT_CONFIRMED', `${name} has not confirmed the last install or drop`)]
     if (standing.is !== 'refusing') return []
     return standing.result === RESULT.retired
       ? [problem('KEY_RETIRED', `the agent on ${name} knows the key that is in use here as replaced or dropped`)]

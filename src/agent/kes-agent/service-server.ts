@@ -1,6 +1,6 @@
 // The agent's side of Service:2.0, which hands the key to nodes and peers.
 import { errorDetails } from '../../common/log.js'
-import type { Problem } from '../../common/problems.js'
+import { type Problem, problem } from '../../common/problems.js'
 import type { Chore } from '../../common/upkeep.js'
 import { type Native, native } from '../../native/index.js'
 import { keepSocketFile } from '../../node/listen.js'
@@ -108,7 +108,11 @@ export class ServiceServer implements Chore {
   }
 
   problems(): Problem[] {
-    return [...this.#connections].flatMap((connection) => connection.problems())
+    const full =
+      this.#sockets.size < MAX_CONNECTIONS
+        ? []
+        : [problem('SOCKET_FULL', `the service socket has its ${MAX_CONNECTIONS} connections`)]
+    return [...full, ...[...this.#connections].flatMap((connection) => connection.problems())]
   }
 
   close(): Promise<void> {

@@ -4,7 +4,6 @@
 // copies that follow the clock a moment late, and that outlast a rotation for a while.
 import { lifetimeOf } from '../../chain/lifetime.js'
 import { type Problem, problem } from '../../common/problems.js'
-import type { Chore } from '../../common/upkeep.js'
 import { fail } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import { copyOfKesKey } from '../../keys/kes-signing-key.js'
@@ -29,7 +28,7 @@ interface EarlierKey {
   replacedAt: { posixMs: number; monotonicMs: number }
 }
 
-export class NodeKeys implements Chore {
+export class NodeKeys {
   readonly #engine: KeyEngine
   #inUse: EvolvingKey | undefined
   #earlier: EarlierKey[] = []

@@ -1,7 +1,7 @@
 // The operator's side of the control socket, under the names of kes-agent-control.
 import { statSync } from 'node:fs'
 import { AgentControl, type AgentInfo } from '../../agent/kes-agent/control-client.js'
-import { type Problem, problemToLine } from '../../common/problems.js'
+import { type Problem, problemInWords } from '../../common/problems.js'
 import { printable } from '../../common/text.js'
 import { requireReplaceable } from '../../common/write.js'
 import { fail } from '../../errors.js'
@@ -68,7 +68,7 @@ async function handOver(args: Arguments, getKey: () => Promise<KesVerificationKe
 /** The change has been made, so failing to learn more is no failure. */
 async function problemsAfterChange(control: AgentControl): Promise<Problem[]> {
   const { warnings = [], problems = [] } = (await control.info().catch(() => undefined)) ?? {}
-  for (const line of problems.length > 0 ? problems.map(problemToLine) : warnings) warn(line)
+  for (const line of problems.length > 0 ? problems.map(problemInWords) : warnings) warn(line)
   return problems
 }
 

@@ -1,3 +1,5 @@
+import { createWriteStream } from 'node:fs'
+import type { Writable } from 'node:stream'
 import { Agent } from '../../agent/agent.js'
 import type { AgentOptions } from '../../agent/options.js'
 import { entryOf, errorDetails, type Log } from '../../common/log.js'
@@ -17,9 +19,19 @@ const LOG_FLUSH_MS = 1000
 const UNDER_NPX =
   'npx does not pass SIGHUP on, so send signals to the pid of this line, or start node_modules/.bin/cardano-kes directly'
 
+let logStream: Writable | undefined
+
+/** Node writes to a terminal on the event loop, so Ctrl-S there would stop the whole agent. */
+function openLog(): Writable {
+  return process.stdout.isTTY
+    ? createWriteStream('', { fd: process.stdout.fd, autoClose: false }).on('error', () => {})
+    : process.stdout
+}
+
 function writeLog(entry: object): void {
+  logStream ??= openLog()
   // A reader that has stalled loses lines; the agent does not lose memory.
-  if (process.stdout.writableLength < MAX_UNREAD_LOG_BYTES) process.stdout.write(`${JSON.stringify(entry)}\n`)
+  if (logStream.writableLength < MAX_UNREAD_LOG_BYTES) logStream.write(`${JSON.stringify(entry)}\n`)
 }
 
 async function settingsOf(args: Arguments): Promise<AgentOptions> {

@@ -23,6 +23,7 @@ export class PeriodClock {
   #bounds: Pick<SlotBounds, 'startPosixMs' | 'endPosixMs'> = { startPosixMs: 0, endPosixMs: 0 }
   #trusted = { period: Infinity, posixMs: 0, monotonicMs: 0 }
   #jumpedTo: number | undefined
+  #highestPeriod = 0
 
   /** The network must be unbounded. The first reading is believed. */
   constructor(network: Network, now: () => number, maxJump: number) {
@@ -40,7 +41,7 @@ export class PeriodClock {
 
   /** The latest that it has been believed to be in. */
   get highestPeriod(): number {
-    return this.#trusted.period
+    return this.#highestPeriod
   }
 
   get slot(): number {
@@ -53,7 +54,13 @@ export class PeriodClock {
 
   trust(): void {
     this.#trusted = { period: this.period, posixMs: this.posixMs, monotonicMs: performance.now() }
+    this.#highestPeriod = Math.max(this.#highestPeriod, this.period)
     this.#jumpedTo = undefined
+  }
+
+  /** For a new key. A later time that was once believed must not let the next jump erase this key too. */
+  trustNoFurther(): void {
+    if (this.period < this.#trusted.period) this.trust()
   }
 
   read(): ClockMove | undefined {

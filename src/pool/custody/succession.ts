@@ -133,7 +133,11 @@ function isHeldKeyAsGood(current: CurrentKey, situation: Situation | undefined):
 function refusalOfPush(history: KeyHistory, offer: KeyOffer): Refusal | undefined {
   const { current, droppedAtMicros } = history
   const { certificate, atMicros } = offer
-  if (droppedAtMicros !== undefined && atMicros <= droppedAtMicros) return 'earlierChange'
+  if (droppedAtMicros !== undefined && atMicros <= droppedAtMicros) {
+    // A drop that a fast clock has dated ends only the keys that it is known to have ended.
+    const isDropMisdated = !current && offer.situation && isMisdated(droppedAtMicros, offer.situation.nowMicros)
+    return isDropMisdated ? fateOf(history, certificate) : 'earlierChange'
+  }
   if (!current) return undefined
   if (hasExpired(current, offer.situation)) return fateOf(history, certificate)
   if (certificate.issueNumber < current.issueNumber) return 'older'
@@ -213,14 +217,19 @@ function retiring({ current, retired }: KeyHistory, how: Omit<RetiredKey, keyof 
 /** A change that is made here comes after all others, even if the clock has stepped back. */
 function dateOf(history: KeyHistory, offer: KeyOffer | DropOffer): bigint {
   const last = lastChangeOf(history)
-  if (offer.source === 'pushed' || last === undefined) return offer.atMicros
+  const followsMisdatedDrop = offer.certificate !== undefined && offer.atMicros <= (history.droppedAtMicros ?? -1n)
+  if ((offer.source === 'pushed' && !followsMisdatedDrop) || last === undefined) return offer.atMicros
   return later(offer.atMicros, last + LEAST_STEP_MICROS)
 }
 
 /** A date far in the future came from a wrong clock, and says nothing. */
+export function isMisdated(micros: bigint, nowMicros: bigint): boolean {
+  return micros > nowMicros + CLOCK_TOLERANCE_MICROS
+}
+
 function wasWrittenBefore({ writtenAtMicros, situation }: KeyOffer, micros: bigint | undefined): boolean {
   if (writtenAtMicros === undefined || micros === undefined || !situation) return false
-  return writtenAtMicros + FILE_TIME_SLACK_MICROS < micros && micros <= situation.nowMicros + CLOCK_TOLERANCE_MICROS
+  return writtenAtMicros + FILE_TIME_SLACK_MICROS < micros && !isMisdated(micros, situation.nowMicros)
 }
 
 function later(a: bigint, b: bigint | undefined): bigint {

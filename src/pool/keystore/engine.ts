@@ -18,6 +18,7 @@ import { type Arrival, Custody } from '../custody/custody.js'
 import type { KeyEvent } from '../custody/events.js'
 import type { KeyHistory } from '../custody/history.js'
 import { PeriodClock } from '../custody/period-clock.js'
+import { isMisdated } from '../custody/succession.js'
 import { Announcer } from '../reporting/announcer.js'
 import { adviceOn, logKeyEvent, namingKey } from '../reporting/key-events.js'
 import { keyProblems } from '../reporting/key-problems.js'
@@ -223,6 +224,7 @@ export class KeyEngine {
       const previous = this.custody.certificate
       if (!this.#changingHistory(() => this.custody.offer(credentials, arrival))) return
       const { certificate } = credentials
+      this.clock.trustNoFurther()
       this.#followed = undefined
       if (!previous?.equals(certificate)) this.#announcer.startAnew()
       const writingBack = this.#startWriteBack(certificate, vault)
@@ -246,6 +248,22 @@ export class KeyEngine {
       requireOpen(this.closed)
       this.drop(pushedAtMicros)
     })
+  }
+
+  /**
+   * For a drop that a peer made at some time while the two were apart. If its date cannot be right, the key in use may be the
+   * later of the two, and may exist nowhere else. So it stays, unless the peer has said that this very key was dropped.
+   */
+  requireDatableDrop(pushedAtMicros: bigint): void {
+    this.follow()
+    const { history, keptKey } = this.custody
+    if (!keptKey || !history.current || this.#doubtedRevision === this.revision) return
+    const knownTimes = [BigInt(this.clock.posixMs) * 1000n, history.current.atMicros]
+    if (!knownTimes.every((micros) => isMisdated(pushedAtMicros, micros))) return
+    fail(
+      'CLOCK_JUMPED',
+      'its drop is dated in the future, so it may be older than the key in use; if that key should go too, drop it here',
+    )
   }
 
   /** A peer has answered that the key in use was replaced or dropped. */

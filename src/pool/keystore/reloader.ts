@@ -119,7 +119,9 @@ export class Reloader implements Chore {
     if (!canReload && this.#isUnattended) return this.#engine.reporter.log('nothingToReload')
     const fingerprint = await fingerprintOf(paths)
     await this.reload().catch((cause) => {
-      if (canReload) this.#noteFailure(asOurs(cause), fingerprint).isReported = true
+      const error = asOurs(cause)
+      // A key that came from no file, or from a pipe, can never be read again, so there is nothing to mend.
+      if (error.code !== 'INVALID_ARGUMENT') this.#noteFailure(error, fingerprint).isReported = true
       throw cause
     })
   }
@@ -132,7 +134,7 @@ export class Reloader implements Chore {
     // A drop that came after the signal is the later wish.
     if (wasSent && engine.drops === dropsBefore) return this.reloadEverything().catch(() => {})
     if (!wasSent) engine.reporter.log('hangUpNoticed', { message: HANG_UP })
-    await Promise.allSettled([engine.reporter.upkeep.runNow({ isAsked: true }), this.#load('watched')])
+    await Promise.allSettled([engine.reporter.upkeep.runNow({ isAsked: wasSent }), this.#load('watched')])
   }
 
   async #load(source: Source): Promise<void> {

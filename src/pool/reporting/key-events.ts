@@ -7,9 +7,12 @@ import { keyDetails } from './details.js'
 
 const LOCKED_VAULT_ADVICE =
   'put the new password in the password file and send SIGHUP; with no such file it takes a restart, which loses a staged key and any key that is only in memory'
+const JUMPED_CLOCK_ADVICE =
+  'set the clock right; if it is right, call acceptClock(), or run kes-sign once with this vault and --accept-clock'
 const DOUBTED = 'a peer knows this key as replaced or dropped, so its own key will be taken'
 
 export function adviceOn({ code }: CardanoKesError): string | undefined {
+  if (code === 'CLOCK_JUMPED') return JUMPED_CLOCK_ADVICE
   return code === 'VAULT_LOCKED' ? LOCKED_VAULT_ADVICE : undefined
 }
 

@@ -25,10 +25,11 @@ export class Reporter {
   readonly upkeep: Upkeep
   readonly #entries = new EventStream<AgentLogEntry>()
 
-  constructor(listener?: Listener) {
+  /** A program asks its keystore for the problems. An agent has nobody to ask, so its journal keeps them too. */
+  constructor(listener?: Listener, { recordsProblems } = { recordsProblems: false }) {
     if (listener) this.listen(listener)
     this.refusals = new RefusalLog(this.log)
-    this.upkeep = new Upkeep(this.log)
+    this.upkeep = new Upkeep(recordsProblems ? this.log : this.tell)
   }
 
   /** Gives the way to stop. A broken log must not stop a signer, or flood its standard error. */

@@ -33,6 +33,7 @@ export class GuardKeeper implements Chore {
   #poolId: string | undefined
   /** The pool's, the oldest first. */
   #remembered: HeaderMark[] = []
+  readonly #misdated = new WeakSet<HeaderMark>()
   /** The pool's mark in the guard, at the last check. */
   #stored: HeaderMark | undefined
   /** That the guard failed or was slow. */
@@ -55,7 +56,7 @@ export class GuardKeeper implements Chore {
   /** Call it once the journal is open. */
   async start(poolId: string): Promise<void> {
     this.#poolId = poolId
-    const records = await this.#reporter.journal?.latestHeaders(MOST_REMEMBERED_MARKS).catch(() => [])
+    const records = await this.#reporter.journal?.latest(['headerSigned'], MOST_REMEMBERED_MARKS).catch(() => [])
     for (const record of records ?? []) {
       const [slot, bodyHash] = [dig(record, 'slot'), dig(record, 'bodyHash')]
       const mark = decodeMark({ network: this.#networkName, poolId, slot, bodyHash })
@@ -81,12 +82,17 @@ export class GuardKeeper implements Chore {
     this.#remembered = [...this.#remembered, mark].slice(-MOST_REMEMBERED_MARKS)
   }
 
-  /** A mark from a clock that was fast would stop every header until then, so it holds only for its own slot. */
+  /** A mark that was ever ahead of the clock would stop every header until then, so it holds only for its own slot. */
+  #isSound(mark: HeaderMark): boolean {
+    if (this.#isAhead(mark)) this.#misdated.add(mark)
+    return !this.#misdated.has(mark)
+  }
+
   #isAgainstMemory(mark: HeaderMark): boolean {
     return this.#remembered.some((known) =>
       known.slot === mark.slot
         ? !equalBytes(known.bodyHash, mark.bodyHash)
-        : known.slot > mark.slot && !this.#isAhead(known),
+        : known.slot > mark.slot && this.#isSound(known),
     )
   }
 
@@ -150,7 +156,7 @@ export class GuardKeeper implements Chore {
     const writes = this.#trouble !== undefined || isOlderThan(FULL_CHECK_EVERY_MS, this.#fullyCheckedAtMs)
     if (writes) this.#fullyCheckedAtMs = performance.now()
     // Taken first, since a claim that ends during the check need not be in its answer.
-    const known = this.#remembered.filter((mark) => !this.#isAhead(mark))
+    const known = this.#remembered.filter((mark) => this.#isSound(mark))
     await this.#timed(CHECK_TIMEOUT_MS, async () => this.#compare(await check({ writes }), known)).catch(() => {})
   }
 

@@ -26,15 +26,15 @@ impl HeadFields {
     }
 }
 
-/// The JSON of the newest records of one type.
+/// The JSON of the newest records of these types.
 #[napi]
 pub fn latest_in_journal<'env>(
     env: &'env Env,
     folder: String,
-    kind: String,
+    kinds: Vec<String>,
     most: u32,
 ) -> napi::Result<PromiseRaw<'env, Vec<String>>> {
-    let work = move |_: &Progress| journal::latest_of_type(Path::new(&folder), &kind, most as usize);
+    let work = move |_: &Progress| journal::latest_of_types(Path::new(&folder), &kinds, most as usize);
     spawn(env, &WAIT, None, || Ok(work))
 }
 

@@ -1,0 +1,37 @@
+// A state file that was restored or lost while the agent was down has forgotten installs and drops. The journal has not.
+import { dig } from '../common/arguments.js'
+import { type Problem, problem } from '../common/problems.js'
+import type { OperationalCertificate } from '../keys/certificate.js'
+import type { KeyEngine } from '../pool/keystore/engine.js'
+
+const REMEDY = 'if that key should stay retired, drop it or install another; if it is the right one, send SIGHUP'
+
+/** Whether the record of an install or a drop shows that this certificate's time is over. */
+function hasRetired(record: unknown, certificate: OperationalCertificate): boolean {
+  if (dig(record, 'poolId') !== certificate.poolId) return false
+  const isSame = dig(record, 'certificate') === certificate.toJSON().cborHex
+  if (isSame) return dig(record, 'type') === 'keyDropped'
+  const isAfter = (name: 'issueNumber' | 'startKesPeriod'): boolean => Number(dig(record, name)) > certificate[name]
+  const isBefore = (name: 'issueNumber' | 'startKesPeriod'): boolean => Number(dig(record, name)) < certificate[name]
+  return (
+    !isBefore('issueNumber') && !isBefore('startKesPeriod') && (isAfter('issueNumber') || isAfter('startKesPeriod'))
+  )
+}
+
+/**
+ * Call it before the first key comes. It only warns, since removing the state file is also the way back to old files. The
+ * warning ends with the next install, reload or drop.
+ */
+export async function watchForForgottenChanges(engine: KeyEngine): Promise<void> {
+  const { journal, upkeep } = engine.reporter
+  const [last] = (await journal?.latest(['keyInstalled', 'keyDropped'], 1).catch(() => [])) ?? []
+  const firstRevision = engine.revision + 1
+  const problems = (): Problem[] => {
+    const { certificate, keptKey, history } = engine.custody
+    const isFromStart = engine.revision === firstRevision && history.current?.isFromFiles
+    if (!isFromStart || !keptKey || !certificate || !hasRetired(last, certificate)) return []
+    const message = 'the journal says that the key in use was replaced or dropped, which the state file has forgotten'
+    return [problem('KEY_RETIRED', message, REMEDY)]
+  }
+  upkeep.add({ problems })
+}
