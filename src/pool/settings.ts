@@ -1,4 +1,5 @@
 // How a keystore or an agent behaves, wherever its keys come from.
+
 import { optional, requireFlag, requireInteger, requireObject } from '../common/arguments.js'
 import { type BatchOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
@@ -6,6 +7,7 @@ import { type HeaderGuard, headerGuardOf } from '../journal/header-guard.js'
 import type { JournalOptions } from '../journal/options.js'
 import { clockOf } from '../time/instant.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
+import { warnOfMisspeltSettings } from './option-names.js'
 import { maxQueueOf } from './signing/gatherer.js'
 
 /** How near an expiry is. */
@@ -46,6 +48,7 @@ export interface CheckedSettings {
 }
 
 export function checkSettings(options: KeystoreSettings): CheckedSettings {
+  warnOfMisspeltSettings(options)
   const thresholds = requireObject(requireObject(options, 'options').thresholds ?? {}, 'thresholds')
   const threshold = (level: ExpiryLevel, periods: number): [ExpiryLevel, number] => [
     level,

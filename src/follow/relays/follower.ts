@@ -1,6 +1,7 @@
 // Following relays: one loop takes their news in turn, and goes no faster than its consumer.
 
 import type { HeaderCheck } from '../../chain/verify-headers.js'
+import { warnOfMisspelt } from '../../common/spelling.js'
 import { signalOf } from '../../common/task.js'
 import { explain, fail } from '../../errors.js'
 import { poolIdFromHex } from '../../keys/pool-id.js'
@@ -11,6 +12,7 @@ import { Followed } from './followed.js'
 import { Mailbox } from './mailbox.js'
 import {
   checkFollowOptions,
+  FOLLOW_OPTIONS,
   type FollowEvent,
   type FollowedHeader,
   type FollowOptions,
@@ -174,5 +176,6 @@ class Follower implements ChainFollower {
  * can invent a chain that passes: name several. It fails once every relay has been dropped.
  */
 export function followChain(options: FollowOptions): ChainFollower {
+  warnOfMisspelt(options, FOLLOW_OPTIONS)
   return new Follower(checkFollowOptions(options))
 }

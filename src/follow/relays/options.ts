@@ -171,3 +171,20 @@ export function checkFollowOptions(options: FollowOptions): FollowSettings {
     signal: signalOf(options),
   }
 }
+
+/** @internal */
+export const FOLLOW_OPTIONS: (keyof FollowOptions)[] = [
+  'network',
+  'relays',
+  'stateDir',
+  'from',
+  'untilTip',
+  'fetchBlocks',
+  'protocolParameters',
+  'protocolParametersName',
+  'onNotice',
+  'beforeSave',
+  'now',
+  'threads',
+  'signal',
+]

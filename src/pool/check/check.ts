@@ -1,4 +1,5 @@
 // Every check of a credential set, each with its own finding.
+
 import {
   optional,
   requireAtMostOneOf,
@@ -7,6 +8,7 @@ import {
   requireObject,
   requirePath,
 } from '../../common/arguments.js'
+import { warnOfMisspelt } from '../../common/spelling.js'
 import { settleWrites } from '../../common/write.js'
 import { messageOf } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
@@ -17,6 +19,7 @@ import { canonicalPoolId } from '../../keys/pool-id.js'
 import { type Network, requireNetwork } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
 import { type ChainOptions, chainSourcesOf } from '../node-facts.js'
+import { CHECK_OPTIONS } from '../option-names.js'
 import { nameInUse, settleWaitingKey } from '../rotation/vault-rotation.js'
 import type { KesStatus } from '../status.js'
 import { judgeAgentState } from './agent-state.js'
@@ -137,6 +140,7 @@ function requireOptions(options: CheckOptions): void {
  * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
  */
 export async function checkCredentials(options: CheckOptions): Promise<CheckReport> {
+  warnOfMisspelt(options, CHECK_OPTIONS)
   const network = requireNetwork(requireObject(options, 'options').network)
   requireOptions(options)
   const sources = chainSourcesOf(options)

@@ -4,6 +4,7 @@ import type { Stats } from 'node:fs'
 import { promises as fs } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { toHex } from '../../common/bytes.js'
+import { warnOfMisspelt } from '../../common/spelling.js'
 import { statIfThere } from '../../common/stat.js'
 import { settleWrites, writeTogether } from '../../common/write.js'
 import { fail, messageOf } from '../../errors.js'
@@ -16,6 +17,7 @@ import { addKey } from '../../keys/secret-key.js'
 import { native } from '../../native/index.js'
 import { slotOrZero } from '../../time/network.js'
 import { requirePool } from '../credentials.js'
+import { ROTATE_OPTIONS } from '../option-names.js'
 import { kesStatus } from '../status.js'
 import {
   longExpiredWarning,
@@ -46,6 +48,7 @@ interface OldSet {
  * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
  */
 export async function rotateCredentials(options: RotateOptions): Promise<Rotation> {
+  warnOfMisspelt(options, ROTATE_OPTIONS)
   const rotation = checkRotation(options)
   return withCounterLock(rotation.counterFile, 'rotate', async (lock) => {
     const settled = await settleEarlierRun(rotation)
