@@ -1,32 +1,13 @@
 import { randomBytes } from 'node:crypto'
 import { backend, ColdSigningKey, KesSigningKey, Network, OperationalCertificate, SlotClock } from 'cardano-kes'
 import sodium from 'sodium-native'
+import { bestTimes, job, repeated } from '../dist/timing.js'
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15)
-const ROUND_MS = 15
 
-/** Something to time: `run` does `items` of work, and may be asynchronous. */
-export const job = (items, run) => ({ items, run })
+export { job, repeated }
 
-async function microsPerItem({ items, run }) {
-  const start = performance.now()
-  let calls = 0
-  do {
-    const result = run()
-    if (result instanceof Promise) await result
-    calls++
-  } while (performance.now() - start < ROUND_MS)
-  return (1000 * (performance.now() - start)) / (calls * items)
-}
-
-/** The best time of each job. They take turns, so that a busy machine slows them alike. */
-export async function race(jobs, rounds = ROUNDS) {
-  const best = jobs.map(() => Infinity)
-  for (let round = 0; round < rounds; round++) {
-    for (const [index, each] of jobs.entries()) best[index] = Math.min(best[index], await microsPerItem(each))
-  }
-  return best
-}
+export const race = (jobs, rounds = ROUNDS) => bestTimes(jobs, (round) => round < rounds)
 
 /** A row of the table. `targets` are for avx512ifma, avx2 and portable. */
 export async function compare(work, subject, baseline, targets = [], rounds = ROUNDS) {
@@ -35,12 +16,6 @@ export async function compare(work, subject, baseline, targets = [], rounds = RO
 }
 
 export const targetOf = (targets) => targets[['avx512ifma', 'avx2', 'portable'].indexOf(backend())]
-
-export function repeated(times, run) {
-  return job(times, () => {
-    for (let count = 0; count < times; count++) run(count)
-  })
-}
 
 /** libsodium's bare Ed25519, into a buffer that is already there. */
 export function libsodium(size = 32) {

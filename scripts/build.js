@@ -73,6 +73,9 @@ function bundle() {
   buildSync({ ...commonJs, entryPoints: { index: entryPoints.index }, footer: { js: NAME_EXPORTS } })
   buildSync({ ...commonJs, entryPoints: { cli: entryPoints.cli }, keepNames: true })
   chmodSync('dist/cli.cjs', 0o755)
+  buildSync({ ...commonJs, entryPoints: { 'bench-process': 'src/bench/process.ts' } })
+  // The clone's benchmark times its work with the command's own code.
+  buildSync({ ...shared, format: 'esm', entryPoints: { timing: 'src/bench/timing.ts' } })
   // `import` gets the same classes as `require`, so that instanceof holds across the two.
   const { metafile } = buildSync({ ...shared, entryPoints, format: 'esm', write: false, metafile: true })
   writeFileSync('dist/THIRD-PARTY-NOTICES.txt', noticesFor(Object.keys(metafile.inputs)))

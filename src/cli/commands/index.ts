@@ -3,6 +3,7 @@
 import type { CommandGroup } from '../framework/command.js'
 import { agent } from './agent.js'
 import { agentControlCommands } from './agent-control.js'
+import { bench } from './bench.js'
 import { calculateMinFee } from './calculate-min-fee.js'
 import { check } from './check.js'
 import { follow } from './follow.js'
@@ -23,7 +24,7 @@ import { vaultCommands } from './vault.js'
 import { verifyChain } from './verify-chain.js'
 
 export const COMMAND_GROUPS: CommandGroup[] = [
-  { title: 'Signing', commands: [kesSign, kesVerify] },
+  { title: 'Signing', commands: [kesSign, kesVerify, bench] },
   {
     title: 'Making keys and certificates',
     commands: [keyGen, keyGenKes, keyGenVrf, keyHashVrf, poolId, newCounter, issueOpCert],

@@ -1,0 +1,28 @@
+import { measureMachine } from '../../bench/machine.js'
+import { usage } from '../framework/arguments.js'
+import type { Command } from '../framework/command.js'
+import { benchText } from '../output/bench-text.js'
+import { deliver, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output/output.js'
+
+const USUAL_SECONDS = 8
+const MOST_SECONDS = 600
+
+export const bench: Command = {
+  name: 'bench',
+  summary: 'Measure how fast this machine signs and verifies',
+  details:
+    'It times each back end that the CPU has, on one thread and on all, beside node:crypto. Its keys are throwaway.',
+  example: '--seconds 2',
+  flags: {
+    seconds: ['N', `about how long to measure for; default: ${USUAL_SECONDS}`],
+    ...JSON_FLAG,
+    ...OUT_FILE_FLAG,
+  },
+  async run(args) {
+    const seconds = args.integer('seconds') ?? USUAL_SECONDS
+    if (seconds < 1 || seconds > MOST_SECONDS) usage(`--seconds must be from 1 to ${MOST_SECONDS}`)
+    const report = await measureMachine(seconds)
+    await deliver(args, args.has('output-json') ? toJson(report) : await benchText(report))
+    return true
+  },
+}
