@@ -1,5 +1,6 @@
 // Listening on an owner-only socket, and keeping its file in place for as long as the listener lasts.
 import { rmSync, statSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import type { Server } from 'node:net'
 import { resolve } from 'node:path'
 import type { Log } from '../common/log.js'
@@ -104,17 +105,32 @@ export function keepSocketFile(
   }
 }
 
-/** `exclusive` keeps a cluster's worker from asking its primary, which does not have our descriptor. */
+/** What `listen` ends in, and what Node keeps under this name for the programs that wrap it. */
+interface ListensDirectly {
+  _listen2(address: null, port: null, addressType: null, backlog: undefined, fd: number): void
+}
+
+function isClusterWorker(): boolean {
+  return createRequire(import.meta.url)('node:cluster').isWorker === true
+}
+
+/** A cluster's worker would ask its primary, which does not have our descriptor. Node ignores `exclusive` beside `fd`. */
+function listenInThisProcess(server: Server & Partial<ListensDirectly>, target: Address | { fd: number }): void {
+  if ('fd' in target && server._listen2 && isClusterWorker()) server._listen2(null, null, null, undefined, target.fd)
+  else server.listen({ ...target, exclusive: !('port' in target) })
+}
+
 function startListening(server: Server, target: Address | { fd: number }, place: string): Promise<void> {
   return new Promise((resolve, reject) => {
     const refuse = (cause: Error): void => {
       reject(explain(`cannot listen on ${place}`, cause, hasCode(cause, 'EADDRINUSE') ? 'ADDRESS_IN_USE' : 'IO_ERROR'))
     }
     server.once('error', refuse)
-    server.listen({ ...target, exclusive: !('port' in target) }, () => {
+    server.once('listening', () => {
       server.off('error', refuse)
       resolve()
     })
+    listenInThisProcess(server, target)
   })
 }
 
