@@ -7,6 +7,7 @@ import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
 import { buildSync } from 'esbuild'
+import { bundleLibrary } from './bundle-library.js'
 
 const require = createRequire(import.meta.url)
 
@@ -48,10 +49,6 @@ function noticesFor(inputs) {
   return [...new Set([...folders].sort().map(noticeOf))].join('\n')
 }
 
-/** Bundling renames some classes. Keeping every name would add 4 ms to loading, so only the exports get theirs back. */
-const NAME_EXPORTS = `for (const [name, value] of Object.entries(module.exports))
-  if (typeof value === 'function') Object.defineProperty(value, 'name', { value: name });`
-
 function bundle() {
   rmSync('dist', { recursive: true, force: true })
   const shared = {
@@ -70,21 +67,14 @@ function bundle() {
     supported: { 'dynamic-import': false },
   }
   const entryPoints = { index: 'index.ts', cli: 'src/cli/main.ts' }
-  buildSync({ ...commonJs, entryPoints: { index: entryPoints.index }, footer: { js: NAME_EXPORTS } })
+  bundleLibrary(shared)
   buildSync({ ...commonJs, entryPoints: { cli: entryPoints.cli }, keepNames: true })
   chmodSync('dist/cli.cjs', 0o755)
   buildSync({ ...commonJs, entryPoints: { 'bench-process': 'src/bench/process.ts' } })
   // The clone's benchmark times its work with the command's own code.
   buildSync({ ...shared, format: 'esm', entryPoints: { timing: 'src/bench/timing.ts' } })
-  // `import` gets the same classes as `require`, so that instanceof holds across the two.
   const { metafile } = buildSync({ ...shared, entryPoints, format: 'esm', write: false, metafile: true })
   writeFileSync('dist/THIRD-PARTY-NOTICES.txt', noticesFor(Object.keys(metafile.inputs)))
-  const names = metafile.outputs['dist/index.js'].exports.join(', ')
-  const library = "createRequire(import.meta.url)('./index.cjs')"
-  writeFileSync(
-    'dist/index.js',
-    `import { createRequire } from 'node:module'\nexport const { ${names} } = ${library}\n`,
-  )
 }
 
 function declare() {

@@ -7,10 +7,31 @@ test('import and require give the same objects, and load neither the command lin
   const required = createRequire(import.meta.url)('cardano-kes')
   expect(Object.keys(required).sort()).toEqual(Object.keys(imported).sort())
   expect(required.KesSigningKey).toBe(imported.KesSigningKey)
-  const { stdout } = await script(
-    "require('fs').writeSync(1, JSON.stringify([Object.keys(require.cache), process.moduleLoadList.filter((name) => /^NativeModule (https?|tls|net|zlib|stream|fs.promises|worker_threads)$/.test(name))].flat()))",
-  ).exited
-  expect(JSON.parse(stdout).map((path) => path.replace(/.*[\\/]|\.\w+-.*/g, ''))).toEqual(['index.cjs', 'cardano-kes'])
+  // Another platform's Node is started with a script preloaded, which is none of ours.
+  const source = `const preloaded = Object.keys(require.cache)
+    require('cardano-kes').KesSigningKey.generate().sign(new Uint8Array(1))
+    const files = Object.keys(require.cache).filter((path) => !preloaded.includes(path))
+    const slow = process.moduleLoadList.filter((name) => /^NativeModule (https?|tls|net|zlib|stream|fs.promises|worker_threads)$/.test(name))
+    require('fs').writeSync(1, JSON.stringify([...files, ...slow]))`
+  const { stdout } = await launch(process.execPath, ['--input-type=commonjs', '-e', source]).exited
+  const loaded = JSON.parse(stdout).map((path) => path.replace(/.*[\\/]|\.\w+-.*/g, ''))
+  expect(loaded).toEqual(['index.cjs', 'core.cjs', 'cardano-kes'])
+})
+
+test('a class that loads late acts as any other', async () => {
+  const { stdout, stderr } = await script(`
+    const { AgentClient, Agent, CardanoKesError } = kes, options = { httpAddress: 'never-dialled.socket' }
+    class Mine extends AgentClient { mine = true }
+    const [plain, mine] = [new AgentClient(options), new Mine(options)]
+    const start = Agent.start
+    const refusal = await Agent.start({}).catch((error) => error)
+    Agent.start = () => 'replaced'
+    console.log([
+      plain instanceof AgentClient, plain.constructor === AgentClient, !(plain instanceof Mine), !(plain instanceof Agent),
+      mine instanceof AgentClient, mine instanceof Mine, mine.mine, refusal instanceof CardanoKesError,
+      'start' in Agent, Object.getOwnPropertyNames(Agent).includes('start'), Agent.start !== start, Agent.start() === 'replaced',
+    ].indexOf(false))`).exited
+  expect([stdout, stderr]).toEqual(['-1\n', ''])
 })
 
 test('a back end that does not exist is an error, not a silent fallback', async () => {
