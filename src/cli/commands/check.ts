@@ -17,7 +17,7 @@ import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
 import type { Arguments } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
-import { PROMETHEUS_FLAG } from '../output/gauges.js'
+import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
 /** What a bulk file holds itself, or has no use for. */
@@ -56,7 +56,8 @@ async function textOf({ findings, status }: CheckReport, isForTerminal: boolean)
 
 /** A bulk file gives a list, even of one pool. */
 async function formatted(args: Arguments, result: CheckReport | CheckReport[]): Promise<string> {
-  if (args.has('output-prometheus')) return checkMetrics(result)
+  const gaugeOptions = gaugeOptionsOf(args)
+  if (args.has('output-prometheus')) return checkMetrics(result, gaugeOptions)
   const isForTerminal = process.stdout.isTTY && !args.has('out-file')
   if (!Array.isArray(result)) return args.has('output-json') ? toJson(result) : textOf(result, isForTerminal)
   if (args.has('output-json')) return toJson({ ok: result.every(({ ok }) => ok), pools: result })
@@ -118,6 +119,7 @@ export const check: Command = {
     ...SLOT_FLAG,
     ...JSON_FLAG,
     ...PROMETHEUS_FLAG,
+    ...LABEL_POOL_FLAG,
     ...OUT_FILE_FLAG,
   },
   async run(args) {

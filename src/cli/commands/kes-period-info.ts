@@ -9,7 +9,7 @@ import { checkMetrics } from '../../pool/reporting/metrics.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
 import type { Command } from '../framework/command.js'
-import { PROMETHEUS_FLAG } from '../output/gauges.js'
+import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output/output.js'
 
 /** Scripts look for these words. */
@@ -60,10 +60,12 @@ export const kesPeriodInfo: Command = {
     ...JSON_FLAG,
     'output-yaml': ['', 'print only YAML'],
     ...PROMETHEUS_FLAG,
+    ...LABEL_POOL_FLAG,
     ...OUT_FILE_FLAG,
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-yaml', 'output-prometheus')
+    const gaugeOptions = gaugeOptionsOf(args)
     const network = await networkOf(args)
     const sources = chainSourcesOf(await chainOptionsOf(args, network))
     const certificate = await readCertificateToJudge(args.need('op-cert-file'))
@@ -74,7 +76,7 @@ export const kesPeriodInfo: Command = {
     warnOfWhatIsUnchecked(report)
     const slot = args.integer('slot') ?? report.tip?.slot ?? report.status.slot
     const fields = periodInfoFields(certificate, network, slot, report)
-    if (format === 'output-prometheus') await deliver(args, checkMetrics(report))
+    if (format === 'output-prometheus') await deliver(args, checkMetrics(report, gaugeOptions))
     else await deliver(args, format === 'output-yaml' ? await toYaml(fields) : toJson(fields))
     return true
   },

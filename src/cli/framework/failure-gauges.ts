@@ -16,7 +16,9 @@ async function poolOfOldGauges(path: string | undefined): Promise<string | undef
 }
 
 export async function replaceGauges(words: string[], command: Command | undefined): Promise<void> {
-  const gaugesOf: NonNullable<Command['gaugesAfterFailure']> = command?.gaugesAfterFailure ?? failedCheckMetrics
+  const ofCheck = (poolId: string | undefined): string =>
+    failedCheckMetrics(words.includes('--label-pool') ? poolId : undefined)
+  const gaugesOf = command?.gaugesAfterFailure ?? ofCheck
   const path = words.includes('--output-prometheus') ? valueInWords(words, 'out-file') : undefined
   const poolId = await poolOfOldGauges(path).catch(() => undefined)
   await voidOldGauges(words, () => gaugesOf(poolId))

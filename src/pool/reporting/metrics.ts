@@ -1,5 +1,5 @@
 // The metrics of a certificate, of its checks and of a keystore.
-import { requireList, requireObject } from '../../common/arguments.js'
+import { dig, requireFlag, requireList, requireObject } from '../../common/arguments.js'
 import { type Metric, metric, toPrometheus, withLabels } from '../../common/metrics.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import type { CheckFinding, CheckReport } from '../check/findings.js'
@@ -70,23 +70,32 @@ function reportMetrics(report: CheckReport): Metric[] {
   return metrics
 }
 
-/** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
-export function checkMetrics(reports: CheckReport | readonly CheckReport[]): string {
+/**
+ * `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels each report's samples with
+ * its pool. `labelPool` labels every sample, even of one report, so that two pools' texts can be served together.
+ */
+export function checkMetrics(reports: CheckReport | readonly CheckReport[], options: { labelPool?: boolean }): string
+/** The same, with no options. */
+export function checkMetrics(reports: CheckReport | readonly CheckReport[]): string
+export function checkMetrics(reports: CheckReport | readonly CheckReport[], options?: unknown): string {
+  const labelPool = requireFlag(dig(options, 'labelPool'), 'labelPool')
   const labelled = (report: CheckReport, entry: number, all: CheckReport[]): Metric[] => {
-    const metrics = reportMetrics(report)
+    const metrics = [...reportMetrics(report), ...(labelPool ? completion(true) : [])]
     const { poolId } = report.status
     // Two samples may not have the same labels.
     const isRepeated = all.slice(0, entry).some(({ status }) => status.poolId === poolId)
     const labels = { pool_id: canonicalPoolId(poolId), ...(isRepeated && { entry: String(entry) }) }
     return metrics.map((each) => withLabels(each, labels))
   }
+  if (labelPool) return toPrometheus([reports].flat().flatMap(labelled))
   const metrics = Array.isArray(reports) ? reports.flatMap(labelled) : reportMetrics(reports as CheckReport)
   return toPrometheus([...metrics, ...completion(true)])
 }
 
 /** What takes the place of earlier gauges when there is no report, so that they do not go on saying that all is well. */
-export function failedCheckMetrics(): string {
-  return toPrometheus([validity(false), overall(false), ...completion(false)])
+export function failedCheckMetrics(poolId: string | undefined): string {
+  const metrics = [validity(false), overall(false), ...completion(false)]
+  return toPrometheus(metrics.map((each) => withLabels(each, poolId === undefined ? {} : { pool_id: poolId })))
 }
 
 export function keystoreMetrics(status: KesStatus | undefined, health: KeystoreHealth): Metric[] {
