@@ -362,7 +362,15 @@ export declare interface CheckFinding {
     fix?: string;
 }
 
-/** `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels every sample with its pool. */
+/**
+ * `kesMetrics`, and a gauge for each finding. Given a bulk file's list of reports, it labels each report's samples with
+ * its pool. `labelPool` labels every sample, even of one report, so that two pools' texts can be served together.
+ */
+export declare function checkMetrics(reports: CheckReport | readonly CheckReport[], options: {
+    labelPool?: boolean;
+}): string;
+
+/** The same, with no options. */
 export declare function checkMetrics(reports: CheckReport | readonly CheckReport[]): string;
 
 /** A credential set, and whatever is known to compare it with. Each input enables some checks. */

@@ -11,7 +11,8 @@ paths:
       operationId: sign
       summary: Sign one message. The reply has the request's form.
       requestBody:
-        required: true
+        # Not marked as required, since openapi-python-client then writes a module that cannot be imported.
+        description: The message.
         content:
           application/json:
             schema:
@@ -38,7 +39,8 @@ paths:
       operationId: signBatch
       summary: Sign many messages, all at one evolution and under one certificate, or none.
       requestBody:
-        required: true
+        # Not marked as required, since openapi-python-client then writes a module that cannot be imported.
+        description: The messages. A request without them gets 400.
         content:
           application/json:
             schema:

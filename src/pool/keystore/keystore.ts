@@ -1,7 +1,7 @@
 // The keystore's public face. `engine.ts` does the work, and `reloader.ts` reads the files.
 
 import { EventEmitter } from 'node:events'
-import { requireFlag } from '../../common/arguments.js'
+import { requireFlag, requireObject } from '../../common/arguments.js'
 import { emitSafely } from '../../common/events.js'
 import type { Messages } from '../../common/messages.js'
 import { toPrometheus } from '../../common/metrics.js'
@@ -258,7 +258,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   async reload(credentials?: CredentialOptions): Promise<void> {
     if (credentials === undefined) return this.#reloader.reload()
     try {
-      await this.#engine.offer(credentials, { source: 'handed' })
+      await this.#engine.offer(requireObject(credentials, 'credentials'), { source: 'handed' })
     } catch (cause) {
       this.#engine.events.emit({ type: 'reloadFailed', error: asOurs(cause) })
       throw cause
