@@ -1,14 +1,15 @@
 // A small JSON file with a version, which holds no secret, is replaced whole, and may be shared by several processes.
-import { promises as fs } from 'node:fs'
+import { promises as fs, readFileSync, realpathSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fail } from '../errors.js'
 import { dig } from './arguments.js'
 import { withLockBeside } from './lock.js'
 import { statIfThere } from './stat.js'
 import { Serial } from './task.js'
-import { readJsonFile } from './text.js'
+import { parseIfText, readJsonFile } from './text.js'
 import { settleWrites, writeTogether } from './write.js'
 
+const SMALL_BYTES = 16 << 10
 export const DAMAGED = 'it is damaged'
 
 export interface StateFormat<State> {
@@ -52,6 +53,30 @@ export class StateFile<State> {
     return (dig(json, 'version') === version ? decode(json) : undefined) ?? refuse(DAMAGED)
   }
 
+  /**
+   * For a caller in a hurry, since each step of `read` waits for another thread. It reads a small, sound file at once, and
+   * leaves any other to `read`, which can say what is wrong with it.
+   */
+  async readQuickly(): Promise<State | undefined> {
+    const { version, otherKindIn, decode } = this.#format
+    try {
+      const found = statSync(this.path)
+      if (!found.isFile() || found.size > SMALL_BYTES || otherKindIn?.(this.path)) return this.read()
+      const json = parseIfText(readFileSync(this.path), 'it', 'INVALID_STATE_FILE')
+      return (dig(json, 'version') === version ? decode(json) : undefined) ?? this.read()
+    } catch {
+      return this.read()
+    }
+  }
+
+  #realPath(): string {
+    try {
+      return realpathSync.native(this.path)
+    } catch {
+      return this.path
+    }
+  }
+
   /** It is on the disk when this resolves. */
   write(state: State, overwrite: 'never' | 'same-kind' = 'same-kind'): Promise<void> {
     return writeTogether((files) =>
@@ -63,7 +88,7 @@ export class StateFile<State> {
   locked<T>(work: () => Promise<T>): Promise<T> {
     return this.#turns.run(async () => {
       // Two names for one file must share one lock.
-      const realPath = await fs.realpath(this.path).catch(() => this.path)
+      const realPath = this.#realPath()
       return withLockBeside(realPath, () => settleWrites([realPath]).then(work))
     })
   }

@@ -1,5 +1,5 @@
 // The highest slot that each pool has signed a header for. It is kept apart from the journal, which may be pruned.
-import { promises as fs } from 'node:fs'
+import { promises as fs, statSync } from 'node:fs'
 import {
   copyOfBytes,
   dig,
@@ -152,7 +152,7 @@ export class FileHeaderGuard implements HeaderGuard {
   }
 
   async #read(): Promise<HeaderMark[]> {
-    const marks = await this.#file.read()
+    const marks = await this.#file.readQuickly()
     if (marks) return marks
     if (await statIfThere(this.#file.path)) fail('INVALID_STATE_FILE', 'it is empty, or is not a regular file')
     return fail('FILE_NOT_FOUND', 'it is not there; header-guard create or FileHeaderGuard.create makes one')
@@ -163,7 +163,7 @@ export class FileHeaderGuard implements HeaderGuard {
     try {
       return await this.#file.locked(async () => {
         const marks = await this.#read()
-        const { nlink, dev } = await fs.stat(path)
+        const { nlink, dev } = statSync(path)
         // A claim replaces the file, so a hard link would keep the old marks, and let a second signer through.
         if (nlink > 1) fail('INVALID_STATE_FILE', 'it has a hard link; remove that, or make it a symbolic link')
         if (!native.locksWork(path))
