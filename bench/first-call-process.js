@@ -1,8 +1,15 @@
 // One piece of work, done once in this new process. It prints the CPU time of all threads, and the memory at its peak.
+
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
 import { AgentClient, Network, PoolKeystore, SignatureBundle } from 'cardano-kes'
+
+/** On Linux `maxRSS` starts at the size of the parent, which has run other benchmarks. */
+function peakKibibytes() {
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1])
+}
 
 const [name, count, ...paths] = process.argv.slice(2)
 const network = Network.mainnet
@@ -53,7 +60,7 @@ console.log(
     done,
     cpuMicros: user + system,
     wallMicros: 1000 * (performance.now() - startMs),
-    peakBytes: 1024 * process.resourceUsage().maxRSS,
+    peakBytes: 1024 * peakKibibytes(),
     delayMs: delay.percentile(99) / 1e6,
   }),
 )

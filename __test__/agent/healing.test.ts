@@ -323,6 +323,25 @@ describe.skipIf(isWindows)('the agent command', () => {
     await expectProblems(clientAt(at('http'), TOKENS[1]), [])
   })
 
+  test('warns of a password file that everyone can read, as every command does', async () => {
+    const { at } = await makePool()
+    writeFileSync(at('password'), 'a password')
+    for (const [mode, warns] of [
+      [0o644, true],
+      [0o640, false],
+    ]) {
+      chmodSync(at('password'), mode)
+      const { stderr } = await cli('agent', {
+        mainnet: true,
+        vault: at('none'),
+        'kes-key-name': 'kes',
+        'op-cert-file': at('node.cert'),
+        'password-file': at('password'),
+      })
+      expect(stderr.includes('every user of the machine can read')).toBe(warns)
+    }
+  })
+
   test('reads the TLS certificate again on SIGHUP', async () => {
     const { at, flags } = await makePool()
     const makeCertificate = (name) => {

@@ -220,3 +220,18 @@ test.runIf(isLinux && spawnSync('script', ['--version']).status === 0)(
     expect((await onTerminal({ 'out-file': undefined })).stdout).toContain('bundles are binary')
   },
 )
+
+test('bundles never take the place of their own input, even an empty one', async () => {
+  const { at, sign } = await setUp()
+  for (const [input, output] of [
+    ['empty', 'empty'],
+    ['out.partial', 'out'],
+  ]) {
+    writeFileSync(at(input), '')
+    const { stderr } = await sign({ 'msg-to-sign': at(input), 'out-file': at(output) })
+    expect([stderr, readFileSync(at(input), 'utf8')]).toEqual([
+      expect.stringContaining('which is also --msg-to-sign'),
+      '',
+    ])
+  }
+})
