@@ -223,7 +223,7 @@ describe.skipIf(isWindows)('the sign socket', () => {
   })
 
   test('answers every damaged request with a clear refusal', async () => {
-    const { pool, node } = await signingAgent({ headerGuard: { claim: async () => false }, journal: undefined })
+    const { pool, agent, node } = await signingAgent({ headerGuard: { claim: async () => false }, journal: undefined })
     const { below, bytes } = seeded(27)
     const { request } = requestFor(pool, FIRST_SLOT)
     const damage = (whole) => {
@@ -246,12 +246,10 @@ describe.skipIf(isWindows)('the sign socket', () => {
       node.socket.write(frame.subarray(0, cut))
       node.socket.write(frame.subarray(cut))
       const reply = JSON.parse((await node.next()).subarray(4))
-      expect([reply.signature, /INTERNAL|panic|undefined/.test(reply.error), reply.error.length > 0]).toEqual([
-        null,
-        false,
-        true,
-      ])
+      expect(reply).toMatchObject({ signature: null, error: expect.stringMatching(/./) })
     }
+    const codes = [...agent.metrics().matchAll(/refusals_total{code="(\w+)"}/g)].map(([, code]) => code)
+    expect([codes.includes('INVALID_HEADER'), codes.includes('INTERNAL_ERROR')]).toEqual([true, false])
   })
 
   test('needs a guard, and warns of a service socket beside it', async () => {

@@ -249,8 +249,10 @@ class World {
     for (const side of this.sides) if (!side.run) await side.restart()
     const { codes, key } = await this.awaitHealing()
     await this.expectOldKeysExplained()
+    // An agent with no key has nothing to tell its peer, which says so.
+    const needAKey = codes.includes('KEY_NOT_FOUND') ? [...NEED_A_KEY, 'PEER_DOWN'] : NEED_A_KEY
     expect(
-      codes.filter((code) => !NEED_A_KEY.includes(code)),
+      codes.filter((code) => !needAKey.includes(code)),
       'all that it can mend is mended',
     ).toEqual([])
     if (key) return
