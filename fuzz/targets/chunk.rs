@@ -12,6 +12,7 @@ use praos::{
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let params = Params { epoch_length: 100, slot_ms: 1000, safe_zone: None, genesis_window: 0 };
     let network = Network {
+        magic: 764_824_073,
         history: EraHistory::from_forks(0, &[(1, 0, params)]).unwrap(),
         kes_schedule: KesSchedule::new(129_600).unwrap(),
         max_kes_evolutions: 62,
