@@ -1,5 +1,7 @@
 // The forwarder against a strict mock of cardano-tracer.
-import { statSync } from 'node:fs'
+import { once } from 'node:events'
+import { readFileSync, statSync } from 'node:fs'
+import { createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Agent, forwardToTracer, PoolKeystore } from 'cardano-kes'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
@@ -12,6 +14,7 @@ import {
   eventually,
   fixtureJson,
   hex,
+  isLinux,
   isWindows,
   launch,
   makePool,
@@ -158,6 +161,21 @@ describe.skipIf(isWindows)('a forwarder', () => {
     const tracer = connectTo(at('forwarder'))
     expect(await propose(tracer, `01${MAINNET_MAGIC}`)).toEqual([1, 1, 764_824_073])
     expect(kindsOf(await tracer.lines())).toContain('TracerConnected')
+  })
+
+  test.runIf(isLinux)("has TCP's keep-alive on, since a tracer's machine may go without a word", async () => {
+    const { keystore } = await tracedKeystore()
+    const server = createServer().listen(0, '127.0.0.1')
+    onTestFinished(() => void server.close())
+    await once(server, 'listening')
+    const connection = once(server, 'connection')
+    await forwardToTracer(keystore, { socketNetworkConnect: `127.0.0.1:${server.address().port}` })
+    const [socket] = await connection
+    onTestFinished(() => void socket.destroy())
+    const [ours, theirs] = [socket.remotePort, socket.localPort].map((port) => port.toString(16).padStart(4, '0'))
+    // The kernel lists a connection's timer after its state and its queues, and 02 is the keep-alive.
+    const row = new RegExp(`:${ours} \\w+:${theirs} 01 \\S+ 02:`, 'i')
+    await eventually(() => expect(readFileSync('/proc/net/tcp', 'utf8')).toMatch(row))
   })
 
   test('does not keep a process alive, and needs exactly one address and a plain name', async () => {
