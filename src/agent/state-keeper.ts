@@ -36,7 +36,7 @@ export class StateKeeper implements Chore {
     this.#file = file
     this.#poolId = poolId
     this.#engine = engine
-    this.#start = { knownMicros: dateOf(engine.custody.history), atMicros: BigInt(engine.clock.posixMs) * 1000n }
+    this.#start = { knownMicros: dateOf(engine.custody.history), atMicros: engine.clock.posixMicros }
     engine.events.listen(({ type }) => {
       if (type === 'historyChanged') this.#newChanges = this.#serial.run(() => this.#store())
     })

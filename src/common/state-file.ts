@@ -38,7 +38,7 @@ export class StateFile<State> {
   /** `undefined` if there is no file, or an empty one. Its errors say what is wrong, and leave out the path. */
   async read(): Promise<State | undefined> {
     const { path } = this
-    const { version, maxBytes, otherKindIn, decode } = this.#format
+    const { version, maxBytes, otherKindIn } = this.#format
     const found = await statIfThere(path)
     if (!found?.isFile() || found.size === 0) return undefined
     await fs
@@ -50,7 +50,7 @@ export class StateFile<State> {
       if (cause.code !== 'INVALID_STATE_FILE') throw cause
     })
     if (Number(dig(json, 'version')) > version) refuse('a later release wrote it; upgrade cardano-kes')
-    return (dig(json, 'version') === version ? decode(json) : undefined) ?? refuse(DAMAGED)
+    return this.#decode(json) ?? refuse(DAMAGED)
   }
 
   /**
@@ -58,15 +58,19 @@ export class StateFile<State> {
    * leaves any other to `read`, which can say what is wrong with it.
    */
   async readQuickly(): Promise<State | undefined> {
-    const { version, otherKindIn, decode } = this.#format
+    const { otherKindIn } = this.#format
     try {
       const found = statSync(this.path)
       if (!found.isFile() || found.size > SMALL_BYTES || otherKindIn?.(this.path)) return this.read()
       const json = parseIfText(readFileSync(this.path), 'it', 'INVALID_STATE_FILE')
-      return (dig(json, 'version') === version ? decode(json) : undefined) ?? this.read()
+      return this.#decode(json) ?? this.read()
     } catch {
       return this.read()
     }
+  }
+
+  #decode(json: unknown): State | undefined {
+    return dig(json, 'version') === this.#format.version ? this.#format.decode(json) : undefined
   }
 
   #realPath(): string {

@@ -94,10 +94,6 @@ export class Custody {
     return `waiting for a peer or a newer set: its key was dropped${orReload}`
   }
 
-  get #nowMicros(): bigint {
-    return BigInt(this.#clock.posixMs) * 1000n
-  }
-
   get isMemoryLocked(): boolean {
     return [this.signingKey, this.vrfKey].every((held) => !held || held.destroyed || held.memoryLocked)
   }
@@ -160,7 +156,7 @@ export class Custody {
   /** With a peer, files are as old as their last change. A first start doubts even that, as a fresh mount renews it. */
   #dateOf({ source }: Arrival, status: KesStatus, writtenAtMicros: bigint | undefined): bigint {
     const { history } = this
-    const nowMicros = this.#nowMicros
+    const nowMicros = this.#clock.posixMicros
     if (!this.#hasPeer || source === 'handed') return nowMicros
     if (source !== 'opened') return writtenAtMicros ?? nowMicros
     const startMicros = BigInt(status.validFrom.getTime()) * 1000n
@@ -186,7 +182,7 @@ export class Custody {
       writtenAtMicros,
       certificate: idOf(certificate),
       situation: {
-        nowMicros: this.#nowMicros,
+        nowMicros: this.#clock.posixMicros,
         kesPeriod: this.#clock.period,
         highestKesPeriod: this.#clock.highestPeriod,
         lifetime: lifetimeOf(this.#network),
@@ -199,7 +195,7 @@ export class Custody {
   /** With a date it is a peer's drop. False if that is no news. */
   drop(pushedAtMicros: bigint | undefined): boolean {
     const source = pushedAtMicros === undefined ? 'handed' : 'pushed'
-    const decision = decide(this.history, { source, atMicros: pushedAtMicros ?? this.#nowMicros })
+    const decision = decide(this.history, { source, atMicros: pushedAtMicros ?? this.#clock.posixMicros })
     if (decision.action !== 'refuse') this.history = decision.history
     if (decision.action !== 'take') return false
     this.#key?.wipe()

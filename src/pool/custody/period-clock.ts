@@ -44,6 +44,11 @@ export class PeriodClock {
     return this.#highestPeriod
   }
 
+  /** As installs and drops are dated. */
+  get posixMicros(): bigint {
+    return BigInt(this.posixMs) * 1000n
+  }
+
   get slot(): number {
     return slotOrZero(this.#network, this.posixMs)
   }

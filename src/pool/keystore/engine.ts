@@ -258,7 +258,7 @@ export class KeyEngine {
     this.follow()
     const { history, keptKey } = this.custody
     if (!keptKey || !history.current || this.#doubtedRevision === this.revision) return
-    const knownTimes = [BigInt(this.clock.posixMs) * 1000n, history.current.atMicros]
+    const knownTimes = [this.clock.posixMicros, history.current.atMicros]
     if (!knownTimes.every((micros) => isMisdated(pushedAtMicros, micros))) return
     fail(
       'CLOCK_JUMPED',
