@@ -108,6 +108,7 @@ export function signHeader(body: Uint8Array, options: { kesKey: KesSigningKey; n
       `${facts}, but the key is at evolution ${kesKey.evolution}`,
     )
   }
+  // Signing a header is this function's purpose, so it uses the raw key, which does not refuse a header's body.
   return native.assembleHeader(signedBytes, kesKey.sign(signedBytes), network.handle)
 }
 

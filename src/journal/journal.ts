@@ -1,4 +1,5 @@
 // A journal that is open for writing. The addon keeps the order and does the writing; this keeps the health.
+
 import { promises as fs } from 'node:fs'
 import * as timers from 'node:timers'
 import { toHex } from '../common/bytes.js'
@@ -13,6 +14,7 @@ import { parseJson } from '../common/text.js'
 import type { Chore } from '../common/upkeep.js'
 import { Wakeup } from '../common/wakeup.js'
 import { asOurs, CardanoKesError } from '../errors.js'
+import type { BatchRules } from '../keys/kes-signing-key.js'
 import { type KesSigningKey, signPacked } from '../keys/kes-signing-key.js'
 import { type Native, native } from '../native/index.js'
 import { type Bookmark, bookmarkFile, type JournalView, lossOf, mayHold } from './bookmark.js'
@@ -231,7 +233,7 @@ export class Journal {
   async signBatch(
     key: KesSigningKey,
     messages: Packed,
-    rules: Native.SigningRules,
+    rules: BatchRules,
     options: TaskOptions,
     json: string,
   ): Promise<Uint8Array> {

@@ -4,6 +4,7 @@ import { type Messages, type Packed, pack, requireApart, toBatch } from '../comm
 import { type BatchOptions, runTask, type TaskOptions, threadsOf } from '../common/task.js'
 import { type Native, native } from '../native/index.js'
 import type { ReadKeyOptions } from './files.js'
+import type { HeaderPolicy } from './header-shape.js'
 import { LEAF_BYTES, type Scheme, schemeOf } from './kes-scheme.js'
 import { KesVerificationKey } from './kes-verification-key.js'
 import { handleOf, parseKey, readKey, SecretKey, traitsOf } from './secret-key.js'
@@ -85,7 +86,8 @@ export class KesSigningKey extends SecretKey {
 
   /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
   async signBatch(messages: Messages, options: TaskOptions = {}): Promise<Uint8Array> {
-    return signPacked(this, pack(messages), { allowHeaders: true, leavesOnly: false }, options)
+    // The raw key is documented to sign anything, as `sign` and `signBatchSync` do. The keystore is what refuses.
+    return signPacked(this, pack(messages), { headerBodies: 'allow', leavesOnly: false }, options)
   }
 
   /**
@@ -105,10 +107,17 @@ export class KesSigningKey extends SecretKey {
   }
 }
 
+export interface BatchRules {
+  headerBodies: HeaderPolicy
+  /** Whether to make only the first 64 bytes of each signature, and leave out the path that all of them share. */
+  leavesOnly: boolean
+}
+
+/** Signs off the event loop. With `recording`, the thread that signs also adds the batch's record to that journal. */
 export async function signPacked(
   key: KesSigningKey,
   messages: Packed,
-  rules: Native.SigningRules,
+  rules: BatchRules,
   options: TaskOptions,
   recording?: { journal: Native.Journal; json: string },
 ): Promise<Uint8Array> {
@@ -119,7 +128,7 @@ export async function signPacked(
       handleOf(key),
       toBatch(messages, options),
       signatures,
-      rules,
+      { allowHeaders: rules.headerBodies === 'allow', leavesOnly: rules.leavesOnly },
       recording && [recording.journal, recording.json],
       control,
     ),

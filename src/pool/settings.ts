@@ -5,6 +5,7 @@ import { type BatchOptions, threadsOf } from '../common/task.js'
 import { fail } from '../errors.js'
 import { type HeaderGuard, headerGuardOf } from '../journal/header-guard.js'
 import type { JournalOptions } from '../journal/options.js'
+import type { HeaderPolicy } from '../keys/header-shape.js'
 import { clockOf } from '../time/instant.js'
 import { type Network, projected, requireNetwork } from '../time/network.js'
 import { warnOfMisspeltSettings } from './option-names.js'
@@ -39,7 +40,7 @@ export interface CheckedSettings {
   network: Network
   now: () => number
   threads: number | undefined
-  allowHeaders: boolean
+  headerBodies: HeaderPolicy
   standby: boolean
   thresholds: [ExpiryLevel, number][]
   maxPeriodJump: number
@@ -62,7 +63,8 @@ export function checkSettings(options: KeystoreSettings): CheckedSettings {
     network,
     now: clockOf(options.now, network.eras.systemStartPosixMs),
     threads: threadsOf(options),
-    allowHeaders: requireFlag(options.allowHeaders, 'allowHeaders'),
+    // Only the user's own `allowHeaders: true` turns the check off.
+    headerBodies: requireFlag(options.allowHeaders, 'allowHeaders') ? 'allow' : 'refuse',
     standby: requireFlag(options.standby, 'standby'),
     thresholds: [threshold('info', 14), threshold('warning', 7), threshold('critical', 1)],
     maxPeriodJump: requireInteger(options.maxPeriodJump ?? 1, 'maxPeriodJump', 1),

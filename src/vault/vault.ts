@@ -298,6 +298,7 @@ export class Vault extends EventEmitter<VaultEvents> {
     return this.#withKey(name, (key) => {
       if (key instanceof VrfSigningKey) return key.prove(bytes).proof
       if (key instanceof KesSigningKey) {
+        // The raw key signs anything, so the check is made here. Only the user's own `allowHeaders: true` skips it.
         if (!allowHeaders) refuseHeaderBody(bytes, 'the allowHeaders option')
         key.evolveTo(options.evolution ?? key.evolution)
       }

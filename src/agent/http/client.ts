@@ -19,6 +19,7 @@ import { bundleOf, type SignatureBundle, type SignBundleOptions } from '../../po
 import { requireRoomInBundle } from '../../pool/bundles/format.js'
 import type { MessageSource } from '../../pool/bundles/source.js'
 import { type SignStreamOptions, streamBundles } from '../../pool/bundles/stream.js'
+import type { MessageCheck } from '../../pool/signing/gatherer.js'
 import { Gatherer, MAX_QUEUED_BYTES, maxQueueOf } from '../../pool/signing/gatherer.js'
 import type { KesSignature, KesSignatures, KesSigner } from '../../pool/signing/signer.js'
 import type { KesStatus } from '../../pool/status.js'
@@ -50,6 +51,12 @@ export interface AgentClientOptions<Address extends string | readonly string[] =
 }
 
 const MOST_ADDRESSES = 16
+
+/**
+ * The client holds no key, and only the agent knows whether it may sign a header's body. The agent checks every message
+ * that it is sent, so the client checks none.
+ */
+const leaveHeaderCheckToAgent: MessageCheck = () => {}
 
 function endpointsOf(options: AgentClientOptions<string | readonly string[]>): [Endpoint, ...Endpoint[]] {
   const token = optional(options.token, (text) => requireString(text, 'token').trim())
@@ -103,7 +110,7 @@ export class AgentClient implements KesSigner {
     try {
       const signal = signalOf(options)
       if (requireBytes(message, 'message').length > MAX_QUEUED_BYTES) return this.#signAlone(message, options)
-      return unlessAborted(this.#gatherer.add(message), signal)
+      return unlessAborted(this.#gatherer.add(message, leaveHeaderCheckToAgent), signal)
     } catch (error) {
       return Promise.reject(error)
     }

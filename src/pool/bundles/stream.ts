@@ -42,7 +42,10 @@ export interface StreamSigner {
   sign(messages: Packed, signal: AbortSignal, firstIndex: number): Promise<SignatureBundle>
   /** Fires, with the error as its reason, when it will sign no more. */
   closed?: AbortSignal
-  /** Names a message that is refused, and the way to have it signed all the same. */
+  /**
+   * Only words the error for a message that is shaped like a header's body: what to call the message, and how to have
+   * it signed on purpose. Whether such a message is refused is up to `sign`.
+   */
   refusal: { nameOf(index: number): string; optIn: string }
 }
 
@@ -141,7 +144,8 @@ class BundleStream {
       this.#startIfDue()
       return bundle
     } catch (error) {
-      // The signer can only name the message's place within this batch.
+      // The signer's error counts from the start of this batch. So the message is found again, and named by its place
+      // in the whole stream.
       const { nameOf, optIn } = this.#signer.refusal
       if (hasCode(error, 'HEADER_SIGNING_REFUSED')) refuseHeaderBodies(messages, optIn, (at) => nameOf(firstIndex + at))
       throw error

@@ -19,6 +19,7 @@ import { setClockOfSigners } from '../messages/dmq-expiry.js'
 import { keyDetails } from '../reporting/details.js'
 import { Reporter } from '../reporting/reporter.js'
 import { checkSettings } from '../settings.js'
+import { FOR_A_PROGRAM } from '../signing/header-signer.js'
 import type { KesSignature, KesSignatures, KesSigner, SigningContext, VrfSigner } from '../signing/signer.js'
 import type { KesStatus } from '../status.js'
 import { type EngineOptions, KeyEngine } from './engine.js'
@@ -205,7 +206,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
 
   /** Signs a header's body on purpose, and returns the whole header. It must have the certificate in use, and a slot in the current KES period. */
   signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
-    return this.#engine.signing.header(body)
+    return this.#engine.signing.header(body, FOR_A_PROGRAM)
   }
 
   /** The certificate's status by the clock. It answers in every state, and after `close()`. */

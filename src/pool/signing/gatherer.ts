@@ -21,6 +21,9 @@ export const MAX_QUEUED_BYTES = 64 << 20
 /** Signs a batch. `sinceMs` is when its first call was made, by `performance.now()`. */
 export type SignBatch = (messages: Packed, sinceMs: number) => Promise<KesSignatures>
 
+/** Throws if the message, which is `bytes` from `start` up to `end`, must not be signed. */
+export type MessageCheck = (bytes: Uint8Array, start: number, end: number) => void
+
 interface GathererOptions {
   /** Batches at once. By default one core is left to the event loop, which otherwise waits milliseconds for its turn. */
   mostRunning?: number
@@ -79,8 +82,12 @@ export class Gatherer {
     this.#isWorthSplitting = options.isWorthSplitting ?? (() => false)
   }
 
-  /** Copies the message at once. `check` sees the copy, which nothing else can change, and may throw. */
-  add(message: Uint8Array, check?: (bytes: Uint8Array, start: number, end: number) => void): Promise<KesSignature> {
+  /**
+   * Queues a copy of the message. The caller could change its own array after a check, so `check` is given the copy.
+   *
+   * `check` is required, because the function that signs a batch may rely on it to keep forged headers out.
+   */
+  add(message: Uint8Array, check: MessageCheck): Promise<KesSignature> {
     const { length } = message
     if (length > MAX_QUEUED_BYTES)
       fail('LIMIT_EXCEEDED', `sign takes a message of at most ${MAX_QUEUED_BYTES} bytes; use signBatch`)
@@ -89,7 +96,7 @@ export class Gatherer {
     }
     const group = this.#groupWithRoom(length)
     group.data.set(message, group.size)
-    check?.(group.data, group.size, group.size + length)
+    check(group.data, group.size, group.size + length)
     group.size += length
     group.offsets[group.waiting.length + 1] = group.size
     this.#queued++

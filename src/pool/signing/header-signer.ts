@@ -36,7 +36,8 @@ export function anotherCertificate(given: OperationalCertificate, inUse: Operati
   return new CardanoKesError(codeOfDifference(given, inUse), 'the body has another certificate than the one in use')
 }
 
-const FOR_A_PROGRAM: HeaderTerms = {
+/** The terms of `PoolKeystore.signHeader`, which signs only under the certificate in use. */
+export const FOR_A_PROGRAM: HeaderTerms = {
   guardTimeoutMs: GUARD_TIMEOUT_MS,
   recordsRequest: false,
   withKey({ certificate }, inUse, sign) {
@@ -60,7 +61,7 @@ export class HeaderSigner {
     this.guard = settings.headerGuard && new GuardKeeper(settings.headerGuard, settings, reporter)
   }
 
-  async sign(body: Uint8Array, terms: HeaderTerms = FOR_A_PROGRAM): Promise<SignedHeader> {
+  async sign(body: Uint8Array, terms: HeaderTerms): Promise<SignedHeader> {
     const { network } = this.#settings
     const { journal } = this.#reporter
     const startMs = performance.now()

@@ -1,10 +1,13 @@
 // A keystore's ways to sign. Each is counted, recorded if there is a journal, and waited for on closing.
+//
+// Unless the user has set `allowHeaders`, only `header` signs a header's body. Every other way refuses one: native code
+// checks each batch that goes through `#signOffThread`, and `#refuseHeaderBody` checks each message of `one`.
 
 import { optional, requireBytes, requireInteger, requireObject } from '../../common/arguments.js'
 import { type Messages, type Packed, pack, unpack } from '../../common/messages.js'
 import { type TaskOptions, usableThreads } from '../../common/task.js'
 import { refuseHeaderBody } from '../../keys/header-shape.js'
-import { pathOf, signPacked } from '../../keys/kes-signing-key.js'
+import { type BatchRules, pathOf, signPacked } from '../../keys/kes-signing-key.js'
 import { bundleOf, requireKesPeriod, type SignatureBundle, type SignBundleOptions } from '../bundles/bundle.js'
 import { requireRoomInBundle } from '../bundles/format.js'
 import type { MessageSource } from '../bundles/source.js'
@@ -12,6 +15,7 @@ import { type SignStreamOptions, streamBundles } from '../bundles/stream.js'
 import { batchJson } from '../reporting/details.js'
 import type { Reporter } from '../reporting/reporter.js'
 import type { CheckedSettings } from '../settings.js'
+import type { MessageCheck } from './gatherer.js'
 import { Gatherer } from './gatherer.js'
 import { HeaderSigner, type HeaderTerms, type SignedHeader } from './header-signer.js'
 import { type KesSignature, type KesSignatures, type KeySource, type ReadyKey, requireOpen } from './signer.js'
@@ -49,7 +53,7 @@ export class Signing {
   /** Every batch goes through here, so that it is counted, recorded and waited for. */
   async #signOffThread(ready: ReadyKey, messages: Packed, form: Form, options: TaskOptions): Promise<Uint8Array> {
     const { journal } = this.#reporter
-    const rules = { allowHeaders: this.#settings.allowHeaders, leavesOnly: form === 'leaves' }
+    const rules: BatchRules = { headerBodies: this.#settings.headerBodies, leavesOnly: form === 'leaves' }
     const task = { ...options, threads: options.threads ?? this.#settings.threads }
     const signing = journal
       ? journal.signBatch(ready.key, messages, rules, task, batchJson(ready.context))
@@ -69,27 +73,37 @@ export class Signing {
     }
   }
 
-  /** `one` has refused each header's body already, so that no other call fails with it. */
+  /** Signs the messages that `one` has gathered, every one of which has passed `#refuseHeaderBody`. */
   #signGathered(messages: Packed): Promise<KesSignatures> {
     return this.#reportingRefusal(messages.count, async () => {
       const ready = this.#source.ready()
       const isSmall = messages.count <= INLINE.messages && messages.data.length <= INLINE.bytes
-      if (!isSmall || this.#reporter.journal)
-        return { signatures: await this.#signOffThread(ready, messages, 'whole', {}), ...ready.context }
-      const signatures = ready.key.signBatchSync(unpack(messages))
-      this.signatures += messages.count
-      return { signatures, ...ready.context }
+      if (isSmall && !this.#reporter.journal) {
+        return { signatures: this.#signWithoutHeaderCheck(ready, messages), ...ready.context }
+      }
+      return { signatures: await this.#signOffThread(ready, messages, 'whole', {}), ...ready.context }
     })
   }
 
-  readonly #checkMessage = (bytes: Uint8Array, start: number, end: number): void => {
-    if (!this.#settings.allowHeaders) refuseHeaderBody(bytes, OPT_IN, start, end)
+  /**
+   * Signs on this thread with the raw key, which refuses nothing. That is safe only for the gatherer's messages: they
+   * were checked as they were queued, and they are private copies that nobody can have changed since.
+   */
+  #signWithoutHeaderCheck({ key }: ReadyKey, checkedMessages: Packed): Uint8Array {
+    const signatures = key.signBatchSync(unpack(checkedMessages))
+    this.signatures += checkedMessages.count
+    return signatures
+  }
+
+  /** A batch is refused as a whole. So a message is checked before it joins one, and then fails only its own call. */
+  readonly #refuseHeaderBody: MessageCheck = (bytes, start, end) => {
+    if (this.#settings.headerBodies !== 'allow') refuseHeaderBody(bytes, OPT_IN, start, end)
   }
 
   one(message: Uint8Array): Promise<KesSignature> {
     try {
       requireOpen(this.#source.closed)
-      return this.#gatherer.add(requireBytes(message, 'message'), this.#checkMessage)
+      return this.#gatherer.add(requireBytes(message, 'message'), this.#refuseHeaderBody)
     } catch (error) {
       this.#reporter.refusals.add(error)
       return Promise.reject(error)
@@ -132,7 +146,8 @@ export class Signing {
     }))
   }
 
-  async header(body: Uint8Array, terms?: HeaderTerms): Promise<SignedHeader> {
+  /** Signs a header's body on purpose. The header guard, if there is one, takes the place of the check of its shape. */
+  async header(body: Uint8Array, terms: HeaderTerms): Promise<SignedHeader> {
     const signed = await this.#track(this.headers.sign(body, terms))
     this.signatures++
     return signed
