@@ -1,26 +1,29 @@
-// A state file that was restored or lost while the agent was down has forgotten installs and drops. The journal has not.
+// A state file that was restored or lost while the agent was down has forgotten installs and drops. The journal still
+// has them, so its last one is compared with the key that the agent has started with.
+
 import { dig } from '../common/arguments.js'
 import { type Problem, problem } from '../common/problems.js'
 import type { OperationalCertificate } from '../keys/certificate.js'
+import { isRetiredBy } from '../pool/custody/succession.js'
 import type { KeyEngine } from '../pool/keystore/engine.js'
 
 const REMEDY = 'if that key should stay retired, drop it or install another; if it is the right one, send SIGHUP'
 
-/** Whether the record of an install or a drop shows that this certificate's time is over. */
+/** Whether the journal's record of an install or a drop shows that this certificate was retired. */
 function hasRetired(record: unknown, certificate: OperationalCertificate): boolean {
   if (dig(record, 'poolId') !== certificate.poolId) return false
-  const isSame = dig(record, 'certificate') === certificate.toJSON().cborHex
-  if (isSame) return dig(record, 'type') === 'keyDropped'
-  const isAfter = (name: 'issueNumber' | 'startKesPeriod'): boolean => Number(dig(record, name)) > certificate[name]
-  const isBefore = (name: 'issueNumber' | 'startKesPeriod'): boolean => Number(dig(record, name)) < certificate[name]
-  return (
-    !isBefore('issueNumber') && !isBefore('startKesPeriod') && (isAfter('issueNumber') || isAfter('startKesPeriod'))
-  )
+  const change = {
+    isDrop: dig(record, 'type') === 'keyDropped',
+    isOfSameCertificate: dig(record, 'certificate') === certificate.toJSON().cborHex,
+    issueNumber: Number(dig(record, 'issueNumber')),
+    startKesPeriod: Number(dig(record, 'startKesPeriod')),
+  }
+  return isRetiredBy(change, certificate)
 }
 
 /**
- * Call it before the first key comes. It only warns, since removing the state file is also the way back to old files. The
- * warning ends with the next install, reload or drop.
+ * Call it before the first key comes. Removing the state file is also how an operator goes back to old files on
+ * purpose, so this only warns. The warning ends with the next install, reload or drop.
  */
 export async function watchForForgottenChanges(engine: KeyEngine): Promise<void> {
   const { journal, upkeep } = engine.reporter

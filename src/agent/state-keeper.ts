@@ -5,7 +5,7 @@ import { fingerprintOf } from '../common/stat.js'
 import { Serial } from '../common/task.js'
 import type { Chore } from '../common/upkeep.js'
 import { explain } from '../errors.js'
-import { fateOf, type KeyHistory, lastChangeOf } from '../pool/custody/history.js'
+import { type KeyHistory, lastChangeOf, whyRetired } from '../pool/custody/history.js'
 import type { HistoryFile } from '../pool/custody/history-file.js'
 import type { KeyEngine } from '../pool/keystore/engine.js'
 
@@ -76,7 +76,7 @@ export class StateKeeper implements Chore {
   #learnFrom(stored: KeyHistory): void {
     const engine = this.#engine
     const { history } = engine.custody
-    if (!history.current || !fateOf(stored, history.current)) return
+    if (!history.current || !whyRetired(stored, history.current)) return
     const { knownMicros, atMicros } = this.#start
     const wasMissedAtStart = knownMicros < dateOf(stored) && dateOf(stored) < atMicros
     if (wasMissedAtStart && history.current.isFromFiles) engine.yieldTo(stored)

@@ -80,7 +80,7 @@ export class ServiceClient implements Chore {
 
   #hear({ type }: KeyEvent): void {
     if (type === 'periodChanged') this.#hasPeriodChanged = true
-    if (type === 'doubted' || type === 'withheld') this.#askAgain()
+    if (type === 'retiredByPeer' || type === 'withheld') this.#askAgain()
   }
 
   /** Resolves once the agent's first push has been acted on, or it has proved to be away or silent. */
@@ -177,7 +177,7 @@ export class ServiceClient implements Chore {
   async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
     if (timestamp === undefined) return RESULT.outdated
     try {
-      if (!this.#hasPushed) this.#engine.requireDatableDrop(timestamp)
+      if (!this.#hasPushed) this.#engine.requireCredibleDrop(timestamp)
     } catch (cause) {
       this.#noteRefusal(asOurs(cause), undefined)
       return RESULT.outdated

@@ -79,7 +79,7 @@ export class ServiceConnection {
     const isOutdated = result === RESULT.outdated || result === RESULT.retired
     if (isOutdated && this.#remindOfDrop()) return
     this.#standing = { is: 'refusing', result }
-    if (result === RESULT.retired) engine.doubtKey()
+    if (result === RESULT.retired) engine.noteKeyRetiredByPeer()
   }
 
   /**

@@ -134,10 +134,10 @@ export class NodeKeys {
     const asked = this.#askedWith
     if (!asked || this.#inUse?.certificate.equals(asked)) return []
     const earlier = this.#earlier.find(({ key }) => key.certificate.equals(asked))
-    const fate = earlier
+    const aboutKey = earlier
       ? `whose key is kept until ${new Date(earlier.replacedAt.posixMs + EARLIER_KEY_MS).toISOString()}`
       : 'whose key is gone'
-    const message = `a node asked for a header under an earlier certificate (${describeCertificate(asked)}), ${fate}`
+    const message = `a node asked for a header under an earlier certificate (${describeCertificate(asked)}), ${aboutKey}`
     return [problem('NODE_HAS_OLD_CERTIFICATE', message)]
   }
 }

@@ -3,7 +3,7 @@ import { statIfThere } from '../../common/stat.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { CredentialOptions } from '../credentials.js'
 import { idOf } from '../custody/custody.js'
-import { retirementOf } from '../custody/history.js'
+import { retiredEntryOf } from '../custody/history.js'
 import { defaultStatePath, HistoryFile } from '../custody/history-file.js'
 import { describeCertificate } from '../custody/refusals.js'
 import { decide } from '../custody/succession.js'
@@ -22,9 +22,9 @@ export async function judgeAgentState(
   const id = idOf(certificate)
   if (decide(history, { source: 'opened', atMicros: 0n, certificate: id }).action !== 'refuse')
     return passed(`${path} has nothing against the certificate`)
-  const fate = retirementOf(history, id)?.fate ?? 'replaced'
+  const retiredAs = retiredEntryOf(history, id)?.fate ?? 'replaced'
   const { current } = history
-  const message = `${path} says that the certificate has been ${fate}, so an agent will not start with it`
+  const message = `${path} says that the certificate has been ${retiredAs}, so an agent will not start with it`
   return current
     ? failed(message, `the agent's key is ${describeCertificate(current)}; rotate the files to a newer set than that`)
     : failed(message, 'rotate the files, or send the agent SIGHUP to bring these back')

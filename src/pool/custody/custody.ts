@@ -1,4 +1,5 @@
-// The keys that a keystore holds: it acts on what `succession.ts` decides, and keeps them in step with the clock.
+// The keys that a keystore holds. This class acts on what `succession.ts` decides, and keeps the keys in step with the
+// clock.
 
 import { lifetimeOf } from '../../chain/lifetime.js'
 import { CardanoKesError, fail } from '../../errors.js'
@@ -10,10 +11,10 @@ import { type Credentials, destroyKeys } from '../credentials.js'
 import type { SigningContext } from '../signing/signer.js'
 import { type KesStatus, kesStatus, windowError } from '../status.js'
 import { EvolvingKey } from './evolving-key.js'
-import { type CertificateId, fateOf, type KeyHistory, NO_HISTORY } from './history.js'
+import { type CertificateId, type KeyHistory, NO_HISTORY, whyRetired } from './history.js'
 import type { PeriodClock } from './period-clock.js'
 import { describeCertificate, refusalError } from './refusals.js'
-import { CLOCK_TOLERANCE_MICROS, decide, doubted, type KeyOffer, type Source } from './succession.js'
+import { CLOCK_TOLERANCE_MICROS, decide, type KeyOffer, type Source, withCurrentKeyBackdated } from './succession.js'
 
 /** How a set of credentials has come. */
 export interface Arrival {
@@ -28,13 +29,13 @@ export function idOf({ issueNumber, startKesPeriod, kesVerificationKey }: Operat
 
 export class Custody {
   vrfKey: VrfSigningKey | undefined
-  /** Why the KES key that it was opened with is not in use. Absent after the next install or drop. */
+  /** Why the KES key from the start was refused, and so is not in use. Absent after the next install or drop. */
   withheld: CardanoKesError | undefined
-  /** It is replaced whole at each change. */
+  /** It is replaced whole at each change, so comparing it with an earlier value shows whether it has changed. */
   history: KeyHistory = NO_HISTORY
   readonly #network: Network
   readonly #clock: PeriodClock
-  /** Whether a peer may know more. Files are then dated by their age, so that reading them late does not make them news. */
+  /** Whether there is another agent, which may know of installs and drops that this one has missed. */
   readonly #hasPeer: boolean
   /** Absent until there has been a certificate. */
   #key: EvolvingKey | undefined
@@ -45,7 +46,7 @@ export class Custody {
     this.#hasPeer = hasPeer
   }
 
-  /** The one in use, or the last that was. */
+  /** The certificate in use, or the last one that was. */
   get certificate(): OperationalCertificate | undefined {
     return this.#key?.certificate
   }
@@ -55,24 +56,26 @@ export class Custody {
     return this.#key?.current
   }
 
-  /** The key at the last evolution that the clock was believed for. */
+  /** The key at the last evolution for which the clock was trusted. It is behind `signingKey` only after a jump. */
   get keptKey(): KesSigningKey | undefined {
     return this.#key?.kept
   }
 
-  /** As after a clock that was fast has been set right. */
+  /** Whether the key has evolved past the present, as it has after a clock that was fast is set right. */
   get isKeyAheadOfClock(): boolean {
     const key = this.#key
-    return (
-      key?.kept !== undefined && key.kept.evolution > Math.max(this.#clock.period - key.certificate.startKesPeriod, 0)
-    )
+    if (!key?.kept) return false
+    const evolutionNeeded = Math.max(this.#clock.period - key.certificate.startKesPeriod, 0)
+    return key.kept.evolution > evolutionNeeded
   }
 
   /** Whether a key that the clock says to erase is kept, because the clock has jumped. */
   get isKeyHeldBack(): boolean {
     const key = this.#key
+    if (!key?.kept) return false
     const { period, safePeriod } = this.#clock
-    return key?.kept !== undefined && period > Math.max(safePeriod, key.certificate.startKesPeriod + key.kept.evolution)
+    const periodOfKey = key.certificate.startKesPeriod + key.kept.evolution
+    return period > safePeriod && period > periodOfKey
   }
 
   /** Whether another copy of the key, from the files or from a peer, would do better than what is held. */
@@ -81,7 +84,10 @@ export class Custody {
     return isLost || this.withheld !== undefined || this.isKeyAheadOfClock
   }
 
-  /** Why it has had no key since it started, if that is because of what came before. It names no file. */
+  /**
+   * Why there has been no key since the start, if an earlier install or drop is the reason. `/healthz` shows this to
+   * anyone, so it names no file.
+   */
   get waitingReason(): string | undefined {
     const { current, droppedAtMicros } = this.history
     const hasHadKey = this.#key !== undefined && this.withheld === undefined
@@ -102,11 +108,15 @@ export class Custody {
     return kesStatus(certificate, this.#network, this.#clock.slot)
   }
 
+  /** Evolves or wipes the key, as the clock's last reading asks. */
   follow(): void {
     this.#key?.follow(this.#clock.period, this.#clock.safePeriod)
   }
 
-  /** As `offer`, but a refusal leaves it waiting for a better key, with the VRF key in hand. */
+  /**
+   * Offers the first credentials. If the certificate is refused, that is noted in `withheld` and not thrown, so that
+   * the keystore opens with its VRF key and waits for a better KES key.
+   */
   openWith(credentials: Credentials): void {
     this.vrfKey = credentials.vrfKey
     this.#key = new EvolvingKey(undefined, credentials.certificate, lifetimeOf(this.#network))
@@ -118,7 +128,10 @@ export class Custody {
     }
   }
 
-  /** Takes the keys over, and wipes them unless they are put to use. False if they are no news; a refusal throws. */
+  /**
+   * Takes ownership of the keys, and wipes them unless they are put to use. Returns whether they were: false means that
+   * the same key is in use already. A refusal throws.
+   */
   offer(credentials: Credentials, arrival: Arrival): boolean {
     let isTaken = false
     try {
@@ -141,7 +154,7 @@ export class Custody {
     if (decision.action === 'refuse') throw refusalError(decision.refusal, history, status, kesKey.evolution)
     if (decision.action === 'take') {
       const key = new EvolvingKey(kesKey, certificate, lifetimeOf(this.#network))
-      // This can fail, so it comes before anything is given up.
+      // Evolving can fail, so it is done before the old key is wiped.
       key.follow(this.#clock.period, this.#clock.safePeriod)
       this.#key?.wipe()
       this.#key = key
@@ -153,23 +166,33 @@ export class Custody {
     return decision.action === 'take'
   }
 
-  /** With a peer, files are as old as their last change. A first start doubts even that, as a fresh mount renews it. */
+  /**
+   * The date of a change that is made here, by which peers will rank it.
+   *
+   * If files were dated at the moment they are read, an agent that restarts with old files would outrank the newer key
+   * of its peer. So, if there is a peer, files are dated at the time they were written.
+   */
   #dateOf({ source }: Arrival, status: KesStatus, writtenAtMicros: bigint | undefined): bigint {
     const { history } = this
     const nowMicros = this.#clock.posixMicros
     if (!this.#hasPeer || source === 'handed') return nowMicros
     if (source !== 'opened') return writtenAtMicros ?? nowMicros
-    const startMicros = BigInt(status.validFrom.getTime()) * 1000n
+
     const isFirstStart = !history.current && history.droppedAtMicros === undefined
     if (writtenAtMicros !== undefined && !isFirstStart) return writtenAtMicros
+    // A container's fresh mount makes old files look new, and at a first start no history would show them to be
+    // retired. So they get a cautious date, as do files that have none: the start of their certificate, or now.
+    const startMicros = BigInt(status.validFrom.getTime()) * 1000n
     return startMicros < nowMicros ? startMicros : nowMicros
   }
 
-  /** A file is dated by the system's clock, which the caller's need not be. Some stores give every file the year 1970. */
+  /** A file's time in microseconds, or `undefined` if it cannot be compared with the dates of installs and drops. */
   #credibleDate(writtenAtMs: number | undefined): bigint | undefined {
+    // Some stores give every file the year 1970.
     if (writtenAtMs === undefined || writtenAtMs < this.#network.eras.systemStartPosixMs) return undefined
     const toleranceMs = Number(CLOCK_TOLERANCE_MICROS / 1000n)
     const nowMs = this.#clock.posixMs
+    // Files are dated by the system's clock, but changes by the `now` option, which may be another clock.
     const isSystemClock = Math.abs(nowMs - Date.now()) <= toleranceMs
     return isSystemClock && writtenAtMs <= nowMs + toleranceMs ? BigInt(writtenAtMs) * 1000n : undefined
   }
@@ -192,7 +215,10 @@ export class Custody {
     }
   }
 
-  /** With a date it is a peer's drop. False if that is no news. */
+  /**
+   * Wipes the KES key. A drop that has a date is a peer's, and changes nothing if it is already known or is older than
+   * the key in use. Returns whether the drop was acted on.
+   */
   drop(pushedAtMicros: bigint | undefined): boolean {
     const source = pushedAtMicros === undefined ? 'handed' : 'pushed'
     const decision = decide(this.history, { source, atMicros: pushedAtMicros ?? this.#clock.posixMicros })
@@ -203,24 +229,28 @@ export class Custody {
     return true
   }
 
-  /** False if there is no peer whose key could be taken instead. */
-  doubt(): boolean {
-    if (this.#hasPeer) this.history = doubted(this.history)
-    return this.#hasPeer
+  /** Makes the key in use lose to a peer's. Returns false, and does nothing, if no peer could send one. */
+  backdateKey(): boolean {
+    if (!this.#hasPeer) return false
+    this.history = withCurrentKeyBackdated(this.history)
+    return true
   }
 
-  /** Gives up a key that `history` has retired, as if that had been known at the start. Gives the refusal. */
+  /**
+   * If `history` has retired the key in use, this wipes the key and adopts that history, as if it had been known at the
+   * start. Returns the error that the key would then have been refused with.
+   */
   yieldTo(history: KeyHistory): CardanoKesError | undefined {
     const { certificate } = this
-    const fate = certificate && fateOf(history, idOf(certificate))
-    if (!fate) return undefined
+    const retiredAs = certificate && whyRetired(history, idOf(certificate))
+    if (!retiredAs) return undefined
     this.#key?.wipe()
     this.history = history
-    this.withheld = refusalError(fate, history, this.statusOf(certificate), 0)
+    this.withheld = refusalError(retiredAs, history, this.statusOf(certificate), 0)
     return this.withheld
   }
 
-  /** The key to sign with at the clock's last reading. */
+  /** The key to sign with at the clock's last reading. If there is none, it throws the reason. */
   ready(): { key: KesSigningKey; context: SigningContext } {
     const { signingKey: key, certificate } = this
     if (!certificate) return fail('KEY_NOT_FOUND', this.waitingReason ?? 'the agent holds no key yet')

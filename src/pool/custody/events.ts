@@ -1,4 +1,4 @@
-// The one stream of events by which a key engine's parts and users hear of its keys.
+// What can happen to a key engine's keys. Its parts and its users all listen to one stream of these.
 import type { CardanoKesError } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { ExpiryLevel } from '../settings.js'
@@ -13,8 +13,8 @@ export type KeyEvent =
   | { type: 'dropped' }
   /** The key in the files is not in use. */
   | { type: 'withheld'; error: CardanoKesError }
-  /** A peer knows the key in use as replaced or dropped. */
-  | { type: 'doubted' }
+  /** A peer says that the key in use was replaced or dropped. The log calls this `keyDoubted`. */
+  | { type: 'retiredByPeer' }
   /** The clock is in another KES period, whether by a jump or not. */
   | { type: 'periodChanged' }
   | { type: 'clockMoved'; move: ClockMove }

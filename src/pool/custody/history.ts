@@ -9,17 +9,24 @@ export interface CertificateId {
 }
 
 export interface CurrentKey extends CertificateId {
-  /** When it was installed, by whichever agent did so. */
+  /** When it was installed, by whichever agent did so, in POSIX microseconds. */
   atMicros: bigint
-  /** If not, the key may exist only in memory. */
+  /** If this is false, the key may exist only in memory. */
   isFromFiles: boolean
-  /** Set if its files were written after the date that it was given, as may be so at a first start. It is not stored. */
+  /**
+   * When its files were written. It is set only if that is after `atMicros`, as it may be at a first start, which does
+   * not trust the files' date. It is not stored.
+   */
   writtenAtMicros?: bigint
 }
 
 export interface RetiredKey extends CertificateId {
+  /** Why it is no longer in use. The state file has this field, and the next, under these names. */
   fate: 'replaced' | 'dropped'
-  /** It lost only for want of a sure date, and may be the newer after all. So it may come back, but not unasked. */
+  /**
+   * Set if it lost to a peer's key only because the age of its files was not known. It may be the newer after all, so a
+   * reload may bring it back. A restart or a change of the files does not.
+   */
   isInDoubt?: true
 }
 
@@ -38,13 +45,13 @@ export function isSameCertificate(a: CertificateId, b: CertificateId): boolean {
   return a.issueNumber === b.issueNumber && a.startKesPeriod === b.startKesPeriod && a.kesKey === b.kesKey
 }
 
-export function retirementOf(history: KeyHistory, certificate: CertificateId): RetiredKey | undefined {
+export function retiredEntryOf(history: KeyHistory, certificate: CertificateId): RetiredKey | undefined {
   return history.retired.find((key) => isSameCertificate(key, certificate))
 }
 
-/** `undefined` unless the certificate has been retired beyond doubt. */
-export function fateOf(history: KeyHistory, certificate: CertificateId): RetiredKey['fate'] | undefined {
-  const retired = retirementOf(history, certificate)
+/** `undefined` if the certificate has not been retired, and also if it may be the newer after all (`isInDoubt`). */
+export function whyRetired(history: KeyHistory, certificate: CertificateId): RetiredKey['fate'] | undefined {
+  const retired = retiredEntryOf(history, certificate)
   return retired?.isInDoubt ? undefined : retired?.fate
 }
 

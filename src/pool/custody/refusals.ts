@@ -6,7 +6,7 @@ import type { Refusal } from './succession.js'
 
 const WAY_BACK = 'to use it all the same, drop the key first (agent drop-key), and then reload or install'
 
-/** A peer that offers such a key does not know what has become of it. */
+/** The key has been replaced or dropped. A peer that offers it does not know that, so it gets an answer of its own. */
 export class RetiredKeyError extends CardanoKesError {}
 
 export function describeCertificate({ issueNumber, startKesPeriod }: Omit<CertificateId, 'kesKey'>): string {
@@ -38,7 +38,7 @@ export function refusalError(
       return outdated(`${certificate} is older than ${current}; ${WAY_BACK}`)
     case 'noNewer':
       return outdated(`${certificate} is no newer than ${current}; ${WAY_BACK}`)
-    case 'inDoubt':
+    case 'yieldedToPeer':
       return outdated(
         `${certificate} has given way to a peer's key; if it is the newer, a reload (SIGHUP) puts it to use`,
       )

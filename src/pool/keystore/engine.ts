@@ -1,7 +1,8 @@
 // The one engine behind a keystore and an agent. It may have no key yet.
 //
-// `custody.ts` holds its keys, `succession.ts` decides which key wins, and `signing.ts` uses them. Whatever happens to a
-// key is told on `events`, and only once the state is whole, since a listener may call back in.
+// `custody.ts` holds its keys, `succession.ts` decides which key wins, and `signing.ts` uses them. Whatever happens to
+// a key is emitted on `events`. A listener may call back into the engine, so an event is emitted only once its change
+// is complete.
 import { setMaxListeners } from 'node:events'
 import { lifetimeOf } from '../../chain/lifetime.js'
 import { EventStream, processWarning } from '../../common/events.js'
@@ -18,7 +19,7 @@ import { type Arrival, Custody } from '../custody/custody.js'
 import type { KeyEvent } from '../custody/events.js'
 import type { KeyHistory } from '../custody/history.js'
 import { PeriodClock } from '../custody/period-clock.js'
-import { isMisdated } from '../custody/succession.js'
+import { isDropDateIncredible } from '../custody/succession.js'
 import { Announcer } from '../reporting/announcer.js'
 import { adviceOn, logKeyEvent, namingKey } from '../reporting/key-events.js'
 import { keyProblems } from '../reporting/key-problems.js'
@@ -32,9 +33,12 @@ import type { KeystoreHealth } from './options.js'
 import { WriteBack } from './write-back.js'
 
 export interface EngineOptions {
-  /** Whether another agent may know more. */
+  /** Whether there is another agent, which may know of installs and drops that this one has missed. */
   hasPeer?: boolean
-  /** Absent if no vault's key is to be evolved. A key that comes without a vault may still be stored in `ownVault`. */
+  /**
+   * Absent if keys that are stored in a vault are not to be evolved. A key that arrives in another way, as from a peer,
+   * may be stored in a vault too, and is then looked for in `ownVault`.
+   */
   writeBack?: { ownVault: Vault | undefined }
 }
 
@@ -43,23 +47,25 @@ export class KeyEngine {
   readonly settings: CheckedSettings
   readonly reporter: Reporter
   readonly clock: PeriodClock
-  /** For reading. Every change goes through the engine. */
+  /** Others may only read it. Every change goes through the engine, so that its events are emitted. */
   readonly custody: Custody
   readonly signing: Signing
   readonly writeBack: WriteBack
-  /** Names the key in use. */
+  /** The reporter's log, with the details of the key in use added to each event. */
   readonly log: Log
-  /** Rises whenever the key in use comes or goes. */
+  /** Rises whenever the key in use comes or goes, so that others can tell whether it is still the one that they saw. */
   revision = 0
+  /** How many drops there have been. Work that waits compares this before and after, to notice a drop meanwhile. */
   drops = 0
   readonly #options: EngineOptions
   readonly #announcer: Announcer
   readonly #changes = new Serial()
   readonly #closed = new AbortController()
-  /** The clock's position when the key was last brought to it. */
+  /** The clock's period and safe period when the key last followed it. `undefined` makes it follow again. */
   #followed: string | undefined
   #standby: boolean
-  #doubtedRevision: number | undefined
+  /** The revision whose key a peer has said was replaced or dropped. */
+  #revisionRetiredByPeer: number | undefined
   #closing: Promise<void> | undefined
 
   constructor(settings: CheckedSettings, reporter: Reporter, options: EngineOptions = {}) {
@@ -71,7 +77,7 @@ export class KeyEngine {
     this.custody = new Custody(settings.network, this.clock, options.hasPeer ?? false)
     this.#announcer = new Announcer(this.events, settings.thresholds)
     this.writeBack = new WriteBack(this.clock, lifetimeOf(settings.network), this.events)
-    // Each open stream listens.
+    // Each open stream listens for the closing, so many listeners are no sign of a leak.
     setMaxListeners(0, this.closed)
     this.signing = new Signing(settings, reporter, { ready: () => this.#ready(), closed: this.closed })
     this.log = namingKey(this.custody, reporter.log)
@@ -89,7 +95,7 @@ export class KeyEngine {
     this.reporter.upkeep.add({ problems: () => this.#problems() })
   }
 
-  /** Takes the first credentials over. If they are refused, it is open with their certificate and no key. */
+  /** Takes ownership of the first credentials. If they are refused, the engine has their certificate and no key. */
   async openWith(credentials: Credentials): Promise<void> {
     const { custody } = this
     const { certificate } = credentials
@@ -99,11 +105,13 @@ export class KeyEngine {
     this.#followed = undefined
     if (custody.withheld) this.events.emit({ type: 'withheld', error: custody.withheld })
     else this.#tellOfChange({ type: 'installed', certificate, previous: undefined })
-    // If the key has since been given another certificate, this one's evolutions are not the stored key's.
+    // The same key may since have been given a certificate with another start. Evolving the stored key by this older
+    // one would then take it to the wrong evolution.
     const isReissued = custody.withheld && custody.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
     if (!isReissued) await this.#startWriteBack(certificate, undefined)
   }
 
+  /** Runs `change`, and emits `historyChanged` if it has replaced the history. */
   #changingHistory<T>(change: () => T): T {
     const before = this.custody.history
     const result = change()
@@ -123,13 +131,13 @@ export class KeyEngine {
     return this.writeBack.settled()
   }
 
-  /** Brings the key to the clock. */
+  /** Reads the clock, evolves or wipes the key to match, and emits whatever has changed. */
   follow(): void {
     const { clock, custody } = this
     const periodBefore = clock.period
     const move = clock.read()
     const { certificate } = custody
-    // Until there is a key to erase, there is no reason for doubt.
+    // Distrust of the clock only serves to protect a key from being erased, and there is no key yet.
     if (!certificate) clock.trust()
     const position = `${clock.period} ${clock.safePeriod}`
     if (position === this.#followed || this.closed.aborted) return
@@ -149,7 +157,10 @@ export class KeyEngine {
     if (isBackInStep) this.#announcer.forgetWhatIsStillAhead(status)
   }
 
-  /** Follows the clock until `signal` fires. It has a timer of its own, so as to erase a key the moment its period ends. */
+  /**
+   * Follows the clock until `signal` fires. A key should be erased the moment its period ends, and the upkeep loop
+   * could be a second late, so this has a timer of its own.
+   */
   keepTime(signal: AbortSignal): void {
     let timer: NodeJS.Timeout | undefined
     const tick = (): void => {
@@ -164,7 +175,7 @@ export class KeyEngine {
       }
       if (!signal.aborted) timer = setTimeout(tick, waitMs).unref()
     }
-    // Not at once, so that listeners added right after `start()` miss nothing.
+    // The first tick is put off, so that listeners which are added right after `start()` miss nothing.
     void Promise.resolve().then(tick)
     signal.addEventListener('abort', () => clearTimeout(timer))
   }
@@ -201,9 +212,13 @@ export class KeyEngine {
     return ready
   }
 
-  /** Puts the given credentials to use, if they win. Key objects are copied now, not when their turn comes. */
+  /**
+   * Puts the given credentials to use, if they win. The caller may destroy its key objects as soon as this returns, so
+   * loading starts now, and not when this change has its turn.
+   */
   offer(given: CredentialOptions, arrival: Arrival): Promise<void> {
     const loading = loadCredentials(given)
+    // `swap` reports a failure when its turn comes. Until then the rejection must not count as unhandled.
     loading.catch(() => {})
     return this.swap(() => loading, arrival, given.kesKeyName === undefined ? undefined : given.vault)
   }
@@ -222,7 +237,8 @@ export class KeyEngine {
         throw error
       }
       const previous = this.custody.certificate
-      if (!this.#changingHistory(() => this.custody.offer(credentials, arrival))) return
+      const isTaken = this.#changingHistory(() => this.custody.offer(credentials, arrival))
+      if (!isTaken) return
       const { certificate } = credentials
       this.clock.trustNoFurther()
       this.#followed = undefined
@@ -233,11 +249,12 @@ export class KeyEngine {
     })
   }
 
-  /** With a date it is a peer's drop, which may be old news. */
+  /** Wipes the KES key. A drop that has a date is a peer's, and changes nothing if it is known or outdated. */
   drop(pushedAtMicros?: bigint): void {
     this.signing.flush()
     this.follow()
-    if (!this.#changingHistory(() => this.custody.drop(pushedAtMicros))) return
+    const isDropped = this.#changingHistory(() => this.custody.drop(pushedAtMicros))
+    if (!isDropped) return
     this.drops++
     this.#tellOfChange({ type: 'dropped' })
   }
@@ -251,15 +268,14 @@ export class KeyEngine {
   }
 
   /**
-   * For a drop that a peer made at some time while the two were apart. If its date cannot be right, the key in use may be the
-   * later of the two, and may exist nowhere else. So it stays, unless the peer has said that this very key was dropped.
+   * Throws if a drop that a peer made while the two were apart must not end the key in use, because its date cannot be
+   * right. The date does not matter if the peer has said that this very key was retired.
    */
-  requireDatableDrop(pushedAtMicros: bigint): void {
+  requireCredibleDrop(pushedAtMicros: bigint): void {
     this.follow()
     const { history, keptKey } = this.custody
-    if (!keptKey || !history.current || this.#doubtedRevision === this.revision) return
-    const knownTimes = [this.clock.posixMicros, history.current.atMicros]
-    if (!knownTimes.every((micros) => isMisdated(pushedAtMicros, micros))) return
+    if (!keptKey || !history.current || this.#revisionRetiredByPeer === this.revision) return
+    if (!isDropDateIncredible(history.current, pushedAtMicros, this.clock.posixMicros)) return
     fail(
       'CLOCK_JUMPED',
       'its drop is dated in the future, so it may be older than the key in use; if that key should go too, drop it here',
@@ -267,13 +283,14 @@ export class KeyEngine {
   }
 
   /** A peer has answered that the key in use was replaced or dropped. */
-  doubtKey(): void {
-    if (this.#doubtedRevision === this.revision) return
-    this.#doubtedRevision = this.revision
-    if (this.#changingHistory(() => this.custody.doubt())) this.events.emit({ type: 'doubted' })
+  noteKeyRetiredByPeer(): void {
+    if (this.#revisionRetiredByPeer === this.revision) return
+    this.#revisionRetiredByPeer = this.revision
+    const isBackdated = this.#changingHistory(() => this.custody.backdateKey())
+    if (isBackdated) this.events.emit({ type: 'retiredByPeer' })
   }
 
-  /** For a history that should have been read at the start. */
+  /** Gives up the key in use if `history`, which should have been read at the start, has retired it. */
   yieldTo(history: KeyHistory): void {
     this.signing.flush()
     const error = this.custody.yieldTo(history)

@@ -9,7 +9,7 @@ const LOCKED_VAULT_ADVICE =
   'put the new password in the password file and send SIGHUP; with no such file it takes a restart, which loses a staged key and any key that is only in memory'
 const JUMPED_CLOCK_ADVICE =
   'set the clock right; if it is right, call acceptClock(), or run kes-sign once with this vault and --accept-clock'
-const DOUBTED = 'a peer knows this key as replaced or dropped, so its own key will be taken'
+const RETIRED_BY_PEER = 'a peer knows this key as replaced or dropped, so its own key will be taken'
 
 export function adviceOn({ code }: CardanoKesError): string | undefined {
   if (code === 'CLOCK_JUMPED') return JUMPED_CLOCK_ADVICE
@@ -36,8 +36,8 @@ export function logKeyEvent(event: KeyEvent, custody: Custody, log: Log): void {
     case 'withheld':
       log('keyWithheld', errorDetails(event.error))
       break
-    case 'doubted':
-      log('keyDoubted', { message: DOUBTED })
+    case 'retiredByPeer':
+      log('keyDoubted', { message: RETIRED_BY_PEER })
       break
     case 'clockMoved':
       log('clockMoved', event.move)
