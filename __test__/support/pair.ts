@@ -13,8 +13,11 @@ import { versionId } from './wire.js'
 const HANDSHAKE_BYTES = 36 + 32
 const PUSH_BYTES = [733, 9]
 const KES_KEY_AT = 621
-const REDIAL_MS = [50, 100, 200, 400, 800, 1000]
+const QUICK_REDIAL = { firstMs: 10, longestMs: 10 }
 const PAIR_STARTS_AT = startOf(START) + 3_600_000
+
+/** For the agents of a pair. `undefined` leaves them their usual pauses. */
+let redialPauses
 
 /** Forwards one socket to another while it is up. */
 async function link(from, to) {
@@ -126,6 +129,7 @@ export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`)
         serviceAddress: at(`service-${side}`),
         controlAddress: at(`control-${side}`),
         bootstrapAddress: at(`to-${1 - side}`),
+        redialPauses,
       })
     },
     setLinks(isUp) {
@@ -146,14 +150,14 @@ export async function makePair({ stateFileOf = (at, side) => at(`state-${side}`)
   return pair
 }
 
-/** Agents dial again within 10 ms, and the system's clock is near a pair's. Gives the way back. */
+/**
+ * A pair's agents dial again within 10 ms, and the system's clock is near theirs. Returns a function that undoes it.
+ */
 export function bendTime() {
   const clock = vi.spyOn(Date, 'now').mockReturnValue(PAIR_STARTS_AT)
-  const real = globalThis.setTimeout
-  const shorten = (ms) => (REDIAL_MS.includes(ms) ? 10 : ms)
-  globalThis.setTimeout = Object.assign((run, ms, ...rest) => real(run, shorten(ms), ...rest), real)
+  redialPauses = QUICK_REDIAL
   return () => {
-    globalThis.setTimeout = real
+    redialPauses = undefined
     clock.mockRestore()
   }
 }

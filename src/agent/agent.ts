@@ -137,7 +137,10 @@ export class Agent {
     const engine = this.#engine
     const state = this.#state
     const rightOfWay = new RightOfWay()
-    const upstream = optional(sockets.bootstrap, (path) => new ServiceClient(path, engine, coldKey))
+    const upstream = optional(
+      sockets.bootstrap,
+      (path) => new ServiceClient(path, engine, coldKey, options.redialPauses),
+    )
     if (upstream) this.#stops.push(() => upstream.close())
     // The key in the files may have been replaced or dropped while this agent was down.
     if (hasCredentials(options)) await upstream?.firstPush()

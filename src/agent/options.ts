@@ -1,5 +1,7 @@
 // What an agent takes, and which mixtures of that make sense.
+
 import { optional } from '../common/arguments.js'
+import type { Pauses } from '../common/backoff.js'
 import type { AgentLogEntry } from '../common/log.js'
 import type { AbortOptions } from '../common/task.js'
 import { fail } from '../errors.js'
@@ -34,7 +36,13 @@ export interface AgentOptions
   stateFile?: string
   /** Also appear in cardano-tracer. */
   tracer?: TracerOptions
+  /** Is called with each event, such as an install, a refusal or a problem. */
   log?: (entry: AgentLogEntry) => void
+  /**
+   * The pauses before `bootstrapAddress` is dialled again. Tests that cut the link many times shorten them.
+   * @internal
+   */
+  redialPauses?: Pauses
 }
 
 export interface Sockets {

@@ -1,6 +1,6 @@
 // The node's side of Service:2.0: takes a key from a running kes-agent, natively, and never sees a file.
 
-import { Backoff } from '../../common/backoff.js'
+import { Backoff, type Pauses } from '../../common/backoff.js'
 import { bigEndian } from '../../common/bytes.js'
 import { EventStream } from '../../common/events.js'
 import { errorDetails } from '../../common/log.js'
@@ -28,7 +28,7 @@ import {
   SERVICE_VERSION,
 } from './wire.js'
 
-const REDIAL = { firstMs: 50, longestMs: 1000 }
+const REDIAL: Pauses = { firstMs: 50, longestMs: 1000 }
 /** An agent pushes right after the handshake, or stays silent because it has no key. */
 const FIRST_PUSH_MS = 2000
 /** It is over before a start stops waiting, so that no node gets a key before this is a problem. */
@@ -52,7 +52,7 @@ export class ServiceClient implements Chore {
   readonly #coldKey: ColdVerificationKey
   readonly #closing = new AbortController()
   readonly #hasAnswered = new AbortController()
-  readonly #backoff = new Backoff(REDIAL)
+  readonly #backoff: Backoff
   readonly #stopped: Promise<void>
   #socket: Native.KeySocket | undefined
   #isAskingAgain = false
@@ -65,10 +65,11 @@ export class ServiceClient implements Chore {
   #hasPeriodChanged = false
   #hasPushed = false
 
-  constructor(path: string, engine: KeyEngine, coldKey: ColdVerificationKey) {
+  constructor(path: string, engine: KeyEngine, coldKey: ColdVerificationKey, redialPauses = REDIAL) {
     this.path = path
     this.#engine = engine
     this.#coldKey = coldKey
+    this.#backoff = new Backoff(redialPauses)
     const { signal } = this.#closing
     signal.addEventListener('abort', engine.reporter.upkeep.add(this))
     signal.addEventListener(
