@@ -60,6 +60,8 @@ export class StateKeeper implements Chore {
     const { custody, reporter } = this.#engine
     try {
       const fingerprint = await fingerprintOf([this.#file.path])
+      // `add` reads the file again, under its lock, and neither read can be spared. This one needs no lock, so a
+      // retired key is given up even if the file cannot be written, and before that key could be added to it.
       this.#learnFrom(await this.#file.read(this.#poolId))
       await this.#file.add(this.#poolId, custody.history)
       this.#fingerprint = fingerprint

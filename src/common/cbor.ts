@@ -16,6 +16,9 @@ const MAJOR_SHIFT = 5
 /** The low bits hold a value below this, or else say how many bytes follow. */
 const ONE_BYTE_FOLLOWS = 24
 const WIDTHS = [1, 2, 4, 8]
+const LOW_BITS = 0x1f
+/** In the low bits, this says that the item does not state its length. */
+const INDEFINITE = 31
 const FALSE = 0xf4
 const TRUE = 0xf5
 export const INDEFINITE_LIST = { start: 0x9f, end: 0xff } as const
@@ -26,6 +29,18 @@ export function isCborList(firstByte: number | undefined): boolean {
 
 export function isCborMap(firstByte: number | undefined): boolean {
   return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.map
+}
+
+export function isCborTag(firstByte: number | undefined): boolean {
+  return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.tag
+}
+
+/** How many bytes the head of a list has. `undefined` if the item is no list, or does not state its length. */
+export function definiteListHeadBytes(firstByte: number | undefined): number | undefined {
+  if (firstByte === undefined || !isCborList(firstByte)) return undefined
+  const lowBits = firstByte & LOW_BITS
+  if (lowBits === INDEFINITE) return undefined
+  return 1 + (WIDTHS[lowBits - ONE_BYTE_FOLLOWS] ?? 0)
 }
 
 export function cborHead(major: number, value: number | bigint): Uint8Array {

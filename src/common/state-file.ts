@@ -10,7 +10,6 @@ import { parseIfText, readJsonFile } from './text.js'
 import { settleWrites, writeTogether } from './write.js'
 
 const SMALL_BYTES = 16 << 10
-export const DAMAGED = 'it is damaged'
 
 export interface StateFormat<State> {
   version: number
@@ -19,6 +18,8 @@ export interface StateFormat<State> {
   holds: 'result' | 'agent-state' | 'header-guard'
   /** What else a file holds, if it is not of this kind. A key that is named by mistake must not be read into the heap. */
   otherKindIn?(path: string): string | null | undefined
+  /** What to do about a file that is damaged. It is added to the error. */
+  adviceOnDamage?: string
   /** `undefined` if a field is missing or wrong. */
   decode(json: unknown): State | undefined
   encode(state: State): string
@@ -38,7 +39,7 @@ export class StateFile<State> {
   /** `undefined` if there is no file, or an empty one. Its errors say what is wrong, and leave out the path. */
   async read(): Promise<State | undefined> {
     const { path } = this
-    const { version, maxBytes, otherKindIn } = this.#format
+    const { version, maxBytes, otherKindIn, adviceOnDamage } = this.#format
     const found = await statIfThere(path)
     if (!found?.isFile() || found.size === 0) return undefined
     await fs
@@ -50,7 +51,7 @@ export class StateFile<State> {
       if (cause.code !== 'INVALID_STATE_FILE') throw cause
     })
     if (Number(dig(json, 'version')) > version) refuse('a later release wrote it; upgrade cardano-kes')
-    return this.#decode(json) ?? refuse(DAMAGED)
+    return this.#decode(json) ?? refuse(adviceOnDamage ? `it is damaged; ${adviceOnDamage}` : 'it is damaged')
   }
 
   /**

@@ -1,18 +1,20 @@
 // The addresses that an agent listens on and its clients dial.
+
 import { requirePath } from '../common/arguments.js'
 import { fail } from '../errors.js'
+import { LAST_PORT } from './relay-address.js'
 
 export type Address = { path: string } | { host: string; port: number; isTls: boolean }
 
 /** `PORT`, `:PORT` and `HOST:PORT`, with or without a scheme, are TCP. Anything else is the path of a socket. */
 export function parseAddress(address: string, name: string): Address {
   const match = /^(?:(https?|tcp):\/\/)?(?:(\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})\/?$/i.exec(requirePath(address, name))
-  if (!match)
-    return address.includes('://')
-      ? fail('INVALID_ARGUMENT', `${name} must be a socket's path, or HOST:PORT`)
-      : { path: address }
+  if (!match) {
+    if (address.includes('://')) fail('INVALID_ARGUMENT', `${name} must be a socket's path, or HOST:PORT`)
+    return { path: address }
+  }
   const [, scheme, host, port] = match
-  if (Number(port) > 65_535) fail('INVALID_ARGUMENT', `the port of ${name} is above 65535`)
+  if (Number(port) > LAST_PORT) fail('INVALID_ARGUMENT', `the port of ${name} is above ${LAST_PORT}`)
   return {
     host: host?.replace(/[[\]]/g, '') || '127.0.0.1',
     port: Number(port),

@@ -1,4 +1,7 @@
 // The addresses of relays: those that a user types, and those that a relay shares.
+//
+// A relay is always remote, so it needs a host and a port above 0, and anything else is an error. That is why these do
+// not go through `address.ts`, which takes a bare port, a scheme or port 0, and reads any other text as a path.
 import { requireString } from '../common/arguments.js'
 import type { Cbor } from '../common/cbor.js'
 import { fail } from '../errors.js'
@@ -12,7 +15,7 @@ export interface RelayAddress {
 /** Without a port, the host is the name of SRV records. */
 export type RelayName = RelayAddress | { host: string; port?: undefined }
 
-const LAST_PORT = 65_535
+export const LAST_PORT = 65_535
 const WORD_BYTES = 4
 const FAMILY = { ipv4: 0, ipv6: 1 }
 const HOST_AND_PORT = /^(?:\[([\w:.%-]{2,60})\]|([\w.-]{1,253})):(\d{1,5})$/

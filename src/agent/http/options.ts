@@ -1,5 +1,7 @@
 // How the signing API is reached, and its limits.
+
 import { requireInteger, requireObject } from '../../common/arguments.js'
+import { DEFAULT_MAX_QUEUE } from '../../pool/signing/gatherer.js'
 
 /** What the signing API takes at most. A size past its limit gets 413, and a load past its limit 429. */
 export interface AgentLimits {
@@ -38,7 +40,7 @@ export function limitsOf(limits: AgentLimits = {}): Required<AgentLimits> {
     maxBodyBytes: limit('maxBodyBytes', 8 << 20, 256 << 20),
     maxBatchSize: limit('maxBatchSize', 16_384, 1 << 19),
     maxConnections: limit('maxConnections', 1024, 1 << 20),
-    maxQueue: limit('maxQueue', 65_536, 1 << 24),
+    maxQueue: limit('maxQueue', DEFAULT_MAX_QUEUE, 1 << 24),
     requestTimeoutMs: limit('requestTimeoutMs', 30_000, 2 ** 31 - 1),
   }
 }

@@ -61,6 +61,8 @@ export class ChainSync {
     let tipBytes: Uint8Array | undefined
     // Anything beyond the answers stays unread, so that it cannot make a batch larger.
     for (; message; message = this.#unanswered > 0 ? this.#channel.take() : undefined) {
+      // Nearly every message brings a header. Decoding it would build values for each, and lose the header's own bytes.
+      // So such a message is recognised by its first two bytes.
       if (message[0] === LIST_OF_THREE && message[1] === MESSAGE.rollForward) {
         tipBytes = this.#takeHeader(message.subarray(HEADER_AT), updates)
         received++

@@ -6,8 +6,8 @@ import { dirname } from 'node:path'
 import { dig, isRecord, requirePath } from '../../common/arguments.js'
 import { isHex } from '../../common/bytes.js'
 import { isRegularFile, statIfThere } from '../../common/stat.js'
-import { DAMAGED, StateFile, type StateFormat } from '../../common/state-file.js'
-import { explain, fail, hasCode, messageOf } from '../../errors.js'
+import { StateFile, type StateFormat } from '../../common/state-file.js'
+import { explain, fail } from '../../errors.js'
 import { native } from '../../native/index.js'
 import type { CredentialOptions } from '../credentials.js'
 import { type CertificateId, type CurrentKey, type KeyHistory, NO_HISTORY, type RetiredKey } from './history.js'
@@ -38,6 +38,7 @@ const FILE_FORMAT: StateFormat<Histories> = {
   maxBytes: MAX_STATE_BYTES,
   holds: 'agent-state',
   otherKindIn: (path) => native.otherThanAgentState(path),
+  adviceOnDamage: "once you are sure that the agent's files hold the newest key, remove it",
   decode(json) {
     try {
       return decode(json)
@@ -84,10 +85,7 @@ export class HistoryFile {
     try {
       return (await this.#file.read()) ?? new Map()
     } catch (cause) {
-      const attempt = `cannot use ${this.path} as the agent's state`
-      if (!hasCode(cause, 'INVALID_STATE_FILE') || messageOf(cause) !== DAMAGED) throw explain(attempt, cause)
-      const advice = "once you are sure that the agent's files hold the newest key, remove it"
-      return fail('INVALID_STATE_FILE', `${attempt}: ${DAMAGED}; ${advice}`)
+      throw explain(`cannot use ${this.path} as the agent's state`, cause)
     }
   }
 }

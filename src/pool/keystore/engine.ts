@@ -337,10 +337,12 @@ export class KeyEngine {
   }
 
   metrics(): Metric[] {
+    const status = this.status()
+    const health = this.health()
     return [
-      ...keystoreMetrics(this.status(), this.health()),
+      ...keystoreMetrics(status, health),
       ...this.signing.headers.metrics(),
-      ...this.reporter.metrics(),
+      ...this.reporter.metrics(health.problems),
     ]
   }
 

@@ -3,6 +3,7 @@
 import { EventStream } from '../../common/events.js'
 import { type AgentLogEntry, entryOf, type Log } from '../../common/log.js'
 import { type Metric, metric } from '../../common/metrics.js'
+import type { Problem } from '../../common/problems.js'
 import { problemsMetric } from '../../common/problems.js'
 import { Upkeep } from '../../common/upkeep.js'
 import { Journal } from '../../journal/journal.js'
@@ -53,11 +54,12 @@ export class Reporter {
   /** For an event that the journal has been given beforehand. */
   readonly tell: Log = (event, details, level) => this.#entries.emit(entryOf(event, details, level))
 
-  metrics(): Metric[] {
+  /** `problems` is the upkeep's list, which the caller has already made for its health. */
+  metrics(problems: Problem[]): Metric[] {
     const samples = [...this.refusals.totals].map(([code, value]) => ({ labels: { code }, value }))
     return [
       metric('cardano_kes_refusals_total', 'Requests that were refused, by error code.', samples),
-      problemsMetric(this.upkeep.problems()),
+      problemsMetric(problems),
       ...(this.journal?.metrics() ?? []),
     ]
   }

@@ -17,6 +17,8 @@ const MAX_BATCH = 256
 /** A batch is closed once it has this many bytes. */
 const FULL_BATCH_BYTES = 1 << 20
 export const MAX_QUEUED_BYTES = 64 << 20
+/** How many messages may wait for their signatures, in a keystore, an agent or a client, unless `maxQueue` is given. */
+export const DEFAULT_MAX_QUEUE = 65_536
 
 /** Signs a batch. `sinceMs` is when its first call was made, by `performance.now()`. */
 export type SignBatch = (messages: Packed, sinceMs: number) => Promise<KesSignatures>
@@ -32,7 +34,7 @@ interface GathererOptions {
 }
 
 export function maxQueueOf(maxQueue: number | undefined): number {
-  return requireInteger(maxQueue ?? 65_536, 'maxQueue', 1)
+  return requireInteger(maxQueue ?? DEFAULT_MAX_QUEUE, 'maxQueue', 1)
 }
 
 interface Group {
