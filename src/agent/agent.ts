@@ -69,10 +69,13 @@ export class Agent {
     const signal = signalOf(requireObject(options, 'options'))
     if ((options as PoolKeystoreOptions).standby) fail('INVALID_ARGUMENT', 'an agent has no standby')
     const agent = new Agent(options)
-    await agent.#start({ ...options }, signal).catch((error) => {
+    try {
+      await agent.#start({ ...options }, signal)
+    } catch (error) {
       agent.#whyNotStarted = errorDetails(error)
-      return agent.close().then(() => Promise.reject(error))
-    })
+      await agent.close()
+      throw error
+    }
     return agent
   }
 
@@ -93,7 +96,7 @@ export class Agent {
     await secretFiles.mend()
     reporter.upkeep.add(secretFiles)
     reporter.upkeep.add(access)
-    // Whoever sent it, reading a token again does no harm.
+    // A SIGHUP that only came with a closing terminal brings back no key. But reading the token again does no harm.
     reporter.listen(({ event }) => event === 'hangUpNoticed' && access.mend(true))
     reporter.log('started', {
       poolId: coldKey.poolId,
@@ -109,13 +112,13 @@ export class Agent {
     reporter.upkeep.report()
   }
 
-  /** Starts from the state file, if there is one, and from the credentials, if there are any. Gives the pool's cold key. */
+  /** Reads the state file and the credentials, as far as there are any. Returns the pool's cold verification key. */
   async #loadKey(options: AgentOptions, stateFile: HistoryFile | undefined): Promise<ColdVerificationKey> {
     const engine = this.#engine
     const given = optional(options.coldVerificationKey, (key) =>
       requireInstance(key, 'coldVerificationKey', ColdVerificationKey),
     )
-    const recall = async ({ poolId }: { poolId: string }): Promise<void> => {
+    const restoreHistory = async ({ poolId }: { poolId: string }): Promise<void> => {
       requireOpen(engine.closed)
       await engine.prepare(poolId, await stateFile?.read(poolId))
       await watchForForgottenChanges(engine)
@@ -125,9 +128,9 @@ export class Agent {
     if (hasCredentials(options)) {
       if (given && options.poolId !== undefined && canonicalPoolId(options.poolId) !== given.poolId)
         fail('POOL_MISMATCH', `the cold key is of ${given.poolId}, not ${options.poolId}`)
-      await this.#reloader.open({ ...options, poolId: given?.poolId ?? options.poolId }, recall)
-    } else if (given) await recall(given)
-    await this.#state?.tried()
+      await this.#reloader.open({ ...options, poolId: given?.poolId ?? options.poolId }, restoreHistory)
+    } else if (given) await restoreHistory(given)
+    await this.#state?.whenWriteTried()
     const { certificate, waitingReason } = engine.custody
     if (waitingReason) this.#reporter.log('waitingForKey', { message: waitingReason })
     return certificate?.coldVerificationKey ?? given ?? fail('INVALID_ARGUMENT', NO_COLD_KEY)
@@ -142,7 +145,8 @@ export class Agent {
       (path) => new ServiceClient(path, engine, coldKey, options.redialPauses),
     )
     if (upstream) this.#stops.push(() => upstream.close())
-    // The key in the files may have been replaced or dropped while this agent was down.
+    // The key in the files may have been replaced or dropped while this agent was down. So the peer is heard before any
+    // node can connect.
     if (hasCredentials(options)) await upstream?.firstPush()
     if (sockets.service !== undefined) {
       const server = new ServiceServer(sockets.service, engine, state)
@@ -164,14 +168,17 @@ export class Agent {
     }
   }
 
-  /** Absent until the agent has had credentials. */
+  /** The keystore that the agent signs with. Absent until the agent has had credentials. */
   get keystore(): PoolKeystore | undefined {
     if (this.#engine.custody.certificate)
       this.#keystore ??= keystoreOf({ engine: this.#engine, reloader: this.#reloader })
     return this.#keystore
   }
 
-  /** As {@link AgentClient} takes it, with the port that the system chose if 0 was asked for. */
+  /**
+   * The signing API's address, as {@link AgentClient} takes it. If port 0 was asked for, it has the port that was
+   * chosen.
+   */
   get httpAddress(): string | undefined {
     return this.#http?.address
   }

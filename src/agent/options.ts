@@ -12,22 +12,26 @@ import type { TracerOptions } from '../tracer/forwarder.js'
 import type { AgentHttpOptions } from './http/options.js'
 
 /**
- * Each socket is optional. With no credentials, the key must come through the control socket or from another agent.
- * `signal` gives up a start that is waiting, as for a key's pipe.
+ * What {@link Agent.start} takes. Give at least one address to listen on. With no credentials, the key must come
+ * through the control socket or from another agent. `signal` gives up a start that is waiting, as for a key from a
+ * pipe.
  */
 export interface AgentOptions
   extends Omit<PoolKeystoreOptions, 'standby' | 'maxQueue'>,
     AgentHttpOptions,
     AbortOptions {
-  /** For cardano-node's `--shelley-kes-agent-socket`. Whoever connects gets the key. */
+  /** The socket for cardano-node's `--shelley-kes-agent-socket`. Whoever connects to it gets the key. */
   serviceAddress?: string
-  /** For {@link AgentControl} and `kes-agent-control`. */
+  /** The socket for {@link AgentControl} and `kes-agent-control`. */
   controlAddress?: string
-  /** For a node that asks for each header's signature, as dingo can, and never gets the key. It needs `headerGuard`. */
+  /**
+   * The socket for a node that asks for each header's signature, as dingo can, and never gets the key. It needs
+   * `headerGuard`.
+   */
   signAddress?: string
   /** Another agent's service socket, to take the key from. */
   bootstrapAddress?: string
-  /** Whose certificates are accepted. Default: the pool of the credentials. */
+  /** Only certificates that this cold key has signed are accepted. Default: the cold key of the credentials. */
   coldVerificationKey?: ColdVerificationKey
   /**
    * Where it remembers which keys were installed and dropped, so that a restart brings back no old one. Default: beside

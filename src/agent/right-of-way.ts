@@ -2,7 +2,7 @@
 import { Wakeup } from '../common/wakeup.js'
 import { native } from '../native/index.js'
 
-/** So that a guard that hangs does not hold batches up too. */
+/** A header's guard may hang, so batches wait no longer than this. */
 const LONGEST_WAIT_MS = 100
 
 export class RightOfWay {
@@ -17,7 +17,8 @@ export class RightOfWay {
     try {
       return await urgentWork()
     } finally {
-      if (--this.#underWay === 0) {
+      this.#underWay--
+      if (this.#underWay === 0) {
         native.pauseBatches(0)
         this.#ended.wake()
       }

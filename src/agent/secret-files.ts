@@ -1,4 +1,5 @@
-// Secret files that an agent reads but that are no keys, so that wide permissions are a problem and not a refusal.
+// The agent's secret files other than signing keys: its token, its TLS key and a vault's password. If everyone can read
+// one, that is reported as a problem, but the file is still used.
 import { resolve } from 'node:path'
 import { type Problem, problem } from '../common/problems.js'
 import { isReadableByAll } from '../common/stat.js'

@@ -26,9 +26,9 @@ export class StateKeeper implements Chore {
   /** The last change that the file knew of at the start, and the time of that start. */
   readonly #start: { knownMicros: bigint; atMicros: bigint }
   #newChanges: Promise<void> = Promise.resolve()
-  /** Of the file as it was last looked into. */
+  /** The file's fingerprint when it was last read. */
   #fingerprint: string | undefined
-  /** The engine's revision whose key the file says that another agent has retired. */
+  /** Set to the engine's revision when the file says that another agent has retired the key in use. */
   #retiredRevision: number | undefined
 
   /** The engine must have the file's history, and no key yet. */
@@ -43,11 +43,11 @@ export class StateKeeper implements Chore {
   }
 
   /** Resolves once each change so far is in the file, or has failed to get there. */
-  tried(): Promise<void> {
+  whenWriteTried(): Promise<void> {
     return this.#newChanges
   }
 
-  /** Also for a file that was removed, restored or written by another agent. */
+  /** Writes again after a failure, and if the file was removed, restored or written by another agent. */
   mend(): Promise<void> {
     return this.#serial.run(async () => {
       if (lastChangeOf(this.#engine.custody.history) === undefined) return
@@ -68,13 +68,17 @@ export class StateKeeper implements Chore {
       this.warning = undefined
     } catch (cause) {
       const { code, message } = errorDetails(explain(`the agent cannot keep its state in ${this.#file.path}`, cause))
-      const isNews = this.warning === undefined
+      const isNewFailure = this.warning === undefined
       this.warning = `${message}, ${CONSEQUENCE}`
-      if (isNews) reporter.log('stateNotSaved', { code, message: this.warning })
+      if (isNewFailure) reporter.log('stateNotSaved', { code, message: this.warning })
     }
   }
 
-  /** The file may know that the key in use was retired: by another agent, or before a start at which the file was away. */
+  /**
+   * The file may say that the key in use is retired, in two ways. If that happened before this agent started, the file
+   * was missing or older then, and a key from the files is given up now. If another agent has done it since, it is only
+   * reported.
+   */
   #learnFrom(stored: KeyHistory): void {
     const engine = this.#engine
     const { history } = engine.custody

@@ -7,7 +7,7 @@ import { withLockBeside } from './lock.js'
 import { statIfThere } from './stat.js'
 import { Serial } from './task.js'
 import { parseIfText, readJsonFile } from './text.js'
-import { settleWrites, writeTogether } from './write.js'
+import { recoverWrites, writeTogether } from './write.js'
 
 const SMALL_BYTES = 16 << 10
 
@@ -94,7 +94,7 @@ export class StateFile<State> {
     return this.#turns.run(async () => {
       // Two names for one file must share one lock.
       const realPath = this.#realPath()
-      return withLockBeside(realPath, () => settleWrites([realPath]).then(work))
+      return withLockBeside(realPath, () => recoverWrites([realPath]).then(work))
     })
   }
 }

@@ -62,7 +62,7 @@ export async function writeStream(path: string, pieces: AsyncIterable<Uint8Array
 }
 
 /** Finishes or undoes any interrupted write of these files, and says what was done. */
-export async function settleWrites(paths: (string | undefined)[]): Promise<string[]> {
+export async function recoverWrites(paths: (string | undefined)[]): Promise<string[]> {
   const reports: string[] = []
   for (const path of paths) {
     const report = typeof path === 'string' && (await native.settleWrite(path))

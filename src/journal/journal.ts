@@ -110,9 +110,9 @@ export class Journal {
   }
 
   #fail(error: CardanoKesError): void {
-    const isNews = this.error === undefined
+    const isNewFailure = this.error === undefined
     this.error = error
-    if (isNews) this.#log('journalFailed', errorDetails(error))
+    if (isNewFailure) this.#log('journalFailed', errorDetails(error))
   }
 
   get #msUntilHung(): number {

@@ -10,7 +10,7 @@ import {
   requireString,
 } from '../common/arguments.js'
 import { statIfThere } from '../common/stat.js'
-import { settleWrites } from '../common/write.js'
+import { recoverWrites } from '../common/write.js'
 import { fail } from '../errors.js'
 import { OperationalCertificate, readCertificateToUse } from '../keys/certificate.js'
 import { type FilePermissions, permissionsOf } from '../keys/files.js'
@@ -22,19 +22,24 @@ import { native } from '../native/index.js'
 import { Vault } from '../vault/vault.js'
 import { nameInUse } from './rotation/vault-rotation.js'
 
-/** Give each of the KES key, the certificate and the optional VRF key in one way. Key objects are copied, so destroy yours. */
+/**
+ * Where a pool's credentials come from. Give one source for the KES key, one for the certificate, and at most one for
+ * the VRF key. Key objects are copied, so destroy your own afterwards.
+ */
 export interface CredentialOptions {
   kesKeyFile?: string
   kesKey?: KesSigningKey
-  /** In `vault`. */
+  /** The name of a KES key in `vault`. */
   kesKeyName?: string
   opCertFile?: string
   certificate?: OperationalCertificate
   vrfKeyFile?: string
   vrfKey?: VrfSigningKey
-  /** In `vault`. */
+  /** The name of a VRF key in `vault`. */
   vrfKeyName?: string
-  /** It stays yours to close, and must be unlocked for a reload or a write-back. */
+  /**
+   * The vault that holds the named keys. You close it. It must be unlocked for a reload, and to evolve a stored key.
+   */
   vault?: Vault
   /** A file with the vault's password. A reload that finds the vault locked, as after a change of password, reads it. */
   vaultPasswordFile?: string
@@ -42,7 +47,7 @@ export interface CredentialOptions {
   bulkFile?: string
   /** The pool that the credentials must be of. It picks one out of a bulk file. */
   poolId?: string
-  /** Default: `'owner'`. */
+  /** Who may have access to the secret files. Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
 
@@ -95,9 +100,12 @@ async function loadFromBulk(
   )
 }
 
-/** Loading needs no writable folder, so a failure here is left for the cross-checks to show. */
-async function settleInterruptedRotation({ opCertFile, kesKeyFile }: CredentialOptions): Promise<void> {
-  await settleWrites([opCertFile, kesKeyFile]).catch(() => {})
+/**
+ * Loading must also work in a read-only folder, so a failure is ignored. If it leaves a key and a certificate that do
+ * not match, the later checks say so.
+ */
+async function recoverInterruptedRotation({ opCertFile, kesKeyFile }: CredentialOptions): Promise<void> {
+  await recoverWrites([opCertFile, kesKeyFile]).catch(() => {})
 }
 
 async function loadParts(options: CredentialOptions, loaded: Partial<Credentials>): Promise<void> {
@@ -111,7 +119,7 @@ async function loadParts(options: CredentialOptions, loaded: Partial<Credentials
   loaded.certificate = optional(options.certificate, (value) =>
     requireInstance(value, 'certificate', OperationalCertificate),
   )
-  await settleInterruptedRotation(options)
+  await recoverInterruptedRotation(options)
   loaded.certificate ??= await readCertificateToUse(requirePath(options.opCertFile, 'opCertFile'))
   if (options.kesKeyName !== undefined || options.vrfKeyName !== undefined) await vault().refresh()
   const { certificate } = loaded

@@ -8,12 +8,15 @@ export function onChainCounterOf(counter: number | bigint | null | undefined): O
   return counter === undefined || counter === null ? counter : requireInteger(counter, 'onChainCounter')
 }
 
-/** One above the chain's is always right. Only a pool's very first certificate gets 0. */
+/** The number for a new certificate. One above the chain's is always accepted, so only a pool's very first gets 0. */
 export function numberAfter(onChain: OnChainCounter, isFirstCertificate: boolean): number {
   return onChain === null && isFirstCertificate ? 0 : (onChain ?? 0) + 1
 }
 
-/** With nothing but a counter file to go by. Numbers 0 and 1 suit a pool whether or not it has made a block. */
+/**
+ * The warning for a number that came from a counter file alone. 0 and 1 need none, since they suit a pool that has made
+ * no block.
+ */
 export function uncheckedNumberWarning(issueNumber: number): string | undefined {
   if (issueNumber <= 1) return undefined
   return `number ${issueNumber} is right only if the pool has made a block with number ${issueNumber - 1}; the on-chain counter (--on-chain-counter) makes sure`

@@ -12,7 +12,7 @@ export interface PoolNode {
   name?: string
   /** The tip, and the issue number in the pool's latest block, which is `null` if it has made none. */
   poolCounter(poolId: string): Promise<{ tip: Point | 'origin'; counter: number | null }>
-  /** Tells apart two chains that have the same magic. */
+  /** When the node's chain began. That tells apart two chains that have the same magic. */
   systemStart?(): Promise<Date>
   /** The hash of the VRF key that the chain expects of the pool, if the node will tell. */
   vrfKeyHash?(poolId: string): Promise<Uint8Array | undefined>
@@ -22,11 +22,11 @@ export interface PoolNode {
 export interface ChainOptions {
   /** The issue number in the pool's latest block, or `null` if it has made none. */
   onChainCounter?: number | bigint | null
-  /** Asked for that number, and to confirm the clock and the network. */
+  /** A node to ask for the on-chain counter, and to confirm the clock and the network. */
   node?: PoolNode
   /** Go on if the node fails, and report what went unchecked. That is always so if `onChainCounter` is given. */
   nodeIsOptional?: boolean
-  /** Default: the clock's. */
+  /** The slot to take as the present. Default: the clock's. */
   slot?: number | bigint
 }
 
@@ -124,7 +124,10 @@ export interface BelievedCounter {
   contradiction?: string
 }
 
-/** A node in sync has the last word. One that is behind can overrule only a counter that is too low. */
+/**
+ * Chooses between the counter that was given and the node's. A node that is in sync wins. One that is behind may have
+ * an old counter, but counters only rise, so it still wins over a given one that is lower.
+ */
 export function believedCounter(given: OnChainCounter | undefined, answer: NodeAnswer | undefined): BelievedCounter {
   if (answer?.kind !== 'answered') return { counter: given, least: null }
   const { counter: least } = answer

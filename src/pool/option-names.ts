@@ -30,7 +30,7 @@ const KEYSTORE = [
   'poolId',
   'filePermissions',
 ]
-/** An agent and its keystore share one object of options, so these must not be taken for slips. */
+/** An agent and its keystore share one object of options, so these must not be taken for misspellings. */
 const AGENT = [
   'serviceAddress',
   'controlAddress',

@@ -17,19 +17,25 @@ export type ExpiryLevel = 'info' | 'warning' | 'critical'
 /** How a keystore behaves, wherever its keys come from. */
 export interface KeystoreSettings extends BatchOptions {
   network: Network
-  /** POSIX milliseconds. Default: `Date.now`. */
+  /** The clock, in POSIX milliseconds. Default: `Date.now`. */
   now?: () => number
-  /** Sign messages shaped like a header's body. Whoever can have such a one signed can forge the pool's blocks. */
+  /**
+   * Also sign messages that are shaped like a header's body. Whoever can have such a message signed can forge the
+   * pool's blocks, so by default they are refused.
+   */
   allowHeaders?: boolean
   /** Load, evolve and report, but do not sign until `activate()`. */
   standby?: boolean
   /** The KES periods remaining at which `expiryApproaching` fires. Default: 14, 7 and 1. */
   thresholds?: Partial<Record<ExpiryLevel, number>>
-  /** A step of the clock by more KES periods than this is not trusted to erase keys. Default and least: 1. */
+  /**
+   * If the clock jumps forward by more KES periods than this, it may be wrong, so the key from before the jump is kept.
+   * Default and minimum: 1.
+   */
   maxPeriodJump?: number
   /** How many `sign` calls may wait for their result. Default: 65,536. */
   maxQueue?: number
-  /** Record what is signed, and the key's life. A string is a folder. */
+  /** Keep a journal of what is signed, and of installs, evolutions and drops. A string is the journal's folder. */
   journal?: string | JournalOptions
   /** Keep `signHeader` from signing two bodies for one slot. A string is the file of a {@link FileHeaderGuard}. */
   headerGuard?: string | HeaderGuard

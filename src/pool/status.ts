@@ -15,22 +15,25 @@ export interface KesStatus {
   poolId: string
   issueNumber: number
   slot: number
-  /** The chain's. */
+  /** Counted from the start of the chain, not of the certificate. */
   kesPeriod: number
   /** The KES period minus the start period, or 0 before that. */
   evolution: number
   startKesPeriod: number
   /** The first period that is no longer valid. */
   expiryKesPeriod: number
-  /** Until expiry, the current one included. 0 once expired. */
+  /** KES periods until expiry, the current one included. 0 once expired. */
   periodsRemaining: number
-  /** Until expiry. 0 once expired. */
+  /** Slots until expiry. 0 once expired. */
   slotsRemaining: number
   validFrom: Date
   /** When the next KES period begins. */
   nextPeriodAt: Date
   expiresAt: Date
-  /** Whether `expiresAt` lies past the horizon, so that it holds only if no hard fork changes the slot length. */
+  /**
+   * Whether `expiresAt` is beyond the time that a node can be sure of. It then holds only if no hard fork changes the
+   * slot length.
+   */
   isProjection: boolean
   /** Present if the cold key did not sign it. No node takes such a certificate, whatever its state. */
   hasBadSignature?: true
@@ -54,7 +57,7 @@ export function startOfPeriod(chain: Network, kesPeriod: number): Date {
   }
 }
 
-/** The status at a slot. It needs no secret and no node. */
+/** Works out a certificate's status at a slot. It needs no secret and no node. */
 export function kesStatus(certificate: OperationalCertificate, network: Network, slot: number | bigint): KesStatus {
   const { poolId, issueNumber, startKesPeriod } = requireInstance(certificate, 'certificate', OperationalCertificate)
   const chain = projected(requireNetwork(network))
@@ -82,18 +85,19 @@ export function kesStatus(certificate: OperationalCertificate, network: Network,
   }
 }
 
-/** `undefined` inside the certificate's window. */
+/** Why the certificate cannot sign at that slot. `undefined` inside its window, the periods for which it is valid. */
 export function windowError(status: KesStatus): CardanoKesError | undefined {
   const lastPeriod = Math.max(status.expiryKesPeriod - 1, status.startKesPeriod)
   const window = `it covers KES periods ${status.startKesPeriod} to ${lastPeriod}, and slot ${status.slot} is in period ${status.kesPeriod}`
   if (status.state === 'valid') return undefined
-  return status.state === 'expired'
-    ? new CardanoKesError(
-        'OPCERT_EXPIRED',
-        `the certificate expired at ${formatUtc(status.expiresAt)}: ${window}, which would be evolution ${status.evolution}; rotate the KES key`,
-      )
-    : new CardanoKesError(
-        'OPCERT_NOT_YET_VALID',
-        `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; check the clock and the network`,
-      )
+  if (status.state === 'expired') {
+    return new CardanoKesError(
+      'OPCERT_EXPIRED',
+      `the certificate expired at ${formatUtc(status.expiresAt)}: ${window}, which would be evolution ${status.evolution}; rotate the KES key`,
+    )
+  }
+  return new CardanoKesError(
+    'OPCERT_NOT_YET_VALID',
+    `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; check the clock and the network`,
+  )
 }

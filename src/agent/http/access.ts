@@ -21,7 +21,7 @@ export interface Tls {
 
 type Part = 'token' | 'TLS certificate'
 
-/** Digests are compared, so the time taken says nothing of the token. */
+/** Comparing tokens would take a time that depends on the secret. So their hashes are compared instead. */
 function digestOf(token: string): Uint8Array {
   return native.blake2b256(Buffer.from(token))
 }
@@ -99,7 +99,7 @@ export class Access implements Chore {
   }
 
   async #readAgain(part: Part, paths: string[]): Promise<void> {
-    // A pipe has given what it had, and reading it again would wait for ever.
+    // A pipe can be read only once. Reading it again would wait for ever.
     const found = await Promise.all(paths.map(statIfThere))
     if (found.some((file) => file && !file.isFile())) return
     try {

@@ -28,7 +28,7 @@ import { type Attempt, Failover, isTooLarge } from './failover.js'
 import { askForBundle, askForSignatures } from './sign-request.js'
 import { REQUESTS_AT_ONCE, type SignPart, Splitter } from './split.js'
 
-/** How an agent is doing. One of an earlier release lists no problems. */
+/** How an agent is doing. An agent of an earlier release lists no problems. */
 export interface AgentHealth {
   canSign: boolean
   problems: Problem[]
@@ -41,10 +41,11 @@ export interface AgentClientOptions<Address extends string | readonly string[] =
    * one that signs, and moves on to the next when that one is down, hangs, is busy or cannot sign.
    */
   httpAddress: Address
+  /** The agent's bearer token, if it needs one. */
   token?: string
   /** The certificate, in PEM, that the agent's must be signed by. Default: Node's own list. */
   ca?: string | Uint8Array
-  /** For each request, with its wait in the queue and for a busy agent. Default: 10,000. */
+  /** The time-out of each request, including its wait in the queue and for a busy agent. Default: 10,000. */
   timeoutMs?: number
   /** How many `sign` calls may wait for their result. Default: 65,536. */
   maxQueue?: number
@@ -105,7 +106,10 @@ export class AgentClient implements KesSigner {
     return wholeSignatures(bundleOf(await this.#splitter.sign(messages, signPart, {})))
   }
 
-  /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
+  /**
+   * Signs one message. Concurrent calls are gathered into batches. It fails with `LIMIT_EXCEEDED` while `maxQueue`
+   * calls are waiting.
+   */
   sign(message: Uint8Array, options: AbortOptions = {}): Promise<KesSignature> {
     try {
       const signal = signalOf(options)
@@ -121,7 +125,7 @@ export class AgentClient implements KesSigner {
     return { signature: signatures, ...context }
   }
 
-  /** Signs all at one evolution and under one certificate, or none. `threads` is the agent's to choose. */
+  /** Signs all the messages, at one evolution and under one certificate, or fails. `threads` is ignored. */
   async signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
     const { signal, onProgress } = requireObject(options, 'options')
     return wholeSignatures(await this.signBundle(messages, { signal, onProgress }))
@@ -131,7 +135,7 @@ export class AgentClient implements KesSigner {
   async signBundle(messages: Messages, options: SignBundleOptions = {}): Promise<SignatureBundle> {
     const packed = requireSoundOffsets(pack(messages))
     requireRoomInBundle(packed.count)
-    // Its later parts are sent long after this call has returned.
+    // A large batch is sent in parts, long after the caller may have changed its array. So the messages are copied.
     const data = packed.isPrivate ? packed.data : privateCopy(packed.data, 'the messages')
     return this.#signPrivate({ ...packed, data, isPrivate: true }, options)
   }
@@ -154,7 +158,7 @@ export class AgentClient implements KesSigner {
     }))
   }
 
-  /** Fails with `KEY_NOT_FOUND` if the agent has never held a key. */
+  /** The status of the agent's certificate. It fails with `KEY_NOT_FOUND` if the agent has never held a key. */
   status(options: AbortOptions = {}): Promise<KesStatus> {
     return this.#agents.run(async (endpoint, signal) => {
       const found = dig(await askForStatus(endpoint, signal), 'status')

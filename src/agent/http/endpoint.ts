@@ -9,14 +9,14 @@ import { BINARY, RETRY_AFTER_SECONDS, STATUS } from './format.js'
 export const MAX_JSON_BYTES = 64 << 10
 const MAX_SOCKETS = 32
 
-export interface Credentials {
+export interface ClientAccess {
   token: string | undefined
   ca: Buffer | undefined
 }
 
 export interface Ask {
   path: string
-  /** With one, the request is a POST. */
+  /** If there is a body, the request is a POST. */
   body?: Uint8Array
   mostReplyBytes: number
 }
@@ -59,16 +59,18 @@ function waitAskedFor(status: number, retryAfter: string | undefined): number | 
 
 export class Endpoint {
   readonly name: string
-  /** Until then, by `performance.now()`, it has asked not to be asked. */
+  /** Set when the agent has asked the client to wait. `untilMs` is by `performance.now()`. */
   busy: { untilMs: number; refusal: HttpRefusal } | undefined
-  /** Until then it is taken to be of a release that has no route for bundles. */
+  /**
+   * An agent of an earlier release has no route for bundles. Once that is seen, the route is not tried until this time.
+   */
   lacksBundlesUntilMs = 0
   readonly #address: Address
   readonly #headers: Record<string, string>
   readonly #ca: Buffer | undefined
   #pool: ConnectionPool | undefined
 
-  constructor(httpAddress: string, { token, ca }: Credentials) {
+  constructor(httpAddress: string, { token, ca }: ClientAccess) {
     this.#address = parseAddress(httpAddress, 'httpAddress')
     if ('host' in this.#address && !this.#address.isTls && !isLoopback(this.#address.host))
       fail('INVALID_ARGUMENT', 'beyond loopback, httpAddress must start with https://')

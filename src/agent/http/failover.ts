@@ -21,8 +21,8 @@ export function isTooLarge(error: unknown): error is HttpRefusal {
   return error instanceof HttpRefusal && error.status === STATUS.tooLarge
 }
 
-/** An agent that answered says more than one that could not be reached, so its code is the one that is given. */
-function together(failures: CardanoKesError[]): CardanoKesError {
+/** One error for the failures of all agents. An answer says more than a failed connection, so its code is preferred. */
+function combinedFailure(failures: CardanoKesError[]): CardanoKesError {
   const answer = failures.find((failure) => failure.retryable) ?? failures.find((each) => each instanceof HttpRefusal)
   const main = answer ?? (failures[0] as CardanoKesError)
   if (failures.length === 1) return main
@@ -30,7 +30,10 @@ function together(failures: CardanoKesError[]): CardanoKesError {
   return new CardanoKesError(main.code, message, { cause: main, retryable: main.retryable })
 }
 
-/** Asking each agent once. A slow one is not given up when the next is asked, and the first answer counts. */
+/**
+ * One round of asking, in which each agent is asked once. The request to a slow agent stays open while the next is
+ * asked, and the first answer counts.
+ */
 class Round<T> {
   outcome: { endpoint: Endpoint; answer: T } | { error: unknown } | undefined
   readonly failures: CardanoKesError[] = []
@@ -64,7 +67,7 @@ class Round<T> {
   #noteIfBusy(endpoint: Endpoint, refusal: unknown): void {
     if (!(refusal instanceof HttpRefusal) || refusal.retryAfterMs === undefined) return
     if (endpoint.busy?.refusal !== refusal) {
-      // A wait that no call could sit out would otherwise fail calls long after the load has gone.
+      // An agent may ask for a very long wait, which would fail calls long after its load has gone. So it is capped.
       const waitMs = Math.min(Math.max(refusal.retryAfterMs, SHORTEST_WAIT_MS), this.#longestWaitMs)
       endpoint.busy = { untilMs: performance.now() + waitMs, refusal }
     }
@@ -93,10 +96,10 @@ export class Failover {
   readonly #name: string
   readonly #timeoutMs: number
   readonly #oneAtATime = new Serial()
-  /** The one that answered last is asked first. */
+  /** The agent that answered last, which is asked first. */
   #first: Endpoint
   #cautiousUntilMs = 0
-  /** Each ends a call that is in flight. */
+  /** One for each call in flight, so that `close` can end them. */
   readonly #calls = new Set<AbortController>()
 
   constructor(endpoints: [Endpoint, ...Endpoint[]], timeoutMs: number) {
@@ -120,8 +123,10 @@ export class Failover {
       })
     } catch (error) {
       if (!this.#calls.has(call)) throw new CardanoKesError('CONNECTION_FAILED', 'the client was closed')
-      // A call whose time went on waiting for a busy agent has failed of the load, and may be tried again.
-      throw (hasCode(error, 'TIMEOUT') && refusals.at(-1)) || error
+      // If the time went on waiting for a busy agent, the load is the real cause, and its error says to try again.
+      const lastRefusal = refusals.at(-1)
+      if (lastRefusal && hasCode(error, 'TIMEOUT')) throw lastRefusal
+      throw error
     } finally {
       this.#calls.delete(call)
     }
@@ -143,7 +148,7 @@ export class Failover {
         this.#first = round.outcome.endpoint
         return round.outcome.answer
       }
-      const failure = together(round.failures)
+      const failure = combinedFailure(round.failures)
       if (round.againAtMs >= deadlineMs) throw failure
       const refusedBefore = refusals.at(-1)
       if (refusedBefore && refusedBefore !== failure) this.#cautiousUntilMs = round.againAtMs + CAUTION_MS

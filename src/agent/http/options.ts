@@ -5,11 +5,11 @@ import { DEFAULT_MAX_QUEUE } from '../../pool/signing/gatherer.js'
 
 /** What the signing API takes at most. A size past its limit gets 413, and a load past its limit 429. */
 export interface AgentLimits {
-  /** Default: 8 MiB. */
+  /** The size of one request's body. Default: 8 MiB. */
   maxBodyBytes?: number
   /** Messages in one batch. Default: 16,384. */
   maxBatchSize?: number
-  /** Default: 1,024. */
+  /** Open connections. Default: 1,024. */
   maxConnections?: number
   /** Messages that have been accepted and not yet answered. Default: 65,536. */
   maxQueue?: number
@@ -21,13 +21,13 @@ export interface AgentLimits {
 export interface AgentHttpOptions {
   /** The path of a Unix socket, or `HOST:PORT`. A bare port is on loopback. */
   httpAddress?: string
-  /** A bearer token of at least 16 characters. TCP needs one. */
+  /** A bearer token of at least 16 characters, which clients must send. It is required on TCP. */
   token?: string
-  /** In PEM. TCP beyond loopback needs it. */
+  /** The TLS certificate and key, in PEM. They are required on TCP beyond loopback. */
   tls?: { cert: string | Uint8Array; key: string | Uint8Array }
-  /** In place of `token`. A reload reads it again. */
+  /** A file with the token, in place of `token`. A reload reads it again. */
   tokenFile?: string
-  /** In place of `tls`. A reload reads both again. */
+  /** With `tlsKeyFile`, in place of `tls`. A reload reads both again. */
   tlsCertFile?: string
   tlsKeyFile?: string
   limits?: AgentLimits

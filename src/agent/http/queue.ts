@@ -9,7 +9,7 @@ const PROMPT_REFUSALS = 16
 
 interface Waiter {
   count: number
-  settle(isAdmitted: boolean): void
+  endWait(isAdmitted: boolean): void
 }
 
 export class MessageQueue {
@@ -30,21 +30,23 @@ export class MessageQueue {
     return this.#window.refusals > PROMPT_REFUSALS ? this.#window.endMs - nowMs : 0
   }
 
-  /** Whether room was taken. It stops waiting when the client has `left`. */
+  /**
+   * Takes room for `count` messages, and returns whether there was any. It stops waiting when the client has `left`.
+   */
   enter(count: number, left: Promise<void>): boolean | Promise<boolean> {
-    if (this.#take(count)) return true
+    if (this.#tryToTake(count)) return true
     const pauseMs = this.pauseBeforeRefusal()
     if (pauseMs === 0) return false
     return new Promise((resolve) => {
-      const settle = (isAdmitted: boolean): void => {
+      const endWait = (isAdmitted: boolean): void => {
         clearTimeout(timer)
         this.#waiters.delete(waiter)
         resolve(isAdmitted)
       }
-      const waiter = { count, settle }
-      const timer = setTimeout(settle, pauseMs, false)
+      const waiter = { count, endWait }
+      const timer = setTimeout(endWait, pauseMs, false)
       this.#waiters.add(waiter)
-      void left.then(() => settle(false))
+      void left.then(() => endWait(false))
     })
   }
 
@@ -52,11 +54,11 @@ export class MessageQueue {
     this.messages -= count
     if (count === 0) return
     for (const waiter of this.#waiters) {
-      if (this.#take(waiter.count)) waiter.settle(true)
+      if (this.#tryToTake(waiter.count)) waiter.endWait(true)
     }
   }
 
-  #take(count: number): boolean {
+  #tryToTake(count: number): boolean {
     if (this.messages + count > this.#capacity) return false
     this.messages += count
     return true

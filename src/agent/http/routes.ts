@@ -30,14 +30,16 @@ export interface Reply {
 }
 
 export interface Request {
-  /** Only `/healthz` is reached without the token. */
-  isAdmitted: boolean
+  /** Whether it has the right token, or none is needed. Only `/healthz` is reached otherwise. */
+  isAuthorised: boolean
   isBinary: boolean
   query: URLSearchParams
   body(): Promise<Buffer>
   /** Takes room in the queue for so many messages in all, or throws. */
   admit(count: number): Promise<void>
-  /** The same for a count that may be too high, which is therefore never too large. */
+  /**
+   * As `admit`, for an estimate that may be too high. It is cut down to the limit of a batch, and not refused for it.
+   */
   admitAtMost(count: number): Promise<void>
 }
 
@@ -67,20 +69,26 @@ function countCommas(body: Buffer): number {
   return count
 }
 
-/** In slices, so that a node's request for a header is heard meanwhile. */
-async function decodeMessages(listed: unknown[], headers: RightOfWay): Promise<Uint8Array[]> {
+/** Decoding a large batch would keep a node's request for a header waiting, so it is done in slices. */
+async function decodeMessages(listed: unknown[], rightOfWay: RightOfWay): Promise<Uint8Array[]> {
   const messages: Uint8Array[] = []
   for (const [index, message] of listed.entries()) {
-    if (index % MESSAGES_IN_A_SLICE === MESSAGES_IN_A_SLICE - 1) await nextTurn().then(() => headers.giveWay())
+    if (index % MESSAGES_IN_A_SLICE === MESSAGES_IN_A_SLICE - 1) await nextTurn().then(() => rightOfWay.giveWay())
     messages.push(fromTypedHex(message, `messages[${index}]`))
   }
   return messages
 }
 
-/** Room is taken before the JSON is parsed, since parsing what is then refused would take the time from signing. */
-async function readBatch(request: Request, headers: RightOfWay): Promise<{ messages: Messages; kesPeriod?: unknown }> {
+/**
+ * Parsing a request that is then refused would take time from signing. So room is taken first, for as many messages as
+ * the commas allow, and corrected afterwards.
+ */
+async function readBatch(
+  request: Request,
+  rightOfWay: RightOfWay,
+): Promise<{ messages: Messages; kesPeriod?: unknown }> {
   const body = await request.body()
-  await headers.giveWay()
+  await rightOfWay.giveWay()
   if (request.isBinary) {
     await request.admit(batchCount(body))
     return { messages: decodeBatch(body) }
@@ -90,10 +98,10 @@ async function readBatch(request: Request, headers: RightOfWay): Promise<{ messa
   const listed = dig(fields, 'messages')
   if (!Array.isArray(listed)) return fail('INVALID_ARGUMENT', '"messages" must be a list of hex strings')
   await request.admit(listed.length)
-  return { messages: await decodeMessages(listed, headers), kesPeriod: dig(fields, 'kesPeriod') ?? undefined }
+  return { messages: await decodeMessages(listed, rightOfWay), kesPeriod: dig(fields, 'kesPeriod') ?? undefined }
 }
 
-/** It may be in the query, or in a JSON body. */
+/** The KES period that the client insists on. It may be in the query or in a JSON body, and must not differ. */
 function wantedKesPeriod(query: URLSearchParams, inBody: unknown): number | undefined {
   const wanted = new Set([...query.getAll('kesPeriod'), ...(inBody === undefined ? [] : [JSON.stringify(inBody)])])
   if (wanted.size > 1 || [...wanted].some((text) => !/^\d{1,15}$/.test(text)))
@@ -110,10 +118,10 @@ function signaturesAsJson(bundle: SignatureBundle): Reply {
   return { status: 200, type: JSON_TYPE, body: ['{"signatures":["', listed, `"],${context}`] }
 }
 
-export function routesFor(engine: KeyEngine, headers: RightOfWay, metrics: () => string): Map<string, Route> {
+export function routesFor(engine: KeyEngine, rightOfWay: RightOfWay, metrics: () => string): Map<string, Route> {
   const { signing, custody } = engine
-  /** Writing the reply to a batch is heavy work too. */
-  const inTurn = <T>(signed: Promise<T>): Promise<T> => signed.finally(() => headers.giveWay())
+  /** Writing the reply to a batch is heavy work too, so it also waits for any header that is being signed. */
+  const inTurn = <T>(signed: Promise<T>): Promise<T> => signed.finally(() => rightOfWay.giveWay())
   const sign: Route = async (request) => {
     const body = await request.body()
     const message = request.isBinary ? body : fromTypedHex(dig(parseBody(body), 'message'), '"message"')
@@ -122,23 +130,23 @@ export function routesFor(engine: KeyEngine, headers: RightOfWay, metrics: () =>
     return request.isBinary ? binary(signed.signature, signed) : json(kesSignatureToJSON(signed))
   }
   const signBatch: Route = async (request) => {
-    const { messages } = await readBatch(request, headers)
+    const { messages } = await readBatch(request, rightOfWay)
     if (!request.isBinary) return signaturesAsJson(await inTurn(signing.bundle(messages, {})))
     const signed = await inTurn(signing.batch(messages, {}))
     return binary(signed.signatures, signed)
   }
   const signBundle: Route = async (request) => {
-    const { messages, kesPeriod } = await readBatch(request, headers)
+    const { messages, kesPeriod } = await readBatch(request, rightOfWay)
     const bundle = await inTurn(signing.bundle(messages, { kesPeriod: wantedKesPeriod(request.query, kesPeriod) }))
     return request.isBinary ? binary(bundle.toBytes(), bundle) : json(bundle)
   }
-  const health: Route = ({ isAdmitted }) => {
+  const health: Route = ({ isAuthorised }) => {
     const { canSign, error, problems } = engine.health()
     const body = {
       canSign,
       error: error && { code: error.code },
       waiting: custody.waitingReason,
-      problems: isAdmitted ? problems : problems.map(withoutDetails),
+      problems: isAuthorised ? problems : problems.map(withoutDetails),
     }
     return json(body, canSign && !hasError(problems) ? 200 : 503)
   }

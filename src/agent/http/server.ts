@@ -19,7 +19,7 @@ import { json, type Reply, type Route } from './routes.js'
 /** The bodies being received or answered may add up to this many of the largest. */
 const BODIES_IN_MEMORY = 8
 
-const STATUS: Partial<Record<ErrorCode, number>> = {
+const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   INVALID_ARGUMENT: 400,
   UNAUTHORIZED: 401,
   HEADER_SIGNING_REFUSED: 403,
@@ -49,6 +49,11 @@ function endAfterRequest(
   if (request.complete || !closes) response.end()
   else request.once('end', () => response.end()).resume()
   response.uncork()
+}
+
+function urlOf({ family, address, port }: AddressInfo, scheme: 'http' | 'https'): string {
+  const host = family === 'IPv6' ? `[${address}]` : address
+  return `${scheme}://${host}:${port}`
 }
 
 /** What one request has taken of the agent's room. It is given back once the reply has been taken. */
@@ -101,16 +106,14 @@ export class HttpServer {
     // Past the limit a request still gets its 429; past twice the limit a connection is not even read.
     server.maxConnections = 2 * this.#limits.maxConnections + 16
     server.setTimeout(this.#limits.requestTimeoutMs)
-    server.on('connection', (socket: Socket) =>
-      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))),
-    )
+    server.on('connection', (socket: Socket) => {
+      socket.once('close', () => this.#sockets.delete(socket))
+      this.#sockets.add(socket)
+    })
     server.on('request', (request, response) => void this.#answer(request, response))
     const removeFile = await listen(server, address, this.#reporter)
     const bound = server.address() as AddressInfo
-    this.address =
-      'path' in address
-        ? address.path
-        : `${tls ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
+    this.address = 'path' in address ? address.path : urlOf(bound, tls ? 'https' : 'http')
     this.#close = async () => {
       removeFile()
       const deadline = Date.now() + this.#limits.requestTimeoutMs
@@ -177,8 +180,8 @@ export class HttpServer {
     const { maxConnections, maxBatchSize, maxQueue } = this.#limits
     if (this.#sockets.size > maxConnections) throw overloaded('the agent has too many connections')
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? ''
-    const isAdmitted = this.#access.admits(token)
-    if (!isAdmitted && path !== '/healthz') fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
+    const isAuthorised = this.#access.admits(token)
+    if (!isAuthorised && path !== '/healthz') fail('UNAUTHORIZED', 'the bearer token is missing or wrong')
     const route = this.#routes.get(`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`)
     if (!route) {
       const allow = ['GET', 'POST'].find((method) => this.#routes.has(`${method} ${path}`))
@@ -188,7 +191,7 @@ export class HttpServer {
     }
     const mostMessages = Math.min(maxBatchSize, maxQueue)
     return route({
-      isAdmitted,
+      isAuthorised,
       isBinary: request.headers['content-type']?.toLowerCase().startsWith(BINARY) ?? false,
       query: new URLSearchParams(query),
       body: () => this.#readBody(request, held),
@@ -199,9 +202,12 @@ export class HttpServer {
   }
 
   async #admit(count: number, held: Held): Promise<void> {
-    if (count <= held.messages) this.#queue.leave(held.messages - count)
-    else if (!(await this.#queue.enter(count - held.messages, held.closed)))
-      throw overloaded('the agent has too many messages waiting')
+    if (count <= held.messages) {
+      this.#queue.leave(held.messages - count)
+    } else {
+      const hasRoom = await this.#queue.enter(count - held.messages, held.closed)
+      if (!hasRoom) throw overloaded('the agent has too many messages waiting')
+    }
     held.messages = count
   }
 
@@ -215,16 +221,20 @@ export class HttpServer {
       )
     return new Promise((resolve, reject) => {
       if (Number(request.headers['content-length']) > maxBodyBytes) return reject(tooLarge())
-      // One growing buffer: a list of pieces would cost far more than its bytes if they came one by one.
+      // A client may send its bytes one by one, and a list of such pieces would take far more memory than they do. So
+      // they go into one buffer that grows.
       let body: Buffer | undefined = Buffer.alloc(0)
       let size: number = 0
       request.on('data', (piece: Buffer) => {
         if (!body) return
-        if (size + piece.length > maxBodyBytes || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
+        const isTooLarge = size + piece.length > maxBodyBytes
+        if (isTooLarge || this.#load.bytes + piece.length > BODIES_IN_MEMORY * maxBodyBytes) {
           body = undefined
           this.#load.bytes -= held.bytes
           held.bytes = 0
-          return size + piece.length > maxBodyBytes ? reject(tooLarge()) : resolve(refuseLoad())
+          if (isTooLarge) reject(tooLarge())
+          else resolve(refuseLoad())
+          return
         }
         held.bytes += piece.length
         this.#load.bytes += piece.length
@@ -242,8 +252,8 @@ export class HttpServer {
 
   #refusal(cause: unknown, givenStatus?: number): Reply {
     const error = asOurs(cause)
-    // What is left are the reasons why this agent cannot sign now, though another might.
-    const status = givenStatus ?? (error.retryable ? 429 : (STATUS[error.code] ?? 503))
+    // Any other code is a reason why this agent cannot sign now, though another might. That is 503.
+    const status = givenStatus ?? (error.retryable ? 429 : (STATUS_BY_CODE[error.code] ?? 503))
     this.#reporter.refusals.add(error, { details: { status } })
     const headers = HEADERS_BY_STATUS[status]
     return { ...json({ error: errorDetails(error) }, status), headers }

@@ -12,7 +12,9 @@ import type { KesSignatures } from '../../pool/signing/signer.js'
 import { type Endpoint, HttpRefusal } from './endpoint.js'
 import { HEADER, STATUS } from './format.js'
 
-/** An agent may be upgraded while its clients run. */
+/**
+ * An agent may be upgraded while its clients run, so one that lacks the route for bundles is asked again after this.
+ */
 const ASK_FOR_BUNDLES_AGAIN_MS = 10 * 60_000
 
 /** Whole signatures, with their period and certificate in headers. */
@@ -33,7 +35,7 @@ export async function askForSignatures(
   }
 }
 
-/** An empty batch shows no path, and nothing is ever joined to the zeros that take its place. */
+/** Turns whole signatures into a bundle's parts. An empty batch has no path, so it gets zeros, which are never used. */
 function splitIntoParts({ signatures, kesPeriod, certificate }: KesSignatures): BundleParts {
   const evolution = kesPeriod - certificate.startKesPeriod
   if (evolution < 0 || evolution >= CARDANO_EVOLUTIONS) unexpected('a KES period that its certificate covers')

@@ -13,7 +13,9 @@ import { limitsIn } from './format.js'
 /** Enough to keep the agent signing while replies travel. Together they take half of its usual queue. */
 export const REQUESTS_AT_ONCE = 4
 const USUAL_PART = { messages: 8192, bytes: 4 << 20 }
-/** An evolution or a rotation is rare, so more than this means that the agents hold different keys. */
+/**
+ * A batch starts again if its key changes midway. That is rare, so more tries than this mean that the agents differ.
+ */
 const MOST_TRIES = 3
 
 export type SignPart = (messages: Packed, signal: AbortSignal | undefined) => Promise<BundleParts>

@@ -22,17 +22,19 @@ import {
   readUint,
 } from './wire.js'
 
-/** What an agent says of itself. */
+/** What an agent reports about itself. */
 export interface AgentInfo {
   version: string
-  /** That it is waiting for a key after a restart, or that it cannot keep its state. IOG's agent gives none. */
+  /** Present if it is waiting for a key after a restart, or cannot write its state file. IOG's agent gives none. */
   warnings?: string[]
   /** All that is wrong right now, if anything is. IOG's agent gives none. */
   problems?: Problem[]
   /** The key in use. */
   active?: { evolution: number; startKesPeriod: number; issueNumber: number; verificationKey: KesVerificationKey }
   installedAt?: Date
+  /** A key that the agent has made, and that is waiting for its certificate. */
   stagedKey?: KesVerificationKey
+  /** The time by the agent's clock. */
   now: Date
   kesPeriod: number
   periodStart: Date
@@ -156,17 +158,19 @@ export class AgentControl {
     )
   }
 
+  /** The verification key of the staged key, if there is one. */
   stagedKey(options: AbortOptions = {}): Promise<KesVerificationKey | undefined> {
     return this.#send(COMMAND.exportStaged, readOptionalKey, options)
   }
 
+  /** Wipes the staged key. The key in use is not affected. */
   async dropStagedKey(options: AbortOptions = {}): Promise<void> {
     await this.#send(COMMAND.dropStaged, readOptionalKey, options)
   }
 
   /**
-   * Makes the staged key the one in use, under this certificate, and pushes it to the nodes. IOG's agent also says yes to a
-   * key that it discards at once, so with `confirm` this then asks what the agent holds.
+   * Makes the staged key the one in use, under this certificate, and pushes it to the nodes. IOG's agent also reports
+   * success for a key that it discards at once. So with `confirm`, this then asks which key the agent holds.
    * @throws `REQUEST_REFUSED` if the agent, when asked, does not hold the key.
    */
   async installKey(
@@ -188,6 +192,7 @@ export class AgentControl {
     return this.#send(COMMAND.drop, readResult, options)
   }
 
+  /** Asks the agent which keys it holds, what its clock says, and what is wrong. */
   info(options: AbortOptions = {}): Promise<AgentInfo> {
     return this.#send(COMMAND.info, readInfo, options)
   }

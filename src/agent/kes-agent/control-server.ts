@@ -55,8 +55,8 @@ class Commands {
   }
 
   /** The reply waits for the state file and the hand-overs, so that an `info` that follows it tells how they went. */
-  async #settle(): Promise<number> {
-    await this.#agent.state?.tried()
+  async #finishChange(): Promise<number> {
+    await this.#agent.state?.whenWriteTried()
     await this.#reporter.upkeep.runNow({ isAsked: false })
     return RESULT.ok
   }
@@ -71,19 +71,30 @@ class Commands {
     if (command === COMMAND.install) return bigEndian(await this.#install(argument), 2)
     if (command === COMMAND.drop) {
       await this.#agent.engine.dropInTurn()
-      return bigEndian(await this.#settle(), 2)
+      return bigEndian(await this.#finishChange(), 2)
     }
-    if (command !== COMMAND.exportStaged) {
-      const dropped = this.#staged
-      this.stage(command === COMMAND.generate ? await KesSigningKey.generateAsync() : undefined)
-      const kesVerificationKey = (this.#staged ?? dropped)?.verificationKey.toJSON()
-      if (this.#staged) this.#reporter.log('keyStaged', { verificationKey: kesVerificationKey, kesVerificationKey })
-      else this.#reporter.log('stagedKeyDropped', { kesVerificationKey })
-    }
+    if (command === COMMAND.generate) await this.#generateStagedKey()
+    else if (command === COMMAND.dropStaged) this.#dropStagedKey()
     return opt(this.#staged?.verificationKey.bytes)
   }
 
-  /** Unlike kes-agent, a refusal keeps the staged key: its certificate may have taken a trip to an offline machine. */
+  async #generateStagedKey(): Promise<void> {
+    const key = await KesSigningKey.generateAsync()
+    this.stage(key)
+    const kesVerificationKey = key.verificationKey.toJSON()
+    this.#reporter.log('keyStaged', { verificationKey: kesVerificationKey, kesVerificationKey })
+  }
+
+  #dropStagedKey(): void {
+    const dropped = this.#staged
+    this.stage(undefined)
+    this.#reporter.log('stagedKeyDropped', { kesVerificationKey: dropped?.verificationKey.toJSON() })
+  }
+
+  /**
+   * A certificate for the staged key may have taken a trip to an offline machine. So, unlike in kes-agent, a refusal
+   * keeps that key.
+   */
   async #install(bytes: Uint8Array): Promise<number> {
     if (!this.#staged) return RESULT.noKey
     let certificate: OperationalCertificate | undefined
@@ -91,7 +102,7 @@ class Commands {
       certificate = decodeCertificate(bytes, this.#agent.coldKey)
       await this.#agent.engine.offer({ kesKey: this.#staged, certificate }, { source: 'handed' })
       this.stage(undefined)
-      return await this.#settle()
+      return await this.#finishChange()
     } catch (cause) {
       this.#reporter.refusals.add(cause, { event: 'installRefused', details: optional(certificate, keyDetails) })
       return hasCode(cause, 'OPCERT_OUTDATED') ? RESULT.outdated : RESULT.badCertificate
@@ -131,14 +142,14 @@ class Commands {
   }
 }
 
-/** Gives the way to stop, which wipes a staged key. */
+/** Returns a function that stops the server, and wipes a staged key. */
 export async function serveControl(path: string, agent: Controlled): Promise<() => Promise<void>> {
   const commands = new Commands(agent)
   const serial = new Serial()
   const sockets = new Set<Socket>()
   const serve = async (socket: Socket) => {
     const reader = new StreamReader(socket)
-    // Not an idle time-out, which a byte now and then would put off for ever.
+    // A byte now and then would put off an idle time-out for ever, so this one is renewed only by a whole command.
     const deadline = setTimeout(() => socket.destroy(), HANDSHAKE_TIMEOUT_MS)
     sockets.add(socket)
     try {

@@ -17,11 +17,13 @@ import { ServiceClient } from './service-client.js'
 export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions {
   /** The agent's service socket. */
   serviceAddress: string
-  /** The protocol does not carry it, and it decides which certificates are accepted. */
+  /**
+   * The pool's cold key. Only certificates that it has signed are accepted, and the agent's protocol does not send it.
+   */
   coldVerificationKey: ColdVerificationKey
   /** How long to wait for the first key. Default: 10,000. */
   timeoutMs?: number
-  /** Hears of installs, refusals, and the agent going away and coming back. */
+  /** Is called with each event, such as an install, a refusal, or the agent going away and coming back. */
   log?: (entry: AgentLogEntry) => void
 }
 

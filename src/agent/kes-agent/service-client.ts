@@ -29,18 +29,24 @@ import {
 } from './wire.js'
 
 const REDIAL: Pauses = { firstMs: 50, longestMs: 1000 }
-/** An agent pushes right after the handshake, or stays silent because it has no key. */
+/** How long a start waits for the first push. An agent pushes right after the handshake, or never if it has no key. */
 const FIRST_PUSH_MS = 2000
-/** It is over before a start stops waiting, so that no node gets a key before this is a problem. */
+/**
+ * A peer that is silent for this long is reported as a problem. It is less than `FIRST_PUSH_MS`, so the problem is
+ * listed before any node gets a key that the peer has not confirmed.
+ */
 const SILENCE_MS = 1500
-/** After a drop or a refusal, another push may follow at once. */
+/** After a drop or a refusal another push may follow at once, so a start waits this much longer. */
 const NEXT_PUSH_MS = 250
-/** kes-agent sometimes pushes a key that it has just wiped, and has the good one for the next connection. */
-const DAMAGED_PUSHES_TO_BEAR = 3
-/** Dates only rise, so one near the end of its 64 bits would leave no room for the next. */
+/**
+ * kes-agent sometimes pushes a key that it has just wiped, and has the good one for the next connection. So a damaged
+ * push makes the client dial again, and counts as a failure only when this many have come in a row.
+ */
+const MOST_DAMAGED_PUSHES = 3
+/** Each date must be above the last, so one near the end of its 64 bits would leave no room for the next. */
 const MAX_DATE_MICROS = 2n ** 63n - 1n
 const REFUSALS_BY_CLOCK: ErrorCode[] = ['OPCERT_NOT_YET_VALID', 'OPCERT_EXPIRED', 'KES_CANNOT_REWIND']
-const REFUSALS_OF_DAMAGE: ErrorCode[] = ['INVALID_REPLY', 'KES_KEY_MISMATCH']
+const REFUSALS_FOR_DAMAGE: ErrorCode[] = ['INVALID_REPLY', 'KES_KEY_MISMATCH']
 
 /** Dials until it is closed. As in a node, the key stays while the agent is away. */
 export class ServiceClient implements Chore {
@@ -74,12 +80,12 @@ export class ServiceClient implements Chore {
     signal.addEventListener('abort', engine.reporter.upkeep.add(this))
     signal.addEventListener(
       'abort',
-      engine.events.listen((event) => this.#hear(event)),
+      engine.events.listen((event) => this.#onKeyEvent(event)),
     )
     this.#stopped = this.#dial()
   }
 
-  #hear({ type }: KeyEvent): void {
+  #onKeyEvent({ type }: KeyEvent): void {
     if (type === 'periodChanged') this.#hasPeriodChanged = true
     if (type === 'retiredByPeer' || type === 'withheld') this.#askAgain()
   }
@@ -89,14 +95,14 @@ export class ServiceClient implements Chore {
     await sleep(FIRST_PUSH_MS, this.#hasAnswered.signal).catch(() => {})
   }
 
-  /** An agent pushes its key to each new connection, and otherwise only when it changes. */
+  /** The protocol has no request for a key, but an agent pushes its own to each new connection. So this hangs up. */
   #askAgain(): void {
     if (this.state !== 'up') return
     this.#isAskingAgain = true
     this.#socket?.close()
   }
 
-  /** A key that was refused, lost or evolved too far for the clock's sake may be had again in another period. */
+  /** The clock may be why a key was refused, wiped or evolved too far. So it is asked for again in a new period. */
   mend(): void {
     const wasRefusedByClock = this.#refused !== undefined && REFUSALS_BY_CLOCK.includes(this.#refused.error.code)
     if (this.#hasPeriodChanged && (wasRefusedByClock || this.#engine.custody.needsAnotherCopy)) this.#askAgain()
@@ -143,19 +149,21 @@ export class ServiceClient implements Chore {
     }
   }
 
+  /** Acts on each push and answers it, until the connection fails. */
   async #listen(socket: Native.KeySocket): Promise<void> {
     await this.#shakeHands(socket)
     this.state = 'up'
     this.#stateSinceMs = performance.now()
     this.#hasPushed = false
     this.#hasPeriodChanged = false
-    if (this.#damagedPushes <= DAMAGED_PUSHES_TO_BEAR) this.#engine.reporter.log('upstreamConnected')
+    if (this.#damagedPushes <= MOST_DAMAGED_PUSHES) this.#engine.reporter.log('upstreamConnected')
     for (let last = -1n; ; ) {
       const kind = await readUint(socket, 1)
       if (kind !== PUSH.key && kind !== PUSH.drop)
         fail('INVALID_REPLY', 'the agent pushed something that is neither a key nor a drop')
       const timestamp = Buffer.from(await socket.read(8)).readBigUInt64BE()
       if (timestamp > MAX_DATE_MICROS) fail('INVALID_REPLY', "the push's date is past any real one")
+      // As in a node, a push is outdated unless it is dated after the last one that was taken on this connection.
       const date = timestamp > last ? timestamp : undefined
       const result = kind === PUSH.key ? await this.#receiveKey(socket, date) : await this.#receiveDrop(date)
       this.#hasPushed = true
@@ -178,6 +186,7 @@ export class ServiceClient implements Chore {
   async #receiveDrop(timestamp: bigint | undefined): Promise<number> {
     if (timestamp === undefined) return RESULT.outdated
     try {
+      // A drop that is the first push of a connection was made while the two were apart, at an unknown time.
       if (!this.#hasPushed) this.#engine.requireCredibleDrop(timestamp)
     } catch (cause) {
       this.#noteRefusal(asOurs(cause), undefined)
@@ -215,13 +224,13 @@ export class ServiceClient implements Chore {
 
   #noteRefusal(error: CardanoKesError, certificate: OperationalCertificate | undefined): void {
     this.#refused = { error, certificate }
-    this.#damagedPushes = REFUSALS_OF_DAMAGE.includes(error.code) ? this.#damagedPushes + 1 : 0
-    if (this.#damagedPushes > DAMAGED_PUSHES_TO_BEAR) return
+    this.#damagedPushes = REFUSALS_FOR_DAMAGE.includes(error.code) ? this.#damagedPushes + 1 : 0
+    if (this.#damagedPushes > MOST_DAMAGED_PUSHES) return
     this.#engine.reporter.log('pushedKeyRefused', {
       ...(certificate && keyDetails(certificate)),
       ...errorDetails(error),
     })
-    if (this.#damagedPushes === 0 || this.#damagedPushes === DAMAGED_PUSHES_TO_BEAR) this.failures.emit(error)
+    if (this.#damagedPushes === 0 || this.#damagedPushes === MOST_DAMAGED_PUSHES) this.failures.emit(error)
   }
 
   problems(): Problem[] {

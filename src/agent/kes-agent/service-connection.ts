@@ -11,10 +11,10 @@ import { keyDetails } from '../../pool/reporting/details.js'
 import type { StateKeeper } from '../state-keeper.js'
 import { encodeCertificate, PUSH, RESULT, readUint } from './wire.js'
 
-/** So that a peer that babbles cannot fill the log. */
+/** A peer can send any number of refusals, which must not fill the log. */
 const MAX_LOGGED_REFUSALS = 100
-/** Recording a hand-over takes a moment, which is no problem. */
-const PATIENCE_MS = 500
+/** Recording a hand-over takes a moment. Only a longer wait than this is reported as a problem. */
+const RECORDING_MS = 500
 const ANSWER_MS = 2000
 
 export interface ServiceContext {
@@ -23,14 +23,14 @@ export interface ServiceContext {
   handedOver(isItsFirstKey: boolean): void
 }
 
-/** What a connection knows of the engine's present revision. */
-type Standing =
-  | { is: 'untold' }
-  /** Its key waits for the state file and the journal. */
+/** How far the engine's last install or drop has come on this connection. */
+type Delivery =
+  | { is: 'unsent' }
+  /** The key is sent once the state file and the journal have it. */
   | { is: 'waiting'; sinceMs: number }
   | { is: 'withheld'; reason: string }
-  | { is: 'told' }
-  | { is: 'refusing'; result: number }
+  | { is: 'sent' }
+  | { is: 'refused'; result: number }
 
 export class ServiceConnection {
   /** Tells the connections apart in the log. */
@@ -39,8 +39,8 @@ export class ServiceConnection {
   readonly #socket: Native.KeySocket
   readonly #context: ServiceContext
   readonly #keyPush = new SharedRun(() => this.#pushKeyOnceRecorded().catch(() => this.#socket.close()))
-  #standing: Standing = { is: 'untold' }
-  /** The revision that `#standing` is about. */
+  #delivery: Delivery = { is: 'unsent' }
+  /** The revision that `#delivery` is about. */
   #revision: number | undefined
   #wasRemindedOfDrop = false
   #lastMicros = -1n
@@ -60,25 +60,33 @@ export class ServiceConnection {
   async readAnswers(): Promise<never> {
     const { reporter } = this.#context.engine
     try {
-      for (let refusals = 0; ; ) {
+      let loggedRefusals = 0
+      for (;;) {
         const result = await readUint(this.#socket, 4)
-        if (result !== RESULT.ok && refusals++ < MAX_LOGGED_REFUSALS)
+        if (result !== RESULT.ok && loggedRefusals < MAX_LOGGED_REFUSALS) {
+          loggedRefusals++
           reporter.log('pushRefused', { connection: this.number, result })
+        }
         this.#hasEverAnswered = true
-        const isAboutLastPush = --this.#unanswered === 0
-        if (isAboutLastPush && result !== RESULT.ok) this.#hearRefusal(result)
+        this.#unanswered--
+        const isAboutLastPush = this.#unanswered === 0
+        if (isAboutLastPush && result !== RESULT.ok) this.#onRefusal(result)
       }
     } finally {
       this.#isClosed = true
     }
   }
 
-  #hearRefusal(result: number): void {
+  #onRefusal(result: number): void {
     const { engine } = this.#context
-    if (this.#standing.is !== 'told' || this.#revision !== engine.revision || !this.holdsKey) return
+    if (this.#delivery.is !== 'sent' || this.#revision !== engine.revision || !this.holdsKey) return
     const isOutdated = result === RESULT.outdated || result === RESULT.retired
-    if (isOutdated && this.#remindOfDrop()) return
-    this.#standing = { is: 'refusing', result }
+    const { history, keptKey } = engine.custody
+    if (isOutdated && history.droppedAtMicros !== undefined && !this.#wasRemindedOfDrop && keptKey) {
+      this.#remindOfDrop(history.droppedAtMicros)
+      return
+    }
+    this.#delivery = { is: 'refused', result }
     if (result === RESULT.retired) engine.noteKeyRetiredByPeer()
   }
 
@@ -86,30 +94,30 @@ export class ServiceConnection {
    * An agent that was away during a drop refuses a lower number that was installed after it. So it is told of that
    * drop, and then of the key again. A node never gets here, and would refuse the drop for its date.
    */
-  #remindOfDrop(): boolean {
-    const { history, keptKey } = this.#context.engine.custody
-    if (history.droppedAtMicros === undefined || this.#wasRemindedOfDrop || !keptKey) return false
+  #remindOfDrop(droppedAtMicros: bigint): void {
     this.#wasRemindedOfDrop = true
-    this.#socket.write(pushHead(PUSH.drop, history.droppedAtMicros))
+    this.#socket.write(pushHead(PUSH.drop, droppedAtMicros))
     this.#unanswered++
-    this.#standing = { is: 'untold' }
+    this.#delivery = { is: 'unsent' }
     void this.update()
-    return true
   }
 
-  /** Tells it whatever it has not heard. A drop goes at once, and waits for no disk. */
+  /** Sends the last install or drop, unless that has been sent. A drop goes at once, and waits for no disk. */
   async update(): Promise<void> {
     const { engine } = this.#context
     if (this.#revision !== engine.revision) {
       this.#revision = engine.revision
-      this.#standing = { is: 'untold' }
+      this.#delivery = { is: 'unsent' }
       this.#wasRemindedOfDrop = false
     }
-    if (this.#standing.is === 'told' || this.#standing.is === 'refusing') return
+    if (this.#delivery.is === 'sent' || this.#delivery.is === 'refused') return
     const { current, droppedAtMicros } = engine.custody.history
     try {
       if (!current && droppedAtMicros !== undefined) this.#pushDrop(droppedAtMicros)
-      else if (this.#keyToHandOver()) await this.#keyPush.run()
+      else {
+        const key = this.#prepareHandOver()
+        if (key) await this.#keyPush.run()
+      }
     } catch {
       // It will dial again, and be told then.
       this.#socket.close()
@@ -119,57 +127,60 @@ export class ServiceConnection {
   #pushDrop(atMicros: bigint): void {
     this.#socket.write(pushHead(PUSH.drop, this.#nextDate(atMicros)))
     this.holdsKey = false
-    this.#standing = { is: 'told' }
+    this.#delivery = { is: 'sent' }
     this.#unanswered++
   }
 
   /**
-   * A node checks nothing that it is sent. It evolves its own copy, so a key that was kept from before a jump will do, but
-   * not one that is ahead of the clock. This also notes why there is none.
+   * Returns the key if it may be handed over now, and sets `#delivery` to say so, or why not.
+   *
+   * A node checks nothing that it is sent, and evolves its own copy. So a key that was kept from before a jump of the
+   * clock will do, but one that is ahead of the clock would not sign.
    */
-  #keyToHandOver(): KesSigningKey | undefined {
+  #prepareHandOver(): KesSigningKey | undefined {
     const { engine } = this.#context
     engine.follow()
     const { keptKey, isKeyAheadOfClock } = engine.custody
     const journalError = engine.reporter.journal?.error
-    if (!keptKey) this.#standing = { is: 'untold' }
+    if (!keptKey) this.#delivery = { is: 'unsent' }
     else if (journalError) this.#withhold(errorDetails(journalError))
     else if (isKeyAheadOfClock) this.#withhold({ code: 'KES_CANNOT_REWIND', message: 'the key is ahead of the clock' })
-    else if (this.#standing.is !== 'waiting') this.#standing = { is: 'waiting', sinceMs: performance.now() }
-    return this.#standing.is === 'waiting' ? keptKey : undefined
+    else if (this.#delivery.is !== 'waiting') this.#delivery = { is: 'waiting', sinceMs: performance.now() }
+    return this.#delivery.is === 'waiting' ? keptKey : undefined
   }
 
   #withhold(error: { code: string; message: string }): void {
-    if (this.#standing.is !== 'withheld') this.#context.engine.log('keyWithheld', { connection: this.number, ...error })
-    this.#standing = { is: 'withheld', reason: error.message }
+    if (this.#delivery.is !== 'withheld') this.#context.engine.log('keyWithheld', { connection: this.number, ...error })
+    this.#delivery = { is: 'withheld', reason: error.message }
   }
 
   /**
-   * The state file must know of the key first, or a kill in between would undo the install. So must the journal, since a
-   * node signs unseen.
+   * Sends the key, once two records of it are on disk. Without the state file's, a kill would undo an install that a
+   * node already has. The journal's is needed because nothing records what a node signs. The key may change during
+   * either wait, so it is looked at again after each.
    */
   async #pushKeyOnceRecorded(): Promise<void> {
     const { engine, state } = this.#context
     const { revision, custody, reporter } = engine
-    const keyIfStillDue = (): KesSigningKey | undefined => {
-      const isDue = this.#standing.is === 'waiting' || this.#standing.is === 'withheld'
-      return isDue && !this.#isClosed && engine.revision === revision ? this.#keyToHandOver() : undefined
+    const prepareIfStillDue = (): KesSigningKey | undefined => {
+      const isDue = this.#delivery.is === 'waiting' || this.#delivery.is === 'withheld'
+      return isDue && !this.#isClosed && engine.revision === revision ? this.#prepareHandOver() : undefined
     }
-    await state?.tried()
-    const evolution = keyIfStillDue()?.evolution
+    await state?.whenWriteTried()
+    const evolution = prepareIfStillDue()?.evolution
     const { certificate } = custody
     if (evolution === undefined || !certificate) return
     const details = { ...keyDetails(certificate), evolution, connection: this.number }
     reporter.journal?.note('handedToNode', details)
     await reporter.journal?.synced()
 
-    const key = keyIfStillDue()
+    const key = prepareIfStillDue()
     if (!key || !custody.history.current) return
     const head = pushHead(PUSH.key, this.#nextDate(custody.history.current.atMicros))
     this.#socket.writeKey(head, handleOf(key), encodeCertificate(certificate))
     const isItsFirstKey = !this.holdsKey
     this.holdsKey = true
-    this.#standing = { is: 'told' }
+    this.#delivery = { is: 'sent' }
     this.#unanswered++
     reporter.tell('handedToNode', details)
     this.#context.handedOver(isItsFirstKey)
@@ -183,18 +194,18 @@ export class ServiceConnection {
   }
 
   problems(): Problem[] {
-    const standing = this.#standing
+    const delivery = this.#delivery
     const name = `connection ${this.number} of the service socket`
-    if (standing.is === 'withheld')
-      return [problem('KEY_NOT_HANDED_OVER', `${name} has not been given the key, because ${standing.reason}`)]
-    if (standing.is === 'waiting' && performance.now() - standing.sinceMs > PATIENCE_MS)
+    if (delivery.is === 'withheld')
+      return [problem('KEY_NOT_HANDED_OVER', `${name} has not been given the key, because ${delivery.reason}`)]
+    if (delivery.is === 'waiting' && performance.now() - delivery.sinceMs > RECORDING_MS)
       return [problem('KEY_NOT_HANDED_OVER', `${name} is waiting for the key, until that has been recorded`)]
     const isSilent = this.#hasEverAnswered && this.#unanswered > 0 && performance.now() - this.#pushedAtMs > ANSWER_MS
     if (isSilent) return [problem('KEY_NOT_CONFIRMED', `${name} has not confirmed the last install or drop`)]
-    if (standing.is !== 'refusing') return []
-    return standing.result === RESULT.retired
+    if (delivery.is !== 'refused') return []
+    return delivery.result === RESULT.retired
       ? [problem('KEY_RETIRED', `the agent on ${name} knows the key that is in use here as replaced or dropped`)]
-      : [problem('KEY_REFUSED', `${name} refused the key with result ${standing.result}`)]
+      : [problem('KEY_REFUSED', `${name} refused the key with result ${delivery.result}`)]
   }
 }
 

@@ -33,7 +33,9 @@ export class ServiceServer implements Chore {
     this.#stops = [
       keepSocketFile(path, (again) => this.#replaceListener(native.KeyListener.bind(again)), reporter),
       reporter.upkeep.add(this),
-      engine.events.listen(({ type }) => (type === 'installed' || type === 'dropped') && this.mend()),
+      engine.events.listen(async ({ type }) => {
+        if (type === 'installed' || type === 'dropped') await this.mend()
+      }),
     ]
   }
 
@@ -48,9 +50,12 @@ export class ServiceServer implements Chore {
     const acceptAll = async (): Promise<void> => {
       while (!isStopped) {
         const socket = await listener.accept(control).catch(() => undefined)
-        if (socket && this.#sockets.size < MAX_CONNECTIONS && !this.#isClosing)
-          void this.#serve(socket, ++this.#accepted)
-        else socket?.close()
+        if (socket && this.#sockets.size < MAX_CONNECTIONS && !this.#isClosing) {
+          this.#accepted++
+          void this.#serve(socket, this.#accepted)
+        } else {
+          socket?.close()
+        }
       }
       listener.close()
     }
@@ -102,7 +107,7 @@ export class ServiceServer implements Chore {
       this.#engine.log('severalNodesHoldKey', { connections, message: SEVERAL_NODES })
   }
 
-  /** Tells each connection what it has not heard. */
+  /** Sends the last install or drop to each connection that does not have it. */
   async mend(): Promise<void> {
     await Promise.all([...this.#connections].map((connection) => connection.update()))
   }

@@ -71,8 +71,11 @@ export async function chooseVersion(
   const count = await readUint(reader, 4)
   if (count > MAX_OFFERS) refuseStranger()
   let isOffered = false
-  for (let offer = 0; offer < count; offer++)
-    isOffered = equalBytes(await reader.read(version.length), version) || isOffered
+  // Every offer is read, even after a match, since the next message follows them.
+  for (let offer = 0; offer < count; offer++) {
+    const offered = await reader.read(version.length)
+    if (equalBytes(offered, version)) isOffered = true
+  }
   write(opt(isOffered ? version : undefined))
   if (!isOffered)
     fail(

@@ -40,10 +40,10 @@ export class Answerer implements Chore {
 
   async #sign({ period, message }: SignRequest): Promise<Uint8Array> {
     const { settings, signing } = this.#engine
-    let isThePools = false
+    let isOfOurPool = false
     // Whatever would make the node reject the signature is refused before the guard is asked.
     const withKey: HeaderTerms['withKey'] = ({ slot, certificate, signedBytes }, inUse, sign) => {
-      isThePools = certificate.poolId === inUse.context.certificate.poolId
+      isOfOurPool = certificate.poolId === inUse.context.certificate.poolId
       if (!equalBytes(signedBytes, message)) fail('INVALID_ARGUMENT', 'the body is not in its shortest encoding')
       const kesPeriod = settings.network.slotToKesPeriod(slot)
       if (period !== kesPeriod)
@@ -57,7 +57,7 @@ export class Answerer implements Chore {
       this.#refusal = undefined
       return header.subarray(-CARDANO_SIGNATURE_BYTES)
     } catch (cause) {
-      if (isThePools && !REPORTED_ELSEWHERE.some((code) => hasCode(cause, code))) this.#refusal = messageOf(cause)
+      if (isOfOurPool && !REPORTED_ELSEWHERE.some((code) => hasCode(cause, code))) this.#refusal = messageOf(cause)
       throw cause
     }
   }

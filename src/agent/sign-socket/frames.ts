@@ -46,7 +46,7 @@ export function parseFrame(bytes: Buffer): unknown {
   return parseJson(bytes.toString(), 'the request', 'INVALID_ARGUMENT')
 }
 
-/** A reply repeats it, even a refusal, or the node hangs up. */
+/** The request's KES period. The node hangs up unless the reply repeats it, even if that is a refusal. */
 export function periodIn(json: unknown): number | undefined {
   const period = dig(json, 'period')
   return typeof period === 'number' && Number.isSafeInteger(period) && period >= 0 ? period : undefined

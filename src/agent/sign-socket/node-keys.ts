@@ -24,7 +24,7 @@ const MOST_EARLIER_KEYS = 3
 
 interface EarlierKey {
   key: EvolvingKey
-  /** By both clocks, since one can be set back, and the other stops while the machine sleeps. */
+  /** The wall clock can be set back, and the monotonic one stops while the machine sleeps. So both are noted. */
   replacedAt: { posixMs: number; monotonicMs: number }
 }
 
@@ -38,11 +38,11 @@ export class NodeKeys {
   constructor(engine: KeyEngine) {
     this.#engine = engine
     this.#copyKeyInUse()
-    engine.events.listen((event) => this.#hear(event))
+    engine.events.listen((event) => this.#onKeyEvent(event))
     engine.closed.addEventListener('abort', () => this.#wipeAll())
   }
 
-  #hear({ type }: KeyEvent): void {
+  #onKeyEvent({ type }: KeyEvent): void {
     if (type === 'installed') this.#copyKeyInUse()
     if (type === 'dropped' || type === 'withheld') this.#wipeAll()
   }
@@ -114,7 +114,7 @@ export class NodeKeys {
     const evolution = kesPeriod - certificate.startKesPeriod
     const key = copyOfKesKey(kept)
     try {
-      // Any other evolution is refused when the header is signed.
+      // If the key cannot reach that evolution it is left as it is, and signing the header then fails with the reason.
       const isReachable = evolution > key.evolution && evolution < lifetimeOf(this.#engine.settings.network)
       if (isReachable) key.evolveTo(evolution)
       return use({ key, context: { kesPeriod, evolution, certificate } })
@@ -123,7 +123,7 @@ export class NodeKeys {
     }
   }
 
-  /** Once a block has the new certificate, the chain takes none with an earlier one. */
+  /** Once a block has the new certificate, the chain takes none with an earlier one. So the earlier keys are wiped. */
   noteSigned(certificate: OperationalCertificate): void {
     if (!this.#inUse?.certificate.equals(certificate)) return
     this.#askedWith = undefined

@@ -6,7 +6,7 @@ import { requirePath } from '../../common/arguments.js'
 import { parseLargeJson } from '../../common/large-json.js'
 import { statIfThere } from '../../common/stat.js'
 import { plainValue, readPublicFile } from '../../common/text.js'
-import { settleWrites, writeTogether } from '../../common/write.js'
+import { recoverWrites, writeTogether } from '../../common/write.js'
 import { explain, fail, hasCode, messageOf } from '../../errors.js'
 import { type Native, native } from '../../native/index.js'
 import type { Network } from '../../time/network.js'
@@ -71,7 +71,7 @@ export class StateFolder {
   }
 
   async read(): Promise<FollowState | undefined> {
-    await settleWrites([join(this.#path, STATE_FILE)])
+    await recoverWrites([join(this.#path, STATE_FILE)])
     return readState(this.#path, this.#network)
   }
 

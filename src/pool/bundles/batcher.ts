@@ -40,12 +40,18 @@ export class Batcher {
     this.#copied = 0
   }
 
-  /** Copies from the item until the batch is full, which gives false, or the item is used up. */
+  /**
+   * Copies from the item until it is used up or the batch is full. Returns whether the batch has room for another item.
+   */
   fill(): boolean {
     const item = this.#item
     if (item === undefined || this.isFull) return !this.isFull
-    if (types.isUint8Array(item)) this.#copyOne(item)
-    else if (!('layout' in item ? this.#copyRun(item) : this.#copyList(item))) return false
+    if (types.isUint8Array(item)) {
+      this.#copyOne(item)
+    } else {
+      const isUsedUp = 'layout' in item ? this.#copyRun(item) : this.#copyList(item)
+      if (!isUsedUp) return false
+    }
     this.#item = undefined
     return !this.isFull
   }
@@ -72,22 +78,25 @@ export class Batcher {
   }
 
   #copyOne(message: Uint8Array): void {
+    // A detached array looks empty, and is refused here.
     if (message.length === 0) requireBytes(message, ITEM)
     this.#makeRoom(message.length)
     this.#data.set(message, this.#bytes)
     this.#bytes += message.length
-    this.#offsets[++this.count] = this.#bytes
+    this.count++
+    this.#offsets[this.count] = this.#bytes
   }
 
-  /** Whether the whole list has been copied. */
+  /** Copies as many as fit. Returns whether the whole list has now been copied. */
   #copyList(messages: readonly unknown[]): boolean {
     while (this.#copied < messages.length && !this.isFull) {
-      this.#copyOne(requireBytes(messages[this.#copied++], 'each message of a list'))
+      this.#copyOne(requireBytes(messages[this.#copied], 'each message of a list'))
+      this.#copied++
     }
     return this.#copied >= messages.length
   }
 
-  /** Whether all the messages have been copied. */
+  /** Copies as many as fit, in one piece. Returns whether all the messages have now been copied. */
   #copyRun(messages: Packed): boolean {
     const first = this.#copied
     const start = offsetOf(messages, first)
@@ -101,7 +110,8 @@ export class Batcher {
     this.#makeRoom(bytes.length)
     this.#data.set(bytes, this.#bytes)
     for (let index = first + 1; index <= end; index++) {
-      this.#offsets[++this.count] = this.#bytes + offsetOf(messages, index) - start
+      this.count++
+      this.#offsets[this.count] = this.#bytes + offsetOf(messages, index) - start
     }
     this.#bytes += bytes.length
     this.#copied = end

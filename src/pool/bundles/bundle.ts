@@ -14,7 +14,7 @@ import { type Network, requireNetwork } from '../../time/network.js'
 import { brokenLink, type MessageVerdict } from '../messages/pool-signature.js'
 import { type BundleParts, damaged, decodeBundle, encodeBundle } from './format.js'
 
-/** Their base64 fits the longest string that every supported Node version holds. */
+/** The base64 of this many signatures still fits in a string, in every supported Node version. */
 const MOST_SIGNATURES_IN_JSON = 1 << 22
 
 /** A bundle as JSON. `base64` is its bytes, and the other fields repeat what is in them. */
@@ -45,13 +45,13 @@ export interface BundleVerdict extends MessageVerdict {
   verdicts: Uint8Array
 }
 
-/** The package's own way in and out. Nothing may change the parts once a bundle has them. */
+/** How the package itself makes a bundle and looks into one. Nothing may change the parts once a bundle has them. */
 export let bundleOf: (parts: BundleParts) => SignatureBundle
 export let partsOf: (bundle: SignatureBundle) => Readonly<BundleParts>
 
 /**
- * A batch's signatures with what they share held once: 64 bytes for each, and one path, KES period and certificate.
- * It cannot be changed.
+ * The signatures of one batch, in compact form. They share their last 384 bytes, their KES period and their
+ * certificate, so a bundle holds those once, and 64 bytes for each signature. It cannot be changed.
  *
  * @example
  * ```js
@@ -99,7 +99,7 @@ export class SignatureBundle implements Iterable<Uint8Array> {
     const fields = parseIfText(json, 'the bundle', 'INVALID_BUNDLE')
     const base64 = dig(fields, 'base64')
     if (typeof base64 !== 'string') damaged('the JSON of a bundle is an object with the text "base64"')
-    // Node's decoder skips wrong characters without a word.
+    // Node's decoder silently skips wrong characters, so the result is encoded again and compared.
     const bytes = Buffer.from(base64, 'base64')
     if (bytes.toString('base64') !== base64) damaged('the bundle\'s "base64" is not valid base64')
     const bundle = SignatureBundle.fromBytes(bytes)
@@ -109,7 +109,7 @@ export class SignatureBundle implements Iterable<Uint8Array> {
     return bundle
   }
 
-  /** The node's 448 bytes for one message, in a new array. */
+  /** The whole signature of one message, as the node's 448 bytes, in a new array. */
   at(index: number | bigint): Uint8Array {
     if (this.count === 0) fail('INVALID_ARGUMENT', 'the bundle is empty, so it has no signature at any index')
     const start = LEAF_BYTES * requireInteger(index, 'index', 0, this.count - 1)
@@ -147,8 +147,8 @@ export class SignatureBundle implements Iterable<Uint8Array> {
   }
 
   /**
-   * Checks the whole link from the pool id to each signature, in the bundle's own KES period, so it gives the same
-   * answer at any later time. It works off the event loop.
+   * Checks the way from the pool id through the certificate to each signature. It goes by the bundle's own KES period
+   * and not by the clock, so it gives the same answer at any later time. It works off the event loop.
    * @throws `INVALID_ARGUMENT` if the number of messages is not the bundle's `count`.
    */
   async verify(messages: Messages, options: VerifyBundleOptions): Promise<BundleVerdict> {

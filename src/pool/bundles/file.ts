@@ -27,14 +27,14 @@ async function requireOursOrAbsent(path: string, isOurs: (start: Uint8Array) => 
 }
 
 export class BundleFile {
-  /** The signatures that are in it. */
+  /** How many signatures are in it. */
   count = 0
   /** Where the bundles go until the run is complete. */
   growingPath: string
   readonly #path: string
   readonly #lock: Native.FileLock
   #handle: FileHandle | undefined
-  /** Of the whole bundles in it. */
+  /** The size of the whole bundles that are in it. */
   bytes = 0
 
   private constructor(path: string, lock: Native.FileLock) {
@@ -80,7 +80,7 @@ export class BundleFile {
 
   async #opened(): Promise<FileHandle> {
     if (this.#handle) return this.#handle
-    // One that an abandoned run has left would be taken for this run's.
+    // A `.partial` file that an abandoned run has left would be taken for this run's when that is resumed.
     if (this.growingPath === this.#path) await fs.rm(this.#partialPath, { force: true })
     const old = await statIfThere(this.#path)
     this.#handle = await fs.open(this.growingPath, fs.constants.O_WRONLY | fs.constants.O_CREAT, old?.mode)

@@ -8,7 +8,7 @@ import { native } from '../../native/index.js'
 export const MAGIC = new TextEncoder().encode('KESBUNDL')
 const VERSION = 1
 const HAS_PLACE = 1
-/** Their leaves take 2 GiB. */
+/** At 64 bytes each, this many signatures take 2 GiB. */
 export const MOST_SIGNATURES = 1 << 25
 
 /** Where each field starts. The last two are there only in a bundle that has a place. */
@@ -43,7 +43,7 @@ export interface BundleParts {
   certificate: OperationalCertificate
   /** What every signature ends with. */
   path: Uint8Array
-  /** What each begins with, back to back. */
+  /** The 64 bytes that each signature begins with, back to back. */
   leaves: Uint8Array
   place?: Place
 }

@@ -16,7 +16,7 @@ export interface BundleJob {
   messages: AsyncIterable<Messages>
   threads: number
   refusal: StreamSigner['refusal']
-  /** Hears of each bundle in turn, and whether this run has signed it. */
+  /** Is called with each bundle in turn, and whether this run has signed it. */
   onBundle(bundle: SignatureBundle, isNew: boolean): void
 }
 
@@ -77,8 +77,8 @@ async function skipWhatIsSigned(file: BundleFile, input: MessageReader, job: Bun
     }
   } catch (cause) {
     const { code, message } = explain(`cannot resume ${file.growingPath}, which is left as it was`, cause)
-    const wayOn = `; to sign again from message ${file.count + 1} on, cut it to ${file.bytes} bytes, as truncate -s does`
-    throw new CardanoKesError(code, file.count > 0 ? message + wayOn : message, { cause })
+    const advice = `; to sign again from message ${file.count + 1} on, cut it to ${file.bytes} bytes, as truncate -s does`
+    throw new CardanoKesError(code, file.count > 0 ? message + advice : message, { cause })
   }
 }
 
@@ -94,7 +94,7 @@ async function writeAll(path: string, job: BundleJob, resume: boolean, signal: A
       }
       await file.finish()
     } catch (cause) {
-      throw withWayOn(cause, file)
+      throw withResumeAdvice(cause, file)
     }
     return skipped
   } finally {
@@ -102,11 +102,11 @@ async function writeAll(path: string, job: BundleJob, resume: boolean, signal: A
   }
 }
 
-function withWayOn(cause: unknown, file: BundleFile): unknown {
+function withResumeAdvice(cause: unknown, file: BundleFile): unknown {
   if (file.count === 0 || !(cause instanceof CardanoKesError)) return cause
   const why = hasCode(cause, 'ABORTED') ? 'the run was interrupted' : cause.message
-  const wayOn = `${file.growingPath} holds the first ${file.count} signatures, and --resume goes on from there`
-  return new CardanoKesError(cause.code, `${why}; ${wayOn}`, { cause })
+  const advice = `${file.growingPath} holds the first ${file.count} signatures, and --resume goes on from there`
+  return new CardanoKesError(cause.code, `${why}; ${advice}`, { cause })
 }
 
 /** Returns how many messages an earlier run had signed. On Ctrl-C, the command lets it end at a whole bundle. */

@@ -4,7 +4,9 @@ import { dig, refuse, requireBytes } from '../../common/arguments.js'
 import type { Messages } from '../../common/messages.js'
 import { fail } from '../../errors.js'
 
-/** Single messages, or many at a time. With `messageSize`, pieces of bytes that are to be cut up. */
+/**
+ * What `signStream` reads. Each item is one message, or many. With `messageSize`, it is bytes to be cut into messages.
+ */
 export type MessageSource = Iterable<Uint8Array | Messages> | AsyncIterable<Uint8Array | Messages>
 
 export interface OpenSource {
@@ -23,7 +25,7 @@ export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIt
   return typeof value === 'object' && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value)
 }
 
-/** The iterator of a Node stream names that stream. */
+/** The source may be a Node stream, or the iterator of one, which has it as its `stream`. */
 function nodeStreamOf(source: object): NodeStream | undefined {
   const isStream = (value: unknown): value is NodeStream =>
     typeof value === 'object' && value !== null && 'readableObjectMode' in value && 'destroy' in value
@@ -104,8 +106,8 @@ export function openSource(source: unknown, messageSize: number | undefined): Op
 }
 
 /**
- * For the time before a stream is read. An error that it has meanwhile is met by the first read, and must not end the
- * process. Gives the way to close a stream that is never read.
+ * Looks after a source until it is first read. A stream's error with no listener would end the process, so one is
+ * added, and the first read then meets that error. Returns a function that closes a source which is never read.
  */
 export function holdSource(source: unknown): () => void {
   if (!isIterable(source)) return () => {}

@@ -19,7 +19,7 @@ const BATCH = { messages: 8192, bytes: 2 << 20 }
 export const MAX_MESSAGE_SIZE = 64 << 20
 /** A batch that is not full is signed this long after its first message, or as soon after that as there is room. */
 const LINGER_MS = 5
-/** A source that never waits would otherwise keep the event loop to itself. */
+/** A source that never waits would keep the event loop to itself, so reading pauses after this long. */
 const LONGEST_TURN_MS = 2
 /** Reading the clock costs more than copying a short message. */
 const MESSAGES_BETWEEN_CLOCK_READS = 32
@@ -36,7 +36,7 @@ export interface CheckedStreamOptions {
 }
 
 export interface StreamSigner {
-  /** Batches at once. As many again may wait for the consumer. */
+  /** How many batches are signed at once. As many again may wait for the consumer. */
   mostRunning: number
   /** `firstIndex` is the number of messages before these. */
   sign(messages: Packed, signal: AbortSignal, firstIndex: number): Promise<SignatureBundle>
@@ -82,7 +82,7 @@ class BundleStream {
 
   async #read(): Promise<void> {
     let turnStartMs = performance.now()
-    let countAtClockRead = 0
+    let singleMessages = 0
     while (!this.#isStopped) {
       // Waiting for a value that is already there would cost more than copying it.
       const next = this.#source.next()
@@ -98,7 +98,10 @@ class BundleStream {
       if (this.#batcher.count > 0) this.#lingering ??= setTimeout(() => this.#stopLingering(), LINGER_MS)
 
       const wasOneMessage = this.#batcher.count === countBefore + 1
-      if (wasOneMessage && ++countAtClockRead % MESSAGES_BETWEEN_CLOCK_READS !== 0) continue
+      if (wasOneMessage) {
+        singleMessages++
+        if (singleMessages % MESSAGES_BETWEEN_CLOCK_READS !== 0) continue
+      }
       if (performance.now() - turnStartMs < LONGEST_TURN_MS) continue
       await new Promise((resume) => setImmediate(resume))
       turnStartMs = performance.now()
@@ -128,14 +131,17 @@ class BundleStream {
     this.#hasLingered = false
     const messages = this.#batcher.take()
     const signing = this.#sign(messages, this.taken)
-    // The consumer meets the failure in its turn, or never if an earlier one ends the stream.
+    // The consumer gets a failure when it comes to this batch, or never if an earlier failure ends the stream. So the
+    // rejection must not count as unhandled.
     signing.catch(() => {})
     this.taken += messages.count
     this.#queue.push(signing)
     this.#changed.wake()
   }
 
-  /** A batch that fails keeps its place among the running, since nothing after it will be handed out. */
+  /**
+   * Nothing after a failed batch will be handed out. So it still counts as running, and no batch starts in its place.
+   */
   async #sign(messages: Packed, firstIndex: number): Promise<SignatureBundle> {
     this.#running++
     try {
@@ -168,8 +174,9 @@ class BundleStream {
     this.#stopping.abort()
     clearTimeout(this.#lingering)
     this.#changed.wake()
-    // A source that has ended by itself may be one half of a socket that is still in use.
-    if (this.#ending?.failed !== false) this.#source.close()
+    // A source that has ended by itself may be one half of a socket that is still in use, so it is not closed.
+    const hasEndedByItself = this.#ending !== undefined && !this.#ending.failed
+    if (!hasEndedByItself) this.#source.close()
     this.#signer.closed?.removeEventListener('abort', this.#endForSigner)
   }
 }
@@ -213,8 +220,8 @@ async function* bundlesOf(
 }
 
 /**
- * A generator alone would not do. It runs no code before its first `next`, and its `return` waits for a `next` that is
- * under way, which a source that pauses can put off for ever.
+ * Wraps the generator, which alone could not close the source in time. A generator runs no code before its first
+ * `next`. And its `return` waits for a `next` that is under way, which a source that pauses can put off for ever.
  */
 export function streamBundles(
   source: unknown,

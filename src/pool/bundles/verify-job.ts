@@ -16,7 +16,7 @@ const BARE_AT_A_TIME = 8192
 export class VerifyTally {
   count = 0
   invalid = 0
-  /** The first of them, counted from 1. */
+  /** The lines of the first invalid signatures, counted from 1. */
   readonly invalidLines: number[] = []
 
   add(verdicts: Uint8Array): void {
@@ -31,7 +31,7 @@ export class VerifyTally {
 
 export interface VerifyJob extends BatchOptions {
   messages: MessageReader
-  /** Of the two files, for errors. */
+  /** The names of the two files, for errors. */
   names: { messages: string; signatures: string }
   onProgress(count: number): void
 }
@@ -140,7 +140,7 @@ export async function verifyBare(
   return report
 }
 
-/** Some may be forged as well, so several are tried. */
+/** The evolution at which the failed signatures do hold. Some of them may hold at none, so several are tried. */
 function evolutionOfFailures(
   certificate: OperationalCertificate,
   messages: Packed,

@@ -14,17 +14,20 @@ import { checkCertificate } from './certificate.js'
 import { type CheckReport, passed, unreadable, withOutcomes } from './findings.js'
 import { judgeFileEvolution, judgeKesKey, judgeVrfKey, KeyFiles, registeredVrfKeyHash } from './keys.js'
 
-/** A bulk file. `onChainCounter` and `vrfKeyHash` are one pool's, so with several pools they need `poolId`. */
+/**
+ * What {@link checkBulkCredentials} takes. `onChainCounter` and `vrfKeyHash` belong to one pool, so if the file has
+ * several they need `poolId`.
+ */
 export interface BulkCheckOptions extends ChainOptions {
   network: Network
   bulkFile: string
   /** Check only this pool. */
   poolId?: string
-  /** The hash that the pool has registered. */
+  /** The VRF key hash that the pool has registered. */
   vrfKeyHash?: Uint8Array
   /** An agent's state. Default: beside the bulk file, if it is there. */
   stateFile?: string
-  /** Default: `'owner'`. */
+  /** Who may have access to the file. Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
 
@@ -34,10 +37,10 @@ interface BulkPool {
   vrfKey: VrfSigningKey
 }
 
-/** Only the public side of each key is needed, which outlasts its wiping. */
+/** The checks need only the public half of each key, so the secrets are wiped at once. */
 async function readWipedPools(path: string, files: KeyFiles): Promise<BulkPool[]> {
   const [entries, objection] = await files.read((permissions) => native.readBulk(path, permissions))
-  files.object(path, objection)
+  files.noteObjection(path, objection)
   const wiped = entries.map(([cbor, vrfHandle, kesHandle]) => {
     const keys = { vrfKey: VrfSigningKey.wrap(vrfHandle), kesKey: KesSigningKey.wrap(kesHandle) }
     keys.vrfKey.destroy()
@@ -47,7 +50,7 @@ async function readWipedPools(path: string, files: KeyFiles): Promise<BulkPool[]
   return wiped.map(({ cbor, ...keys }) => ({ certificate: OperationalCertificate.toJudge(cbor), ...keys }))
 }
 
-/** A node that hangs would otherwise cost a time-out for every pool. */
+/** A node that hangs would cost a time-out for every pool. So after one failure, later questions fail the same way. */
 function askedUntilItFails(node: PoolNode): PoolNode {
   let earlier: Promise<unknown> = Promise.resolve()
   return {

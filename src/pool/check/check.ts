@@ -9,7 +9,7 @@ import {
   requirePath,
 } from '../../common/arguments.js'
 import { warnOfMisspelt } from '../../common/spelling.js'
-import { settleWrites } from '../../common/write.js'
+import { recoverWrites } from '../../common/write.js'
 import { messageOf } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
@@ -20,7 +20,7 @@ import { type Network, requireNetwork } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
 import { type ChainOptions, chainSourcesOf } from '../node-facts.js'
 import { CHECK_OPTIONS } from '../option-names.js'
-import { nameInUse, settleWaitingKey } from '../rotation/vault-rotation.js'
+import { finishOrUndoKeyRotation, nameInUse } from '../rotation/vault-rotation.js'
 import type { KesStatus } from '../status.js'
 import { judgeAgentState } from './agent-state.js'
 import { checkCertificate } from './certificate.js'
@@ -39,22 +39,22 @@ export interface CheckOptions extends ChainOptions {
   network: Network
   opCertFile: string
   kesKeyFile?: string
-  /** In `vault`. */
+  /** The name of a KES key in `vault`. */
   kesKeyName?: string
   vrfKeyFile?: string
-  /** In `vault`. */
+  /** The name of a VRF key in `vault`. */
   vrfKeyName?: string
-  /** It stays yours to close. */
+  /** The vault that holds the named keys. You close it. */
   vault?: Vault
   coldVerificationKeyFile?: string
   counterFile?: string
-  /** An agent's state. Default: where an agent with these files keeps it, if it is there. */
+  /** An agent's state file. Default: where an agent with these files keeps it, if it is there. */
   stateFile?: string
   /** The pool that the set should be of. */
   poolId?: string
-  /** The hash that the pool has registered. If `node` tells it, the node's counts. */
+  /** The VRF key hash that the pool has registered. If `node` knows it, the node's answer counts instead. */
   vrfKeyHash?: Uint8Array
-  /** Default: `'owner'`. */
+  /** Who may have access to the secret files. Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
 
@@ -83,13 +83,13 @@ async function judgeCounterFile(certificate: OperationalCertificate, path: strin
 }
 
 /** `undefined` if no write of the set was interrupted. */
-async function settleInterruptedWrites(options: CheckOptions): Promise<Outcome | undefined> {
+async function recoverInterruptedWrites(options: CheckOptions): Promise<Outcome | undefined> {
   const { opCertFile, kesKeyFile, vrfKeyFile, counterFile, coldVerificationKeyFile, vault, kesKeyName } = options
   try {
-    const reports = await settleWrites([opCertFile, kesKeyFile, vrfKeyFile, counterFile, coldVerificationKeyFile])
-    const settledKey =
-      vault && kesKeyName !== undefined && (await settleWaitingKey({ vault, name: kesKeyName }, opCertFile))
-    if (settledKey) reports.push(settledKey.report)
+    const reports = await recoverWrites([opCertFile, kesKeyFile, vrfKeyFile, counterFile, coldVerificationKeyFile])
+    const recoveredKey =
+      vault && kesKeyName !== undefined && (await finishOrUndoKeyRotation({ vault, name: kesKeyName }, opCertFile))
+    if (recoveredKey) reports.push(recoveredKey.report)
     return reports.length > 0 ? passed(reports.join('; ')) : undefined
   } catch (cause) {
     return failed(messageOf(cause), 'run check again as the user who rotates, once no rotation is running')
@@ -146,9 +146,9 @@ export async function checkCredentials(options: CheckOptions): Promise<CheckRepo
   const sources = chainSourcesOf(options)
   const files = new KeyFiles(permissionsOf(options))
   await options.vault?.refresh()
-  const interruptedWrite = await settleInterruptedWrites(options)
+  const interruptedWrite = await recoverInterruptedWrites(options)
   const file = await readPublic(options.opCertFile, 'certificate')
-  files.object(options.opCertFile, file.nodeObjection)
+  files.noteObjection(options.opCertFile, file.nodeObjection)
   const certificate = OperationalCertificate.toJudge(file.payload)
   const report = await checkCertificate(certificate, network, sources)
   const counterFile = optional(options.counterFile, (path) => judgeCounterFile(certificate, path).catch(unreadable))

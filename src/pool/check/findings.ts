@@ -25,11 +25,11 @@ export interface CheckFinding {
   fix?: string
 }
 
-/** `ok` says that nothing failed, not that everything was checked. */
+/** The findings of all checks. `ok` says that nothing failed, not that everything was checked. */
 export interface CheckReport {
   ok: boolean
   findings: CheckFinding[]
-  /** By the clock, or at the slot that was given. */
+  /** The certificate's status by the clock, or at the slot that was given. */
   status: KesStatus
   /** As given, or as a node in sync has it. Absent if it is not known, and `null` if the pool has made no block. */
   onChainCounter?: number | null

@@ -23,8 +23,8 @@ export class KeyFiles {
     this.#filePermissions = filePermissions
   }
 
-  /** Why cardano-node would refuse a file. */
-  object(path: string, objection: string | null | undefined): void {
+  /** Notes why cardano-node would refuse a file, if it would. */
+  noteObjection(path: string, objection: string | null | undefined): void {
     if (objection) this.#objections.push(`${path}: ${objection}`)
   }
 
@@ -41,7 +41,7 @@ export class KeyFiles {
 
   async #readKey(path: string, type: Native.KeyType): Promise<Native.Key> {
     const [handle, objection] = await this.read((filePermissions) => readKey(path, { type }, { filePermissions }))
-    this.object(path, objection)
+    this.noteObjection(path, objection)
     return handle
   }
 
@@ -85,13 +85,16 @@ export function judgeFileEvolution({ evolution }: KesSigningKey): Outcome {
   )
 }
 
-/** A vault's key reaches a node through the agent, which states its evolution. It must only not be ahead. */
+/**
+ * A vault's key reaches a node through the agent, which states its evolution. So it may be past evolution 0, as long as
+ * it is not ahead of the present.
+ */
 export function judgeStoredEvolution({ evolution }: KesSigningKey, needed: number): Outcome {
   const facts = `the stored key is at evolution ${evolution}, and the present needs ${needed}`
   return evolution <= needed ? passed(facts) : failed(`${facts}, so it cannot sign`, 'check the clock, or rotate')
 }
 
-/** The hash of a node that has already answered, or else the one that was given. */
+/** The pool's VRF key hash: by the node, if that has answered before, and otherwise as it was given. */
 export async function registeredVrfKeyHash(
   { vrfKeyHash, node }: { vrfKeyHash?: Uint8Array; node?: PoolNode },
   { tip, status }: CheckReport,

@@ -1,10 +1,15 @@
 import type { OperationalCertificate } from '../../keys/certificate.js'
 import { copyOfKesKey, type KesSigningKey } from '../../keys/kes-signing-key.js'
 
-/** A certificate's KES key as it follows the clock. After a jump that is not believed, only a copy goes ahead. */
+/**
+ * A certificate's KES key, as it follows the clock.
+ *
+ * Evolving cannot be undone, and a clock that jumps forward may be wrong. So after such a jump a copy of the key goes
+ * ahead and signs, and the key itself is kept where it was until the clock is trusted again.
+ */
 export class EvolvingKey {
   readonly certificate: OperationalCertificate
-  /** At the last evolution that the clock was believed for. Absent once wiped. */
+  /** The key at the last evolution for which the clock was trusted. Absent once wiped. */
   kept: KesSigningKey | undefined
   readonly #lifetime: number
   #ahead: KesSigningKey | undefined

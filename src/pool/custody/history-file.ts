@@ -64,9 +64,9 @@ export class HistoryFile {
     return (await this.#readAll()).get(poolId) ?? NO_HISTORY
   }
 
-  /** Adds to what is there, since two agents that share their files share this one too. */
+  /** Two agents that share their credentials also share this file, so the history is merged with what is there. */
   async add(poolId: string, history: KeyHistory): Promise<void> {
-    // Root could write there, but such a folder is plainly not meant for it.
+    // Root can write to a read-only folder, but whoever made it read-only did not want files there.
     const folder = await fs.stat(dirname(this.path))
     if ((folder.mode & ANY_WRITE_BIT) === 0) fail('IO_ERROR', 'its folder is read-only')
     const found = await statIfThere(this.path)
@@ -74,8 +74,8 @@ export class HistoryFile {
     return this.#file.locked(async () => {
       const histories = await this.#readAll()
       const before = encode(histories)
-      const merged = mergeHistories(history, histories.get(poolId) ?? NO_HISTORY)
-      if (encode(histories.set(poolId, merged)) !== before) await this.#file.write(histories)
+      histories.set(poolId, mergeHistories(history, histories.get(poolId) ?? NO_HISTORY))
+      if (encode(histories) !== before) await this.#file.write(histories)
       // It holds no secret, and an agent under another user must be able to start from it.
       if (!found) await fs.chmod(this.path, READABLE_BY_ALL).catch(() => {})
     })

@@ -1,19 +1,19 @@
 import type { SlotBounds } from '../../time/era-history.js'
 import { type Network, slotOrZero } from '../../time/network.js'
 
-/** The clock left its KES period for one other than the next. */
+/** The clock has moved to a KES period other than the next one. */
 export interface ClockMove {
   direction: 'forward' | 'backward'
   fromKesPeriod: number
   toKesPeriod: number
-  /** False for a step forward past `maxPeriodJump`: the key from before it is then kept. */
+  /** False for a jump forward by more than `maxPeriodJump`. The clock may be wrong, so the key from before is kept. */
   trusted: boolean
 }
 
-/** A clock that has jumped is believed once it has crossed this many period boundaries in the ordinary way. */
+/** A clock that has jumped is trusted again once it has crossed this many period boundaries in the ordinary way. */
 const BOUNDARIES_TO_EARN_TRUST = 2
 
-/** Reads the KES period off the wall clock, and judges whether to believe it enough to erase keys. */
+/** Reads the KES period off the wall clock, and judges whether the reading can be trusted enough to erase keys. */
 export class PeriodClock {
   posixMs = 0
   period = 0
@@ -21,11 +21,13 @@ export class PeriodClock {
   readonly #now: () => number
   readonly #maxJump: number
   #bounds: Pick<SlotBounds, 'startPosixMs' | 'endPosixMs'> = { startPosixMs: 0, endPosixMs: 0 }
+  /** The last reading that was trusted, with the time by the monotonic clock, which nobody can set. */
   #trusted = { period: Infinity, posixMs: 0, monotonicMs: 0 }
+  /** The period that an untrusted jump landed in. */
   #jumpedTo: number | undefined
   #highestPeriod = 0
 
-  /** The network must be unbounded. The first reading is believed. */
+  /** The network must be unbounded. There is nothing to compare the first reading with, so it is trusted. */
   constructor(network: Network, now: () => number, maxJump: number) {
     this.#network = network
     this.#now = now
@@ -39,12 +41,12 @@ export class PeriodClock {
     return Math.min(this.period, this.#trusted.period)
   }
 
-  /** The latest that it has been believed to be in. */
+  /** The latest period that the clock has ever been trusted to be in. */
   get highestPeriod(): number {
     return this.#highestPeriod
   }
 
-  /** As installs and drops are dated. */
+  /** The last reading in microseconds, which is how installs and drops are dated. */
   get posixMicros(): bigint {
     return BigInt(this.posixMs) * 1000n
   }
@@ -63,11 +65,15 @@ export class PeriodClock {
     this.#jumpedTo = undefined
   }
 
-  /** For a new key. A later time that was once believed must not let the next jump erase this key too. */
+  /**
+   * Call it when a key is installed. The clock may once have been trusted at a later period, and a jump back to there
+   * would then erase the new key unchecked. So the trust is lowered to the present.
+   */
   trustNoFurther(): void {
     if (this.period < this.#trusted.period) this.trust()
   }
 
+  /** Takes a new reading. Returns the move if the KES period has changed in any but the ordinary way. */
   read(): ClockMove | undefined {
     this.posixMs = this.#now()
     if (this.posixMs >= this.#bounds.startPosixMs && this.posixMs < this.#bounds.endPosixMs) return undefined
@@ -80,7 +86,8 @@ export class PeriodClock {
       this.#jumpedTo = undefined
       return to < from ? { direction: 'backward', fromKesPeriod: from, toKesPeriod: to, trusted: true } : undefined
     }
-    // Time that has really passed, as while nobody asked, is no jump.
+    // Many periods may really have passed since the last reading. The monotonic clock says how many, and that is no
+    // jump.
     const expected = this.#network.slotToKesPeriod(
       slotOrZero(this.#network, this.#trusted.posixMs + performance.now() - this.#trusted.monotonicMs),
     )
@@ -89,8 +96,7 @@ export class PeriodClock {
     const trusted = to <= Math.max(expected, this.#trusted.period) + this.#maxJump || hasEarnedTrust
     if (trusted) this.trust()
     else if (!isOrdinary) this.#jumpedTo = to
-    return isOrdinary
-      ? undefined
-      : { direction: to > from ? 'forward' : 'backward', fromKesPeriod: from, toKesPeriod: to, trusted }
+    if (isOrdinary) return undefined
+    return { direction: to > from ? 'forward' : 'backward', fromKesPeriod: from, toKesPeriod: to, trusted }
   }
 }

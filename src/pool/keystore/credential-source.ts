@@ -7,16 +7,18 @@ import { type CredentialOptions, type Credentials, filesOf, loadCredentials } fr
 
 const PATH_OPTIONS = ['kesKeyFile', 'opCertFile', 'vrfKeyFile', 'bulkFile', 'vaultPasswordFile'] as const
 
-/** A pipe has given what it had, and reading it again would wait for ever. */
+/** A pipe can be read only once. Reading it again would wait for ever. */
 async function refusePipe(path: string): Promise<void> {
   const found = await statIfThere(path)
   if (found && !found.isFile()) fail('INVALID_ARGUMENT', `cannot reload ${path}, which is not a regular file`)
 }
 
 export class CredentialSource {
-  /** With paths that outlast a change of folder, and no key object. */
+  /**
+   * Its paths are absolute, since the working folder may change. It has no key objects, which the caller may destroy.
+   */
   readonly options: CredentialOptions
-  /** Of the files as they were when they were last put to use. */
+  /** The fingerprint that the files had when they were last put to use. */
   fingerprintInUse = ''
 
   constructor(options: CredentialOptions) {

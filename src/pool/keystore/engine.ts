@@ -104,7 +104,7 @@ export class KeyEngine {
     this.#changingHistory(() => custody.openWith(credentials))
     this.#followed = undefined
     if (custody.withheld) this.events.emit({ type: 'withheld', error: custody.withheld })
-    else this.#tellOfChange({ type: 'installed', certificate, previous: undefined })
+    else this.#emitKeyChange({ type: 'installed', certificate, previous: undefined })
     // The same key may since have been given a certificate with another start. Evolving the stored key by this older
     // one would then take it to the wrong evolution.
     const isReissued = custody.withheld && custody.history.current?.kesKey === certificate.kesVerificationKey.toJSON()
@@ -119,7 +119,7 @@ export class KeyEngine {
     return result
   }
 
-  #tellOfChange(event: KeyEvent): void {
+  #emitKeyChange(event: KeyEvent): void {
     this.revision++
     this.events.emit(event)
   }
@@ -128,7 +128,7 @@ export class KeyEngine {
     const { writeBack } = this.#options
     const vault = writeBack && (givenVault ?? writeBack.ownVault)
     if (vault) this.writeBack.follow(vault, certificate)
-    return this.writeBack.settled()
+    return this.writeBack.whenIdle()
   }
 
   /** Reads the clock, evolves or wipes the key to match, and emits whatever has changed. */
@@ -185,9 +185,9 @@ export class KeyEngine {
     this.follow()
     this.clock.trust()
     this.follow()
-    await this.writeBack.settled()
+    await this.writeBack.whenIdle()
     this.writeBack.request({ insist: true, acceptJump: true })
-    await this.writeBack.settled()
+    await this.writeBack.whenIdle()
     if (this.writeBack.error) throw this.writeBack.error
   }
 
@@ -244,7 +244,7 @@ export class KeyEngine {
       this.#followed = undefined
       if (!previous?.equals(certificate)) this.#announcer.startAnew()
       const writingBack = this.#startWriteBack(certificate, vault)
-      this.#tellOfChange({ type: 'installed', certificate, previous })
+      this.#emitKeyChange({ type: 'installed', certificate, previous })
       await writingBack
     })
   }
@@ -256,7 +256,7 @@ export class KeyEngine {
     const isDropped = this.#changingHistory(() => this.custody.drop(pushedAtMicros))
     if (!isDropped) return
     this.drops++
-    this.#tellOfChange({ type: 'dropped' })
+    this.#emitKeyChange({ type: 'dropped' })
   }
 
   /** As `drop`, but after the changes that are under way, which it would otherwise cancel. */
@@ -294,7 +294,7 @@ export class KeyEngine {
   yieldTo(history: KeyHistory): void {
     this.signing.flush()
     const error = this.custody.yieldTo(history)
-    if (error) this.#tellOfChange({ type: 'withheld', error })
+    if (error) this.#emitKeyChange({ type: 'withheld', error })
   }
 
   /** `undefined` until there has been a certificate. */
@@ -356,7 +356,7 @@ export class KeyEngine {
   async #wipeAndWait(): Promise<void> {
     this.#closed.abort(closedError())
     this.custody.wipe()
-    await Promise.allSettled([this.signing.settled(), this.#changes.run(() => this.writeBack.settled())])
+    await Promise.allSettled([this.signing.whenIdle(), this.#changes.run(() => this.writeBack.whenIdle())])
     this.events.emit({ type: 'closed' })
   }
 }

@@ -36,7 +36,8 @@ export interface KeystoreParts {
 }
 
 /**
- * The two ways between a keystore and its engine. They are no methods, so that a program cannot reach the keys.
+ * These two functions lead from an engine to its keystore and back. A program could call a method, and so reach the
+ * keys, which is why they are not methods.
  * @internal
  */
 export let keystoreOf: (parts: KeystoreParts) => PoolKeystore
@@ -51,7 +52,7 @@ export function writeBackOf({ writeBack, vault, kesKeyName }: PoolKeystoreOption
 }
 
 /**
- * For a keystore that has its reporter to itself.
+ * Closes the reporter of a keystore that does not share it with an agent.
  * @internal
  */
 export function closeReporterOf({ reporter, custody, signing }: KeyEngine): Promise<void> {
@@ -59,14 +60,15 @@ export function closeReporterOf({ reporter, custody, signing }: KeyEngine): Prom
 }
 
 /**
- * A pool's credentials, open for months. It signs only inside the certificate's window and always at the clock's
- * evolution. Call `start()` so that it also evolves, warns and wipes while nobody is signing.
+ * Holds a pool's credentials and signs with them, for as long as the process runs. It signs only while the certificate
+ * is valid, and always at the evolution that the clock asks for. Call `start()` so that it also evolves the key, warns
+ * of expiry and wipes an expired key while nothing is being signed.
  */
 export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements KesSigner {
-  /** In bech32. */
+  /** The pool's id, in bech32. */
   readonly poolId: string
   readonly network: Network
-  /** Signs, and can do nothing else. */
+  /** Only this keystore's `sign` and `signBatch`. Give it to code that should not be able to reload, drop or close. */
   readonly kesSigner: KesSigner = Object.freeze({ sign: this.sign.bind(this), signBatch: this.signBatch.bind(this) })
   readonly #engine: KeyEngine
   readonly #reloader: Reloader
@@ -88,14 +90,17 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.network = engine.settings.network
     setClockOfSigners([this, this.kesSigner], engine.settings.now)
     engine.events.listen((event) => this.#passOn(event))
-    // Nobody could listen for the first write-back.
+    // The first write-back ran before anyone could add a listener, so its failure is emitted a little later.
     const reportLate = (): void => {
       if (engine.writeBack.error) emitSafely(this, 'writeBackFailed', engine.writeBack.error)
     }
     if (engine.writeBack.error) setImmediate(reportLate)
   }
 
-  /** Loads and cross-checks the credentials. A certificate outside its window opens, and says so in `status()`. */
+  /**
+   * Loads the credentials, and checks that they belong together. A certificate that has expired or is not valid yet is
+   * no error here: the keystore opens, and `status()` says so.
+   */
   static async open(options: PoolKeystoreOptions): Promise<PoolKeystore> {
     const reporter = new Reporter()
     const engine = new KeyEngine(checkSettings(options), reporter, { writeBack: writeBackOf(options) })
@@ -152,7 +157,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return this.#engine.custody.certificate as OperationalCertificate
   }
 
-  /** Present if a VRF key was given. It follows reloads, and refuses in standby. */
+  /**
+   * Makes proofs with the pool's VRF key, if one was given. After a reload it uses the new key. It refuses in standby.
+   */
   get vrfSigner(): VrfSigner | undefined {
     if (!this.#engine.custody.vrfKey) return undefined
     const current = (): VrfSigningKey => this.#engine.custody.vrfKey as VrfSigningKey
@@ -170,18 +177,22 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     }
   }
 
-  /** Concurrent calls are gathered into batches. Fails with `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. */
+  /**
+   * Signs one message in the current KES period. Concurrent calls are gathered into batches. It fails with
+   * `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. Unless `allowHeaders` is set, it refuses a message that is
+   * shaped like a header's body.
+   */
   sign(message: Uint8Array): Promise<KesSignature> {
     return this.#engine.signing.one(message)
   }
 
-  /** Signs all at one evolution and under one certificate, or none. */
+  /** Signs all the messages, at one evolution and under one certificate, or fails and signs none. */
   signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
     return this.#engine.signing.batch(messages, options)
   }
 
   /**
-   * `signBatch`, with a result that is a seventh of the size, can be stored or sent, and verifies itself.
+   * As `signBatch`, but the result is a bundle: it has a seventh of the size, and can be stored, sent and verified.
    * @throws `KES_PERIOD_MISMATCH` if `kesPeriod` is not the clock's, and whatever `signBatch` throws.
    */
   signBundle(messages: Messages, options: SignBundleOptions = {}): Promise<SignatureBundle> {
@@ -189,8 +200,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   }
 
   /**
-   * Signs a source of any length in flat memory, and reads it no faster than the bundles are taken. They cover the
-   * messages in order, each under the KES period and the certificate of its moment.
+   * Signs a source of any length in constant memory, and reads it no faster than you take the bundles. The bundles
+   * cover the messages in order. Each has the KES period and the certificate of the moment at which it was signed.
    *
    * @example
    * ```js
@@ -204,7 +215,10 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return this.#engine.signing.stream(source, options)
   }
 
-  /** Signs a header's body on purpose, and returns the whole header. It must have the certificate in use, and a slot in the current KES period. */
+  /**
+   * Signs a header's body on purpose, and returns the whole header. The body must have the certificate in use, and a
+   * slot in the current KES period.
+   */
   signHeader(body: Uint8Array): Promise<SigningContext & { header: Uint8Array }> {
     return this.#engine.signing.header(body, FOR_A_PROGRAM)
   }
@@ -219,7 +233,7 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return this.#engine.health()
   }
 
-  /** Prometheus text: the node's own KES gauges, and ours. */
+  /** The metrics as Prometheus text: the KES gauges that cardano-node has, and this package's own. */
   metrics(): string {
     return toPrometheus(this.#engine.metrics())
   }
@@ -234,27 +248,28 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     this.#reloader.stop()
   }
 
-  /** Leaves standby. */
+  /** Leaves standby, so that it signs again. */
   activate(): void {
     this.#engine.setStandby(false)
   }
 
-  /** Enters standby. */
+  /** Enters standby, in which it refuses to sign. The key is kept, and still evolves. */
   deactivate(): void {
     this.#engine.setStandby(true)
   }
 
   /**
-   * Your word that the clock is right: erases the key kept from before a jump, and lets a vault's key jump too.
-   * A vault's key never moves while the clock is outside its certificate's window.
+   * Confirms that the clock is right after a jump forward. This erases the key that was kept from before the jump, and
+   * lets a key in a vault evolve that far too. A key in a vault never evolves while the clock is outside the time for
+   * which its certificate is valid.
    */
   acceptClock(): Promise<void> {
     return this.#engine.acceptClock()
   }
 
   /**
-   * Reads the credentials again, or takes those given this once, checks the whole set, and swaps. On failure the old
-   * set stays. A VRF key stays unless the new set has one.
+   * Reads the credentials again, checks them, and puts them to use. Credentials that are given here are used instead,
+   * for this call only. On failure the old ones stay in use. The VRF key stays unless the new credentials have one.
    */
   async reload(credentials?: CredentialOptions): Promise<void> {
     if (credentials === undefined) return this.#reloader.reload()

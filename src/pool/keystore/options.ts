@@ -11,26 +11,35 @@ import type { KesStatus } from '../status.js'
 
 /** What {@link PoolKeystore.open} takes. */
 export interface PoolKeystoreOptions extends KeystoreSettings, CredentialOptions {
-  /** Reload on SIGHUP, while started. */
+  /** Reload on SIGHUP, once `start()` has been called. */
   reloadOnSighup?: boolean
-  /** Reload when a credential file changes, while started. */
+  /** Reload when a credential file changes, once `start()` has been called. */
   watchFiles?: boolean
-  /** Set to false to leave a vault's forward-secure key as it is stored. */
+  /**
+   * By default, a key that is marked forward secure in its vault is evolved there too. Set to false to leave it alone.
+   */
   writeBack?: boolean
 }
 
-/** A listener that throws or rejects becomes a process warning, and breaks nothing. */
+/**
+ * The events of a {@link PoolKeystore}. A listener that throws or rejects causes a process warning, and nothing else.
+ */
 export interface PoolKeystoreEvents {
+  /** The key has moved on to a later KES period. */
   evolved: [SigningContext]
-  /** Once for each level and certificate. */
+  /** One of the `thresholds` has been reached. It fires once for each level and certificate. */
   expiryApproaching: [{ level: ExpiryLevel; status: KesStatus }]
+  /** The certificate has expired, so nothing more is signed until a reload. */
   expired: [KesStatus]
+  /** Credentials have been put to use. `previous` is the certificate from before, which may be the same. */
   reloaded: [{ certificate: OperationalCertificate; previous: OperationalCertificate }]
-  /** The old credentials are still in use. */
+  /** A reload has failed. The old credentials are still in use. */
   reloadFailed: [CardanoKesError]
+  /** The clock has gone back to an earlier KES period, or has skipped some. */
   clockMoved: [ClockMove]
-  /** The vault still holds an earlier evolution. Signing goes on, and the write is tried again. */
+  /** The key could not be evolved in its vault. Signing goes on, and the write is tried again. */
   writeBackFailed: [CardanoKesError]
+  /** The KES key has been wiped by a drop. */
   dropped: []
   closed: []
 }
@@ -42,14 +51,16 @@ export interface KeystoreHealth {
   error?: CardanoKesError
   standby: boolean
   hasKey: boolean
+  /** Whether the keys are in memory that cannot be swapped out. */
   memoryLocked: boolean
   /** False after a jump forward, while the key from before it is kept. */
   clockTrusted: boolean
+  /** Why the key could not be evolved in its vault. */
   writeBackError?: CardanoKesError
   /** Signatures made since it was opened. */
   signatures: number
-  /** Present if it keeps one. */
+  /** Present if the keystore has a journal. */
   journal?: JournalHealth
-  /** All that is wrong right now, causes first. Standby is no problem. */
+  /** All that is wrong right now, with causes before their effects. Standby does not count as a problem. */
   problems: Problem[]
 }

@@ -1,4 +1,5 @@
-// Feeding an engine from its files or vault: at the start, when asked, and when that would mend something.
+// Reading an engine's credentials from its files or vault: at the start, when asked to, when the files change, and when
+// another copy of the key would help.
 import { requireFlag } from '../../common/arguments.js'
 import { Backoff } from '../../common/backoff.js'
 import { type Problem, problem } from '../../common/problems.js'
@@ -17,10 +18,14 @@ import { CredentialSource } from './credential-source.js'
 import type { KeyEngine } from './engine.js'
 import type { PoolKeystoreOptions } from './options.js'
 
-const SETTLE_MS = 100
-/** A set that fails to load may be half replaced, so it gets this many tries before that is reported. */
+/** Files that have changed must stay as they are for this long before they are read, since more writes may follow. */
+const STABLE_MS = 100
+/** A set that fails to load may be only half replaced, so the failure is reported only at this attempt. */
 const QUIET_ATTEMPTS = 2
-/** While the files stay as they are, another try is unlikely to do better, and may cost a vault's unlocking. */
+/**
+ * While the files stay as they are, another try is unlikely to do better, and may have to unlock a vault. So tries
+ * become rarer.
+ */
 const RETRY = { firstMs: 500, longestMs: 30_000 }
 const HANG_UP =
   'this SIGHUP came as the terminal or the parent process went away, so it brings back no key that was replaced or dropped'
@@ -39,7 +44,10 @@ export class Reloader implements Chore {
   readonly #source: CredentialSource
   readonly #reloadsOnSighup: boolean
   readonly #watchesFiles: boolean
-  /** A program decides for itself whether a key that is ahead of the clock is read again. An agent has nobody to ask. */
+  /**
+   * True for an agent, which reads its files again by itself when its key is lost or ahead of the clock. A program that
+   * has a keystore decides that for itself.
+   */
   readonly #isUnattended: boolean
   readonly #backoff = new Backoff(RETRY)
   #failure: Failure | undefined
@@ -52,13 +60,13 @@ export class Reloader implements Chore {
     this.#reloadsOnSighup = requireFlag(options.reloadOnSighup, 'reloadOnSighup')
     this.#watchesFiles = requireFlag(options.watchFiles, 'watchFiles')
     this.#isUnattended = isUnattended
-    engine.events.listen((event) => this.#hear(event))
+    engine.events.listen((event) => this.#onKeyEvent(event))
     engine.closed.addEventListener('abort', () => this.stop())
   }
 
-  #hear({ type }: KeyEvent): void {
+  #onKeyEvent({ type }: KeyEvent): void {
     if (type === 'periodChanged') this.#hasPeriodChanged = true
-    // What was asked for before a later install or drop is no longer wanted.
+    // A later install or drop overrides the reload that failed, so that one is not tried again.
     if ((type === 'installed' || type === 'dropped') && !this.#watchesFiles) this.#failure = undefined
   }
 
@@ -98,7 +106,7 @@ export class Reloader implements Chore {
     this.#running = undefined
   }
 
-  /** For a caller who hears of a failure, so nothing is tried again. */
+  /** Reloads once. The caller gets the failure and can act on it, so nothing is tried again. */
   async reload(): Promise<void> {
     try {
       await this.#load('reloaded')
@@ -108,7 +116,7 @@ export class Reloader implements Chore {
     }
   }
 
-  /** What a deliberate SIGHUP does: it reloads, and has everything else looked at too. */
+  /** What a deliberate SIGHUP does: it reloads, and also runs every chore of the upkeep. */
   async reloadEverything(): Promise<void> {
     const upkeep = this.#engine.reporter.upkeep.runNow({ isAsked: true })
     await this.#reloadAndKeepTrying().finally(() => upkeep)
@@ -121,7 +129,10 @@ export class Reloader implements Chore {
     await this.reload().catch((cause) => {
       const error = asOurs(cause)
       // A key that came from no file, or from a pipe, can never be read again, so there is nothing to mend.
-      if (error.code !== 'INVALID_ARGUMENT') this.#noteFailure(error, fingerprint).isReported = true
+      if (error.code !== 'INVALID_ARGUMENT') {
+        const failure = this.#noteFailure(error, fingerprint)
+        failure.isReported = true
+      }
       throw cause
     })
   }
@@ -131,7 +142,8 @@ export class Reloader implements Chore {
     const dropsBefore = engine.drops
     const wasSent = await isDeliberate()
     if (engine.closed.aborted) return
-    // A drop that came after the signal is the later wish.
+    // It takes a moment to tell whether the signal was deliberate. A drop in that moment is the operator's later order,
+    // and a reload that counts as asked for would undo it.
     if (wasSent && engine.drops === dropsBefore) return this.reloadEverything().catch(() => {})
     if (!wasSent) engine.reporter.log('hangUpNoticed', { message: HANG_UP })
     await Promise.allSettled([engine.reporter.upkeep.runNow({ isAsked: wasSent }), this.#load('watched')])
@@ -151,15 +163,15 @@ export class Reloader implements Chore {
       this.#source.fingerprintInUse = fingerprint
       this.#failure = undefined
     } finally {
-      // The vault may have been unlocked, even if its key is then refused.
+      // Loading may have unlocked the vault, even if its key was then refused. So a failed write-back may work now.
       if (!engine.closed.aborted) engine.writeBack.request({ insist: true })
-      await engine.writeBack.settled()
+      await engine.writeBack.whenIdle()
     }
   }
 
   #noteFailure(error: CardanoKesError, fingerprint: string): Failure {
     const earlier = this.#failure?.fingerprint === fingerprint ? this.#failure : undefined
-    // A disk may come back at any moment.
+    // New files get a fresh start. So does a failing disk, which may come back at any moment.
     if (!earlier || error.code === 'IO_ERROR') this.#backoff.reset()
     this.#failure = {
       error,
@@ -171,7 +183,9 @@ export class Reloader implements Chore {
     return this.#failure
   }
 
-  /** It polls, because Kubernetes swaps a folder's link, which leaves a watcher on the file deaf. */
+  /**
+   * Kubernetes updates files by swapping a link to their folder, which a file watcher does not notice. So this polls.
+   */
   async mend(isAsked: boolean): Promise<void> {
     if (isAsked || !this.#source.canReload) return
     const hasPeriodChanged = this.#hasPeriodChanged
@@ -182,23 +196,29 @@ export class Reloader implements Chore {
     const failure = this.#failure
     if (!this.#watchesFiles && (!failure || isRefusalOfOldFiles(failure.error))) return
     const fingerprint = await fingerprintOf(this.#source.paths)
-    const isDue =
-      fingerprint === failure?.fingerprint
-        ? hasPeriodChanged || performance.now() >= failure.retryAtMs
-        : failure !== undefined || fingerprint !== this.#source.fingerprintInUse
-    if (isDue) await this.#loadOnceSettled(fingerprint)
+    if (this.#isLoadDue(fingerprint, failure, hasPeriodChanged)) await this.#loadOnceStable(fingerprint)
   }
 
-  /** Files that were outside their window may be inside it now, and their key may be less far evolved. */
+  #isLoadDue(fingerprint: string, failure: Failure | undefined, hasPeriodChanged: boolean): boolean {
+    if (!failure) return fingerprint !== this.#source.fingerprintInUse
+    if (fingerprint !== failure.fingerprint) return true
+    return hasPeriodChanged || performance.now() >= failure.retryAtMs
+  }
+
+  /**
+   * In a new KES period, a certificate that was outside its window may be inside it. And the key in the files may be
+   * less far evolved than the one that is held.
+   */
   async #readAgainForClock(): Promise<void> {
     await this.#load('opened').catch((cause) => {
       const { code } = asOurs(cause)
+      // The files could not be read at all, so the next round tries again.
       if (code === 'IO_ERROR' || code === 'FILE_NOT_FOUND') this.#hasPeriodChanged = true
     })
   }
 
-  async #loadOnceSettled(fingerprint: string): Promise<void> {
-    await sleep(SETTLE_MS, undefined, false)
+  async #loadOnceStable(fingerprint: string): Promise<void> {
+    await sleep(STABLE_MS, undefined, false)
     if (!this.#running || fingerprint !== (await fingerprintOf(this.#source.paths))) return
     await this.#load('watched').catch((cause) => {
       const failure = this.#noteFailure(asOurs(cause), fingerprint)

@@ -23,13 +23,17 @@ function isStored({ vault, certificate }: Followed): boolean {
   return vault.list().some(({ publicKey }) => equalBytes(publicKey, certificate.kesVerificationKey.bytes))
 }
 
-/** It goes by public key, so it does not matter how the key in use has come. */
+/**
+ * Stored keys are found by their public key, so it does not matter whether the key in use was loaded from the vault.
+ */
 export class WriteBack {
   readonly #clock: PeriodClock
   readonly #lifetime: number
   readonly #events: EventStream<KeyEvent>
   readonly #serial = new Serial()
-  /** The key in use is last. A stored key that it has replaced is still followed, as it could sign for the past. */
+  /**
+   * The key in use is last. A stored key that it has replaced could still sign for past periods, so it is evolved too.
+   */
   #followed: Followed[] = []
 
   constructor(clock: PeriodClock, lifetime: number, events: EventStream<KeyEvent>) {
@@ -50,17 +54,17 @@ export class WriteBack {
     this.request()
   }
 
-  /** Cheap when there is nothing new to store. `insist` tries again at once what has failed. */
+  /** Starts a write for each key that is behind, and is cheap if none is. `insist` retries a failed write at once. */
   request({ insist = false, acceptJump = false } = {}): void {
     const inUse = this.#followed.at(-1)
     const hasExpired = (key: Followed, period: number): boolean =>
       period - key.certificate.startKesPeriod >= this.#lifetime
     this.#followed = this.#followed.filter((key) => key === inUse || !hasExpired(key, this.#clock.safePeriod))
     for (const key of this.#followed) {
-      const isClockWild = hasExpired(key, this.#clock.period) && !hasExpired(key, this.#clock.safePeriod)
+      const isExpiredByJump = hasExpired(key, this.#clock.period) && !hasExpired(key, this.#clock.safePeriod)
       const evolution = Math.max(this.#clock.safePeriod - key.certificate.startKesPeriod, 0)
       const isRetryDue = key.error !== undefined && (insist || performance.now() > key.askedAtMs + RETRY_MS)
-      if (isClockWild || (evolution === key.askedEvolution && !isRetryDue)) continue
+      if (isExpiredByJump || (evolution === key.askedEvolution && !isRetryDue)) continue
       key.askedEvolution = evolution
       key.askedAtMs = performance.now()
       void this.#serial.run(() => this.#store(key, evolution, acceptJump))
@@ -68,7 +72,7 @@ export class WriteBack {
   }
 
   async #store(key: Followed, evolution: number, acceptJump: boolean): Promise<void> {
-    // A later certificate for the same key may have come meanwhile, and need an earlier evolution.
+    // While this waited, the key may have got another certificate, which needs an earlier evolution.
     if (!this.#followed.includes(key)) return
     try {
       const publicKey = key.certificate.kesVerificationKey.bytes
@@ -76,13 +80,14 @@ export class WriteBack {
       key.error = undefined
     } catch (cause) {
       const error = asOurs(cause)
-      const isNews = key.error?.message !== error.message
+      const isNewFailure = key.error?.message !== error.message
       key.error = error
-      if (isNews) this.#events.emit({ type: 'writeBackFailed', error })
+      if (isNewFailure) this.#events.emit({ type: 'writeBackFailed', error })
     }
   }
 
-  settled(): Promise<void> {
+  /** Resolves once every write that has been asked for so far has ended, well or not. */
+  whenIdle(): Promise<void> {
     return this.#serial.run(() => {})
   }
 }

@@ -23,7 +23,7 @@ export function definiteItems<N extends number>(list: Uint8Array, count: N, what
   return items.length === count ? (items as Tuple<Uint8Array, N>) : refuse()
 }
 
-export function plainValue(item: Uint8Array): Cbor {
+export function untaggedValue(item: Uint8Array): Cbor {
   if (isCborTag(item[0])) fail('INVALID_CBOR', 'one of its fields has a tag')
   return decodeCbor(item)
 }

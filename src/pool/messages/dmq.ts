@@ -10,12 +10,14 @@ import { native } from '../../native/index.js'
 import { clockOf } from '../../time/instant.js'
 import type { Network } from '../../time/network.js'
 import type { KesSigner } from '../signing/signer.js'
-import { definiteItems, plainValue } from './dmq-cbor.js'
+import { definiteItems, untaggedValue } from './dmq-cbor.js'
 import { clockOfSigner, expiryFault, LAST_EXPIRY_SECONDS, refuseUnusableExpiry, requireExpiry } from './dmq-expiry.js'
 import { type MessageVerdict, verifyLinks } from './pool-signature.js'
 
 const BODY_BYTES = { least: 90, most: 2000 }
 const MAX_MESSAGE_BYTES = 8 << 10
+/** A head of two bytes, and the key's 32. */
+const COLD_KEY_CBOR_BYTES = 34
 
 /** What a CIP-137 message's id and signature cover. */
 export interface DmqPayload {
@@ -28,7 +30,7 @@ export interface DmqPayload {
 /** A decoded CIP-137 message. */
 export interface DmqMessage extends DmqPayload {
   id: Uint8Array
-  /** The payload in the bytes received. */
+  /** The payload's CBOR exactly as it was received, which is what was signed. */
   signedBytes: Uint8Array
   signature: Uint8Array
   certificate: OperationalCertificate
@@ -49,8 +51,9 @@ export function dmqMessageId(payload: DmqPayload): Uint8Array {
 }
 
 /**
- * A whole message, in CBOR. As the network does, it takes only a body of 90 to 2,000 bytes and an expiry that is not
- * past and less than 30 minutes ahead. `now` gives POSIX milliseconds; the default is a keystore's clock, or `Date.now`.
+ * Signs a CIP-137 message, and returns it in CBOR. As the network does, it takes only a body of 90 to 2,000 bytes, and
+ * an expiry that is not past and less than 30 minutes ahead. `now` gives POSIX milliseconds. Its default is the
+ * signer's clock if that is a keystore, and otherwise `Date.now`.
  */
 export async function signDmqMessage(
   signer: KesSigner,
@@ -63,20 +66,22 @@ export async function signDmqMessage(
   const expiresAtPosixSeconds = requireExpiry(message.expiresAtPosixSeconds)
   const now = requireObject(options, 'options').now ?? clockOfSigner(signer)
   refuseUnusableExpiry(expiresAtPosixSeconds, clockOf(now)())
-  // The payload names the period that it is signed in, which only the signer knows and which can change meanwhile.
+  // The payload must name the period that it is signed in. Only the signer knows that, and an empty batch asks for it.
+  // The period may change before the payload is signed, which is then done again.
   let { kesPeriod } = await signer.signBatch([])
   for (let attempt = 0; attempt < 3; attempt++) {
     const payload = encodePayload({ body, kesPeriod, expiresAtPosixSeconds })
     const signed = await signer.sign(payload)
     if (signed.kesPeriod === kesPeriod) {
-      // A certificate's CBOR is a pair of the two items that end a message.
+      // A certificate's CBOR is a list of its signed terms and its cold key. A message ends with those two items, so
+      // the list's head is cut off.
       const certificate = signed.certificate.toCbor().subarray(1)
       const items = [
         native.blake2b256(payload),
         { raw: payload },
         signed.signature,
-        { raw: certificate.subarray(0, -34) },
-        { raw: certificate.subarray(-34) },
+        { raw: certificate.subarray(0, -COLD_KEY_CBOR_BYTES) },
+        { raw: certificate.subarray(-COLD_KEY_CBOR_BYTES) },
       ]
       return encodeCbor(items)
     }
@@ -95,12 +100,12 @@ export function decodeDmqMessage(bytes: Uint8Array): DmqMessage {
     const [body, kesPeriod, expiresAt] = definiteItems(payload, 3, 'its payload')
     definiteItems(certificate, 4, 'its certificate')
     return {
-      id: requireBytes(plainValue(id), 'its id', 32),
-      body: requireBytes(plainValue(body), 'its body'),
-      kesPeriod: requireInteger(plainValue(kesPeriod), 'its KES period'),
-      expiresAtPosixSeconds: requireInteger(plainValue(expiresAt), 'its expiry', 0, LAST_EXPIRY_SECONDS),
+      id: requireBytes(untaggedValue(id), 'its id', 32),
+      body: requireBytes(untaggedValue(body), 'its body'),
+      kesPeriod: requireInteger(untaggedValue(kesPeriod), 'its KES period'),
+      expiresAtPosixSeconds: requireInteger(untaggedValue(expiresAt), 'its expiry', 0, LAST_EXPIRY_SECONDS),
       signedBytes: payload,
-      signature: requireBytes(plainValue(signature), 'its signature', CARDANO_SIGNATURE_BYTES),
+      signature: requireBytes(untaggedValue(signature), 'its signature', CARDANO_SIGNATURE_BYTES),
       certificate: OperationalCertificate.fromCbor(concat(cborHead(MAJOR.list, 2), certificate, coldKey)),
     }
   } catch (cause) {

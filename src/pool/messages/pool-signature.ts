@@ -8,7 +8,7 @@ import { type Network, requireNetwork } from '../../time/network.js'
 /** Whether a pool stands behind a message. Whether that pool is registered, or has stake, is for the ledger to say. */
 export interface MessageVerdict<Reason extends string = never> {
   valid: boolean
-  /** The first link that fails. */
+  /** The first check that fails, on the way from the pool id to the signature. */
   reason?: 'poolId' | 'opcertSignature' | 'kesNotYetValid' | 'kesExpired' | 'kesSignature' | Reason
 }
 
@@ -65,7 +65,10 @@ export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: strin
   return holds ? { valid: true } : { valid: false, reason: 'kesSignature' }
 }
 
-/** Checks the whole link: pool id, cold key, certificate, its window, and the KES signature at exactly that period. */
+/**
+ * Checks that a pool has signed a message: the pool id is the cold key's, the cold key has signed the certificate, the
+ * certificate is valid in that KES period, and the KES signature holds in exactly that period.
+ */
 export function verifyPoolSignature(signed: PoolSignature): MessageVerdict {
   return verifyLinks(signed, canonicalPoolId(requireObject(signed, 'the argument').poolId))
 }

@@ -14,7 +14,7 @@ export class Announcer {
     this.#thresholds = thresholds
   }
 
-  /** For a new certificate. */
+  /** Call it for a new certificate, for which nothing has been announced yet. */
   startAnew(): void {
     this.#announced = new Set()
   }
@@ -31,7 +31,7 @@ export class Announcer {
     this.#events.emit({ type: 'expired', status })
   }
 
-  /** After a clock that was wrong, the true expiry must still be announced. */
+  /** A clock that was fast has caused announcements too early. Once it is right, they must be made again when due. */
   forgetWhatIsStillAhead({ periodsRemaining }: KesStatus): void {
     for (const [level, periods] of this.#thresholds) {
       if (periodsRemaining > periods) this.#announced.delete(level)

@@ -9,7 +9,7 @@ export function keyDetails(certificate: OperationalCertificate): object {
   return { ...names, certificate: cborHex }
 }
 
-/** The whole certificate is left to the record of its install. */
+/** The record of its install has the whole certificate, so records of signatures only name it. */
 export function signingDetails({ certificate, kesPeriod, evolution }: SigningContext): object {
   const { poolId, issueNumber, kesVerificationKey } = certificate.toJSON()
   return { poolId, issueNumber, kesVerificationKey, kesPeriod, evolution }
@@ -17,7 +17,7 @@ export function signingDetails({ certificate, kesPeriod, evolution }: SigningCon
 
 const latestBatchJson = new WeakMap<OperationalCertificate, { evolution: number; json: string }>()
 
-/** It is the same for every batch of an evolution. */
+/** The JSON of a batch's record. It is the same for every batch of an evolution, so it is cached. */
 export function batchJson(context: SigningContext): string {
   const { certificate, evolution } = context
   const latest = latestBatchJson.get(certificate)

@@ -5,7 +5,7 @@ import { asOurs, type ErrorCode } from '../../errors.js'
 
 /** While refusals of one kind keep coming, the pause between their reports doubles from the first to the last. */
 const PAUSES = { firstMs: 1000, longestMs: 60_000 }
-/** These are more than a client's mistake. */
+/** These point to an attack or a fault, not to a client's mistake, so they are logged as errors. */
 const GRAVE: ErrorCode[] = ['HEADER_SIGNING_REFUSED', 'INTERNAL_ERROR', 'ARITHMETIC_FAULT']
 
 interface Pause {
@@ -15,7 +15,7 @@ interface Pause {
   report(count: number): void
 }
 
-export interface Refusal {
+export interface RefusalContext {
   event?: Extract<EventName, 'requestRefused' | 'headerRefused' | 'installRefused' | 'nodeDisconnected'>
   /** How many calls failed with it. */
   count?: number
@@ -26,14 +26,14 @@ export class RefusalLog {
   readonly totals = new Map<ErrorCode, number>()
   readonly #log: Log
   readonly #pauses = new Map<string, Pause>()
-  /** An error passes through the keystore and then the HTTP server. */
+  /** One error may be reported by the keystore and then by the HTTP server, and must count only once. */
   readonly #counted = new WeakSet<object>()
 
   constructor(log: Log) {
     this.#log = log
   }
 
-  add(cause: unknown, { event = 'requestRefused', count = 1, details }: Refusal = {}): void {
+  add(cause: unknown, { event = 'requestRefused', count = 1, details }: RefusalContext = {}): void {
     const error = asOurs(cause)
     if (error.code === 'ABORTED' || this.#counted.has(error)) return
     this.#counted.add(error)

@@ -26,14 +26,20 @@ export class Reporter {
   readonly upkeep: Upkeep
   readonly #entries = new EventStream<AgentLogEntry>()
 
-  /** A program asks its keystore for the problems. An agent has nobody to ask, so its journal keeps them too. */
+  /**
+   * A program can ask its keystore for the problems, but an agent runs unattended. So an agent sets `recordsProblems`,
+   * and its journal keeps them too.
+   */
   constructor(listener?: Listener, { recordsProblems } = { recordsProblems: false }) {
     if (listener) this.listen(listener)
     this.refusals = new RefusalLog(this.log)
     this.upkeep = new Upkeep(recordsProblems ? this.log : this.tell)
   }
 
-  /** Gives the way to stop. A broken log must not stop a signer, or flood its standard error. */
+  /**
+   * Returns a function that removes the listener. A broken log must not stop a signer or flood its standard error, so a
+   * listener's failures are ignored.
+   */
   listen(listener: Listener): () => void {
     const tell = async (entry: AgentLogEntry): Promise<void> => listener(entry)
     return this.#entries.listen((entry) => tell(entry).catch(() => {}))
@@ -51,7 +57,7 @@ export class Reporter {
     this.tell(event, details, level)
   }
 
-  /** For an event that the journal has been given beforehand. */
+  /** As `log`, but only to the listeners. It is for an event that the journal already has, or is not to have. */
   readonly tell: Log = (event, details, level) => this.#entries.emit(entryOf(event, details, level))
 
   /** `problems` is the upkeep's list, which the caller has already made for its health. */
@@ -64,18 +70,21 @@ export class Reporter {
     ]
   }
 
-  /** After a start that failed, and of which nobody has heard. */
+  /** Closes with no last event. It is for a start that failed before anything was logged. */
   async abandon(): Promise<void> {
     this.upkeep.stop()
     await this.journal?.close()
   }
 
-  /** The last event gives the totals. The listeners also get the journal's head, which is thereby kept elsewhere. */
+  /**
+   * Logs the last event, with the totals. The listeners also get the journal's head. They keep it outside the journal,
+   * where it can later show that the journal was cut.
+   */
   async close(details: object | undefined, counts: object): Promise<void> {
     this.upkeep.stop()
     this.refusals.flush()
     const totals = { ...counts, refusals: Object.fromEntries(this.refusals.totals) }
-    // In a record, `signatures` is how many it stands for itself.
+    // A record's own field `signatures` counts those that the record stands for, so the totals are nested.
     this.journal?.note('stopped', { ...details, totals })
     await this.journal?.close()
     const { head, error } = this.journal?.health() ?? {}

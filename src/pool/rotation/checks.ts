@@ -20,7 +20,10 @@ export function requireSameSet(old: OperationalCertificate, oldKey: KesVerificat
   fail('KES_KEY_MISMATCH', `the KES key ${fault}; check the names, or pass force (--force) to repair a broken set`)
 }
 
-/** A key with no certificate is a new pool's only if none has been issued. Otherwise its certificate is elsewhere. */
+/**
+ * A key with no certificate is normal for a new pool. But if the counter shows that one was issued, the certificate's
+ * path is probably wrong.
+ */
 export function requireFirstCertificate(oldKey: KesVerificationKey | undefined, counter: IssueCounter): void {
   if (!oldKey || counter.nextIssueNumber === 0) return
   fail(

@@ -24,7 +24,8 @@ export async function withCounterLock<T>(
     native.FileLock.tryLock(`${path}.lock`) ??
     fail('IO_ERROR', `another command is using ${path}; try again when it has ended`)
   const noteOf = (certificate: OperationalCertificate): string => `${purpose} ${certificate.toJSON().cborHex}\n`
-  // An earlier run's note must outlast a run that fails before it has acted on it.
+  // If this run fails before it has acted on an earlier run's note, the next run needs that note. So the file is then
+  // released and not removed.
   let unreadNote = ''
   try {
     unreadNote = lock.note()

@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs'
 import { isRegularFile } from '../../common/stat.js'
-import { settleWrites, writeTogether } from '../../common/write.js'
+import { recoverWrites, writeTogether } from '../../common/write.js'
 import { hasAbsurdNumber, type OperationalCertificate, readCertificateToJudge } from '../../keys/certificate.js'
 import type { ColdSigner } from '../../keys/cold-key.js'
 import { addPublic } from '../../keys/files.js'
@@ -33,8 +33,11 @@ async function certificateIn(path: string): Promise<OperationalCertificate | und
   return isRegular ? readCertificateToJudge(path).catch(() => undefined) : undefined
 }
 
-/** Either is right for a repair, but looks just like a restored counter file or a mistyped name. */
-function doubtAboutReplacing(old: OperationalCertificate, next: OperationalCertificate): string | undefined {
+/**
+ * A repair may need another pool or a lower number. But a mistyped name or a restored counter file looks the same, so
+ * both are allowed with a warning.
+ */
+function warningAboutReplacing(old: OperationalCertificate, next: OperationalCertificate): string | undefined {
   if (old.poolId !== next.poolId) return `the certificate that was there is of another pool, ${old.poolId}`
   if (old.issueNumber <= next.issueNumber) return undefined
   return `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there; if the pool has made a block with a higher number, its blocks will be refused, so make sure of the counter file or the --on-chain-counter that it came from`
@@ -49,7 +52,7 @@ function freeNameBeside(path: string, certificate: OperationalCertificate): stri
 export function issueToFile(request: IssueRequest): Promise<Issued> {
   const { kesVerificationKey, startKesPeriod, counterFile, outFile, onChainCounter } = request
   return withCounterLock(counterFile, 'issue', async (lock) => {
-    const warnings = await settleWrites([counterFile, outFile])
+    const warnings = await recoverWrites([counterFile, outFile])
     const stored = await IssueCounter.fromFile(counterFile)
     const old = await certificateIn(outFile)
     const hasSameTerms = old?.kesVerificationKey.equals(kesVerificationKey) && old.startKesPeriod === startKesPeriod
@@ -61,15 +64,15 @@ export function issueToFile(request: IssueRequest): Promise<Issued> {
     const { certificate, counter } = await request.withColdKey((coldKey) =>
       new IssueCounter(stored.coldVerificationKey, issueNumber).issue({ coldKey, kesVerificationKey, startKesPeriod }),
     )
-    const doubt = old && doubtAboutReplacing(old, certificate)
-    const keptAs = old && doubt && !hasAbsurdNumber(old) && freeNameBeside(outFile, old)
+    const warning = old && warningAboutReplacing(old, certificate)
+    const keptAs = old && warning && !hasAbsurdNumber(old) && freeNameBeside(outFile, old)
     lock.announce(certificate)
     await writeTogether((files) => {
       addPublic(files, counterFile, counter, { overwrite: 'same-kind' })
       if (old && keptAs) addPublic(files, keptAs, old, {})
       addPublic(files, outFile, certificate, { overwrite: 'same-kind' })
     })
-    if (doubt) warnings.push(keptAs ? `${doubt}. The old certificate is kept as ${keptAs}` : doubt)
+    if (warning) warnings.push(keptAs ? `${warning}. The old certificate is kept as ${keptAs}` : warning)
     return { certificate, warnings }
   })
 }

@@ -18,8 +18,9 @@ import type { KesStatus } from '../status.js'
 import type { VaultKey } from './vault-rotation.js'
 
 /**
- * The set to replace, and the cold key to sign with. Give the KES key and the cold key in one way each. The new
- * certificate gets the number after the on-chain counter. With neither that nor a node, the counter file is believed.
+ * The set to replace, and the cold key to sign with. Give one source for the KES key, and one for the cold key. The new
+ * certificate gets the number after the on-chain counter, which is given or asked of a node. With neither, the number
+ * comes from the counter file.
  */
 export interface RotateOptions extends ChainOptions {
   network: Network
@@ -27,18 +28,20 @@ export interface RotateOptions extends ChainOptions {
   kesKeyFile?: string
   /** Or the key in `vault` to replace. The new key gets its name, its metadata and its forward security. */
   kesKeyName?: string
-  /** Replaced too, if you keep one. */
+  /** The KES verification key's file, if you keep one. It is replaced too. */
   kesVerificationKeyFile?: string
   /** The certificate to replace. It need not exist yet. */
   opCertFile: string
   counterFile: string
   coldKey?: ColdSigner
   coldKeyFile?: string
-  /** In `vault`. */
+  /** The name of the cold key in `vault`. */
   coldKeyName?: string
-  /** It stays yours to close. If it holds the KES key, it keeps the writer's lock until then. */
+  /**
+   * The vault that holds the named keys. You close it. If it holds the KES key, it keeps the writer's lock until then.
+   */
   vault?: Vault
-  /** For `coldKeyFile`. Default: `'owner'`. */
+  /** Who may have access to `coldKeyFile`. Default: `'owner'`. */
   filePermissions?: FilePermissions
   /** Also replace a set whose key is not its certificate's, or that seems to be another network's. */
   force?: boolean

@@ -6,7 +6,7 @@ import { basename, dirname, join } from 'node:path'
 import { toHex } from '../../common/bytes.js'
 import { warnOfMisspelt } from '../../common/spelling.js'
 import { statIfThere } from '../../common/stat.js'
-import { settleWrites, writeTogether } from '../../common/write.js'
+import { recoverWrites, writeTogether } from '../../common/write.js'
 import { fail, messageOf } from '../../errors.js'
 import { type OperationalCertificate, readCertificateToJudge } from '../../keys/certificate.js'
 import { addPublic } from '../../keys/files.js'
@@ -30,7 +30,7 @@ import {
 import { type CounterLock, withCounterLock } from './counter-lock.js'
 import { type CheckedRotation, checkRotation, type RotateOptions, type Rotation } from './options.js'
 import { chooseTerms, type Terms } from './terms.js'
-import { createWaitingKey, settleWaitingKey, type VaultKey } from './vault-rotation.js'
+import { createWaitingKey, finishOrUndoKeyRotation, type VaultKey } from './vault-rotation.js'
 
 const REPLACE = { overwrite: 'same-kind' } as const
 
@@ -44,26 +44,27 @@ interface OldSet {
 }
 
 /**
- * Makes a new KES key and its certificate for the current period, under the old ones' names, and keeps the old set.
- * If it fails, the old set is still in place. After a kill, the next call finishes or undoes what was begun.
+ * Makes a new KES key and its certificate for the current period, writes them in place of the old ones, and keeps a
+ * copy of the old set. If it fails, the old set is still in place. After a kill, the next call finishes or undoes what
+ * was begun.
  */
 export async function rotateCredentials(options: RotateOptions): Promise<Rotation> {
   warnOfMisspelt(options, ROTATE_OPTIONS)
   const rotation = checkRotation(options)
   return withCounterLock(rotation.counterFile, 'rotate', async (lock) => {
-    const settled = await settleEarlierRun(rotation)
+    const recoveryReports = await recoverEarlierRun(rotation)
     const old = await readOldSet(rotation)
     const result = alreadyRotated(rotation, old, lock) ?? (await rotate(rotation, old, lock))
-    return { ...result, warnings: [...settled, ...result.warnings] }
+    return { ...result, warnings: [...recoveryReports, ...result.warnings] }
   })
 }
 
-async function settleEarlierRun(rotation: CheckedRotation): Promise<string[]> {
+async function recoverEarlierRun(rotation: CheckedRotation): Promise<string[]> {
   const { counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile, vaultKey } = rotation
-  const reports = await settleWrites([counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile])
+  const reports = await recoverWrites([counterFile, kesKeyFile, kesVerificationKeyFile, opCertFile])
   await vaultKey?.vault.refresh()
-  const settledKey = vaultKey && (await settleWaitingKey(vaultKey, opCertFile))
-  return settledKey ? [...reports, settledKey.report] : reports
+  const recoveredKey = vaultKey && (await finishOrUndoKeyRotation(vaultKey, opCertFile))
+  return recoveredKey ? [...reports, recoveredKey.report] : reports
 }
 
 async function fileToReplace(path: string): Promise<Stats | undefined> {
@@ -103,7 +104,10 @@ async function oldKeyOf({ kesKeyFile, vaultKey }: CheckedRotation, files: OldSet
   return key?.verificationKey
 }
 
-/** A run that was killed near its end has done the work. One from long ago is no reason to skip this rotation. */
+/**
+ * A run that was killed near its end has already made the new set, which is then the result. If that was more than a
+ * KES period or so ago, the operator wants another rotation.
+ */
 function alreadyRotated(rotation: CheckedRotation, old: OldSet, lock: CounterLock): Rotation | undefined {
   const { certificate, kesKey } = old
   if (!certificate || !lock.wasBeingIssued(certificate) || !kesKey?.equals(certificate.kesVerificationKey)) {
@@ -129,14 +133,14 @@ async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock)
   try {
     certificate = await replaceSet(rotation, old, terms, previous, lock)
   } catch (error) {
-    if (vaultKey) await settleWaitingKey(vaultKey, opCertFile).catch(() => {})
+    if (vaultKey) await finishOrUndoKeyRotation(vaultKey, opCertFile).catch(() => {})
     throw error
   }
   // From here on the new set is the one in use, so nothing that goes wrong is a failure.
   const warnings = [...terms.warnings, ...(await warningsAfter(rotation, old, certificate))]
   let previousKeyName: string | undefined
   try {
-    previousKeyName = vaultKey && (await settleWaitingKey(vaultKey, opCertFile))?.previousName
+    previousKeyName = vaultKey && (await finishOrUndoKeyRotation(vaultKey, opCertFile))?.previousName
   } catch (cause) {
     warnings.push(
       `the new key works, but does not have its final name in the vault yet (${messageOf(cause)}); run check`,
@@ -146,7 +150,10 @@ async function rotate(rotation: CheckedRotation, old: OldSet, lock: CounterLock)
   return { certificate, status, previous, previousKeyName, isOldKeyKept: old.kesKey !== undefined, warnings }
 }
 
-/** Beside the real key, not beside a link to it, which may lead into an encrypted volume. */
+/**
+ * The folder for copies of the old set. A link to the key may lead into an encrypted volume, which the copy must not
+ * leave. So the folder goes beside the real file.
+ */
 async function previousFolderOf({ files, certificate }: OldSet): Promise<string> {
   const [first = ''] = files.keys()
   const name = `previous-${certificate?.issueNumber ?? 'set'}-${toHex(native.randomBytes(3))}`

@@ -16,7 +16,10 @@ export interface Terms {
 /** The clock and a node's tip may lie on the two sides of a period's boundary. */
 const PERIODS_OF_DISAGREEMENT = 1
 
-/** A certificate that starts a period early works at once, and one that starts late does not. */
+/**
+ * The slot whose KES period the certificate starts in. A certificate that starts a period early works at once, and one
+ * that starts late does not. So of the clock and the node's tip, the earlier is taken.
+ */
 function chooseSlot(rotation: CheckedRotation, answer: NodeAnswer | undefined): number {
   const { network, node, isNodeNeeded } = rotation
   if (rotation.slot !== undefined) return rotation.slot
@@ -33,13 +36,13 @@ function chooseSlot(rotation: CheckedRotation, answer: NodeAnswer | undefined): 
 }
 
 /** `undefined` if the node is in sync, or there is none. */
-function doubtAboutNode(rotation: CheckedRotation, answer: NodeAnswer | undefined): string | undefined {
+function warningAboutNode(rotation: CheckedRotation, answer: NodeAnswer | undefined): string | undefined {
   if (!answer || (answer.kind === 'answered' && answer.standing === 'current')) return undefined
   const unchecked = rotation.onChainCounter === undefined ? "the clock and the certificate's number" : 'the clock'
   return `${nameOfNode(rotation.node)} ${answer.description}, so ${unchecked} went unchecked`
 }
 
-/** `highestSeen` is in the certificate in use, or in a block. */
+/** `highestSeen` is the highest number that is known from the certificate in use or from a block. */
 function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number): number {
   if (nextIssueNumber > highestSeen) return nextIssueNumber
   return fail(
@@ -49,8 +52,9 @@ function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number):
 }
 
 /**
- * A node in sync may lower the number, which mends one that was issued too high. One that is behind may not, since the chain
- * may have any number that was ever issued. Gives a warning if only the given slot makes the node count as in sync.
+ * Checks a number from a node that is lower than one already issued. From a node in sync, that repairs a number that
+ * was issued too high. A node that is behind may have missed blocks with any issued number, so this throws. It returns
+ * a warning if the node is in sync only by the slot that was given.
  */
 function vetLowerNumber(
   { node, network }: CheckedRotation,
@@ -89,7 +93,7 @@ export async function chooseTerms(
   const isLowered = isNodesCounter && issueNumber < highestIssued && answer?.kind === 'answered'
   const warnings = [
     isLowered ? vetLowerNumber(rotation, answer, old, { issueNumber, highestIssued }) : undefined,
-    doubtAboutNode(rotation, answer),
+    warningAboutNode(rotation, answer),
     believed.contradiction && `${nameOfNode(rotation.node)} ${believed.contradiction}, and the node's was used`,
     onChain === undefined ? uncheckedNumberWarning(issueNumber) : undefined,
   ]

@@ -35,7 +35,7 @@ export async function createWaitingKey({ vault, name }: VaultKey, opCertFile: st
   return vault.verificationKey(waitingName(name)) as KesVerificationKey
 }
 
-/** Gives the old key's new name, if there was an old key. */
+/** Moves the waiting key to the real name. Returns the name that the old key now has, if there was an old key. */
 function promote(table: KeyTable, name: string): string | undefined {
   const { metadata: marked, ...record } = table.remove(waitingName(name))
   const { [WAITING_FOR]: _, ...metadata } = marked
@@ -50,34 +50,37 @@ function promote(table: KeyTable, name: string): string | undefined {
   return previousName
 }
 
-export interface SettledKey {
+export interface RecoveredKey {
   report: string
   previousName?: string
 }
 
 /** Gives a waiting key its real name if the certificate is for it, and deletes it if it never got its certificate. */
-export async function settleWaitingKey({ vault, name }: VaultKey, opCertFile: string): Promise<SettledKey | undefined> {
+export async function finishOrUndoKeyRotation(
+  { vault, name }: VaultKey,
+  opCertFile: string,
+): Promise<RecoveredKey | undefined> {
   const waiting = waitingName(name)
   if (!vault.list().some((key) => key.name === waiting && WAITING_FOR in key.metadata)) return undefined
   const interrupted = `a rotation of the vault's key ${JSON.stringify(name)} was interrupted`
-  let settled: SettledKey | undefined
-  // Under the vault's lock, which a rotation that is still running holds.
+  let recovered: RecoveredKey | undefined
+  // A rotation that is still running holds the vault's lock. This takes that lock too, so it cannot undo such a one.
   await vault[REARRANGE](async (table) => {
     if (!table.has(waiting)) return []
     const { publicKey, metadata } = table.get(waiting)
     const certified = await certifiedKey(opCertFile)
     if (publicKey === certified) {
-      settled = { report: `${interrupted}; it is now finished`, previousName: promote(table, name) }
+      recovered = { report: `${interrupted}; it is now finished`, previousName: promote(table, name) }
       return [name]
     }
-    // Otherwise another copy of the certificate may be for it.
+    // A key that waits for another certificate file may be in use with that one, so it is left alone.
     if (metadata[WAITING_FOR] === resolve(opCertFile)) {
       table.remove(waiting)
-      settled = { report: `${interrupted}; it is now undone` }
+      recovered = { report: `${interrupted}; it is now undone` }
     }
     return []
   })
-  return settled
+  return recovered
 }
 
 async function certifiedKey(opCertFile: string): Promise<string | undefined> {

@@ -27,7 +27,10 @@ export type SignBatch = (messages: Packed, sinceMs: number) => Promise<KesSignat
 export type MessageCheck = (bytes: Uint8Array, start: number, end: number) => void
 
 interface GathererOptions {
-  /** Batches at once. By default one core is left to the event loop, which otherwise waits milliseconds for its turn. */
+  /**
+   * How many batches run at once. If they took every core, the event loop would wait milliseconds for its turn, so the
+   * default leaves one free.
+   */
   mostRunning?: number
   /** Whether a batch's failure may be due to its size or to one message, so that its halves are tried apart. */
   isWorthSplitting?: (error: unknown) => boolean
@@ -37,6 +40,7 @@ export function maxQueueOf(maxQueue: number | undefined): number {
   return requireInteger(maxQueue ?? DEFAULT_MAX_QUEUE, 'maxQueue', 1)
 }
 
+/** The calls that will be signed as one batch, with their messages back to back in `data`. */
 interface Group {
   data: Uint8Array
   offsets: Uint32Array
@@ -59,18 +63,20 @@ function partOf({ data, offsets, sinceMs, waiting }: Group, start: number, end: 
 }
 
 /**
- * Turns the calls of one turn of the event loop into batches. When idle it waits only for the end of that turn, which
- * also keeps a loop of awaited calls from starving everything else. When busy it goes on filling the same batch, since
- * a backlog of tiny ones would be signed on this thread, back to back.
+ * Turns the calls of one turn of the event loop into batches.
+ *
+ * When it is idle, it waits only for the end of that turn. That wait also keeps a loop of awaited calls from starving
+ * everything else. When it is busy, it goes on filling the same batch: tiny batches are signed on this thread, so a
+ * backlog of them would block the event loop.
  */
 export class Gatherer {
-  /** Imported only now, as that takes a tenth of the package's time to load. */
+  /** Loading this module takes a tenth of the time that the whole package does, so it is put off until it is needed. */
   readonly #workerThreads: typeof WorkerThreads = createRequire(import.meta.url)('node:worker_threads')
   readonly #signBatch: SignBatch
   readonly #maxQueued: number
   readonly #mostRunning: number
   readonly #isWorthSplitting: (error: unknown) => boolean
-  /** Full groups only. */
+  /** Groups that wait for a running batch to end. */
   readonly #backlog: Group[] = []
   #running = 0
   #group: Group | undefined
@@ -105,7 +111,7 @@ export class Gatherer {
     this.#queuedBytes += length
     return new Promise((resolve, reject) => {
       group.waiting.push({ resolve, reject })
-      if (group.waiting.length === MAX_BATCH || group.size >= FULL_BATCH_BYTES) this.#seal()
+      if (group.waiting.length === MAX_BATCH || group.size >= FULL_BATCH_BYTES) this.#closeGroup()
     })
   }
 
@@ -118,7 +124,7 @@ export class Gatherer {
         sinceMs: performance.now(),
         waiting: [],
       }
-      this.#sealAfterTurn()
+      this.#closeGroupAfterTurn()
     }
     const group = this.#group
     if (group.size + length > group.data.length) {
@@ -131,17 +137,17 @@ export class Gatherer {
 
   /** Starts every waiting call at once, with the key as it is now. */
   flush(): void {
-    this.#seal()
+    this.#closeGroup()
     for (const group of this.#backlog.splice(0)) this.#start(group)
   }
 
-  #sealAfterTurn(): void {
+  #closeGroupAfterTurn(): void {
     setImmediate(() => {
-      if (this.#running < this.#mostRunning) this.#seal()
+      if (this.#running < this.#mostRunning) this.#closeGroup()
     })
   }
 
-  #seal(): void {
+  #closeGroup(): void {
     const group = this.#group
     this.#group = undefined
     if (!group?.waiting.length) return
@@ -163,7 +169,8 @@ export class Gatherer {
   #handOut(group: Group, { signatures, kesPeriod, evolution, certificate }: KesSignatures): void {
     this.#dequeue(group)
     this.#startNext()
-    // Views, since an array for each costs pauses in the collector. Posting one must not empty the others.
+    // An array for each signature would cause pauses in the garbage collector, so callers get views of one buffer.
+    // Transferring one view to a worker would then empty all the others, so that is forbidden.
     this.#workerThreads.markAsUntransferable(signatures.buffer)
     group.waiting.forEach(({ resolve }, index) => {
       const signature = signatures.subarray(index * CARDANO_SIGNATURE_BYTES, (index + 1) * CARDANO_SIGNATURE_BYTES)
@@ -191,6 +198,6 @@ export class Gatherer {
   #startNext(): void {
     this.#running--
     for (const next of this.#backlog.splice(0, Math.max(this.#mostRunning - this.#running, 0))) this.#start(next)
-    if (this.#group && this.#running < this.#mostRunning) this.#sealAfterTurn()
+    if (this.#group && this.#running < this.#mostRunning) this.#closeGroupAfterTurn()
   }
 }

@@ -1,4 +1,5 @@
-// A keystore's side of its header guard: it asks the guard, remembers what it was told, and watches the guard's health.
+// A keystore's side of its header guard: it asks the guard, remembers the answers, and watches the guard's health. A
+// "mark" is the slot and the hash of a header that was signed, and to "claim" one is to ask the guard to store it.
 //
 // A guard can forget, as when an older file or database is restored. So the latest marks are also kept here, and are read
 // back from the journal after a start.
@@ -17,26 +18,30 @@ import type { CheckedSettings } from '../settings.js'
 const MOST_AHEAD_MS = 5000
 const MOST_REMEMBERED_MARKS = 64
 const CHECK_TIMEOUT_MS = 2000
-/** A node waits 500 ms in all. */
+/** A node waits only 500 ms for its signature, so a guard that takes longer than this is reported as slow. */
 const SLOW_MS = 200
-/** How often a check takes all the steps of a claim. Without checks, a claim's trouble is shown for this long. */
+/**
+ * How often a check writes, as a claim does. For a guard that has no `check`, it is also how long a failed or slow
+ * claim stays listed as a problem.
+ */
 const FULL_CHECK_EVERY_MS = 60_000
-/** A pool may lead only a slot a day, so a second producer is not seen again soon. */
+/** A pool may lead only one slot a day, so a second producer may not show again soon. Its problem stays this long. */
 const SECOND_PRODUCER_SHOWN_MS = 3_600_000
 
 export class GuardKeeper implements Chore {
   readonly #guard: HeaderGuard
   readonly #settings: CheckedSettings
   readonly #reporter: Reporter
-  /** Otherwise a later slot could reach the guard first. */
+  /** Claims go one at a time. Otherwise a later slot could reach the guard first, and have the earlier one refused. */
   readonly #claims = new Serial()
   #poolId: string | undefined
-  /** The pool's, the oldest first. */
+  /** The pool's latest marks, the oldest first. */
   #remembered: HeaderMark[] = []
+  /** The marks that have ever been seen ahead of the clock. */
   readonly #misdated = new WeakSet<HeaderMark>()
   /** The pool's mark in the guard, at the last check. */
   #stored: HeaderMark | undefined
-  /** That the guard failed or was slow. */
+  /** Set if the last call to the guard failed or was slow. */
   #trouble: { problem: Problem; atMs: number } | undefined
   #secondProducer: { slot: number; atMs: number } | undefined
   #fullyCheckedAtMs = -Infinity
@@ -47,7 +52,10 @@ export class GuardKeeper implements Chore {
     this.#reporter = reporter
   }
 
-  /** So that a mistyped path does not cost the first block. Any other guard may be out of reach only for now. */
+  /**
+   * Fails at the start for a guard's file that cannot be read, since a mistyped path would otherwise cost the first
+   * block. Other guards are not tried, because a database may be out of reach only for now.
+   */
   async requireReadableFile(): Promise<void> {
     if (!(this.#guard instanceof FileHeaderGuard)) return
     await this.#guard.marks().catch((cause) => fail('HEADER_GUARD_FAILED', messageOf(cause)))
@@ -82,18 +90,22 @@ export class GuardKeeper implements Chore {
     this.#remembered = [...this.#remembered, mark].slice(-MOST_REMEMBERED_MARKS)
   }
 
-  /** A mark that was ever ahead of the clock would stop every header until then, so it holds only for its own slot. */
-  #isSound(mark: HeaderMark): boolean {
+  /**
+   * Whether a mark also forbids the slots below its own. A mark that is ahead of the clock came from a mistake, and would
+   * stop every header until its slot. So it is noted here as misdated, for good, and then guards only its own slot.
+   */
+  #vetMark(mark: HeaderMark): 'sound' | 'misdated' {
     if (this.#isAhead(mark)) this.#misdated.add(mark)
-    return !this.#misdated.has(mark)
+    return this.#misdated.has(mark) ? 'misdated' : 'sound'
   }
 
-  #isAgainstMemory(mark: HeaderMark): boolean {
-    return this.#remembered.some((known) =>
-      known.slot === mark.slot
-        ? !equalBytes(known.bodyHash, mark.bodyHash)
-        : known.slot > mark.slot && this.#isSound(known),
-    )
+  /** Applies the guard's rule to the remembered marks, and returns one that forbids this mark. */
+  #findConflict(mark: HeaderMark): HeaderMark | undefined {
+    for (const known of this.#remembered) {
+      if (known.slot === mark.slot && !equalBytes(known.bodyHash, mark.bodyHash)) return known
+      if (known.slot > mark.slot && this.#vetMark(known) === 'sound') return known
+    }
+    return undefined
   }
 
   /** Throws unless the header may be given out. */
@@ -105,7 +117,7 @@ export class GuardKeeper implements Chore {
         `slot ${mark.slot} is more than ${MOST_AHEAD_MS / 1000} seconds ahead of the clock, which a header guard does not allow`,
       )
     }
-    // The time in the queue counts too.
+    // The time-out also covers the wait for earlier claims.
     const isAllowed = await this.#timed(timeoutMs, (signal) => this.#claims.run(() => this.#ask(mark, signal))).catch(
       (cause) => {
         const message = `no header is given out, because the header guard failed: ${messageOf(cause)}`
@@ -123,13 +135,13 @@ export class GuardKeeper implements Chore {
   }
 
   async #ask(mark: HeaderMark, signal: AbortSignal): Promise<boolean> {
-    if (signal.aborted || this.#isAgainstMemory(mark)) return false
+    if (signal.aborted || this.#findConflict(mark)) return false
     const isAllowed = (await unlessAborted(Promise.resolve(this.#guard.claim(mark)), signal)) === true
     if (isAllowed) this.#remember(mark)
     return isAllowed
   }
 
-  /** Every call to the guard goes through here, and so tells of its health. */
+  /** Runs a call to the guard within a time-out, and notes whether it failed or was slow. */
   async #timed<T>(timeoutMs: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const startMs = performance.now()
     try {
@@ -146,22 +158,26 @@ export class GuardKeeper implements Chore {
   }
 
   async mend(isAsked: boolean): Promise<void> {
-    const isOlderThan = (ms: number, atMs = 0): boolean => isAsked || performance.now() - atMs > ms
-    if (isOlderThan(SECOND_PRODUCER_SHOWN_MS, this.#secondProducer?.atMs)) this.#secondProducer = undefined
+    // When a person asks, nothing waits for its time to pass.
+    const isDue = (ms: number, atMs = 0): boolean => isAsked || performance.now() - atMs > ms
+    if (isDue(SECOND_PRODUCER_SHOWN_MS, this.#secondProducer?.atMs)) this.#secondProducer = undefined
     const check = this.#guard.check?.bind(this.#guard)
     if (!check) {
-      if (isOlderThan(FULL_CHECK_EVERY_MS, this.#trouble?.atMs)) this.#trouble = undefined
+      if (isDue(FULL_CHECK_EVERY_MS, this.#trouble?.atMs)) this.#trouble = undefined
       return
     }
-    const writes = this.#trouble !== undefined || isOlderThan(FULL_CHECK_EVERY_MS, this.#fullyCheckedAtMs)
+    const writes = this.#trouble !== undefined || isDue(FULL_CHECK_EVERY_MS, this.#fullyCheckedAtMs)
     if (writes) this.#fullyCheckedAtMs = performance.now()
-    // Taken first, since a claim that ends during the check need not be in its answer.
-    const known = this.#remembered.filter((mark) => this.#isSound(mark))
-    await this.#timed(CHECK_TIMEOUT_MS, async () => this.#compare(await check({ writes }), known)).catch(() => {})
+    // A claim that ends during the check may be missing from its answer, and would look forgotten. So the marks to
+    // compare with are taken first.
+    const known = this.#remembered.filter((mark) => this.#vetMark(mark) === 'sound')
+    await this.#timed(CHECK_TIMEOUT_MS, async () => this.#restoreForgotten(await check({ writes }), known)).catch(
+      () => {},
+    )
   }
 
-  /** A guard that has forgotten is told again, for the sake of the other signers that share it. */
-  async #compare(marks: HeaderMark[], known: HeaderMark[]): Promise<void> {
+  /** If the guard has forgotten our highest mark, it is given that again, since other signers may rely on the guard. */
+  async #restoreForgotten(marks: HeaderMark[], known: HeaderMark[]): Promise<void> {
     const stored = marks.find(({ network, poolId }) => network === this.#networkName && poolId === this.#poolId)
     this.#stored = stored
     if (stored) this.#remember(stored)

@@ -1,4 +1,4 @@
-// Signing a header on purpose. It passes the guard, and goes into the journal, before anyone has it.
+// Signing a header on purpose. The header is given out only once the guard has allowed it and the journal has it.
 import { decodeHeader, headerWithoutSignature, type PraosHeader, signHeader } from '../../chain/header.js'
 import { toHex } from '../../common/bytes.js'
 import { Durations, histogram } from '../../common/histogram.js'
@@ -19,7 +19,10 @@ export type SignedHeader = SigningContext & { header: Uint8Array }
 /** What differs between a program's call and a node's request. */
 export interface HeaderTerms {
   guardTimeoutMs: number
-  /** Whether the request is recorded before the guard is asked, so that a disk that has just filled uses up no slot. */
+  /**
+   * Whether the request is recorded before the guard is asked. The guard allows only one header for a slot, so a disk
+   * that has just filled up should be noticed before the slot is claimed.
+   */
   recordsRequest: boolean
   /** Lends `sign` the key for this body, or throws. `inUse` is the one that signs everything else. */
   withKey(body: PraosHeader, inUse: ReadyKey, sign: (ready: ReadyKey) => SignedHeader): SignedHeader
@@ -31,7 +34,10 @@ function codeOfDifference(given: OperationalCertificate, inUse: OperationalCerti
   return given.poolId === inUse.poolId ? 'OPCERT_OUTDATED' : 'POOL_MISMATCH'
 }
 
-/** Anyone can issue a certificate for our KES key, and the guard keeps its marks by the certificate's pool. */
+/**
+ * The error for a body with another certificate. Anyone can issue a certificate for our KES key under a pool of their
+ * own. The guard keeps its marks by pool, so such a body would get round it.
+ */
 export function anotherCertificate(given: OperationalCertificate, inUse: OperationalCertificate): CardanoKesError {
   return new CardanoKesError(codeOfDifference(given, inUse), 'the body has another certificate than the one in use')
 }
@@ -68,7 +74,8 @@ export class HeaderSigner {
     let details: object | undefined
     try {
       const inUse = this.#source.ready()
-      // It is made first and held back, so that a bad body uses up no slot, and closing can wipe the key at once.
+      // The header is signed first, and held back. So a bad body fails before its slot is claimed, and the key is not
+      // needed during the waits below, in which a close may wipe it.
       const signed = terms.withKey(headerWithoutSignature(body, network), inUse, ({ key, context }) => ({
         header: signHeader(body, { kesKey: key, network }),
         ...context,
@@ -80,7 +87,7 @@ export class HeaderSigner {
 
       if (terms.recordsRequest) await journal?.recordHeaderRequest(details)
       await this.guard?.claim({ poolId, slot, bodyHash }, terms.guardTimeoutMs)
-      // A drop or a standby meanwhile still stops it.
+      // If there was a drop or a standby during the wait, this throws. A close lets calls that were made finish.
       if (!this.#source.closed.aborted) this.#source.ready()
 
       const record = { ...signingDetails(signed), ...details, blockNumber, headerHash: header.hash }

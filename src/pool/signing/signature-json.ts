@@ -13,17 +13,17 @@ export interface KesSignatureJson {
   signature: string
   kesPeriod: number
   evolution: number
-  /** Its CBOR, in hex. */
+  /** The certificate's CBOR, in hex. */
   certificate: string
 }
 
 /** More than mainnet has pools that make blocks. */
 const MOST_REMEMBERED_CERTIFICATES = 4096
-/** Several times that of any certificate that a tool writes. */
+/** Several times the length of any certificate that a tool writes. */
 const MAX_CERTIFICATE_DIGITS = 2048
 const MAX_JSON_CHARACTERS = 64 << 10
 
-// Signature after signature has the same certificate, which is dear to encode, to decode and to verify.
+// Many signatures in a row have the same certificate, which is slow to encode, decode and verify. So it is cached.
 const hexByCertificate = new WeakMap<OperationalCertificate, string>()
 const certificatesByHex = new Map<string, OperationalCertificate>()
 

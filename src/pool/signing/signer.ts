@@ -7,7 +7,7 @@ import type { OperationalCertificate } from '../../keys/certificate.js'
 import type { KesSigningKey } from '../../keys/kes-signing-key.js'
 import type { VrfSigningKey } from '../../keys/vrf-key.js'
 
-/** What something was really signed under, whatever has changed since. */
+/** The KES period, evolution and certificate that a signature was made under. The signer may have moved on since. */
 export interface SigningContext {
   kesPeriod: number
   evolution: number
@@ -57,7 +57,7 @@ export function closedError(): CardanoKesError {
 }
 
 /**
- * Each call gets an error of its own, since refusals are counted by their errors.
+ * Throws if the keystore is closed. The log counts each error object once, so every call gets a new one.
  * @internal
  */
 export function requireOpen(closed: AbortSignal): void {

@@ -20,7 +20,10 @@ import { Gatherer } from './gatherer.js'
 import { HeaderSigner, type HeaderTerms, type SignedHeader } from './header-signer.js'
 import { type KesSignature, type KesSignatures, type KeySource, type ReadyKey, requireOpen } from './signer.js'
 
-/** Up to this, a gathered batch is signed sooner than another thread could be woken. A journal is never written inline. */
+/**
+ * A gathered batch of up to this size is signed on the event loop, which is quicker than waking another thread. That is
+ * not done with a journal, since the event loop must never wait for a disk.
+ */
 const INLINE = { messages: 32, bytes: 16 << 10 }
 
 const OPT_IN = 'signHeader or the allowHeaders option'
@@ -63,7 +66,7 @@ export class Signing {
     return signed
   }
 
-  /** `calls` is how many calls fail if the work does. */
+  /** Counts and logs a failure of `work` as a refusal. `calls` is how many calls fail with it. */
   async #reportingRefusal<T>(calls: number, work: () => Promise<T>): Promise<T> {
     try {
       return await work()
@@ -129,13 +132,13 @@ export class Signing {
     const ready = this.#source.ready()
     const { kesPeriod, certificate } = ready.context
     requireKesPeriod(wantedPeriod, kesPeriod)
-    // The key may evolve or go while the leaves are being signed.
+    // The key may evolve or be wiped while the leaves are being signed, so its path is taken first.
     const path = pathOf(ready.key)
     const leaves = await this.#signOffThread(ready, messages, 'leaves', options)
     return bundleOf({ kesPeriod, certificate, path, leaves })
   }
 
-  /** Each batch takes one thread, since several side by side keep the cores busier than one that is spread over them. */
+  /** Several batches side by side keep the cores busier than one that is spread over them, so each gets one thread. */
   stream(source: MessageSource, options: SignStreamOptions): AsyncIterable<SignatureBundle> {
     return streamBundles(source, options, ({ threads, kesPeriod }) => ({
       mostRunning: usableThreads(threads ?? this.#settings.threads),
@@ -153,12 +156,15 @@ export class Signing {
     return signed
   }
 
-  /** Starts the calls that are being gathered, before the key goes or stops. */
+  /**
+   * Starts the calls that are being gathered. Call it before a drop, a standby or a close, which must not fail them.
+   */
   flush(): void {
     this.#gatherer.flush()
   }
 
-  async settled(): Promise<void> {
+  /** Resolves once the work that is in flight has ended, well or not. */
+  async whenIdle(): Promise<void> {
     await Promise.allSettled(this.#inFlight)
   }
 }
