@@ -1,10 +1,11 @@
-// What the checks of a header's sizes and protocol version go by.
+// The limits on a header's sizes and protocol version. The node calls these its "envelope" checks, and the addon's
+// fields have that name. They have nothing to do with the text envelope of a key's file.
 import type { Native } from '../native/index.js'
 import { type HeaderParameters, parameterFacts } from '../time/known-parameters.js'
 import { Network } from '../time/network.js'
 
 /** The caller's parameters hold through `lastEpoch`. They come first, so that they win over the network's. */
-export function envelopeFacts(
+export function headerLimits(
   network: Network,
   given: HeaderParameters | undefined,
   lastEpoch = Number.MAX_SAFE_INTEGER,

@@ -22,7 +22,7 @@ export interface PraosHeader extends Tip {
   era: EraName | undefined
   /** `null` in a chain's first block. */
   prevHash: Uint8Array | null
-  /** In bech32. */
+  /** The pool that made the block, in bech32. */
   poolId: string
   certificate: OperationalCertificate
   vrfVerificationKey: VrfVerificationKey
@@ -31,7 +31,7 @@ export interface PraosHeader extends Tip {
   nonceVrf: VrfResult | undefined
   /** The big-endian number that the leader threshold is applied to. */
   leaderValue: Uint8Array
-  /** Of the block's body. */
+  /** The size of the block's body, in bytes. */
   bodySize: number
   bodyHash: Uint8Array
   protocolVersion: { major: number; minor: number }
@@ -51,7 +51,7 @@ export interface ByronHeader extends Tip {
   certificate?: undefined
 }
 
-/** Tell the two apart by `protocol`. */
+/** A decoded header. Tell the two kinds apart by `protocol`. */
 export type Header = PraosHeader | ByronHeader
 
 /**

@@ -10,7 +10,7 @@ import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
 import { previousBlockFacts } from './checkpoint.js'
 import { Counters } from './counters.js'
-import { envelopeFacts } from './envelope.js'
+import { headerLimits } from './envelope.js'
 import type { Tip } from './header.js'
 import { type NonceState, nonceFields } from './nonce-state.js'
 import type { HeaderCheck, HeaderFailure } from './verify-headers.js'
@@ -57,7 +57,10 @@ export interface ChainTip extends Tip {
   isBoundary?: boolean
 }
 
-/** Where the nonces for VRF proofs come from. A chain that starts at genesis needs none of these. Progress is in bytes. */
+/**
+ * What {@link verifyChain} takes. VRF proofs are checked only where a nonce is known, but a chain that starts at
+ * genesis needs none to be given. Progress is in bytes.
+ */
 export interface VerifyChainOptions extends TaskOptions {
   network: Network
   /** The nonce of the first block's epoch. */
@@ -84,7 +87,7 @@ export interface ChainFailure extends ChunkPlace {
 export interface ChainReport {
   blocks: number
   invalid: number
-  /** The first hundred. */
+  /** The first hundred failures. */
   failures: ChainFailure[]
   /** For how many blocks each check lacked its input. */
   unchecked: Partial<Record<HeaderCheck, number>>
@@ -111,7 +114,7 @@ export async function verifyChain(path: string, options: VerifyChainOptions): Pr
   }
   const facts = {
     nonces,
-    envelope: envelopeFacts(network, options.protocolParameters),
+    envelope: headerLimits(network, options.protocolParameters),
     previous: optional(options.previousBlock, (block) => previousBlockFacts(block, 'previousBlock')),
     counters: Counters.from(options).toFields(),
   }

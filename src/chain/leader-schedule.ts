@@ -21,7 +21,10 @@ import { type Network, requireNetwork, timeOfSlot } from '../time/network.js'
 import { lifetimeOf } from './lifetime.js'
 import { stakeFraction } from './verify-headers.js'
 
-/** The current epoch takes the "set" stake snapshot, and the next takes "mark". Progress is in slots. */
+/**
+ * What {@link leaderSchedule} takes. For the current epoch, the stakes are those of the "set" snapshot, and for the
+ * next those of "mark". Progress is in slots.
+ */
 export interface LeaderScheduleOptions extends TaskOptions {
   vrfKey: VrfSigningKey
   network: Network
@@ -44,11 +47,11 @@ export interface LeaderScheduleOptions extends TaskOptions {
 export interface LeaderSlot {
   slot: number
   time: Date
-  /** Present if a certificate was given. */
+  /** Whether the certificate has expired by this slot. Present if one was given. */
   afterExpiry?: boolean
 }
 
-/** The slots, with every input that decided them: a wrong input gives a believable list. */
+/** The slots that a pool leads. A wrong input still gives a believable list, so every input is repeated here. */
 export interface LeaderSchedule {
   slots: LeaderSlot[]
   epoch: number
@@ -59,7 +62,7 @@ export interface LeaderSchedule {
   activeSlotsCoefficient: Fraction
   decentralisation: Fraction
   vrfKeyHash: Uint8Array
-  /** Present if an input is doubtful. */
+  /** Present if an input looks wrong. */
   warnings?: string[]
 }
 

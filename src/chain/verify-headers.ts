@@ -9,7 +9,7 @@ import { type FractionLike, fractionOf } from '../time/fraction.js'
 import type { HeaderParameters } from '../time/known-parameters.js'
 import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
-import { envelopeFacts } from './envelope.js'
+import { headerLimits } from './envelope.js'
 
 /** Why a header is not valid. */
 export type HeaderFailure =
@@ -48,7 +48,7 @@ export type HeaderCheck =
   | 'byronDelegation'
   | 'byronIssuerShare'
 
-/** `valid` says that no check failed. The header is only as good as `unchecked` is short. */
+/** The verdict on one header. `valid` says only that no check failed, so also look at which ones are `unchecked`. */
 export interface HeaderVerdict {
   valid: boolean
   /** The first failure, in the node's order. */
@@ -122,7 +122,7 @@ export async function verifyHeaders(headers: Messages, options: VerifyHeadersOpt
     nonces: epochPairs(options.epochNonces ?? {}, 'epochNonces'),
     otherNonce: optional(options.epochNonce, (bytes) => copyOfBytes(bytes, 'epochNonce', 32)),
     ledger: optional(options.ledgerView, ledgerFacts),
-    envelope: envelopeFacts(network, options.protocolParameters),
+    envelope: headerLimits(network, options.protocolParameters),
   }
   const packed = pack(headers, 'headers')
   const { kinds, indexes } = await runTask(options, packed.count, (control) =>

@@ -17,6 +17,7 @@ export function refuse(name: string, wanted: string, value: unknown): never {
 /** A detached array looks empty, and signing nothing in place of a message would go unnoticed. */
 export function refuseDetached(array: ArrayBufferView, name: string): void {
   try {
+    // `at` throws for a detached array, but not for one that is merely empty.
     if (array.byteLength === 0) Uint8Array.prototype.at.call(array, 0)
   } catch {
     fail('INVALID_ARGUMENT', `${name} is detached: its buffer has been transferred or has shrunk`)
@@ -45,6 +46,7 @@ export function requireUint(value: unknown, name: string): number | bigint {
 
 export function requireInteger(value: unknown, name: string, least = 0, most = Number.MAX_SAFE_INTEGER): number {
   const number = typeof value === 'bigint' ? Number(value) : value
+  // Adding 0 turns -0 into 0.
   if (typeof number === 'number' && Number.isInteger(number) && number >= least && number <= most) return number + 0
   return refuse(name, `a whole number from ${least} to ${most === Number.MAX_SAFE_INTEGER ? '2^53 - 1' : most}`, value)
 }
@@ -54,7 +56,7 @@ export function requireString(value: unknown, name: string): string {
 }
 
 const MAX_PATH_CHARACTERS = 4096
-/** An envelope's field, the bech32 of a secret, or hex as long as a key's. */
+/** What a key's contents look like: a text envelope's field, the bech32 of a secret, or hex as long as a key's. */
 const KEY_CONTENTS =
   /"cborHex\\?"|cborHex["'\\\s:=]+(0x)?[0-9a-f]{8}|^\s*\w{0,32}(_x?sk|xprv)1\w{50}|^\s*[0-9a-f]{64,}\s*$/i
 

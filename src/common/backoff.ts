@@ -19,7 +19,9 @@ export class Backoff {
   }
 
   nextMs(): number {
-    return pauseMsAfter(this.#tries++, this.#pauses)
+    const pauseMs = pauseMsAfter(this.#tries, this.#pauses)
+    this.#tries++
+    return pauseMs
   }
 
   /** After a try that worked. */

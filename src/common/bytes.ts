@@ -18,7 +18,7 @@ export function isHex(text: unknown): text is string {
   return typeof text === 'string' && text.length % 2 === 0 && !/[^0-9a-fA-F]/.test(text)
 }
 
-/** Node's own decoder stops at the first wrong character without a word. */
+/** Node's own decoder silently stops at the first wrong character, so the text is checked first. */
 export function fromHex(
   text: unknown,
   name: string,

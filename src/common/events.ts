@@ -1,4 +1,4 @@
-// Telling listeners what has happened, so that none can harm another, or whoever tells.
+// Calling listeners so that one which throws harms neither the others nor the code that emits.
 import type { EventEmitter } from 'node:events'
 import { messageOf } from '../errors.js'
 

@@ -3,7 +3,8 @@
 type Export = (...args: unknown[]) => unknown
 
 function standIn(name: string, real: () => Export): Export {
-  // A bound function has no `prototype` of its own, which a proxy would be held to.
+  // A proxy must report its target's own `prototype`, and not the real class's. A bound class has none, and can still
+  // be called with `new`.
   const target = Object.defineProperty(class {}.bind(undefined), 'name', { value: name }) as unknown as Export
   const proxy: Export = new Proxy(target, {
     apply: (_, receiver, args) => Reflect.apply(real(), receiver, args),

@@ -12,6 +12,7 @@ export type Messages =
 
 export interface Packed {
   data: Uint8Array
+  /** The size of every message, or else `count + 1` offsets into `data`. */
   layout: number | Uint32Array
   count: number
   /** Whether `data` is ours, so that nothing else can write to it. */
@@ -50,12 +51,9 @@ function packList(messages: readonly Uint8Array[], name: string): Packed {
 
 export function pack(messages: Messages, name = 'messages'): Packed {
   if (Array.isArray(messages)) return packList(messages, name)
-  if (
-    typeof messages !== 'object' ||
-    messages === null ||
-    !('data' in messages) ||
-    'size' in messages === 'offsets' in messages
-  ) {
+  const hasData = typeof messages === 'object' && messages !== null && 'data' in messages
+  const hasOneLayout = hasData && ('size' in messages ? !('offsets' in messages) : 'offsets' in messages)
+  if (!hasOneLayout) {
     return refuse(name, 'an array of Uint8Array, { data, size } or { data, offsets }', messages)
   }
   const data = requireBytes(messages.data, `${name}.data`)
@@ -100,7 +98,10 @@ export function unpack({ data, layout }: Packed): Messages {
   return typeof layout === 'number' ? { data, size: layout } : { data, offsets: layout }
 }
 
-/** A list has been copied by now, so this only spares the caller's messages. Native code checks packed ones. */
+/**
+ * Refuses an output that overlaps a list of messages. The list has been copied by now, so this only keeps the caller's
+ * messages from being overwritten. Native code makes the same check for packed messages.
+ */
 export function requireApart(output: Uint8Array, messages: readonly Uint8Array[]): void {
   const end = output.byteOffset + output.length
   const overlaps = ({ buffer, byteOffset, length }: Uint8Array): boolean =>
@@ -114,7 +115,10 @@ export function privateCopy(bytes: Uint8Array, name: string): Uint8Array {
   return copy
 }
 
-/** For work on another thread. Ed25519 reads a message twice, and one that changes in between reveals the key. */
+/**
+ * Prepares messages for another thread. Ed25519 reads a message twice, and one that changes in between reveals the key.
+ * So they are copied, unless nothing else can write to them.
+ */
 export function toBatch(packed: Packed, options: BatchOptions): Native.Batch {
   const threads = threadsOf(options)
   return {

@@ -8,7 +8,9 @@ import * as timers from 'node:timers'
 const { setInterval, clearInterval, setTimeout } = timers
 
 const LOOK_EVERY_MS = 250
-/** How long before a signal a loss still explains it, and how long after one a loss is waited for. */
+/**
+ * A signal is put down to the loss of the terminal or the parent if that happens at most this long before or after it.
+ */
 const AROUND_MS = { before: 500, after: 250 }
 
 function hasTerminal(): boolean {

@@ -2,7 +2,10 @@
 import { isRecord } from './arguments.js'
 import { processWarning } from './events.js'
 
-/** Shorter names, such as `now` and `log`, are one slip away from too many other words. */
+/**
+ * A "slip" is one wrong letter. A short name, such as `now` or `log`, is one slip away from too many other words, so
+ * only longer names are allowed any.
+ */
 const LETTERS_FOR_ONE_SLIP = 5
 const LETTERS_FOR_TWO_SLIPS = 11
 

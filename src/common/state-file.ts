@@ -55,8 +55,8 @@ export class StateFile<State> {
   }
 
   /**
-   * For a caller in a hurry, since each step of `read` waits for another thread. It reads a small, sound file at once, and
-   * leaves any other to `read`, which can say what is wrong with it.
+   * As `read`, for a caller in a hurry. Each step of `read` waits for another thread, so this reads a small, sound file
+   * on this one. It leaves any other file to `read`, which can say what is wrong with it.
    */
   async readQuickly(): Promise<State | undefined> {
     const { otherKindIn } = this.#format

@@ -4,7 +4,7 @@ import { CardanoKesError } from '../errors.js'
 import { type Native, native } from '../native/index.js'
 import { optional, requireFunction, requireInstance, requireInteger, requireObject } from './arguments.js'
 
-/** Cancels a call, which then fails with `ABORTED`. */
+/** Lets a call be cancelled. It then fails with `ABORTED`. */
 export interface AbortOptions {
   signal?: AbortSignal
 }
@@ -114,8 +114,8 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
   })
 }
 
-/** `spentMs` of the time-out have gone already, in a queue. */
 export interface TimeoutOptions extends AbortOptions {
+  /** How much of the time-out has gone already, as in a queue. */
   spentMs?: number
   /** Set to false if the wait must not keep the process alive. */
   keepAlive?: boolean
@@ -163,7 +163,10 @@ export class Serial {
   }
 }
 
-/** One run of `work` at a time. All who ask while it is running share the next, which therefore starts after they asked. */
+/**
+ * Runs `work` one call at a time. All who ask during a run share the next one. So each caller's run starts after it
+ * asked, and covers whatever it did before.
+ */
 export class SharedRun {
   readonly #work: () => Promise<void>
   readonly #serial = new Serial()

@@ -38,8 +38,10 @@ function isTooDeep(text: string): boolean {
   for (let at = 0; at < text.length && depth <= MAX_JSON_DEPTH; at++) {
     const character = text[at]
     if (character === '"') isInString = !isInString
-    else if (isInString) at += character === '\\' ? 1 : 0
-    else if (character === '[' || character === '{') depth++
+    else if (isInString) {
+      // A backslash escapes the next character, which may be a quote.
+      if (character === '\\') at++
+    } else if (character === '[' || character === '{') depth++
     else if (character === ']' || character === '}') depth--
   }
   return depth > MAX_JSON_DEPTH
@@ -83,7 +85,10 @@ export function printable(text: string): string {
   )
 }
 
-/** JSON itself escapes only the first 32 control characters. A line's end that is left is part of the layout. */
+/**
+ * JSON that is safe for a terminal. `JSON.stringify` escapes only the first 32 control characters, so the others are
+ * escaped here. A line end that is left is part of the layout, and stays.
+ */
 export function printableJson(value: unknown, indent?: number): string {
   return JSON.stringify(value, plainValue, indent).replace(/[^\n -~]+/g, printable)
 }

@@ -1,7 +1,7 @@
 // The one loop that keeps a keystore or an agent in order.
 //
-// No part waits to hear of an accident. Once a second, each compares what should be with what is, and mends what it can.
-// What it cannot mend it lists as a problem, and it tries again in the next round.
+// No part relies on being told of a fault. Once a second, each compares what should be with what is, and mends what it
+// can. What it cannot mend it lists as a problem, and it tries again in the next round.
 import * as timers from 'node:timers'
 import { messageOf } from '../errors.js'
 import { processWarning } from './events.js'
@@ -13,7 +13,7 @@ const { setInterval, clearInterval, setTimeout, clearTimeout } = timers
 
 const ROUND_MS = 1000
 
-/** A part that is looked after. */
+/** A part that the loop looks after. It may mend, list problems, or do both. */
 export interface Chore {
   /** It is not called again while it is still at work. `isAsked` is true when a person has asked, as with SIGHUP. */
   mend?(isAsked: boolean): Promise<void> | void
@@ -25,7 +25,7 @@ export class Upkeep {
   readonly #log: Log
   readonly #chores = new Set<Chore>()
   readonly #atWork = new Map<Chore, Promise<void>>()
-  /** Those that the log has been told of. */
+  /** How many problems of each code there were when the log was last told. */
   #reported = new Map<ProblemCode, number>()
   #timer: NodeJS.Timeout | undefined
   #isStopped = false
@@ -84,7 +84,7 @@ export class Upkeep {
     this.report()
   }
 
-  /** The log hears when the number of problems with one code changes. */
+  /** Logs the problems of each code whose number has changed, and each code that has gone. */
   report(): void {
     if (this.#isStopped) return
     let problems: Problem[]

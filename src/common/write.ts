@@ -1,9 +1,13 @@
-// Every file is written through here, by the native writer, which replaces a whole set of files or none.
+// Writing files whole, with the native writer, which replaces a whole set of files or none. Keys, certificates, vaults
+// and state files go through here. Files that only grow do not: the journal, its JSON lines, and files of bundles.
 import { type Native, native } from '../native/index.js'
 
-/** Lets a program put off a signal while a write has hidden files on disk. The command does; the library cannot. */
+/**
+ * A write keeps hidden files on the disk until it ends, and a signal that ends the process would leave them there. This
+ * lets the command put such a signal off. The library does not, since a process's signals are not its own.
+ */
 export const writesUnderWay = {
-  /** For each write, the way to bring it to an end that leaves nothing behind. */
+  /** For each write, a function that ends it so that nothing is left behind. */
   endings: new Set<() => Promise<unknown>>(),
   /** Called before a write touches the disk. */
   beforeEach: (): void => {},

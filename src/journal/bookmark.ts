@@ -9,7 +9,7 @@ const VERSION = 1
 export interface Bookmark {
   /** The journal's random id, in hex. */
   journal: string
-  /** Of a record. */
+  /** The id of a record. `hash` is that record's too. */
   id: number
   hash: string
 }
@@ -37,7 +37,10 @@ export function bookmarkFile(path: string): StateFile<Bookmark> {
   return new StateFile(path, FORMAT)
 }
 
-/** A record that has been pruned cannot be checked, and one that cannot be read is left for others to report. */
+/**
+ * False only if the journal surely lacks the bookmarked record. One that has been pruned cannot be checked, and one
+ * that cannot be read is left for others to report.
+ */
 export async function mayHold(view: JournalView, { journal, id, hash }: Bookmark): Promise<boolean> {
   if (journal !== view.journal() || id > view.syncedId()) return false
   const reader = await native.JournalReader.open(view.folder, id).catch(() => undefined)

@@ -33,11 +33,12 @@ export interface HeaderMark {
   bodyHash: Uint8Array
 }
 
-/** Keeps one mark for each network and pool. */
+/** Keeps a pool from signing two headers for one slot. It stores the last header's mark for each network and pool. */
 export interface HeaderGuard {
   /**
-   * True if the slot is above the last mark's, or if slot and hash are both the same. The mark must then be stored durably
-   * before this resolves, and atomically with the comparison. If that cannot be told, it must reject.
+   * Asks whether a header may be signed. The answer is true if its slot is above the last mark's, or if slot and hash
+   * are both the same. The mark must then be stored durably before this resolves, and atomically with the comparison.
+   * If it is not certain that this was done, it must reject.
    */
   claim(mark: HeaderMark): Promise<boolean>
   /**
@@ -47,7 +48,7 @@ export interface HeaderGuard {
   check?(options: { writes: boolean }): Promise<HeaderMark[]>
 }
 
-/** A mark with a wrong field would make the guard unreadable for every pool. */
+/** Checks a mark before it is stored, since one with a wrong field would make the guard unreadable for every pool. */
 export function requireMark(mark: HeaderMark): HeaderMark {
   const nameOf = (field: 'network' | 'poolId'): string => {
     const name = requireString(requireObject(mark, 'the mark')[field], field)
@@ -96,7 +97,10 @@ const FILE_FORMAT: StateFormat<HeaderMark[]> = {
 /** A header guard in a file, which the processes of one machine can share. */
 export class FileHeaderGuard implements HeaderGuard {
   readonly #file: StateFile<HeaderMark[]>
-  /** Of the file that was last replaced. A file that has since been mounted over it could not be. */
+  /**
+   * The device that the file was on when it was last replaced. If that has changed, a file may have been mounted over
+   * it, and such a file cannot be replaced.
+   */
   #deviceThatWorked: number | undefined
 
   /** Every header is refused until `create` has made the file. */
@@ -140,8 +144,8 @@ export class FileHeaderGuard implements HeaderGuard {
   }
 
   /**
-   * Shows a full or read-only disk without waiting for it, and without holding up a claim. `undefined` or a failure means that
-   * only a real write can tell.
+   * A cheap check: it writes a probe beside the file, with no lock and no sync. That shows a full or read-only disk,
+   * and holds up no claim. `undefined` or a failure means that only a real write can tell.
    */
   async #lookWithoutLock(): Promise<HeaderMark[] | undefined> {
     const { nlink, dev } = await fs.stat(this.#file.path)

@@ -27,7 +27,7 @@ const { setTimeout, clearTimeout } = timers
 
 /** A disk that takes longer than this counts as failing. */
 const HUNG_AFTER_MS = 10_000
-/** Events wait in memory while the disk is full. */
+/** While the disk is full, at most this many events wait in memory. Later ones are only counted. */
 const MOST_WAITING_ENTRIES = 4096
 const NEW_JOURNAL = 'make an empty folder of that name, or send an agent SIGHUP, to begin a new journal'
 
@@ -49,13 +49,16 @@ export class Journal {
   readonly #options: CheckedJournalOptions
   readonly #log: Log
   readonly #view: JournalView
-  /** It is beside the folder, so that restoring the folder does not restore it too. */
+  /**
+   * Notes the last record. It is beside the folder and not in it, so it shows when the folder is restored from a
+   * backup.
+   */
   readonly #headFile: StateFile<Bookmark>
   readonly #write = new SharedRun(() => this.#watch(this.#handle.write()))
   readonly #sync = new SharedRun(() => this.#watch(this.#handle.sync()))
   readonly #headWrites = new Serial()
   readonly #recovered = new Wakeup()
-  /** Fails a call that is waiting for the disk. */
+  /** For each call that is waiting for the disk, the function that fails it. */
   readonly #waiting = new Set<(error: CardanoKesError) => void>()
   #sinks: SinkFollower[] = []
   #maintenance: { sinceMs: number; work: Promise<void> } | undefined
@@ -75,7 +78,7 @@ export class Journal {
     this.#headFile = bookmarkFile(`${folder}.head`)
   }
 
-  /** `log` hears of the journal's own troubles. */
+  /** `log` is told of the journal's own troubles. */
   static async open(given: string | JournalOptions, log: Log): Promise<Journal> {
     const options = checkJournalOptions(given)
     const handle = await native.Journal.open(options.folder, options)
@@ -142,10 +145,15 @@ export class Journal {
   async #maintain(isAsked: boolean): Promise<void> {
     const work = this.#mendFiles(isAsked)
     this.#maintenance = { sinceMs: performance.now(), work }
-    await work.finally(() => (this.#maintenance = undefined))
+    await work.finally(() => {
+      this.#maintenance = undefined
+    })
   }
 
-  /** A folder is made only when a person asks, since it would be in the way of one that is being moved back. */
+  /**
+   * A missing folder may have been moved away for a moment, and a new one would be in the way of its return. So one is
+   * made only when a person asks.
+   */
   async #mendFiles(isAsked: boolean): Promise<void> {
     const { folder } = this.#options
     if (isAsked) await fs.mkdir(folder, { recursive: true }).catch(() => {})
@@ -175,7 +183,7 @@ export class Journal {
     this.#followWithSinks()
   }
 
-  /** Old records that stay are no reason to stop signing. */
+  /** Old records that cannot be removed do no harm, so a failure here is a problem but does not stop signing. */
   async #prune(): Promise<void> {
     try {
       let mayBeMore = true
@@ -187,7 +195,7 @@ export class Journal {
     }
   }
 
-  /** It only helps to notice a restored backup, so a place that cannot be written is no problem. */
+  /** The head's file only helps to notice a restored backup, so a failure to write it is ignored. */
   #noteHead(): Promise<void> {
     return this.#headWrites.run(async () => {
       const { id, hash } = this.#handle.syncedHead()
@@ -302,7 +310,7 @@ export class Journal {
   async #finish(): Promise<void> {
     await this.#maintenance?.work
     // A journal that has failed gets one more try, for the events that are waiting.
-    await (this.error ? this.#mendFiles(false) : undefined)
+    if (this.error) await this.#mendFiles(false)
     await this.#sync.run().catch(() => {})
     await this.#noteHead()
     await Promise.all(this.#sinks.map((sink) => sink.close()))

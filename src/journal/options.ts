@@ -17,9 +17,11 @@ import type { JournalRecord } from './records.js'
 const LEAST_MAX_BYTES = 4096
 const LEAST_MAX_AGE_MS = 1000
 
-/** Where copies of a journal's records go. It follows from a cursor of its own, and never holds up signing. */
+/** Somewhere that a journal's records are copied to. Each sink goes at its own pace, and never holds up signing. */
 export interface JournalSink {
-  /** Names its cursor and its gauge, so it must stay the same. Letters, digits, `_` and `-`. */
+  /**
+   * The journal remembers the sink's progress under this name, so it must stay the same. Letters, digits, `_` and `-`.
+   */
   readonly name: string
   /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
   put(records: readonly JournalRecord[]): void | Promise<void>
@@ -40,7 +42,7 @@ export interface JournalOptions {
   sync?: 'periodic' | 'always'
   /** The oldest records are pruned beyond this size. By default nothing is pruned. */
   maxBytes?: number
-  /** Or beyond this age. */
+  /** Records older than this are pruned. */
   maxAgeMs?: number
   sinks?: readonly JournalSink[]
 }
@@ -51,7 +53,7 @@ export interface JournalHealth {
   head: string
   /** While it is present, nothing is signed. */
   error?: CardanoKesError
-  /** `lag` is in records. */
+  /** `lag` is how many records the sink has not taken yet. */
   sinks: { name: string; lag: number; error?: CardanoKesError }[]
 }
 

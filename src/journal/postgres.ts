@@ -19,7 +19,10 @@ const CREATE_JOURNAL = `CREATE TABLE IF NOT EXISTS cardano_kes_journal (
   journal text, id bigint, time timestamptz NOT NULL, type text NOT NULL, hash text NOT NULL, record jsonb NOT NULL,
   PRIMARY KEY (journal, id))`
 
-/** Holds for this statement alone. With the server's setting at `off`, a crash could undo what was acknowledged. */
+/**
+ * If the server has `synchronous_commit` off, a crash can undo what it has acknowledged. This turns it on, for the one
+ * statement that it is part of.
+ */
 const COMMIT_DURABLY = `set_config('synchronous_commit', CASE current_setting('synchronous_commit')
   WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, true)`
 
@@ -39,8 +42,9 @@ const LAST_ID = 'SELECT coalesce(max(id), 0)::text AS last FROM cardano_kes_jour
 const CREATE_GUARD = `CREATE TABLE IF NOT EXISTS cardano_kes_header_guard (
   network text, pool_id text, slot bigint NOT NULL, body_hash text NOT NULL, PRIMARY KEY (network, pool_id))`
 
-/** One statement, so the row's lock decides a race. */
-const CLAIM_SLOT = `INSERT INTO cardano_kes_header_guard AS mark (network, pool_id, slot, body_hash) VALUES ($1, $2, $3, $4)
+/** The comparison and the write are one statement, so the row's lock decides a race between two signers. */
+const CLAIM_SLOT = `INSERT INTO cardano_kes_header_guard AS mark (network, pool_id, slot, body_hash)
+  VALUES ($1, $2, $3, $4)
   ON CONFLICT (network, pool_id) DO UPDATE SET slot = $3, body_hash = $4
   WHERE mark.slot < $3 OR (mark.slot = $3 AND mark.body_hash = $4)
   RETURNING ${COMMIT_DURABLY}`
@@ -81,7 +85,7 @@ export class PostgresSink implements JournalSink {
 
   async put(records: readonly JournalRecord[]): Promise<void> {
     const values = [JSON.stringify(records)]
-    // Not beforehand, so that a role which may only read and insert will do.
+    // The table is made only when it proves to be missing, so that a role which may only read and insert will do.
     const { rows } = await this.#client.query(ADD_RECORDS, values).catch(async (cause) => {
       if (!hasCode(cause, UNDEFINED_TABLE)) throw cause
       await this.#client.query(CREATE_JOURNAL)

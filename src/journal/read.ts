@@ -15,7 +15,7 @@ import { CARDANO_SIGNATURE_BYTES, LEAF_BYTES } from '../keys/kes-scheme.js'
 import { type Native, native } from '../native/index.js'
 import { formatHead, type JournalRecord, RECORD_TYPES, recordsOf } from './records.js'
 
-/** The counts are of the records up to the first problem. */
+/** What {@link verifyJournal} found. The counts are of the records up to the first problem. */
 export interface JournalReport {
   ok: boolean
   /** What is wrong, and where. */
@@ -23,11 +23,11 @@ export interface JournalReport {
   /** The journal's random id. */
   journal?: string
   records: number
-  /** How many were made, by those records. */
+  /** How many signatures those records stand for. */
   signatures: number
   /** `id:hash` of the last good record. */
   head?: string
-  /** Records before the first that is there. */
+  /** How many records have been pruned from the start. */
   prunedRecords: number
   /** Whether an unfinished record follows, as after a kill or beside a running writer. No signature of it was released. */
   hasUnfinishedRecord: boolean
@@ -114,14 +114,14 @@ export async function* readJournal(folder: string, filter: JournalFilter = {}): 
 
 /** Whether a key made a signature, as far as its journal knows. */
 export interface SignatureSearch {
-  /** `unknown` is that it is not listed, but that one of the three counts below is above 0. */
+  /** `unknown` means that it is not listed, but the journal is incomplete: one of the three counts below is above 0. */
   answer: 'yes' | 'no' | 'unknown'
-  /** The first hundred that list it, without their fingerprints. */
+  /** The first hundred records that list the signature, without their fingerprints. */
   records: JournalRecord[]
-  /** Signatures that were recorded at the level `batches`. */
+  /** How many signatures were recorded at the level `batches`, which does not list them one by one. */
   unlistedSignatures: number
   prunedRecords: number
-  /** How often a node was given the key, with which it signs unseen. */
+  /** How often a node was given the key. What a node signs is not recorded. */
   handOvers: number
 }
 

@@ -29,16 +29,16 @@ export interface JournalRecord {
   journal: string
   /** From 1, with no gaps. */
   id: number
-  /** By the system's clock, so only a hint of the order. */
+  /** By the system's clock, which can be set back. Go by `id` for the order. */
   time: string
   type: string
-  /** Of this record and all before it. */
+  /** A hash that covers this record and all before it. */
   hash: string
-  /** Of the format. */
+  /** The version of the journal's format. */
   version: number
   /** How many signatures it stands for, if any. */
   signatures?: number
-  /** One hash for them all. */
+  /** One hash over all those signatures. */
   digest?: string
   /** Blake2b-256 of each signature's first 64 bytes. A header has one at every level. */
   fingerprints?: string[]
@@ -78,6 +78,7 @@ export function recordsOf(batch: Native.RecordBatch): JournalRecord[] {
     const frame = { journal, id: head.id, time: new Date(Math.min(timeMs, LAST_ISO_TIME_MS)).toISOString(), type }
     return {
       ...frame,
+      // The frame is spread twice: first to put its fields at the front, and then so that no detail overwrites them.
       ...(details as object),
       ...frame,
       ...(digest && { signatures: count, digest: toHex(digest) }),

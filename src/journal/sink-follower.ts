@@ -40,9 +40,9 @@ export class SinkFollower {
   readonly #view: JournalView
   readonly #log: Log
   readonly #cursorFile: StateFile<Bookmark>
-  /** Ends the waits. */
+  /** Fires on closing. It ends the waits, and leaves time for a last delivery. */
   readonly #closing = new AbortController()
-  /** Ends the work too. */
+  /** Fires when that time is over. It also ends a call to the sink. */
   readonly #givenUp = new AbortController()
   readonly #mayHaveRecords = new Wakeup()
   readonly #ended: Promise<void>
@@ -153,11 +153,11 @@ export class SinkFollower {
   }
 
   async #deliver(records: JournalRecord[]): Promise<void> {
-    // The sink might change them.
+    // The sink might change the records, so their bookmarks are taken first.
     const bookmarks = records.map(({ journal, id, hash }) => ({ journal, id, hash }))
     await this.#call(() => this.#sink.put(records))
     for (const bookmark of bookmarks) {
-      // Pruning does not wait for a sink.
+      // Pruning does not wait for a sink, so there may be a gap.
       if (bookmark.id > this.deliveredId + 1)
         this.#log('sinkLostRecords', { sink: this.name, fromId: this.deliveredId + 1, throughId: bookmark.id - 1 })
       this.deliveredId = bookmark.id

@@ -38,12 +38,12 @@ function fieldsOf(
   }
 }
 
-/** Verifies those that have not been yet, off the event loop. Their `verify` then answers at once. */
+/** Verifies, off the event loop, the certificates that are not verified yet. Their `verify` then answers at once. */
 export let verifyCertificates: (certificates: OperationalCertificate[], options: TaskOptions) => Promise<void>
 
 /** A cold key's statement that a KES key signs for its pool from some KES period on. */
 export class OperationalCertificate extends PublicFile {
-  /** In bech32. */
+  /** The id of the cold key's pool, in bech32. */
   readonly poolId: string
   readonly issueNumber: number
   readonly startKesPeriod: number
@@ -81,7 +81,8 @@ export class OperationalCertificate extends PublicFile {
   }
 
   /**
-   * Only to be judged, never to be written or used: a number past 2^53 is lowered to fit.
+   * Reads a certificate that is only to be checked. A number past 2^53 is lowered to fit, so the result must never be
+   * written or used.
    * @internal
    */
   static toJudge(cbor: Uint8Array): OperationalCertificate {
@@ -91,12 +92,12 @@ export class OperationalCertificate extends PublicFile {
     return certificate
   }
 
-  /** Reading does not check the signature; `verify` does. */
+  /** Reads a certificate's file. This does not check the cold key's signature; `verify` does. */
   static async fromFile(path: string, options?: AbortOptions): Promise<OperationalCertificate> {
     return OperationalCertificate.fromCbor((await readPublic(path, 'certificate', options)).payload)
   }
 
-  /** A text envelope. */
+  /** Reads a text envelope. */
   static fromText(text: string | Uint8Array): OperationalCertificate {
     return OperationalCertificate.fromCbor(parsePublic(text, 'certificate').payload)
   }
@@ -169,7 +170,7 @@ export function hasAbsurdNumber({ issueNumber, startKesPeriod }: OperationalCert
   return Math.max(issueNumber, startKesPeriod) === Number.MAX_SAFE_INTEGER
 }
 
-/** For signing and verifying, where a number too large to hold is a verdict on the certificate. */
+/** Reads a certificate to sign or verify with. One with a number too large to hold is refused as unusable. */
 export async function readCertificateToUse(path: string): Promise<OperationalCertificate> {
   const certificate = await readCertificateToJudge(path)
   if (!hasAbsurdNumber(certificate)) return certificate

@@ -20,7 +20,7 @@ export class ColdVerificationKey extends VerificationKey {
   readonly #genesisDelegate: boolean
 
   private constructor(bytes: Uint8Array, genesisDelegate: boolean) {
-    // An extended key goes on with a chain code.
+    // The second half of an extended key is its chain code, which is not needed.
     super(requireBytes(bytes, 'bytes').length === 64 ? bytes.subarray(0, 32) : bytes)
     this.#genesisDelegate = genesisDelegate
   }
@@ -30,7 +30,7 @@ export class ColdVerificationKey extends VerificationKey {
     return new ColdVerificationKey(bytes, isGenesisDelegate(options))
   }
 
-  /** A text envelope or bech32. */
+  /** Reads a text envelope or bech32. */
   static fromText(text: string | Uint8Array): ColdVerificationKey {
     const file = parsePublic(text, 'cold')
     return new ColdVerificationKey(file.payload, file.genesisDelegate)
@@ -41,12 +41,12 @@ export class ColdVerificationKey extends VerificationKey {
     return new ColdVerificationKey(file.payload, file.genesisDelegate)
   }
 
-  /** In bech32. */
+  /** The id of this key's pool, in bech32. */
   get poolId(): string {
     return poolIdOf(this.raw)
   }
 
-  /** By libsodium's rules. */
+  /** Verifies an Ed25519 signature, by libsodium's rules. */
   verify(message: Uint8Array, signature: Uint8Array): boolean {
     return native.ed25519Verify(this.raw, requireBytes(message, 'message'), requireBytes(signature, 'signature', 64))
   }
@@ -88,7 +88,7 @@ export class ColdSigningKey extends SecretKey implements ColdSigner {
     return new ColdSigningKey(native.Key.fromBytes(traits, requireBytes(bytes, 'bytes')))
   }
 
-  /** A text envelope or bech32. Prefer `fromFile`: a string cannot be wiped. */
+  /** Reads a text envelope or bech32. A string cannot be wiped, so prefer `fromFile`. */
   static fromText(text: string | Uint8Array): ColdSigningKey {
     return new ColdSigningKey(parseKey(text, { type: 'cold' }))
   }
@@ -97,7 +97,7 @@ export class ColdSigningKey extends SecretKey implements ColdSigner {
     return new ColdSigningKey((await readKey(path, { type: 'cold' }, options))[0])
   }
 
-  /** An Ed25519 signature. */
+  /** Makes a 64-byte Ed25519 signature. */
   sign(message: Uint8Array): Uint8Array {
     return native.coldSign(handleOf(this), requireBytes(message, 'message'))
   }

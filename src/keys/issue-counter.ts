@@ -23,7 +23,10 @@ export class IssueCounter extends PublicFile {
     return new IssueCounter(ColdVerificationKey.fromBytes(coldKey), nextIssueNumber)
   }
 
-  /** The certificate with this counter's number, and the counter that follows. Store the counter first. */
+  /**
+   * Issues the certificate with this counter's number, and returns it with the counter that follows. Store the new
+   * counter first, or a crash could let the number be issued twice.
+   */
   async issue(
     request: Omit<CertificateTerms, 'issueNumber'> & { coldKey: ColdSigner },
   ): Promise<{ certificate: OperationalCertificate; counter: IssueCounter }> {

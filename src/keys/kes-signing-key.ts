@@ -37,7 +37,7 @@ export class KesSigningKey extends SecretKey {
     return new KesSigningKey(handle)
   }
 
-  /** Takes a millisecond or two. */
+  /** Makes a new random key at evolution 0. It takes a millisecond or two. */
   static generate(scheme?: Scheme): KesSigningKey {
     return new KesSigningKey(native.Key.generate(traitsOf('kes', schemeOf(scheme))))
   }
@@ -47,17 +47,19 @@ export class KesSigningKey extends SecretKey {
     return new KesSigningKey(await native.Key.generateAsync(traitsOf('kes', schemeOf(scheme))))
   }
 
-  /** The 32-byte seed gives every evolution, so wipe it afterwards. */
+  /** Derives a key from a 32-byte seed. The seed gives every evolution, so wipe it afterwards. */
   static fromSeed(seed: Uint8Array, scheme?: Scheme): KesSigningKey {
     return new KesSigningKey(native.Key.kesFromSeed(traitsOf('kes', schemeOf(scheme)), requireBytes(seed, 'seed', 32)))
   }
 
-  /** The node's 608 bytes, or 612 with the evolution appended. The evolution is read off the key itself. */
+  /**
+   * Reads the node's 608 bytes, or 612 with the evolution appended. The evolution is worked out from the key itself.
+   */
   static fromBytes(bytes: Uint8Array, scheme?: Scheme): KesSigningKey {
     return new KesSigningKey(native.Key.fromBytes(traitsOf('kes', schemeOf(scheme)), requireBytes(bytes, 'bytes')))
   }
 
-  /** A text envelope or bech32. Prefer `fromFile`: a string cannot be wiped. */
+  /** Reads a text envelope or bech32. A string cannot be wiped, so prefer `fromFile`. */
   static fromText(text: string | Uint8Array, scheme: Scheme = {}): KesSigningKey {
     return new KesSigningKey(parseKey(text, requestOf(scheme)))
   }
@@ -67,7 +69,7 @@ export class KesSigningKey extends SecretKey {
     return new KesSigningKey((await readKey(path, requestOf(options), options))[0])
   }
 
-  /** The KES period minus the certificate's start period. */
+  /** How far the key has evolved. To sign in a KES period, it must be at that period minus its certificate's start. */
   get evolution(): number {
     return this.#evolution
   }
@@ -75,24 +77,30 @@ export class KesSigningKey extends SecretKey {
   /** Moves forward and wipes what could sign for earlier evolutions. A refusal leaves the key as it was. */
   evolveTo(evolution: number | bigint): void {
     this.#handle.evolveTo(requireUint(evolution, 'evolution'))
+    // Adding 0 turns -0 into 0.
     this.#evolution = Number(evolution) + 0
   }
 
+  /** Signs at the key's present evolution. It signs any bytes, a header's body too. */
   sign(message: Uint8Array): Uint8Array {
     const signature = new Uint8Array(this.#signatureSize)
     native.kesSign(this.#handle, requireBytes(message, 'message'), signature)
     return signature
   }
 
-  /** The signatures back to back, in order, all at the evolution that the key has now. The input is copied first. */
+  /**
+   * Signs many messages off the event loop, at the key's present evolution, and returns the signatures back to back and
+   * in order. The input is copied first.
+   */
   async signBatch(messages: Messages, options: TaskOptions = {}): Promise<Uint8Array> {
     // The raw key is documented to sign anything, as `sign` and `signBatchSync` do. The keystore is what refuses.
     return signPacked(this, pack(messages), { headerBodies: 'allow', leavesOnly: false }, options)
   }
 
   /**
-   * `signBatch` on this thread, which waits. Packed input is not copied. `output` is filled and returned in place of a
-   * new array. It must have exactly the right size, and may not be shared memory or overlap the messages.
+   * As `signBatch`, but it blocks this thread, and does not copy packed input. If `output` is given, it is filled and
+   * returned in place of a new array. It must have exactly the right size, and must not be shared memory or overlap the
+   * messages.
    */
   signBatchSync(messages: Messages, options: BatchOptions & { output?: Uint8Array } = {}): Uint8Array {
     const threads = threadsOf(options)

@@ -30,7 +30,7 @@ export class KesVerificationKey extends VerificationKey {
     return new KesVerificationKey(bytes, scheme)
   }
 
-  /** A text envelope or bech32. */
+  /** Reads a text envelope or bech32. */
   static fromText(text: string | Uint8Array, scheme: Scheme = {}): KesVerificationKey {
     const file = parsePublic(text, 'kes')
     return new KesVerificationKey(file.payload, schemeOfFile(file, scheme))
@@ -66,7 +66,7 @@ export class KesVerificationKey extends VerificationKey {
     )
   }
 
-  /** 1 or 0 for each message. The signatures are packed back to back. */
+  /** Verifies many signatures, which are packed back to back, off the event loop. Returns 1 or 0 for each message. */
   async verifyBatch(
     evolution: number | bigint,
     messages: Messages,
@@ -128,7 +128,7 @@ export interface KesBatch {
   signatures: Uint8Array
 }
 
-/** 1 or 0 for each signature: always the node's verdict, whatever the others are. */
+/** Verifies signatures under many keys. Returns 1 or 0 for each, which is the node's verdict on that one alone. */
 export async function verifyKesBatch(batch: KesBatch, options: TaskOptions & Scheme = {}): Promise<Uint8Array> {
   const messages = pack(requireObject(batch, 'batch').messages)
   const evolutions = copyOfUint32s(batch.evolutions, 'evolutions')

@@ -10,11 +10,11 @@ export function poolIdFromBytes(bytes: Uint8Array): string {
   return native.bech32Encode('pool', bytes)
 }
 
-/** More than mainnet has ever had. */
+/** More pools than mainnet has ever had. */
 const MOST_REMEMBERED_IDS = 1 << 14
 const idsByHex = new Map<string, string>()
 
-/** For the same few thousand ids, over and over. */
+/** A chain has the same few thousand ids over and over, and bech32 is slow to make, so they are cached. */
 export function poolIdFromHex(hex: string): string {
   const known = idsByHex.get(hex)
   if (known) return known

@@ -8,7 +8,10 @@ import { formatOf, overwriteOf, permissionsOf, type ReadKeyOptions, type WriteOp
 
 /** How a signing key is written. The file is owner-only from its first byte. */
 export interface WriteKeyOptions extends WriteOptions {
-  /** Write a KES key past evolution 0. A node takes any key file to be at 0, and forges invalid blocks with such a one. */
+  /**
+   * Allow writing a KES key that is past evolution 0. A node assumes that any key file is at 0, and so forges invalid
+   * blocks with such a file.
+   */
   allowEvolved?: boolean
 }
 
@@ -91,7 +94,7 @@ export abstract class SecretKey {
     this.destroy()
   }
 
-  /** Public facts only. */
+  /** Only the public facts, so that logging a key reveals nothing. */
   toJSON(): { verificationKey: string; destroyed: boolean } {
     return { verificationKey: toHex(this.verificationKey.bytes), destroyed: this.destroyed }
   }

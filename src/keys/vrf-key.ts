@@ -38,7 +38,7 @@ export class VrfVerificationKey extends VerificationKey {
     return new VrfVerificationKey(bytes)
   }
 
-  /** A text envelope or bech32. */
+  /** Reads a text envelope or bech32. */
   static fromText(text: string | Uint8Array): VrfVerificationKey {
     return new VrfVerificationKey(parsePublic(text, 'vrf').payload)
   }
@@ -47,12 +47,12 @@ export class VrfVerificationKey extends VerificationKey {
     return new VrfVerificationKey((await readPublic(path, 'vrf', options)).payload)
   }
 
-  /** What a pool registers on the chain. */
+  /** The key's hash, which is what a pool registers on the chain. */
   get hash(): Uint8Array {
     return native.blake2b256(this.raw)
   }
 
-  /** The output, or `undefined` if the proof does not hold. */
+  /** Returns the output that the proof proves for this input, or `undefined` if the proof does not hold. */
   verify(input: Uint8Array, proof: Uint8Array): Uint8Array | undefined {
     return (
       native.vrfVerify(this.raw, requireBytes(input, 'input'), requireBytes(proof, 'proof', PROOF_BYTES)) ?? undefined
@@ -107,12 +107,12 @@ export class VrfSigningKey extends SecretKey {
     return new VrfSigningKey(native.Key.generate(traitsOf('vrf')))
   }
 
-  /** The node's 64 bytes, or the 32-byte seed. */
+  /** Reads the node's 64 bytes, or the 32-byte seed. */
   static fromBytes(bytes: Uint8Array): VrfSigningKey {
     return new VrfSigningKey(native.Key.fromBytes(traitsOf('vrf'), requireBytes(bytes, 'bytes')))
   }
 
-  /** A text envelope or bech32. Prefer `fromFile`: a string cannot be wiped. */
+  /** Reads a text envelope or bech32. A string cannot be wiped, so prefer `fromFile`. */
   static fromText(text: string | Uint8Array): VrfSigningKey {
     return new VrfSigningKey(parseKey(text, { type: 'vrf' }))
   }
@@ -121,12 +121,13 @@ export class VrfSigningKey extends SecretKey {
     return new VrfSigningKey((await readKey(path, { type: 'vrf' }, options))[0])
   }
 
+  /** The function's output for this input, with the proof that anyone can check it by. */
   prove(input: Uint8Array): VrfResult {
     const [proof, output] = native.vrfProve(handleOf(this), requireBytes(input, 'input'))
     return { proof, output }
   }
 
-  /** The proofs and the outputs, each back to back. */
+  /** As `prove` for many inputs, off the event loop. The proofs and the outputs are each packed back to back. */
   async proveBatch(inputs: Messages, options: TaskOptions = {}): Promise<{ proofs: Uint8Array; outputs: Uint8Array }> {
     const packed = pack(inputs, 'inputs')
     const proofs = allocate(packed.count * PROOF_BYTES, 'the proofs')

@@ -49,7 +49,10 @@ export interface MinFee {
 /** Far more than fit in a transaction. */
 const MAX_EXTRA_WITNESSES = 1_000_000
 
-/** Native code writes each fee's numbers here: first the amounts as integers, and then the counts as doubles. */
+/**
+ * Native code writes a fee's numbers into this one array: first the amounts as integers, and then the counts as
+ * doubles.
+ */
 const NUMBERS = new BigUint64Array(11)
 const COUNTS = new Float64Array(NUMBERS.buffer)
 const NUMBER_BYTES = new Uint8Array(NUMBERS.buffer)

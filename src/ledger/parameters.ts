@@ -104,7 +104,10 @@ function parseExactly(text: string): unknown {
   return JSON.parse(json.replace(STRING_OR_NUMBER, (token) => (token.startsWith('"') ? token : `"${token}"`)))
 }
 
-/** A fraction is made a text, so that a change inside it is noticed too. */
+/**
+ * The value at a path. The cache compares values with `!==`, which would miss a change inside a fraction's object. So a
+ * fraction is turned into text.
+ */
 function valueAt(parameters: object, { name, keys }: Path): unknown {
   let value: unknown = parameters
   for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
@@ -150,7 +153,7 @@ function pricesFrom({ paths, values }: Values): Prices {
   return native.parsePrices(facts)
 }
 
-/** It makes no list of the values, since that would be done for every fee. */
+/** Whether the parameters still have the cached values. This runs for every fee, so it builds no list. */
 function hasValues(parameters: object, paths: Path[], known: Values): boolean {
   if (paths !== known.paths) return false
   for (let index = 0; index < paths.length; index++)

@@ -7,7 +7,7 @@ import { type Native, native } from '../native/index.js'
 import { drain, forEachIndex } from './slices.js'
 import { type Utxo, utxoFactsOf } from './utxo.js'
 
-/** Beside the usual options of a batch. */
+/** What {@link verifyWitnesses} takes. */
 export interface VerifyWitnessesOptions extends TaskOptions {
   /**
    * Every output that the transactions spend or have as collateral. Without it, their owners are not looked for. The

@@ -10,7 +10,7 @@ import { explain, hasCode, messageOf } from '../errors.js'
 import { native } from '../native/index.js'
 import type { Address } from './address.js'
 
-/** Who looks after a socket, and hears of it. */
+/** The loop that keeps a socket's file in place, and the log that is told of it. */
 export interface Caretaker {
   upkeep: Upkeep
   log: Log
@@ -35,7 +35,10 @@ class SocketFile implements Chore {
     this.#identity = this.#identify()
   }
 
-  /** The whole path may be too long for a socket, so it is used only after a change of the working folder. */
+  /**
+   * A socket's path has a small limit, which the absolute path may exceed. So that is used only if the working folder
+   * has changed.
+   */
   get #path(): string {
     try {
       return resolve(this.#given) === this.#absolute ? this.#given : this.#absolute
@@ -77,7 +80,10 @@ class SocketFile implements Chore {
     return [problem('SOCKET_MISSING', `the socket ${this.#given} is gone${why}`)]
   }
 
-  /** Not one that a successor has put there. A file that stays does no harm, as the next start replaces it. */
+  /**
+   * Removes the file, unless another process has put its own there. A failure does no harm, since the next start
+   * replaces the file.
+   */
   remove(): void {
     try {
       if (this.#isInPlace) rmSync(this.#path, { force: true })
@@ -105,7 +111,7 @@ export function keepSocketFile(
   }
 }
 
-/** What `listen` ends in, and what Node keeps under this name for the programs that wrap it. */
+/** The internal method that Node's `listen` ends in. Node keeps it under this name for the programs that wrap it. */
 interface ListensDirectly {
   _listen2(address: null, port: null, addressType: null, backlog: undefined, fd: number): void
 }
@@ -114,7 +120,10 @@ function isClusterWorker(): boolean {
   return createRequire(import.meta.url)('node:cluster').isWorker === true
 }
 
-/** A cluster's worker would ask its primary, which does not have our descriptor. Node ignores `exclusive` beside `fd`. */
+/**
+ * In a cluster's worker, `listen` asks the primary process to listen, which does not have our descriptor. `exclusive`
+ * would prevent that, but Node ignores it beside `fd`. So the internal method is called.
+ */
 function listenInThisProcess(server: Server & Partial<ListensDirectly>, target: Address | { fd: number }): void {
   if ('fd' in target && server._listen2 && isClusterWorker()) server._listen2(null, null, null, undefined, target.fd)
   else server.listen({ ...target, exclusive: !('port' in target) })

@@ -6,13 +6,13 @@ import type { EraName } from '../time/era-table.js'
 
 /** A source of facts about a running chain. Every call asks the service anew, apart from the system start. */
 export interface ChainProvider {
-  /** Bounded at the service's horizon. */
+  /** The era history. It ends at the service's horizon, beyond which a hard fork could change it. */
   eraHistory(options?: AbortOptions): Promise<EraHistory>
   systemStart(options?: AbortOptions): Promise<Date>
-  /** `'origin'` before the first block. */
+  /** The latest block, or `'origin'` before the first. */
   tip(options?: AbortOptions): Promise<Point | 'origin'>
-  /** Of the tip, not of the clock. */
+  /** The epoch of the tip, not of the clock. */
   currentEpoch(options?: AbortOptions): Promise<number>
-  /** Of the tip, not of the clock. */
+  /** The era of the tip, not of the clock. */
   currentEra(options?: AbortOptions): Promise<EraName | 'unknown'>
 }

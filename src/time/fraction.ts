@@ -20,9 +20,11 @@ function partsOf(value: FractionLike, name: string): [bigint, bigint] {
       BigInt(requireUint(value.denominator, `${name}.denominator`)),
     ]
   }
-  const [, whole, decimals = '', exponent = '0'] =
-    (typeof value === 'number' && /^(\d)(?:\.(\d+))?(?:e-(\d+))?$/.exec(String(value))) || []
-  return whole === undefined ? [0n, 0n] : [BigInt(whole + decimals), 10n ** BigInt(decimals.length + Number(exponent))]
+  const match = typeof value === 'number' ? /^(\d)(?:\.(\d+))?(?:e-(\d+))?$/.exec(String(value)) : null
+  // The caller refuses a denominator of 0.
+  if (!match) return [0n, 0n]
+  const [, whole = '', decimals = '', exponent = '0'] = match
+  return [BigInt(whole + decimals), 10n ** BigInt(decimals.length + Number(exponent))]
 }
 
 export function fractionOf(value: FractionLike, name: string): Fraction {

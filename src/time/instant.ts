@@ -31,7 +31,10 @@ function isoToPosixMs(text: string, name: string): number {
   return ms
 }
 
-/** A chain that itself starts in 1970 may really have such times, so give its start where there is one. */
+/**
+ * Refuses a time that looks like seconds where milliseconds are wanted. A chain that starts in 1970 may really have
+ * such times, so give its start where there is one.
+ */
 export function refuseSeconds(
   time: unknown,
   name: string,

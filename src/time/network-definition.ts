@@ -14,9 +14,9 @@ export interface NetworkDefinition {
   eras: EraHistory
   slotsPerKesPeriod: number | bigint
   maxKesEvolutions: number | bigint
-  /** k. */
+  /** The security parameter k: the most blocks that can be rolled back. */
   securityParam: number | bigint
-  /** f. */
+  /** The coefficient f: the share of slots that have a leader. */
   activeSlotsCoefficient: FractionLike
   /** The first epoch nonce. Needed only to verify VRF proofs from genesis. */
   shelleyGenesisHash?: Uint8Array

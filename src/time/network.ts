@@ -117,12 +117,12 @@ export class Network {
     return new Network({ ...this.#definition, eras, mayHaveLaterEras: false })
   }
 
-  /** Byron's slots count too. */
+  /** The KES period that a slot is in. Periods count from slot 0, so Byron's slots count too. */
   slotToKesPeriod(slot: number | bigint): number {
     return this.handle.slotToKesPeriod(requireUint(slot, 'slot'))
   }
 
-  /** Periods differ in duration where eras differ in slot length. */
+  /** The slots and times of a KES period. Periods differ in duration where eras differ in slot length. */
   kesPeriodBounds(kesPeriod: number | bigint): SlotBounds & { durationMs: number } {
     const bounds = this.handle.kesPeriodSpan(this.eras.handle, requireUint(kesPeriod, 'kesPeriod'))
     return { ...bounds, durationMs: bounds.endPosixMs - bounds.startPosixMs }
@@ -147,7 +147,10 @@ export function requireNetwork(network: unknown): Network {
   return requireInstance(network, 'network', Network)
 }
 
-/** The network with no horizon. An expiry date lies months past any. */
+/**
+ * The network with its last era projected for ever. A certificate's expiry lies months past any horizon, and could not
+ * be dated otherwise.
+ */
 export function projected(network: Network): Network {
   return network.eras.horizon ? network.withEras(network.eras.unbounded()) : network
 }

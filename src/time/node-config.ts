@@ -6,7 +6,7 @@ import { toHex } from '../common/bytes.js'
 import { decodeText, parseJson, readPublicFile } from '../common/text.js'
 import { CardanoKesError, fail, hasCode, messageOf } from '../errors.js'
 import { native } from '../native/index.js'
-import { withoutEnvelope } from './config-envelope.js'
+import { flattenConfig } from './config-sections.js'
 import { type EraDefinition, EraHistory } from './era-history.js'
 import { ERAS } from './era-table.js'
 import { type FractionLike, fractionOf } from './fraction.js'
@@ -19,7 +19,9 @@ import { PUBLIC_NETWORK_NAMES, type PublicNetworkName, publicNetwork } from './p
 const MAX_CONFIG_BYTES = 256 << 10
 const CONFIG_NAMES = ['configuration.yaml', 'configuration.json', 'config.json', 'config.yaml']
 
-/** What a node learns from its chain, or does not check, and so its files may not say. */
+/**
+ * Facts that a node's files may lack or get wrong, because the node learns them from its chain or does not check them.
+ */
 export interface NodeConfigOptions {
   /** The epoch in which Byron ended. Needed if the network is not a public one and its config does not fix that. */
   shelleyStartEpoch?: number | bigint
@@ -40,9 +42,11 @@ async function parseYaml(text: string): Promise<unknown> {
   const { parseAllDocuments } = await import('yaml')
   let depth = 0
   let deepest = 0
-  // The parser recurses. Each level takes a bracket, or at least a column of indentation.
+  // The parser recurses, so deep nesting would overflow the stack. Each level takes a bracket, or at least a column of
+  // indentation, which gives a bound on the depth.
   for (const [mark] of text.matchAll(/^[ \t?-]+|[[\]{}]/gm)) {
-    depth = Math.max(depth + Number('[{'.includes(mark)) - Number(']}'.includes(mark)), 0)
+    if ('[{'.includes(mark)) depth++
+    else if (']}'.includes(mark)) depth = Math.max(depth - 1, 0)
     deepest = Math.max(deepest, depth + mark.length)
   }
   if (deepest > 256) fail('LIMIT_EXCEEDED', 'the config is nested deeper than the limit of 256 brackets and columns')
@@ -53,14 +57,16 @@ async function parseYaml(text: string): Promise<unknown> {
   return documents[0]?.toJS()
 }
 
-/** JSON is YAML too, but what starts like JSON gets JSON's strictness, so that a template's placeholders are noticed. */
+/**
+ * JSON is YAML too, but YAML would accept a template's unfilled placeholders. So what starts like JSON is read as JSON.
+ */
 async function readConfig(path: string): Promise<Record<string, unknown>> {
   const text = decodeText(await readPublicFile(path, MAX_CONFIG_BYTES)).trimEnd()
   const config = text.trimStart().startsWith('{')
     ? parseJson(text.trim(), 'it', 'INVALID_NODE_CONFIG')
     : await parseYaml(text)
   return isRecord(config)
-    ? withoutEnvelope(config)
+    ? flattenConfig(config)
     : invalid('it is not a node config, which names ByronGenesisFile and ShelleyGenesisFile')
 }
 
@@ -125,7 +131,7 @@ function withShelleyStart(config: Record<string, unknown>, epoch: number | undef
   return { ...config, TestShelleyHardForkAtEpoch: stated }
 }
 
-/** Byron's time has no fraction of a second. */
+/** Byron's start has no fraction of a second, so the two are compared in whole seconds. */
 function agreedStartMs(byronSeconds: number, shelleyMs: number): number {
   if (byronSeconds === Math.floor(shelleyMs / 1000)) return shelleyMs
   const byron = formatUtc(posixMsToDate(1000 * byronSeconds))

@@ -80,6 +80,7 @@ export function posixMsRangeToValidity(history: SlotTimes, wanted: Interval): Va
   const validity: ValidityInterval = {}
   if (Number.isFinite(lower)) {
     validity.invalidBefore = firstSlotFrom(history, Math.max(lower, systemStartPosixMs))
+    // This throws if the slot is not before the horizon, as the ledger would.
     history.slotToPosixMs(validity.invalidBefore)
   }
   if (Number.isFinite(upper)) {

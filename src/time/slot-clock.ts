@@ -4,12 +4,15 @@ import { EraHistory } from './era-history.js'
 import { clockOf } from './instant.js'
 import { Network } from './network.js'
 
-/** Timers stand still in a suspend and ignore a clock that is set, so no wait is longer than this before a new look. */
+/**
+ * Timers stand still while the machine sleeps, and ignore a clock that is set. So the clock is read at least this
+ * often.
+ */
 export const LONGEST_WAIT_MS = 1000
 
 /** Where a {@link SlotClock} gets the time, and whether it holds the process. */
 export interface SlotClockOptions {
-  /** POSIX milliseconds. Default: `Date.now`. */
+  /** The clock, in POSIX milliseconds. Default: `Date.now`. */
   now?: () => number
   /** Whether a wait keeps the process alive. Default: true. */
   keepAlive?: boolean

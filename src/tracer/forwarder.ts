@@ -17,13 +17,13 @@ import { requireOpen } from '../pool/signing/signer.js'
 import { TracerSession, type TraceSource } from './session.js'
 import { TraceQueue } from './trace-queue.js'
 
-/** As the node dials again. */
+/** The same pauses as the node's. */
 const REDIAL = { firstMs: 1000, longestMs: 45_000 }
 /** Connections are reported at most this often, so a tracer that flaps cannot fill the log. */
 const STEADY_MS = 60_000
-/** A newer one takes the oldest one's place, which may be dead. */
+/** Beyond this many connections, a new one replaces the oldest, which may be dead. */
 const MOST_CONNECTIONS = 4
-/** For a tracer to fetch the last events. */
+/** How long closing waits for a tracer to fetch the last events. */
 const CLOSING = { attempts: 20, pauseMs: 25 }
 
 /** Where cardano-tracer is. Give one of the four, which are named after the node's flags. */
@@ -45,18 +45,17 @@ export interface TraceForwarder {
   close(): Promise<void>
 }
 
-/** It becomes a folder's name, which older tracers do not check. */
+/** The name becomes a folder's name on the tracer's machine. Older tracers do not check it, so it is checked here. */
 function nameOf(given: string | undefined): string {
-  const name = requireString(
-    given ??
-      `${hostname()
-        .replace(/[^\w-]/g, '_')
-        .slice(0, 60)}_kes`,
-    "the tracer's name",
-  )
+  const name = requireString(given ?? defaultName(), "the tracer's name")
   return /^[\w-]{1,64}$/.test(name)
     ? name
     : fail('INVALID_ARGUMENT', 'the name for the tracer has 1 to 64 letters, digits, _ and -')
+}
+
+function defaultName(): string {
+  const host = hostname().replace(/[^\w-]/g, '_')
+  return `${host.slice(0, 60)}_kes`
 }
 
 function addressOf(options: TracerOptions): { path: string } | RelayAddress {
@@ -66,12 +65,15 @@ function addressOf(options: TracerOptions): { path: string } | RelayAddress {
   return { path: requirePath(options.socketPathConnect ?? options.socketPathAccept, "the tracer's socket") }
 }
 
-/** Each connection has a greeting of its own, and a tracer that is reached knows that it can be. */
-function isNewsToTracer({ event, code }: AgentLogEntry): boolean {
+/**
+ * Two events are left out. Each connection starts with its own `tracerConnected`, and a tracer that gets our events
+ * need not be told that it is unavailable.
+ */
+function isForTracer({ event, code }: AgentLogEntry): boolean {
   return event !== 'tracerConnected' && code !== 'TRACER_UNAVAILABLE'
 }
 
-/** The protocol has no keep-alive, so only TCP's notices a tracer whose machine has gone without a word. */
+/** The protocol has no keep-alive, so only TCP's can notice that a tracer's machine has gone silently. */
 const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 }
 /** By default Node gives up each address of a name, but the last, after a quarter of a second. */
 const DIALLING = { ...SOCKET_OPTIONS, autoSelectFamilyAttemptTimeout: 10_000 }
@@ -106,7 +108,10 @@ export class Forwarder implements TraceForwarder {
     }
     const queue = new TraceQueue()
     this.#source = { magic: network.magic, queue, metrics, nodeInfo }
-    this.#stops.push(reporter.listen((entry) => isNewsToTracer(entry) && queue.add(entry)))
+    const stopListening = reporter.listen((entry) => {
+      if (isForTracer(entry)) queue.add(entry)
+    })
+    this.#stops.push(stopListening)
     this.#stops.push(reporter.upkeep.add({ problems: () => this.#problems() }))
   }
 

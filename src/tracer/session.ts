@@ -62,7 +62,8 @@ export class TracerSession {
   async run(shookHands: () => void): Promise<void> {
     const offer = { versions: [VERSION], magic: this.#source.magic }
     try {
-      await (this.#role === 'dialled' ? shakeHands : answerHandshake)(this.#mux, offer, HANDSHAKE_TIMEOUT_MS)
+      if (this.#role === 'dialled') await shakeHands(this.#mux, offer, HANDSHAKE_TIMEOUT_MS)
+      else await answerHandshake(this.#mux, offer, HANDSHAKE_TIMEOUT_MS)
       shookHands()
       await Promise.all([
         this.#serve(METRICS, ([wanted]) => this.#metrics(wanted)),
@@ -86,7 +87,7 @@ export class TracerSession {
     }
   }
 
-  /** Asked for those that have changed, it gives all, since the tracer merges them. */
+  /** The tracer merges the metrics that it gets, so a request for only the changed ones can be answered with all. */
   #metrics(wanted: Cbor | undefined): Encodable {
     const [kind, list] = replyList(wanted, 'which metrics it wants')
     const names = kind === NAMED_METRICS ? namesIn(list) : undefined

@@ -15,7 +15,8 @@ export class TraceQueue {
   }
 
   add(entry: AgentLogEntry): void {
-    if (this.#entries.push(entry) > MOST_WAITING) {
+    this.#entries.push(entry)
+    if (this.#entries.length > MOST_WAITING) {
       this.#entries.shift()
       this.#dropped++
     }

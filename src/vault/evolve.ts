@@ -5,7 +5,9 @@ import type { Native } from '../native/index.js'
 import type { KeyRecord } from './format.js'
 import { type KeyTable, seal, sealedParts } from './records.js'
 
-/** Three days on mainnet. A stored key goes further at once only with the operator's consent. */
+/**
+ * In KES periods, which is three days on mainnet. A stored key goes further at once only with the operator's consent.
+ */
 const MAX_UNASKED_JUMP = 2
 
 export interface WriteBackRequest {
@@ -17,7 +19,9 @@ export interface WriteBackRequest {
   acceptJump: boolean
 }
 
-/** By public key, since it may have been renamed, or stored twice. */
+/**
+ * The stored keys that need evolving. They are found by public key, since one may have been renamed or stored twice.
+ */
 export function keysBehind(table: KeyTable, { publicKey, evolution, lifetime }: WriteBackRequest): KeyRecord[] {
   const publicKeyHex = toHex(publicKey)
   const due = Math.min(evolution, lifetime - 1)
@@ -30,7 +34,9 @@ function staysPut({ name, kes }: KeyRecord): string {
   return `the stored key ${JSON.stringify(name)} stays at evolution ${kes?.evolution}`
 }
 
-/** A wrong network looks just like an expiry, so no consent is enough here. */
+/**
+ * A wrong network looks just like an expiry, and evolving that far would ruin the key. So not even consent allows it.
+ */
 export function refuseOutsideWindow([first]: KeyRecord[], { evolution, lifetime }: WriteBackRequest): void {
   if (!first || evolution < lifetime) return
   fail(

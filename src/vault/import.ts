@@ -15,7 +15,7 @@ export interface VaultKeyImport extends NewVaultKey {
   file?: string
   /** The contents of such a file. */
   text?: string | Uint8Array
-  /** It is copied. */
+  /** A key object. It is copied, so destroy your own afterwards. */
   key?: VaultKeyClasses[VaultKeyType]
   /** A Web3 Secret Storage file. One from another tool needs `type` and `publicKey`. */
   web3?: { json: string | Uint8Array; password: VaultPassword }
@@ -23,7 +23,7 @@ export interface VaultKeyImport extends NewVaultKey {
   type?: VaultKeyType
   /** The public key that it must have. */
   publicKey?: Uint8Array
-  /** For `file`. Default: `'owner'`. */
+  /** Who may have access to `file`. Default: `'owner'`. */
   filePermissions?: FilePermissions
 }
 
@@ -47,8 +47,8 @@ function takeSource(
   const { json } = requireObject(web3, 'web3')
   const contents = decodeText(typeof json === 'string' ? json : requireBytes(json, 'web3.json'))
   const password = readPassword(web3.password)
-  const settled = password.catch(() => undefined)
-  wipes.push(() => void settled.then((held) => held?.destroy()))
+  const passwordIfRead = password.catch(() => undefined)
+  wipes.push(() => void passwordIfRead.then((held) => held?.destroy()))
   return async () => native.web3Import(contents, await password, type, publicKey)
 }
 
@@ -59,11 +59,9 @@ export function prepareImport(source: VaultKeyImport, wipes: (() => void)[]): Lo
   const load = takeSource(source, type, publicKey, wipes)
   return async () => {
     const handle = await load()
-    if (
-      handle.traits().type === (type ?? handle.traits().type) &&
-      equalBytes(handle.publicKey(), publicKey ?? handle.publicKey())
-    )
-      return handle
+    const hasType = type === undefined || handle.traits().type === type
+    const hasPublicKey = publicKey === undefined || equalBytes(handle.publicKey(), publicKey)
+    if (hasType && hasPublicKey) return handle
     handle.destroy()
     return fail(
       'INVALID_KEY_FILE',

@@ -55,8 +55,10 @@ export async function readPassword(password: VaultPassword): Promise<Native.Pass
   return native.Password.fromFile(path)
 }
 
-/** Lends the password in native memory, and wipes it afterwards. It is copied before this returns, so the caller may wipe theirs.
- * A new one must not be empty. */
+/**
+ * Lends the password in native memory, and wipes it afterwards. It is copied before this returns, so the caller may
+ * wipe theirs. A new one must not be empty.
+ */
 export async function withPassword<T>(
   password: VaultPassword,
   use: 'new' | 'existing',

@@ -136,9 +136,8 @@ export function verificationKeyOf({
   kes,
 }: KeyRecord): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
   const bytes = fromHex(publicKey, 'a public key')
-  return kes
-    ? KesVerificationKey.fromBytes(bytes, kes)
-    : (type === 'vrf' ? VrfVerificationKey : ColdVerificationKey).fromBytes(bytes)
+  if (kes) return KesVerificationKey.fromBytes(bytes, kes)
+  return type === 'vrf' ? VrfVerificationKey.fromBytes(bytes) : ColdVerificationKey.fromBytes(bytes)
 }
 
 function refuseTakenName(name: string): never {

@@ -111,6 +111,7 @@ export class Store {
 
   async #write(contents: Contents, sealer: Native.Sealer): Promise<void> {
     const stored = encode(contents, sealer)
+    // A vault that cannot be read back must never replace one that can.
     authenticate(decode(stored.bytes), sealer)
     await attempt('write', () => this.#storage.replace(stored.bytes))
     this.#adopt(stored)

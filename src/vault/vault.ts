@@ -40,7 +40,10 @@ export interface VaultChange {
   names: string[]
 }
 
-/** Of this object's own doings; another process's changes are seen by `refresh()`. */
+/**
+ * The events of a {@link Vault}. They tell only of what this object does. `refresh()` takes in other processes'
+ * changes.
+ */
 export interface VaultEvents {
   changed: [VaultChange]
   locked: []
@@ -77,7 +80,7 @@ export class Vault extends EventEmitter<VaultEvents> {
     return new Vault(store)
   }
 
-  /** An empty vault, at a path or in a storage where there is none. */
+  /** Makes an empty vault. It fails if the path or the storage already holds one. */
   static async create(
     storage: string | VaultStorage,
     password: VaultPassword,
@@ -87,17 +90,17 @@ export class Vault extends EventEmitter<VaultEvents> {
     return withPassword(password, 'new', (held) => Vault.#start(storage, (store) => store.create(held, cost)))
   }
 
-  /** Fails with `WRONG_PASSWORD`, `VAULT_DAMAGED` or `VAULT_TOO_NEW`, which it tells apart. */
+  /** Opens and unlocks a vault. It tells `WRONG_PASSWORD`, `VAULT_DAMAGED` and `VAULT_TOO_NEW` apart. */
   static open(storage: string | VaultStorage, password: VaultPassword): Promise<Vault> {
     return withPassword(password, 'existing', (held) => Vault.#start(storage, (store) => store.unlock(held)))
   }
 
-  /** The public facts, without the password, and so without proof that nobody has changed them. */
+  /** The public facts of every key. It needs no password, and so cannot prove that nobody has changed them. */
   static async list(storage: string | VaultStorage): Promise<KeyInfo[]> {
     return (await readStored(storageOf(storage))).contents.keys.map(infoOf)
   }
 
-  /** Works while locked too. */
+  /** The public facts of every key. It also works while the vault is locked. */
   list(): KeyInfo[] {
     return this.#store.table.records.map(infoOf)
   }
@@ -141,12 +144,13 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
+  /** Makes new keys and stores them: all of them, or none. */
   async createKeys(keys: readonly (NewVaultKey & { type: VaultKeyType })[]): Promise<KeyInfo[]> {
     for (const key of requireList(keys, 'keys')) requireType(requireObject(key, 'each key').type)
     return this.#add('created', keys, ({ type }) => native.Key.generateAsync(traitsOf(type)))
   }
 
-  /** The files that the keys came from are left as they are. */
+  /** Stores keys that exist already: all of them, or none. The files that they came from are left as they are. */
   async importKeys(keys: readonly VaultKeyImport[]): Promise<KeyInfo[]> {
     const wipes: (() => void)[] = []
     try {
@@ -163,7 +167,7 @@ export class Vault extends EventEmitter<VaultEvents> {
     }
   }
 
-  /** All the old names are given up first, so two keys can swap. */
+  /** Renames keys. All the old names are given up first, so two keys can swap. */
   async renameKeys(renames: readonly { from: string; to: string }[]): Promise<KeyInfo[]> {
     const pairs = requireList(renames, 'renames').map((pair) => ({
       from: requireName(requireObject(pair, 'each rename').from),
@@ -175,6 +179,7 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
+  /** Deletes all these keys, or none. This cannot be undone. */
   async deleteKeys(names: readonly string[]): Promise<void> {
     const doomed = requireList(names, 'names').map(requireName)
     await this.#change('deleted', (table) => doomed.map((name) => table.remove(name).name))
@@ -306,12 +311,12 @@ export class Vault extends EventEmitter<VaultEvents> {
     })
   }
 
-  /** Works while locked too. */
+  /** A key's public half. It also works while the vault is locked. */
   verificationKey(name: string): KesVerificationKey | VrfVerificationKey | ColdVerificationKey {
     return verificationKeyOf(this.#store.table.get(name))
   }
 
-  /** The reverse of `sign`. It works while locked. */
+  /** Checks what `sign` has made. It also works while the vault is locked. */
   verify(
     name: string,
     message: Uint8Array,
@@ -327,7 +332,7 @@ export class Vault extends EventEmitter<VaultEvents> {
       : key.verify(message, signature)
   }
 
-  /** Seals every key anew. The cost stays as it is unless `kdf` is given. */
+  /** Encrypts every key anew under the new password. The cost of deriving stays as it is, unless `kdf` is given. */
   async changePassword(newPassword: VaultPassword, options: KdfOptions = {}): Promise<void> {
     const cost = requireObject(options, 'options').kdf === undefined ? this.#store.cost : costOf(options)
     await withPassword(newPassword, 'new', (held) => this.#store.changePassword(held, cost))
@@ -347,7 +352,7 @@ export class Vault extends EventEmitter<VaultEvents> {
     emitSafely(this, 'locked')
   }
 
-  /** With `durationMs`, it locks itself again after that long. */
+  /** Undoes `lock()`. With `durationMs`, the vault locks itself again after that long. */
   async unlock(password: VaultPassword, options: { durationMs?: number } = {}): Promise<void> {
     const durationMs = optional(requireObject(options, 'options').durationMs, (ms) =>
       requireInteger(ms, 'durationMs', 1, 2 ** 31 - 1),

@@ -15,7 +15,10 @@ import type { RelayFeed } from './relay-feed.js'
 
 const WRONG_NONCE_HINT = " (if every relay fails so, the checkpoint's nonces were wrong; start again in a new folder)"
 
-/** As in the node, only the last header of a relay's chain may be one that its ledger has yet to accept. */
+/**
+ * A node announces its newest header before its ledger has checked it, so an honest relay may send one that is invalid.
+ * But it never builds on such a header, and never sends one that fails the checks that come before announcing.
+ */
 function isForgiven({ cause }: Refusal, isBuiltOn: boolean): boolean {
   return cause !== 'sender' && !isBuiltOn
 }
@@ -27,7 +30,7 @@ export class Blame {
   readonly #counts = { invalid: 0, heldBack: 0 }
   #lastDropCode: ErrorCode = 'CONNECTION_FAILED'
   /** A relay that is dropped only once its valid headers have been followed. */
-  #putOff: { feed: RelayFeed; refusal: Refusal; parent: Link } | undefined
+  #pendingDrop: { feed: RelayFeed; refusal: Refusal; parent: Link } | undefined
 
   constructor(followed: Followed, choice: Choice, settings: FollowSettings) {
     this.#followed = followed
@@ -39,13 +42,15 @@ export class Blame {
     return this.#counts
   }
 
-  /** For the header after the relay's chain. `dropPutOff` must follow. */
+  /**
+   * Deals with a refused header, which would have come next in the relay's chain. `carryOutPendingDrop` must follow.
+   */
   refuseHeader(feed: RelayFeed, refusal: Refusal, isBuiltOn: boolean): void {
     if (isForgiven(refusal, isBuiltOn)) this.#holdBack(feed, refusal)
-    else this.#putOff = { feed, refusal, parent: (feed.state.chain as Fragment).tip }
+    else this.#pendingDrop = { feed, refusal, parent: (feed.state.chain as Fragment).tip }
   }
 
-  /** For the block at this height of the relay's chain. */
+  /** Deals with a refused block at this height of the relay's chain. */
   refuseBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
     const chain = feed.state.chain as Fragment
     const isBuiltOn = height < chain.height || feed.state.heldBack !== undefined
@@ -58,12 +63,12 @@ export class Blame {
   }
 
   /** True if a relay was dropped. */
-  dropPutOff(): boolean {
-    const putOff = this.#putOff
-    this.#putOff = undefined
+  carryOutPendingDrop(): boolean {
+    const pending = this.#pendingDrop
+    this.#pendingDrop = undefined
     // It may have been hung up on since, for one of its blocks.
-    if (!putOff?.feed.state.chain) return false
-    this.#dropForRefusal(putOff.feed, putOff.refusal, putOff.parent)
+    if (!pending?.feed.state.chain) return false
+    this.#dropForRefusal(pending.feed, pending.refusal, pending.parent)
     return true
   }
 
@@ -122,7 +127,7 @@ export class Blame {
     this.#dropAddress(feed, refusal.reason, this.#describe(refusal, parent), code)
   }
 
-  /** The relay goes with the last address of its name. */
+  /** Gives up the address that the relay was reached at. If its name has no other, the relay itself is dropped. */
   #dropAddress(feed: RelayFeed, reason: RelayDropReason, fault: string, code: ErrorCode): void {
     const hasAnother = feed.giveUpAddress()
     if (!hasAnother) {

@@ -1,4 +1,5 @@
-// Which relay's chain is followed. Verified blocks are given up only for a better chain, or on the word of those who sent them.
+// Which relay's chain is followed. Verified blocks are given up only for a better chain, or when the relay that sent
+// them takes them back or proves dishonest.
 
 import type { Network } from '../../time/network.js'
 import type { Fragment } from '../state/fragment.js'
@@ -17,13 +18,13 @@ export interface Route {
 export interface Candidate {
   feed: RelayFeed
   chain: Fragment
-  /** With the followed chain. */
+  /** The height of the last block that it shares with the followed chain. */
   commonHeight: number | undefined
 }
 
 type Reachable = Candidate & { commonHeight: number }
 
-/** The followed chain above `height` is in doubt, or came from one relay alone. */
+/** The part of the followed chain above `height`, and the relay that it is tied to. */
 interface Stretch {
   feed: RelayFeed
   height: number
@@ -33,7 +34,12 @@ export class Choice {
   readonly #feeds: RelayFeed[]
   readonly #followed: Followed
   readonly #network: Network
+  /** The relay that the newest blocks came from, and the height above which all came from it. */
   #latestSource: Stretch | undefined
+  /**
+   * Blocks that their relay has taken back, or that came from a dishonest one. A chain that is no better may replace
+   * them.
+   */
   #retracted: Stretch | undefined
 
   constructor(feeds: RelayFeed[], followed: Followed, network: Network) {
@@ -56,7 +62,7 @@ export class Choice {
       this.#retracted = { feed, height }
   }
 
-  /** What a liar has sent may be invented too. */
+  /** For a relay that has sent something invalid. The blocks that it sent before may be invented too. */
   disbelieve(feed: RelayFeed): void {
     if (this.#latestSource?.feed === feed) this.#retracted = this.#latestSource
   }
@@ -66,10 +72,12 @@ export class Choice {
     const reachable = this.candidates().filter((each): each is Reachable => (each.commonHeight ?? -1) >= anchorHeight)
     // Those that share the most come first, and so keep a tie.
     const [first, ...others] = reachable.sort((a, b) => b.commonHeight - a.commonHeight)
-    return (
-      first &&
-      others.reduce((holder, each) => (isPreferred(each.chain, holder.chain, this.#network) ? each : holder), first)
-    )
+    if (!first) return undefined
+    let best = first
+    for (const other of others) {
+      if (isPreferred(other.chain, best.chain, this.#network)) best = other
+    }
+    return best
   }
 
   #isWorthLeavingFor({ feed, chain, commonHeight }: Reachable): boolean {
@@ -77,7 +85,8 @@ export class Choice {
     const retracted = this.#retracted
     if (retracted && commonHeight >= retracted.height)
       return feed === retracted.feed || feed.state.status.state === 'caughtUp'
-    // A relay that is merely behind undoes nothing, and nor does a lesser fork while any relay has yet to be heard.
+    // The chain is no better than the followed one. If the relay is merely behind, that undoes nothing. If it is on a
+    // fork, that is followed only once every relay has caught up, and so none has a better chain still to send.
     const isFork = chain.height > commonHeight
     return isFork && this.#feeds.every(({ state }) => state.status.state === 'caughtUp')
   }

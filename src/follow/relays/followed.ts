@@ -13,12 +13,14 @@ import { StateFolder } from '../state/state-folder.js'
 import type { FollowState } from '../state/state-format.js'
 import type { FollowReport, FollowSettings } from './options.js'
 
-/** While headers keep coming. A kill costs no more than this much work. */
+/** How often the state is stored while headers keep coming. A kill loses no more work than this. */
 const SAVE_INTERVAL_MS = 2000
-const LOOSE_START_BLOCKS = 3
+const PROVISIONAL_START_BLOCKS = 3
 /** Any 3k/f slots have at least k blocks. */
 const STABILITY_WINDOW_FACTOR = 3
-/** No header can pass these, so a report names them even if it has no header. */
+/**
+ * These checks need the ledger, so a follower can never make them. A report lists them even before the first header.
+ */
 const NEEDS_THE_LEDGER: HeaderCheck[] = ['poolRegistered', 'vrfKeyHash', 'leaderThreshold']
 
 function freshState(chain: Fragment): FollowState {
@@ -32,7 +34,7 @@ export class Followed {
   /** Whether it is to start at a relay's tip, and has not been told one. */
   wantsTip: boolean
   readonly #settings: FollowSettings
-  /** The headers of a batch share one list. */
+  /** Counts headers by their list of unchecked checks. The headers of a batch share one list, so that is cheap. */
   readonly #headersByUnchecked = new Map<readonly HeaderCheck[], number>()
   readonly #unchecked: FollowReport['unchecked'] = Object.fromEntries(NEEDS_THE_LEDGER.map((name) => [name, 0]))
   #headers = 0
@@ -51,10 +53,13 @@ export class Followed {
     return this.state.chain
   }
 
-  /** Whether it has only just started at a tip, which may yet be rolled back. A fresh start then loses next to nothing. */
-  get hasLooseStart(): boolean {
+  /**
+   * Whether it has only just started at a relay's tip. That tip may yet be rolled back, and starting anew would then
+   * lose next to nothing.
+   */
+  get hasProvisionalStart(): boolean {
     const { chain } = this
-    const isAtStart = chain.anchorHeight === 0 && chain.height <= LOOSE_START_BLOCKS
+    const isAtStart = chain.anchorHeight === 0 && chain.height <= PROVISIONAL_START_BLOCKS
     return (
       this.#settings.start === undefined && isAtStart && chain.tip.epoch === undefined && !chain.counters.isComplete
     )
@@ -109,7 +114,7 @@ export class Followed {
     this.#hasChanged = true
   }
 
-  /** For a change to the history alone, and for a start that a relay has been found to have. */
+  /** Has the state stored although no block was added: the history has changed, or a relay has confirmed the start. */
   markChanged(): void {
     this.#hasChanged = true
   }

@@ -1,4 +1,4 @@
-// Following relays: one loop takes their news in turn, and goes no faster than its consumer.
+// Following relays: one loop takes the events of their feeds in turn, and goes no faster than its consumer.
 
 import type { HeaderCheck } from '../../chain/verify-headers.js'
 import { warnOfMisspelt } from '../../common/spelling.js'
@@ -20,9 +20,9 @@ import {
   type FollowSettings,
 } from './options.js'
 import { Referee } from './referee.js'
-import { type News, RelayFeed } from './relay-feed.js'
+import { type FeedEvent, RelayFeed } from './relay-feed.js'
 
-/** Of mainnet's largest, these are 6 MB. */
+/** This many of mainnet's largest blocks take 6 MB. */
 const BLOCKS_AT_ONCE = 64
 /** Nothing is followed while blocks are awaited, so a relay gets less than the node's minute if another could send them. */
 const IMPATIENT_FETCH_MS = 10_000
@@ -34,10 +34,10 @@ export interface ChainFollower extends AsyncIterable<FollowEvent> {
   report(): FollowReport
 }
 
-interface Letter {
+interface QueuedEvent {
   feed: RelayFeed
-  news: News
-  /** Lets the feed fetch and verify its next news. */
+  feedEvent: FeedEvent
+  /** Lets the feed fetch and verify what comes next. */
   askForNext(): void
 }
 
@@ -62,7 +62,7 @@ class Follower implements ChainFollower {
   readonly #feeds: RelayFeed[]
   readonly #followed: Followed
   readonly #referee: Referee
-  readonly #mailbox = new Mailbox<Letter>()
+  readonly #mailbox = new Mailbox<QueuedEvent>()
   #hasStarted = false
 
   constructor(settings: FollowSettings) {
@@ -82,7 +82,10 @@ class Follower implements ChainFollower {
     return this.#run()
   }
 
-  /** A header joins the followed chain only when the consumer comes back for the next one. */
+  /**
+   * The consumer may stop while it handles a header, and must then get it again after a restart. So a header joins the
+   * followed chain only when the consumer comes back for the next event.
+   */
   async *#run(): AsyncGenerator<FollowEvent, void> {
     const { signal, untilTip, fetchBlocks } = this.#settings
     const followed = this.#followed
@@ -93,8 +96,8 @@ class Follower implements ChainFollower {
       await followed.open()
       for (const feed of this.#feeds) this.#listenTo(feed)
       while (!(untilTip && referee.isCaughtUp)) {
-        const { feed, news, askForNext } = await this.#nextLetter()
-        const earlierStart = await referee.hear(feed, news)
+        const { feed, feedEvent, askForNext } = await this.#nextQueued()
+        const earlierStart = await referee.handle(feed, feedEvent)
         if (earlierStart) {
           referee.restartAt(earlierStart)
           await followed.rollBackTo(0)
@@ -136,24 +139,29 @@ class Follower implements ChainFollower {
 
   #listenTo(feed: RelayFeed): void {
     const followed = this.#followed
-    const allNews = feed.news(() => (followed.wantsTip ? undefined : followed.chain))
+    const feedEvents = feed.events(() => (followed.wantsTip ? undefined : followed.chain))
     const askForNext = (): void => {
-      void allNews.next().then(({ value: news }) => news && this.#mailbox.put({ feed, news, askForNext }))
+      void feedEvents
+        .next()
+        .then(({ value: feedEvent }) => feedEvent && this.#mailbox.put({ feed, feedEvent, askForNext }))
     }
     askForNext()
   }
 
-  async #nextLetter(): Promise<Letter> {
+  async #nextQueued(): Promise<QueuedEvent> {
     const followed = this.#followed
     for (;;) {
       signalOf(this.#settings)
-      const letter = await this.#mailbox.take(followed.isUnsaved ? QUIET_MS : undefined)
-      if (!letter || followed.isSaveDue) await followed.save()
-      if (letter) return letter
+      const queued = await this.#mailbox.take(followed.isUnsaved ? QUIET_MS : undefined)
+      if (!queued || followed.isSaveDue) await followed.save()
+      if (queued) return queued
     }
   }
 
-  /** The route's first links, as far as their blocks have come and passed. A relay that fails is out of the next route. */
+  /**
+   * Fetches the blocks of the route's first links, and returns as many links as have a good block. A relay that fails
+   * is hung up on or rolled back, so the next route is another.
+   */
   async #withBlocks({ feed, commonHeight, links: all }: Route): Promise<{ links: Link[]; blocks: Uint8Array[] }> {
     const links = all.slice(0, BLOCKS_AT_ONCE)
     if (links.length === 0) return { links, blocks: [] }
@@ -166,14 +174,14 @@ class Follower implements ChainFollower {
     const index = failures.findIndex((failure) => failure !== undefined)
     const failure = failures[index]
     if (!failure) return { links, blocks }
-    this.#referee.hearOfBadBlock(feed, commonHeight + index + 1, failure)
+    this.#referee.onBadBlock(feed, commonHeight + index + 1, failure)
     return { links: links.slice(0, index), blocks }
   }
 }
 
 /**
- * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so a relay
- * can invent a chain that passes: name several. It fails once every relay has been dropped.
+ * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so one
+ * relay can invent a chain that passes every check. Name several. It fails once every relay has been dropped.
  */
 export function followChain(options: FollowOptions): ChainFollower {
   warnOfMisspelt(options, FOLLOW_OPTIONS)

@@ -1,5 +1,5 @@
 // What `followChain` takes, yields and reports.
-import { envelopeFacts } from '../../chain/envelope.js'
+import { headerLimits } from '../../chain/envelope.js'
 import type { Tip } from '../../chain/header.js'
 import type { ChainFailure } from '../../chain/immutable.js'
 import type { Point } from '../../chain/point.js'
@@ -39,22 +39,28 @@ export interface FollowOptions extends BatchOptions, AbortOptions {
   untilTip?: boolean
   /** Also fetch each block, and check its body against its header. */
   fetchBlocks?: boolean
-  /** These hold through the epoch in which the run begins, in place of what the network knows. */
+  /**
+   * Limits on headers, in place of those that the network knows. They hold until the end of the epoch in which the run
+   * begins.
+   */
   protocolParameters?: HeaderParameters
   /** What messages call `protocolParameters`, such as the file that they are from. */
   protocolParametersName?: string
-  /** Hears of relays, disagreements and double signing, in order with the events. Without it, the last two are process warnings. */
+  /**
+   * Is told of connections, disagreements and double signing, in order with the events. Without it, the last two become
+   * process warnings.
+   */
   onNotice?: (notice: FollowNotice) => void
   /** Awaited before the state is stored, so that you can flush the events that you have buffered. */
   beforeSave?: () => void | Promise<void>
-  /** POSIX milliseconds. Default: `Date.now`. */
+  /** The clock, in POSIX milliseconds. Default: `Date.now`. */
   now?: () => number
 }
 
 /** The next header of the chain. It has passed every check but those in `unchecked`. */
 export interface FollowedHeader extends Tip {
   type: 'header'
-  /** Byron has no pools. */
+  /** The pool that made the block. `undefined` in Byron, which has no pools. */
   poolId: string | undefined
   issueNumber: number | undefined
   unchecked: readonly HeaderCheck[]
@@ -103,11 +109,11 @@ export interface RelayStatus {
   message?: string
 }
 
-/** This run so far. */
+/** What a follower has seen in this run so far. */
 export interface FollowReport {
   headers: number
   rollbacks: number
-  /** Invalid headers and blocks that a relay is to blame for. Each has cost it an address. */
+  /** Invalid headers and blocks that a relay is to blame for. The address that sent one is not dialled again. */
   invalid: number
   /** For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here. */
   unchecked: Partial<Record<HeaderCheck, number>>
@@ -153,8 +159,8 @@ export function checkFollowOptions(options: FollowOptions): FollowSettings {
   const { protocolParameters } = options
   return {
     network,
-    envelope: envelopeFacts(network, protocolParameters, optional(protocolParameters, presentEpoch)),
-    networksEnvelope: optional(protocolParameters, () => envelopeFacts(network, undefined)),
+    limits: headerLimits(network, protocolParameters, optional(protocolParameters, presentEpoch)),
+    networkLimits: optional(protocolParameters, () => headerLimits(network, undefined)),
     protocolParametersName: requireString(
       options.protocolParametersName ?? 'protocolParameters',
       'protocolParametersName',

@@ -1,4 +1,4 @@
-// What each piece of a relay's news means: who disagrees, who has signed twice, and who has caught up.
+// Acts on the events of the relays' feeds, and works out who disagrees, who has signed twice, and who has caught up.
 
 import type { Tip } from '../../chain/header.js'
 import { describePoint, type Point } from '../../chain/point.js'
@@ -13,8 +13,9 @@ import { Blame } from './blame.js'
 import { type Candidate, Choice, type Route } from './choice.js'
 import type { Followed } from './followed.js'
 import type { FollowNotice, FollowReport, FollowSettings, RelayStatus } from './options.js'
-import type { News, RelayFeed } from './relay-feed.js'
+import type { FeedEvent, RelayFeed } from './relay-feed.js'
 
+/** With `untilTip`, a relay is dropped after this many failures in a row. */
 const ATTEMPTS_UNTIL_TIP = 3
 /** A header that comes later than this was not seen as it happened. */
 const LIVE_WITHIN_MS = 60_000
@@ -37,16 +38,16 @@ export class Referee {
     this.#notify = settings.onNotice
   }
 
-  /** Gives the point to start anew from, if the relay has rolled back past a loose start. */
-  async hear(feed: RelayFeed, news: News): Promise<Point | 'origin' | undefined> {
-    if (feed.state.status.state === 'dropped' || (feed.isHungUp && news.kind !== 'failed')) return undefined
-    if (news.kind === 'rollback') return this.#hearRollback(feed, news)
-    if (news.kind === 'headers') await this.#hearHeaders(feed, news)
-    else if (news.kind === 'caughtUp') this.#hearCaughtUp(feed)
-    else if (news.kind === 'connected') this.#hearConnected(feed, news.chain)
-    else if (news.kind === 'noIntersection') this.#hearNoIntersection(feed, news.tip)
-    else if (news.kind === 'failed') this.#hearFailure(feed, news)
-    else if (this.#followed.wantsTip) this.restartAt(news.tip)
+  /** Returns a point to start anew from, if the relay has rolled back past a start that is still provisional. */
+  async handle(feed: RelayFeed, event: FeedEvent): Promise<Point | 'origin' | undefined> {
+    if (feed.state.status.state === 'dropped' || (feed.isHungUp && event.kind !== 'failed')) return undefined
+    if (event.kind === 'rollback') return this.#onRollback(feed, event)
+    if (event.kind === 'headers') await this.#onHeaders(feed, event)
+    else if (event.kind === 'caughtUp') this.#onCaughtUp(feed)
+    else if (event.kind === 'connected') this.#onConnected(feed, event.chain)
+    else if (event.kind === 'noIntersection') this.#onNoIntersection(feed, event.tip)
+    else if (event.kind === 'failed') this.#onFailure(feed, event)
+    else if (this.#followed.wantsTip) this.restartAt(event.tip)
     return undefined
   }
 
@@ -55,14 +56,14 @@ export class Referee {
     for (const feed of this.#feeds) if (feed !== spared) feed.hangUp()
   }
 
-  #hearConnected({ state }: RelayFeed, chain: Fragment): void {
+  #onConnected({ state }: RelayFeed, chain: Fragment): void {
     state.connect(chain)
     // A start is stored only once a relay has it, so that a wrong checkpoint does not stay.
     this.#followed.markChanged()
     this.#notify({ type: 'connected', relay: state.status.relay, tip: state.status.tip ?? 'origin' })
   }
 
-  #hearNoIntersection(feed: RelayFeed, tip: Tip | 'origin'): void {
+  #onNoIntersection(feed: RelayFeed, tip: Tip | 'origin'): void {
     const { chain } = this.#followed
     if (tip === 'origin' || tip.slot < chain.at(chain.anchorHeight).slot) return
     const hasLostStart = chain.height === 0 && tip.slot > chain.tip.slot && this.#mayStartAnew(feed)
@@ -72,16 +73,16 @@ export class Referee {
 
   /** The tip that it started at may have been rolled back, unless another relay still has it. */
   #mayStartAnew(feed: RelayFeed): boolean {
-    return this.#followed.hasLooseStart && this.#feeds.every((other) => other === feed || !other.state.chain)
+    return this.#followed.hasProvisionalStart && this.#feeds.every((other) => other === feed || !other.state.chain)
   }
 
-  #hearCaughtUp({ state }: RelayFeed): void {
+  #onCaughtUp({ state }: RelayFeed): void {
     if (state.caughtUpAtSlot !== undefined) return
     state.catchUp(slotOrZero(this.#settings.network, this.#settings.now()))
     this.#notify({ type: 'caughtUp', relay: state.status.relay })
   }
 
-  #hearFailure(feed: RelayFeed, { error: { code, message }, isRefusedByAll }: News & { kind: 'failed' }): void {
+  #onFailure(feed: RelayFeed, { error: { code, message }, isRefusedByAll }: FeedEvent & { kind: 'failed' }): void {
     const { chain, status } = feed.state
     const { untilTip } = this.#settings
     // Some servers fall silent or hang up after their last header, and never say that it was the last.
@@ -89,7 +90,7 @@ export class Referee {
     const isDone =
       untilTip && (hasSentAll || status.state === 'caughtUp') && ['TIMEOUT', 'CONNECTION_FAILED'].includes(code)
     if (isDone) {
-      this.#hearCaughtUp(feed)
+      this.#onCaughtUp(feed)
       feed.state.finish()
       feed.stop()
     } else if (isRefusedByAll || (untilTip && feed.failures >= ATTEMPTS_UNTIL_TIP)) {
@@ -101,7 +102,7 @@ export class Referee {
     }
   }
 
-  #hearRollback(feed: RelayFeed, { point, tip }: News & { kind: 'rollback' }): Point | 'origin' | undefined {
+  #onRollback(feed: RelayFeed, { point, tip }: FeedEvent & { kind: 'rollback' }): Point | 'origin' | undefined {
     const chain = feed.state.chain as Fragment
     const height = chain.heightOf(point)
     if (height !== undefined) {
@@ -109,8 +110,8 @@ export class Referee {
       const undone = feed.state.rollBackTo(height)
       this.#followed.state.history.addOrphans(undone)
       // A node leaves a block only for another. If none has taken its place, it never passed the ledger's rules.
-      const [only] = undone.length === 1 && chain.tip.isAt(tip) ? undone : []
-      if (only?.pool !== undefined) this.#followed.noteWithdrawn(only.slot, only.pool)
+      const withdrawn = undone.length === 1 && chain.tip.isAt(tip) ? undone[0] : undefined
+      if (withdrawn?.pool !== undefined) this.#followed.noteWithdrawn(withdrawn.slot, withdrawn.pool)
       return undefined
     }
     if (this.#mayStartAnew(feed) && this.#followed.isJustBeforeStart(point)) return point
@@ -119,8 +120,8 @@ export class Referee {
     return undefined
   }
 
-  async #hearHeaders(feed: RelayFeed, news: News & { kind: 'headers' }): Promise<void> {
-    const { links, failure, isBuiltOn, arrivedAtMs } = news
+  async #onHeaders(feed: RelayFeed, event: FeedEvent & { kind: 'headers' }): Promise<void> {
+    const { links, failure, isBuiltOn, arrivedAtMs } = event
     const { state } = feed
     const chain = state.chain as Fragment
     const { sightings } = this.#followed
@@ -132,20 +133,23 @@ export class Referee {
     this.#noteWatched(state.caughtUpAtSlot, chain.tip, links, arrivedAtMs)
     for (const link of links) {
       state.append(link)
-      const twins = sightings.add(link)
-      if (twins) await this.#raiseAlarm(twins)
+      const doubleSigning = sightings.add(link)
+      if (doubleSigning) await this.#raiseAlarm(doubleSigning)
     }
     if (!failure) return
-    const twins = await sightings.compareRefused(failure.header)
-    if (twins) await this.#raiseAlarm(twins)
+    const doubleSigning = await sightings.compareRefused(failure.header)
+    if (doubleSigning) await this.#raiseAlarm(doubleSigning)
     this.#blame.refuseHeader(feed, failure, isBuiltOn === true)
   }
 
   /** For the block at this height of the relay's chain. */
-  hearOfBadBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
+  onBadBlock(feed: RelayFeed, height: number, refusal: Refusal): void {
     this.#blame.refuseBlock(feed, height, refusal)
   }
 
+  /**
+   * Records the slots that passed while this relay was followed live. Only of those can an empty one count as missed.
+   */
   #noteWatched(caughtUpAtSlot: number | undefined, before: Link, links: Link[], arrivedAtMs: number): void {
     if (caughtUpAtSlot === undefined) return
     const { network } = this.#settings
@@ -157,27 +161,31 @@ export class Referee {
     })
   }
 
-  async #raiseAlarm(twins: DoubleSigning): Promise<void> {
-    const { poolId, slot, hasSameCertificate } = twins
+  async #raiseAlarm(doubleSigning: DoubleSigning): Promise<void> {
+    const { poolId, slot, hasSameCertificate } = doubleSigning
     const { state, folder } = this.#followed
-    if (!state.history.addDoubleSigned(slot, poolIdToHex(poolId))) return
+    const isNew = state.history.addDoubleSigned(slot, poolIdToHex(poolId))
+    if (!isNew) return
     this.#followed.markChanged()
     this.#counts.doubleSignings++
     const certificates = hasSameCertificate ? 'under one certificate' : 'under two certificates'
     let message = `${poolId} signed two different headers for slot ${slot}, ${certificates}: its key is stolen, or two producers are running`
     let evidenceFile: string | undefined
     try {
-      evidenceFile = await folder?.keepEvidence(twins)
+      evidenceFile = await folder?.keepEvidence(doubleSigning)
     } catch (cause) {
       message += `; the headers could not be stored (${messageOf(cause)})`
     }
-    this.#notify({ type: 'doubleSigning', message, evidenceFile, ...twins })
+    this.#notify({ type: 'doubleSigning', message, evidenceFile, ...doubleSigning })
   }
 
   /** `undefined` if the followed chain is to stay as it is. */
   route(): Route | undefined {
-    // Dropping a relay may open another route.
-    return this.#choice.route() ?? (this.#blame.dropPutOff() ? this.#choice.route() : undefined)
+    const route = this.#choice.route()
+    if (route) return route
+    // All valid headers have now been followed, so a relay that sent an invalid one can go. That may open another route.
+    const wasDropped = this.#blame.carryOutPendingDrop()
+    return wasDropped ? this.#choice.route() : undefined
   }
 
   /** To be called once there is no route left. */
@@ -215,10 +223,11 @@ export class Referee {
     }
   }
 
-  /** Once for each fork. */
+  /** Tells the consumer that a relay is on another fork, once for each fork. */
   #reportDisagreement(feed: RelayFeed, commonHeight: number | undefined): void {
     const { status } = feed.state
-    if (!feed.state.disagree(commonHeight)) return
+    const isNewFork = feed.state.disagree(commonHeight)
+    if (!isNewFork) return
     this.#counts.disagreements++
     const forkPoint = commonHeight === undefined ? null : this.#followed.chain.at(commonHeight).point
     const place = forkPoint ? `they part after ${describePoint(forkPoint)}` : 'they share no recent block'

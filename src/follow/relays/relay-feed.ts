@@ -1,4 +1,5 @@
-// One relay's news, over as many connections as it takes. Its headers are verified against its own chain.
+// Everything that one relay sends, as a stream of events, over as many connections as it takes. Its headers are
+// verified against its own chain.
 
 import type { Tip } from '../../chain/header.js'
 import type { Point } from '../../chain/point.js'
@@ -16,14 +17,17 @@ import type { FollowSettings } from './options.js'
 import { RelayState } from './relay-state.js'
 
 const RETRY: Pauses = { firstMs: 125, longestMs: 60_000 }
-/** The faster relay may have slowed down for good, so a parked one is tried again now and then. */
+/**
+ * A relay that is too slow to keep up with another is "parked": hung up on, and not dialled for a while. The faster one
+ * may slow down for good, so the parked one is still tried now and then.
+ */
 const PARKING: Pauses = { firstMs: 120_000, longestMs: 3_600_000 }
 /** A node leaves its chain only for a better one, so it seldom rolls back twice without growing. */
 const MOST_IDLE_ROLLBACKS = 32
 /** A connection that lasts this long has not failed at once, even if it brings no header. */
 const STEADY_MS = 60_000
 
-export type News =
+export type FeedEvent =
   | { kind: 'tip'; tip: Tip | 'origin' }
   | { kind: 'connected'; chain: Fragment }
   | { kind: 'noIntersection'; tip: Tip | 'origin' }
@@ -33,7 +37,7 @@ export type News =
   | { kind: 'failed'; error: CardanoKesError; isRefusedByAll: boolean }
 
 export class RelayFeed {
-  /** The follower has it changed between one piece of news and the next. */
+  /** The follower updates it after each event, before it asks for the next. */
   readonly state: RelayState
   readonly #dialler: Dialler
   readonly #settings: FollowSettings
@@ -58,13 +62,13 @@ export class RelayFeed {
     return this.#failures
   }
 
-  /** Whether its latest news is from a connection that has been given up. */
+  /** Whether its latest event is from a connection that has since been given up. */
   get isHungUp(): boolean {
     return this.#hungUp !== undefined
   }
 
   /** Ends only after `stop`. `followed` gives the chain to go on from, or `undefined` while a tip to start at is wanted. */
-  async *news(followed: () => Fragment | undefined): AsyncGenerator<News, void> {
+  async *events(followed: () => Fragment | undefined): AsyncGenerator<FeedEvent, void> {
     const { signal } = this.#stopped
     while (!signal.aborted) {
       let error: CardanoKesError | undefined
@@ -80,19 +84,20 @@ export class RelayFeed {
     }
   }
 
-  #countFailure(error: CardanoKesError): News {
+  #countFailure(error: CardanoKesError): FeedEvent {
     if (this.#dialled) this.#dialler.noteFailure(this.#dialled.address, error)
     if (this.#dialler.isRoundOver) this.#failures++
     return { kind: 'failed', error, isRefusedByAll: this.#dialler.isRefusedByAll }
   }
 
   async #pause(): Promise<void> {
-    const waitMs = this.#isParked ? pauseMsAfter(this.#timesParked++, PARKING) : pauseMsAfter(this.#failures, RETRY)
+    const waitMs = this.#isParked ? pauseMsAfter(this.#timesParked, PARKING) : pauseMsAfter(this.#failures, RETRY)
+    if (this.#isParked) this.#timesParked++
     await this.#wakeup.next(waitMs)
     this.#isParked = false
   }
 
-  async *#converse(followed: () => Fragment | undefined): AsyncGenerator<News, void> {
+  async *#converse(followed: () => Fragment | undefined): AsyncGenerator<FeedEvent, void> {
     this.#dialled = undefined
     this.#dialled = await this.#dialler.dial(this.#stopped.signal)
     this.#hungUp = undefined
@@ -112,7 +117,7 @@ export class RelayFeed {
     }
   }
 
-  async *#intersect({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<News, void> {
+  async *#intersect({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<FeedEvent, void> {
     const point = await chainSync.intersect(chain.samplePoints())
     const { tip } = chainSync
     this.state.noteTip(tip)
@@ -129,7 +134,7 @@ export class RelayFeed {
   }
 
   /** Ends only by failing, or once the follower has hung up. */
-  async *#sync({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<News, void> {
+  async *#sync({ chainSync }: RelayConnection, chain: Fragment): AsyncGenerator<FeedEvent, void> {
     const connectedAtMs = performance.now()
     const firstHeight = chain.height
     let greatestHeight = chain.height
@@ -143,7 +148,8 @@ export class RelayFeed {
         if (this.state.chain !== chain) break
         if (chain.height > greatestHeight) idleRollbacks = 0
         greatestHeight = Math.max(greatestHeight, chain.height)
-        if (update.kind === 'rollback' && ++idleRollbacks > MOST_IDLE_ROLLBACKS) {
+        if (update.kind === 'rollback') idleRollbacks++
+        if (idleRollbacks > MOST_IDLE_ROLLBACKS) {
           fail('LIMIT_EXCEEDED', `it has rolled back ${MOST_IDLE_ROLLBACKS} times, and its chain has not grown`)
         }
         if (update.kind !== 'headers') yield update
@@ -163,14 +169,14 @@ export class RelayFeed {
     return blocks
   }
 
-  /** It is dialled again. With a cause, that counts as a failure. */
+  /** Ends the connection, after which the relay is dialled again. With a cause, that counts as a failure. */
   hangUp(cause?: CardanoKesError): void {
     this.state.disconnect()
     this.#hungUp = { cause }
     this.#dialled?.connection.close()
   }
 
-  /** The address of its connection is never dialled again. False if its name has no other. */
+  /** Hangs up, and never dials this address again. Returns whether the relay's name has another. */
   giveUpAddress(): boolean {
     this.#dialler.ban((this.#dialled as Dialled).address)
     this.hangUp()

@@ -21,13 +21,14 @@ function has(list: PoolSlot[], slot: number, pool: string): boolean {
 }
 
 function addBounded<T>(list: T[], item: T, most: number): void {
-  if (list.push(item) > most) list.shift()
+  list.push(item)
+  if (list.length > most) list.shift()
 }
 
 export class BlockHistory {
   /** From this slot on, every block of the chain is listed. */
   fromSlot: number
-  /** Rising. `pools` has the issuer of each. */
+  /** The slots of the chain's blocks, in rising order. `pools` has the issuer of each. */
   slots: number[] = []
   pools: string[] = []
   /** Headers that were valid, and were not on the chain that was followed. */

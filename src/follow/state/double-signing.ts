@@ -7,12 +7,15 @@ import { poolIdToHex } from '../../keys/pool-id.js'
 import type { Network } from '../../time/network.js'
 import type { Link } from './link.js'
 
-/** A stolen key, or two producers that run at once. Anyone can check both headers with `verifyHeaders`. */
+/**
+ * Two different headers that one pool signed for one slot, which means a stolen key or two producers running at once.
+ * Anyone can check both with `verifyHeaders`.
+ */
 export interface DoubleSigning {
   poolId: string
   slot: number
   headers: [Uint8Array, Uint8Array]
-  /** If it is the same, one KES key signed both. */
+  /** If this is true, one KES key signed both. */
   hasSameCertificate: boolean
 }
 
@@ -34,7 +37,7 @@ export class Sightings {
     return this.#current.get(slot) ?? this.#earlier.get(slot)
   }
 
-  /** For a header that has passed. */
+  /** Remembers a verified header. Returns the evidence if its pool has signed another for the same slot. */
   add(link: Link): DoubleSigning | undefined {
     if (link.pool === undefined || link.header === undefined) return undefined
     const others = this.#inSlot(link.slot)

@@ -14,9 +14,10 @@ export type LinkFailure = Exclude<ChainFailure['reason'], 'truncated'>
 
 export interface Rules {
   network: Network
-  envelope: Native.EnvelopeFacts
-  /** Without the caller's protocol parameters, if there are any. */
-  networksEnvelope: Native.EnvelopeFacts | undefined
+  /** On a header's sizes and protocol version. */
+  limits: Native.EnvelopeFacts
+  /** The same limits without the caller's protocol parameters. Absent if the caller gave none. */
+  networkLimits: Native.EnvelopeFacts | undefined
   threads: number | undefined
 }
 
@@ -24,8 +25,11 @@ export interface Refusal {
   subject: 'header' | 'block'
   reason: LinkFailure
   /**
-   * `sender`: a node checks this before it passes anything on. `ledger`: a node checks this only after it has announced
-   * the header. `parameters`: nothing is wrong unless the caller's protocol parameters are still those of the chain.
+   * Who is at fault.
+   *
+   *   - `sender`: the relay, since a node checks this before it passes anything on.
+   *   - `ledger`: perhaps only the pool, since a node checks this after it has announced the header.
+   *   - `parameters`: perhaps nobody, since it fails only by the caller's protocol parameters, which may be outdated.
    */
   cause: 'sender' | 'ledger' | 'parameters'
   header: Uint8Array
@@ -68,12 +72,12 @@ function refusalOf(fields: Native.RefusalFields, subject: Refusal['subject'], he
 }
 
 async function extend(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
-  const { network, envelope } = rules
+  const { network, limits } = rules
   const { tip, counters } = fragment
   const { slot, hash, blockNumber, isBoundary } = tip
   const fields = await native.extendChain(network.handle, toBatch(pack(headers), rules), {
     nonces: { ...network.nonceSeeds, byEpoch: [], state: tip.nonces },
-    envelope,
+    envelope: limits,
     previous: tip.isOrigin ? undefined : { slot, hash, blockNumber, isBoundary },
     counters: counters.toFields(),
   })
@@ -83,18 +87,19 @@ async function extend(fragment: Fragment, headers: Uint8Array[], rules: Rules): 
   return { links, failure, isBuiltOn: headers.length > links.length + 1 }
 }
 
-/** The fragment is not changed. */
+/** Verifies headers that are to follow the fragment, and leaves the fragment as it is. */
 export async function verifyNext(fragment: Fragment, headers: Uint8Array[], rules: Rules): Promise<Extension> {
   const extension = await extend(fragment, headers, rules)
   const { links, failure } = extension
-  if (!failure || !rules.networksEnvelope || !dependsOnParameters(failure.reason)) return extension
+  if (!failure || !rules.networkLimits || !dependsOnParameters(failure.reason)) return extension
+  // The caller's parameters may be outdated. Verifying again without them shows whether they alone are the cause.
   const upToFailure = headers.slice(0, links.length + 1)
-  const again = await extend(fragment, upToFailure, { ...rules, envelope: rules.networksEnvelope })
+  const again = await extend(fragment, upToFailure, { ...rules, limits: rules.networkLimits })
   const failsAnyway = again.failure !== undefined && again.links.length === links.length
   return { ...extension, failure: failsAnyway ? again.failure : { ...failure, cause: 'parameters' } }
 }
 
-/** For each block, why it is not that of its link. */
+/** For each block, why it does not match its link's header, or `undefined` if it does. */
 export async function checkBlocks(links: Link[], blocks: Uint8Array[], rules: Rules): Promise<(Refusal | undefined)[]> {
   const hashes = concat(...links.map((link) => link.hash))
   const failures = await native.checkBlocks(rules.network.handle, toBatch(pack(blocks), rules), hashes)

@@ -19,11 +19,17 @@ const CLOCK_TOLERANCE_MS = 60_000
 export interface EpochNonce {
   epoch: number
   epochNonce: Uint8Array
-  /** A rollback could still change a `provisional` one. None can change a `settled` one. A header has verified under a `confirmed` one. */
+  /**
+   * A `provisional` nonce could still be changed by a rollback. A `settled` one cannot. A `confirmed` one has been used
+   * to verify a header.
+   */
   status: 'provisional' | 'settled' | 'confirmed'
 }
 
-/** What `followChain` last stored. It is only as honest as the relays were. It can stand in for a {@link PoolNode}. */
+/**
+ * Answers questions from the state that `followChain` last stored, with no node and no relay. It is only as honest as
+ * the relays were. It can stand in for a {@link PoolNode}.
+ */
 export class FollowedChain {
   /** What messages call it. */
   readonly name: string
@@ -62,7 +68,7 @@ export class FollowedChain {
     return { tip: this.tip, counter: counter ?? null }
   }
 
-  /** Of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
+  /** The nonce of the tip's epoch, or of the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
   epochNonce(epoch: number | bigint): EpochNonce {
     const wanted = requireInteger(epoch, 'epoch')
     this.#requireTipInPast()
@@ -102,7 +108,7 @@ export class FollowedChain {
     )
   }
 
-  /** Only TPraos has any. */
+  /** The extra entropy that goes into an epoch's nonce. Only TPraos has any. */
   #entropyOf(epoch: number): Uint8Array | undefined {
     const { eras, nonceSeeds } = this.#network
     if (ERAS[eras.eraAtSlot(eras.epochToFirstSlot(epoch)).index]?.protocol !== 'tpraos') return undefined

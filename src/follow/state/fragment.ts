@@ -1,4 +1,5 @@
-// The end of a chain. A height counts blocks from where this run started, so no relay can claim one.
+// The last blocks of a chain. A relay can claim any block number, so chains are compared by "height" instead, which
+// counts the blocks since this run started.
 import { Counters } from '../../chain/counters.js'
 import type { Point } from '../../chain/point.js'
 import type { Link } from './link.js'
@@ -7,7 +8,7 @@ import type { Link } from './link.js'
 const COMPARED_DEPTH = 4096
 
 export class Fragment {
-  /** After the tip. */
+  /** Each pool's issue number, as it is after the tip. */
   readonly counters: Counters
   readonly #securityParam: number
   #links: Link[]
@@ -33,7 +34,7 @@ export class Fragment {
     return this.#oldestHeight
   }
 
-  /** Of the deepest link that a rollback may go to. It never falls. */
+  /** The height of the deepest link that a rollback may go to. It never falls. */
   get anchorHeight(): number {
     return this.#anchorHeight
   }
@@ -84,7 +85,7 @@ export class Fragment {
     return height >= this.#anchorHeight ? height : undefined
   }
 
-  /** Of the last block that both have. `undefined` if they share none of those that are kept. */
+  /** The height of the last block that both have. `undefined` if they share none of those that are kept. */
   commonHeight(other: Fragment): number | undefined {
     const lowest = Math.max(this.#oldestHeight, other.#oldestHeight)
     for (let height = Math.min(this.height, other.height); height >= lowest; height--) {
@@ -93,7 +94,10 @@ export class Fragment {
     return undefined
   }
 
-  /** To offer a relay, newest first: at the depths 0, 1, 2, 3, 5, 8 and so on, as the node does, and the anchor. */
+  /**
+   * Points to offer a relay, newest first. As in the node, they are at the depths 0, 1, 2, 3, 5, 8 and so on. The last
+   * is the anchor.
+   */
   samplePoints(): (Point | 'origin')[] {
     const deepest = this.height - this.#anchorHeight
     const depths = [0, 1, 2]

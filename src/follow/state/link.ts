@@ -25,9 +25,9 @@ export class Link {
   issueNumber: number | undefined = undefined
   /** The issue number in the pool's block before this one, if there was one. */
   counterBefore: number | undefined = undefined
-  /** That of the nonces, if they are known. */
+  /** The epoch that its nonces are of. `undefined` if they are not known. */
   epoch: number | undefined = undefined
-  /** As the relay sent it. Of an earlier run's, only the last few are kept. */
+  /** The header as the relay sent it. After a restart, only the last few links have theirs. */
   header: Uint8Array | undefined = undefined
   unchecked: readonly HeaderCheck[] | undefined = undefined
   // The links of a batch share one array, since most are never looked at again.

@@ -11,7 +11,11 @@ import type { FollowState } from './state-format.js'
 export interface SlotOutcome {
   slot: number
   time: Date
-  /** `missed` is that no header of the pool was seen. One may have been made, and lost before it reached a relay. */
+  /**
+   * `adopted`: the chain has the pool's block. `slotBattle`: it has another pool's block in that slot. `heightBattle`:
+   * the pool's block was seen, but on a fork that lost. `missed`: no header of the pool was seen, though one may have
+   * been made and lost before it reached a relay.
+   */
   outcome: 'adopted' | 'slotBattle' | 'heightBattle' | 'missed' | 'unknown'
   /** Why it is unknown. With `notWatched` the slot is empty, but it passed while no relay's tip was being followed. */
   reason?: 'beforeHistory' | 'afterTip' | 'notWatched'
@@ -19,7 +23,7 @@ export interface SlotOutcome {
   isWithdrawn?: boolean
   /** Set if the schedule's nonce was wrong. The slot is then `unknown`, unless the pool made a block in it. */
   hasWrongNonce?: boolean
-  /** Of the chain's block in that slot. */
+  /** The number of the chain's block in that slot. */
   blockNumber?: number
   /** The pool that won a slot battle. */
   winner?: string
@@ -75,7 +79,10 @@ function judge(state: FollowState, pool: string, slot: number, index: number | u
   return history.wasWatched(slot) ? { outcome: 'missed' } : { outcome: 'unknown', reason: 'notWatched' }
 }
 
-/** Only a block of the pool shows that the slot was its own. Without one, it has neither lost nor missed anything. */
+/**
+ * A schedule with a wrong nonce lists slots that the pool never led. Only a block of the pool shows that a slot was its
+ * own, so without one the slot counts as neither lost nor missed.
+ */
 function underWrongNonce(verdict: Verdict, hasBlockOfPool: boolean): Verdict {
   const isBlamed = verdict.outcome === 'missed' || verdict.outcome === 'slotBattle'
   return { ...(isBlamed && !hasBlockOfPool ? { outcome: 'unknown' } : verdict), hasWrongNonce: true }
@@ -125,7 +132,10 @@ function failure(hasFailed: boolean): Metric {
   return metric('cardano_kes_slot_outcomes_error', 'Whether an error kept the slots from being judged.', hasFailed)
 }
 
-/** Prometheus text. It counts slots and names none, since whoever knows a coming slot knows when to attack the pool. */
+/**
+ * The outcomes as Prometheus text. Whoever knows a coming slot knows when to attack the pool, so it only counts slots
+ * and names none.
+ */
 export function slotOutcomeMetrics(outcomes: SlotOutcomes): string {
   const { poolId, tip, doubleSigned, unscheduled = [], wrongNonces = [] } = requireObject(outcomes, 'outcomes')
   const slots = requireList(outcomes.slots, 'outcomes.slots')

@@ -10,7 +10,10 @@ import { hasStart, Network } from '../../time/network.js'
 import { Fragment } from './fragment.js'
 import { Link } from './link.js'
 
-/** `shelley` is the first block after Byron. `tip` is whatever a relay says is its latest. */
+/**
+ * Where a follower with no state begins. `shelley` is the first block after Byron, and `tip` is whatever a relay says
+ * is its latest.
+ */
 export type FollowStart = 'origin' | 'shelley' | 'tip' | Checkpoint
 
 /** Each is the previous hash in its network's first Shelley block. Byron leaves no nonce and no counter behind. */

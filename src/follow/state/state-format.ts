@@ -59,7 +59,10 @@ function encodeLink(link: Link, keepsHeader: boolean): StoredLink {
 
 function encodeBlocks({ fromSlot, slots, pools }: BlockHistory): Stored['blocks'] {
   const indexes = new Map<string, number>()
-  const issuers = pools.map((pool) => indexes.get(pool) ?? indexes.set(pool, indexes.size).size - 1)
+  const issuers = pools.map((pool) => {
+    if (!indexes.has(pool)) indexes.set(pool, indexes.size)
+    return indexes.get(pool) as number
+  })
   const slotGaps = slots.map((slot, index) => slot - (index === 0 ? fromSlot : (slots[index - 1] as number)))
   return { fromSlot, pools: [...indexes.keys()], slotGaps, issuers }
 }

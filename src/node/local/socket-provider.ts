@@ -29,7 +29,7 @@ export interface NodeSocketOptions {
   socketPath: string
   /** The network magic, such as `Network.mainnet.magic`. */
   magic: number
-  /** For each call. Default: 10,000. */
+  /** The time-out of each call. Default: 10,000. */
   timeoutMs?: number
 }
 
@@ -43,9 +43,9 @@ export interface ElectionInputs {
   settlesAtSlot?: number
 }
 
-const SILENCES = ['CONNECTION_FAILED', 'INVALID_REPLY', 'REQUEST_REFUSED', 'TIMEOUT']
+const UNANSWERED_CODES = ['CONNECTION_FAILED', 'INVALID_REPLY', 'REQUEST_REFUSED', 'TIMEOUT']
 
-/** A node's local socket. Each answer comes from one ledger state, and nothing is retried. */
+/** Asks a node through its local socket. Each answer comes from one ledger state, and nothing is retried. */
 export class NodeSocketProvider implements ChainProvider {
   readonly #path: string
   readonly #magic: number
@@ -116,7 +116,7 @@ export class NodeSocketProvider implements ChainProvider {
       const { counters, nonces } = await queryProtocolState(session)
       return { tip, nonceState: { epoch, ...nonces }, counters, hasAllCounters: true }
     }
-    return (await this.#askIfItTells(options, query, 'immutableTip')) ?? this.#ask(options, query)
+    return (await this.#askIfSupported(options, query, 'immutableTip')) ?? this.#ask(options, query)
   }
 
   /** The hash of the VRF key that the chain expects of a pool. `undefined` if the node knows none, or will not tell. */
@@ -129,12 +129,12 @@ export class NodeSocketProvider implements ChainProvider {
     const isNext = requireChoice(epoch, 'epoch', ['current', 'next']) === 'next'
     const electing = isNext
       ? undefined
-      : await this.#askIfItTells(options, (session) => queryElectingVrfKeyHash(session, id))
-    return electing ?? this.#askIfItTells(options, (session) => queryRegisteredVrfKeyHash(session, id))
+      : await this.#askIfSupported(options, (session) => queryElectingVrfKeyHash(session, id))
+    return electing ?? this.#askIfSupported(options, (session) => queryRegisteredVrfKeyHash(session, id))
   }
 
-  /** A node hangs up on a query that it does not have. */
-  async #askIfItTells<T>(
+  /** A node hangs up on a query that it does not have, so a failure to answer gives `undefined` and no error. */
+  async #askIfSupported<T>(
     options: AbortOptions,
     query: (session: NodeSession) => Promise<T>,
     at?: SessionTarget['at'],
@@ -142,7 +142,7 @@ export class NodeSocketProvider implements ChainProvider {
     try {
       return await this.#ask(options, query, at)
     } catch (error) {
-      if (SILENCES.some((code) => hasCode(error, code))) return undefined
+      if (UNANSWERED_CODES.some((code) => hasCode(error, code))) return undefined
       throw error
     }
   }
@@ -155,7 +155,7 @@ export class NodeSocketProvider implements ChainProvider {
     const network = requireNetwork(requireObject(request, 'request').network)
     const id = poolIdToBytes(request.poolId)
     const isNext = requireChoice(request.epoch, 'epoch', ['current', 'next']) === 'next'
-    const start = await this.#askIfItTells(options, querySystemStart)
+    const start = await this.#askIfSupported(options, querySystemStart)
     if (start) requireSameStart(network, start)
     return this.#ask(options, async (session) => {
       const slot = slotOfTip(await queryTip(session))

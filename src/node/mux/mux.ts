@@ -36,7 +36,7 @@ export class Mux {
   readonly #socket: Socket
   readonly #ownBit: number
   readonly #inboxes = new Map<number, Inbox>()
-  /** Less than one segment. */
+  /** The start of a segment whose end has not come yet. */
   #partial: Buffer = Buffer.alloc(0)
   #cancelSegmentTimeout: (() => void) | undefined
   #failure: CardanoKesError | undefined
@@ -46,7 +46,7 @@ export class Mux {
     this.#socket = socket
     this.#ownBit = role === 'accepted' ? FROM_ACCEPTOR : 0
     for (const protocol of protocols) this.#inboxes.set(protocol.number, new Inbox(protocol))
-    socket.on('data', (bytes) => this.#take(bytes))
+    socket.on('data', (bytes) => this.#onData(bytes))
     socket.on('error', (cause) => this.fail(explain('the connection failed', cause, 'CONNECTION_FAILED')))
     socket.on('close', () => this.close())
   }
@@ -72,7 +72,10 @@ export class Mux {
     this.fail(new CardanoKesError('CONNECTION_FAILED', 'the connection was closed'))
   }
 
-  /** Gives the way to cancel. The socket is read once more first, since it may be this process that has stalled. */
+  /**
+   * Fails the connection after a time, and returns a function that cancels this. It may be this process that has
+   * stalled, with the answer waiting, so the socket is read once more first.
+   */
   #failAfter(timeoutMs: number, what: string): () => void {
     let lastChance: NodeJS.Immediate | undefined
     const timer = timers.setTimeout(() => {
@@ -110,7 +113,7 @@ export class Mux {
     return new Promise((resolve) => this.#socket.write(Buffer.concat(pieces), () => resolve()))
   }
 
-  #take(bytes: Buffer): void {
+  #onData(bytes: Buffer): void {
     if (this.#failure) return
     const all = this.#partial.length > 0 ? Buffer.concat([this.#partial, bytes]) : bytes
     try {

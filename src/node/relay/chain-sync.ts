@@ -7,7 +7,7 @@ import type { Channel } from '../mux/mux.js'
 import { encodePoint, replyInteger, replyList, replyPoint, unexpected } from '../reply.js'
 import { CHAIN_SYNC_MESSAGE as MESSAGE, PIPELINE_DEPTH, TIMEOUT_MS } from './protocol.js'
 
-/** What a relay has said, in order. `caughtUp` is that it has no next block yet. */
+/** What a relay has said, in order. `caughtUp` means that it has no next block yet. */
 export type ChainUpdate =
   | { kind: 'headers'; headers: Uint8Array[] }
   | { kind: 'rollback'; point: Point | 'origin'; tip: Tip | 'origin' }
@@ -45,7 +45,7 @@ export class ChainSync {
     return answer === MESSAGE.intersectFound ? replyPoint(fields[0], what) : undefined
   }
 
-  /** No chain has any of no points, and saying so comes with the tip. */
+  /** There is no request for the tip. But an offer of no points finds no intersection, and that answer has the tip. */
   async askForTip(): Promise<Tip | 'origin'> {
     await this.intersect([])
     return this.tip
@@ -59,16 +59,18 @@ export class ChainSync {
     let message: Uint8Array | undefined = await this.#channel.receive(timeoutMs)
     let received = 0
     let tipBytes: Uint8Array | undefined
-    // Anything beyond the answers stays unread, so that it cannot make a batch larger.
-    for (; message; message = this.#unanswered > 0 ? this.#channel.take() : undefined) {
+    while (message) {
       // Nearly every message brings a header. Decoding it would build values for each, and lose the header's own bytes.
       // So such a message is recognised by its first two bytes.
       if (message[0] === LIST_OF_THREE && message[1] === MESSAGE.rollForward) {
         tipBytes = this.#takeHeader(message.subarray(HEADER_AT), updates)
         received++
-      } else if (this.#takeOther(message, updates)) {
-        tipBytes = undefined
+      } else {
+        const hadTip = this.#takeOther(message, updates)
+        if (hadTip) tipBytes = undefined
       }
+      // Anything beyond the answers stays unread, so that it cannot make a batch larger.
+      message = this.#unanswered > 0 ? this.#channel.take() : undefined
     }
     if (tipBytes) this.tip = tipOf(decodeCbor(tipBytes))
     // The next ones travel while these are verified.
@@ -85,7 +87,7 @@ export class ChainSync {
     void this.#channel.send({ raw: Buffer.alloc(count * REQUEST_NEXT.length, REQUEST_NEXT) })
   }
 
-  #settle(): void {
+  #countAnswer(): void {
     this.#unanswered--
     this.#isAwaitingBlock = false
   }
@@ -96,13 +98,13 @@ export class ChainSync {
     const last = updates.at(-1)
     if (last?.kind === 'headers') last.headers.push(fields.subarray(0, length))
     else updates.push({ kind: 'headers', headers: [fields.subarray(0, length)] })
-    this.#settle()
+    this.#countAnswer()
     return fields.subarray(length)
   }
 
-  /** True if the message had a tip. */
+  /** Takes a rollback, or the notice that there is no next block yet. Returns whether the message had a tip. */
   #takeOther(message: Uint8Array, updates: ChainUpdate[]): boolean {
-    const what = 'a header, a rollback, or word that there is none yet'
+    const what = 'a header, a rollback, or a notice that there is none yet'
     const [kind, point, tip] = replyList(decodeCbor(message), what)
     if (kind === MESSAGE.awaitReply && !this.#isAwaitingBlock) {
       this.#isAwaitingBlock = true
@@ -112,7 +114,7 @@ export class ChainSync {
     if (kind !== MESSAGE.rollBackward) unexpected(what)
     this.tip = tipOf(tip)
     updates.push({ kind: 'rollback', point: replyPoint(point, 'the point of a rollback'), tip: this.tip })
-    this.#settle()
+    this.#countAnswer()
     return true
   }
 }

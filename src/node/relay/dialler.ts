@@ -89,7 +89,7 @@ export class Dialler {
   async #race(addresses: RelayAddress[], signal: AbortSignal): Promise<Dialled | undefined> {
     const waiting = [...addresses]
     const running = new Set<AbortController>()
-    const settled = new Wakeup()
+    const attemptEnded = new Wakeup()
     let winner: Dialled | undefined
     const attempt = async (address: RelayAddress): Promise<void> => {
       const giveUp = new AbortController()
@@ -102,7 +102,7 @@ export class Dialler {
         if (!giveUp.signal.aborted) this.noteFailure(address, asOurs(cause))
       }
       running.delete(giveUp)
-      settled.wake()
+      attemptEnded.wake()
     }
     const giveUpRunning = (): void => {
       for (const giveUp of running) giveUp.abort()
@@ -111,7 +111,7 @@ export class Dialler {
     while (!winner && !signal.aborted && waiting.length + running.size > 0) {
       const next = waiting.shift()
       if (next) void attempt(next)
-      await settled.next(waiting.length > 0 ? HEAD_START_MS : undefined)
+      await attemptEnded.next(waiting.length > 0 ? HEAD_START_MS : undefined)
     }
     signal.removeEventListener('abort', giveUpRunning)
     giveUpRunning()

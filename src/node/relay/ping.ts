@@ -15,13 +15,13 @@ export interface PingOptions extends AbortOptions {
   relay: string
   /** The network magic, such as `Network.mainnet.magic`. */
   magic: number
-  /** It tells the tip's age. Default: the public network that has the magic, if one does. */
+  /** Needed to work out the tip's age. Default: the public network that has the magic, if one does. */
   network?: Network
   /** How many keep-alive messages to send, from 1 to 1,000. Default: 3. */
   roundTrips?: number
   /** Also ask for the addresses of its peers. */
   peers?: boolean
-  /** For the whole call. Default: 10,000. */
+  /** The time-out of the whole call. Default: 10,000. */
   timeoutMs?: number
 }
 
@@ -29,11 +29,11 @@ export interface PingOptions extends AbortOptions {
 export interface PingResult {
   /** The one of the name's addresses that answered, as `ip:port`. */
   address: string
-  /** Of the node-to-node protocol, as agreed. */
+  /** The version of the node-to-node protocol that was agreed. */
   version: number
-  /** All that the relay has. Absent if it would not list them. */
+  /** All the versions that the relay supports. Absent if it would not list them. */
   versions?: number[]
-  /** Looking up the name, and opening the connection. */
+  /** The time taken to look up the name and open the connection. */
   connectMs: number
   /** The quickest of the keep-alive messages. */
   roundTripMs: number
@@ -103,7 +103,10 @@ function ageOf(tip: Tip | 'origin', network: Network | undefined): number | unde
   }
 }
 
-/** Fails unless the relay is on this network and answers. It takes two connections, since listing versions ends one. */
+/**
+ * Measures how fast a relay answers, and asks for its tip. It fails unless the relay is on this network. Listing
+ * versions ends a connection, so it makes two.
+ */
 export async function pingRelay(options: PingOptions): Promise<PingResult> {
   const relay = parseRelayName(requireObject(options, 'options').relay, 'relay')
   const magic = requireInteger(options.magic, 'magic', 0, 2 ** 32 - 1)

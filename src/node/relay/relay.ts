@@ -56,9 +56,9 @@ export class RelayConnection {
     const { connect } = await import('node:net')
     signalOf({ signal })
     const socket = connect({ host, port, noDelay: true })
-    const optional = [...(uses.blocks ? [BLOCK_FETCH] : []), ...(uses.peers ? [PEER_SHARING] : [])]
+    const extras = [...(uses.blocks ? [BLOCK_FETCH] : []), ...(uses.peers ? [PEER_SHARING] : [])]
     const connection = new RelayConnection(
-      new Mux(socket, 'dialled', [HANDSHAKE, CHAIN_SYNC, KEEP_ALIVE, ...optional]),
+      new Mux(socket, 'dialled', [HANDSHAKE, CHAIN_SYNC, KEEP_ALIVE, ...extras]),
       uses,
     )
     connection.closeOn(signal)
@@ -86,7 +86,7 @@ export class RelayConnection {
   }
 
   #offer(magic: number, isQuery: boolean): Offer {
-    // Otherwise the relay may run its own clients at us.
+    // Without this, the relay may also send requests of its own over the connection.
     const isInitiatorOnly = true
     return { versions: VERSIONS, magic, settings: [isInitiatorOnly, Number(this.#uses.peers ?? false), isQuery] }
   }

@@ -14,7 +14,7 @@ export interface BlockfrostOptions {
   projectId?: string
   /** Default: the hosted service of the network that the key starts with. */
   url?: string
-  /** For each request, with its retries. Default: 10,000. */
+  /** The time-out of each request, with its retries. Default: 10,000. */
   timeoutMs?: number
 }
 
@@ -68,8 +68,8 @@ export class BlockfrostProvider extends HttpProvider {
   }
 
   /**
-   * Dolos ends the history at its tip, and the horizon is then worked out from that. The parser sees this in mid-epoch.
-   * In an epoch's first slot, only the latest block tells such an end from a horizon.
+   * The era history. Dolos ends it at its tip and not at the horizon, so the horizon is then worked out from that tip.
+   * An end in mid-epoch shows this by itself. For an end in an epoch's first slot, the latest block is asked for.
    */
   override async eraHistory(options: AbortOptions = {}): Promise<EraHistory> {
     const history = await super.eraHistory(options)

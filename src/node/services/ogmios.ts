@@ -13,7 +13,7 @@ export interface OgmiosOptions {
   url: string
   /** For a hosted service's key. Their values never appear in an error. */
   headers?: Record<string, string>
-  /** For each request. Default: 10,000. */
+  /** The time-out of each request. Default: 10,000. */
   timeoutMs?: number
 }
 
@@ -24,14 +24,9 @@ export class OgmiosProvider extends HttpProvider {
   constructor(options: OgmiosOptions) {
     super()
     const { url, headers = {}, timeoutMs } = requireObject(options, 'options')
-    this.#service = new HttpService(
-      'Ogmios',
-      url,
-      Symbol.iterator in requireObject(headers, 'headers')
-        ? fail('INVALID_ARGUMENT', 'headers must be a plain object')
-        : headers,
-      timeoutMs,
-    )
+    // A `Headers` or a `Map` has no own entries, so its headers would be lost silently.
+    if (Symbol.iterator in requireObject(headers, 'headers')) fail('INVALID_ARGUMENT', 'headers must be a plain object')
+    this.#service = new HttpService('Ogmios', url, headers, timeoutMs)
   }
 
   async #query(method: string, options: AbortOptions): Promise<unknown> {

@@ -4,9 +4,9 @@ import { fail } from '../errors.js'
 
 /**
  * The keys as a flat config has them. Sections have been renamed between releases and their keys have not, so every
- * section is searched. A key in a section wins over one beside the sections, and that over one outside the envelope.
+ * section is searched. A key in a section wins over one beside the sections, and that over one outside `Configuration`.
  */
-export function withoutEnvelope(config: Record<string, unknown>): Record<string, unknown> {
+export function flattenConfig(config: Record<string, unknown>): Record<string, unknown> {
   const { Configuration: inner = {}, ...outer } = config
   if (!isRecord(inner)) return fail('INVALID_NODE_CONFIG', 'its Configuration is not an object')
   const beside = { ...outer, ...inner }
