@@ -145,8 +145,8 @@ export class Agent {
       (path) => new ServiceClient(path, engine, coldKey, options.redialPauses),
     )
     if (upstream) this.#stops.push(() => upstream.close())
-    // The key in the files may have been replaced or dropped while this agent was down. So the peer is heard before any
-    // node can connect.
+    // The key in the files may have been replaced or dropped while this agent was down. So it waits for the peer's key
+    // before any node can connect.
     if (hasCredentials(options)) await upstream?.firstPush()
     if (sockets.service !== undefined) {
       const server = new ServiceServer(sockets.service, engine, state)

@@ -1,4 +1,5 @@
-// Keeps the state file in step with an agent's key history. A failure stops nothing, but changes what a restart will do.
+// Keeps the state file in step with an agent's key history. A failure stops nothing, but changes what a restart will
+// do.
 import { errorDetails } from '../common/log.js'
 import { type Problem, problem } from '../common/problems.js'
 import { fingerprintOf } from '../common/stat.js'
@@ -10,7 +11,8 @@ import type { HistoryFile } from '../pool/custody/history-file.js'
 import type { KeyEngine } from '../pool/keystore/engine.js'
 
 const CONSEQUENCE =
-  'so after a restart the agent will serve the key in its files, even if that has been replaced or dropped; name a file that it can write with --state-file'
+  'so after a restart the agent will serve the key in its files, even if that has been replaced or dropped; ' +
+  'name a file that it can write with --state-file'
 
 function dateOf(history: KeyHistory): bigint {
   return lastChangeOf(history) ?? 0n

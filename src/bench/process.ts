@@ -1,4 +1,5 @@
-// A process chooses its back end once, so each is measured in a process of its own. The arguments are cores and milliseconds.
+// A process chooses its back end once, so each is measured in a process of its own. The arguments are cores and
+// milliseconds.
 import { messageOf } from '../errors.js'
 import { backend } from '../native/index.js'
 import type { Speed } from './report.js'

@@ -56,8 +56,8 @@ export type Header = PraosHeader | ByronHeader
 
 /**
  * Reads a header, or the header of a block: bare, tagged as on disk, or wrapped as on the wire. Nothing is verified.
- * What the node cannot decode is refused. `network` gives the length of Byron's epochs, and the era of a header that has
- * no tag; the default suits mainnet and preprod.
+ * What the node cannot decode is refused. `network` gives the length of Byron's epochs, and the era of a header that
+ * has no tag; the default suits mainnet and preprod.
  */
 export function decodeHeader(bytes: Uint8Array, options: { network?: Network } = {}): Header {
   const network = requireNetwork(requireObject(options, 'options').network ?? Network.mainnet)

@@ -97,7 +97,9 @@ export interface ChainReport {
   truncated?: ChunkPlace
   /** After the last block, if the nonces could be followed. */
   nonceState?: NonceState
-  /** The issue number in each pool's latest block, by pool id. With these, a report is a checkpoint for `followChain`. */
+  /**
+   * The issue number in each pool's latest block, by pool id. With these, a report is a checkpoint for `followChain`.
+   */
   counters: Record<string, number>
   /** Whether the run, with those before it, saw every block since Byron. */
   hasAllCounters: boolean

@@ -77,11 +77,15 @@ function requireRegisteredKey({ verificationKey }: VrfSigningKey, registered: Ui
   if (equalBytes(verificationKey.hash, requireBytes(registered, 'vrfKeyHash', 32))) return
   fail(
     'POOL_MISMATCH',
-    `the VRF key's hash is ${toHex(verificationKey.hash)}, but the pool has registered ${toHex(registered)}, so its blocks would be refused; restore the registered key`,
+    `the VRF key's hash is ${toHex(verificationKey.hash)}, but the pool has registered ${toHex(registered)}, ` +
+      'so its blocks would be refused; restore the registered key',
   )
 }
 
-/** The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have passed. */
+/**
+ * The slots of an epoch that a pool leads, by the node's own arithmetic. Keep the result private until they have
+ * passed.
+ */
 export async function leaderSchedule(options: LeaderScheduleOptions): Promise<LeaderSchedule> {
   const vrfKey = requireInstance(requireObject(options, 'options').vrfKey, 'vrfKey', VrfSigningKey)
   const network = requireNetwork(options.network)
@@ -136,7 +140,8 @@ export async function leaderSchedule(options: LeaderScheduleOptions): Promise<Le
     vrfKeyHash: vrfKey.verificationKey.hash,
     ...(contradictsEra && {
       warnings: [
-        `epoch ${epoch} is in ${era.name}, whose protocol is ${erasProtocol}, not ${protocol}; these are not the node's slots`,
+        `epoch ${epoch} is in ${era.name}, whose protocol is ${erasProtocol}, not ${protocol}; ` +
+          "these are not the node's slots",
       ],
     }),
   }

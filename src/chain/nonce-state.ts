@@ -41,6 +41,7 @@ export function requireNonceFixed(network: Network, tipSlot: number, fixedAt: nu
   const { epoch } = chain.eras.slotToEpoch(tipSlot)
   fail(
     'NONCE_NOT_READY',
-    `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${tipSlot}, reaches ${fixedAt}; ask again after ${formatUtc(timeOfSlot(chain, fixedAt))}`,
+    `the nonce of epoch ${epoch + 1} is not fixed until the tip, now at slot ${tipSlot}, reaches ${fixedAt}; ` +
+      `ask again after ${formatUtc(timeOfSlot(chain, fixedAt))}`,
   )
 }

@@ -15,7 +15,7 @@ function callSafely(listener: () => unknown, what: string): void {
 export class EventStream<Event> {
   readonly #listeners = new Set<(event: Event) => unknown>()
 
-  /** Gives the way to stop. */
+  /** Returns a function that removes the listener. */
   listen(listener: (event: Event) => unknown): () => void {
     this.#listeners.add(listener)
     return () => void this.#listeners.delete(listener)

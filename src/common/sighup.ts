@@ -1,7 +1,7 @@
 // Telling a SIGHUP that someone sent from the one that a shell passes on to its jobs when it ends.
 //
-// Both come from the same shell, so only what happens around them differs: with the second, the terminal has just gone, or
-// the shell is about to.
+// Both come from the same shell, so only what happens around them differs: with the second, the terminal has just gone,
+// or the shell is about to.
 import { closeSync, constants, openSync } from 'node:fs'
 import * as timers from 'node:timers'
 
@@ -25,7 +25,7 @@ function hasTerminal(): boolean {
 /** Resolves to false if the signal was due to a terminal or a parent that went away. */
 export type IsDeliberate = () => Promise<boolean>
 
-/** Gives the way to stop listening. */
+/** Returns a function that stops listening. */
 export function onSighup(listener: (isDeliberate: IsDeliberate) => void): () => void {
   let parent = process.ppid
   let hadTerminal = hasTerminal()

@@ -1,4 +1,5 @@
-// Noticing a misspelt name. An unknown option cannot be refused, since programs pass objects that hold more than options.
+// Noticing a misspelt name. An unknown option cannot be refused, since programs pass objects that hold more than
+// options.
 import { isRecord } from './arguments.js'
 import { processWarning } from './events.js'
 

@@ -16,7 +16,9 @@ export interface StateFormat<State> {
   maxBytes: number
   /** What the file counts as, when it is to replace another. */
   holds: 'result' | 'agent-state' | 'header-guard'
-  /** What else a file holds, if it is not of this kind. A key that is named by mistake must not be read into the heap. */
+  /**
+   * What else a file holds, if it is not of this kind. A key that is named by mistake must not be read into the heap.
+   */
   otherKindIn?(path: string): string | null | undefined
   /** What to do about a file that is damaged. It is added to the error. */
   adviceOnDamage?: string

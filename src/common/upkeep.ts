@@ -34,7 +34,7 @@ export class Upkeep {
     this.#log = log
   }
 
-  /** Gives the way to take it out again. The loop runs only while there is something to mend. */
+  /** Returns a function that takes the chore out again. The loop runs only while there is something to mend. */
   add(chore: Chore): () => void {
     this.#chores.add(chore)
     this.#keepTimer()

@@ -2,7 +2,10 @@
 export class Wakeup {
   readonly #waiting = new Set<() => void>()
 
-  /** Resolves at the next `wake`, or after the time-out. An earlier `wake` is not remembered, so look first, or use `until`. */
+  /**
+   * Resolves at the next `wake`, or after the time-out. An earlier `wake` is not remembered, so look first, or use
+   * `until`.
+   */
   next(timeoutMs?: number): Promise<void> {
     return new Promise((resolve) => {
       const end = (): void => {

@@ -42,8 +42,9 @@ export interface HeaderGuard {
    */
   claim(mark: HeaderMark): Promise<boolean>
   /**
-   * Gives every mark, and rejects if a claim could not be stored now. It changes no mark. A keystore calls it about once a
-   * second, so that a fault shows before it costs a block. With `writes`, it should take the same steps as a claim.
+   * Returns every mark, and rejects if a claim could not be stored now. It changes no mark. A keystore calls it about
+   * once a second, so that a fault shows before it costs a block. With `writes`, it should take the same steps as a
+   * claim.
    */
   check?(options: { writes: boolean }): Promise<HeaderMark[]>
 }
@@ -108,7 +109,9 @@ export class FileHeaderGuard implements HeaderGuard {
     this.#file = new StateFile(requirePath(path, 'path'), FILE_FORMAT)
   }
 
-  /** Makes the file, and fails if it is there. Call it once, and not at each start, or a lost file would go unnoticed. */
+  /**
+   * Makes the file, and fails if it is there. Call it once, and not at each start, or a lost file would go unnoticed.
+   */
   static async create(path: string): Promise<FileHeaderGuard> {
     const guard = new FileHeaderGuard(path)
     await guard.#file.write([], 'never')

@@ -237,7 +237,7 @@ export class Journal {
     return this.#sync.run().catch(() => this.#recovered.until(() => !this.error))
   }
 
-  /** Gives the signatures only once their record is written. `json` is from `recordJson`. */
+  /** Returns the signatures only once their record is written. `json` is from `recordJson`. */
   async signBatch(
     key: KesSigningKey,
     messages: Packed,

@@ -26,8 +26,8 @@ export interface JournalSink {
   /** Gets records in order and at least once, so drop repeats by `hash`. After a failure it gets them again. */
   put(records: readonly JournalRecord[]): void | Promise<void>
   /**
-   * The highest id that it holds of this journal, 0 if it holds none, or `undefined` if it cannot tell. It is asked about
-   * once a second, and a sink that has lost records then gets them again.
+   * The highest id that it holds of this journal, 0 if it holds none, or `undefined` if it cannot tell. It is asked
+   * about once a second, and a sink that has lost records then gets them again.
    */
   lastId?(journal: string): number | undefined | Promise<number | undefined>
 }
@@ -38,7 +38,9 @@ export interface JournalOptions {
   folder: string
   /** `signatures` also keeps a fingerprint of each signature, at 32 bytes each. Default: `batches`. */
   level?: 'batches' | 'signatures'
-  /** With `always`, signatures wait for the disk, and so no record is lost in a power cut either. Default: `periodic`. */
+  /**
+   * With `always`, signatures wait for the disk, and so no record is lost in a power cut either. Default: `periodic`.
+   */
   sync?: 'periodic' | 'always'
   /** The oldest records are pruned beyond this size. By default nothing is pruned. */
   maxBytes?: number

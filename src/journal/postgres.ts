@@ -26,7 +26,7 @@ const CREATE_JOURNAL = `CREATE TABLE IF NOT EXISTS cardano_kes_journal (
 const COMMIT_DURABLY = `set_config('synchronous_commit', CASE current_setting('synchronous_commit')
   WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, true)`
 
-/** Gives the first record that is there already with another hash, and then adds none. */
+/** Returns the first record that is there already with another hash, and then adds none. */
 const ADD_RECORDS = `WITH given AS (
     SELECT r->>'journal' AS journal, (r->>'id')::bigint AS id, (r->>'time')::timestamptz AS time, r->>'type' AS type,
       r->>'hash' AS hash, r AS record
@@ -72,7 +72,10 @@ function requireClient(client: PostgresClient): PostgresClient {
   return client
 }
 
-/** Copies records into the table `cardano_kes_journal`, which any number of journals can share. It makes the table if need be. */
+/**
+ * Copies records into the table `cardano_kes_journal`, which any number of journals can share. It makes the table if
+ * need be.
+ */
 export class PostgresSink implements JournalSink {
   readonly name: string
   readonly #client: PostgresClient
@@ -93,9 +96,13 @@ export class PostgresSink implements JournalSink {
     })
     const [{ clash }] = rows as [{ clash: string | null }]
     if (clash === null) return
-    const found = `PostgreSQL has another record ${clash} of this journal, so the journal was rewritten, copied or restored from a backup`
+    const found =
+      `PostgreSQL has another record ${clash} of this journal, so the journal was rewritten, ` +
+      'copied or restored from a backup'
     // The id is hex, so it is safe to quote.
-    const setAside = `UPDATE cardano_kes_journal SET journal = journal || '-lost-' || now() WHERE journal = '${records[0]?.journal}' AND id >= ${clash}`
+    const setAside =
+      "UPDATE cardano_kes_journal SET journal = journal || '-lost-' || now() WHERE journal = " +
+      `'${records[0]?.journal}' AND id >= ${clash}`
     const remedy = `set the rows that the journal has lost aside, and the sink goes on: ${setAside}`
     throw new CardanoKesError('JOURNAL_DAMAGED', found, { cause: new SinkClash(found, remedy) })
   }
@@ -120,7 +127,10 @@ export class PostgresHeaderGuard implements HeaderGuard {
     this.#client = requireClient(client)
   }
 
-  /** Makes the table `cardano_kes_header_guard`. Call it once, and not at each start, or a lost table would go unnoticed. */
+  /**
+   * Makes the table `cardano_kes_header_guard`. Call it once, and not at each start, or a lost table would go
+   * unnoticed.
+   */
   static async create(client: PostgresClient): Promise<PostgresHeaderGuard> {
     const guard = new PostgresHeaderGuard(client)
     await client.query(CREATE_GUARD).catch((cause) => {

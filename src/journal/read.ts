@@ -29,7 +29,9 @@ export interface JournalReport {
   head?: string
   /** How many records have been pruned from the start. */
   prunedRecords: number
-  /** Whether an unfinished record follows, as after a kill or beside a running writer. No signature of it was released. */
+  /**
+   * Whether an unfinished record follows, as after a kill or beside a running writer. No signature of it was released.
+   */
   hasUnfinishedRecord: boolean
 }
 
@@ -41,8 +43,8 @@ function parseHead(text: string): { id: number | undefined; hash: Uint8Array } {
 }
 
 /**
- * Finds a changed, removed or reordered record, in constant memory. A cut end, or a journal that was rebuilt whole, shows
- * only against a `head` that was kept elsewhere.
+ * Finds a changed, removed or reordered record, in constant memory. A cut end, or a journal that was rebuilt whole,
+ * shows only against a `head` that was kept elsewhere.
  */
 export async function verifyJournal(
   folder: string,

@@ -128,7 +128,9 @@ export class SinkFollower {
     }
   }
 
-  /** The cursor says what the sink once took. It may have lost that since, as a table that was dropped or restored has. */
+  /**
+   * The cursor says what the sink once took. It may have lost that since, as a table that was dropped or restored has.
+   */
   async #goBackToWhatSinkHas(): Promise<void> {
     if (!this.#sink.lastId || this.deliveredId === 0) return
     const lastId = await this.#call(() => this.#sink.lastId?.(this.#view.journal()))

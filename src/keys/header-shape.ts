@@ -17,7 +17,8 @@ export function refuseHeaderBody(bytes: Uint8Array, optIn: string, start = 0, en
   if (!isCborList(bytes[start]) || !native.isHeaderBody(bytes.subarray(start, end))) return
   fail(
     'HEADER_SIGNING_REFUSED',
-    `the message is shaped like a block header's body, and signing it could forge a block; if that is meant, use ${optIn}`,
+    "the message is shaped like a block header's body, and signing it could forge a block; " +
+      `if that is meant, use ${optIn}`,
   )
 }
 

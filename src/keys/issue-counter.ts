@@ -6,7 +6,10 @@ import { type CertificateTerms, OperationalCertificate } from './certificate.js'
 import { type ColdSigner, ColdVerificationKey } from './cold-key.js'
 import { PublicFile, readPublic } from './files.js'
 
-/** cardano-cli's record of the number that a cold key's next certificate gets. It never changes; issuing gives a new one. */
+/**
+ * cardano-cli's record of the number that a cold key's next certificate gets. It never changes; issuing gives a new
+ * one.
+ */
 export class IssueCounter extends PublicFile {
   readonly coldVerificationKey: ColdVerificationKey
   readonly nextIssueNumber: number

@@ -9,13 +9,16 @@ import { type Utxo, utxoFactsOf } from './utxo.js'
 export interface MinFeeOptions {
   parameters: ProtocolParameters
   /**
-   * Every output that the transaction spends, refers to or has as collateral. With it, the signers who have not signed yet
-   * are counted, and so are the reference scripts. Without it, only the witnesses present and the numbers below are.
+   * Every output that the transaction spends, refers to or has as collateral. With it, the signers who have not signed
+   * yet are counted, and so are the reference scripts. Without it, only the witnesses present and the numbers below
+   * are.
    */
   utxo?: Utxo
   /** Key witnesses that are still to come. With `utxo`, only those for native scripts. Default: 0. */
   extraWitnesses?: number | bigint
-  /** Byron witnesses that are still to come, at cardano-cli's 145 bytes each. With `utxo` there is no need. Default: 0. */
+  /**
+   * Byron witnesses that are still to come, at cardano-cli's 145 bytes each. With `utxo` there is no need. Default: 0.
+   */
   extraByronWitnesses?: number | bigint
   /** The bytes of all scripts on the outputs that are spent or referred to. Default: what `utxo` has, or else 0. */
   referenceScriptSize?: number | bigint

@@ -94,8 +94,9 @@ class SocketFile implements Chore {
 }
 
 /**
- * For a socket that has just been bound. `bindAgain` must make the new file before it returns or waits, and must leave the
- * old listener alone if it cannot, since a folder that was moved away may come back. Gives the way to remove the file.
+ * For a socket that has just been bound. `bindAgain` must make the new file before it returns or waits, and must leave
+ * the old listener alone if it cannot, since a folder that was moved away may come back. Returns a function that
+ * removes the file.
  */
 export function keepSocketFile(
   path: string,
@@ -143,7 +144,7 @@ function startListening(server: Server, target: Address | { fd: number }, place:
   })
 }
 
-/** A socket is owner-only before anyone can connect. Gives the way to remove its file. */
+/** A socket is owner-only before anyone can connect. Returns a function that removes its file. */
 export async function listen(server: Server, address: Address, caretaker: Caretaker): Promise<() => void> {
   // A later error, such as a failed accept, must not end the process.
   server.on('error', () => {})

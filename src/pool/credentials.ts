@@ -41,7 +41,9 @@ export interface CredentialOptions {
    * The vault that holds the named keys. You close it. It must be unlocked for a reload, and to evolve a stored key.
    */
   vault?: Vault
-  /** A file with the vault's password. A reload that finds the vault locked, as after a change of password, reads it. */
+  /**
+   * A file with the vault's password. A reload that finds the vault locked, as after a change of password, reads it.
+   */
   vaultPasswordFile?: string
   /** The node's bulk credentials file, in place of all the above. */
   bulkFile?: string
@@ -149,7 +151,8 @@ function requireMatchingKey(certificate: OperationalCertificate, kesKey: KesSign
   const [wanted, found] = [certificate.kesVerificationKey, kesKey.verificationKey].map((key) => key.toJSON())
   fail(
     'KES_KEY_MISMATCH',
-    `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; use the key and certificate of one rotation, or run check if a rotation was interrupted`,
+    `the KES key does not match the certificate, which is for the Sum6 key ${wanted} and not ${found}; ` +
+      'use the key and certificate of one rotation, or run check if a rotation was interrupted',
   )
 }
 

@@ -19,5 +19,8 @@ export function numberAfter(onChain: OnChainCounter, isFirstCertificate: boolean
  */
 export function uncheckedNumberWarning(issueNumber: number): string | undefined {
   if (issueNumber <= 1) return undefined
-  return `number ${issueNumber} is right only if the pool has made a block with number ${issueNumber - 1}; the on-chain counter (--on-chain-counter) makes sure`
+  return (
+    `number ${issueNumber} is right only if the pool has made a block with number ${issueNumber - 1}; ` +
+    'the on-chain counter (--on-chain-counter) makes sure'
+  )
 }

@@ -88,16 +88,20 @@ export function kesStatus(certificate: OperationalCertificate, network: Network,
 /** Why the certificate cannot sign at that slot. `undefined` inside its window, the periods for which it is valid. */
 export function windowError(status: KesStatus): CardanoKesError | undefined {
   const lastPeriod = Math.max(status.expiryKesPeriod - 1, status.startKesPeriod)
-  const window = `it covers KES periods ${status.startKesPeriod} to ${lastPeriod}, and slot ${status.slot} is in period ${status.kesPeriod}`
+  const window =
+    `it covers KES periods ${status.startKesPeriod} to ${lastPeriod}, ` +
+    `and slot ${status.slot} is in period ${status.kesPeriod}`
   if (status.state === 'valid') return undefined
   if (status.state === 'expired') {
     return new CardanoKesError(
       'OPCERT_EXPIRED',
-      `the certificate expired at ${formatUtc(status.expiresAt)}: ${window}, which would be evolution ${status.evolution}; rotate the KES key`,
+      `the certificate expired at ${formatUtc(status.expiresAt)}: ` +
+        `${window}, which would be evolution ${status.evolution}; rotate the KES key`,
     )
   }
   return new CardanoKesError(
     'OPCERT_NOT_YET_VALID',
-    `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; check the clock and the network`,
+    `the certificate is not yet valid, until ${formatUtc(status.validFrom)}: ${window}; ` +
+      'check the clock and the network',
   )
 }

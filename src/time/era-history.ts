@@ -230,7 +230,9 @@ export class EraHistory {
     return new EraHistory(this.handle.withTip(requireUint(slot, 'slot')))
   }
 
-  /** Projects the last era for ever. A later hard fork that changes the slot or epoch length makes its answers wrong. */
+  /**
+   * Projects the last era for ever. A later hard fork that changes the slot or epoch length makes its answers wrong.
+   */
   unbounded(): EraHistory {
     return this.horizon ? new EraHistory(this.handle.unbounded()) : this
   }
@@ -245,7 +247,10 @@ export class EraHistory {
     return ranges.posixMsRangeToSlotRange(this, range, rounding)
   }
 
-  /** The widest validity interval for which a script sees no time outside `range`, and whose bounds are before the horizon. */
+  /**
+   * The widest validity interval for which a script sees no time outside `range`, and whose bounds are before the
+   * horizon.
+   */
   posixMsRangeToValidity(range: Interval): ValidityInterval {
     return ranges.posixMsRangeToValidity(this, range)
   }

@@ -4,7 +4,10 @@ function checked(interval: Interval): Interval {
   return requireInstance(interval, 'the other interval', Interval)
 }
 
-/** A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never negative. */
+/**
+ * A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never
+ * negative.
+ */
 export class Interval {
   /** Everything. */
   static readonly always: Interval = new Interval(-Infinity, Infinity)

@@ -22,10 +22,17 @@ export interface NetworkDefinition {
   shelleyGenesisHash?: Uint8Array
   /** What a protocol update mixed into the nonce of a TPraos epoch. */
   extraEntropy?: ByEpoch
-  /** The Shelley genesis's `extraEntropy`. It goes into the nonce of each TPraos epoch that `extraEntropy` does not list. */
+  /**
+   * The Shelley genesis's `extraEntropy`. It goes into the nonce of each TPraos epoch that `extraEntropy` does not
+   * list.
+   */
   genesisExtraEntropy?: Uint8Array
-  /** The limits on headers, in the epochs for which they are certain. Of two entries for one epoch, the first counts. */
+  /**
+   * The limits on headers, in the epochs for which they are certain. Of two entries for one epoch, the first counts.
+   */
   knownParameters?: readonly KnownParameters[]
-  /** Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess. */
+  /**
+   * Set this if the chain may have forked past the last era of `eras`. Times still convert, but its name is a guess.
+   */
   mayHaveLaterEras?: boolean
 }

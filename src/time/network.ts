@@ -100,7 +100,10 @@ export class Network {
     Object.freeze(this)
   }
 
-  /** Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are recognised. */
+  /**
+   * Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are
+   * recognised.
+   */
   static async fromNodeConfig(path: string, options: NodeConfigOptions = {}): Promise<Network> {
     const found = await readNodeConfig(path, options)
     return typeof found === 'string' ? publicNetworkNamed(found) : new Network(found)
@@ -111,7 +114,8 @@ export class Network {
     if (requireInstance(eras, 'eras', EraHistory).systemStartPosixMs !== this.eras.systemStartPosixMs) {
       fail(
         'INVALID_ERA_HISTORY',
-        `the history starts at POSIX ms ${eras.systemStartPosixMs}, but ${this.name} at ${this.eras.systemStartPosixMs}; it is another network's`,
+        `the history starts at POSIX ms ${eras.systemStartPosixMs}, ` +
+          `but ${this.name} at ${this.eras.systemStartPosixMs}; it is another network's`,
       )
     }
     return new Network({ ...this.#definition, eras, mayHaveLaterEras: false })
@@ -170,7 +174,8 @@ export function requireSameStart(network: Network, nodesStart: Date): void {
   const ours = formatUtc(posixMsToDate(network.eras.systemStartPosixMs))
   fail(
     'INVALID_ERA_HISTORY',
-    `the node's chain began at ${formatUtc(nodesStart)}, but the network given (${network.name}) at ${ours}; they share only their magic`,
+    `the node's chain began at ${formatUtc(nodesStart)}, but the network given (${network.name}) at ${ours}; ` +
+      'they share only their magic',
   )
 }
 

@@ -104,7 +104,8 @@ function genesisHash(genesis: { path: string; bytes: Uint8Array; text: string },
   return (
     match ??
     invalid(
-      `its ShelleyGenesisHash is not the hash of ${genesis.path}, which is ${toHex(asItIs)}; that file was edited or reformatted, or is another network's`,
+      `its ShelleyGenesisHash is not the hash of ${genesis.path}, which is ${toHex(asItIs)}; ` +
+        "that file was edited or reformatted, or is another network's",
     )
   )
 }
@@ -136,7 +137,9 @@ function agreedStartMs(byronSeconds: number, shelleyMs: number): number {
   if (byronSeconds === Math.floor(shelleyMs / 1000)) return shelleyMs
   const byron = formatUtc(posixMsToDate(1000 * byronSeconds))
   return invalid(
-    `its genesis files disagree on the start: Byron's startTime is ${byron}, but Shelley's systemStart is ${formatUtc(new Date(shelleyMs))}; say which is right with systemStart (--system-start). A node goes by Byron's`,
+    `its genesis files disagree on the start: Byron's startTime is ${byron}, ` +
+      `but Shelley's systemStart is ${formatUtc(new Date(shelleyMs))}; ` +
+      "say which is right with systemStart (--system-start). A node goes by Byron's",
   )
 }
 
@@ -212,7 +215,9 @@ async function interpret(path: string, overrides: Overrides): Promise<NetworkDef
   const name = recognise(definition, forks)
   if (name === undefined && forks.length === 0) {
     invalid(
-      'the files do not say when Byron ended: they are not those of a public network, and there is no TestShelleyHardForkAtEpoch; give that epoch as shelleyStartEpoch (--shelley-start-epoch), or ask a node for the era history',
+      'the files do not say when Byron ended: they are not those of a public network, ' +
+        'and there is no TestShelleyHardForkAtEpoch; ' +
+        'give that epoch as shelleyStartEpoch (--shelley-start-epoch), or ask a node for the era history',
     )
   }
   const contradicted = name === undefined && overrides.shelleyStartEpoch !== undefined && recognise(definition, [])

@@ -11,7 +11,10 @@ export interface ValidityInterval<Slot = number> {
   invalidHereafter?: Slot | null
 }
 
-/** The time range that a Plutus script sees, in POSIX milliseconds. `null` is infinite, which the ledger flags as closed. */
+/**
+ * The time range that a Plutus script sees, in POSIX milliseconds. `null` is infinite, which the ledger flags as
+ * closed.
+ */
 export interface PlutusTimeRange {
   lower: number | null
   lowerClosed: boolean
@@ -28,7 +31,8 @@ export function requireValidity<T extends object>(validity: T): T {
     ? validity
     : fail(
         'INVALID_ARGUMENT',
-        `a validity interval has invalidBefore and invalidHereafter, but this has ${JSON.stringify(other.slice(0, 40))}`,
+        'a validity interval has invalidBefore and invalidHereafter, ' +
+          `but this has ${JSON.stringify(other.slice(0, 40))}`,
       )
 }
 

@@ -200,7 +200,10 @@ export class Forwarder implements TraceForwarder {
   }
 }
 
-/** Shows a keystore's events and metrics in cardano-tracer. It never holds up signing, and does not keep the process alive. */
+/**
+ * Shows a keystore's events and metrics in cardano-tracer. It never holds up signing, and does not keep the process
+ * alive.
+ */
 export async function forwardToTracer(keystore: PoolKeystore, options: TracerOptions): Promise<TraceForwarder> {
   const engine = engineOf(requireInstance(keystore, 'keystore', PoolKeystore))
   const { reporter, settings } = engine

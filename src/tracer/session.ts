@@ -75,7 +75,9 @@ export class TracerSession {
     }
   }
 
-  /** The next request is read only once the last answer has been taken, so nothing piles up for a tracer that stalls. */
+  /**
+   * The next request is read only once the last answer has been taken, so nothing piles up for a tracer that stalls.
+   */
   async #serve(protocol: Protocol, answer: (fields: Cbor[]) => Encodable | Promise<Encodable>): Promise<void> {
     const channel = this.#mux.channel(protocol)
     while (!this.#socket.destroyed) {

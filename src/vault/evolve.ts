@@ -41,11 +41,12 @@ export function refuseOutsideWindow([first]: KeyRecord[], { evolution, lifetime 
   if (!first || evolution < lifetime) return
   fail(
     'CLOCK_JUMPED',
-    `${staysPut(first)}: the clock asks for ${evolution}, which is outside its certificate's window; check the network and the clock, and if it has really expired, rotate and delete it`,
+    `${staysPut(first)}: the clock asks for ${evolution}, which is outside its certificate's window; ` +
+      'check the network and the clock, and if it has really expired, rotate and delete it',
   )
 }
 
-/** Gives the names of the keys that it has evolved. */
+/** Returns the names of the keys that it has evolved. */
 export async function evolveStored(
   table: KeyTable,
   sealer: Native.Sealer,
@@ -59,7 +60,8 @@ export async function evolveStored(
       if (evolution > handle.evolution() + MAX_UNASKED_JUMP && !acceptJump) {
         fail(
           'CLOCK_JUMPED',
-          `${staysPut(record)}: the clock asks for ${evolution}, more than ${MAX_UNASKED_JUMP} ahead, and that cannot be undone; if the clock and the network are right, call acceptClock() (--accept-clock)`,
+          `${staysPut(record)}: the clock asks for ${evolution}, more than ${MAX_UNASKED_JUMP} ahead, ` +
+            'and that cannot be undone; if the clock and the network are right, call acceptClock() (--accept-clock)',
         )
       }
       handle.evolveTo(evolution)

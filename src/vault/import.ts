@@ -52,7 +52,9 @@ function takeSource(
   return async () => native.web3Import(contents, await password, type, publicKey)
 }
 
-/** Copies what the caller may wipe as soon as the call returns, and adds to `wipes` the way to wipe those copies. */
+/**
+ * The caller may wipe its secrets as soon as this returns, so they are copied. `wipes` gets a function for each copy.
+ */
 export function prepareImport(source: VaultKeyImport, wipes: (() => void)[]): Load {
   const type = optional(source.type, requireType)
   const publicKey = optional(source.publicKey, (bytes) => copyOfBytes(bytes, 'publicKey', 32))

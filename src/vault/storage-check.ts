@@ -6,7 +6,8 @@ import { storageOf, type VaultStorage } from './storage.js'
 
 /**
  * Tries a storage against the contract, and fails naming the first rule broken. Each call of `connect` must reach the
- * same store, which must be empty and is left with test bytes. Durability and a holder's death cannot be tried from here.
+ * same store, which must be empty and is left with test bytes. Durability and a holder's death cannot be tried from
+ * here.
  */
 export async function checkVaultStorage(connect: () => VaultStorage | Promise<VaultStorage>): Promise<void> {
   const first = storageOf(await requireFunction(connect, 'connect')())

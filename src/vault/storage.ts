@@ -10,11 +10,17 @@ import { MAX_VAULT_BYTES } from './format.js'
 
 /** Where a vault's bytes live. They hold no secret in the clear. {@link checkVaultStorage} tries an implementation. */
 export interface VaultStorage {
-  /** The bytes of the last `replace`, exactly, or `undefined` if there has been none. It must work while another holds the lock. */
+  /**
+   * The bytes of the last `replace`, exactly, or `undefined` if there has been none. It must work while another holds
+   * the lock.
+   */
   read(): Promise<Uint8Array | undefined>
   /** Resolves once the bytes are durable. Whatever happens, readers see the old bytes or the new, whole. */
   replace(bytes: Uint8Array): Promise<void>
-  /** Takes the writer's lock and gives the way to release it, or `undefined` at once if it is held. It must end with its holder's process. */
+  /**
+   * Takes the writer's lock and returns a function that releases it, or `undefined` at once if it is held. It must end
+   * with its holder's process.
+   */
   lock(): Promise<(() => Promise<void>) | undefined>
 }
 
@@ -41,7 +47,8 @@ export class FileVaultStorage implements VaultStorage {
     const path = await fs.realpath(this.path).catch(() => this.path)
     const lock = native.FileLock.tryLock(`${path}.lock`)
     if (!lock) return undefined
-    // Version 0.1.0 left such a file when it was killed. It may hold an earlier evolution, or an earlier password's keys.
+    // Version 0.1.0 left such a file when it was killed. It may hold an earlier evolution, or an earlier password's
+    // keys.
     const prefix = `.${basename(path)}.`
     for (const name of await fs.readdir(dirname(path)).catch(() => [])) {
       if (name.startsWith(prefix) && /^\w{6}\.tmp$/.test(name.slice(prefix.length)))

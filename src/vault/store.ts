@@ -47,7 +47,10 @@ async function deriveNew(
   }
 }
 
-/** A vault's stored state, its sealing key and the writer's lock. Changes happen one at a time, each whole or not at all. */
+/**
+ * A vault's stored state, its sealing key and the writer's lock. Changes happen one at a time, each whole or not at
+ * all.
+ */
 export class Store {
   table = new KeyTable([])
   /** Called when another writer's change of password has locked this one. */

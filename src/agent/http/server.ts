@@ -211,7 +211,9 @@ export class HttpServer {
     held.messages = count
   }
 
-  /** After a refusal the rest is read and thrown away, within the time-out, so that the client gets to see the reply. */
+  /**
+   * After a refusal the rest is read and thrown away, within the time-out, so that the client gets to see the reply.
+   */
   #readBody(request: IncomingMessage, held: Held): Promise<Buffer> {
     const { maxBodyBytes } = this.#limits
     const tooLarge = () => new CardanoKesError('LIMIT_EXCEEDED', tooManyBytes(maxBodyBytes))

@@ -121,7 +121,8 @@ function requireInstalled({ active, kesPeriod }: AgentInfo, certificate: Operati
   const holds = active ? `another key, with number ${active.issueNumber}` : 'no key'
   fail(
     'REQUEST_REFUSED',
-    `the agent accepted the key, but now holds ${holds}; it takes the KES period to be ${kesPeriod}, and the certificate starts at ${startKesPeriod}, so check its clock and its genesis file`,
+    `the agent accepted the key, but now holds ${holds}; it takes the KES period to be ${kesPeriod}, ` +
+      `and the certificate starts at ${startKesPeriod}, so check its clock and its genesis file`,
   )
 }
 

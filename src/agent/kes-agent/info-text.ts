@@ -1,4 +1,5 @@
-// The control protocol has no field for what is wrong, so that follows the version, a line each. kes-agent-control prints it too.
+// The control protocol has no field for what is wrong, so that follows the version, a line each. kes-agent-control
+// prints it too.
 import { type Problem, problemFromLine, problemToLine, withoutDetails } from '../../common/problems.js'
 import { printable } from '../../common/text.js'
 

@@ -29,7 +29,8 @@ export interface KeystoreFromAgentOptions extends KeystoreSettings, AbortOptions
 
 /**
  * A started keystore whose key comes from a running kes-agent or {@link Agent}. It follows that agent's installs and
- * drops, and dials again if it goes away, which `health()` shows meanwhile. The connection keeps the process alive until the keystore is closed.
+ * drops, and dials again if it goes away, which `health()` shows meanwhile. The connection keeps the process alive
+ * until the keystore is closed.
  */
 export async function openKeystoreFromAgent(options: KeystoreFromAgentOptions): Promise<PoolKeystore> {
   const path = socketPathOf(requireObject(options, 'options').serviceAddress, 'serviceAddress')

@@ -1,4 +1,5 @@
-// One node or peer on the service socket, and what it has been told. The socket is native, so no copy of a key stays behind.
+// One node or peer on the service socket, and what it has been told. The socket is native, so no copy of a key stays
+// behind.
 import { bigEndian, concat } from '../../common/bytes.js'
 import { errorDetails } from '../../common/log.js'
 import { type Problem, problem } from '../../common/problems.js'

@@ -11,7 +11,8 @@ import { HANDSHAKE_TIMEOUT_MS, offerVersion, SERVICE_VERSION } from './wire.js'
 
 const MAX_CONNECTIONS = 64
 const SEVERAL_NODES =
-  'more than one connection holds the key; if two of them are block producers, the pool will sign two blocks for a slot, which no header guard can prevent'
+  'more than one connection holds the key; if two of them are block producers, ' +
+  'the pool will sign two blocks for a slot, which no header guard can prevent'
 
 export class ServiceServer implements Chore {
   handOvers = 0
@@ -43,7 +44,7 @@ export class ServiceServer implements Chore {
     return this.#sockets.size
   }
 
-  /** Gives the way to stop. */
+  /** Accepts connections, and returns a function that stops accepting. */
   #accept(listener: Native.KeyListener): () => Promise<void> {
     const control = new native.Control()
     let isStopped = false

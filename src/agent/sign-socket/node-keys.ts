@@ -1,7 +1,7 @@
 // The keys for a node that asks for its headers' signatures.
 //
-// Such a node has a clock and a certificate file of its own, and either may be a little behind the agent's. So these are
-// copies that follow the clock a moment late, and that outlast a rotation for a while.
+// Such a node has a clock and a certificate file of its own, and either may be a little behind the agent's. So these
+// are copies that follow the clock a moment late, and that outlast a rotation for a while.
 import { lifetimeOf } from '../../chain/lifetime.js'
 import { type Problem, problem } from '../../common/problems.js'
 import { fail } from '../../errors.js'
@@ -137,7 +137,8 @@ export class NodeKeys {
     const aboutKey = earlier
       ? `whose key is kept until ${new Date(earlier.replacedAt.posixMs + EARLIER_KEY_MS).toISOString()}`
       : 'whose key is gone'
-    const message = `a node asked for a header under an earlier certificate (${describeCertificate(asked)}), ${aboutKey}`
+    const earlierCertificate = `an earlier certificate (${describeCertificate(asked)})`
+    const message = `a node asked for a header under ${earlierCertificate}, ${aboutKey}`
     return [problem('NODE_HAS_OLD_CERTIFICATE', message)]
   }
 }

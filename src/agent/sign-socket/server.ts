@@ -11,7 +11,7 @@ import { greeting, readFrame } from './frames.js'
 
 const MAX_CONNECTIONS = 64
 
-/** Gives the way to stop, which first answers the requests that are being signed. */
+/** Returns a function that stops the server, after answering the requests that are being signed. */
 export async function serveHeaders(
   path: string,
   engine: KeyEngine,

@@ -98,7 +98,10 @@ export class Followed {
     this.#hasChanged = true
   }
 
-  /** It is stored before the consumer hears of it. Otherwise a restart could go on after blocks that the consumer has undone. */
+  /**
+   * A rollback is stored before the consumer is told of it. Otherwise a restart could go on from blocks that the
+   * consumer has undone.
+   */
   async rollBackTo(height: number): Promise<void> {
     const { chain, history } = this.state
     history.addOrphans(chain.rollBackTo(height))

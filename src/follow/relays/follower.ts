@@ -24,12 +24,16 @@ import { type FeedEvent, RelayFeed } from './relay-feed.js'
 
 /** This many of mainnet's largest blocks take 6 MB. */
 const BLOCKS_AT_ONCE = 64
-/** Nothing is followed while blocks are awaited, so a relay gets less than the node's minute if another could send them. */
+/**
+ * Nothing is followed while blocks are awaited, so a relay gets less than the node's minute if another could send them.
+ */
 const IMPATIENT_FETCH_MS = 10_000
 /** The state is stored once the relays have been quiet for this long. */
 const QUIET_MS = 200
 
-/** The events of {@link followChain}, to be iterated once. Leaving the loop closes the connections and stores the state. */
+/**
+ * The events of {@link followChain}, to be iterated once. Leaving the loop closes the connections and stores the state.
+ */
 export interface ChainFollower extends AsyncIterable<FollowEvent> {
   report(): FollowReport
 }

@@ -83,7 +83,9 @@ export type FollowEvent = FollowedHeader | FollowedRollback
 export type RelayDropReason =
   Exclude<ChainFailure['reason'], 'truncated'> | 'rollbackTooDeep' | 'refused' | 'unreachable'
 
-/** What happens beside the chain. In a disagreement, `forkPoint` is the last shared block, or `null` if none is known. */
+/**
+ * What happens beside the chain. In a disagreement, `forkPoint` is the last shared block, or `null` if none is known.
+ */
 export type FollowNotice =
   | { type: 'resumed'; point: Point | 'origin' }
   | { type: 'connected'; relay: string; tip: Tip | 'origin' }
@@ -115,7 +117,9 @@ export interface FollowReport {
   rollbacks: number
   /** Invalid headers and blocks that a relay is to blame for. The address that sent one is not dialled again. */
   invalid: number
-  /** For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here. */
+  /**
+   * For how many headers each check lacked its input. Headers cannot prove stake, so `leaderThreshold` is always here.
+   */
   unchecked: Partial<Record<HeaderCheck, number>>
   /** The last block. `null` if there is none. */
   tip: (Point & { blockNumber?: number }) | null

@@ -169,7 +169,9 @@ export class Referee {
     this.#followed.markChanged()
     this.#counts.doubleSignings++
     const certificates = hasSameCertificate ? 'under one certificate' : 'under two certificates'
-    let message = `${poolId} signed two different headers for slot ${slot}, ${certificates}: its key is stolen, or two producers are running`
+    let message =
+      `${poolId} signed two different headers for slot ${slot}, ${certificates}: ` +
+      'its key is stolen, or two producers are running'
     let evidenceFile: string | undefined
     try {
       evidenceFile = await folder?.keepEvidence(doubleSigning)
@@ -183,7 +185,8 @@ export class Referee {
   route(): Route | undefined {
     const route = this.#choice.route()
     if (route) return route
-    // All valid headers have now been followed, so a relay that sent an invalid one can go. That may open another route.
+    // All valid headers have now been followed, so a relay that sent an invalid one can go. That may open another
+    // route.
     const wasDropped = this.#blame.carryOutPendingDrop()
     return wasDropped ? this.#choice.route() : undefined
   }

@@ -67,7 +67,9 @@ export class RelayFeed {
     return this.#hungUp !== undefined
   }
 
-  /** Ends only after `stop`. `followed` gives the chain to go on from, or `undefined` while a tip to start at is wanted. */
+  /**
+   * Ends only after `stop`. `followed` gives the chain to go on from, or `undefined` while a tip to start at is wanted.
+   */
   async *events(followed: () => Fragment | undefined): AsyncGenerator<FeedEvent, void> {
     const { signal } = this.#stopped
     while (!signal.aborted) {
@@ -126,7 +128,8 @@ export class RelayFeed {
       const place = tip === 'origin' ? 'it has no block' : `its tip is at slot ${tip.slot}`
       fail(
         'NOT_FOLLOWED',
-        `it has none of the blocks to go on from, which end at slot ${chain.tip.slot}; ${place}, so it is behind or on another chain`,
+        `it has none of the blocks to go on from, which end at slot ${chain.tip.slot}; ` +
+          `${place}, so it is behind or on another chain`,
       )
     }
     chain.rollBackTo(chain.heightOf(point) ?? unexpected('a point that was offered'))

@@ -72,7 +72,7 @@ export class RelayState {
     this.#connected().chain.append(link)
   }
 
-  /** Gives the links that are undone. */
+  /** Returns the links that are undone. */
   rollBackTo(height: number): Link[] {
     const session = this.#connected()
     session.heldBack = undefined

@@ -62,7 +62,8 @@ export class FollowedChain {
     if (counter === undefined && !isComplete) {
       fail(
         'NOT_FOLLOWED',
-        `it started without the counters and has seen no block of ${canonicalPoolId(poolId)}, so that pool's is unknown; follow into a new folder, from Shelley or from a checkpoint`,
+        `it started without the counters and has seen no block of ${canonicalPoolId(poolId)}, ` +
+          "so that pool's is unknown; follow into a new folder, from Shelley or from a checkpoint",
       )
     }
     return { tip: this.tip, counter: counter ?? null }
@@ -104,7 +105,8 @@ export class FollowedChain {
     if (slot <= slotOrZero(this.#network, Date.now() + CLOCK_TOLERANCE_MS)) return
     fail(
       'CLOCK_JUMPED',
-      `${this.name} has its tip at slot ${slot}, in the future; either this machine's clock is wrong, or a relay has invented a block`,
+      `${this.name} has its tip at slot ${slot}, in the future; ` +
+        "either this machine's clock is wrong, or a relay has invented a block",
     )
   }
 

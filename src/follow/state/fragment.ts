@@ -68,7 +68,7 @@ export class Fragment {
     }
   }
 
-  /** Gives the links that are undone. */
+  /** Returns the links that are undone. */
   rollBackTo(height: number): Link[] {
     const undone = this.#links.splice(height + 1 - this.#oldestHeight)
     for (const { pool, counterBefore } of undone.toReversed()) {

@@ -82,7 +82,7 @@ export class StateFolder {
     await writeTogether((files) => files.add(join(this.#path, STATE_FILE), packed, false, 'same-kind', 'archive'))
   }
 
-  /** Gives the file's path, unless there are too many already. */
+  /** Returns the file's path, unless there are too many already. */
   async keepEvidence(evidence: DoubleSigning): Promise<string | undefined> {
     const folder = join(this.#path, EVIDENCE_FOLDER)
     const path = join(folder, `${evidence.slot}-${evidence.poolId}.json`)

@@ -21,7 +21,8 @@ const NONCE_TAG = { neutral: 0, hash: 1 }
 function unknownLayout(): never {
   return fail(
     'INVALID_REPLY',
-    "the node's protocol state has a layout that this release does not know, so its counters and nonces cannot be told; upgrade cardano-kes",
+    "the node's protocol state has a layout that this release does not know, " +
+      'so its counters and nonces cannot be told; upgrade cardano-kes',
   )
 }
 

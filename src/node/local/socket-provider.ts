@@ -147,7 +147,10 @@ export class NodeSocketProvider implements ChainProvider {
     }
   }
 
-  /** The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is fixed. */
+  /**
+   * The nonce and stakes of the tip's epoch or the next. The next fails with `NONCE_NOT_READY` until its nonce is
+   * fixed.
+   */
   async electionInputs(
     request: { network: Network; poolId: string; epoch: 'current' | 'next' },
     options: AbortOptions = {},
@@ -170,7 +173,8 @@ export class NodeSocketProvider implements ChainProvider {
         (await queryStake(session, id, snapshot)) ??
         fail(
           'REQUEST_REFUSED',
-          `${canonicalPoolId(request.poolId)} has no stake in this snapshot ("${snapshot}"); check the pool id and the network, or wait until its delegations are active`,
+          `${canonicalPoolId(request.poolId)} has no stake in this snapshot ("${snapshot}"); ` +
+            'check the pool id and the network, or wait until its delegations are active',
         )
       const settlesAtSlot = fixedAt + windowSlots(network, 3)
       return {

@@ -51,7 +51,9 @@ export class ChainSync {
     return this.tip
   }
 
-  /** Waits for at least one message, and gives all that have come. `blockNumber` is that of the caller's last header. */
+  /**
+   * Waits for at least one message, and gives all that have come. `blockNumber` is that of the caller's last header.
+   */
   async next(blockNumber: number): Promise<ChainUpdate[]> {
     this.#request(blockNumber)
     const timeoutMs = this.#isAwaitingBlock ? TIMEOUT_MS.nextBlock : TIMEOUT_MS.chainSync
@@ -92,7 +94,7 @@ export class ChainSync {
     this.#isAwaitingBlock = false
   }
 
-  /** The header's own bytes are kept, as its hash is of those. Gives the bytes of the tip. */
+  /** The header's own bytes are kept, as its hash is of those. Returns the bytes of the tip. */
   #takeHeader(fields: Uint8Array, updates: ChainUpdate[]): Uint8Array {
     const length = native.cborItemLength(fields) ?? unexpected('a header')
     const last = updates.at(-1)

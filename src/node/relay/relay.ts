@@ -91,7 +91,7 @@ export class RelayConnection {
     return { versions: VERSIONS, magic, settings: [isInitiatorOnly, Number(this.#uses.peers ?? false), isQuery] }
   }
 
-  /** Gives the version that was agreed. */
+  /** Returns the version that was agreed. */
   async shakeHands(magic: number): Promise<number> {
     const agreeing = shakeHands(this.#mux, this.#offer(magic, false), HANDSHAKE_TIMEOUT_MS)
     const { version, magic: relaysMagic, settings } = await agreeing.catch((cause) => explainHangUp(cause, magic))

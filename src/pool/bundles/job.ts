@@ -77,7 +77,8 @@ async function skipWhatIsSigned(file: BundleFile, input: MessageReader, job: Bun
     }
   } catch (cause) {
     const { code, message } = explain(`cannot resume ${file.growingPath}, which is left as it was`, cause)
-    const advice = `; to sign again from message ${file.count + 1} on, cut it to ${file.bytes} bytes, as truncate -s does`
+    const advice =
+      `; to sign again from message ${file.count + 1} on, ` + `cut it to ${file.bytes} bytes, as truncate -s does`
     throw new CardanoKesError(code, file.count > 0 ? message + advice : message, { cause })
   }
 }

@@ -15,7 +15,7 @@ export class MessageReader {
     this.#groups = groups[Symbol.asyncIterator]()
   }
 
-  /** Gives fewer only at the end of the source. */
+  /** Returns fewer only at the end of the source. */
   async take(count: number): Promise<Packed> {
     this.#batcher.size = { messages: count, bytes: NO_LIMIT }
     while (this.#batcher.fill()) {

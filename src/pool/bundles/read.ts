@@ -27,13 +27,14 @@ async function readOne(reader: ByteReader): Promise<Uint8Array | 'cutShort' | un
   return (await reader.fill(rest)) === rest.length ? bytes : 'cutShort'
 }
 
-/** Gives the index that the next bundle must have. An index of 0 starts another run, as in files that were joined. */
+/** Returns the index that the next bundle must have. An index of 0 starts another run, as in files that were joined. */
 function requireInOrder(bundle: SignatureBundle, expectedIndex: number): number {
   const { place } = partsOf(bundle)
   if (!place) return 0
   if (place.firstIndex !== expectedIndex && place.firstIndex !== 0) {
     damaged(
-      `a bundle is missing, repeated or out of order: this one follows ${place.firstIndex} signatures, but ${expectedIndex} came before it`,
+      'a bundle is missing, repeated or out of order: ' +
+        `this one follows ${place.firstIndex} signatures, but ${expectedIndex} came before it`,
     )
   }
   return place.firstIndex + bundle.count

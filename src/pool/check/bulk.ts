@@ -79,7 +79,8 @@ export async function checkBulkCredentials(options: BulkCheckOptions): Promise<C
   if (pools.length > 1 && (sources.onChainCounter !== undefined || options.vrfKeyHash !== undefined)) {
     fail(
       'INVALID_ARGUMENT',
-      `${path} holds ${pools.length} pools; say with poolId (--stake-pool-id) whose the on-chain counter or VRF key hash is`,
+      `${path} holds ${pools.length} pools; ` +
+        'say with poolId (--stake-pool-id) whose the on-chain counter or VRF key hash is',
     )
   }
   const reports: CheckReport[] = []

@@ -93,7 +93,10 @@ export class Custody {
     const hasHadKey = this.#key !== undefined && this.withheld === undefined
     if (hasHadKey) return undefined
     if (current) {
-      return `waiting for a peer or a newer set: it has no usable copy of the key last installed (${describeCertificate(current)})`
+      return (
+        'waiting for a peer or a newer set: ' +
+        `it has no usable copy of the key last installed (${describeCertificate(current)})`
+      )
     }
     if (droppedAtMicros === undefined) return undefined
     const orReload = this.#key ? '; SIGHUP brings its files back' : ''
@@ -271,7 +274,9 @@ export class Custody {
       fail('KEY_DESTROYED', 'the KES key has been wiped, by a drop or when the clock was past its expiry; reload')
     return fail(
       'KES_CANNOT_REWIND',
-      `the clock is in KES period ${kesPeriod} (evolution ${evolution}), but the key is already at evolution ${key.evolution}; signing resumes when the clock catches up, or, if it was ahead before, after a reload`,
+      `the clock is in KES period ${kesPeriod} (evolution ${evolution}), ` +
+        `but the key is already at evolution ${key.evolution}; ` +
+        'signing resumes when the clock catches up, or, if it was ahead before, after a reload',
     )
   }
 

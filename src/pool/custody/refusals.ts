@@ -30,7 +30,8 @@ export function refusalError(
     case 'evolvedTooFar':
       return new CardanoKesError(
         'KES_CANNOT_REWIND',
-        `the new key is at evolution ${offeredEvolution}, but KES period ${offered.kesPeriod} needs ${offered.evolution}`,
+        `the new key is at evolution ${offeredEvolution}, ` +
+          `but KES period ${offered.kesPeriod} needs ${offered.evolution}`,
       )
     case 'earlierChange':
       return outdated('the pushed key is from before the last install or drop')

@@ -278,7 +278,8 @@ export class KeyEngine {
     if (!isDropDateIncredible(history.current, pushedAtMicros, this.clock.posixMicros)) return
     fail(
       'CLOCK_JUMPED',
-      'its drop is dated in the future, so it may be older than the key in use; if that key should go too, drop it here',
+      'its drop is dated in the future, so it may be older than the key in use; ' +
+        'if that key should go too, drop it here',
     )
   }
 

@@ -28,7 +28,8 @@ const QUIET_ATTEMPTS = 2
  */
 const RETRY = { firstMs: 500, longestMs: 30_000 }
 const HANG_UP =
-  'this SIGHUP came as the terminal or the parent process went away, so it brings back no key that was replaced or dropped'
+  'this SIGHUP came as the terminal or the parent process went away, ' +
+  'so it brings back no key that was replaced or dropped'
 
 /** Files that did not load, and are tried again. */
 interface Failure {

@@ -48,6 +48,8 @@ export function refuseUnusableExpiry(expiresAtPosixSeconds: number, nowPosixMs: 
   const found = fault === 'expired' ? 'in the past' : '30 minutes or more ahead'
   fail(
     'INVALID_ARGUMENT',
-    `expiresAtPosixSeconds is ${expiresAtPosixSeconds}, which is ${found}, as the time is ${nowPosixMs / MS_PER_SECOND}; DMQ nodes take only an expiry that is less than 30 minutes ahead and not past`,
+    `expiresAtPosixSeconds is ${expiresAtPosixSeconds}, which is ${found}, ` +
+      `as the time is ${nowPosixMs / MS_PER_SECOND}; ` +
+      'DMQ nodes take only an expiry that is less than 30 minutes ahead and not past',
   )
 }

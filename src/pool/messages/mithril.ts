@@ -102,8 +102,8 @@ function evolutionOfSignature(certificate: OperationalCertificate, message: Uint
 }
 
 /**
- * Reads a registration in either encoding, and gives no verdict. Without `kes_period`, the evolution is the one at which
- * the signature holds, or 0 if there is none.
+ * Reads a registration in either encoding, and gives no verdict. Without `kes_period`, the evolution is the one at
+ * which the signature holds, or 0 if there is none.
  */
 export function decodeMithrilRegistration(registration: ReceivedMithrilRegistration): {
   signedBytes: Uint8Array
@@ -134,7 +134,9 @@ export function decodeMithrilRegistration(registration: ReceivedMithrilRegistrat
   return { ...fields, evolution: requireInteger(evolution, 'kes_period') }
 }
 
-/** Signs the 192 bytes of a Mithril signer's BLS key and proof of possession, and encodes the result as its signer does. */
+/**
+ * Signs the 192 bytes of a Mithril signer's BLS key and proof of possession, and encodes the result as its signer does.
+ */
 export async function signMithrilRegistration(
   signer: KesSigner,
   keyWithProof: Uint8Array,

@@ -1,4 +1,5 @@
-// Many pools' signatures at once. Their certificates and their KES signatures are verified in lanes, off the event loop.
+// Many pools' signatures at once. Their certificates and their KES signatures are verified in lanes, off the event
+// loop.
 import { requireList, requireObject } from '../../common/arguments.js'
 import { allocate } from '../../common/bytes.js'
 import { pack } from '../../common/messages.js'

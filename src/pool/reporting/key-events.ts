@@ -6,7 +6,8 @@ import type { KeyEvent } from '../custody/events.js'
 import { keyDetails } from './details.js'
 
 const LOCKED_VAULT_ADVICE =
-  'put the new password in the password file and send SIGHUP; with no such file it takes a restart, which loses a staged key and any key that is only in memory'
+  'put the new password in the password file and send SIGHUP; ' +
+  'with no such file it takes a restart, which loses a staged key and any key that is only in memory'
 const JUMPED_CLOCK_ADVICE =
   'set the clock right; if it is right, call acceptClock(), or run kes-sign once with this vault and --accept-clock'
 const RETIRED_BY_PEER = 'a peer knows this key as replaced or dropped, so its own key will be taken'
@@ -16,7 +17,7 @@ export function adviceOn({ code }: CardanoKesError): string | undefined {
   return code === 'VAULT_LOCKED' ? LOCKED_VAULT_ADVICE : undefined
 }
 
-/** Gives a log that names the key in use. */
+/** Returns a log that names the key in use. */
 export function namingKey(custody: Custody, log: Log): Log {
   return (event, details, level) => {
     const { certificate } = custody

@@ -28,7 +28,8 @@ export function requireFirstCertificate(oldKey: KesVerificationKey | undefined, 
   if (!oldKey || counter.nextIssueNumber === 0) return
   fail(
     'KES_KEY_MISMATCH',
-    'the certificate does not exist, though the KES key does; check the names, or pass force (--force) to repair a broken set',
+    'the certificate does not exist, though the KES key does; ' +
+      'check the names, or pass force (--force) to repair a broken set',
   )
 }
 
@@ -38,7 +39,8 @@ export function requireLikelyNetwork(old: OperationalCertificate, network: Netwo
   if (kesPeriod < old.startKesPeriod) {
     fail(
       'OPCERT_OUTDATED',
-      `the present is KES period ${kesPeriod}, before the old certificate's start, ${old.startKesPeriod}; check the network and the clock, or pass force (--force)`,
+      `the present is KES period ${kesPeriod}, before the old certificate's start, ${old.startKesPeriod}; ` +
+        'check the network and the clock, or pass force (--force)',
     )
   }
   const posixMs = network.eras.slotToPosixMs(slot)
@@ -50,7 +52,9 @@ export function requireLikelyNetwork(old: OperationalCertificate, network: Netwo
   if (!other || isValidOn(network)) return
   fail(
     'OPCERT_EXPIRED',
-    `the old certificate has expired on the network given, ${network.name}, but is valid on ${other.name} right now, where the new one would not be; check the network, or pass force (--force)`,
+    `the old certificate has expired on the network given, ${network.name}, ` +
+      `but is valid on ${other.name} right now, where the new one would not be; ` +
+      'check the network, or pass force (--force)',
   )
 }
 
@@ -61,7 +65,10 @@ export function longExpiredWarning(
 ): string | undefined {
   const periodsSinceExpiry = kesPeriod - old.startKesPeriod - lifetimeOf(network)
   if (periodsSinceExpiry < lifetimeOf(network)) return undefined
-  return `by this clock and on ${network.name}, the old certificate expired ${periodsSinceExpiry} KES periods ago; if that is a surprise, the network or the clock is wrong, and you should put the old set back`
+  return (
+    `by this clock and on ${network.name}, the old certificate expired ${periodsSinceExpiry} KES periods ago; ` +
+    'if that is a surprise, the network or the clock is wrong, and you should put the old set back'
+  )
 }
 
 /** A certificate that is later issued from a stale file would be for a key that is gone. */
@@ -69,7 +76,10 @@ export async function stalePublicKeyWarning(path: string, current: KesVerificati
   if (!(await isRegularFile(path))) return undefined
   const found = await KesVerificationKey.fromFile(path).catch(() => undefined)
   if (!found || found.equals(current)) return undefined
-  return `${path} is stale: it holds an earlier key; remove it, or name it as the verification key's file (--kes-verification-key-file) when you rotate`
+  return (
+    `${path} is stale: it holds an earlier key; ` +
+    "remove it, or name it as the verification key's file (--kes-verification-key-file) when you rotate"
+  )
 }
 
 /** The writer keeps a file's owner and mode where it can, but never lets everyone read a new secret. */
@@ -81,5 +91,8 @@ export async function lostAccessWarning(path: string, before: Stats | undefined)
   const hasOtherGroup = after.gid !== before.gid && (before.mode & READ_BITS) !== OWNER_READS
   if (!hasLostBits && (isForEveryone || (after.uid === before.uid && !hasOtherGroup))) return undefined
   const describe = ({ mode, uid, gid }: Stats): string => `mode ${(mode & 0o777).toString(8)} and owner ${uid}:${gid}`
-  return `${path} had ${describe(before)}, and now has ${describe(after)}; make sure that the node or agent can still read it`
+  return (
+    `${path} had ${describe(before)}, and now has ${describe(after)}; ` +
+    'make sure that the node or agent can still read it'
+  )
 }

@@ -40,7 +40,11 @@ async function certificateIn(path: string): Promise<OperationalCertificate | und
 function warningAboutReplacing(old: OperationalCertificate, next: OperationalCertificate): string | undefined {
   if (old.poolId !== next.poolId) return `the certificate that was there is of another pool, ${old.poolId}`
   if (old.issueNumber <= next.issueNumber) return undefined
-  return `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there; if the pool has made a block with a higher number, its blocks will be refused, so make sure of the counter file or the --on-chain-counter that it came from`
+  return (
+    `the new certificate has number ${next.issueNumber}, lower than the ${old.issueNumber} that was there; ` +
+    'if the pool has made a block with a higher number, its blocks will be refused, ' +
+    'so make sure of the counter file or the --on-chain-counter that it came from'
+  )
 }
 
 function freeNameBeside(path: string, certificate: OperationalCertificate): string {

@@ -116,7 +116,8 @@ function alreadyRotated(rotation: CheckedRotation, old: OldSet, lock: CounterLoc
   const status = kesStatus(certificate, rotation.network, rotation.slot ?? slotOrZero(rotation.network, Date.now()))
   if (status.state !== 'valid' || status.evolution > 1) return undefined
   const warning =
-    'an interrupted rotation had already made this set, so no other is made; the set before it is kept under a name with "previous" in it'
+    'an interrupted rotation had already made this set, so no other is made; ' +
+    'the set before it is kept under a name with "previous" in it'
   return { certificate, status, isOldKeyKept: false, warnings: [warning] }
 }
 
@@ -207,7 +208,8 @@ async function warningsAfter(
   const warnings = [old.certificate && longExpiredWarning(old.certificate, network, certificate.startKesPeriod)]
   if (old.certificate && certificate.issueNumber < old.certificate.issueNumber) {
     warnings.push(
-      `the old certificate's number, ${old.certificate.issueNumber}, was too high; an agent takes a lower one only after agent drop-key, and then SIGHUP`,
+      `the old certificate's number, ${old.certificate.issueNumber}, was too high; ` +
+        'an agent takes a lower one only after agent drop-key, and then SIGHUP',
     )
   }
   const keyPath = kesKeyFile ?? join(dirname(opCertFile), vaultKey?.name ?? '')

@@ -47,7 +47,9 @@ function numberFromFile({ nextIssueNumber }: IssueCounter, highestSeen: number):
   if (nextIssueNumber > highestSeen) return nextIssueNumber
   return fail(
     'OPCERT_OUTDATED',
-    `the counter's next number is ${nextIssueNumber}, but a certificate with ${highestSeen} is already in use, so the counter is an old copy; give the on-chain counter (--on-chain-counter) or a node in sync (--socket-path)`,
+    `the counter's next number is ${nextIssueNumber}, but a certificate with ${highestSeen} is already in use, ` +
+      'so the counter is an old copy; ' +
+      'give the on-chain counter (--on-chain-counter) or a node in sync (--socket-path)',
   )
 }
 
@@ -70,7 +72,10 @@ function vetLowerNumber(
     fail('OPCERT_OUTDATED', `${nameOfNode(node)} is behind, and ${facts}; ${fix}`)
   }
   if (!isBehindClock) return undefined
-  return `${nameOfNode(node)} is in sync only by the slot that was given, and ${facts}; if this machine's clock is right, the chain may refuse the certificate`
+  return (
+    `${nameOfNode(node)} is in sync only by the slot that was given, and ${facts}; ` +
+    "if this machine's clock is right, the chain may refuse the certificate"
+  )
 }
 
 export async function chooseTerms(

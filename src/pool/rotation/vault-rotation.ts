@@ -1,6 +1,6 @@
-// Rotating a KES key that is kept in a vault. The vault and the certificate's file cannot change in one step, so the new
-// key first waits under a name of its own. Whichever of the two keys the certificate is for is the one in use, so the set
-// works at every moment, and the names can be put right later.
+// Rotating a KES key that is kept in a vault. The vault and the certificate's file cannot change in one step, so the
+// new key first waits under a name of its own. Whichever of the two keys the certificate is for is the one in use, so
+// the set works at every moment, and the names can be put right later.
 import { resolve } from 'node:path'
 import { equalBytes, toHex } from '../../common/bytes.js'
 import { hasCode } from '../../errors.js'

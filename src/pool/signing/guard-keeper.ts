@@ -1,8 +1,8 @@
 // A keystore's side of its header guard: it asks the guard, remembers the answers, and watches the guard's health. A
 // "mark" is the slot and the hash of a header that was signed, and to "claim" one is to ask the guard to store it.
 //
-// A guard can forget, as when an older file or database is restored. So the latest marks are also kept here, and are read
-// back from the journal after a start.
+// A guard can forget, as when an older file or database is restored. So the latest marks are also kept here, and are
+// read back from the journal after a start.
 import { dig } from '../../common/arguments.js'
 import { equalBytes } from '../../common/bytes.js'
 import { type Problem, problem } from '../../common/problems.js'
@@ -91,8 +91,9 @@ export class GuardKeeper implements Chore {
   }
 
   /**
-   * Whether a mark also forbids the slots below its own. A mark that is ahead of the clock came from a mistake, and would
-   * stop every header until its slot. So it is noted here as misdated, for good, and then guards only its own slot.
+   * Whether a mark also forbids the slots below its own. A mark that is ahead of the clock came from a mistake, and
+   * would stop every header until its slot. So it is noted here as misdated, for good, and then guards only its own
+   * slot.
    */
   #vetMark(mark: HeaderMark): 'sound' | 'misdated' {
     if (this.#isAhead(mark)) this.#misdated.add(mark)
@@ -114,7 +115,8 @@ export class GuardKeeper implements Chore {
     if (this.#isAhead(mark)) {
       fail(
         'INVALID_ARGUMENT',
-        `slot ${mark.slot} is more than ${MOST_AHEAD_MS / 1000} seconds ahead of the clock, which a header guard does not allow`,
+        `slot ${mark.slot} is more than ${MOST_AHEAD_MS / 1000} seconds ahead of the clock, ` +
+          'which a header guard does not allow',
       )
     }
     // The time-out also covers the wait for earlier claims.
@@ -130,7 +132,8 @@ export class GuardKeeper implements Chore {
     this.#secondProducer = { slot: mark.slot, atMs: performance.now() }
     fail(
       'SLOT_ALREADY_SIGNED',
-      `the pool has signed another header for slot ${mark.slot}, or one for a later slot; is a second producer running?`,
+      `the pool has signed another header for slot ${mark.slot}, or one for a later slot; ` +
+        'is a second producer running?',
     )
   }
 
