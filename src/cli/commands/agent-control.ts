@@ -9,49 +9,44 @@ import { readCertificateToUse } from '../../keys/certificate.js'
 import { addPublic } from '../../keys/files.js'
 import { KesVerificationKey } from '../../keys/kes-verification-key.js'
 import { formatUtc } from '../../time/instant.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import type { Arguments } from '../framework/arguments.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { isStdout, JSON_FLAG, report, table, warn } from '../output/output.js'
 
 const CONTROL_VARIABLE = 'KES_AGENT_CONTROL_PATH'
-const CONTROL_FLAGS: Flags = {
-  'control-address': ['SOCKET', `the agent's control socket, also -c; default: ${CONTROL_VARIABLE}`, 'c'],
+const CONTROL_FLAGS = {
+  'control-address': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    aliases: ['c'],
+    help: `the agent's control socket, also -c; default: ${CONTROL_VARIABLE}`,
+  },
   // kes-agent-control's, which changes nothing here.
-  verbose: ['N', '', 'v'],
-}
+  verbose: { takes: 'number', aliases: ['v'], hidden: true },
+} satisfies Flags
 
-const KEY_FILE_FLAG: Flags = {
-  'kes-verification-key-file': ['FILE', 'for the verification key; default: standard output'],
-}
+const KEY_FILE_FLAG = {
+  'kes-verification-key-file': { takes: 'file', help: 'for the verification key; default: standard output' },
+} satisfies Flags
 
 const REPLACE = { overwrite: 'same-kind' } as const
 const ANY_KEY = KesVerificationKey.fromBytes(new Uint8Array(32))
 
-type Outcome = [json: unknown, text: string, isOk?: boolean]
+type ControlFlag = keyof typeof CONTROL_FLAGS
 
-function subcommand(
-  name: string,
-  summary: string,
-  example: string,
-  flags: Flags,
-  run: (control: AgentControl, args: Arguments) => Promise<Outcome>,
-): Command {
-  return {
-    name: `agent ${name}`,
-    summary,
-    example: `--control-address control.socket ${example}`.trim(),
-    flags: { ...CONTROL_FLAGS, ...flags, ...JSON_FLAG },
-    async run(args) {
-      const controlAddress =
-        args.get('control-address') ?? (process.env[CONTROL_VARIABLE] || args.need('control-address'))
-      const [json, text, isOk = true] = await run(new AgentControl({ controlAddress }), args)
-      await report(args, json, text)
-      return isOk
-    },
-  }
+const CONTROL_EXAMPLE = '--control-address control.socket'
+
+function controlOf(args: Arguments<ControlFlag>): AgentControl {
+  const fromVariable = process.env[CONTROL_VARIABLE] || undefined
+  const controlAddress = args.get('control-address') ?? fromVariable ?? args.need('control-address')
+  return new AgentControl({ controlAddress })
 }
 
-async function handOver(args: Arguments, getKey: () => Promise<KesVerificationKey | undefined>): Promise<Outcome> {
+async function handOver(
+  args: Arguments<'kes-verification-key-file' | 'output-json'>,
+  getKey: () => Promise<KesVerificationKey | undefined>,
+): Promise<void> {
   const named = args.get('kes-verification-key-file') ?? '-'
   const path = isStdout(named) ? undefined : named
   // Staging replaces the key staged before, so a file that would be refused is refused first.
@@ -59,10 +54,8 @@ async function handOver(args: Arguments, getKey: () => Promise<KesVerificationKe
     await requireReplaceable((files) => addPublic(files, path, ANY_KEY, REPLACE))
   const key = (await getKey()) ?? fail('KEY_NOT_FOUND', 'the agent has no staged key')
   if (path) await key.toFile(path, REPLACE)
-  return [
-    { verificationKey: key },
-    path ? `Wrote the staged key's verification key to ${printable(path)}.\n` : key.toText(),
-  ]
+  const text = path ? `Wrote the staged key's verification key to ${printable(path)}.\n` : key.toText()
+  await report(args, { verificationKey: key }, text)
 }
 
 /** The change has been made, so failing to learn more is no failure. */
@@ -82,59 +75,102 @@ function problemRows({ warnings = [], problems }: AgentInfo): string[][] {
   ])
 }
 
-async function installKey(control: AgentControl, args: Arguments): Promise<Outcome> {
-  await control.installKey(await readCertificateToUse(args.need('op-cert-file')), { confirm: true })
-  const problems = await problemsAfterChange(control)
-  const ok = !problems.some(({ code }) => code === 'JOURNAL_FAILED' || code === 'KEY_NOT_HANDED_OVER')
-  const text = ok
-    ? 'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n'
-    : 'The agent holds the key, but no node or peer gets it until the problems above are mended. Do not restart the agent, which would lose the key.\n'
-  return [{ ok, ...(problems.length > 0 && { problems }) }, text, ok]
+function infoRows(info: AgentInfo): string[][] {
+  const { active, stagedKey } = info
+  return [
+    ['version', printable(info.version)],
+    ['KES period', `${info.kesPeriod}, until ${formatUtc(info.periodEnd)}`],
+    ['key', active ? `${active.verificationKey.toJSON()}, at evolution ${active.evolution}` : 'none'],
+    ['certificate', active ? `number ${active.issueNumber}, from KES period ${active.startKesPeriod}` : 'none'],
+    ['staged key', stagedKey?.toJSON() ?? 'none'],
+    ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
+    ...problemRows(info),
+  ]
 }
 
-export const agentControlCommands: Command[] = [
-  subcommand(
-    'gen-staged-key',
-    "Make a KES key in the agent's memory, in place of any staged before",
-    '--kes-verification-key-file staged.vkey',
-    KEY_FILE_FLAG,
-    (control, args) => handOver(args, () => control.generateStagedKey()),
-  ),
-  subcommand(
-    'export-staged-vkey',
-    "Get the staged key's verification key",
-    '--kes-verification-key-file staged.vkey',
-    KEY_FILE_FLAG,
-    (control, args) => handOver(args, () => control.stagedKey()),
-  ),
-  subcommand('drop-staged-key', 'Wipe the staged key', '', {}, async (control) => {
-    await control.dropStagedKey()
-    return [{ ok: true }, 'No key is staged now.\n']
-  }),
-  subcommand(
-    'install-key',
-    'Put the staged key to use under its certificate',
-    '--op-cert-file staged.cert',
-    { 'op-cert-file': ['FILE', 'the certificate', 'opcert-file'] },
-    installKey,
-  ),
-  subcommand('info', 'Show what the agent holds', '', {}, async (control) => {
-    const info = await control.info()
-    const { active, stagedKey } = info
-    const rows = [
-      ['version', printable(info.version)],
-      ['KES period', `${info.kesPeriod}, until ${formatUtc(info.periodEnd)}`],
-      ['key', active ? `${active.verificationKey.toJSON()}, at evolution ${active.evolution}` : 'none'],
-      ['certificate', active ? `number ${active.issueNumber}, from KES period ${active.startKesPeriod}` : 'none'],
-      ['staged key', stagedKey?.toJSON() ?? 'none'],
-      ...info.peers.map(({ address, state }) => ['peer', `${printable(address)}: ${state}`]),
-      ...problemRows(info),
-    ]
-    return [info, await table(rows)]
-  }),
-  subcommand('drop-key', 'Wipe the key in use, in the agent and in its nodes', '', {}, async (control) => {
+const genStagedKey = defineCommand({
+  name: 'agent gen-staged-key',
+  summary: "Make a KES key in the agent's memory, in place of any staged before",
+  example: `${CONTROL_EXAMPLE} --kes-verification-key-file staged.vkey`,
+  flags: { ...CONTROL_FLAGS, ...KEY_FILE_FLAG, ...JSON_FLAG },
+  async run(args) {
+    const control = controlOf(args)
+    await handOver(args, () => control.generateStagedKey())
+    return true
+  },
+})
+
+const exportStagedVkey = defineCommand({
+  name: 'agent export-staged-vkey',
+  summary: "Get the staged key's verification key",
+  example: `${CONTROL_EXAMPLE} --kes-verification-key-file staged.vkey`,
+  flags: { ...CONTROL_FLAGS, ...KEY_FILE_FLAG, ...JSON_FLAG },
+  async run(args) {
+    const control = controlOf(args)
+    await handOver(args, () => control.stagedKey())
+    return true
+  },
+})
+
+const dropStagedKey = defineCommand({
+  name: 'agent drop-staged-key',
+  summary: 'Wipe the staged key',
+  example: CONTROL_EXAMPLE,
+  flags: { ...CONTROL_FLAGS, ...JSON_FLAG },
+  async run(args) {
+    await controlOf(args).dropStagedKey()
+    await report(args, { ok: true }, 'No key is staged now.\n')
+    return true
+  },
+})
+
+const installKey = defineCommand({
+  name: 'agent install-key',
+  summary: 'Put the staged key to use under its certificate',
+  example: `${CONTROL_EXAMPLE} --op-cert-file staged.cert`,
+  flags: {
+    ...CONTROL_FLAGS,
+    'op-cert-file': { takes: 'file', aliases: ['opcert-file'], help: 'the certificate' },
+    ...JSON_FLAG,
+  },
+  async run(args) {
+    const control = controlOf(args)
+    await control.installKey(await readCertificateToUse(args.need('op-cert-file')), { confirm: true })
+    const problems = await problemsAfterChange(control)
+    const ok = !problems.some(({ code }) => code === 'JOURNAL_FAILED' || code === 'KEY_NOT_HANDED_OVER')
+    const text = ok
+      ? 'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n'
+      : 'The agent holds the key, but no node or peer gets it until the problems above are mended. ' +
+        'Do not restart the agent, which would lose the key.\n'
+    await report(args, { ok, ...(problems.length > 0 && { problems }) }, text)
+    return ok
+  },
+})
+
+const showInfo = defineCommand({
+  name: 'agent info',
+  summary: 'Show what the agent holds',
+  example: CONTROL_EXAMPLE,
+  flags: { ...CONTROL_FLAGS, ...JSON_FLAG },
+  async run(args) {
+    const info = await controlOf(args).info()
+    await report(args, info, await table(infoRows(info)))
+    return true
+  },
+})
+
+const dropKey = defineCommand({
+  name: 'agent drop-key',
+  summary: 'Wipe the key in use, in the agent and in its nodes',
+  example: CONTROL_EXAMPLE,
+  flags: { ...CONTROL_FLAGS, ...JSON_FLAG },
+  async run(args) {
+    const control = controlOf(args)
     await control.dropKey()
     const problems = await problemsAfterChange(control)
-    return [{ ok: true, ...(problems.length > 0 && { problems }) }, 'Dropped the key.\n']
-  }),
-]
+    await report(args, { ok: true, ...(problems.length > 0 && { problems }) }, 'Dropped the key.\n')
+    return true
+  },
+})
+
+export const agentControlCommands = [genStagedKey, exportStagedVkey, dropStagedKey, installKey, showInfo, dropKey]

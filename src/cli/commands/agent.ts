@@ -12,12 +12,60 @@ import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 
 const MAX_UNREAD_LOG_BYTES = 1 << 20
 const LOG_FLUSH_MS = 1000
 const UNDER_NPX =
   'npx does not pass SIGHUP on, so send signals to the pid of this line, or start node_modules/.bin/cardano-kes directly'
+
+const FLAGS = {
+  'service-address': { takes: 'text', placeholder: 'SOCKET', help: "for cardano-node's --shelley-kes-agent-socket" },
+  'control-address': { takes: 'text', placeholder: 'SOCKET', help: 'for the agent subcommands and kes-agent-control' },
+  'sign-address': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    help: "for a node that asks for each header's signature; it needs a header guard",
+  },
+  ...HEADER_GUARD_FLAGS,
+  'http-address': {
+    takes: 'text',
+    placeholder: 'ADDRESS',
+    help: "for signing clients: a socket's path, a port on loopback, or HOST:PORT",
+  },
+  'bootstrap-address': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    help: "take the key from another agent's service socket",
+  },
+  'cold-verification-key-file': {
+    takes: 'file',
+    help: 'whose certificates to accept; needed when it starts with no key',
+  },
+  'cold-verification-key': { takes: 'file', hidden: true },
+  ...SIGNER_FLAGS,
+  'state-file': {
+    takes: 'store',
+    help: 'where it remembers installs and drops; default: beside the vault or the certificate',
+  },
+  'watch-files': { help: 'reload when a credential file changes' },
+  'token-file': { takes: 'file', help: 'the bearer token, which TCP needs; default: CARDANO_KES_TOKEN' },
+  'tls-cert-file': { takes: 'file', help: 'in PEM; TCP beyond loopback needs it' },
+  'tls-key-file': { takes: 'file', help: 'in PEM' },
+  'max-body-bytes': { takes: 'number', help: 'default: 8388608' },
+  'max-batch-size': { takes: 'number', help: 'default: 16384' },
+  'max-connections': { takes: 'number', help: 'default: 1024' },
+  'max-queue': { takes: 'number', help: 'messages accepted and not yet answered; default: 65536' },
+  'request-timeout-ms': { takes: 'number', help: 'default: 30000' },
+  ...JOURNAL_FLAGS,
+  ...TRACER_FLAGS,
+  ...NETWORK_FLAGS,
+  ...SLOT_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
 
 let logStream: Writable | undefined
 
@@ -34,7 +82,7 @@ function writeLog(entry: object): void {
   if (logStream.writableLength < MAX_UNREAD_LOG_BYTES) logStream.write(`${JSON.stringify(entry)}\n`)
 }
 
-async function settingsOf(args: Arguments): Promise<AgentOptions> {
+async function settingsOf(args: Args): Promise<AgentOptions> {
   const network = await networkOf(args)
   const hasTls = args.has('tls-cert-file') || args.has('tls-key-file')
   const coldKeyFlag = args.oneOf('cold-verification-key-file', 'cold-verification-key')
@@ -72,8 +120,8 @@ async function settingsOf(args: Arguments): Promise<AgentOptions> {
 const log: Log = (event, details) => writeLog(entryOf(event, details))
 
 /** Gives `work` all the options, with the vault and the databases open for as long as it runs. */
-async function withOptions(args: Arguments, work: (options: AgentOptions) => Promise<void>): Promise<void> {
-  const guardFlag = args.oneOf(...Object.keys(HEADER_GUARD_FLAGS))
+async function withOptions(args: Args, work: (options: AgentOptions) => Promise<void>): Promise<void> {
+  const guardFlag = args.oneOf(...flagNames(HEADER_GUARD_FLAGS))
   if (guardFlag && !args.has('sign-address')) usage(`--${guardFlag} goes with --sign-address`)
   const settings = await settingsOf(args)
   return withHeaderGuardPlace(args, (place) => {
@@ -84,7 +132,7 @@ async function withOptions(args: Arguments, work: (options: AgentOptions) => Pro
   })
 }
 
-async function serve(args: Arguments, options: AgentOptions): Promise<void> {
+async function serve(args: Args, options: AgentOptions): Promise<void> {
   const stopping = new AbortController()
   const { signal } = stopping
   const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve))
@@ -101,7 +149,7 @@ async function serve(args: Arguments, options: AgentOptions): Promise<void> {
   await running.close()
 }
 
-export const agent: Command = {
+export const agent = defineCommand({
   name: 'agent',
   handlesSignals: true,
   summary: "Hold a pool's KES key for its nodes and for signing clients",
@@ -109,31 +157,7 @@ export const agent: Command = {
     'Each socket is optional, and owner-only. SIGHUP reloads the credentials, the token and the TLS certificate.\nSIGTERM finishes the requests in flight, wipes and exits.\nThe log is JSON lines on standard output.',
   example:
     '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --service-address service.socket --control-address control.socket --http-address http.socket',
-  flags: {
-    'service-address': ['SOCKET', "for cardano-node's --shelley-kes-agent-socket"],
-    'control-address': ['SOCKET', 'for the agent subcommands and kes-agent-control'],
-    'sign-address': ['SOCKET', "for a node that asks for each header's signature; it needs a header guard"],
-    ...HEADER_GUARD_FLAGS,
-    'http-address': ['ADDRESS', "for signing clients: a socket's path, a port on loopback, or HOST:PORT"],
-    'bootstrap-address': ['SOCKET', "take the key from another agent's service socket"],
-    'cold-verification-key-file': ['FILE', 'whose certificates to accept; needed when it starts with no key'],
-    'cold-verification-key': ['FILE', ''],
-    ...SIGNER_FLAGS,
-    'state-file': ['FILE', 'where it remembers installs and drops; default: beside the vault or the certificate'],
-    'watch-files': ['', 'reload when a credential file changes'],
-    'token-file': ['FILE', 'the bearer token, which TCP needs; default: CARDANO_KES_TOKEN'],
-    'tls-cert-file': ['FILE', 'in PEM; TCP beyond loopback needs it'],
-    'tls-key-file': ['FILE', 'in PEM'],
-    'max-body-bytes': ['N', 'default: 8388608'],
-    'max-batch-size': ['N', 'default: 16384'],
-    'max-connections': ['N', 'default: 1024'],
-    'max-queue': ['N', 'messages accepted and not yet answered; default: 65536'],
-    'request-timeout-ms': ['N', 'default: 30000'],
-    ...JOURNAL_FLAGS,
-    ...TRACER_FLAGS,
-    ...NETWORK_FLAGS,
-    ...SLOT_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     // Unheard, SIGHUP would end the process while it is starting or stopping.
     process.on('SIGHUP', () => {})
@@ -141,4 +165,4 @@ export const agent: Command = {
     setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()
     return true
   },
-}
+})

@@ -1,20 +1,20 @@
 import { measureMachine } from '../../bench/machine.js'
 import { usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
 import { benchText } from '../output/bench-text.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output/output.js'
 
 const USUAL_SECONDS = 8
 const MOST_SECONDS = 600
 
-export const bench: Command = {
+export const bench = defineCommand({
   name: 'bench',
   summary: 'Measure how fast this machine signs and verifies',
   details:
     'It times each back end that the CPU has, on one thread and on all, beside node:crypto. Its keys are throwaway.',
   example: '--seconds 2',
   flags: {
-    seconds: ['N', `about how long to measure for; default: ${USUAL_SECONDS}`],
+    seconds: { takes: 'number', help: `about how long to measure for; default: ${USUAL_SECONDS}` },
     ...JSON_FLAG,
     ...OUT_FILE_FLAG,
   },
@@ -25,4 +25,4 @@ export const bench: Command = {
     await deliver(args, args.has('output-json') ? toJson(report) : await benchText(report))
     return true
   },
-}
+})

@@ -6,14 +6,45 @@ import { type MinFee, minFee } from '../../ledger/fees.js'
 import { parametersIn, readTransactionFile, readUtxoFile } from '../../ledger/files.js'
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
 import { type Arguments, inputPath, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { nameOfInput, readMessage } from '../input/files.js'
 import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 
 /** cardano-cli still takes them, and makes no use of them either. */
-const IGNORED_FLAGS = ['tx-in-count', 'tx-out-count']
+const IGNORED_FLAGS = {
+  'tx-in-count': { takes: 'number', hidden: true },
+  'tx-out-count': { takes: 'number', hidden: true },
+} satisfies Flags
 
-async function feeOf(args: Arguments): Promise<MinFee> {
+const FLAGS = {
+  'tx-body-file': { takes: 'file', aliases: ['tx-file'], help: 'the transaction: a text envelope, hex or binary' },
+  'protocol-params-file': {
+    takes: 'file',
+    help: 'the JSON of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze',
+  },
+  'utxo-file': {
+    takes: 'file',
+    help: "the outputs that it spends and refers to: what query utxo writes, or a wallet's list",
+  },
+  'witness-count': {
+    takes: 'number',
+    help: 'key witnesses that are still to come; with --utxo-file, only those for native scripts',
+  },
+  'byron-witness-count': { takes: 'number', help: 'Byron witnesses that are still to come' },
+  'reference-script-size': { takes: 'number', help: 'bytes of reference scripts; default: 0, or what --utxo-file has' },
+  ...IGNORED_FLAGS,
+  'show-parts': { help: 'also say what the fee is made of' },
+  'output-json': { help: 'print JSON, which is the default' },
+  'output-text': { help: 'print text' },
+  'output-yaml': { help: 'print YAML' },
+  ...OUT_FILE_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
+async function feeOf(args: Args): Promise<MinFee> {
   if (!args.has('witness-count') && !args.has('utxo-file'))
     usage('give --witness-count, or --utxo-file to have the signers worked out')
   const txFile = args.need('tx-body-file')
@@ -68,28 +99,15 @@ function partsText({ fee, parts, size, executionUnits, referenceScriptSize, adde
   ].join('\n')
 }
 
-export const calculateMinFee: Command = {
+export const calculateMinFee = defineCommand({
   name: 'calculate-min-fee',
   alias: 'transaction calculate-min-fee',
   summary: "Work out a transaction's minimum fee, as the ledger does",
   example: '--tx-body-file tx.raw --protocol-params-file parameters.json --witness-count 1',
-  flags: {
-    'tx-body-file': ['FILE', 'the transaction: a text envelope, hex or binary', 'tx-file'],
-    'protocol-params-file': ['FILE', 'the JSON of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze'],
-    'utxo-file': ['FILE', "the outputs that it spends and refers to: what query utxo writes, or a wallet's list"],
-    'witness-count': ['N', 'key witnesses that are still to come; with --utxo-file, only those for native scripts'],
-    'byron-witness-count': ['N', 'Byron witnesses that are still to come'],
-    'reference-script-size': ['N', 'bytes of reference scripts; default: 0, or what --utxo-file has'],
-    ...Object.fromEntries(IGNORED_FLAGS.map((flag) => [flag, ['N', ''] as const])),
-    'show-parts': ['', 'also say what the fee is made of'],
-    'output-json': ['', 'print JSON, which is the default'],
-    'output-text': ['', 'print text'],
-    'output-yaml': ['', 'print YAML'],
-    ...OUT_FILE_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
-    for (const flag of IGNORED_FLAGS.filter((name) => args.has(name))) warn(`--${flag} has no effect`)
+    for (const flag of flagNames(IGNORED_FLAGS).filter((name) => args.has(name))) warn(`--${flag} has no effect`)
     const found = await feeOf(args)
     warnOfScripts(found, args.integer('witness-count') ?? 0)
     const showsParts = args.has('show-parts')
@@ -100,4 +118,4 @@ export const calculateMinFee: Command = {
     }
     return true
   },
-}
+})

@@ -16,7 +16,8 @@ import {
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
 import type { Arguments } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
@@ -29,7 +30,45 @@ const SINGLE_SET_FLAGS = [
   'vrf-key-name',
   'cold-verification-key-file',
   COUNTER_FILE,
-]
+] as const
+
+const FLAGS = {
+  'op-cert-file': { takes: 'file', help: 'the operational certificate' },
+  'kes-signing-key-file': { takes: 'file', help: 'the KES signing key' },
+  'kes-key-name': { takes: 'text', placeholder: 'NAME', help: 'or that key in the vault' },
+  'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
+  'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: 'or that key in the vault' },
+  'bulk-credentials-file': { takes: 'file', help: 'in place of those: check each of its pools' },
+  'vrf-key-hash': {
+    takes: 'text',
+    placeholder: 'HEX',
+    help: 'the VRF key hash that the pool has registered, if no node tells it',
+  },
+  'cold-verification-key-file': {
+    takes: 'file',
+    aliases: ['stake-pool-verification-key-file'],
+    help: "the pool's cold verification key",
+  },
+  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
+  'state-file': {
+    takes: 'store',
+    help: "an agent's state, which may have retired the set; default: where the agent keeps it",
+  },
+  ...COUNTER_FLAGS,
+  ...ON_CHAIN_COUNTER_FLAG,
+  ...VAULT_FLAGS,
+  ...PERMISSIONS_FLAG,
+  ...NETWORK_FLAGS,
+  ...NODE_FLAGS,
+  ...STATE_DIR_FLAG,
+  ...SLOT_FLAG,
+  ...JSON_FLAG,
+  ...PROMETHEUS_FLAG,
+  ...LABEL_POOL_FLAG,
+  ...OUT_FILE_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
 
 function markOf(kesPeriod: number, present: number): string {
   if (kesPeriod === present) return '|'
@@ -55,7 +94,7 @@ async function textOf({ findings, status }: CheckReport, isForTerminal: boolean)
 }
 
 /** A bulk file gives a list, even of one pool. */
-async function formatted(args: Arguments, result: CheckReport | CheckReport[]): Promise<string> {
+async function formatted(args: Args, result: CheckReport | CheckReport[]): Promise<string> {
   const gaugeOptions = gaugeOptionsOf(args)
   if (args.has('output-prometheus')) return checkMetrics(result, gaugeOptions)
   const isForTerminal = process.stdout.isTTY && !args.has('out-file')
@@ -65,7 +104,7 @@ async function formatted(args: Arguments, result: CheckReport | CheckReport[]): 
   return (await Promise.all(texts)).join('\n')
 }
 
-async function runChecks(args: Arguments): Promise<CheckReport | CheckReport[]> {
+async function runChecks(args: Args): Promise<CheckReport | CheckReport[]> {
   const network = await networkOf(args)
   const common = {
     network,
@@ -93,35 +132,12 @@ async function runChecks(args: Arguments): Promise<CheckReport | CheckReport[]> 
   )
 }
 
-export const check: Command = {
+export const check = defineCommand({
   name: 'check',
   summary: 'Run every check of a credential set that its inputs allow',
   details: 'Each check is passed, failed or not checked. The exit status is 1 if any failed.',
   example: '--mainnet --op-cert-file node.cert --kes-signing-key-file kes.skey --vrf-signing-key-file vrf.skey',
-  flags: {
-    'op-cert-file': ['FILE', 'the operational certificate'],
-    'kes-signing-key-file': ['FILE', 'the KES signing key'],
-    'kes-key-name': ['NAME', 'or that key in the vault'],
-    'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
-    'vrf-key-name': ['NAME', 'or that key in the vault'],
-    'bulk-credentials-file': ['FILE', 'in place of those: check each of its pools'],
-    'vrf-key-hash': ['HEX', 'the VRF key hash that the pool has registered, if no node tells it'],
-    'cold-verification-key-file': ['FILE', "the pool's cold verification key", 'stake-pool-verification-key-file'],
-    'stake-pool-id': ['ID', "the pool's id"],
-    'state-file': ['FILE', "an agent's state, which may have retired the set; default: where the agent keeps it"],
-    ...COUNTER_FLAGS,
-    ...ON_CHAIN_COUNTER_FLAG,
-    ...VAULT_FLAGS,
-    ...PERMISSIONS_FLAG,
-    ...NETWORK_FLAGS,
-    ...NODE_FLAGS,
-    ...STATE_DIR_FLAG,
-    ...SLOT_FLAG,
-    ...JSON_FLAG,
-    ...PROMETHEUS_FLAG,
-    ...LABEL_POOL_FLAG,
-    ...OUT_FILE_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     args.oneOf('output-json', 'output-prometheus')
     args.oneOf('kes-signing-key-file', 'kes-key-name')
@@ -134,4 +150,4 @@ export const check: Command = {
     await deliver(args, await formatted(args, result))
     return reports.every(({ ok }) => ok)
   },
-}
+})

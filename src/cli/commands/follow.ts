@@ -9,9 +9,10 @@ import { readTopologyRelays } from '../../node/topology.js'
 import type { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
-import { nodeOf } from '../flags/node.js'
+import { nodeWithMagic } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { drawFollowProgress, type FollowOutput, JSON_LINES, textOutput } from '../output/follow-output.js'
 import { LineBuffer } from '../output/line-buffer.js'
 import { reportError } from '../output/output.js'
@@ -21,7 +22,36 @@ const PROGRESS_INTERVAL_MS = 200
 /** After a signal, a reader that has stalled is waited for no longer. */
 const LAST_WORDS_MS = 5000
 
-async function relaysOf(args: Arguments): Promise<string[]> {
+const FLAGS = {
+  relay: {
+    takes: 'text',
+    placeholder: 'HOST:PORT',
+    repeats: true,
+    help: 'a relay, or a domain that has SRV records; no other is ever dialled',
+  },
+  topology: { takes: 'file', help: "a node's topology file, whose roots and bootstrap peers are relays too" },
+  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'where the state is kept, and resumed from' },
+  'until-tip': { help: 'end once the relays have no more' },
+  from: {
+    takes: 'text',
+    placeholder: 'PLACE',
+    help: 'with no state yet, start at origin, shelley, tip or node; default: shelley',
+  },
+  'socket-path': { takes: 'text', placeholder: 'SOCKET', help: 'for --from node; default: CARDANO_NODE_SOCKET_PATH' },
+  'checkpoint-file': { takes: 'file', help: "or start where verify-chain's JSON ends" },
+  'fetch-blocks': { help: 'also fetch each block, and check its body' },
+  'protocol-params-file': {
+    takes: 'file',
+    help: "cardano-cli's JSON, whose size limits and version hold through the present epoch",
+  },
+  ...NETWORK_FLAGS,
+  ...THREADS_FLAG,
+  'output-json': { help: 'print a line of JSON for each event, and a last one that sums up' },
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
+async function relaysOf(args: Args): Promise<string[]> {
   if (!args.has('relay') && !args.has('topology')) usage('give --relay, or --topology')
   for (const relay of args.all('relay')) parseRelayName(relay, '--relay')
   const listed = await optional(args.get('topology'), readTopologyRelays)
@@ -29,14 +59,14 @@ async function relaysOf(args: Arguments): Promise<string[]> {
 }
 
 /** Once there is a state, a checkpoint's file or node may be gone. */
-async function startOf(args: Arguments, network: Network): Promise<FollowStart | undefined> {
+async function startOf(args: Args, network: Network): Promise<FollowStart | undefined> {
   const flag = args.oneOf('from', 'checkpoint-file')
   const from = args.choice('from', ['origin', 'shelley', 'tip', 'node'] as const)
   if (args.has('socket-path') && from !== 'node') usage('--socket-path goes with --from node')
   if (flag !== 'checkpoint-file' && from !== 'node') return from
   if (await optional(args.get('state-dir'), hasFollowState)) return undefined
   if (flag === 'checkpoint-file') return readCheckpoint(args.need(flag))
-  const { name, provider } = nodeOf(args, network) ?? usage('--from node needs --socket-path')
+  const { name, provider } = nodeWithMagic(args, network.magic) ?? usage('--from node needs --socket-path')
   return provider.checkpoint().catch((cause) => {
     throw explain(`cannot take a checkpoint from ${name}`, cause)
   })
@@ -71,7 +101,7 @@ async function printEvents(
   }
 }
 
-export const follow: Command = {
+export const follow = defineCommand({
   name: 'follow',
   handlesSignals: true,
   printsJsonLines: true,
@@ -79,23 +109,7 @@ export const follow: Command = {
   details:
     'Headers cannot prove stake, so a relay can invent a chain that passes: name several. SIGINT and SIGTERM end it.\nThe exit status is 1 if a relay sent something invalid, a pool signed twice, or no relay was left.',
   example: '--mainnet --relay "$RELAY" --state-dir chain --until-tip',
-  flags: {
-    relay: ['HOST:PORT...', 'a relay, or a domain that has SRV records; no other is ever dialled'],
-    topology: ['FILE', "a node's topology file, whose roots and bootstrap peers are relays too"],
-    'state-dir': ['DIR', 'where the state is kept, and resumed from'],
-    'until-tip': ['', 'end once the relays have no more'],
-    from: ['PLACE', 'with no state yet, start at origin, shelley, tip or node; default: shelley'],
-    'socket-path': ['SOCKET', 'for --from node; default: CARDANO_NODE_SOCKET_PATH'],
-    'checkpoint-file': ['FILE', "or start where verify-chain's JSON ends"],
-    'fetch-blocks': ['', 'also fetch each block, and check its body'],
-    'protocol-params-file': [
-      'FILE',
-      "cardano-cli's JSON, whose size limits and version hold through the present epoch",
-    ],
-    ...NETWORK_FLAGS,
-    ...THREADS_FLAG,
-    'output-json': ['', 'print a line of JSON for each event, and a last one that sums up'],
-  },
+  flags: FLAGS,
   async run(args) {
     const relays = await relaysOf(args)
     const network = await networkOf(args)
@@ -130,4 +144,4 @@ export const follow: Command = {
     const hasLied = report.invalid > 0 || report.relays.some(({ reason }) => reason === 'rollbackTooDeep')
     return !error && !hasLied && report.doubleSignings === 0
   },
-}
+})

@@ -4,6 +4,8 @@ import { FileHeaderGuard } from '../../journal/header-guard.js'
 import { type PostgresClient, PostgresHeaderGuard } from '../../journal/postgres.js'
 import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.js'
 import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import { flagNames } from '../framework/syntax.js'
 import { JSON_FLAG, report, table } from '../output/output.js'
 
 function subcommand(
@@ -11,17 +13,17 @@ function subcommand(
   summary: string,
   run: (place: string | PostgresClient) => Promise<[unknown, string]>,
 ): Command {
-  return {
+  return defineCommand({
     name: `header-guard ${name}`,
     summary,
     example: '--header-guard header-guard.json',
     flags: { ...HEADER_GUARD_FLAGS, ...JSON_FLAG },
     async run(args) {
-      args.needOneOf(...Object.keys(HEADER_GUARD_FLAGS))
+      args.needOneOf(...flagNames(HEADER_GUARD_FLAGS))
       await report(args, ...(await withHeaderGuardPlace(args, (place) => run(place ?? args.need('header-guard')))))
       return true
     },
-  }
+  })
 }
 
 export const headerGuardCommands: Command[] = [

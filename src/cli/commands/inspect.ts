@@ -3,9 +3,12 @@ import { diffFiles } from '../../ledger/diff.js'
 import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
 import { damageText, type Inspection, inspectFile } from '../../ledger/inspect.js'
 import type { Network } from '../../time/network.js'
+import type { NetworkFlag } from '../flags/network.js'
 import { NETWORK_FLAGS, optionalNetworkOf } from '../flags/network.js'
-import { type Arguments, type Flags, inputPath, isStdin, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { type Arguments, inputPath, isStdin, usage } from '../framework/arguments.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { comparisonText } from '../output/comparison-text.js'
 import { inspectionText } from '../output/inspection-text.js'
 import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output/output.js'
@@ -13,21 +16,25 @@ import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../out
 /** Indenting a deep tree multiplies its size. */
 const LARGEST_INDENTED_JSON = 1 << 20
 
-const READING_FLAGS: Flags = {
-  as: ['KIND', `what it is, in place of what it looks like: ${CBOR_KINDS.join(', ')}`],
-  'show-possible-keys': ['', 'also show CBOR that is hidden only for having the length of a key or a hash'],
-}
+const READING_FLAGS = {
+  as: {
+    takes: 'text',
+    placeholder: 'KIND',
+    help: `what it is, in place of what it looks like: ${CBOR_KINDS.join(', ')}`,
+  },
+  'show-possible-keys': { help: 'also show CBOR that is hidden only for having the length of a key or a hash' },
+} satisfies Flags
 
-function readingOf(args: Arguments): ReadCborOptions {
+function readingOf(args: Arguments<keyof typeof READING_FLAGS>): ReadCborOptions {
   return { as: args.choice('as', CBOR_KINDS), showPossibleKeys: args.has('show-possible-keys') }
 }
 
 /** A variable that names a devnet must not keep a file from being shown. */
-async function datingNetworkOf(args: Arguments): Promise<Network | undefined> {
+async function datingNetworkOf(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
   try {
     return await optionalNetworkOf(args)
   } catch (cause) {
-    if (Object.keys(NETWORK_FLAGS).some((flag) => args.has(flag))) throw cause
+    if (flagNames(NETWORK_FLAGS).some((flag) => args.has(flag))) throw cause
     warn(`slots get no dates: ${messageOf(cause)}`)
     return undefined
   }
@@ -44,9 +51,9 @@ async function printDiagnostic({ kind, diagnostic, damage }: Inspection, path: s
   else await print(`${diagnostic ?? usage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
 }
 
-export const inspect: Command = {
+export const inspect = defineCommand({
   name: 'inspect',
-  operand: 'FILE',
+  operand: { placeholder: 'FILE', maxWords: 1 },
   summary: 'Show a key, address, certificate, block, transaction or any CBOR as a labelled tree',
   details:
     'FILE is binary, hex, bech32, base58 or a text envelope, and - is standard input. A secret is never shown. ' +
@@ -56,7 +63,7 @@ export const inspect: Command = {
     ...READING_FLAGS,
     ...NETWORK_FLAGS,
     ...JSON_FLAG,
-    'output-diagnostic': ['', 'print only the diagnostic notation of RFC 8949'],
+    'output-diagnostic': { help: 'print only the diagnostic notation of RFC 8949' },
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-diagnostic')
@@ -70,11 +77,11 @@ export const inspect: Command = {
     else await printDiagnostic(inspection, path)
     return inspection.damage === undefined
   },
-}
+})
 
-export const diff: Command = {
+export const diff = defineCommand({
   name: 'diff',
-  operand: 'FILE FILE',
+  operand: { placeholder: 'FILE FILE', maxWords: 2 },
   summary: 'Compare two files by path, and say which hashes each difference moves',
   details:
     'It tells a changed value from a changed encoding, and takes what inspect takes. Of secrets it says only ' +
@@ -89,4 +96,4 @@ export const diff: Command = {
     await report(args, comparison, comparisonText(comparison, args.operands))
     return comparison.differences.length === 0
   },
-}
+})

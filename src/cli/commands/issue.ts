@@ -22,22 +22,31 @@ import {
   withSigningKey,
   withVaultIfNamed,
 } from '../flags/credentials.js'
+import type { NetworkFlag } from '../flags/network.js'
 import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf, STATE_DIR_FLAG } from '../flags/node.js'
+import type { PasswordFlag } from '../flags/password.js'
 import { passwordFlags, passwordOf } from '../flags/password.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
-import { JSON_FLAG, needRealPath, note, publicPath, refuseDash, report, warn } from '../output/output.js'
+import type { Arguments } from '../framework/arguments.js'
+import { refuseDash } from '../framework/arguments.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
+import { JSON_FLAG, needRealPath, note, publicPath, report, warn } from '../output/output.js'
 
-const COLD_SIGNER_FLAGS: Flags = {
-  'cold-signing-key-file': ['FILE', 'the cold signing key; it may be a pipe', 'signing-key-file'],
-  'cold-key-name': ['NAME', 'or take it from the vault'],
+const COLD_SIGNER_FLAGS = {
+  'cold-signing-key-file': {
+    takes: 'file',
+    aliases: ['signing-key-file'],
+    help: 'the cold signing key; it may be a pipe',
+  },
+  'cold-key-name': { takes: 'text', placeholder: 'NAME', help: 'or take it from the vault' },
   ...VAULT_FLAGS,
   ...PERMISSIONS_FLAG,
   ...COUNTER_FLAGS,
-}
+} satisfies Flags
 
-const REPLACED_FILE_FLAGS = ['kes-signing-key-file', 'kes-verification-key-file', 'op-cert-file']
+const REPLACED_FILE_FLAGS = ['kes-signing-key-file', 'kes-verification-key-file', 'op-cert-file'] as const
 
 function describe(status: KesStatus): string {
   const periods = `KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}`
@@ -45,16 +54,16 @@ function describe(status: KesStatus): string {
 }
 
 /** An offline machine may have cardano-cli's variables set, and no node. */
-async function networkIfAny(args: Arguments): Promise<Network | undefined> {
+async function networkIfAny(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
   try {
     return await optionalNetworkOf(args)
   } catch (error) {
-    if (Object.keys(NETWORK_FLAGS).some((flag) => args.has(flag))) throw error
+    if (flagNames(NETWORK_FLAGS).some((flag) => args.has(flag))) throw error
     return undefined
   }
 }
 
-export const issueOpCert: Command = {
+export const issueOpCert = defineCommand({
   name: 'issue-op-cert',
   summary: 'Issue an operational certificate, and raise the counter',
   details:
@@ -62,10 +71,14 @@ export const issueOpCert: Command = {
   example:
     '--kes-verification-key-file kes.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-period 1500 --out-file node.cert',
   flags: {
-    'kes-verification-key-file': ['FILE', 'the KES verification key', 'hot-kes-verification-key-file'],
-    'kes-verification-key': ['KEY', 'or that key in bech32 or hex'],
-    'kes-period': ['N', 'the first KES period that it covers'],
-    'out-file': ['FILE', 'for the certificate; - is standard output'],
+    'kes-verification-key-file': {
+      takes: 'file',
+      aliases: ['hot-kes-verification-key-file'],
+      help: 'the KES verification key',
+    },
+    'kes-verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
+    'kes-period': { takes: 'number', help: 'the first KES period that it covers' },
+    'out-file': { takes: 'outFile', help: 'for the certificate; - is standard output' },
     ...COLD_SIGNER_FLAGS,
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
@@ -104,10 +117,12 @@ export const issueOpCert: Command = {
     if (!status) note('Add --mainnet, or another network, to see the dates that the certificate covers.')
     return true
   },
-}
+})
 
 /** The cold key is best kept out of the vault that an agent holds open. */
-async function coldKeyFromOwnVault(args: Arguments): Promise<ColdSigningKey | undefined> {
+async function coldKeyFromOwnVault(
+  args: Arguments<'cold-vault' | 'cold-key-name' | PasswordFlag<'cold-password'>>,
+): Promise<ColdSigningKey | undefined> {
   if (!args.has('cold-vault')) return undefined
   const name = args.need('cold-key-name')
   const vault = await Vault.open(args.need('cold-vault'), await passwordOf(args, 'cold-password'))
@@ -124,20 +139,20 @@ function whereTheOldSetIs({ previous, previousKeyName, isOldKeyKept }: Rotation)
   return `There was no KES key before. Copies of the counter and any other old file are in ${folder}.\n`
 }
 
-export const rotate: Command = {
+export const rotate = defineCommand({
   name: 'rotate',
   summary: 'Make a new KES key and its certificate for the current period, and keep the old set',
   details: "The new files take the old ones' names. Send the node or the agent SIGHUP afterwards.",
   example:
     '--mainnet --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-signing-key-file kes.skey --op-cert-file node.cert --on-chain-counter 0',
   flags: {
-    'kes-signing-key-file': ['FILE', 'the KES signing key to replace'],
-    'kes-key-name': ['NAME', "or the vault's key to replace"],
-    'kes-verification-key-file': ['FILE', 'the KES verification key to replace, if you keep one'],
-    'op-cert-file': ['FILE', 'the certificate to replace'],
-    force: ['', "also replace a set that does not match, or that seems to be another network's"],
+    'kes-signing-key-file': { takes: 'file', help: 'the KES signing key to replace' },
+    'kes-key-name': { takes: 'text', placeholder: 'NAME', help: "or the vault's key to replace" },
+    'kes-verification-key-file': { takes: 'file', help: 'the KES verification key to replace, if you keep one' },
+    'op-cert-file': { takes: 'file', help: 'the certificate to replace' },
+    force: { help: "also replace a set that does not match, or that seems to be another network's" },
     ...COLD_SIGNER_FLAGS,
-    'cold-vault': ['FILE', "the cold key's vault, if it is not the KES key's"],
+    'cold-vault': { takes: 'store', help: "the cold key's vault, if it is not the KES key's" },
     ...passwordFlags('cold-password'),
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
@@ -149,7 +164,7 @@ export const rotate: Command = {
   async run(args) {
     args.needOneOf('kes-signing-key-file', 'kes-key-name')
     args.needOneOf('cold-signing-key-file', 'cold-key-name')
-    for (const flag of REPLACED_FILE_FLAGS) refuseDash(args.get(flag) ?? '', flag)
+    for (const flag of REPLACED_FILE_FLAGS) refuseDash(args.get(flag) ?? '', `--${flag}`)
     const network = await networkOf(args)
     const options: RotateOptions = {
       network,
@@ -174,4 +189,4 @@ export const rotate: Command = {
     await report(args, { ...status, previous, previousKeyName, warnings }, text)
     return true
   },
-}
+})

@@ -11,14 +11,16 @@ import {
 import type { JournalRecord } from '../../journal/records.js'
 import { instantToPosixMs } from '../../time/instant.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
 import { readSignature } from '../input/signature-file.js'
 import { LineBuffer } from '../output/line-buffer.js'
 import { JSON_FLAG, note, print, report, toJsonLine } from '../output/output.js'
 
-const FILTER_FLAGS = ['since', 'until', 'type']
+const FILTER_FLAGS = ['since', 'until', 'type'] as const
 
-function folderOf(args: Arguments): string {
+type FilterFlag = (typeof FILTER_FLAGS)[number]
+
+function folderOf(args: Arguments<never>): string {
   return args.operand ?? usage("give the journal's folder")
 }
 
@@ -37,19 +39,22 @@ function reportText(
   return lines.flatMap((line) => (line ? [`${printable(line)}\n`] : [])).join('')
 }
 
-const verify: Command = {
+const verify = defineCommand({
   name: 'journal verify',
   summary: 'Check that no record of a journal was changed, removed or reordered',
   details: 'The exit status is 1 if one was.',
-  operand: 'DIR',
+  operand: { placeholder: 'DIR', maxWords: 1 },
   example: 'journal',
-  flags: { head: ['ID:HASH', 'a head from earlier, which must still be there'], ...JSON_FLAG },
+  flags: {
+    head: { takes: 'text', placeholder: 'ID:HASH', help: 'a head from earlier, which must still be there' },
+    ...JSON_FLAG,
+  },
   async run(args) {
     const result = await verifyJournal(folderOf(args), { head: args.get('head') })
     await report(args, result, reportText(result, args.has('head')))
     return result.ok
   },
-}
+})
 
 /** Hashes and whole certificates are left to the JSON. */
 function recordText(record: JournalRecord): string {
@@ -69,15 +74,15 @@ function searchText({ answer, records, unlistedSignatures, prunedRecords, handOv
   return `Unknown. The journal does not list this signature, but ${gaps.filter(Boolean).join(', and ')}.\n`
 }
 
-async function search(args: Arguments): Promise<boolean> {
+async function search(args: Arguments<FilterFlag | 'signature' | 'output-json'>): Promise<boolean> {
   for (const flag of FILTER_FLAGS) args.oneOf('signature', flag)
   const result = await findSignatureInJournal(folderOf(args), await readSignature(args.need('signature')))
   await print(args.has('output-json') ? toJsonLine(result) : searchText(result))
   return result.answer === 'yes'
 }
 
-async function list(args: Arguments): Promise<boolean> {
-  const timeOf = (flag: string) => optional(args.get(flag), (time) => instantToPosixMs(time, `--${flag}`))
+async function list(args: Arguments<FilterFlag | 'output-json'>): Promise<boolean> {
+  const timeOf = (flag: 'since' | 'until') => optional(args.get(flag), (time) => instantToPosixMs(time, `--${flag}`))
   const filter = {
     since: timeOf('since'),
     until: timeOf('until'),
@@ -101,21 +106,26 @@ async function list(args: Arguments): Promise<boolean> {
   }
 }
 
-const show: Command = {
+const show = defineCommand({
   name: 'journal show',
   printsJsonLines: true,
   summary: "List a journal's records, or ask whether it lists a signature",
   details: 'With --signature, the exit status is 0 only if the answer is yes.',
-  operand: 'DIR',
+  operand: { placeholder: 'DIR', maxWords: 1 },
   example: 'journal --type signed --type keyInstalled --since 2025-01-01',
   flags: {
-    since: ['TIME', 'only records from this time on'],
-    until: ['TIME', 'only records before this time'],
-    type: ['TYPE...', 'only records of this type, such as signed or handedToNode'],
-    signature: ['FILE', 'a signature to look for, as bytes or hex; - is standard input'],
-    'output-json': ['', 'print a line of JSON for each record, or one for the answer'],
+    since: { takes: 'text', placeholder: 'TIME', help: 'only records from this time on' },
+    until: { takes: 'text', placeholder: 'TIME', help: 'only records before this time' },
+    type: {
+      takes: 'text',
+      placeholder: 'TYPE',
+      repeats: true,
+      help: 'only records of this type, such as signed or handedToNode',
+    },
+    signature: { takes: 'file', help: 'a signature to look for, as bytes or hex; - is standard input' },
+    'output-json': { help: 'print a line of JSON for each record, or one for the answer' },
   },
   run: (args) => (args.has('signature') ? search(args) : list(args)),
-}
+})
 
 export const journalCommands = [verify, show]

@@ -8,7 +8,7 @@ import { chainSourcesOf } from '../../pool/node-facts.js'
 import { checkMetrics } from '../../pool/reporting/metrics.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output/output.js'
 
@@ -45,20 +45,20 @@ function warnOfWhatIsUnchecked({ findings, onChainCounter }: CheckReport): void 
   if (onChainCounter === undefined) warn(UNKNOWN_COUNTER)
 }
 
-export const kesPeriodInfo: Command = {
+export const kesPeriodInfo = defineCommand({
   name: 'kes-period-info',
   summary: "Show where a certificate is in its life, in cardano-cli's fields; no node and no secret is needed",
   details: 'As with cardano-cli, the exit status is 0 whatever the verdicts. Use check for a status that tells.',
   example: '--mainnet --op-cert-file node.cert',
   flags: {
-    'op-cert-file': ['FILE', 'the operational certificate'],
+    'op-cert-file': { takes: 'file', help: 'the operational certificate' },
     ...ON_CHAIN_COUNTER_FLAG,
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
     ...STATE_DIR_FLAG,
     ...SLOT_FLAG,
     ...JSON_FLAG,
-    'output-yaml': ['', 'print only YAML'],
+    'output-yaml': { help: 'print only YAML' },
     ...PROMETHEUS_FLAG,
     ...LABEL_POOL_FLAG,
     ...OUT_FILE_FLAG,
@@ -80,4 +80,4 @@ export const kesPeriodInfo: Command = {
     else await deliver(args, format === 'output-yaml' ? await toYaml(fields) : toJson(fields))
     return true
   },
-}
+})

@@ -8,7 +8,8 @@ import { PoolKeystore } from '../../pool/keystore/keystore.js'
 import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { Input, readMessage } from '../input/files.js'
 import { MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import {
@@ -23,6 +24,21 @@ import {
 } from '../output/output.js'
 import { withRate } from '../output/progress.js'
 
+const FLAGS = {
+  'msg-to-sign': { takes: 'file', help: 'the message; - is standard input' },
+  'out-file': { takes: 'outFile', help: 'for the raw signature; - is standard output' },
+  batch: { help: 'a hex message per line to a hex signature per line; the files default to -' },
+  'output-bundle': { help: 'with --batch: write bundles, which take 64 bytes for each signature' },
+  ...MESSAGE_SIZE_FLAG,
+  resume: { help: 'with --output-bundle: go on where an earlier run into this --out-file stopped' },
+  ...SIGNER_FLAGS,
+  ...NETWORK_FLAGS,
+  ...SLOT_FLAG,
+  ...JSON_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
 /** What was signed. A file of bundles may span several KES periods, of which `kesPeriod` is the last. */
 interface Tally {
   count: number
@@ -33,7 +49,7 @@ interface Tally {
   resumed?: number
 }
 
-async function signOne(args: Arguments, keystore: PoolKeystore, tally: Tally): Promise<void> {
+async function signOne(args: Args, keystore: PoolKeystore, tally: Tally): Promise<void> {
   const message = await readMessage(args.need('msg-to-sign'))
   if (!args.has('allow-header')) refuseHeaderBody(message, '--allow-header')
   await deliver(args, (await keystore.signBatch([message])).signatures)
@@ -41,14 +57,14 @@ async function signOne(args: Arguments, keystore: PoolKeystore, tally: Tally): P
 }
 
 /** Only a regular file can be gone on with, so anything else is written as a stream. */
-async function resumablePath(args: Arguments): Promise<string | undefined> {
+async function resumablePath(args: Args): Promise<string | undefined> {
   const path = args.get('out-file') ?? '-'
   const isRegular = !isStdout(path) && ((await statIfThere(path))?.isFile() ?? true)
   if (!isRegular && args.has('resume')) usage('--resume needs an --out-file that is a regular file')
   return isRegular && args.has('output-bundle') ? path : undefined
 }
 
-async function deliverBundles(args: Arguments, job: BundleJob): Promise<number> {
+async function deliverBundles(args: Args, job: BundleJob): Promise<number> {
   const path = await resumablePath(args)
   if (path !== undefined) {
     for (const written of [path, `${path}.partial`]) await requireSpareOutFile(args, written)
@@ -62,7 +78,7 @@ async function deliverBundles(args: Arguments, job: BundleJob): Promise<number> 
   return 0
 }
 
-async function signMany(args: Arguments, keystore: PoolKeystore, tally: Tally): Promise<void> {
+async function signMany(args: Args, keystore: PoolKeystore, tally: Tally): Promise<void> {
   const input = new Input(args.get('msg-to-sign') ?? '-')
   const resumed = await withRate('signed', (show) => {
     const onBundle = ({ count, kesPeriod, evolution }: SignatureBundle, isNew: boolean): void => {
@@ -91,10 +107,10 @@ function summaryOf({ count, firstKesPeriod, kesPeriod, evolution, resumed }: Tal
 }
 
 /** Returns whether the signatures go to standard output. */
-function checkFlags(args: Arguments): boolean {
+function checkFlags(args: Args): boolean {
   args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
   args.oneOf('slot', 'accept-clock')
-  const ofBatch = ['output-bundle', 'message-size', 'resume'].find((flag) => args.has(flag))
+  const ofBatch = (['output-bundle', 'message-size', 'resume'] as const).find((flag) => args.has(flag))
   if (ofBatch && !args.has('batch')) usage(`--${ofBatch} goes with --batch`)
   if (args.has('resume') && !args.has('output-bundle')) usage('--resume goes with --output-bundle')
   if (!args.has('batch')) args.need('msg-to-sign')
@@ -106,7 +122,7 @@ function checkFlags(args: Arguments): boolean {
   return usesStdout
 }
 
-async function prepare(args: Arguments, keystore: PoolKeystore): Promise<Tally> {
+async function prepare(args: Args, keystore: PoolKeystore): Promise<Tally> {
   const { kesPeriod, evolution } = await keystore.signBatch([])
   if (args.has('accept-clock')) await keystore.acceptClock()
   const { writeBackError, memoryLocked } = keystore.health()
@@ -120,7 +136,7 @@ async function prepare(args: Arguments, keystore: PoolKeystore): Promise<Tally> 
   return { count: 0, firstKesPeriod: kesPeriod, kesPeriod, evolution }
 }
 
-export const kesSign: Command = {
+export const kesSign = defineCommand({
   name: 'kes-sign',
   summary: "Sign a message, or a stream of them, with a pool's KES key",
   details:
@@ -128,18 +144,7 @@ export const kesSign: Command = {
     'Bundles record their own period, so with --output-bundle the key goes on following the clock.',
   example:
     '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --msg-to-sign message --out-file message.sig',
-  flags: {
-    'msg-to-sign': ['FILE', 'the message; - is standard input'],
-    'out-file': ['FILE', 'for the raw signature; - is standard output'],
-    batch: ['', 'a hex message per line to a hex signature per line; the files default to -'],
-    'output-bundle': ['', 'with --batch: write bundles, which take 64 bytes for each signature'],
-    ...MESSAGE_SIZE_FLAG,
-    resume: ['', 'with --output-bundle: go on where an earlier run into this --out-file stopped'],
-    ...SIGNER_FLAGS,
-    ...NETWORK_FLAGS,
-    ...SLOT_FLAG,
-    ...JSON_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     const usesStdout = checkFlags(args)
     const network = await networkOf(args)
@@ -175,4 +180,4 @@ export const kesSign: Command = {
       }
     })
   },
-}
+})

@@ -21,7 +21,8 @@ import { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { Input, readMessage } from '../input/files.js'
 import { hexLines, MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import { readSignature } from '../input/signature-file.js'
@@ -35,19 +36,35 @@ const REASONS = {
   kesExpired: 'is from after its certificate expired',
 }
 
-async function givenCertificate(args: Arguments): Promise<OperationalCertificate> {
+const FLAGS = {
+  'op-cert-file': { takes: 'file', help: 'the operational certificate' },
+  msg: { takes: 'file', help: 'the message; - is standard input' },
+  signature: { takes: 'file', help: 'the signature, raw or in hex; with --batch, lines of hex or bundles' },
+  batch: { help: 'many messages, one on each line in hex' },
+  ...MESSAGE_SIZE_FLAG,
+  'kes-period': { takes: 'number', help: 'the KES period of signing, in place of the clock' },
+  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool that must have signed' },
+  ...NETWORK_FLAGS,
+  ...SLOT_FLAG,
+  ...THREADS_FLAG,
+  ...JSON_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
+async function givenCertificate(args: Args): Promise<OperationalCertificate> {
   const certificate = await readCertificateToUse(args.need('op-cert-file'))
   requireSignedCertificate(certificate)
   if (args.has('stake-pool-id')) requirePool(certificate, canonicalPoolId(args.need('stake-pool-id')))
   return certificate
 }
 
-function givenKesPeriod(args: Arguments, network: Network): number {
+function givenKesPeriod(args: Args, network: Network): number {
   const isStated = args.oneOf('slot', 'kes-period') === 'kes-period'
   return isStated ? args.needInteger('kes-period') : network.slotToKesPeriod(slotOf(args, network))
 }
 
-function withJob<T extends { tally: VerifyTally }>(args: Arguments, work: (job: VerifyJob) => Promise<T>): Promise<T> {
+function withJob<T extends { tally: VerifyTally }>(args: Args, work: (job: VerifyJob) => Promise<T>): Promise<T> {
   const input = new Input(args.need('msg'))
   const names = { messages: input.name, signatures: new Input(args.need('signature')).name }
   return withRate('verified', async (show) => {
@@ -58,7 +75,7 @@ function withJob<T extends { tally: VerifyTally }>(args: Arguments, work: (job: 
   }).finally(() => input.close())
 }
 
-function tallyText(args: Arguments, { count, invalid, invalidLines }: VerifyTally): string {
+function tallyText(args: Args, { count, invalid, invalidLines }: VerifyTally): string {
   const lines = invalidLines.map((line) => `${unitOf(args)} ${line}: invalid\n`).join('')
   return `${lines}${count - invalid} of ${count} signatures are valid`
 }
@@ -70,7 +87,7 @@ function failureText({ failure }: BundlesReport): string {
 }
 
 /** Each bundle has its own period and certificate, so the flags only have to name the pool. */
-async function verifyBundleFile(args: Arguments, bytes: AsyncIterable<Uint8Array>): Promise<boolean> {
+async function verifyBundleFile(args: Args, bytes: AsyncIterable<Uint8Array>): Promise<boolean> {
   if (!args.has('op-cert-file') && !args.has('stake-pool-id')) usage('give --stake-pool-id or --op-cert-file')
   const given = args.has('op-cert-file') ? await givenCertificate(args) : undefined
   const poolId = given?.poolId ?? canonicalPoolId(args.need('stake-pool-id'))
@@ -102,7 +119,7 @@ async function verifyBundleFile(args: Arguments, bytes: AsyncIterable<Uint8Array
   return valid
 }
 
-async function verifyOne(args: Arguments, certificate: OperationalCertificate, evolution: number): Promise<BareReport> {
+async function verifyOne(args: Args, certificate: OperationalCertificate, evolution: number): Promise<BareReport> {
   const signature = await readSignature(args.need('signature'))
   const holdsAt = evolutionThatHolds(certificate, await readMessage(args.need('msg')), signature)
   const tally = new VerifyTally()
@@ -112,13 +129,13 @@ async function verifyOne(args: Arguments, certificate: OperationalCertificate, e
     : { tally, elsewhere: { evolution: holdsAt, count: 1 } }
 }
 
-function adviceFor(args: Arguments, kesPeriod: number, count: number): string {
+function adviceFor(args: Args, kesPeriod: number, count: number): string {
   const many = `${count} of the signatures that failed hold${count === 1 ? 's' : ''}`
   return `${args.has('batch') ? many : 'The signature holds'} in KES period ${kesPeriod}; give --kes-period ${kesPeriod}.`
 }
 
 /** `lines` are the signatures of a batch. */
-async function verifyInOnePeriod(args: Arguments, lines?: AsyncIterable<Uint8Array>): Promise<boolean> {
+async function verifyInOnePeriod(args: Args, lines?: AsyncIterable<Uint8Array>): Promise<boolean> {
   const network = await networkOf(args)
   const certificate = await givenCertificate(args)
   const status = kesStatus(certificate, network, network.kesPeriodBounds(givenKesPeriod(args, network)).firstSlot)
@@ -145,7 +162,7 @@ async function verifyInOnePeriod(args: Arguments, lines?: AsyncIterable<Uint8Arr
   return invalid === 0
 }
 
-async function verifyBatch(args: Arguments): Promise<boolean> {
+async function verifyBatch(args: Args): Promise<boolean> {
   args.need('msg')
   const input = new Input(args.need('signature'))
   const reader = new ByteReader(input)
@@ -160,7 +177,7 @@ async function verifyBatch(args: Arguments): Promise<boolean> {
   return (isBundles ? verifyBundleFile : verifyInOnePeriod)(args, whole()).finally(() => input.close())
 }
 
-export const kesVerify: Command = {
+export const kesVerify = defineCommand({
   name: 'kes-verify',
   summary: "Verify a KES signature, or a stream of them, against a pool's certificate",
   details:
@@ -168,21 +185,9 @@ export const kesVerify: Command = {
     'Any other signature is valid in one KES period: that of the clock, of --slot, or --kes-period. ' +
     'If it holds in another, the command names that.',
   example: '--mainnet --op-cert-file node.cert --msg message --signature message.sig',
-  flags: {
-    'op-cert-file': ['FILE', 'the operational certificate'],
-    msg: ['FILE', 'the message; - is standard input'],
-    signature: ['FILE', 'the signature, raw or in hex; with --batch, lines of hex or bundles'],
-    batch: ['', 'many messages, one on each line in hex'],
-    ...MESSAGE_SIZE_FLAG,
-    'kes-period': ['N', 'the KES period of signing, in place of the clock'],
-    'stake-pool-id': ['ID', 'the pool that must have signed'],
-    ...NETWORK_FLAGS,
-    ...SLOT_FLAG,
-    ...THREADS_FLAG,
-    ...JSON_FLAG,
-  },
+  flags: FLAGS,
   run(args) {
     if (args.has('message-size') && !args.has('batch')) usage('--message-size goes with --batch')
     return args.has('batch') ? verifyBatch(args) : verifyInOnePeriod(args)
   },
-}
+})

@@ -10,28 +10,33 @@ import { addKey } from '../../keys/secret-key.js'
 import { VrfSigningKey, VrfVerificationKey } from '../../keys/vrf-key.js'
 import type { Native } from '../../native/index.js'
 import { COLD_KEY_FLAGS, COUNTER_FILE, COUNTER_FLAGS, coldKeyOf, verificationKeyOf } from '../flags/credentials.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { deliverValue, needRealPath, OUT_FILE_FLAG, publicPath } from '../output/output.js'
 
-export const KEY_OUTPUT_FLAGS: Flags = {
-  'key-output-text-envelope': ['', 'write text envelopes, which is the default'],
-  'key-output-bech32': ['', 'write bech32, which the node does not read'],
-  'key-output-format': ['FORMAT', ''],
-  force: ['', 'overwrite files that are already there, if they are of the same kind'],
-}
+export const KEY_OUTPUT_FLAGS = {
+  'key-output-text-envelope': { help: 'write text envelopes, which is the default' },
+  'key-output-bech32': { help: 'write bech32, which the node does not read' },
+  'key-output-format': { takes: 'text', placeholder: 'FORMAT', hidden: true },
+  force: { help: 'overwrite files that are already there, if they are of the same kind' },
+} satisfies Flags
 
-export function keyOutputOf(args: Arguments): WriteOptions {
+export type KeyOutputFlag = keyof typeof KEY_OUTPUT_FLAGS
+
+export function keyOutputOf(args: Arguments<KeyOutputFlag>): WriteOptions {
   const flag = args.oneOf('key-output-text-envelope', 'key-output-bech32', 'key-output-format')
   const isBech32 =
     flag === 'key-output-bech32' || args.choice('key-output-format', ['text-envelope', 'bech32']) === 'bech32'
   return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') && 'same-kind' }
 }
 
-async function writePair(
-  args: Arguments,
+async function writePair<Name extends string>(
+  args: Arguments<NoInfer<Name> | KeyOutputFlag>,
   key: KesSigningKey | VrfSigningKey | ColdSigningKey,
-  flags: [string, string],
+  flags: [Name, Name],
   more?: (files: Native.FileSet) => void,
 ): Promise<undefined> {
   try {
@@ -46,30 +51,34 @@ async function writePair(
 }
 
 function pairCommand(type: 'KES' | 'VRF', generate: () => KesSigningKey | VrfSigningKey): Command {
-  return {
+  return defineCommand({
     name: `key-gen-${type}`,
     summary: `Make a ${type} key pair`,
     example: `--verification-key-file ${type.toLowerCase()}.vkey --signing-key-file ${type.toLowerCase()}.skey`,
     flags: {
-      'verification-key-file': ['FILE', 'for the verification key'],
-      'signing-key-file': ['FILE', 'for the signing key'],
+      'verification-key-file': { takes: 'file', help: 'for the verification key' },
+      'signing-key-file': { takes: 'file', help: 'for the signing key' },
       ...KEY_OUTPUT_FLAGS,
     },
     run: (args) => writePair(args, generate(), ['signing-key-file', 'verification-key-file']),
-  }
+  })
 }
 
 export const keyGenKes = pairCommand('KES', () => KesSigningKey.generate())
 export const keyGenVrf = pairCommand('VRF', () => VrfSigningKey.generate())
 
-export const keyGen: Command = {
+export const keyGen = defineCommand({
   name: 'key-gen',
   summary: 'Make a cold key pair and its issue counter',
   example:
     '--cold-verification-key-file cold.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter',
   flags: {
-    'cold-verification-key-file': ['FILE', 'for the verification key', 'verification-key-file'],
-    'cold-signing-key-file': ['FILE', 'for the signing key', 'signing-key-file'],
+    'cold-verification-key-file': {
+      takes: 'file',
+      aliases: ['verification-key-file'],
+      help: 'for the verification key',
+    },
+    'cold-signing-key-file': { takes: 'file', aliases: ['signing-key-file'], help: 'for the signing key' },
     ...COUNTER_FLAGS,
     ...KEY_OUTPUT_FLAGS,
   },
@@ -81,15 +90,15 @@ export const keyGen: Command = {
       })
     return writePair(args, key, ['cold-signing-key-file', 'cold-verification-key-file'], addCounter)
   },
-}
+})
 
-export const keyHashVrf: Command = {
+export const keyHashVrf = defineCommand({
   name: 'key-hash-VRF',
   summary: 'Print the hash of a VRF verification key',
   example: '--verification-key-file vrf.vkey',
   flags: {
-    'verification-key-file': ['FILE', 'the VRF verification key'],
-    'verification-key': ['KEY', 'or that key in bech32 or hex'],
+    'verification-key-file': { takes: 'file', help: 'the VRF verification key' },
+    'verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
     ...OUT_FILE_FLAG,
   },
   async run(args) {
@@ -101,23 +110,23 @@ export const keyHashVrf: Command = {
     await deliverValue(args, toHex(key.hash))
     return true
   },
-}
+})
 
-export const newCounter: Command = {
+export const newCounter = defineCommand({
   name: 'new-counter',
   summary: 'Write an issue counter with a given next number',
   example:
     '--cold-verification-key-file cold.vkey --counter-value 5 --operational-certificate-issue-counter-file cold.counter',
   flags: {
     ...COLD_KEY_FLAGS,
-    'genesis-delegate-verification-key': ['KEY', "or a genesis delegate's, in hex"],
-    'counter-value': ['N', 'the number of the next certificate'],
+    'genesis-delegate-verification-key': { takes: 'text', placeholder: 'KEY', help: "or a genesis delegate's, in hex" },
+    'counter-value': { takes: 'number', help: 'the number of the next certificate' },
     ...COUNTER_FLAGS,
   },
   async run(args) {
     const coldKey = await coldKeyOf(
       args,
-      args.needOneOf(...Object.keys(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
+      args.needOneOf(...flagNames(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
     )
     await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(publicPath(args.need(COUNTER_FILE)), {
       description: '',
@@ -125,4 +134,4 @@ export const newCounter: Command = {
     })
     return true
   },
-}
+})

@@ -24,9 +24,56 @@ import {
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 import { withProgress } from '../output/progress.js'
+
+const FLAGS = {
+  'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
+  'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: 'or take it from the vault' },
+  current: { help: 'the current epoch' },
+  next: { help: 'the next epoch' },
+  epoch: { takes: 'number', help: 'any epoch' },
+  'epoch-nonce': { takes: 'text', placeholder: 'HEX', help: "the epoch's nonce" },
+  'pool-stake': {
+    takes: 'number',
+    placeholder: 'LOVELACE',
+    help: 'the "set" snapshot for the current epoch, "mark" for the next',
+  },
+  'total-stake': { takes: 'number', placeholder: 'LOVELACE', help: 'the total active stake of the same snapshot' },
+  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool to ask the node about' },
+  ...COLD_KEY_FLAGS,
+  'vrf-key-hash': {
+    takes: 'text',
+    placeholder: 'HEX',
+    help: 'the hash that the pool has registered, if no node tells it',
+  },
+  'op-cert-file': { takes: 'file', help: 'mark the slots after this certificate expires' },
+  protocol: { takes: 'text', placeholder: 'NAME', help: "tpraos or praos; default: that of the epoch's era" },
+  decentralisation: { takes: 'text', placeholder: 'D', help: "TPraos's d, as a decimal; default: 0" },
+  genesis: { takes: 'file', help: "the Shelley genesis, which must be the network's" },
+  ...VAULT_FLAGS,
+  ...PERMISSIONS_FLAG,
+  ...NETWORK_FLAGS,
+  ...NODE_FLAGS,
+  ...STATE_DIR_FLAG,
+  ...SLOT_FLAG,
+  ...THREADS_FLAG,
+  'time-zone': {
+    takes: 'text',
+    placeholder: 'ZONE',
+    aliases: ['timezone', 'tz'],
+    help: 'also give local times: a name such as Europe/Berlin, or local',
+  },
+  'with-nonce': { help: 'give each slot its epochNonce, for slot-outcomes to check; --state-dir implies it' },
+  'output-json': { help: 'print JSON, which is the default' },
+  'output-text': { help: 'print a table' },
+  'output-yaml': { help: 'print YAML' },
+  ...OUT_FILE_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
 
 async function vrfKeyHashFrom(
   node: NamedNode,
@@ -39,7 +86,7 @@ async function vrfKeyHashFrom(
 }
 
 async function inputsFromNode(
-  args: Arguments,
+  args: Args,
   network: Network,
   epoch: 'current' | 'next',
 ): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
@@ -69,7 +116,7 @@ const NONCE_STATUS_MEANING = {
   confirmed: 'a header has been verified under it',
 }
 
-async function nonceWithoutNode(args: Arguments, network: Network, epoch: number): Promise<Uint8Array> {
+async function nonceWithoutNode(args: Args, network: Network, epoch: number): Promise<Uint8Array> {
   args.oneOf('epoch-nonce', 'state-dir')
   const followed = await followedChainOf(args, network)
   if (!followed) return args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing')
@@ -79,9 +126,12 @@ async function nonceWithoutNode(args: Arguments, network: Network, epoch: number
   return epochNonce
 }
 
-async function inputsOf(args: Arguments, network: Network): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
+async function inputsOf(args: Args, network: Network): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const which = args.needOneOf('current', 'next', 'epoch')
-  if (which === 'epoch' || ['epoch-nonce', 'state-dir', 'pool-stake', 'total-stake'].some((flag) => args.has(flag))) {
+  if (
+    which === 'epoch' ||
+    (['epoch-nonce', 'state-dir', 'pool-stake', 'total-stake'] as const).some((flag) => args.has(flag))
+  ) {
     const epoch =
       which === 'epoch'
         ? args.needInteger('epoch')
@@ -132,42 +182,13 @@ async function formatted(
   return format === 'output-yaml' ? toYaml(rows) : toJson(rows)
 }
 
-export const leadershipSchedule: Command = {
+export const leadershipSchedule = defineCommand({
   name: 'leadership-schedule',
   summary: 'List the slots that a pool leads in an epoch',
   details:
     'Give the nonce and stakes, or let --current and --next ask a node. With --state-dir, give only the stakes.\nThe inputs used go to standard error.',
   example: `--network preview --vrf-signing-key-file vrf.skey --epoch 1000 --epoch-nonce ${'5f'.repeat(32)} --pool-stake 10000000000000 --total-stake 1000000000000000`,
-  flags: {
-    'vrf-signing-key-file': ['FILE', 'the VRF signing key'],
-    'vrf-key-name': ['NAME', 'or take it from the vault'],
-    current: ['', 'the current epoch'],
-    next: ['', 'the next epoch'],
-    epoch: ['N', 'any epoch'],
-    'epoch-nonce': ['HEX', "the epoch's nonce"],
-    'pool-stake': ['LOVELACE', 'the "set" snapshot for the current epoch, "mark" for the next'],
-    'total-stake': ['LOVELACE', 'the total active stake of the same snapshot'],
-    'stake-pool-id': ['ID', 'the pool to ask the node about'],
-    ...COLD_KEY_FLAGS,
-    'vrf-key-hash': ['HEX', 'the hash that the pool has registered, if no node tells it'],
-    'op-cert-file': ['FILE', 'mark the slots after this certificate expires'],
-    protocol: ['NAME', "tpraos or praos; default: that of the epoch's era"],
-    decentralisation: ['D', "TPraos's d, as a decimal; default: 0"],
-    genesis: ['FILE', "the Shelley genesis, which must be the network's"],
-    ...VAULT_FLAGS,
-    ...PERMISSIONS_FLAG,
-    ...NETWORK_FLAGS,
-    ...NODE_FLAGS,
-    ...STATE_DIR_FLAG,
-    ...SLOT_FLAG,
-    ...THREADS_FLAG,
-    'time-zone': ['ZONE', 'also give local times: a name such as Europe/Berlin, or local', 'timezone', 'tz'],
-    'with-nonce': ['', 'give each slot its epochNonce, for slot-outcomes to check; --state-dir implies it'],
-    'output-json': ['', 'print JSON, which is the default'],
-    'output-text': ['', 'print a table'],
-    'output-yaml': ['', 'print YAML'],
-    ...OUT_FILE_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
     const inZone = args.has('time-zone') ? formatterInZone(args.need('time-zone')) : undefined
@@ -211,4 +232,4 @@ export const leadershipSchedule: Command = {
     await deliver(args, await formatted(slots, format, extras), isPrivate)
     return true
   },
-}
+})

@@ -6,7 +6,8 @@ import { SRV_PREFIX } from '../../node/relay/resolve.js'
 import { parseRelayName } from '../../node/relay-address.js'
 import { magicOf, NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { note, report, reportError, table } from '../output/output.js'
 
 const USUAL_PORT = '3001'
@@ -24,13 +25,40 @@ const UNHEALTHY: ErrorCode[] = [
 const MODES = ['ping', 'tip', 'query'] as const
 type Mode = (typeof MODES)[number]
 
+const FLAGS = {
+  relay: { takes: 'text', placeholder: 'HOST:PORT', help: 'the relay, or a domain that has SRV records' },
+  host: { takes: 'text', placeholder: 'HOST', aliases: ['h'], help: 'or its name or address alone' },
+  port: { takes: 'number', aliases: ['p'], help: `its port, with --host; default: ${USUAL_PORT}` },
+  'srv-prefix': {
+    takes: 'text',
+    placeholder: 'PREFIX',
+    help: `what goes in front of a domain to find its SRV records; default: ${SRV_PREFIX}`,
+  },
+  magic: { takes: 'number', aliases: ['m', 'network-magic'], help: 'the network magic, of any network' },
+  ...NETWORK_FLAGS,
+  tip: { aliases: ['t'], help: 'show only its tip' },
+  'query-versions': { aliases: ['Q'], help: 'show only the versions that it has' },
+  mode: { takes: 'text', placeholder: 'MODE', help: 'ping, or tip or query for those two' },
+  count: { takes: 'number', aliases: ['c'], help: 'how many round trips to take the quickest of; default: 3' },
+  peers: { help: 'also list the peers that it shares; they are not dialled' },
+  'timeout-ms': { takes: 'number', help: 'give up after this long; default: 10000' },
+  quiet: { aliases: ['q'], help: 'print no remarks' },
+  'output-json': { aliases: ['json', 'j'], help: 'print only JSON on standard output' },
+  // cardano-cli's. The first is refused, and the others change nothing here.
+  unixsock: { takes: 'text', placeholder: 'SOCKET', aliases: ['u'], hidden: true },
+  color: { takes: 'text', placeholder: 'WHEN', hidden: true },
+  'short-hash': { hidden: true },
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
 /** With --srv-prefix in front, if it is a domain alone. */
-function checkedRelay(args: Arguments, text: string, name: string): string {
+function checkedRelay(args: Args, text: string, name: string): string {
   const { host, port } = parseRelayName(text, name)
   return port === undefined && args.has('srv-prefix') ? `${args.need('srv-prefix')}.${host}` : text
 }
 
-function relaysOf(args: Arguments): string[] {
+function relaysOf(args: Args): string[] {
   if (args.has('unixsock') || args.operands.some((operand) => operand.includes('/')))
     usage("ping speaks only to relays, and not to a node's local socket; give the node's HOST:PORT")
   const flag = args.oneOf('relay', 'host')
@@ -48,7 +76,7 @@ function relaysOf(args: Arguments): string[] {
 }
 
 /** A ping needs only the magic, so any will do. */
-async function pingsNetworkOf(args: Arguments): Promise<Pick<PingOptions, 'magic' | 'network'>> {
+async function pingsNetworkOf(args: Args): Promise<Pick<PingOptions, 'magic' | 'network'>> {
   args.oneOf('magic', 'mainnet', 'testnet-magic', 'network')
   args.oneOf('magic', 'config')
   const network = args.has('config') ? await networkOf(args) : undefined
@@ -60,7 +88,7 @@ async function pingsNetworkOf(args: Arguments): Promise<Pick<PingOptions, 'magic
   return { magic, network }
 }
 
-function modeOf(args: Arguments): Mode {
+function modeOf(args: Args): Mode {
   args.oneOf('mode', 'tip')
   args.oneOf('mode', 'query-versions')
   // As in cardano-cli, asking for the versions comes first.
@@ -100,7 +128,7 @@ async function pingOne(options: PingOptions, mode: Mode): Promise<PingResult | C
   return new CardanoKesError('INVALID_REPLY', `the relay at ${options.relay} did not list its versions`)
 }
 
-async function reportResults(args: Arguments, results: (PingResult | CardanoKesError)[], mode: Mode): Promise<void> {
+async function reportResults(args: Args, results: (PingResult | CardanoKesError)[], mode: Mode): Promise<void> {
   const [first] = results
   if (results.length === 1 && first instanceof Error) return reportError(first, args.has('output-json'))
   const tables: string[] = []
@@ -116,33 +144,14 @@ async function reportResults(args: Arguments, results: (PingResult | CardanoKesE
   return report(args, results.length === 1 ? json[0] : json, tables.join('\n'))
 }
 
-export const ping: Command = {
+export const ping = defineCommand({
   name: 'ping',
-  operand: '[HOST:PORT...]',
+  operand: { placeholder: '[HOST:PORT...]', maxWords: Infinity },
   summary: "Show a relay's protocol version, round trip and tip",
   details:
     "It takes cardano-cli's short flags too: -h HOST, -p, -m, -c, -t, -Q, -q and -j.\nThe exit status is 1 if a relay cannot be reached, does not answer, or is on another network.",
   example: '--mainnet --relay "$RELAY"',
-  flags: {
-    relay: ['HOST:PORT', 'the relay, or a domain that has SRV records'],
-    host: ['HOST', 'or its name or address alone', 'h'],
-    port: ['N', `its port, with --host; default: ${USUAL_PORT}`, 'p'],
-    'srv-prefix': ['PREFIX', `what goes in front of a domain to find its SRV records; default: ${SRV_PREFIX}`],
-    magic: ['N', 'the network magic, of any network', 'm', 'network-magic'],
-    ...NETWORK_FLAGS,
-    tip: ['', 'show only its tip', 't'],
-    'query-versions': ['', 'show only the versions that it has', 'Q'],
-    mode: ['MODE', 'ping, or tip or query for those two'],
-    count: ['N', 'how many round trips to take the quickest of; default: 3', 'c'],
-    peers: ['', 'also list the peers that it shares; they are not dialled'],
-    'timeout-ms': ['N', 'give up after this long; default: 10000'],
-    quiet: ['', 'print no remarks', 'q'],
-    'output-json': ['', 'print only JSON on standard output', 'json', 'j'],
-    // cardano-cli's. The first is refused, and the others change nothing here.
-    unixsock: ['SOCKET', '', 'u'],
-    color: ['WHEN', ''],
-    'short-hash': ['', ''],
-  },
+  flags: FLAGS,
   async run(args) {
     const relays = relaysOf(args)
     const mode = modeOf(args)
@@ -156,4 +165,4 @@ export const ping: Command = {
     await reportResults(args, results, mode)
     return !results.some((result) => result instanceof Error)
   },
-}
+})

@@ -11,7 +11,8 @@ import { formatUtc } from '../../time/instant.js'
 import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
 const WORDS = {
@@ -27,6 +28,19 @@ const WORDS = {
   wrongNonce: "the schedule's nonce is wrong",
 }
 
+const FLAGS = {
+  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'the folder that follow keeps' },
+  'schedule-file': { takes: 'file', repeats: true, help: "the JSON of leadership-schedule, cardano-cli's or cncli's" },
+  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
+  ...COLD_KEY_FLAGS,
+  ...NETWORK_FLAGS,
+  ...JSON_FLAG,
+  'output-prometheus': { help: 'print only Prometheus text, which names no slot' },
+  ...OUT_FILE_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
 function rowOf(slotOutcome: SlotOutcome): string[] {
   const { slot, time, outcome, reason, isWithdrawn, hasWrongNonce, blockNumber, winner, isFinal } = slotOutcome
   const remarks = [
@@ -39,7 +53,7 @@ function rowOf(slotOutcome: SlotOutcome): string[] {
   return [String(slot), formatUtc(time), isWithdrawn ? 'withdrawn' : WORDS[outcome], remarks.filter(Boolean).join('; ')]
 }
 
-async function formatted(args: Arguments, outcomes: SlotOutcomes): Promise<string> {
+async function formatted(args: Args, outcomes: SlotOutcomes): Promise<string> {
   if (args.has('output-prometheus')) return slotOutcomeMetrics(outcomes)
   if (args.has('output-json')) return toJson(outcomes)
   const { tip, slots, unscheduled = [] } = outcomes
@@ -69,23 +83,14 @@ function tellOfTrouble({ doubleSigned, unscheduled = [], wrongNonces = [] }: Slo
   }
 }
 
-export const slotOutcomes: Command = {
+export const slotOutcomes = defineCommand({
   name: 'slot-outcomes',
   gaugesAfterFailure: failedSlotOutcomeMetrics,
   summary: "Show what became of a pool's slots, from the state that follow keeps",
   details:
     'Each slot is adopted, lost in a slot battle or a height battle, withdrawn, missed, or unknown. Blocks that the schedule lacks are listed too.\nThe exit status is 1 if the pool has signed two different headers for one slot, or a schedule has a wrong nonce.',
   example: '--mainnet --state-dir chain --cold-verification-key-file cold.vkey --schedule-file schedule.json',
-  flags: {
-    'state-dir': ['DIR', 'the folder that follow keeps'],
-    'schedule-file': ['FILE...', "the JSON of leadership-schedule, cardano-cli's or cncli's"],
-    'stake-pool-id': ['ID', "the pool's id"],
-    ...COLD_KEY_FLAGS,
-    ...NETWORK_FLAGS,
-    ...JSON_FLAG,
-    'output-prometheus': ['', 'print only Prometheus text, which names no slot'],
-    ...OUT_FILE_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     args.oneOf('output-json', 'output-prometheus')
     args.need('schedule-file')
@@ -100,4 +105,4 @@ export const slotOutcomes: Command = {
     tellOfTrouble(outcomes)
     return outcomes.doubleSigned.length === 0 && !outcomes.wrongNonces?.length
   },
-}
+})

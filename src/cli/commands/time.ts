@@ -4,14 +4,14 @@ import { slotFacts } from '../../time/slot-facts.js'
 import { NETWORK_FLAGS, networkOf, slotOf } from '../flags/network.js'
 import { NODE_FLAGS } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output/output.js'
 
-export const slotNumber: Command = {
+export const slotNumber = defineCommand({
   name: 'slot-number',
   summary: 'Print the slot that a UTC time falls in',
   details: 'A time in the future is projected from the last known era.',
-  operand: 'TIME',
+  operand: { placeholder: 'TIME', maxWords: Infinity },
   example: '2024-09-01T21:44:51Z --mainnet',
   flags: { ...NETWORK_FLAGS, ...NODE_FLAGS, ...OUT_FILE_FLAG },
   async run(args) {
@@ -19,9 +19,12 @@ export const slotNumber: Command = {
     await deliverValue(args, String((await networkOf(args)).eras.posixMsToSlot(ms)))
     return true
   },
-}
+})
 
-function chosenSlot(args: Arguments, network: Network): number {
+function chosenSlot(
+  args: Arguments<'slot' | 'time' | 'posix-ms' | 'epoch' | 'kes-period' | 'era'>,
+  network: Network,
+): number {
   const flag = args.oneOf('slot', 'time', 'posix-ms', 'epoch', 'kes-period', 'era')
   if (flag === 'time') return network.eras.posixMsToSlot(instantToPosixMs(args.need(flag), '--time'))
   if (flag === 'posix-ms') return network.eras.posixMsToSlot(args.needInteger(flag))
@@ -35,17 +38,17 @@ function chosenSlot(args: Arguments, network: Network): number {
   )
 }
 
-export const time: Command = {
+export const time = defineCommand({
   name: 'time',
   summary: 'Show the slot, time, epoch, era and KES period, from any one of them or from the clock',
   example: '--mainnet --epoch 500',
   flags: {
-    slot: ['N', 'this slot'],
-    time: ['TIME', 'the slot of this date, or ISO 8601 time with its zone'],
-    'posix-ms': ['N', 'the slot of this POSIX time, in milliseconds'],
-    epoch: ['N', 'the first slot of this epoch'],
-    'kes-period': ['N', 'the first slot of this KES period'],
-    era: ['NAME', 'the first slot of this era'],
+    slot: { takes: 'number', help: 'this slot' },
+    time: { takes: 'text', placeholder: 'TIME', help: 'the slot of this date, or ISO 8601 time with its zone' },
+    'posix-ms': { takes: 'number', help: 'the slot of this POSIX time, in milliseconds' },
+    epoch: { takes: 'number', help: 'the first slot of this epoch' },
+    'kes-period': { takes: 'number', help: 'the first slot of this KES period' },
+    era: { takes: 'text', placeholder: 'NAME', help: 'the first slot of this era' },
     ...NETWORK_FLAGS,
     ...NODE_FLAGS,
     ...JSON_FLAG,
@@ -65,4 +68,4 @@ export const time: Command = {
     await report(args, facts, await table(rows))
     return true
   },
-}
+})

@@ -8,44 +8,51 @@ import type { VaultKeyImport } from '../../vault/import.js'
 import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../flags/credentials.js'
-import { passwordFlags, passwordOf } from '../flags/password.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { hasPassword, passwordFlags, passwordOf } from '../flags/password.js'
+import { type Arguments, refuseDash, usage } from '../framework/arguments.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { confirm } from '../input/terminal.js'
-import { JSON_FLAG, note, publicPath, refuseDash, report, table } from '../output/output.js'
+import { JSON_FLAG, note, publicPath, report, table } from '../output/output.js'
 import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
 
 const TYPES = ['kes', 'vrf', 'cold'] as const
-const KDF_FLAG: Flags = { kdf: ['COST', 'standard, or light for tests and small machines'] }
-const NEW_KEY_FLAGS: Flags = {
-  name: ['NAME...', 'the name of the key'],
-  type: ['TYPE', 'kes, vrf or cold'],
-  metadata: ['KEY=VALUE...', 'public text to keep with it'],
-  'forward-secure': ['', 'for a KES key: let signing replace it with the evolved key, for good'],
-}
+const VAULT_EXAMPLE = '--vault pool.vault'
 
-function kdfOf(args: Arguments): { kdf?: 'standard' | 'light' } {
+const COMMON_FLAGS = { ...VAULT_FLAGS, ...JSON_FLAG } satisfies Flags
+const NAME_FLAG = { name: { takes: 'text', placeholder: 'NAME', repeats: true, help: 'the key' } } satisfies Flags
+const KDF_FLAG = {
+  kdf: { takes: 'text', placeholder: 'COST', help: 'standard, or light for tests and small machines' },
+} satisfies Flags
+const NEW_KEY_FLAGS = {
+  name: { takes: 'text', placeholder: 'NAME', repeats: true, help: 'the name of the key' },
+  type: { takes: 'text', placeholder: 'TYPE', help: 'kes, vrf or cold' },
+  metadata: { takes: 'text', placeholder: 'KEY=VALUE', repeats: true, help: 'public text to keep with it' },
+  'forward-secure': { help: 'for a KES key: let signing replace it with the evolved key, for good' },
+} satisfies Flags
+
+function kdfOf(args: Arguments<'kdf'>): { kdf?: 'standard' | 'light' } {
   return { kdf: args.choice('kdf', ['standard', 'light']) }
 }
 
-function namesOf(args: Arguments): string[] {
+function namesOf(args: Arguments<'name'>): string[] {
   args.need('name')
   return args.all('name')
 }
 
 /** The values of a flag that is given once for each name. */
-function oneForEachName(args: Arguments, flag: string): string[] {
+function oneForEachName<Name extends string>(args: Arguments<NoInfer<Name> | 'name'>, flag: Name): string[] {
   return args.all(flag).length === namesOf(args).length ? args.all(flag) : usage(`give one --${flag} for each --name`)
 }
 
-function newKeysOf(args: Arguments): NewVaultKey[] {
+function newKeysOf(args: Arguments<'name' | 'metadata' | 'forward-secure'>): NewVaultKey[] {
   const metadata = Object.fromEntries(
     args.all('metadata').map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1) ?? usage('--metadata takes KEY=VALUE')),
   )
   return namesOf(args).map((name) => ({ name, metadata, forwardSecure: args.has('forward-secure') }))
 }
 
-async function show(args: Arguments, keys: KeyInfo[]): Promise<true> {
+async function show(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
   const row = ({ name, type, evolution, forwardSecure, publicKey, createdAt, metadata }: KeyInfo) => [
     printable(name),
     type + (evolution ? ` at evolution ${evolution}` : '') + (forwardSecure ? ', forward secure' : ''),
@@ -63,7 +70,7 @@ async function show(args: Arguments, keys: KeyInfo[]): Promise<true> {
   return true
 }
 
-function showNew(args: Arguments, keys: KeyInfo[]): Promise<true> {
+function showNew(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
   if (keys.some(({ forwardSecure }) => forwardSecure)) {
     note(
       'This key is marked forward secure: signing replaces it with the evolved key. That cannot be undone, and once evolved it reaches a node only through the agent.',
@@ -72,22 +79,26 @@ function showNew(args: Arguments, keys: KeyInfo[]): Promise<true> {
   return show(args, keys)
 }
 
-function subcommand(name: string, summary: string, example: string, flags: Flags, run: Command['run']): Command {
-  return {
-    name: `vault ${name}`,
-    summary,
-    example: `--vault pool.vault ${example}`.trim(),
-    flags: { ...flags, ...VAULT_FLAGS, ...JSON_FLAG },
-    run,
-  }
-}
-
-async function done(args: Arguments, text: string): Promise<true> {
+async function done(args: Arguments<'output-json'>, text: string): Promise<true> {
   await report(args, { ok: true }, `${printable(text)}\n`)
   return true
 }
 
-async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
+const IMPORT_FLAGS = {
+  'key-file': {
+    takes: 'file',
+    repeats: true,
+    help: 'a text envelope or bech32, or with --type the bare cborHex; it may be a pipe',
+  },
+  ...NEW_KEY_FLAGS,
+  'public-key': { takes: 'text', placeholder: 'HEX', help: 'the public key that it must have' },
+  ...PERMISSIONS_FLAG,
+  web3: { help: 'the file is Web3 Secret Storage v3' },
+  ...passwordFlags('web3-password'),
+  ...COMMON_FLAGS,
+} satisfies Flags
+
+async function importsOf(args: Arguments<keyof typeof IMPORT_FLAGS>): Promise<VaultKeyImport[]> {
   const files = oneForEachName(args, 'key-file')
   const common = { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) }
   if (args.has('web3') && files.length > 1) usage('--web3 takes one key at a time')
@@ -98,9 +109,21 @@ async function importsOf(args: Arguments): Promise<VaultKeyImport[]> {
   return newKeysOf(args).map((key, index) => ({ ...key, ...common, ...(web3 ? { web3 } : { file: files[index] }) }))
 }
 
-async function exportKeys(args: Arguments, vault: Vault, files: string[]): Promise<void> {
+const EXPORT_FLAGS = {
+  ...NAME_FLAG,
+  'out-file': { takes: 'outFile', repeats: true, help: 'for the key' },
+  public: { help: 'write its verification key instead' },
+  'allow-evolved': { help: 'write a KES key past evolution 0, which no node can use' },
+  ...KEY_OUTPUT_FLAGS,
+  web3: { help: 'write Web3 Secret Storage v3' },
+  ...passwordFlags('web3-password'),
+  ...KDF_FLAG,
+  ...COMMON_FLAGS,
+} satisfies Flags
+
+async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vault, files: string[]): Promise<void> {
   const form = args.oneOf('web3', 'public')
-  const paths = files.map((file) => (form === 'public' ? publicPath(file) : refuseDash(file, 'out-file')))
+  const paths = files.map((file) => (form === 'public' ? publicPath(file) : refuseDash(file, '--out-file')))
   const exports = namesOf(args).map((name, index) => ({ name, file: paths[index] as string, ...keyOutputOf(args) }))
   if (form === undefined)
     return vault.exportKeys(exports.map((each) => ({ ...each, allowEvolved: args.has('allow-evolved') })))
@@ -124,120 +147,134 @@ async function confirmColdKeys(vault: Vault, names: string[]): Promise<void> {
   }
 }
 
-export const vaultCommands: Command[] = [
-  subcommand('init', 'Make an empty vault', '', KDF_FLAG, async (args) => {
-    await (await Vault.create(args.need('vault'), await passwordOf(args, 'password', true), kdfOf(args))).close()
-    return done(args, `Made ${args.need('vault')}. Without its password nothing in it can be recovered.`)
-  }),
-  subcommand(
-    'list',
-    'List the keys; a password is needed only to prove that nobody has changed the list',
-    '',
-    {},
-    async (args) => {
-      const hasPassword =
-        process.env.CARDANO_KES_PASSWORD !== undefined ||
-        Object.keys(passwordFlags('password')).some((flag) => args.has(flag))
-      return show(
-        args,
-        await (hasPassword ? withVault(args, async (vault) => vault.list()) : Vault.list(args.need('vault'))),
-      )
-    },
-  ),
-  subcommand('create', 'Make keys inside the vault', '--name kes-1 --type kes', NEW_KEY_FLAGS, async (args) => {
-    const keys = newKeysOf(args).map((key) => ({
-      ...key,
-      type: args.choice('type', TYPES) ?? usage('--type is missing'),
-    }))
+const vaultInit = defineCommand({
+  name: 'vault init',
+  summary: 'Make an empty vault',
+  example: VAULT_EXAMPLE,
+  flags: { ...KDF_FLAG, ...COMMON_FLAGS },
+  async run(args) {
+    const path = args.need('vault')
+    const vault = await Vault.create(path, await passwordOf(args, 'password', true), kdfOf(args))
+    await vault.close()
+    return done(args, `Made ${path}. Without its password nothing in it can be recovered.`)
+  },
+})
+
+const vaultList = defineCommand({
+  name: 'vault list',
+  summary: 'List the keys; a password is needed only to prove that nobody has changed the list',
+  example: VAULT_EXAMPLE,
+  flags: COMMON_FLAGS,
+  async run(args) {
+    const keys = hasPassword(args, 'password')
+      ? await withVault(args, async (vault) => vault.list())
+      : await Vault.list(args.need('vault'))
+    return show(args, keys)
+  },
+})
+
+const vaultCreate = defineCommand({
+  name: 'vault create',
+  summary: 'Make keys inside the vault',
+  example: `${VAULT_EXAMPLE} --name kes-1 --type kes`,
+  flags: { ...NEW_KEY_FLAGS, ...COMMON_FLAGS },
+  async run(args) {
+    const untyped = newKeysOf(args)
+    const type = args.choice('type', TYPES) ?? usage('--type is missing')
+    const keys = untyped.map((key) => ({ ...key, type }))
     return showNew(args, await withVault(args, (vault) => vault.createKeys(keys)))
-  }),
-  subcommand(
-    'import',
-    'Copy keys into the vault; their files are left as they are',
-    '--name cold --key-file cold.skey',
-    {
-      'key-file': ['FILE...', 'a text envelope or bech32, or with --type the bare cborHex; it may be a pipe'],
-      ...NEW_KEY_FLAGS,
-      'public-key': ['HEX', 'the public key that it must have'],
-      ...PERMISSIONS_FLAG,
-      web3: ['', 'the file is Web3 Secret Storage v3'],
-      ...passwordFlags('web3-password'),
-    },
-    async (args) => {
-      const keys = await importsOf(args)
-      return showNew(args, await withVault(args, (vault) => vault.importKeys(keys)))
-    },
-  ),
-  subcommand(
-    'export',
-    'Write keys out: in the clear, or with --web3 under a password of their own',
-    '--name kes-1 --out-file exported.skey',
-    {
-      name: ['NAME...', 'the key'],
-      'out-file': ['FILE...', 'for the key'],
-      public: ['', 'write its verification key instead'],
-      'allow-evolved': ['', 'write a KES key past evolution 0, which no node can use'],
-      ...KEY_OUTPUT_FLAGS,
-      web3: ['', 'write Web3 Secret Storage v3'],
-      ...passwordFlags('web3-password'),
-      ...KDF_FLAG,
-    },
-    async (args) => {
-      const files = oneForEachName(args, 'out-file')
-      await withVault(args, (vault) => exportKeys(args, vault, files))
-      // A report would end up in the same stream as the key.
-      if (files.some((file) => file.startsWith('/dev/'))) return true
-      const isInTheClear = !args.has('web3') && !args.has('public')
-      return done(args, `Wrote ${files.join(', ')}${isInTheClear ? ', in the clear' : ''}.`)
-    },
-  ),
-  subcommand(
-    'rename',
-    'Rename keys',
-    '--name kes-1 --new-name kes-2',
-    { name: ['NAME...', 'the key'], 'new-name': ['NAME...', 'its new name'] },
-    async (args) => {
-      const renames = oneForEachName(args, 'new-name').map((to, index) => ({
-        from: namesOf(args)[index] as string,
-        to,
-      }))
-      return show(args, await withVault(args, (vault) => vault.renameKeys(renames)))
-    },
-  ),
-  subcommand(
-    'mark-forward-secure',
-    'Let signing replace stored KES keys with the evolved ones, for good',
-    '--name kes-2',
-    { name: ['NAME...', 'the key'] },
-    async (args) => {
-      const names = namesOf(args)
-      return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
-    },
-  ),
-  subcommand(
-    'delete',
-    'Delete keys, for good',
-    '--name kes-2',
-    { name: ['NAME...', 'the key'], force: ['', 'do not ask before deleting a cold key'] },
-    async (args) => {
-      const names = namesOf(args)
-      await withVault(args, async (vault) => {
-        if (!args.has('force')) await confirmColdKeys(vault, names)
-        await vault.deleteKeys(names)
-      })
-      return done(args, `Deleted ${names.join(', ')}.`)
-    },
-  ),
-  subcommand(
-    'passwd',
-    "Change the vault's password",
-    '',
-    { ...passwordFlags('new-password'), ...KDF_FLAG },
-    async (args) => {
-      await withVault(args, async (vault) =>
-        vault.changePassword(await passwordOf(args, 'new-password', true), kdfOf(args)),
-      )
-      return done(args, 'Changed the password. Copies of the vault still open with the old one.')
-    },
-  ),
+  },
+})
+
+const vaultImport = defineCommand({
+  name: 'vault import',
+  summary: 'Copy keys into the vault; their files are left as they are',
+  example: `${VAULT_EXAMPLE} --name cold --key-file cold.skey`,
+  flags: IMPORT_FLAGS,
+  async run(args) {
+    const keys = await importsOf(args)
+    return showNew(args, await withVault(args, (vault) => vault.importKeys(keys)))
+  },
+})
+
+const vaultExport = defineCommand({
+  name: 'vault export',
+  summary: 'Write keys out: in the clear, or with --web3 under a password of their own',
+  example: `${VAULT_EXAMPLE} --name kes-1 --out-file exported.skey`,
+  flags: EXPORT_FLAGS,
+  async run(args) {
+    const files = oneForEachName(args, 'out-file')
+    await withVault(args, (vault) => exportKeys(args, vault, files))
+    // A report would end up in the same stream as the key.
+    if (files.some((file) => file.startsWith('/dev/'))) return true
+    const isInTheClear = !args.has('web3') && !args.has('public')
+    return done(args, `Wrote ${files.join(', ')}${isInTheClear ? ', in the clear' : ''}.`)
+  },
+})
+
+const vaultRename = defineCommand({
+  name: 'vault rename',
+  summary: 'Rename keys',
+  example: `${VAULT_EXAMPLE} --name kes-1 --new-name kes-2`,
+  flags: {
+    ...NAME_FLAG,
+    'new-name': { takes: 'text', placeholder: 'NAME', repeats: true, help: 'its new name' },
+    ...COMMON_FLAGS,
+  },
+  async run(args) {
+    const renames = oneForEachName(args, 'new-name').map((to, index) => ({ from: namesOf(args)[index] as string, to }))
+    return show(args, await withVault(args, (vault) => vault.renameKeys(renames)))
+  },
+})
+
+const vaultMarkForwardSecure = defineCommand({
+  name: 'vault mark-forward-secure',
+  summary: 'Let signing replace stored KES keys with the evolved ones, for good',
+  example: `${VAULT_EXAMPLE} --name kes-2`,
+  flags: { ...NAME_FLAG, ...COMMON_FLAGS },
+  async run(args) {
+    const names = namesOf(args)
+    return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
+  },
+})
+
+const vaultDelete = defineCommand({
+  name: 'vault delete',
+  summary: 'Delete keys, for good',
+  example: `${VAULT_EXAMPLE} --name kes-2`,
+  flags: { ...NAME_FLAG, force: { help: 'do not ask before deleting a cold key' }, ...COMMON_FLAGS },
+  async run(args) {
+    const names = namesOf(args)
+    await withVault(args, async (vault) => {
+      if (!args.has('force')) await confirmColdKeys(vault, names)
+      await vault.deleteKeys(names)
+    })
+    return done(args, `Deleted ${names.join(', ')}.`)
+  },
+})
+
+const vaultPasswd = defineCommand({
+  name: 'vault passwd',
+  summary: "Change the vault's password",
+  example: VAULT_EXAMPLE,
+  flags: { ...passwordFlags('new-password'), ...KDF_FLAG, ...COMMON_FLAGS },
+  async run(args) {
+    await withVault(args, async (vault) => {
+      const newPassword = await passwordOf(args, 'new-password', true)
+      await vault.changePassword(newPassword, kdfOf(args))
+    })
+    return done(args, 'Changed the password. Copies of the vault still open with the old one.')
+  },
+})
+
+export const vaultCommands = [
+  vaultInit,
+  vaultList,
+  vaultCreate,
+  vaultImport,
+  vaultExport,
+  vaultRename,
+  vaultMarkForwardSecure,
+  vaultDelete,
+  vaultPasswd,
 ]

@@ -8,12 +8,32 @@ import { fromTypedHex } from '../../common/typed-hex.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
-import type { Command } from '../framework/command.js'
+import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { describeUnchecked } from '../output/follow-output.js'
 import { JSON_FLAG, report, warn } from '../output/output.js'
 import { withProgress } from '../output/progress.js'
 
-function noncesOf(args: Arguments): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
+const FLAGS = {
+  'epoch-nonce': {
+    takes: 'text',
+    placeholder: '[EPOCH=]HEX',
+    repeats: true,
+    help: "an epoch's nonce; without EPOCH, that of the first block's",
+  },
+  'nonce-state-file': { takes: 'file', help: 'the JSON of a run that ended just before the first block' },
+  'protocol-params-file': {
+    takes: 'file',
+    help: "cardano-cli's JSON, whose size limits and version hold for every block",
+  },
+  ...NETWORK_FLAGS,
+  ...THREADS_FLAG,
+  ...JSON_FLAG,
+} satisfies Flags
+
+type Args = Arguments<keyof typeof FLAGS>
+
+function noncesOf(args: Args): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
   const nonces: ReturnType<typeof noncesOf> = { epochNonces: new Map() }
   for (const value of args.all('epoch-nonce')) {
     const [, epoch, hex] = /^(?:(\d+)=)?(.*)$/s.exec(value.trim()) ?? []
@@ -41,21 +61,14 @@ function asText({ blocks, invalid, failures, truncated, tip, unchecked }: ChainR
   return `${lines.map(printable).join('\n')}\n`
 }
 
-export const verifyChain: Command = {
+export const verifyChain = defineCommand({
   name: 'verify-chain',
   summary: "Verify every block of a chunk file or a node's immutable folder",
   details:
     'It checks links, body hashes, certificates, KES and Byron signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\nIts JSON is a checkpoint that follow can start from.',
-  operand: 'PATH',
+  operand: { placeholder: 'PATH', maxWords: 1 },
   example: 'db/immutable --mainnet',
-  flags: {
-    'epoch-nonce': ['[EPOCH=]HEX...', "an epoch's nonce; without EPOCH, that of the first block's"],
-    'nonce-state-file': ['FILE', 'the JSON of a run that ended just before the first block'],
-    'protocol-params-file': ['FILE', "cardano-cli's JSON, whose size limits and version hold for every block"],
-    ...NETWORK_FLAGS,
-    ...THREADS_FLAG,
-    ...JSON_FLAG,
-  },
+  flags: FLAGS,
   async run(args) {
     const path = args.operand ?? usage('give a chunk file, or an immutable folder')
     const options = {
@@ -74,4 +87,4 @@ export const verifyChain: Command = {
       warn(`sizes and versions were judged by ${parametersFile}; ${staleParametersAdvice(parametersFile)}`)
     return result.invalid === 0 && !result.truncated
   },
-}
+})

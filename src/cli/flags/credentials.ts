@@ -8,55 +8,70 @@ import { canonicalPoolId } from '../../keys/pool-id.js'
 import type { CredentialOptions } from '../../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { passwordFlags, passwordOf } from './password.js'
 
-export const PERMISSIONS_FLAG: Flags = {
-  'key-file-permissions': ['WHO', 'who may have access to a secret file: owner (default), group or any'],
-}
-export const THREADS_FLAG: Flags = { threads: ['N', 'use at most this many threads; default: all cores'] }
-export const VAULT_FLAGS: Flags = { vault: ['FILE', 'the vault'], ...passwordFlags('password') }
+export const PERMISSIONS_FLAG = {
+  'key-file-permissions': {
+    takes: 'text',
+    placeholder: 'WHO',
+    help: 'who may have access to a secret file: owner (default), group or any',
+  },
+} satisfies Flags
+export const THREADS_FLAG = {
+  threads: { takes: 'number', help: 'use at most this many threads; default: all cores' },
+} satisfies Flags
+export const VAULT_FLAGS = {
+  vault: { takes: 'store', help: 'the vault' },
+  ...passwordFlags('password'),
+} satisfies Flags
 
 export const COUNTER_FILE = 'operational-certificate-issue-counter-file'
-export const COUNTER_FLAGS: Flags = {
-  [COUNTER_FILE]: ['FILE', 'the issue counter', 'operational-certificate-issue-counter'],
-}
+export const COUNTER_FLAGS = {
+  [COUNTER_FILE]: { takes: 'file', aliases: ['operational-certificate-issue-counter'], help: 'the issue counter' },
+} satisfies Flags
 
-export const SIGNER_FLAGS: Flags = {
-  'kes-signing-key-file': ['FILE', 'the KES signing key; it may be a pipe'],
-  'op-cert-file': ['FILE', 'the operational certificate'],
-  'bulk-credentials-file': ['FILE', 'in place of those two'],
-  'stake-pool-id': ['ID', 'the pool that the credentials must be of'],
-  'kes-key-name': ['NAME', 'take the KES key from the vault'],
+export const SIGNER_FLAGS = {
+  'kes-signing-key-file': { takes: 'file', help: 'the KES signing key; it may be a pipe' },
+  'op-cert-file': { takes: 'file', help: 'the operational certificate' },
+  'bulk-credentials-file': { takes: 'file', help: 'in place of those two' },
+  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool that the credentials must be of' },
+  'kes-key-name': { takes: 'text', placeholder: 'NAME', help: 'take the KES key from the vault' },
   ...VAULT_FLAGS,
-  'accept-clock': ['', "let a vault's forward-secure key evolve by more than 2 periods at once"],
-  'allow-header': ['', "sign messages shaped like a block header's body"],
+  'accept-clock': { help: "let a vault's forward-secure key evolve by more than 2 periods at once" },
+  'allow-header': { help: "sign messages shaped like a block header's body" },
   ...PERMISSIONS_FLAG,
   ...THREADS_FLAG,
-}
+} satisfies Flags
 
-export function permissionsOf(args: Arguments): { filePermissions?: FilePermissions } {
+export type VaultFlag = keyof typeof VAULT_FLAGS
+
+export function permissionsOf(args: Arguments<'key-file-permissions'>): { filePermissions?: FilePermissions } {
   return { filePermissions: args.choice('key-file-permissions', ['owner', 'group', 'any']) }
 }
 
 /** Opens the vault, and closes it after `work`. */
-export async function withVault<T>(args: Arguments, work: (vault: Vault) => Promise<T>): Promise<T> {
+export async function withVault<T>(args: Arguments<VaultFlag>, work: (vault: Vault) => Promise<T>): Promise<T> {
   const vault = await Vault.open(args.need('vault'), await passwordOf(args, 'password'))
   return work(vault).finally(() => vault.close())
 }
 
 /** Opens the vault only if one of these names of keys in it is given. */
 export function withVaultIfNamed<T>(
-  args: Arguments,
+  args: Arguments<VaultFlag>,
   names: (string | undefined)[],
   work: (vault: Vault | undefined) => Promise<T>,
 ): Promise<T> {
   return names.some((name) => name !== undefined) ? withVault(args, work) : work(undefined)
 }
 
+type SigningKeyFlag<Type extends VaultKeyType> = `${Type}-signing-key-file` | `${Type}-key-name`
+
 /** Takes the key from `--TYPE-signing-key-file` or `--TYPE-key-name`, and wipes it after `work`. */
 export async function withSigningKey<Type extends VaultKeyType, T>(
-  args: Arguments,
+  args: Arguments<SigningKeyFlag<NoInfer<Type>> | VaultFlag | 'key-file-permissions'>,
   type: Type,
   keyClass: { fromFile(path: string, options: ReadKeyOptions): Promise<VaultKeyClasses[Type]> },
   work: (key: VaultKeyClasses[Type]) => Promise<T>,
@@ -68,8 +83,20 @@ export async function withSigningKey<Type extends VaultKeyType, T>(
   return work(key).finally(() => key.destroy())
 }
 
+type CredentialFlag =
+  | 'kes-signing-key-file'
+  | 'kes-key-name'
+  | 'bulk-credentials-file'
+  | 'op-cert-file'
+  | 'stake-pool-id'
+  | 'key-file-permissions'
+  | VaultFlag
+
 /** What `SIGNER_FLAGS` say, with the vault open for as long as `work` runs. */
-export function withCredentials<T>(args: Arguments, work: (options: CredentialOptions) => Promise<T>): Promise<T> {
+export function withCredentials<T>(
+  args: Arguments<CredentialFlag>,
+  work: (options: CredentialOptions) => Promise<T>,
+): Promise<T> {
   const source = args.oneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
   const options = {
     ...permissionsOf(args),
@@ -95,9 +122,13 @@ function keyBytesOf(text: string): Uint8Array {
 }
 
 /** From a flag that names a file, or that holds the key itself in bech32 or hex. */
-export async function verificationKeyOf<Key>(args: Arguments, flag: string, type: KeyClass<Key>): Promise<Key> {
+export async function verificationKeyOf<Name extends string, Key>(
+  args: Arguments<Name>,
+  flag: Name,
+  type: KeyClass<Key>,
+): Promise<Key> {
   const value = args.need(flag)
-  if (flag.endsWith('-file')) return type.fromFile(value)
+  if (args.takesFile(flag)) return type.fromFile(value)
   try {
     return isTypedHex(value) ? type.fromBytes(keyBytesOf(value)) : type.fromText(value)
   } catch (cause) {
@@ -105,24 +136,25 @@ export async function verificationKeyOf<Key>(args: Arguments, flag: string, type
   }
 }
 
-export const COLD_KEY_FLAGS: Flags = {
-  'cold-verification-key-file': [
-    'FILE',
-    'the cold verification key',
-    'stake-pool-verification-key-file',
-    'verification-key-file',
-  ],
-  'stake-pool-verification-key': ['KEY', 'or that key in bech32 or hex'],
-  'stake-pool-verification-extended-key': ['KEY', 'or its extended form'],
-}
+export const COLD_KEY_FLAGS = {
+  'cold-verification-key-file': {
+    takes: 'file',
+    aliases: ['stake-pool-verification-key-file', 'verification-key-file'],
+    help: 'the cold verification key',
+  },
+  'stake-pool-verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
+  'stake-pool-verification-extended-key': { takes: 'text', placeholder: 'KEY', help: 'or its extended form' },
+} satisfies Flags
 
-export function coldKeyOf(args: Arguments, flag: string): Promise<ColdVerificationKey> {
+export function coldKeyOf<Name extends string>(args: Arguments<Name>, flag: Name): Promise<ColdVerificationKey> {
   return verificationKeyOf(args, flag, ColdVerificationKey)
 }
 
-export const POOL_FLAGS = ['stake-pool-id', ...Object.keys(COLD_KEY_FLAGS)]
+type PoolFlag = 'stake-pool-id' | keyof typeof COLD_KEY_FLAGS
 
-export async function poolIdOf(args: Arguments): Promise<string | undefined> {
+export const POOL_FLAGS: PoolFlag[] = ['stake-pool-id', ...flagNames(COLD_KEY_FLAGS)]
+
+export async function poolIdOf(args: Arguments<PoolFlag>): Promise<string | undefined> {
   const flag = args.oneOf(...POOL_FLAGS)
   if (flag === undefined) return undefined
   return flag === 'stake-pool-id' ? canonicalPoolId(args.need(flag)) : (await coldKeyOf(args, flag)).poolId

@@ -1,22 +1,24 @@
 // The flags that name a header guard.
 import type { PostgresClient } from '../../journal/postgres.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { openPostgres } from './postgres.js'
 
 /** A claim never waits behind a check or for a new connection, and one that hangs is soon replaced. */
 const GUARD_POOL = { max: 2, idleTimeoutMillis: 0, connectionTimeoutMillis: 2000, query_timeout: 2000 }
 
-export const HEADER_GUARD_FLAGS: Flags = {
-  'header-guard': ['FILE', 'the header guard, in a file'],
-  'header-guard-postgres': ['', 'or in the database of the PG variables, with the pg package'],
-}
+export const HEADER_GUARD_FLAGS = {
+  'header-guard': { takes: 'file', help: 'the header guard, in a file' },
+  'header-guard-postgres': { help: 'or in the database of the PG variables, with the pg package' },
+} satisfies Flags
 
 /** `work` gets a file's path or a database's client, or `undefined` if neither flag is given. */
 export function withHeaderGuardPlace<T>(
-  args: Arguments,
+  args: Arguments<keyof typeof HEADER_GUARD_FLAGS>,
   work: (place: string | PostgresClient | undefined) => Promise<T>,
 ): Promise<T> {
-  const flag = args.oneOf(...Object.keys(HEADER_GUARD_FLAGS))
+  const flag = args.oneOf(...flagNames(HEADER_GUARD_FLAGS))
   if (flag !== 'header-guard-postgres') return work(args.get('header-guard'))
   const pool = openPostgres(flag, GUARD_POOL)
   // A server that hangs must not keep the command from ending.

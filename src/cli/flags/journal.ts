@@ -3,29 +3,39 @@ import { optional } from '../../common/arguments.js'
 import { JsonLinesSink } from '../../journal/json-lines-sink.js'
 import type { JournalOptions } from '../../journal/options.js'
 import { PostgresSink } from '../../journal/postgres.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { openPostgres } from './postgres.js'
 
 const DAY_MS = 86_400_000
 const SINK_POOL = { max: 1, connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
 
-export const JOURNAL_FLAGS: Flags = {
-  journal: ['DIR', "record what is signed, and the key's life"],
-  'journal-level': ['LEVEL', 'batches, or signatures for a fingerprint of each; default: batches'],
-  'journal-sync': ['WHEN', 'periodic, or always to outlast a power cut too; default: periodic'],
-  'journal-max-bytes': ['N', 'prune the oldest records beyond this size'],
-  'journal-max-days': ['N', 'or beyond this age'],
-  'journal-json-lines': ['FILE', 'also append each record to this file'],
-  'journal-postgres': ['', 'also copy them to the database of the PG variables, with the pg package'],
-}
+export const JOURNAL_FLAGS = {
+  journal: { takes: 'text', placeholder: 'DIR', help: "record what is signed, and the key's life" },
+  'journal-level': {
+    takes: 'text',
+    placeholder: 'LEVEL',
+    help: 'batches, or signatures for a fingerprint of each; default: batches',
+  },
+  'journal-sync': {
+    takes: 'text',
+    placeholder: 'WHEN',
+    help: 'periodic, or always to outlast a power cut too; default: periodic',
+  },
+  'journal-max-bytes': { takes: 'number', help: 'prune the oldest records beyond this size' },
+  'journal-max-days': { takes: 'number', help: 'or beyond this age' },
+  'journal-json-lines': { takes: 'file', help: 'also append each record to this file' },
+  'journal-postgres': { help: 'also copy them to the database of the PG variables, with the pg package' },
+} satisfies Flags
 
 /** `work` gets `undefined` if there is to be no journal. */
 export async function withJournalOptions<T>(
-  args: Arguments,
+  args: Arguments<keyof typeof JOURNAL_FLAGS>,
   work: (journal: JournalOptions | undefined) => Promise<T>,
 ): Promise<T> {
   if (!args.has('journal')) {
-    const stray = Object.keys(JOURNAL_FLAGS).find((flag) => args.has(flag))
+    const stray = flagNames(JOURNAL_FLAGS).find((flag) => args.has(flag))
     return stray ? usage(`--${stray} goes with --journal`) : work(undefined)
   }
   if (args.get('journal-json-lines') === '-') usage('--journal-json-lines must name a file')

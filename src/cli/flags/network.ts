@@ -3,20 +3,27 @@ import { explain } from '../../errors.js'
 import { formatUtc, instantToPosixMs } from '../../time/instant.js'
 import { hasStart, Network, publicNetworkNamed, publicNetworkWithMagic, slotOrZero } from '../../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../../time/public-networks.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
 import { warn } from '../output/output.js'
-import { nodeWithMagic, probeSystemStart, socketPathOf } from './node.js'
+import { nodeWithMagic, probeSystemStart, SOCKET_PATH_FLAG, socketPathOf } from './node.js'
 
-export const NETWORK_FLAGS: Flags = {
-  mainnet: ['', 'the network is mainnet'],
-  'testnet-magic': ['N', '1 is preprod and 2 is preview; any other needs --config or a node'],
-  network: ['NAME', 'mainnet, preprod or preview'],
-  config: ['FILE', "a node's config, for any network"],
-  'shelley-start-epoch': ['N', 'when Byron ended, if --config does not say'],
-  'system-start': ['TIME', "when the chain began, if --config's genesis files disagree"],
-}
+export const NETWORK_FLAGS = {
+  mainnet: { help: 'the network is mainnet' },
+  'testnet-magic': { takes: 'number', help: '1 is preprod and 2 is preview; any other needs --config or a node' },
+  network: { takes: 'text', placeholder: 'NAME', help: 'mainnet, preprod or preview' },
+  config: { takes: 'file', help: "a node's config, for any network" },
+  'shelley-start-epoch': { takes: 'number', help: 'when Byron ended, if --config does not say' },
+  'system-start': {
+    takes: 'text',
+    placeholder: 'TIME',
+    help: "when the chain began, if --config's genesis files disagree",
+  },
+} satisfies Flags
 
-export const SLOT_FLAG: Flags = { slot: ['N', 'use this slot in place of the clock'] }
+export type NetworkFlag = keyof typeof NETWORK_FLAGS
+
+export const SLOT_FLAG = { slot: { takes: 'number', help: 'use this slot in place of the clock' } } satisfies Flags
 
 function magicOfVariable(): number | undefined {
   const value = process.env.CARDANO_NODE_NETWORK_ID?.trim().toLowerCase()
@@ -28,14 +35,14 @@ function magicOfVariable(): number | undefined {
     : usage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
 }
 
-export function magicOf(args: Arguments): number | undefined {
+export function magicOf(args: Arguments<NetworkFlag>): number | undefined {
   const name = args.has('mainnet') ? 'mainnet' : args.choice('network', PUBLIC_NETWORK_NAMES)
   if (name) return publicNetworkNamed(name).magic
   if (args.has('testnet-magic')) return args.needInteger('testnet-magic')
   return args.has('config') ? undefined : magicOfVariable()
 }
 
-async function networkOfConfig(args: Arguments, magic: number | undefined): Promise<Network> {
+async function networkOfConfig(args: Arguments<NetworkFlag>, magic: number | undefined): Promise<Network> {
   const start = args.get('system-start')
   const network = await Network.fromNodeConfig(args.need('config'), {
     shelleyStartEpoch: args.integer('shelley-start-epoch'),
@@ -45,7 +52,7 @@ async function networkOfConfig(args: Arguments, magic: number | undefined): Prom
   return usage(`--config is of the network with magic ${network.magic}, but the other flag names ${magic}`)
 }
 
-async function networkOfNode(args: Arguments, magic: number): Promise<Network> {
+async function networkOfNode(args: Arguments<NetworkFlag>, magic: number): Promise<Network> {
   const { name, provider } =
     nodeWithMagic(args, magic) ??
     usage(`magic ${magic} is not that of a public network; give its node's config with --config`)
@@ -58,8 +65,8 @@ async function networkOfNode(args: Arguments, magic: number): Promise<Network> {
 }
 
 /** Other chains have taken mainnet's magic, and their operators type --mainnet. As in cardano-cli, their node decides. */
-async function publicNetworkOrLookalike(args: Arguments, known: Network): Promise<Network> {
-  const socketPath = args.takes('socket-path') ? socketPathOf(args) : undefined
+async function publicNetworkOrLookalike(args: Arguments<NetworkFlag>, known: Network): Promise<Network> {
+  const socketPath = args.declares(SOCKET_PATH_FLAG) ? socketPathOf(args) : undefined
   const start = socketPath === undefined ? undefined : await probeSystemStart(socketPath, known.magic)
   if (!start || hasStart(known, start)) return known
   const name = nodeWithMagic(args, known.magic)?.name
@@ -70,18 +77,18 @@ async function publicNetworkOrLookalike(args: Arguments, known: Network): Promis
 }
 
 /** `undefined` if nothing names a network. cardano-cli's variable counts as naming one. */
-export async function optionalNetworkOf(args: Arguments): Promise<Network | undefined> {
+export async function optionalNetworkOf(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
   args.oneOf('mainnet', 'testnet-magic', 'network')
   const magic = magicOf(args)
   if (args.has('config')) return networkOfConfig(args, magic)
-  const configsFlag = ['shelley-start-epoch', 'system-start'].find((flag) => args.has(flag))
+  const configsFlag = (['shelley-start-epoch', 'system-start'] as const).find((flag) => args.has(flag))
   if (configsFlag) usage(`--${configsFlag} goes with --config`)
   if (magic === undefined) return undefined
   const known = publicNetworkWithMagic(magic)
   return known ? publicNetworkOrLookalike(args, known) : networkOfNode(args, magic)
 }
 
-export async function networkOf(args: Arguments): Promise<Network> {
+export async function networkOf(args: Arguments<NetworkFlag>): Promise<Network> {
   return (
     (await optionalNetworkOf(args)) ??
     usage('name the network, with --mainnet, --testnet-magic N, --network NAME or --config FILE')
@@ -89,6 +96,6 @@ export async function networkOf(args: Arguments): Promise<Network> {
 }
 
 /** Before a devnet's start, which is when its credentials are made, it is slot 0. */
-export function slotOf(args: Arguments, network: Network): number {
+export function slotOf(args: Arguments<'slot'>, network: Network): number {
   return args.integer('slot') ?? slotOrZero(network, Date.now())
 }

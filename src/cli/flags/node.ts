@@ -3,27 +3,36 @@ import { FollowedChain } from '../../follow/state/followed-chain.js'
 import { NodeSocketProvider } from '../../node/local/socket-provider.js'
 import type { ChainOptions } from '../../pool/node-facts.js'
 import type { Network } from '../../time/network.js'
-import type { Arguments, Flags } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
 import { warn } from '../output/output.js'
 
 const SOCKET_VARIABLE = 'CARDANO_NODE_SOCKET_PATH'
 /** A node that hangs must not hold up a command that can do without it. */
 const PROBE_TIMEOUT_MS = 2000
 
-export const NODE_FLAGS: Flags = {
-  'socket-path': ['SOCKET', `a node's socket; default: ${SOCKET_VARIABLE}`],
+export const SOCKET_PATH_FLAG = {
+  'socket-path': { takes: 'text', placeholder: 'SOCKET', help: `a node's socket; default: ${SOCKET_VARIABLE}` },
+} satisfies Flags
+
+export const NODE_FLAGS = {
+  ...SOCKET_PATH_FLAG,
   // cardano-cli's, which change nothing here.
-  'cardano-mode': ['', ''],
-  'epoch-slots': ['N', ''],
-  'volatile-tip': ['', ''],
-  'immutable-tip': ['', ''],
-}
+  'cardano-mode': { hidden: true },
+  'epoch-slots': { takes: 'number', hidden: true },
+  'volatile-tip': { hidden: true },
+  'immutable-tip': { hidden: true },
+} satisfies Flags
 
-export const ON_CHAIN_COUNTER_FLAG: Flags = {
-  'on-chain-counter': ['N', "the issue number in the pool's latest block, or none"],
-}
+export const ON_CHAIN_COUNTER_FLAG = {
+  'on-chain-counter': { takes: 'number', help: "the issue number in the pool's latest block, or none" },
+} satisfies Flags
 
-export const STATE_DIR_FLAG: Flags = { 'state-dir': ['DIR', 'in place of a node: the folder that follow keeps'] }
+export const STATE_DIR_FLAG = {
+  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'in place of a node: the folder that follow keeps' },
+} satisfies Flags
+
+type NodeFlag = 'socket-path' | 'immutable-tip'
 
 export interface NamedNode {
   /** For messages. It says where the socket's path came from. */
@@ -31,18 +40,24 @@ export interface NamedNode {
   provider: NodeSocketProvider
 }
 
-export function socketPathOf(args: Arguments): string | undefined {
-  return args.get('socket-path') ?? (process.env[SOCKET_VARIABLE] || undefined)
+/** A command that has no `--socket-path` may still ask the variable's node for a devnet's parameters. */
+function socketPathInFlag(args: Arguments<never>): string | undefined {
+  return args.declares(SOCKET_PATH_FLAG) ? args.get('socket-path') : undefined
 }
 
-export function nodeWithMagic(args: Arguments, magic: number): NamedNode | undefined {
+/** It needs no flag to be declared, since the variable is enough. */
+export function socketPathOf(args: Arguments<never>): string | undefined {
+  return socketPathInFlag(args) ?? (process.env[SOCKET_VARIABLE] || undefined)
+}
+
+export function nodeWithMagic(args: Arguments<never>, magic: number): NamedNode | undefined {
   const socketPath = socketPathOf(args)
   if (socketPath === undefined) return undefined
-  const name = `the node of ${args.has('socket-path') ? '--socket-path' : SOCKET_VARIABLE}`
+  const name = `the node of ${socketPathInFlag(args) === undefined ? SOCKET_VARIABLE : '--socket-path'}`
   return { name, provider: new NodeSocketProvider({ socketPath, magic }) }
 }
 
-export function nodeOf(args: Arguments, network: Network): NamedNode | undefined {
+export function nodeOf(args: Arguments<NodeFlag>, network: Network): NamedNode | undefined {
   if (args.has('immutable-tip')) warn("--immutable-tip is ignored: every answer is from the node's latest block")
   return nodeWithMagic(args, network.magic)
 }
@@ -53,18 +68,24 @@ export function probeSystemStart(socketPath: string, magic: number): Promise<Dat
 }
 
 /** `null` is what jq prints for cardano-cli's "no block yet". */
-export function onChainCounterOf(args: Arguments): number | null | undefined {
+export function onChainCounterOf(args: Arguments<'on-chain-counter'>): number | null | undefined {
   return /^(none|null)$/i.test(args.get('on-chain-counter') ?? '') ? null : args.integer('on-chain-counter')
 }
 
 /** It wins over the variable, which may be set in any shell. */
-export async function followedChainOf(args: Arguments, network: Network): Promise<FollowedChain | undefined> {
+export async function followedChainOf(
+  args: Arguments<'state-dir' | 'socket-path'>,
+  network: Network,
+): Promise<FollowedChain | undefined> {
   if (args.oneOf('state-dir', 'socket-path') !== 'state-dir') return undefined
   return FollowedChain.read(args.need('state-dir'), { network })
 }
 
 /** Operators' shells have the variable set whether or not the node is running, so only the flag makes a node needed. */
-export async function chainOptionsOf(args: Arguments, network: Network): Promise<ChainOptions> {
+export async function chainOptionsOf(
+  args: Arguments<NodeFlag | 'state-dir' | 'on-chain-counter' | 'slot'>,
+  network: Network,
+): Promise<ChainOptions> {
   const given = { slot: args.integer('slot'), onChainCounter: onChainCounterOf(args) }
   const followed = await followedChainOf(args, network)
   if (followed) return { ...given, node: followed }

@@ -2,7 +2,9 @@
 import { isReadableByAll } from '../../common/stat.js'
 import { fail } from '../../errors.js'
 import type { VaultPassword } from '../../vault/password.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { Terminal } from '../input/terminal.js'
 import { warn } from '../output/output.js'
 
@@ -20,12 +22,20 @@ function variableOf(role: Role): string {
   return `CARDANO_KES_${role.toUpperCase().replace('-', '_')}`
 }
 
-export function passwordFlags(role: Role): Flags {
-  return {
-    [`${role}-file`]: ['FILE', `read ${NOUNS[role]} from this file`],
-    [`${role}-fd`]: ['N', 'or from this descriptor'],
-    [`${role}-env`]: ['NAME', `or from this variable; default: ${variableOf(role)}, else a prompt`],
+export type PasswordFlag<R extends Role> = `${R}-file` | `${R}-fd` | `${R}-env`
+
+export function passwordFlags<R extends Role>(role: R): Flags<PasswordFlag<R>> {
+  const flags: Flags = {
+    [`${role}-file`]: { takes: 'file', help: `read ${NOUNS[role]} from this file` },
+    [`${role}-fd`]: { takes: 'descriptor', help: 'or from this descriptor' },
+    [`${role}-env`]: {
+      takes: 'text',
+      placeholder: 'NAME',
+      help: `or from this variable; default: ${variableOf(role)}, else a prompt`,
+    },
   }
+  // The compiler forgets the names of computed keys. It does not compare these three with the return type.
+  return flags
 }
 
 async function prompt(role: Role, asksTwice: boolean): Promise<string> {
@@ -48,8 +58,17 @@ async function passwordFile(file: string): Promise<VaultPassword> {
   return { file }
 }
 
+/** Whether a flag or the variable gives the password, so that nobody need be asked. */
+export function hasPassword<R extends Role>(args: Arguments<PasswordFlag<NoInfer<R>>>, role: R): boolean {
+  return process.env[variableOf(role)] !== undefined || flagNames(passwordFlags(role)).some((flag) => args.has(flag))
+}
+
 /** Never from an argument, which every user of the machine can see. `isNew` asks twice. */
-export async function passwordOf(args: Arguments, role: Role, isNew = false): Promise<VaultPassword> {
+export async function passwordOf<R extends Role>(
+  args: Arguments<PasswordFlag<NoInfer<R>>>,
+  role: R,
+  isNew = false,
+): Promise<VaultPassword> {
   const flag = args.oneOf(`${role}-file`, `${role}-fd`, `${role}-env`)
   if (flag === `${role}-file`) return passwordFile(args.need(flag))
   if (flag === `${role}-fd`) return { fd: args.needInteger(flag) }

@@ -1,21 +1,35 @@
 // The node's flags that name a cardano-tracer.
 import type { TracerOptions } from '../../tracer/forwarder.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 
 const SOCKET_FLAGS = {
-  'tracer-socket-path-connect': ['SOCKET', 'appear in the cardano-tracer that accepts there'],
-  'tracer-socket-path-accept': ['SOCKET', 'or listen there for one that connects'],
-  'tracer-socket-network-connect': ['HOST:PORT', 'the same over TCP, with no login or encryption'],
-  'tracer-socket-network-accept': ['HOST:PORT', 'or listen there'],
-} as const satisfies Flags
+  'tracer-socket-path-connect': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    help: 'appear in the cardano-tracer that accepts there',
+  },
+  'tracer-socket-path-accept': { takes: 'text', placeholder: 'SOCKET', help: 'or listen there for one that connects' },
+  'tracer-socket-network-connect': {
+    takes: 'text',
+    placeholder: 'HOST:PORT',
+    help: 'the same over TCP, with no login or encryption',
+  },
+  'tracer-socket-network-accept': { takes: 'text', placeholder: 'HOST:PORT', help: 'or listen there' },
+} satisfies Flags
 
-export const TRACER_FLAGS: Flags = {
+export const TRACER_FLAGS = {
   ...SOCKET_FLAGS,
-  'tracer-name': ['NAME', "what the tracer calls the agent; default: the host's name and _kes"],
-}
+  'tracer-name': {
+    takes: 'text',
+    placeholder: 'NAME',
+    help: "what the tracer calls the agent; default: the host's name and _kes",
+  },
+} satisfies Flags
 
-export function tracerOf(args: Arguments): TracerOptions | undefined {
-  if (!args.oneOf(...Object.keys(SOCKET_FLAGS))) {
+export function tracerOf(args: Arguments<keyof typeof TRACER_FLAGS>): TracerOptions | undefined {
+  if (!args.oneOf(...flagNames(SOCKET_FLAGS))) {
     return args.has('tracer-name') ? usage('--tracer-name goes with one of the --tracer-socket flags') : undefined
   }
   return {

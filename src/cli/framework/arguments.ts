@@ -1,32 +1,21 @@
 // Parsing a command's flags.
-import { parseArgs } from 'node:util'
+import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { fail } from '../../errors.js'
+import type { Flag, Flags, Syntax } from './syntax.js'
+import { flagNames, flagsBySpelling, placeholderOf } from './syntax.js'
 
-/**
- * `[placeholder, help, ...aliases]`. A switch has an empty placeholder, and one that ends in `...` may be repeated.
- * Empty help hides it. An alias of one letter takes one dash.
- */
-export type Flags = Record<string, readonly [string, string, ...string[]]>
-
-export interface Syntax {
-  /** One word, or two. */
+/** One use of a flag on the command line. */
+interface GivenFlag {
   name: string
-  /** A placeholder for each of its plain arguments, if it has any. A TIME may be several words, and `...` repeats. */
-  operand?: string
-  flags: Flags
-}
-
-interface FlagToken {
-  name: string
+  flag: Flag
+  /** As it was typed, dashes included. */
   rawName: string
-  value?: string
-  inlineValue?: boolean
+  value: string | undefined
 }
 
 const STDIN_NAMES = ['-', '/dev/stdin', '/dev/fd/0']
-/** Files that are read and then replaced, in whichever command. */
-const STORE_FLAGS = ['vault', 'cold-vault', 'state-file']
+const STDIN_DESCRIPTOR = '0'
 const MAX_QUOTED_CHARACTERS = 60
 
 export function usage(message: string): never {
@@ -42,17 +31,9 @@ export function inputPath(path: string): string {
   return path === '-' ? '/dev/stdin' : path
 }
 
-/** The flag's name for each way to spell it. */
-function spellingsOf(flags: Flags): Map<string, string> {
-  return new Map(
-    Object.entries(flags).flatMap(([name, [, , ...aliases]]) =>
-      [name, ...aliases].map((each) => [each, name] as const),
-    ),
-  )
-}
-
-export function hasSpelling(flags: Flags, spelling: string): boolean {
-  return spellingsOf(flags).has(spelling)
+/** For the path of a secret, and of a file that is read and then replaced. `spelling` is the flag with its dashes. */
+export function refuseDash(path: string, spelling: string): string {
+  return path === '-' ? usage(`${spelling} must name a file; - is only for public results`) : path
 }
 
 /** From the bare words, for when they could not be parsed. */
@@ -61,126 +42,170 @@ export function valueInWords(words: string[], name: string): string | undefined 
   return joined ?? words.find((_, at) => words[at - 1] === `--${name}`)
 }
 
-/** A command's arguments. No error quotes a value, in case it is a secret typed in the wrong place. */
-export class Arguments {
-  readonly operands: string[]
-  /** All of them as one. */
-  readonly operand: string | undefined
-  readonly #values = new Map<string, string[]>()
-  readonly #flags: Flags
+function helpHint({ name }: Syntax): string {
+  return `see cardano-kes ${name} --help`
+}
 
-  constructor(syntax: Syntax, words: string[]) {
+/** `isInline` is for `--name=value`. Otherwise the parser takes the next word as the value, even if it is a flag. */
+function requireFittingValue({ flag, rawName, value }: GivenFlag, isInline: boolean | undefined): void {
+  if (flag.takes === undefined) {
+    if (value !== undefined) usage(`${rawName} takes no value`)
+    return
+  }
+  const isNextFlag = !isInline && value?.startsWith('--')
+  if (value === undefined || isNextFlag) usage(`${rawName} needs a value: ${placeholderOf(flag)}`)
+}
+
+/** Sorts the words into flags and operands. Refuses an unknown flag, and a value that is missing or unwanted. */
+function parseWords(syntax: Syntax, words: string[]): { given: GivenFlag[]; operands: string[] } {
+  const bySpelling = flagsBySpelling(syntax.flags)
+  const options: ParseArgsConfig['options'] = {}
+  for (const [spelling, { flag }] of bySpelling) options[spelling] = { type: flag.takes ? 'string' : 'boolean' }
+  // The errors of strict parsing quote values, which may be secrets. So the tokens are checked here instead.
+  const { tokens } = parseArgs({ args: words, options, strict: false, tokens: true })
+
+  const given: GivenFlag[] = []
+  const operands: string[] = []
+  for (const token of tokens) {
+    if (token.kind === 'positional') operands.push(token.value)
+    if (token.kind !== 'option') continue
+    const { rawName, value, inlineValue } = token
+    const declared =
+      bySpelling.get(token.name) ??
+      usage(`${syntax.name} has no flag ${rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${helpHint(syntax)}`)
+    const use = { ...declared, rawName, value }
+    requireFittingValue(use, inlineValue)
+    given.push(use)
+  }
+  return { given, operands }
+}
+
+function refuseExtraOperands(syntax: Syntax, operands: string[]): void {
+  const { name, operand } = syntax
+  if (operands.length <= (operand?.maxWords ?? 0)) return
+  if (!operand) usage(`${name} takes only flags; ${helpHint(syntax)}`)
+  const wanted = operand.maxWords === 1 ? `one ${operand.placeholder}` : operand.placeholder
+  usage(`${name} takes ${wanted} and flags; ${helpHint(syntax)}`)
+}
+
+/**
+ * A command's arguments. A value may be a secret that was typed in the wrong place, so no error quotes one.
+ *
+ * `Name` is the flags that may be read. It is marked `in`, so that arguments with more flags can be passed to a
+ * function that reads fewer, and never the reverse. A helper therefore lists in its type the flags that it reads, and
+ * a command that does not declare them all cannot call it.
+ */
+export class Arguments<in Name extends string> {
+  readonly operands: string[]
+  /** The operands joined by spaces, or `undefined` if there is none. */
+  readonly operand: string | undefined
+  readonly #flags: Flags
+  /** The values of each flag that was given. A switch has one empty value. */
+  readonly #values = new Map<string, string[]>()
+
+  constructor(syntax: Syntax<Name>, words: string[]) {
     this.#flags = syntax.flags
-    const seeHelp = `see cardano-kes ${syntax.name} --help`
-    const spellings = spellingsOf(syntax.flags)
-    const options = Object.fromEntries(
-      [...spellings].map(([spelling, name]) => [
-        spelling,
-        { type: syntax.flags[name]?.[0] ? 'string' : 'boolean' } as const,
-      ]),
-    )
-    const operands: string[] = []
-    const given: FlagToken[] = []
-    for (const token of parseArgs({ args: words, options, strict: false, tokens: true }).tokens) {
-      if (token.kind === 'positional') operands.push(token.value)
-      if (token.kind !== 'option') continue
-      const name =
-        spellings.get(token.name) ??
-        usage(`${syntax.name} has no flag ${token.rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${seeHelp}`)
-      this.#requireFittingValue({ ...token, name })
-      given.push({ ...token, name })
-    }
-    for (const token of given) this.#take(token)
-    const most = syntax.operand?.split(' ').length ?? 0
-    const isUnbounded = syntax.operand === 'TIME' || syntax.operand?.includes('...')
-    if (operands.length > most && !isUnbounded) {
-      const wanted = most === 1 ? `one ${syntax.operand}` : syntax.operand
-      usage(`${syntax.name} takes ${wanted ? `${wanted} and flags` : 'only flags'}; ${seeHelp}`)
-    }
+    const { given, operands } = parseWords(syntax, words)
+    for (const use of given) this.#record(use)
+    refuseExtraOperands(syntax, operands)
     this.operands = operands
     this.operand = operands.length > 0 ? operands.join(' ') : undefined
     this.requireOneReaderOfStdin()
   }
 
-  #requireFittingValue({ name, rawName, value, inlineValue }: FlagToken): void {
-    const [placeholder = ''] = this.#flags[name] ?? []
-    const isNextFlag = !inlineValue && value?.startsWith('--')
-    if (placeholder && (value === undefined || isNextFlag)) usage(`${rawName} needs a value: ${placeholder}`)
-    if (!placeholder && value !== undefined) usage(`${rawName} takes no value`)
+  #record({ name, flag, rawName, value = '' }: GivenFlag): void {
+    const earlier = this.#values.get(name) ?? []
+    if (earlier.length > 0 && !flag.repeats) usage(`${rawName} is given twice`)
+    if (flag.takes === 'store') refuseDash(value, rawName)
+    this.#values.set(name, [...earlier, value])
   }
 
-  #take({ name, rawName, value }: FlagToken): void {
-    if (this.has(name) && !this.#flags[name]?.[0].endsWith('...')) usage(`${rawName} is given twice`)
-    if (value === '-' && STORE_FLAGS.includes(name)) usage(`${rawName} must name a file; - is only for public results`)
-    this.#values.set(name, [...this.all(name), value ?? ''])
+  #givenValues(): { name: string; value: string }[] {
+    return [...this.#values].flatMap(([name, values]) => values.map((value) => ({ name, value })))
   }
 
-  /** Whether the command has such a flag at all. */
-  takes(name: string): boolean {
-    return Object.hasOwn(this.#flags, name)
+  #takesFile(name: string): boolean {
+    const kind = this.#flags[name]?.takes
+    return kind === 'file' || kind === 'store'
   }
 
-  /** Every file that a flag names, with that flag. */
-  files(): [string, string][] {
-    return [...this.#values].flatMap(([flag, paths]) =>
-      this.#flags[flag]?.[0].startsWith('FILE') ? paths.map((path): [string, string] => [flag, path]) : [],
-    )
+  /** Whether the command has these flags, given or not. It is for a helper that serves commands with and without them. */
+  declares<More extends string>(flags: Flags<More>): this is Arguments<Name | More> {
+    return flagNames(flags).every((name) => Object.hasOwn(this.#flags, name))
   }
 
-  /** The second reader would find it empty, and sign or verify nothing. `implied` is a flag that defaults to it. */
-  requireOneReaderOfStdin(...implied: string[]): void {
-    const named = this.files().filter(([flag, path]) => flag !== 'out-file' && isStdin(path))
-    const descriptors = [...this.#values.keys()].filter((flag) => flag.endsWith('-fd') && this.get(flag) === '0')
-    const readers = [...named.map(([flag]) => flag), ...descriptors, ...implied]
+  /** Whether the flag is declared to take a `file` or a `store`. */
+  takesFile(name: Name): boolean {
+    return this.#takesFile(name)
+  }
+
+  /** Every path that was given as a `file` or a `store`, with its flag. */
+  files(): { flag: string; path: string }[] {
+    return this.#givenValues()
+      .filter(({ name }) => this.#takesFile(name))
+      .map(({ name, value }) => ({ flag: name, path: value }))
+  }
+
+  /**
+   * Standard input can be read only once, so a second reader would find it empty, and sign or verify nothing.
+   * `implied` are flags that were left out and default to it.
+   */
+  requireOneReaderOfStdin(...implied: Name[]): void {
+    const byPath = this.files()
+      .filter(({ path }) => isStdin(path))
+      .map(({ flag }) => flag)
+    const byDescriptor = this.#givenValues()
+      .filter(({ name, value }) => this.#flags[name]?.takes === 'descriptor' && value === STDIN_DESCRIPTOR)
+      .map(({ name }) => name)
+    const readers = [...byPath, ...byDescriptor, ...implied]
     if (readers.length > 1) usage(`--${readers.join(' and --')} cannot both be standard input`)
   }
 
-  has(name: string): boolean {
+  has(name: Name): boolean {
     return this.#values.has(name)
   }
 
-  all(name: string): string[] {
+  all(name: Name): string[] {
     return this.#values.get(name) ?? []
   }
 
-  get(name: string): string | undefined {
+  get(name: Name): string | undefined {
     return this.all(name)[0]
   }
 
-  need(name: string): string {
+  need(name: Name): string {
     return this.get(name) ?? usage(`--${name} is missing`)
   }
 
   /** Which of these flags is given. They exclude each other. */
-  oneOf<Name extends string>(...names: Name[]): Name | undefined {
+  oneOf<Given extends Name>(...names: Given[]): Given | undefined {
     const given = names.filter((name) => this.has(name))
     return given.length > 1 ? usage(`--${given.join(' and --')} cannot be used together`) : given[0]
   }
 
-  needOneOf<Name extends string>(...names: Name[]): Name {
+  needOneOf<Given extends Name>(...names: Given[]): Given {
     return this.oneOf(...names) ?? usage(`give one of --${names.join(', --')}`)
   }
 
-  needBigint(name: string): bigint {
-    return /^\d{1,20}$/.test(this.need(name))
-      ? BigInt(this.need(name))
-      : usage(`--${name} must be a whole number, 0 or more`)
+  needBigint(name: Name): bigint {
+    const text = this.need(name)
+    return /^\d{1,20}$/.test(text) ? BigInt(text) : usage(`--${name} must be a whole number, 0 or more`)
   }
 
-  needInteger(name: string): number {
+  needInteger(name: Name): number {
     const value = Number(this.needBigint(name))
     return Number.isSafeInteger(value) ? value : usage(`--${name} must be below 2^53`)
   }
 
-  integer(name: string): number | undefined {
+  integer(name: Name): number | undefined {
     return this.has(name) ? this.needInteger(name) : undefined
   }
 
-  hash(name: string): Uint8Array | undefined {
+  hash(name: Name): Uint8Array | undefined {
     return this.has(name) ? fromTypedHex(this.need(name), `--${name}`, 32) : undefined
   }
 
-  choice<T extends string>(name: string, choices: readonly T[]): T | undefined {
+  choice<Choice extends string>(name: Name, choices: readonly Choice[]): Choice | undefined {
     if (!this.has(name)) return undefined
     const chosen = choices.find((choice) => choice.toLowerCase() === this.need(name).toLowerCase())
     return chosen ?? usage(`--${name} must be one of: ${choices.join(', ')}`)

@@ -2,6 +2,7 @@
 
 import { paragraph, shellLines, table, terminalWidth } from '../output/layout.js'
 import type { Command, CommandGroup } from './command.js'
+import { placeholderOf } from './syntax.js'
 
 const PROGRAM = 'cardano-kes'
 const EXIT_STATUS = 'Each command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.'
@@ -32,16 +33,16 @@ export function overview(groups: CommandGroup[]): string {
 }
 
 function flagRows({ flags }: Command): string[][] {
-  return Object.entries(flags).flatMap(([name, [placeholder, help]]) => {
-    const flag = `  --${name} ${placeholder}`.trimEnd()
-    if (help === '') return []
-    return flag.length > WIDEST_FLAG ? [[flag], ['', help]] : [[flag, help]]
+  return Object.entries(flags).flatMap(([name, flag]) => {
+    if (flag.hidden) return []
+    const label = `  --${name} ${placeholderOf(flag) ?? ''}`.trimEnd()
+    return label.length > WIDEST_FLAG ? [[label], ['', flag.help]] : [[label, flag.help]]
   })
 }
 
 export function helpOf(command: Command): string {
   const { name, summary, details, operand } = command
-  const usage = `Usage: ${[PROGRAM, name, operand, '[flags]'].filter(Boolean).join(' ')}\n`
+  const usage = `Usage: ${[PROGRAM, name, operand?.placeholder, '[flags]'].filter(Boolean).join(' ')}\n`
   const description = paragraph(`${summary}.${details ? `\n${details}` : ''}`, helpWidth())
   return [usage, description, `Flags:\n${table(flagRows(command), helpWidth())}`, exampleOf(command)].join('\n')
 }

@@ -7,10 +7,11 @@ import { ERA_NAMES } from '../../time/era-table.js'
 import { COMMAND_GROUPS } from '../commands/index.js'
 import { NETWORK_FLAGS } from '../flags/network.js'
 import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
-import { Arguments, hasSpelling, usage } from './arguments.js'
+import { usage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
 import { replaceGauges } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
+import { flagsBySpelling } from './syntax.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
 
@@ -26,11 +27,6 @@ const FAILED_CHECKS: ErrorCode[] = [
   'OPCERT_OUTDATED',
   'POOL_MISMATCH',
 ]
-
-/** A script may pass its network to every command, also to those that have no use for one. */
-const IGNORED_NETWORK_FLAGS = Object.fromEntries(
-  Object.entries(NETWORK_FLAGS).map(([name, [value]]) => [name, [value, ''] as const]),
-)
 
 function withoutLeadingWords(words: string[]): string[] {
   const start = words.findIndex((word) => !LEADING_WORDS.includes(word))
@@ -73,7 +69,7 @@ async function helpFor(command: Command | undefined, firstWord: string | undefin
  * the command's own, it is help only by itself.
  */
 function asksForHelp(command: Command | undefined, words: string[]): boolean {
-  const hasOwnH = command !== undefined && hasSpelling(command.flags, 'h')
+  const hasOwnH = command !== undefined && flagsBySpelling(command.flags).has('h')
   return words.includes('--help') || (words.includes('-h') && (!hasOwnH || words.length === 1))
 }
 
@@ -107,8 +103,8 @@ async function dispatch(all: string[]): Promise<boolean | undefined> {
   // `agent` is a command, and also the first word of others.
   if (familyOf(command.name) && subcommand && !subcommand.startsWith('-')) return refuseUnknown(words)
   if (!command.handlesSignals) putOffSignalsWhileWriting()
-  const syntax = { ...command, flags: { ...IGNORED_NETWORK_FLAGS, ...command.flags } }
-  return command.run(new Arguments(syntax, words.slice(nameLength)))
+  // A script may pass its network to every command, so those that have no use for one accept it too.
+  return command.parseAndRun(words.slice(nameLength), NETWORK_FLAGS)
 }
 
 export async function run(words: string[]): Promise<number> {

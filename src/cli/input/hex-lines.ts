@@ -4,16 +4,20 @@ import { fail } from '../../errors.js'
 import { native } from '../../native/index.js'
 import { recordsOf } from '../../pool/bundles/source.js'
 import { MAX_MESSAGE_SIZE } from '../../pool/bundles/stream.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, usage } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
 import type { Input } from './files.js'
 
 /** A message of 1 MiB, with room for spaces. */
 const MAX_LINE_CHARACTERS = (2 << 20) + 1024
 const BLANKS_AT_A_TIME = 4096
 
-export const MESSAGE_SIZE_FLAG: Flags = {
-  'message-size': ['N', 'with --batch: the messages are raw bytes, this many each, and not lines of hex'],
-}
+export const MESSAGE_SIZE_FLAG = {
+  'message-size': {
+    takes: 'number',
+    help: 'with --batch: the messages are raw bytes, this many each, and not lines of hex',
+  },
+} satisfies Flags
 
 /** The text in pieces that each end with a whole line, or with one that is already too long. */
 async function* wholeLines(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<string, void> {
@@ -56,7 +60,7 @@ export async function* hexLines(bytes: AsyncIterable<Uint8Array>, name: string):
   }
 }
 
-export function messagesIn(input: Input, args: Arguments): AsyncIterable<Messages> {
+export function messagesIn(input: Input, args: Arguments<'message-size'>): AsyncIterable<Messages> {
   const size = args.integer('message-size')
   if (size === undefined) return hexLines(input, input.name)
   if (size < 1 || size > MAX_MESSAGE_SIZE) usage(`--message-size must be from 1 to ${MAX_MESSAGE_SIZE}`)
@@ -64,6 +68,6 @@ export function messagesIn(input: Input, args: Arguments): AsyncIterable<Message
 }
 
 /** What a message's place is called. Both count from 1. */
-export function unitOf(args: Arguments): 'line' | 'message' {
+export function unitOf(args: Arguments<'message-size'>): 'line' | 'message' {
   return args.has('message-size') ? 'message' : 'line'
 }

@@ -2,20 +2,21 @@
 import { open, stat } from 'node:fs/promises'
 import { writeTogether } from '../../common/write.js'
 
-import { type Arguments, type Flags, usage, valueInWords } from '../framework/arguments.js'
+import { type Arguments, usage, valueInWords } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
 
 /** The name may be that of a key by mistake, so no more than this is read. */
 const FIRST_WORD = '# HELP '
 
-export const PROMETHEUS_FLAG: Flags = {
-  'output-prometheus': ['', "print only Prometheus text, with the node's gauge names"],
-}
+export const PROMETHEUS_FLAG = {
+  'output-prometheus': { help: "print only Prometheus text, with the node's gauge names" },
+} satisfies Flags
 
-export const LABEL_POOL_FLAG: Flags = {
-  'label-pool': ['', "give every gauge a pool_id label, so that several pools' files can share a folder"],
-}
+export const LABEL_POOL_FLAG = {
+  'label-pool': { help: "give every gauge a pool_id label, so that several pools' files can share a folder" },
+} satisfies Flags
 
-export function gaugeOptionsOf(args: Arguments): { labelPool: boolean } {
+export function gaugeOptionsOf(args: Arguments<'label-pool' | 'output-prometheus'>): { labelPool: boolean } {
   if (args.has('label-pool') && !args.has('output-prometheus')) usage('--label-pool needs --output-prometheus')
   return { labelPool: args.has('label-pool') }
 }

@@ -3,12 +3,15 @@ import { stat } from 'node:fs/promises'
 import { printable, printableJson } from '../../common/text.js'
 import { writeStream, writeTogether } from '../../common/write.js'
 import { type CardanoKesError, explain, fail, hasCode } from '../../errors.js'
-import { type Arguments, type Flags, usage } from '../framework/arguments.js'
+import { type Arguments, refuseDash } from '../framework/arguments.js'
+import type { Flags } from '../framework/syntax.js'
 
 const READER_LEFT_CODES = ['EPIPE', 'ERR_STREAM_DESTROYED']
 
-export const JSON_FLAG: Flags = { 'output-json': ['', 'print only JSON on standard output'] }
-export const OUT_FILE_FLAG: Flags = { 'out-file': ['FILE', 'write the result here instead of to standard output'] }
+export const JSON_FLAG = { 'output-json': { help: 'print only JSON on standard output' } } satisfies Flags
+export const OUT_FILE_FLAG = {
+  'out-file': { takes: 'outFile', help: 'write the result here instead of to standard output' },
+} satisfies Flags
 
 /** Whoever was reading standard output has gone, as `head` does. That is no error. */
 export class ReaderLeft extends Error {}
@@ -65,7 +68,7 @@ export async function toYaml(value: unknown): Promise<string> {
   return (await import('yaml')).stringify(value)
 }
 
-export function report(args: Arguments, json: unknown, text: string): Promise<void> {
+export function report(args: Arguments<'output-json'>, json: unknown, text: string): Promise<void> {
   return print(args.has('output-json') ? toJson(json) : text)
 }
 
@@ -79,30 +82,30 @@ export function publicPath(path: string): string {
 }
 
 /** For a secret, and for a file that is read and then replaced. */
-export function needRealPath(args: Arguments, flag: string): string {
-  return refuseDash(args.need(flag), flag)
-}
-
-export function refuseDash(path: string, flag: string): string {
-  return path === '-' ? usage(`--${flag} must name a file; - is only for public results`) : path
+export function needRealPath<Name extends string>(args: Arguments<Name>, flag: Name): string {
+  return refuseDash(args.need(flag), `--${flag}`)
 }
 
 /** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */
-export async function requireSpareOutFile(args: Arguments, path: string): Promise<void> {
+export async function requireSpareOutFile(args: Arguments<'out-file'>, path: string): Promise<void> {
   const identify = (file: string) =>
     stat(file).then(
       (it) => it.isFile() && `${it.dev} ${it.ino}`,
       () => false,
     )
   const own = await identify(path)
-  for (const [flag, input] of args.files()) {
-    if (own && flag !== 'out-file' && own === (await identify(input)))
+  for (const { flag, path: input } of args.files()) {
+    if (own && own === (await identify(input)))
       fail('FILE_EXISTS', `will not overwrite ${path}, which is also --${flag}`)
   }
 }
 
 /** To `--out-file`, whole or not at all, or else to standard output. */
-export async function deliver(args: Arguments, data: string | Uint8Array, isPrivate = false): Promise<void> {
+export async function deliver(
+  args: Arguments<'out-file'>,
+  data: string | Uint8Array,
+  isPrivate = false,
+): Promise<void> {
   const path = args.get('out-file') ?? '-'
   if (isStdout(path)) return print(data)
   await requireSpareOutFile(args, path)
@@ -110,12 +113,12 @@ export async function deliver(args: Arguments, data: string | Uint8Array, isPriv
 }
 
 /** cardano-cli ends these with no newline. A terminal gets one all the same. */
-export function deliverValue(args: Arguments, text: string): Promise<void> {
+export function deliverValue(args: Arguments<'out-file'>, text: string): Promise<void> {
   return deliver(args, process.stdout.isTTY && !args.has('out-file') ? `${text}\n` : text)
 }
 
 /** `deliver` for a stream. A file takes its name only once it is complete. */
-export async function deliverStream(args: Arguments, pieces: AsyncIterable<Uint8Array>): Promise<void> {
+export async function deliverStream(args: Arguments<'out-file'>, pieces: AsyncIterable<Uint8Array>): Promise<void> {
   const named = args.get('out-file') ?? '-'
   if (isStdout(named)) {
     for await (const piece of pieces) await write(piece)
