@@ -27,7 +27,7 @@ const CONTROL_FLAGS = {
 } satisfies Flags
 
 const KEY_FILE_FLAG = {
-  'kes-verification-key-file': { takes: 'file', help: 'for the verification key; default: standard output' },
+  'kes-verification-key-file': { takes: 'file', help: 'where to write the verification key; default: standard output' },
 } satisfies Flags
 
 const REPLACE = { overwrite: 'same-kind' } as const
@@ -130,7 +130,11 @@ const installKey = defineCommand({
   example: `${CONTROL_EXAMPLE} --op-cert-file staged.cert`,
   flags: {
     ...CONTROL_FLAGS,
-    'op-cert-file': { takes: 'file', aliases: ['opcert-file'], help: 'the certificate' },
+    'op-cert-file': {
+      takes: 'file',
+      aliases: ['opcert-file'],
+      help: 'the operational certificate that was issued for the staged key',
+    },
     ...JSON_FLAG,
   },
   async run(args) {

@@ -1,18 +1,20 @@
 import { createWriteStream } from 'node:fs'
 import type { Writable } from 'node:stream'
 import { Agent } from '../../agent/agent.js'
+import { limitsOf } from '../../agent/http/options.js'
 import type { AgentOptions } from '../../agent/options.js'
 import { entryOf, errorDetails, type Log } from '../../common/log.js'
 import { hasCode } from '../../errors.js'
 import { PostgresHeaderGuard } from '../../journal/postgres.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
-import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
+import { CREDENTIAL_FLAGS, SIGNER_FLAGS, SIGNER_VAULT_FLAGS, withCredentials } from '../flags/credentials.js'
 import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.js'
 import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 
@@ -21,48 +23,84 @@ const LOG_FLUSH_MS = 1000
 const UNDER_NPX =
   'npx does not pass SIGHUP on, so send signals to the pid of this line, or start node_modules/.bin/cardano-kes directly'
 
+const DEFAULT_LIMITS = limitsOf()
+
 const FLAGS = {
-  'service-address': { takes: 'text', placeholder: 'SOCKET', help: "for cardano-node's --shelley-kes-agent-socket" },
-  'control-address': { takes: 'text', placeholder: 'SOCKET', help: 'for the agent subcommands and kes-agent-control' },
-  'sign-address': {
-    takes: 'text',
-    placeholder: 'SOCKET',
-    help: "for a node that asks for each header's signature; it needs a header guard",
-  },
-  ...HEADER_GUARD_FLAGS,
-  'http-address': {
-    takes: 'text',
-    placeholder: 'ADDRESS',
-    help: "for signing clients: a socket's path, a port on loopback, or HOST:PORT",
-  },
-  'bootstrap-address': {
-    takes: 'text',
-    placeholder: 'SOCKET',
-    help: "take the key from another agent's service socket",
-  },
-  'cold-verification-key-file': {
-    takes: 'file',
-    help: 'whose certificates to accept; needed when it starts with no key',
-  },
-  'cold-verification-key': { takes: 'file', hidden: true },
-  ...SIGNER_FLAGS,
-  'state-file': {
-    takes: 'store',
-    help: 'where it remembers installs and drops; default: beside the vault or the certificate',
-  },
-  'watch-files': { help: 'reload when a credential file changes' },
-  'token-file': { takes: 'file', help: 'the bearer token, which TCP needs; default: CARDANO_KES_TOKEN' },
-  'tls-cert-file': { takes: 'file', help: 'in PEM; TCP beyond loopback needs it' },
-  'tls-key-file': { takes: 'file', help: 'in PEM' },
-  'max-body-bytes': { takes: 'number', help: 'default: 8388608' },
-  'max-batch-size': { takes: 'number', help: 'default: 16384' },
-  'max-connections': { takes: 'number', help: 'default: 1024' },
-  'max-queue': { takes: 'number', help: 'messages accepted and not yet answered; default: 65536' },
-  'request-timeout-ms': { takes: 'number', help: 'default: 30000' },
-  ...JOURNAL_FLAGS,
-  ...TRACER_FLAGS,
-  ...NETWORK_FLAGS,
-  ...SLOT_FLAG,
+  ...under('Sockets to serve (at least one)', {
+    'service-address': {
+      takes: 'text',
+      placeholder: 'SOCKET',
+      help: 'give the key to each cardano-node that has this --shelley-kes-agent-socket',
+    },
+    'control-address': {
+      takes: 'text',
+      placeholder: 'SOCKET',
+      help: 'take orders from the agent subcommands and from kes-agent-control',
+    },
+    'sign-address': {
+      takes: 'text',
+      placeholder: 'SOCKET',
+      help: 'sign headers for a node that never gets the key; it needs a header guard',
+    },
+    'http-address': {
+      takes: 'text',
+      placeholder: 'ADDRESS',
+      help: "serve the signing API at a socket's path, a port on loopback, or HOST:PORT",
+    },
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('Key and certificate (or get them while it runs)', {
+    ...CREDENTIAL_FLAGS,
+    'watch-files': { help: 'reload when a credential file changes' },
+  }),
+  ...under('Getting a key while it runs', {
+    'bootstrap-address': {
+      takes: 'text',
+      placeholder: 'SOCKET',
+      help: "take the key from another agent's service socket",
+    },
+    'cold-verification-key-file': {
+      takes: 'file',
+      help: 'accept certificates of this cold key; needed when it starts with no key',
+    },
+    'cold-verification-key': { takes: 'file', hidden: true },
+    'state-file': {
+      takes: 'store',
+      help: 'where it remembers installed and dropped keys; default: beside the vault or certificate',
+    },
+  }),
+  ...under(HEADING.vault, SIGNER_VAULT_FLAGS),
+  ...under('Header guard (for --sign-address)', HEADER_GUARD_FLAGS),
+  ...under('Access over HTTP', {
+    'token-file': { takes: 'file', help: 'the bearer token for clients, which TCP needs; default: CARDANO_KES_TOKEN' },
+    'tls-cert-file': { takes: 'file', help: 'the TLS certificate, in PEM; TCP beyond loopback needs it' },
+    'tls-key-file': { takes: 'file', help: 'the private key of that certificate, in PEM' },
+  }),
+  ...under('Limits over HTTP', {
+    'max-body-bytes': {
+      takes: 'number',
+      help: `the most bytes in a request's body; default: ${DEFAULT_LIMITS.maxBodyBytes}`,
+    },
+    'max-batch-size': {
+      takes: 'number',
+      help: `the most messages in one request; default: ${DEFAULT_LIMITS.maxBatchSize}`,
+    },
+    'max-connections': {
+      takes: 'number',
+      help: `the most connections at a time; default: ${DEFAULT_LIMITS.maxConnections}`,
+    },
+    'max-queue': {
+      takes: 'number',
+      help: `the most messages accepted and not yet answered; default: ${DEFAULT_LIMITS.maxQueue}`,
+    },
+    'request-timeout-ms': {
+      takes: 'number',
+      help: `how long a request, or its reply, may take to pass; default: ${DEFAULT_LIMITS.requestTimeoutMs}`,
+    },
+  }),
+  ...under('Journal', JOURNAL_FLAGS),
+  ...under('Appearing in cardano-tracer', TRACER_FLAGS),
+  ...under(HEADING.other, { ...SIGNER_FLAGS, ...SLOT_FLAG }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -7,6 +7,7 @@ import { parametersIn, readTransactionFile, readUtxoFile } from '../../ledger/fi
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
 import { type Arguments, inputPath, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { nameOfInput, readMessage } from '../input/files.js'
@@ -19,27 +20,38 @@ const IGNORED_FLAGS = {
 } satisfies Flags
 
 const FLAGS = {
-  'tx-body-file': { takes: 'file', aliases: ['tx-file'], help: 'the transaction: a text envelope, hex or binary' },
-  'protocol-params-file': {
-    takes: 'file',
-    help: 'the JSON of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze',
-  },
-  'utxo-file': {
-    takes: 'file',
-    help: "the outputs that it spends and refers to: what query utxo writes, or a wallet's list",
-  },
-  'witness-count': {
-    takes: 'number',
-    help: 'key witnesses that are still to come; with --utxo-file, only those for native scripts',
-  },
-  'byron-witness-count': { takes: 'number', help: 'Byron witnesses that are still to come' },
-  'reference-script-size': { takes: 'number', help: 'bytes of reference scripts; default: 0, or what --utxo-file has' },
+  ...under(HEADING.required, {
+    'tx-body-file': { takes: 'file', aliases: ['tx-file'], help: 'the transaction: a text envelope, hex or binary' },
+    'protocol-params-file': {
+      takes: 'file',
+      help: 'the protocol parameters: JSON of cardano-cli, Ogmios, Blockfrost, Koios, Lucid, Mesh or Blaze',
+    },
+  }),
+  ...under('Who will sign (give one or both)', {
+    'witness-count': {
+      takes: 'number',
+      help: 'how many keys are still to sign; with --utxo-file, only those for native scripts',
+    },
+    'utxo-file': {
+      takes: 'file',
+      help: "the outputs that it spends and refers to: what query utxo writes, or a wallet's list",
+    },
+  }),
+  ...under('What else is paid for', {
+    'byron-witness-count': { takes: 'number', help: 'how many Byron keys are still to sign' },
+    'reference-script-size': {
+      takes: 'number',
+      help: 'bytes of reference scripts; default: 0, or what --utxo-file has',
+    },
+  }),
+  ...under(HEADING.output, {
+    'show-parts': { help: 'also say what the fee is made of' },
+    'output-json': { help: 'print JSON, which is the default' },
+    'output-text': { help: 'print text' },
+    'output-yaml': { help: 'print YAML' },
+    ...OUT_FILE_FLAG,
+  }),
   ...IGNORED_FLAGS,
-  'show-parts': { help: 'also say what the fee is made of' },
-  'output-json': { help: 'print JSON, which is the default' },
-  'output-text': { help: 'print text' },
-  'output-yaml': { help: 'print YAML' },
-  ...OUT_FILE_FLAG,
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -17,6 +17,7 @@ import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
 import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
@@ -33,39 +34,41 @@ const SINGLE_SET_FLAGS = [
 ] as const
 
 const FLAGS = {
-  'op-cert-file': { takes: 'file', help: 'the operational certificate' },
-  'kes-signing-key-file': { takes: 'file', help: 'the KES signing key' },
-  'kes-key-name': { takes: 'text', placeholder: 'NAME', help: 'or that key in the vault' },
-  'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
-  'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: 'or that key in the vault' },
-  'bulk-credentials-file': { takes: 'file', help: 'in place of those: check each of its pools' },
-  'vrf-key-hash': {
-    takes: 'text',
-    placeholder: 'HEX',
-    help: 'the VRF key hash that the pool has registered, if no node tells it',
-  },
-  'cold-verification-key-file': {
-    takes: 'file',
-    aliases: ['stake-pool-verification-key-file'],
-    help: "the pool's cold verification key",
-  },
-  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
-  'state-file': {
-    takes: 'store',
-    help: "an agent's state, which may have retired the set; default: where the agent keeps it",
-  },
-  ...COUNTER_FLAGS,
-  ...ON_CHAIN_COUNTER_FLAG,
-  ...VAULT_FLAGS,
-  ...PERMISSIONS_FLAG,
-  ...NETWORK_FLAGS,
-  ...NODE_FLAGS,
-  ...STATE_DIR_FLAG,
-  ...SLOT_FLAG,
-  ...JSON_FLAG,
-  ...PROMETHEUS_FLAG,
-  ...LABEL_POOL_FLAG,
-  ...OUT_FILE_FLAG,
+  ...under(HEADING.required, {
+    'op-cert-file': { takes: 'file', help: 'the operational certificate' },
+    'bulk-credentials-file': { takes: 'file', help: "or a node's bulk credentials, to check each pool in it" },
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('More to check the certificate against', {
+    'kes-signing-key-file': { takes: 'file', help: 'the KES signing key' },
+    'kes-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in --vault" },
+    'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
+    'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in --vault" },
+    'cold-verification-key-file': {
+      takes: 'file',
+      aliases: ['stake-pool-verification-key-file'],
+      help: "the pool's cold verification key",
+    },
+    'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
+    ...COUNTER_FLAGS,
+    'state-file': {
+      takes: 'store',
+      help: "an agent's state, to see if it has retired this key; default: where the agent keeps it",
+    },
+  }),
+  ...under(HEADING.node, {
+    ...NODE_FLAGS,
+    ...STATE_DIR_FLAG,
+    ...ON_CHAIN_COUNTER_FLAG,
+    'vrf-key-hash': {
+      takes: 'text',
+      placeholder: 'HEX',
+      help: 'the VRF key hash that the pool has registered, if no node tells it',
+    },
+  }),
+  ...under(HEADING.vault, VAULT_FLAGS),
+  ...under(HEADING.output, { ...JSON_FLAG, ...PROMETHEUS_FLAG, ...LABEL_POOL_FLAG, ...OUT_FILE_FLAG }),
+  ...under(HEADING.other, { ...PERMISSIONS_FLAG, ...SLOT_FLAG }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -12,6 +12,7 @@ import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { nodeWithMagic } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { drawFollowProgress, type FollowOutput, JSON_LINES, textOutput } from '../output/follow-output.js'
 import { LineBuffer } from '../output/line-buffer.js'
@@ -23,30 +24,42 @@ const PROGRESS_INTERVAL_MS = 200
 const LAST_WORDS_MS = 5000
 
 const FLAGS = {
-  relay: {
-    takes: 'text',
-    placeholder: 'HOST:PORT',
-    repeats: true,
-    help: 'a relay, or a domain that has SRV records; no other is ever dialled',
-  },
-  topology: { takes: 'file', help: "a node's topology file, whose roots and bootstrap peers are relays too" },
-  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'where the state is kept, and resumed from' },
-  'until-tip': { help: 'end once the relays have no more' },
-  from: {
-    takes: 'text',
-    placeholder: 'PLACE',
-    help: 'with no state yet, start at origin, shelley, tip or node; default: shelley',
-  },
-  'socket-path': { takes: 'text', placeholder: 'SOCKET', help: 'for --from node; default: CARDANO_NODE_SOCKET_PATH' },
-  'checkpoint-file': { takes: 'file', help: "or start where verify-chain's JSON ends" },
-  'fetch-blocks': { help: 'also fetch each block, and check its body' },
-  'protocol-params-file': {
-    takes: 'file',
-    help: "cardano-cli's JSON, whose size limits and version hold through the present epoch",
-  },
-  ...NETWORK_FLAGS,
-  ...THREADS_FLAG,
-  'output-json': { help: 'print a line of JSON for each event, and a last one that sums up' },
+  ...under('Relays (at least one)', {
+    relay: {
+      takes: 'text',
+      placeholder: 'HOST:PORT',
+      repeats: true,
+      help: 'a relay, or a domain that has SRV records; no other is ever dialled',
+    },
+    topology: { takes: 'file', help: "a node's topology file; its roots and bootstrap peers are followed too" },
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('Where to start and end', {
+    'state-dir': { takes: 'text', placeholder: 'DIR', help: 'keep the state in this folder, and resume from it' },
+    from: {
+      takes: 'text',
+      placeholder: 'PLACE',
+      help: 'with no state yet, start at origin, shelley, tip or node; default: shelley',
+    },
+    'socket-path': {
+      takes: 'text',
+      placeholder: 'SOCKET',
+      help: 'the local node for --from node; default: CARDANO_NODE_SOCKET_PATH',
+    },
+    'checkpoint-file': { takes: 'file', help: 'or start from the checkpoint that verify-chain --output-json printed' },
+    'until-tip': { help: 'end once the relays have no more headers' },
+  }),
+  ...under('More checks', {
+    'fetch-blocks': { help: 'also fetch each block, and check its body' },
+    'protocol-params-file': {
+      takes: 'file',
+      help: "check sizes and versions by cardano-cli's JSON, through the present epoch",
+    },
+  }),
+  ...under(HEADING.other, {
+    'output-json': { help: 'print a line of JSON for each event, and a last one that sums up' },
+    ...THREADS_FLAG,
+  }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -20,7 +20,7 @@ const READING_FLAGS = {
   as: {
     takes: 'text',
     placeholder: 'KIND',
-    help: `what it is, in place of what it looks like: ${CBOR_KINDS.join(', ')}`,
+    help: `read it as this kind, whatever it looks like: ${CBOR_KINDS.join(', ')}`,
   },
   'show-possible-keys': { help: 'also show CBOR that is hidden only for having the length of a key or a hash' },
 } satisfies Flags

@@ -30,6 +30,7 @@ import { passwordFlags, passwordOf } from '../flags/password.js'
 import type { Arguments } from '../framework/arguments.js'
 import { refuseDash } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { JSON_FLAG, needRealPath, note, publicPath, report, warn } from '../output/output.js'
@@ -40,9 +41,7 @@ const COLD_SIGNER_FLAGS = {
     aliases: ['signing-key-file'],
     help: 'the cold signing key; it may be a pipe',
   },
-  'cold-key-name': { takes: 'text', placeholder: 'NAME', help: 'or take it from the vault' },
-  ...VAULT_FLAGS,
-  ...PERMISSIONS_FLAG,
+  'cold-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in the vault" },
   ...COUNTER_FLAGS,
 } satisfies Flags
 
@@ -71,18 +70,20 @@ export const issueOpCert = defineCommand({
   example:
     '--kes-verification-key-file kes.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-period 1500 --out-file node.cert',
   flags: {
-    'kes-verification-key-file': {
-      takes: 'file',
-      aliases: ['hot-kes-verification-key-file'],
-      help: 'the KES verification key',
-    },
-    'kes-verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
-    'kes-period': { takes: 'number', help: 'the first KES period that it covers' },
-    'out-file': { takes: 'outFile', help: 'for the certificate; - is standard output' },
-    ...COLD_SIGNER_FLAGS,
-    ...ON_CHAIN_COUNTER_FLAG,
-    ...NETWORK_FLAGS,
-    ...SLOT_FLAG,
+    ...under(HEADING.required, {
+      'kes-verification-key-file': {
+        takes: 'file',
+        aliases: ['hot-kes-verification-key-file'],
+        help: 'the KES verification key',
+      },
+      'kes-verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
+      ...COLD_SIGNER_FLAGS,
+      'kes-period': { takes: 'number', help: 'the first KES period that the certificate covers' },
+      'out-file': { takes: 'outFile', help: 'where to write the certificate; - is standard output' },
+    }),
+    ...under(HEADING.optionalNetwork, NETWORK_FLAGS),
+    ...under(HEADING.vault, VAULT_FLAGS),
+    ...under(HEADING.other, { ...ON_CHAIN_COUNTER_FLAG, ...PERMISSIONS_FLAG, ...SLOT_FLAG }),
   },
   async run(args) {
     const keyFlag = args.needOneOf('kes-verification-key', 'kes-verification-key-file')
@@ -146,20 +147,26 @@ export const rotate = defineCommand({
   example:
     '--mainnet --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-signing-key-file kes.skey --op-cert-file node.cert --on-chain-counter 0',
   flags: {
-    'kes-signing-key-file': { takes: 'file', help: 'the KES signing key to replace' },
-    'kes-key-name': { takes: 'text', placeholder: 'NAME', help: "or the vault's key to replace" },
-    'kes-verification-key-file': { takes: 'file', help: 'the KES verification key to replace, if you keep one' },
-    'op-cert-file': { takes: 'file', help: 'the certificate to replace' },
-    force: { help: "also replace a set that does not match, or that seems to be another network's" },
-    ...COLD_SIGNER_FLAGS,
-    'cold-vault': { takes: 'store', help: "the cold key's vault, if it is not the KES key's" },
-    ...passwordFlags('cold-password'),
-    ...ON_CHAIN_COUNTER_FLAG,
-    ...NETWORK_FLAGS,
-    ...NODE_FLAGS,
-    ...STATE_DIR_FLAG,
-    ...SLOT_FLAG,
-    ...JSON_FLAG,
+    ...under(HEADING.required, {
+      'kes-signing-key-file': { takes: 'file', help: 'the KES signing key to replace' },
+      'kes-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in --vault" },
+      'op-cert-file': { takes: 'file', help: 'the operational certificate to replace' },
+      ...COLD_SIGNER_FLAGS,
+    }),
+    ...under(HEADING.network, NETWORK_FLAGS),
+    ...under(HEADING.node, { ...NODE_FLAGS, ...STATE_DIR_FLAG, ...ON_CHAIN_COUNTER_FLAG }),
+    ...under(HEADING.vault, {
+      ...VAULT_FLAGS,
+      'cold-vault': { takes: 'store', help: "the cold key's vault, if that is not --vault" },
+      ...passwordFlags('cold-password'),
+    }),
+    ...under(HEADING.other, {
+      'kes-verification-key-file': { takes: 'file', help: 'the KES verification key to replace, if you keep one' },
+      force: { help: "also replace a set that does not match, or that seems to be another network's" },
+      ...PERMISSIONS_FLAG,
+      ...SLOT_FLAG,
+      ...JSON_FLAG,
+    }),
   },
   async run(args) {
     args.needOneOf('kes-signing-key-file', 'kes-key-name')

@@ -46,7 +46,11 @@ const verify = defineCommand({
   operand: { placeholder: 'DIR', maxWords: 1 },
   example: 'journal',
   flags: {
-    head: { takes: 'text', placeholder: 'ID:HASH', help: 'a head from earlier, which must still be there' },
+    head: {
+      takes: 'text',
+      placeholder: 'ID:HASH',
+      help: 'a head that this command printed earlier; its record must still be there',
+    },
     ...JSON_FLAG,
   },
   async run(args) {

@@ -9,6 +9,7 @@ import { checkMetrics } from '../../pool/reporting/metrics.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, STATE_DIR_FLAG } from '../flags/node.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output/output.js'
 
@@ -51,17 +52,17 @@ export const kesPeriodInfo = defineCommand({
   details: 'As with cardano-cli, the exit status is 0 whatever the verdicts. Use check for a status that tells.',
   example: '--mainnet --op-cert-file node.cert',
   flags: {
-    'op-cert-file': { takes: 'file', help: 'the operational certificate' },
-    ...ON_CHAIN_COUNTER_FLAG,
-    ...NETWORK_FLAGS,
-    ...NODE_FLAGS,
-    ...STATE_DIR_FLAG,
-    ...SLOT_FLAG,
-    ...JSON_FLAG,
-    'output-yaml': { help: 'print only YAML' },
-    ...PROMETHEUS_FLAG,
-    ...LABEL_POOL_FLAG,
-    ...OUT_FILE_FLAG,
+    ...under(HEADING.required, { 'op-cert-file': { takes: 'file', help: 'the operational certificate' } }),
+    ...under(HEADING.network, NETWORK_FLAGS),
+    ...under(HEADING.node, { ...NODE_FLAGS, ...STATE_DIR_FLAG, ...ON_CHAIN_COUNTER_FLAG }),
+    ...under(HEADING.output, {
+      ...JSON_FLAG,
+      'output-yaml': { help: 'print only YAML' },
+      ...PROMETHEUS_FLAG,
+      ...LABEL_POOL_FLAG,
+      ...OUT_FILE_FLAG,
+    }),
+    ...under(HEADING.other, SLOT_FLAG),
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-yaml', 'output-prometheus')

@@ -5,10 +5,11 @@ import { refuseHeaderBody } from '../../keys/header-shape.js'
 import { type SignatureBundle, signaturesInHex } from '../../pool/bundles/bundle.js'
 import { type BundleJob, placedBundles, signToFile } from '../../pool/bundles/job.js'
 import { PoolKeystore } from '../../pool/keystore/keystore.js'
-import { SIGNER_FLAGS, withCredentials } from '../flags/credentials.js'
+import { CREDENTIAL_FLAGS, SIGNER_FLAGS, SIGNER_VAULT_FLAGS, withCredentials } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { Input, readMessage } from '../input/files.js'
 import { MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
@@ -25,16 +26,20 @@ import {
 import { withRate } from '../output/progress.js'
 
 const FLAGS = {
-  'msg-to-sign': { takes: 'file', help: 'the message; - is standard input' },
-  'out-file': { takes: 'outFile', help: 'for the raw signature; - is standard output' },
-  batch: { help: 'a hex message per line to a hex signature per line; the files default to -' },
-  'output-bundle': { help: 'with --batch: write bundles, which take 64 bytes for each signature' },
-  ...MESSAGE_SIZE_FLAG,
-  resume: { help: 'with --output-bundle: go on where an earlier run into this --out-file stopped' },
-  ...SIGNER_FLAGS,
-  ...NETWORK_FLAGS,
-  ...SLOT_FLAG,
-  ...JSON_FLAG,
+  ...under(HEADING.required, {
+    'msg-to-sign': { takes: 'file', help: 'the message; - is standard input' },
+    'out-file': { takes: 'outFile', help: 'where to write the raw signature; - is standard output' },
+    ...CREDENTIAL_FLAGS,
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('Many messages', {
+    batch: { help: 'sign each line of hex, and write a line of hex for it; both files default to -' },
+    'output-bundle': { help: 'with --batch: write bundles, which record the KES period and take 64 bytes a signature' },
+    ...MESSAGE_SIZE_FLAG,
+    resume: { help: 'with --output-bundle: go on where an earlier run into this --out-file stopped' },
+  }),
+  ...under(HEADING.vault, SIGNER_VAULT_FLAGS),
+  ...under(HEADING.other, { ...SIGNER_FLAGS, ...SLOT_FLAG, ...JSON_FLAG }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -22,6 +22,7 @@ import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { Input, readMessage } from '../input/files.js'
 import { hexLines, MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
@@ -37,17 +38,26 @@ const REASONS = {
 }
 
 const FLAGS = {
-  'op-cert-file': { takes: 'file', help: 'the operational certificate' },
-  msg: { takes: 'file', help: 'the message; - is standard input' },
-  signature: { takes: 'file', help: 'the signature, raw or in hex; with --batch, lines of hex or bundles' },
-  batch: { help: 'many messages, one on each line in hex' },
-  ...MESSAGE_SIZE_FLAG,
-  'kes-period': { takes: 'number', help: 'the KES period of signing, in place of the clock' },
-  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool that must have signed' },
-  ...NETWORK_FLAGS,
-  ...SLOT_FLAG,
-  ...THREADS_FLAG,
-  ...JSON_FLAG,
+  ...under(HEADING.required, {
+    'op-cert-file': { takes: 'file', help: 'the operational certificate' },
+    msg: { takes: 'file', help: 'the message; - is standard input' },
+    signature: { takes: 'file', help: 'the signature, raw or in hex; with --batch, lines of hex or bundles' },
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('When it was signed, if not in the present KES period', {
+    'kes-period': { takes: 'number', help: 'the KES period in which it was signed' },
+    ...SLOT_FLAG,
+  }),
+  ...under('Many messages', { batch: { help: 'verify many messages, one on each line in hex' }, ...MESSAGE_SIZE_FLAG }),
+  ...under(HEADING.other, {
+    'stake-pool-id': {
+      takes: 'text',
+      placeholder: 'ID',
+      help: 'the pool that must have signed; for bundles it can replace --op-cert-file',
+    },
+    ...THREADS_FLAG,
+    ...JSON_FLAG,
+  }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

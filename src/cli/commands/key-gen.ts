@@ -56,8 +56,8 @@ function pairCommand(type: 'KES' | 'VRF', generate: () => KesSigningKey | VrfSig
     summary: `Make a ${type} key pair`,
     example: `--verification-key-file ${type.toLowerCase()}.vkey --signing-key-file ${type.toLowerCase()}.skey`,
     flags: {
-      'verification-key-file': { takes: 'file', help: 'for the verification key' },
-      'signing-key-file': { takes: 'file', help: 'for the signing key' },
+      'verification-key-file': { takes: 'file', help: 'where to write the verification key' },
+      'signing-key-file': { takes: 'file', help: 'where to write the signing key' },
       ...KEY_OUTPUT_FLAGS,
     },
     run: (args) => writePair(args, generate(), ['signing-key-file', 'verification-key-file']),
@@ -76,9 +76,9 @@ export const keyGen = defineCommand({
     'cold-verification-key-file': {
       takes: 'file',
       aliases: ['verification-key-file'],
-      help: 'for the verification key',
+      help: 'where to write the verification key',
     },
-    'cold-signing-key-file': { takes: 'file', aliases: ['signing-key-file'], help: 'for the signing key' },
+    'cold-signing-key-file': { takes: 'file', aliases: ['signing-key-file'], help: 'where to write the signing key' },
     ...COUNTER_FLAGS,
     ...KEY_OUTPUT_FLAGS,
   },
@@ -119,8 +119,12 @@ export const newCounter = defineCommand({
     '--cold-verification-key-file cold.vkey --counter-value 5 --operational-certificate-issue-counter-file cold.counter',
   flags: {
     ...COLD_KEY_FLAGS,
-    'genesis-delegate-verification-key': { takes: 'text', placeholder: 'KEY', help: "or a genesis delegate's, in hex" },
-    'counter-value': { takes: 'number', help: 'the number of the next certificate' },
+    'genesis-delegate-verification-key': {
+      takes: 'text',
+      placeholder: 'KEY',
+      help: "or a genesis delegate's key, in hex",
+    },
+    'counter-value': { takes: 'number', help: 'the issue number that the next certificate will get' },
     ...COUNTER_FLAGS,
   },
   async run(args) {

@@ -25,52 +25,73 @@ import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js
 import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 import { withProgress } from '../output/progress.js'
 
 const FLAGS = {
-  'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
-  'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: 'or take it from the vault' },
-  current: { help: 'the current epoch' },
-  next: { help: 'the next epoch' },
-  epoch: { takes: 'number', help: 'any epoch' },
-  'epoch-nonce': { takes: 'text', placeholder: 'HEX', help: "the epoch's nonce" },
-  'pool-stake': {
-    takes: 'number',
-    placeholder: 'LOVELACE',
-    help: 'the "set" snapshot for the current epoch, "mark" for the next',
-  },
-  'total-stake': { takes: 'number', placeholder: 'LOVELACE', help: 'the total active stake of the same snapshot' },
-  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool to ask the node about' },
-  ...COLD_KEY_FLAGS,
-  'vrf-key-hash': {
-    takes: 'text',
-    placeholder: 'HEX',
-    help: 'the hash that the pool has registered, if no node tells it',
-  },
-  'op-cert-file': { takes: 'file', help: 'mark the slots after this certificate expires' },
-  protocol: { takes: 'text', placeholder: 'NAME', help: "tpraos or praos; default: that of the epoch's era" },
-  decentralisation: { takes: 'text', placeholder: 'D', help: "TPraos's d, as a decimal; default: 0" },
-  genesis: { takes: 'file', help: "the Shelley genesis, which must be the network's" },
-  ...VAULT_FLAGS,
-  ...PERMISSIONS_FLAG,
-  ...NETWORK_FLAGS,
-  ...NODE_FLAGS,
-  ...STATE_DIR_FLAG,
-  ...SLOT_FLAG,
-  ...THREADS_FLAG,
-  'time-zone': {
-    takes: 'text',
-    placeholder: 'ZONE',
-    aliases: ['timezone', 'tz'],
-    help: 'also give local times: a name such as Europe/Berlin, or local',
-  },
-  'with-nonce': { help: 'give each slot its epochNonce, for slot-outcomes to check; --state-dir implies it' },
-  'output-json': { help: 'print JSON, which is the default' },
-  'output-text': { help: 'print a table' },
-  'output-yaml': { help: 'print YAML' },
-  ...OUT_FILE_FLAG,
+  ...under(HEADING.required, {
+    'vrf-signing-key-file': { takes: 'file', help: 'the VRF signing key' },
+    'vrf-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in --vault" },
+    current: { help: 'list the slots of the current epoch' },
+    next: { help: 'or of the next epoch' },
+    epoch: { takes: 'number', help: 'or of this epoch; then give its nonce and stakes yourself' },
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('Nonce and stakes from a node', {
+    ...NODE_FLAGS,
+    'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool to ask the node about' },
+    ...COLD_KEY_FLAGS,
+  }),
+  ...under('Nonce and stakes without a node', {
+    'epoch-nonce': { takes: 'text', placeholder: 'HEX', help: "the epoch's nonce" },
+    ...STATE_DIR_FLAG,
+    'pool-stake': {
+      takes: 'number',
+      placeholder: 'LOVELACE',
+      help: 'the pool\'s stake: in the "set" snapshot for --current, and in "mark" for --next',
+    },
+    'total-stake': { takes: 'number', placeholder: 'LOVELACE', help: 'the total active stake of the same snapshot' },
+  }),
+  ...under('More checks', {
+    'vrf-key-hash': {
+      takes: 'text',
+      placeholder: 'HEX',
+      help: 'the VRF key hash that the pool has registered, if no node tells it',
+    },
+    'op-cert-file': { takes: 'file', help: 'mark the slots after this certificate expires' },
+    genesis: { takes: 'file', help: "the Shelley genesis, which must be the network's" },
+  }),
+  ...under(HEADING.vault, VAULT_FLAGS),
+  ...under(HEADING.output, {
+    'time-zone': {
+      takes: 'text',
+      placeholder: 'ZONE',
+      aliases: ['timezone', 'tz'],
+      help: 'also give local times: a name such as Europe/Berlin, or local',
+    },
+    'with-nonce': { help: 'give each slot its epochNonce, for slot-outcomes to check; --state-dir implies it' },
+    'output-json': { help: 'print JSON, which is the default' },
+    'output-text': { help: 'print a table' },
+    'output-yaml': { help: 'print YAML' },
+    ...OUT_FILE_FLAG,
+  }),
+  ...under(HEADING.other, {
+    protocol: {
+      takes: 'text',
+      placeholder: 'NAME',
+      help: "the rule of election, tpraos or praos; default: that of the epoch's era",
+    },
+    decentralisation: {
+      takes: 'text',
+      placeholder: 'D',
+      help: 'for tpraos: the parameter d, as a decimal; default: 0',
+    },
+    ...PERMISSIONS_FLAG,
+    ...SLOT_FLAG,
+    ...THREADS_FLAG,
+  }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

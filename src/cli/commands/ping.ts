@@ -1,5 +1,6 @@
 import { optional, requireInteger } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
+import { timeoutOf } from '../../common/task.js'
 import { asOurs, CardanoKesError, type ErrorCode } from '../../errors.js'
 import { MOST_ROUND_TRIPS, type PingOptions, type PingResult, pingRelay } from '../../node/relay/ping.js'
 import { SRV_PREFIX } from '../../node/relay/resolve.js'
@@ -7,6 +8,7 @@ import { parseRelayName } from '../../node/relay-address.js'
 import { magicOf, NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { note, report, reportError, table } from '../output/output.js'
 
@@ -25,25 +27,44 @@ const UNHEALTHY: ErrorCode[] = [
 const MODES = ['ping', 'tip', 'query'] as const
 type Mode = (typeof MODES)[number]
 
+const DEFAULT_TIMEOUT_MS = timeoutOf(undefined)
+
 const FLAGS = {
-  relay: { takes: 'text', placeholder: 'HOST:PORT', help: 'the relay, or a domain that has SRV records' },
-  host: { takes: 'text', placeholder: 'HOST', aliases: ['h'], help: 'or its name or address alone' },
-  port: { takes: 'number', aliases: ['p'], help: `its port, with --host; default: ${USUAL_PORT}` },
-  'srv-prefix': {
-    takes: 'text',
-    placeholder: 'PREFIX',
-    help: `what goes in front of a domain to find its SRV records; default: ${SRV_PREFIX}`,
-  },
-  magic: { takes: 'number', aliases: ['m', 'network-magic'], help: 'the network magic, of any network' },
-  ...NETWORK_FLAGS,
-  tip: { aliases: ['t'], help: 'show only its tip' },
-  'query-versions': { aliases: ['Q'], help: 'show only the versions that it has' },
-  mode: { takes: 'text', placeholder: 'MODE', help: 'ping, or tip or query for those two' },
-  count: { takes: 'number', aliases: ['c'], help: 'how many round trips to take the quickest of; default: 3' },
-  peers: { help: 'also list the peers that it shares; they are not dialled' },
-  'timeout-ms': { takes: 'number', help: 'give up after this long; default: 10000' },
-  quiet: { aliases: ['q'], help: 'print no remarks' },
-  'output-json': { aliases: ['json', 'j'], help: 'print only JSON on standard output' },
+  ...under('Relay (unless it is an argument)', {
+    relay: { takes: 'text', placeholder: 'HOST:PORT', help: 'the relay, or a domain that has SRV records' },
+    host: {
+      takes: 'text',
+      placeholder: 'HOST',
+      aliases: ['h'],
+      help: "or the relay's name or address, without a port",
+    },
+    port: { takes: 'number', aliases: ['p'], help: `its port, with --host; default: ${USUAL_PORT}` },
+  }),
+  ...under(HEADING.network, {
+    ...NETWORK_FLAGS,
+    magic: { takes: 'number', aliases: ['m', 'network-magic'], help: 'name any network by its magic alone' },
+  }),
+  ...under('What to ask', {
+    tip: { aliases: ['t'], help: "show only the relay's tip" },
+    'query-versions': { aliases: ['Q'], help: 'show only the protocol versions that it speaks' },
+    mode: {
+      takes: 'text',
+      placeholder: 'MODE',
+      help: 'ping, tip (as --tip) or query (as --query-versions); default: ping',
+    },
+    count: { takes: 'number', aliases: ['c'], help: 'how many round trips to take the quickest of; default: 3' },
+    peers: { help: 'also list the peers that it shares; they are not dialled' },
+  }),
+  ...under(HEADING.other, {
+    'srv-prefix': {
+      takes: 'text',
+      placeholder: 'PREFIX',
+      help: `what goes in front of a domain to find its SRV records; default: ${SRV_PREFIX}`,
+    },
+    'timeout-ms': { takes: 'number', help: `give up after this many milliseconds; default: ${DEFAULT_TIMEOUT_MS}` },
+    quiet: { aliases: ['q'], help: 'leave out remarks on standard error' },
+    'output-json': { aliases: ['json', 'j'], help: 'print only JSON on standard output' },
+  }),
   // cardano-cli's. The first is refused, and the others change nothing here.
   unixsock: { takes: 'text', placeholder: 'SOCKET', aliases: ['u'], hidden: true },
   color: { takes: 'text', placeholder: 'WHEN', hidden: true },

@@ -12,6 +12,7 @@ import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
@@ -29,14 +30,24 @@ const WORDS = {
 }
 
 const FLAGS = {
-  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'the folder that follow keeps' },
-  'schedule-file': { takes: 'file', repeats: true, help: "the JSON of leadership-schedule, cardano-cli's or cncli's" },
-  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
-  ...COLD_KEY_FLAGS,
-  ...NETWORK_FLAGS,
-  ...JSON_FLAG,
-  'output-prometheus': { help: 'print only Prometheus text, which names no slot' },
-  ...OUT_FILE_FLAG,
+  ...under(HEADING.required, {
+    'state-dir': { takes: 'text', placeholder: 'DIR', help: 'the folder in which follow keeps its state' },
+    'schedule-file': {
+      takes: 'file',
+      repeats: true,
+      help: "the pool's slots: the JSON of leadership-schedule, cardano-cli or cncli",
+    },
+  }),
+  ...under('Pool (name it in one way)', {
+    'stake-pool-id': { takes: 'text', placeholder: 'ID', help: "the pool's id" },
+    ...COLD_KEY_FLAGS,
+  }),
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under(HEADING.output, {
+    ...JSON_FLAG,
+    'output-prometheus': { help: 'print only Prometheus text, which names no slot' },
+    ...OUT_FILE_FLAG,
+  }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

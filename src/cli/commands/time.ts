@@ -5,6 +5,7 @@ import { NETWORK_FLAGS, networkOf, slotOf } from '../flags/network.js'
 import { NODE_FLAGS } from '../flags/node.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output/output.js'
 
 export const slotNumber = defineCommand({
@@ -43,15 +44,16 @@ export const time = defineCommand({
   summary: 'Show the slot, time, epoch, era and KES period, from any one of them or from the clock',
   example: '--mainnet --epoch 500',
   flags: {
-    slot: { takes: 'number', help: 'this slot' },
-    time: { takes: 'text', placeholder: 'TIME', help: 'the slot of this date, or ISO 8601 time with its zone' },
-    'posix-ms': { takes: 'number', help: 'the slot of this POSIX time, in milliseconds' },
-    epoch: { takes: 'number', help: 'the first slot of this epoch' },
-    'kes-period': { takes: 'number', help: 'the first slot of this KES period' },
-    era: { takes: 'text', placeholder: 'NAME', help: 'the first slot of this era' },
-    ...NETWORK_FLAGS,
-    ...NODE_FLAGS,
-    ...JSON_FLAG,
+    ...under(HEADING.network, NETWORK_FLAGS),
+    ...under('What to show in place of the present (at most one)', {
+      slot: { takes: 'number', help: 'this slot' },
+      time: { takes: 'text', placeholder: 'TIME', help: 'the slot of this date, or ISO 8601 time with its zone' },
+      'posix-ms': { takes: 'number', help: 'the slot of this POSIX time, in milliseconds' },
+      epoch: { takes: 'number', help: 'the first slot of this epoch' },
+      'kes-period': { takes: 'number', help: 'the first slot of this KES period' },
+      era: { takes: 'text', placeholder: 'NAME', help: 'the first slot of this era' },
+    }),
+    ...under(HEADING.other, { ...NODE_FLAGS, ...JSON_FLAG }),
   },
   async run(args) {
     const network = await networkOf(args)

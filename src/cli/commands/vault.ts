@@ -7,10 +7,11 @@ import { formatDay } from '../../time/instant.js'
 import type { VaultKeyImport } from '../../vault/import.js'
 import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
-import { PERMISSIONS_FLAG, permissionsOf, VAULT_FLAGS, withVault } from '../flags/credentials.js'
+import { PERMISSIONS_FLAG, permissionsOf, VAULT_FILE_FLAG, VAULT_FLAGS, withVault } from '../flags/credentials.js'
 import { hasPassword, passwordFlags, passwordOf } from '../flags/password.js'
 import { type Arguments, refuseDash, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { confirm } from '../input/terminal.js'
 import { JSON_FLAG, note, publicPath, report, table } from '../output/output.js'
@@ -19,15 +20,22 @@ import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
 const TYPES = ['kes', 'vrf', 'cold'] as const
 const VAULT_EXAMPLE = '--vault pool.vault'
 
-const COMMON_FLAGS = { ...VAULT_FLAGS, ...JSON_FLAG } satisfies Flags
-const NAME_FLAG = { name: { takes: 'text', placeholder: 'NAME', repeats: true, help: 'the key' } } satisfies Flags
+const PASSWORD_FLAGS = passwordFlags('password')
+const NAME_FLAG = {
+  name: { takes: 'text', placeholder: 'NAME', repeats: true, help: "the key's name in the vault" },
+} satisfies Flags
 const KDF_FLAG = {
-  kdf: { takes: 'text', placeholder: 'COST', help: 'standard, or light for tests and small machines' },
+  kdf: {
+    takes: 'text',
+    placeholder: 'COST',
+    help: 'how costly a guess at the password is: standard, or light for tests and small machines',
+  },
+} satisfies Flags
+const TYPE_FLAG = {
+  type: { takes: 'text', placeholder: 'TYPE', help: 'the kind of key: kes, vrf or cold' },
 } satisfies Flags
 const NEW_KEY_FLAGS = {
-  name: { takes: 'text', placeholder: 'NAME', repeats: true, help: 'the name of the key' },
-  type: { takes: 'text', placeholder: 'TYPE', help: 'kes, vrf or cold' },
-  metadata: { takes: 'text', placeholder: 'KEY=VALUE', repeats: true, help: 'public text to keep with it' },
+  metadata: { takes: 'text', placeholder: 'KEY=VALUE', repeats: true, help: 'public text to keep with the key' },
   'forward-secure': { help: 'for a KES key: let signing replace it with the evolved key, for good' },
 } satisfies Flags
 
@@ -85,17 +93,26 @@ async function done(args: Arguments<'output-json'>, text: string): Promise<true>
 }
 
 const IMPORT_FLAGS = {
-  'key-file': {
-    takes: 'file',
-    repeats: true,
-    help: 'a text envelope or bech32, or with --type the bare cborHex; it may be a pipe',
-  },
-  ...NEW_KEY_FLAGS,
-  'public-key': { takes: 'text', placeholder: 'HEX', help: 'the public key that it must have' },
-  ...PERMISSIONS_FLAG,
-  web3: { help: 'the file is Web3 Secret Storage v3' },
-  ...passwordFlags('web3-password'),
-  ...COMMON_FLAGS,
+  ...under(HEADING.required, {
+    ...VAULT_FILE_FLAG,
+    ...NAME_FLAG,
+    'key-file': {
+      takes: 'file',
+      repeats: true,
+      help: 'the key: a text envelope, bech32, or with --type the bare cborHex; it may be a pipe',
+    },
+  }),
+  ...under("The vault's password", PASSWORD_FLAGS),
+  ...under('About the key', {
+    ...TYPE_FLAG,
+    'public-key': { takes: 'text', placeholder: 'HEX', help: 'refuse the key unless this is its public key' },
+    ...NEW_KEY_FLAGS,
+  }),
+  ...under('Web3 Secret Storage', {
+    web3: { help: 'the file is Web3 Secret Storage v3' },
+    ...passwordFlags('web3-password'),
+  }),
+  ...under(HEADING.other, { ...PERMISSIONS_FLAG, ...JSON_FLAG }),
 } satisfies Flags
 
 async function importsOf(args: Arguments<keyof typeof IMPORT_FLAGS>): Promise<VaultKeyImport[]> {
@@ -110,15 +127,23 @@ async function importsOf(args: Arguments<keyof typeof IMPORT_FLAGS>): Promise<Va
 }
 
 const EXPORT_FLAGS = {
-  ...NAME_FLAG,
-  'out-file': { takes: 'outFile', repeats: true, help: 'for the key' },
-  public: { help: 'write its verification key instead' },
-  'allow-evolved': { help: 'write a KES key past evolution 0, which no node can use' },
-  ...KEY_OUTPUT_FLAGS,
-  web3: { help: 'write Web3 Secret Storage v3' },
-  ...passwordFlags('web3-password'),
-  ...KDF_FLAG,
-  ...COMMON_FLAGS,
+  ...under(HEADING.required, {
+    ...VAULT_FILE_FLAG,
+    ...NAME_FLAG,
+    'out-file': { takes: 'outFile', repeats: true, help: 'where to write the key; one for each --name' },
+  }),
+  ...under("The vault's password", PASSWORD_FLAGS),
+  ...under('What is written', {
+    public: { help: 'write its verification key instead' },
+    'allow-evolved': { help: 'write a KES key past evolution 0, which no node can use' },
+    ...KEY_OUTPUT_FLAGS,
+  }),
+  ...under('Web3 Secret Storage', {
+    web3: { help: 'write Web3 Secret Storage v3' },
+    ...passwordFlags('web3-password'),
+    ...KDF_FLAG,
+  }),
+  ...under(HEADING.other, JSON_FLAG),
 } satisfies Flags
 
 async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vault, files: string[]): Promise<void> {
@@ -151,7 +176,7 @@ const vaultInit = defineCommand({
   name: 'vault init',
   summary: 'Make an empty vault',
   example: VAULT_EXAMPLE,
-  flags: { ...KDF_FLAG, ...COMMON_FLAGS },
+  flags: { ...VAULT_FLAGS, ...KDF_FLAG, ...JSON_FLAG },
   async run(args) {
     const path = args.need('vault')
     const vault = await Vault.create(path, await passwordOf(args, 'password', true), kdfOf(args))
@@ -164,7 +189,7 @@ const vaultList = defineCommand({
   name: 'vault list',
   summary: 'List the keys; a password is needed only to prove that nobody has changed the list',
   example: VAULT_EXAMPLE,
-  flags: COMMON_FLAGS,
+  flags: { ...VAULT_FLAGS, ...JSON_FLAG },
   async run(args) {
     const keys = hasPassword(args, 'password')
       ? await withVault(args, async (vault) => vault.list())
@@ -177,7 +202,7 @@ const vaultCreate = defineCommand({
   name: 'vault create',
   summary: 'Make keys inside the vault',
   example: `${VAULT_EXAMPLE} --name kes-1 --type kes`,
-  flags: { ...NEW_KEY_FLAGS, ...COMMON_FLAGS },
+  flags: { ...VAULT_FILE_FLAG, ...NAME_FLAG, ...TYPE_FLAG, ...NEW_KEY_FLAGS, ...PASSWORD_FLAGS, ...JSON_FLAG },
   async run(args) {
     const untyped = newKeysOf(args)
     const type = args.choice('type', TYPES) ?? usage('--type is missing')
@@ -217,9 +242,11 @@ const vaultRename = defineCommand({
   summary: 'Rename keys',
   example: `${VAULT_EXAMPLE} --name kes-1 --new-name kes-2`,
   flags: {
+    ...VAULT_FILE_FLAG,
     ...NAME_FLAG,
-    'new-name': { takes: 'text', placeholder: 'NAME', repeats: true, help: 'its new name' },
-    ...COMMON_FLAGS,
+    'new-name': { takes: 'text', placeholder: 'NAME', repeats: true, help: "the key's new name; one for each --name" },
+    ...PASSWORD_FLAGS,
+    ...JSON_FLAG,
   },
   async run(args) {
     const renames = oneForEachName(args, 'new-name').map((to, index) => ({ from: namesOf(args)[index] as string, to }))
@@ -231,7 +258,7 @@ const vaultMarkForwardSecure = defineCommand({
   name: 'vault mark-forward-secure',
   summary: 'Let signing replace stored KES keys with the evolved ones, for good',
   example: `${VAULT_EXAMPLE} --name kes-2`,
-  flags: { ...NAME_FLAG, ...COMMON_FLAGS },
+  flags: { ...VAULT_FILE_FLAG, ...NAME_FLAG, ...PASSWORD_FLAGS, ...JSON_FLAG },
   async run(args) {
     const names = namesOf(args)
     return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
@@ -242,7 +269,13 @@ const vaultDelete = defineCommand({
   name: 'vault delete',
   summary: 'Delete keys, for good',
   example: `${VAULT_EXAMPLE} --name kes-2`,
-  flags: { ...NAME_FLAG, force: { help: 'do not ask before deleting a cold key' }, ...COMMON_FLAGS },
+  flags: {
+    ...VAULT_FILE_FLAG,
+    ...NAME_FLAG,
+    force: { help: 'do not ask before deleting a cold key' },
+    ...PASSWORD_FLAGS,
+    ...JSON_FLAG,
+  },
   async run(args) {
     const names = namesOf(args)
     await withVault(args, async (vault) => {
@@ -257,7 +290,7 @@ const vaultPasswd = defineCommand({
   name: 'vault passwd',
   summary: "Change the vault's password",
   example: VAULT_EXAMPLE,
-  flags: { ...passwordFlags('new-password'), ...KDF_FLAG, ...COMMON_FLAGS },
+  flags: { ...VAULT_FLAGS, ...passwordFlags('new-password'), ...KDF_FLAG, ...JSON_FLAG },
   async run(args) {
     await withVault(args, async (vault) => {
       const newPassword = await passwordOf(args, 'new-password', true)

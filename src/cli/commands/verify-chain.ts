@@ -9,26 +9,31 @@ import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { type Arguments, usage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { describeUnchecked } from '../output/follow-output.js'
 import { JSON_FLAG, report, warn } from '../output/output.js'
 import { withProgress } from '../output/progress.js'
 
 const FLAGS = {
-  'epoch-nonce': {
-    takes: 'text',
-    placeholder: '[EPOCH=]HEX',
-    repeats: true,
-    help: "an epoch's nonce; without EPOCH, that of the first block's",
-  },
-  'nonce-state-file': { takes: 'file', help: 'the JSON of a run that ended just before the first block' },
-  'protocol-params-file': {
-    takes: 'file',
-    help: "cardano-cli's JSON, whose size limits and version hold for every block",
-  },
-  ...NETWORK_FLAGS,
-  ...THREADS_FLAG,
-  ...JSON_FLAG,
+  ...under(HEADING.network, NETWORK_FLAGS),
+  ...under('More checks', {
+    'epoch-nonce': {
+      takes: 'text',
+      placeholder: '[EPOCH=]HEX',
+      repeats: true,
+      help: "an epoch's nonce, to check its VRF proofs; without EPOCH, the first block's epoch",
+    },
+    'nonce-state-file': {
+      takes: 'file',
+      help: 'take the nonces from the JSON of a run that ended just before the first block',
+    },
+    'protocol-params-file': {
+      takes: 'file',
+      help: "check every block's sizes and version by cardano-cli's JSON",
+    },
+  }),
+  ...under(HEADING.other, { ...THREADS_FLAG, ...JSON_FLAG }),
 } satisfies Flags
 
 type Args = Arguments<keyof typeof FLAGS>

@@ -3,7 +3,7 @@
 import { fromTypedHex, isTypedHex } from '../../common/typed-hex.js'
 import { explain } from '../../errors.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
-import type { FilePermissions, ReadKeyOptions } from '../../keys/files.js'
+import { type FilePermissions, permissionsOf as filePermissionsOf, type ReadKeyOptions } from '../../keys/files.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import type { CredentialOptions } from '../../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
@@ -13,35 +13,56 @@ import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { passwordFlags, passwordOf } from './password.js'
 
+const DEFAULT_PERMISSIONS = filePermissionsOf({})
+
 export const PERMISSIONS_FLAG = {
   'key-file-permissions': {
     takes: 'text',
     placeholder: 'WHO',
-    help: 'who may have access to a secret file: owner (default), group or any',
+    help: `who may have access to a secret file: owner, group or any; default: ${DEFAULT_PERMISSIONS}`,
   },
 } satisfies Flags
 export const THREADS_FLAG = {
   threads: { takes: 'number', help: 'use at most this many threads; default: all cores' },
 } satisfies Flags
-export const VAULT_FLAGS = {
-  vault: { takes: 'store', help: 'the vault' },
-  ...passwordFlags('password'),
+export const VAULT_FILE_FLAG = {
+  vault: { takes: 'store', help: 'the vault: a file of keys under a password' },
 } satisfies Flags
+export const VAULT_FLAGS = { ...VAULT_FILE_FLAG, ...passwordFlags('password') } satisfies Flags
 
 export const COUNTER_FILE = 'operational-certificate-issue-counter-file'
 export const COUNTER_FLAGS = {
-  [COUNTER_FILE]: { takes: 'file', aliases: ['operational-certificate-issue-counter'], help: 'the issue counter' },
+  [COUNTER_FILE]: {
+    takes: 'file',
+    aliases: ['operational-certificate-issue-counter'],
+    help: 'the issue counter, which holds the number of the next certificate',
+  },
 } satisfies Flags
 
-export const SIGNER_FLAGS = {
+/** Where a command that signs gets its key and certificate. */
+export const CREDENTIAL_FLAGS = {
   'kes-signing-key-file': { takes: 'file', help: 'the KES signing key; it may be a pipe' },
+  'kes-key-name': { takes: 'text', placeholder: 'NAME', help: "or that key's name in --vault" },
   'op-cert-file': { takes: 'file', help: 'the operational certificate' },
-  'bulk-credentials-file': { takes: 'file', help: 'in place of those two' },
-  'stake-pool-id': { takes: 'text', placeholder: 'ID', help: 'the pool that the credentials must be of' },
-  'kes-key-name': { takes: 'text', placeholder: 'NAME', help: 'take the KES key from the vault' },
+  'bulk-credentials-file': {
+    takes: 'file',
+    help: "or a node's bulk credentials, in place of the key and the certificate",
+  },
+} satisfies Flags
+
+export const SIGNER_VAULT_FLAGS = {
   ...VAULT_FLAGS,
-  'accept-clock': { help: "let a vault's forward-secure key evolve by more than 2 periods at once" },
-  'allow-header': { help: "sign messages shaped like a block header's body" },
+  'accept-clock': { help: 'trust the clock, and let a forward-secure key evolve by more than 2 periods at once' },
+} satisfies Flags
+
+/** What a command that signs may be told beyond its credentials. */
+export const SIGNER_FLAGS = {
+  'stake-pool-id': {
+    takes: 'text',
+    placeholder: 'ID',
+    help: 'accept only credentials of this pool; it picks one out of a bulk file',
+  },
+  'allow-header': { help: "also sign messages shaped like a block header's body, which can forge the pool's blocks" },
   ...PERMISSIONS_FLAG,
   ...THREADS_FLAG,
 } satisfies Flags
@@ -83,16 +104,9 @@ export async function withSigningKey<Type extends VaultKeyType, T>(
   return work(key).finally(() => key.destroy())
 }
 
-type CredentialFlag =
-  | 'kes-signing-key-file'
-  | 'kes-key-name'
-  | 'bulk-credentials-file'
-  | 'op-cert-file'
-  | 'stake-pool-id'
-  | 'key-file-permissions'
-  | VaultFlag
+type CredentialFlag = keyof typeof CREDENTIAL_FLAGS | VaultFlag | 'stake-pool-id' | 'key-file-permissions'
 
-/** What `SIGNER_FLAGS` say, with the vault open for as long as `work` runs. */
+/** Gives `work` the credentials that the flags name, with the vault open for as long as `work` runs. */
 export function withCredentials<T>(
   args: Arguments<CredentialFlag>,
   work: (options: CredentialOptions) => Promise<T>,
@@ -143,7 +157,11 @@ export const COLD_KEY_FLAGS = {
     help: 'the cold verification key',
   },
   'stake-pool-verification-key': { takes: 'text', placeholder: 'KEY', help: 'or that key in bech32 or hex' },
-  'stake-pool-verification-extended-key': { takes: 'text', placeholder: 'KEY', help: 'or its extended form' },
+  'stake-pool-verification-extended-key': {
+    takes: 'text',
+    placeholder: 'KEY',
+    help: 'or that key in its extended form',
+  },
 } satisfies Flags
 
 export function coldKeyOf<Name extends string>(args: Arguments<Name>, flag: Name): Promise<ColdVerificationKey> {

@@ -9,8 +9,10 @@ import { openPostgres } from './postgres.js'
 const GUARD_POOL = { max: 2, idleTimeoutMillis: 0, connectionTimeoutMillis: 2000, query_timeout: 2000 }
 
 export const HEADER_GUARD_FLAGS = {
-  'header-guard': { takes: 'file', help: 'the header guard, in a file' },
-  'header-guard-postgres': { help: 'or in the database of the PG variables, with the pg package' },
+  'header-guard': { takes: 'file', help: 'the file that records signed slots, so that none is signed twice' },
+  'header-guard-postgres': {
+    help: 'or keep that record in the database that the PG variables name; needs the pg package',
+  },
 } satisfies Flags
 
 /** `work` gets a file's path or a database's client, or `undefined` if neither flag is given. */

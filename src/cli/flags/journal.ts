@@ -12,21 +12,27 @@ const DAY_MS = 86_400_000
 const SINK_POOL = { max: 1, connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
 
 export const JOURNAL_FLAGS = {
-  journal: { takes: 'text', placeholder: 'DIR', help: "record what is signed, and the key's life" },
+  journal: {
+    takes: 'text',
+    placeholder: 'DIR',
+    help: 'record in this folder what is signed, and what happens to the key',
+  },
   'journal-level': {
     takes: 'text',
     placeholder: 'LEVEL',
-    help: 'batches, or signatures for a fingerprint of each; default: batches',
+    help: 'batches, or signatures to keep a fingerprint of each one; default: batches',
   },
   'journal-sync': {
     takes: 'text',
     placeholder: 'WHEN',
-    help: 'periodic, or always to outlast a power cut too; default: periodic',
+    help: 'periodic, or always so that a power cut loses no record; default: periodic',
   },
   'journal-max-bytes': { takes: 'number', help: 'prune the oldest records beyond this size' },
-  'journal-max-days': { takes: 'number', help: 'or beyond this age' },
-  'journal-json-lines': { takes: 'file', help: 'also append each record to this file' },
-  'journal-postgres': { help: 'also copy them to the database of the PG variables, with the pg package' },
+  'journal-max-days': { takes: 'number', help: 'prune the records that are older than this' },
+  'journal-json-lines': { takes: 'file', help: 'also append each record to this file, as a line of JSON' },
+  'journal-postgres': {
+    help: 'also copy each record to the database that the PG variables name; needs the pg package',
+  },
 } satisfies Flags
 
 /** `work` gets `undefined` if there is to be no journal. */

@@ -10,20 +10,28 @@ import { nodeWithMagic, probeSystemStart, SOCKET_PATH_FLAG, socketPathOf } from 
 
 export const NETWORK_FLAGS = {
   mainnet: { help: 'the network is mainnet' },
-  'testnet-magic': { takes: 'number', help: '1 is preprod and 2 is preview; any other needs --config or a node' },
-  network: { takes: 'text', placeholder: 'NAME', help: 'mainnet, preprod or preview' },
-  config: { takes: 'file', help: "a node's config, for any network" },
-  'shelley-start-epoch': { takes: 'number', help: 'when Byron ended, if --config does not say' },
+  'testnet-magic': {
+    takes: 'number',
+    help: "or a testnet's magic: 1 is preprod, 2 is preview, and others need --config or a node",
+  },
+  network: { takes: 'text', placeholder: 'NAME', help: 'or its name: mainnet, preprod or preview' },
+  config: { takes: 'file', help: "or a node's config file, for any network" },
+  'shelley-start-epoch': {
+    takes: 'number',
+    help: 'with --config: the first epoch after Byron, if the config does not say',
+  },
   'system-start': {
     takes: 'text',
     placeholder: 'TIME',
-    help: "when the chain began, if --config's genesis files disagree",
+    help: 'with --config: when the chain began, if its genesis files disagree',
   },
 } satisfies Flags
 
 export type NetworkFlag = keyof typeof NETWORK_FLAGS
 
-export const SLOT_FLAG = { slot: { takes: 'number', help: 'use this slot in place of the clock' } } satisfies Flags
+export const SLOT_FLAG = {
+  slot: { takes: 'number', help: 'act as if the present were this slot, whatever the clock says' },
+} satisfies Flags
 
 function magicOfVariable(): number | undefined {
   const value = process.env.CARDANO_NODE_NETWORK_ID?.trim().toLowerCase()

@@ -12,7 +12,11 @@ const SOCKET_VARIABLE = 'CARDANO_NODE_SOCKET_PATH'
 const PROBE_TIMEOUT_MS = 2000
 
 export const SOCKET_PATH_FLAG = {
-  'socket-path': { takes: 'text', placeholder: 'SOCKET', help: `a node's socket; default: ${SOCKET_VARIABLE}` },
+  'socket-path': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    help: `the socket of a local node to ask; default: ${SOCKET_VARIABLE}`,
+  },
 } satisfies Flags
 
 export const NODE_FLAGS = {
@@ -25,11 +29,18 @@ export const NODE_FLAGS = {
 } satisfies Flags
 
 export const ON_CHAIN_COUNTER_FLAG = {
-  'on-chain-counter': { takes: 'number', help: "the issue number in the pool's latest block, or none" },
+  'on-chain-counter': {
+    takes: 'number',
+    help: "the certificate's issue number in the pool's latest block, or none if it has no block",
+  },
 } satisfies Flags
 
 export const STATE_DIR_FLAG = {
-  'state-dir': { takes: 'text', placeholder: 'DIR', help: 'in place of a node: the folder that follow keeps' },
+  'state-dir': {
+    takes: 'text',
+    placeholder: 'DIR',
+    help: 'in place of a node: the folder in which follow keeps its state',
+  },
 } satisfies Flags
 
 type NodeFlag = 'socket-path' | 'immutable-tip'

@@ -27,11 +27,11 @@ export type PasswordFlag<R extends Role> = `${R}-file` | `${R}-fd` | `${R}-env`
 export function passwordFlags<R extends Role>(role: R): Flags<PasswordFlag<R>> {
   const flags: Flags = {
     [`${role}-file`]: { takes: 'file', help: `read ${NOUNS[role]} from this file` },
-    [`${role}-fd`]: { takes: 'descriptor', help: 'or from this descriptor' },
+    [`${role}-fd`]: { takes: 'descriptor', help: 'or from this open file descriptor' },
     [`${role}-env`]: {
       takes: 'text',
       placeholder: 'NAME',
-      help: `or from this variable; default: ${variableOf(role)}, else a prompt`,
+      help: `or from this environment variable; default: ${variableOf(role)}, else a prompt`,
     },
   }
   // The compiler forgets the names of computed keys. It does not compare these three with the return type.

@@ -8,15 +8,23 @@ const SOCKET_FLAGS = {
   'tracer-socket-path-connect': {
     takes: 'text',
     placeholder: 'SOCKET',
-    help: 'appear in the cardano-tracer that accepts there',
+    help: 'connect to the cardano-tracer that listens on this socket',
   },
-  'tracer-socket-path-accept': { takes: 'text', placeholder: 'SOCKET', help: 'or listen there for one that connects' },
+  'tracer-socket-path-accept': {
+    takes: 'text',
+    placeholder: 'SOCKET',
+    help: 'or listen on this socket for a tracer that connects',
+  },
   'tracer-socket-network-connect': {
     takes: 'text',
     placeholder: 'HOST:PORT',
-    help: 'the same over TCP, with no login or encryption',
+    help: 'or connect over TCP, with no login or encryption',
   },
-  'tracer-socket-network-accept': { takes: 'text', placeholder: 'HOST:PORT', help: 'or listen there' },
+  'tracer-socket-network-accept': {
+    takes: 'text',
+    placeholder: 'HOST:PORT',
+    help: 'or listen over TCP, with no login or encryption',
+  },
 } satisfies Flags
 
 export const TRACER_FLAGS = {

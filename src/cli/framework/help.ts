@@ -2,7 +2,8 @@
 
 import { paragraph, shellLines, table, terminalWidth } from '../output/layout.js'
 import type { Command, CommandGroup } from './command.js'
-import { placeholderOf } from './syntax.js'
+import type { VisibleFlag } from './flag-groups.js'
+import { visibleFlagGroups } from './flag-groups.js'
 
 const PROGRAM = 'cardano-kes'
 const EXIT_STATUS = 'Each command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.'
@@ -32,17 +33,24 @@ export function overview(groups: CommandGroup[]): string {
   return [usage, commandList(groups), paragraph(EXIT_STATUS, helpWidth()), exampleOf(first)].join('\n')
 }
 
-function flagRows({ flags }: Command): string[][] {
-  return Object.entries(flags).flatMap(([name, flag]) => {
-    if (flag.hidden) return []
-    const label = `  --${name} ${placeholderOf(flag) ?? ''}`.trimEnd()
-    return label.length > WIDEST_FLAG ? [[label], ['', flag.help]] : [[label, flag.help]]
-  })
+function flagRows({ usage, help }: VisibleFlag): string[][] {
+  const label = `  ${usage}`
+  return label.length > WIDEST_FLAG ? [[label], ['', help]] : [[label, help]]
+}
+
+/** All groups share one table, so that their texts start in the same column. */
+function flagList(command: Command): string {
+  const rows: string[][] = []
+  for (const { heading, flags } of visibleFlagGroups(command)) {
+    if (rows.length > 0) rows.push([''])
+    rows.push([`${heading}:`], ...flags.flatMap(flagRows))
+  }
+  return table(rows, helpWidth())
 }
 
 export function helpOf(command: Command): string {
   const { name, summary, details, operand } = command
   const usage = `Usage: ${[PROGRAM, name, operand?.placeholder, '[flags]'].filter(Boolean).join(' ')}\n`
   const description = paragraph(`${summary}.${details ? `\n${details}` : ''}`, helpWidth())
-  return [usage, description, `Flags:\n${table(flagRows(command), helpWidth())}`, exampleOf(command)].join('\n')
+  return [usage, description, flagList(command), exampleOf(command)].join('\n')
 }

@@ -36,12 +36,14 @@ interface Hidden {
   help?: never
 }
 
-interface Spellings {
+interface AnyFlag {
   /** Its other names. One of a single letter is typed with one dash. */
   aliases?: readonly string[]
+  /** The group that --help lists it in. A command with a long list sets this for every flag, with `under`. */
+  heading?: string
 }
 
-export type Flag = (Switch | ValueFlag) & (Shown | Hidden) & Spellings
+export type Flag = (Switch | ValueFlag) & (Shown | Hidden) & AnyFlag
 
 /** Flags by name. Declare a set with `satisfies Flags`, since `: Flags` would make the compiler forget the names. */
 export type Flags<Name extends string = string> = Record<Name, Flag>
