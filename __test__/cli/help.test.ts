@@ -2,7 +2,59 @@
 import { join } from 'node:path'
 import ts from 'typescript'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { ROOT } from '../support/index.js'
+import { COMMAND_GROUPS } from '../../src/cli/commands/index.js'
+import { visibleFlagGroups } from '../../src/cli/framework/flag-groups.js'
+import { cli, ROOT } from '../support/index.js'
+
+const LONGEST_PLAIN_LIST = 10
+
+describe.each(COMMAND_GROUPS.flatMap(({ commands }) => commands))('the flags of $name', (command) => {
+  const groups = visibleFlagGroups(command)
+  const headings = groups.map(({ heading }) => heading)
+
+  test('are in groups only if they are many', () => {
+    const count = groups.flatMap(({ flags }) => flags).length
+    if (count <= LONGEST_PLAIN_LIST) {
+      expect(headings).toEqual(['Flags'])
+      return
+    }
+    expect(headings, 'a flag has no heading').not.toContain('Flags')
+    expect(headings.slice(1)).not.toContain('Required')
+    expect(headings.slice(0, -1)).not.toContain('Other flags')
+    for (const { heading, flags } of groups) expect(flags.length, heading).toBeLessThanOrEqual(LONGEST_PLAIN_LIST)
+  })
+
+  test('share no spelling', () => {
+    const spellings = Object.entries(command.flags).flatMap(([name, { aliases = [] }]) => [name, ...aliases])
+    expect(spellings).toEqual([...new Set(spellings)])
+  })
+})
+
+describe('--help', () => {
+  /** Each paragraph that lists flags, as its heading and their names. */
+  async function groupsInHelpOf(name) {
+    const { stdout } = await cli(`${name} --help`)
+    const paragraphs = stdout.split('\n\n').map((text) => [text.split('\n')[0], text.match(/(?<=^ {2})--\S+/gm)])
+    return paragraphs.filter(([, flags]) => flags !== null)
+  }
+
+  test('prints a long list under headings, with what is required first', async () => {
+    expect(await groupsInHelpOf('calculate-min-fee')).toEqual([
+      ['Required:', ['--tx-body-file', '--protocol-params-file']],
+      ['Who will sign (give one or both):', ['--witness-count', '--utxo-file']],
+      ['What else is paid for:', ['--byron-witness-count', '--reference-script-size']],
+      ['Output:', ['--show-parts', '--output-json', '--output-text', '--output-yaml', '--out-file']],
+    ])
+  })
+
+  test('prints a short list under one heading, and leaves out what is hidden', async () => {
+    expect(await groupsInHelpOf('agent info')).toEqual([['Flags:', ['--control-address', '--output-json']]])
+  })
+
+  test("shows a flag's value, and that it may repeat", async () => {
+    expect((await cli('follow --help')).stdout).toMatch(/^ {2}--relay HOST:PORT\.\.\. +a relay/m)
+  })
+})
 
 describe('the compiler', () => {
   const IMPORTS = `
@@ -34,9 +86,9 @@ describe('the compiler', () => {
     ],
     ['flags whose names are forgotten', command('NETWORK_FLAGS satisfies Flags', ''), 'satisfies', 'as'],
     ['a mistyped field of a flag', command("{ a: { takes: 'file', repeats: true, help: '' } }", ''), 'repeats', 'many'],
-  ].map(([title, right, from, to]) => ({ title, right, wrong: right.replace(from, to) }))
+  ].map(([title, right, from, to]) => [title, right, right.replace(from, to)])
 
-  const sources = MISTAKES.flatMap(({ right, wrong }) => [right, wrong])
+  const sources = MISTAKES.flatMap(([, right, wrong]) => [right, wrong])
   // The programs exist only in memory. The compiler spells paths with forward slashes on every system.
   const pathOf = (source) => join(ROOT, `src/cli/program-${sources.indexOf(source)}.ts`).replaceAll('\\', '/')
   let program
@@ -56,7 +108,7 @@ describe('the compiler', () => {
       .getSemanticDiagnostics(program.getSourceFile(pathOf(source)))
       .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, ' '))
 
-  test.each(MISTAKES)('refuses $title', ({ right, wrong }) => {
+  test.each(MISTAKES)('refuses %s', (_, right, wrong) => {
     expect(errorsIn(right)).toEqual([])
     expect(errorsIn(wrong)[0]).toMatch(/not assignable|known properties/)
   })
