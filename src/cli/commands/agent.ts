@@ -12,7 +12,7 @@ import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.
 import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG } from '../flags/network.js'
 import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -159,8 +159,8 @@ const log: Log = (event, details) => writeLog(entryOf(event, details))
 
 /** Gives `work` all the options, with the vault and the databases open for as long as it runs. */
 async function withOptions(args: Args, work: (options: AgentOptions) => Promise<void>): Promise<void> {
-  const guardFlag = args.oneOf(...flagNames(HEADER_GUARD_FLAGS))
-  if (guardFlag && !args.has('sign-address')) usage(`--${guardFlag} goes with --sign-address`)
+  args.refuseTogether(...flagNames(HEADER_GUARD_FLAGS))
+  args.refuseWithout('sign-address', flagNames(HEADER_GUARD_FLAGS))
   const settings = await settingsOf(args)
   return withHeaderGuardPlace(args, (place) => {
     const headerGuard = typeof place === 'object' ? new PostgresHeaderGuard(place) : place

@@ -1,5 +1,5 @@
 import { measureMachine } from '../../bench/machine.js'
-import { usage } from '../framework/arguments.js'
+import { failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { benchText } from '../output/bench-text.js'
 import { deliver, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output/output.js'
@@ -20,7 +20,7 @@ export const bench = defineCommand({
   },
   async run(args) {
     const seconds = args.integer('seconds') ?? USUAL_SECONDS
-    if (seconds < 1 || seconds > MOST_SECONDS) usage(`--seconds must be from 1 to ${MOST_SECONDS}`)
+    if (seconds < 1 || seconds > MOST_SECONDS) failUsage(`--seconds must be from 1 to ${MOST_SECONDS}`)
     const report = await measureMachine(seconds)
     await deliver(args, args.has('output-json') ? toJson(report) : await benchText(report))
     return true

@@ -5,7 +5,7 @@ import { explain } from '../../errors.js'
 import { type MinFee, minFee } from '../../ledger/fees.js'
 import { parametersIn, readTransactionFile, readUtxoFile } from '../../ledger/files.js'
 import { MAX_PARAMETERS_BYTES } from '../../ledger/parameters.js'
-import { type Arguments, inputPath, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage, inputPath } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -58,7 +58,7 @@ type Args = Arguments<keyof typeof FLAGS>
 
 async function feeOf(args: Args): Promise<MinFee> {
   if (!args.has('witness-count') && !args.has('utxo-file'))
-    usage('give --witness-count, or --utxo-file to have the signers worked out')
+    failUsage('give --witness-count, or --utxo-file to have the signers worked out')
   const txFile = args.need('tx-body-file')
   const parametersFile = args.need('protocol-params-file')
   const utxoFile = args.get('utxo-file')

@@ -142,10 +142,10 @@ export const check = defineCommand({
   example: '--mainnet --op-cert-file node.cert --kes-signing-key-file kes.skey --vrf-signing-key-file vrf.skey',
   flags: FLAGS,
   async run(args) {
-    args.oneOf('output-json', 'output-prometheus')
-    args.oneOf('kes-signing-key-file', 'kes-key-name')
-    args.oneOf('vrf-signing-key-file', 'vrf-key-name')
-    for (const flag of SINGLE_SET_FLAGS) args.oneOf('bulk-credentials-file', flag)
+    args.refuseTogether('output-json', 'output-prometheus')
+    args.refuseTogether('kes-signing-key-file', 'kes-key-name')
+    args.refuseTogether('vrf-signing-key-file', 'vrf-key-name')
+    for (const flag of SINGLE_SET_FLAGS) args.refuseTogether('bulk-credentials-file', flag)
     const result = await runChecks(args)
     const reports = [result].flat()
     const node = reports[0]?.findings.find(({ check }) => check === 'node')

@@ -10,7 +10,7 @@ import type { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
 import { nodeWithMagic } from '../flags/node.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -65,7 +65,7 @@ const FLAGS = {
 type Args = Arguments<keyof typeof FLAGS>
 
 async function relaysOf(args: Args): Promise<string[]> {
-  if (!args.has('relay') && !args.has('topology')) usage('give --relay, or --topology')
+  if (!args.has('relay') && !args.has('topology')) failUsage('give --relay, or --topology')
   for (const relay of args.all('relay')) parseRelayName(relay, '--relay')
   const listed = await optional(args.get('topology'), readTopologyRelays)
   return [...args.all('relay'), ...(listed ?? [])]
@@ -75,11 +75,11 @@ async function relaysOf(args: Args): Promise<string[]> {
 async function startOf(args: Args, network: Network): Promise<FollowStart | undefined> {
   const flag = args.oneOf('from', 'checkpoint-file')
   const from = args.choice('from', ['origin', 'shelley', 'tip', 'node'] as const)
-  if (args.has('socket-path') && from !== 'node') usage('--socket-path goes with --from node')
+  if (args.has('socket-path') && from !== 'node') failUsage('--socket-path goes with --from node')
   if (flag !== 'checkpoint-file' && from !== 'node') return from
   if (await optional(args.get('state-dir'), hasFollowState)) return undefined
   if (flag === 'checkpoint-file') return readCheckpoint(args.need(flag))
-  const { name, provider } = nodeWithMagic(args, network.magic) ?? usage('--from node needs --socket-path')
+  const { name, provider } = nodeWithMagic(args, network.magic) ?? failUsage('--from node needs --socket-path')
   return provider.checkpoint().catch((cause) => {
     throw explain(`cannot take a checkpoint from ${name}`, cause)
   })

@@ -2,13 +2,10 @@ import { messageOf } from '../../errors.js'
 import { diffFiles } from '../../ledger/diff.js'
 import { CBOR_KINDS, type ReadCborOptions } from '../../ledger/input.js'
 import { damageText, type Inspection, inspectFile } from '../../ledger/inspect.js'
-import type { Network } from '../../time/network.js'
-import type { NetworkFlag } from '../flags/network.js'
-import { NETWORK_FLAGS, optionalNetworkOf } from '../flags/network.js'
-import { type Arguments, inputPath, isStdin, usage } from '../framework/arguments.js'
+import { NETWORK_FLAGS, networkForDatesOf } from '../flags/network.js'
+import { type Arguments, failUsage, inputPath, isStdin } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
 import { comparisonText } from '../output/comparison-text.js'
 import { inspectionText } from '../output/inspection-text.js'
 import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output/output.js'
@@ -29,26 +26,16 @@ function readingOf(args: Arguments<keyof typeof READING_FLAGS>): ReadCborOptions
   return { as: args.choice('as', CBOR_KINDS), showPossibleKeys: args.has('show-possible-keys') }
 }
 
-/** A variable that names a devnet must not keep a file from being shown. */
-async function datingNetworkOf(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
-  try {
-    return await optionalNetworkOf(args)
-  } catch (cause) {
-    if (flagNames(NETWORK_FLAGS).some((flag) => args.has(flag))) throw cause
-    warn(`slots get no dates: ${messageOf(cause)}`)
-    return undefined
-  }
-}
-
 function jsonOf(inspection: Inspection): string {
   const line = toJsonLine(inspection)
   return line.length > LARGEST_INDENTED_JSON ? line : toJson(inspection)
 }
 
 async function printDiagnostic({ kind, diagnostic, damage }: Inspection, path: string): Promise<void> {
-  if (kind === 'list') usage(`${path} is a list in JSON, and so has no notation; --output-json has that of each item`)
+  if (kind === 'list')
+    failUsage(`${path} is a list in JSON, and so has no notation; --output-json has that of each item`)
   if (damage) note(`${path} is damaged: ${damageText(damage)}`)
-  else await print(`${diagnostic ?? usage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
+  else await print(`${diagnostic ?? failUsage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
 }
 
 export const inspect = defineCommand({
@@ -67,11 +54,10 @@ export const inspect = defineCommand({
   },
   async run(args) {
     const format = args.oneOf('output-json', 'output-diagnostic')
-    const path = args.operand ?? usage('name the FILE to inspect')
-    const inspection = await inspectFile(inputPath(path), {
-      ...readingOf(args),
-      network: await datingNetworkOf(args),
-    })
+    const path = args.operand ?? failUsage('name the FILE to inspect')
+    const reading = readingOf(args)
+    const network = await networkForDatesOf(args, (cause) => warn(`slots get no dates: ${messageOf(cause)}`))
+    const inspection = await inspectFile(inputPath(path), { ...reading, network })
     if (format === 'output-json') await print(jsonOf(inspection))
     else if (format === undefined) await print(inspectionText(inspection))
     else await printDiagnostic(inspection, path)
@@ -90,8 +76,8 @@ export const diff = defineCommand({
   flags: { ...READING_FLAGS, ...JSON_FLAG },
   async run(args) {
     const [first, second] = args.operands
-    if (first === undefined || second === undefined) return usage('name the two files to compare')
-    if (args.operands.every(isStdin)) usage('the two files cannot both be standard input')
+    if (first === undefined || second === undefined) return failUsage('name the two files to compare')
+    if (args.operands.every(isStdin)) failUsage('the two files cannot both be standard input')
     const comparison = await diffFiles(inputPath(first), inputPath(second), readingOf(args))
     await report(args, comparison, comparisonText(comparison, args.operands))
     return comparison.differences.length === 0

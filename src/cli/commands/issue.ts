@@ -10,7 +10,6 @@ import type { RotateOptions, Rotation } from '../../pool/rotation/options.js'
 import { rotateCredentials } from '../../pool/rotation/rotation.js'
 import { capped, type KesStatus, kesStatus, startOfPeriod } from '../../pool/status.js'
 import { formatUtc, LAST_DATE_MS } from '../../time/instant.js'
-import type { Network } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
 import {
   COUNTER_FILE,
@@ -22,8 +21,7 @@ import {
   withSigningKey,
   withVaultIfNamed,
 } from '../flags/credentials.js'
-import type { NetworkFlag } from '../flags/network.js'
-import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
+import { NETWORK_FLAGS, networkForDatesOf, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { chainOptionsOf, NODE_FLAGS, ON_CHAIN_COUNTER_FLAG, onChainCounterOf, STATE_DIR_FLAG } from '../flags/node.js'
 import type { PasswordFlag } from '../flags/password.js'
 import { passwordFlags, passwordOf } from '../flags/password.js'
@@ -32,7 +30,6 @@ import { refuseDash } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
 import { JSON_FLAG, needRealPath, note, publicPath, report, warn } from '../output/output.js'
 
 const COLD_SIGNER_FLAGS = {
@@ -50,16 +47,6 @@ const REPLACED_FILE_FLAGS = ['kes-signing-key-file', 'kes-verification-key-file'
 function describe(status: KesStatus): string {
   const periods = `KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}`
   return `Certificate ${status.issueNumber} of ${status.poolId} covers ${periods}: from ${formatUtc(status.validFrom)} until ${formatUtc(status.expiresAt)}.`
-}
-
-/** An offline machine may have cardano-cli's variables set, and no node. */
-async function networkIfAny(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
-  try {
-    return await optionalNetworkOf(args)
-  } catch (error) {
-    if (flagNames(NETWORK_FLAGS).some((flag) => args.has(flag))) throw error
-    return undefined
-  }
 }
 
 export const issueOpCert = defineCommand({
@@ -88,7 +75,7 @@ export const issueOpCert = defineCommand({
   async run(args) {
     const keyFlag = args.needOneOf('kes-verification-key', 'kes-verification-key-file')
     const startKesPeriod = args.needInteger('kes-period')
-    const network = await networkIfAny(args)
+    const network = await networkForDatesOf(args)
     const slot = network && slotOf(args, network)
     // A period too far ahead to have a date must be refused before a number is spent on it.
     if (

@@ -10,7 +10,7 @@ import {
 } from '../../journal/read.js'
 import type { JournalRecord } from '../../journal/records.js'
 import { instantToPosixMs } from '../../time/instant.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { readSignature } from '../input/signature-file.js'
 import { LineBuffer } from '../output/line-buffer.js'
@@ -21,7 +21,7 @@ const FILTER_FLAGS = ['since', 'until', 'type'] as const
 type FilterFlag = (typeof FILTER_FLAGS)[number]
 
 function folderOf(args: Arguments<never>): string {
-  return args.operand ?? usage("give the journal's folder")
+  return args.operand ?? failUsage("give the journal's folder")
 }
 
 function reportText(
@@ -79,7 +79,7 @@ function searchText({ answer, records, unlistedSignatures, prunedRecords, handOv
 }
 
 async function search(args: Arguments<FilterFlag | 'signature' | 'output-json'>): Promise<boolean> {
-  for (const flag of FILTER_FLAGS) args.oneOf('signature', flag)
+  for (const flag of FILTER_FLAGS) args.refuseTogether('signature', flag)
   const result = await findSignatureInJournal(folderOf(args), await readSignature(args.need('signature')))
   await print(args.has('output-json') ? toJsonLine(result) : searchText(result))
   return result.answer === 'yes'

@@ -7,7 +7,7 @@ import { type BundleJob, placedBundles, signToFile } from '../../pool/bundles/jo
 import { PoolKeystore } from '../../pool/keystore/keystore.js'
 import { CREDENTIAL_FLAGS, SIGNER_FLAGS, SIGNER_VAULT_FLAGS, withCredentials } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -19,6 +19,7 @@ import {
   isStdout,
   JSON_FLAG,
   note,
+  outPathOf,
   report,
   requireSpareOutFile,
   warn,
@@ -63,9 +64,9 @@ async function signOne(args: Args, keystore: PoolKeystore, tally: Tally): Promis
 
 /** Only a regular file can be gone on with, so anything else is written as a stream. */
 async function resumablePath(args: Args): Promise<string | undefined> {
-  const path = args.get('out-file') ?? '-'
+  const path = outPathOf(args)
   const isRegular = !isStdout(path) && ((await statIfThere(path))?.isFile() ?? true)
-  if (!isRegular && args.has('resume')) usage('--resume needs an --out-file that is a regular file')
+  if (!isRegular && args.has('resume')) failUsage('--resume needs an --out-file that is a regular file')
   return isRegular && args.has('output-bundle') ? path : undefined
 }
 
@@ -114,16 +115,16 @@ function summaryOf({ count, firstKesPeriod, kesPeriod, evolution, resumed }: Tal
 /** Returns whether the signatures go to standard output. */
 function checkFlags(args: Args): boolean {
   args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
-  args.oneOf('slot', 'accept-clock')
-  const ofBatch = (['output-bundle', 'message-size', 'resume'] as const).find((flag) => args.has(flag))
-  if (ofBatch && !args.has('batch')) usage(`--${ofBatch} goes with --batch`)
-  if (args.has('resume') && !args.has('output-bundle')) usage('--resume goes with --output-bundle')
+  args.refuseTogether('slot', 'accept-clock')
+  args.refuseWithout('batch', ['output-bundle', 'message-size', 'resume'])
+  args.refuseWithout('output-bundle', ['resume'])
   if (!args.has('batch')) args.need('msg-to-sign')
   if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
-  const usesStdout = isStdout(args.has('batch') ? (args.get('out-file') ?? '-') : args.need('out-file'))
-  if (usesStdout && args.has('output-json')) usage('--output-json needs standard output for itself, so give --out-file')
+  const usesStdout = isStdout(args.has('batch') ? outPathOf(args) : args.need('out-file'))
+  if (usesStdout && args.has('output-json'))
+    failUsage('--output-json needs standard output for itself, so give --out-file')
   if (usesStdout && args.has('output-bundle') && process.stdout.isTTY)
-    usage('bundles are binary, so give --out-file or redirect standard output')
+    failUsage('bundles are binary, so give --out-file or redirect standard output')
   return usesStdout
 }
 

@@ -20,7 +20,7 @@ import { type KesStatus, kesStatus, windowError } from '../../pool/status.js'
 import { Network } from '../../time/network.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, optionalNetworkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -81,7 +81,7 @@ function withJob<T extends { tally: VerifyTally }>(args: Args, work: (job: Verif
     const messages = new MessageReader(messagesIn(input, args))
     const onProgress = (count: number) => show(count, input.share)
     const outcome = await work({ messages, names, threads: args.integer('threads'), onProgress })
-    return outcome.tally.count > 0 ? outcome : usage('the files hold no message, so nothing was verified')
+    return outcome.tally.count > 0 ? outcome : failUsage('the files hold no message, so nothing was verified')
   }).finally(() => input.close())
 }
 
@@ -98,7 +98,7 @@ function failureText({ failure }: BundlesReport): string {
 
 /** Each bundle has its own period and certificate, so the flags only have to name the pool. */
 async function verifyBundleFile(args: Args, bytes: AsyncIterable<Uint8Array>): Promise<boolean> {
-  if (!args.has('op-cert-file') && !args.has('stake-pool-id')) usage('give --stake-pool-id or --op-cert-file')
+  if (!args.has('op-cert-file') && !args.has('stake-pool-id')) failUsage('give --stake-pool-id or --op-cert-file')
   const given = args.has('op-cert-file') ? await givenCertificate(args) : undefined
   const poolId = given?.poolId ?? canonicalPoolId(args.need('stake-pool-id'))
   // The network only says how long a certificate lasts, which is the same on all the public ones.
@@ -183,7 +183,7 @@ async function verifyBatch(args: Args): Promise<boolean> {
     yield* reader.rest()
   }
   const isBundles = start.length > 0 && startsLikeBundle(start)
-  if (start.length === 0 && !args.has('op-cert-file')) usage(`${input.name} is empty, so nothing was verified`)
+  if (start.length === 0 && !args.has('op-cert-file')) failUsage(`${input.name} is empty, so nothing was verified`)
   return (isBundles ? verifyBundleFile : verifyInOnePeriod)(args, whole()).finally(() => input.close())
 }
 
@@ -197,7 +197,7 @@ export const kesVerify = defineCommand({
   example: '--mainnet --op-cert-file node.cert --msg message --signature message.sig',
   flags: FLAGS,
   run(args) {
-    if (args.has('message-size') && !args.has('batch')) usage('--message-size goes with --batch')
+    args.refuseWithout('batch', ['message-size'])
     return args.has('batch') ? verifyBatch(args) : verifyInOnePeriod(args)
   },
 })

@@ -14,8 +14,8 @@ import { type Network, timeOfSlot } from '../../time/network.js'
 import { formatterInZone } from '../../time/time-zone.js'
 import {
   COLD_KEY_FLAGS,
+  needPoolId,
   PERMISSIONS_FLAG,
-  POOL_FLAGS,
   poolIdOf,
   THREADS_FLAG,
   VAULT_FLAGS,
@@ -23,7 +23,7 @@ import {
 } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf, SLOT_FLAG, slotOf } from '../flags/network.js'
 import { followedChainOf, type NamedNode, NODE_FLAGS, nodeOf, STATE_DIR_FLAG } from '../flags/node.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -113,8 +113,8 @@ async function inputsFromNode(
 ): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
   const { name, provider } =
     nodeOf(args, network) ??
-    usage('give --socket-path, or --pool-stake and --total-stake with --epoch-nonce or --state-dir')
-  const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
+    failUsage('give --socket-path, or --pool-stake and --total-stake with --epoch-nonce or --state-dir')
+  const poolId = await needPoolId(args)
   try {
     const lag = tipLag(network, slotOfTip(await provider.tip()), args.integer('slot'))
     const tipsEpoch = network.eras.slotToEpoch(lag.tipSlot).epoch
@@ -138,9 +138,9 @@ const NONCE_STATUS_MEANING = {
 }
 
 async function nonceWithoutNode(args: Args, network: Network, epoch: number): Promise<Uint8Array> {
-  args.oneOf('epoch-nonce', 'state-dir')
+  args.refuseTogether('epoch-nonce', 'state-dir')
   const followed = await followedChainOf(args, network)
-  if (!followed) return args.hash('epoch-nonce') ?? usage('--epoch-nonce is missing')
+  if (!followed) return args.hash('epoch-nonce') ?? failUsage('--epoch-nonce is missing')
   const { epochNonce, status } = followed.epochNonce(epoch)
   const say = status === 'provisional' ? warn : note
   say(`The nonce of epoch ${epoch} is ${status}: ${NONCE_STATUS_MEANING[status]}.`)
@@ -246,11 +246,11 @@ export const leadershipSchedule = defineCommand({
       warn('d was taken as 0; if it was higher in this epoch, give --decentralisation')
     if (settlesAtSlot)
       warn(`a rollback could still change this nonce; ask again after ${formatUtc(timeOfSlot(network, settlesAtSlot))}`)
-    // Whoever knows the slots knows when to attack the pool.
-    const isPrivate = true
+
     const showsNonce = args.has('with-nonce') || args.has('state-dir')
     const extras = { inZone, epochNonce: showsNonce ? toHex(epochNonce) : undefined }
-    await deliver(args, await formatted(slots, format, extras), isPrivate)
+    // Whoever knows the slots knows when to attack the pool, so only the owner may read the file.
+    await deliver(args, await formatted(slots, format, extras), { isPrivate: true })
     return true
   },
 })

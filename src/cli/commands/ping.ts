@@ -6,7 +6,7 @@ import { MOST_ROUND_TRIPS, type PingOptions, type PingResult, pingRelay } from '
 import { SRV_PREFIX } from '../../node/relay/resolve.js'
 import { parseRelayName } from '../../node/relay-address.js'
 import { magicOf, NETWORK_FLAGS, networkOf } from '../flags/network.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -81,37 +81,37 @@ function checkedRelay(args: Args, text: string, name: string): string {
 
 function relaysOf(args: Args): string[] {
   if (args.has('unixsock') || args.operands.some((operand) => operand.includes('/')))
-    usage("ping speaks only to relays, and not to a node's local socket; give the node's HOST:PORT")
+    failUsage("ping speaks only to relays, and not to a node's local socket; give the node's HOST:PORT")
   const flag = args.oneOf('relay', 'host')
   if ((flag === undefined) === (args.operands.length === 0))
-    usage('give the relay in one way: with --relay, with --host, or as an argument')
-  if (args.has('port') && flag !== 'host') usage('--port goes with --host')
+    failUsage('give the relay in one way: with --relay, with --host, or as an argument')
+  args.refuseWithout('host', ['port'])
   if (flag === undefined) return args.operands.map((operand) => checkedRelay(args, operand, 'an address'))
   const host = args.need(flag)
   if (flag === 'relay') return [checkedRelay(args, host, '--relay')]
   // After an empty shell variable, the next flag is taken for the host.
-  if (host.startsWith('-')) usage('--host needs a name or an address, but a flag follows it')
-  if (ENDS_IN_PORT.test(host)) usage('--host takes no port; give that with --port, or HOST:PORT with --relay')
+  if (host.startsWith('-')) failUsage('--host needs a name or an address, but a flag follows it')
+  if (ENDS_IN_PORT.test(host)) failUsage('--host takes no port; give that with --port, or HOST:PORT with --relay')
   const bracketed = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host
   return [checkedRelay(args, `${bracketed}:${args.get('port') ?? USUAL_PORT}`, '--host with --port')]
 }
 
 /** A ping needs only the magic, so any will do. */
 async function pingsNetworkOf(args: Args): Promise<Pick<PingOptions, 'magic' | 'network'>> {
-  args.oneOf('magic', 'mainnet', 'testnet-magic', 'network')
-  args.oneOf('magic', 'config')
+  args.refuseTogether('magic', 'mainnet', 'testnet-magic', 'network')
+  args.refuseTogether('magic', 'config')
   const network = args.has('config') ? await networkOf(args) : undefined
   const magic =
     network?.magic ??
     args.integer('magic') ??
     magicOf(args) ??
-    usage('name the network, with --mainnet, --network NAME, --magic N or --config FILE')
+    failUsage('name the network, with --mainnet, --network NAME, --magic N or --config FILE')
   return { magic, network }
 }
 
 function modeOf(args: Args): Mode {
-  args.oneOf('mode', 'tip')
-  args.oneOf('mode', 'query-versions')
+  args.refuseTogether('mode', 'tip')
+  args.refuseTogether('mode', 'query-versions')
   // As in cardano-cli, asking for the versions comes first.
   if (args.has('query-versions')) return 'query'
   return args.has('tip') ? 'tip' : (args.choice('mode', MODES) ?? 'ping')

@@ -8,9 +8,9 @@ import {
   slotOutcomeMetrics,
 } from '../../follow/state/slot-outcomes.js'
 import { formatUtc } from '../../time/instant.js'
-import { COLD_KEY_FLAGS, POOL_FLAGS, poolIdOf } from '../flags/credentials.js'
+import { COLD_KEY_FLAGS, needPoolId } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -103,16 +103,16 @@ export const slotOutcomes = defineCommand({
   example: '--mainnet --state-dir chain --cold-verification-key-file cold.vkey --schedule-file schedule.json',
   flags: FLAGS,
   async run(args) {
-    args.oneOf('output-json', 'output-prometheus')
-    args.need('schedule-file')
+    args.refuseTogether('output-json', 'output-prometheus')
+    const scheduleFiles = args.needAll('schedule-file')
     const network = await networkOf(args)
-    const poolId = (await poolIdOf(args)) ?? usage(`give one of --${POOL_FLAGS.join(', --')}`)
-    const { slots, epochNonces } = await readSchedules(args.all('schedule-file'), network, poolId)
+    const poolId = await needPoolId(args)
+    const { slots, epochNonces } = await readSchedules(scheduleFiles, network, poolId)
     const followed = await FollowedChain.read(args.need('state-dir'), { network })
     const outcomes = followed.slotOutcomes(poolId, slots, { epochNonces })
     // Whoever knows the slots knows when to attack the pool.
     const isPrivate = !args.has('output-prometheus')
-    await deliver(args, await formatted(args, outcomes), isPrivate)
+    await deliver(args, await formatted(args, outcomes), { isPrivate })
     tellOfTrouble(outcomes)
     return outcomes.doubleSigned.length === 0 && !outcomes.wrongNonces?.length
   },

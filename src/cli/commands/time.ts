@@ -3,7 +3,7 @@ import type { Network } from '../../time/network.js'
 import { slotFacts } from '../../time/slot-facts.js'
 import { NETWORK_FLAGS, networkOf, slotOf } from '../flags/network.js'
 import { NODE_FLAGS } from '../flags/node.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import { deliverValue, JSON_FLAG, OUT_FILE_FLAG, report, table } from '../output/output.js'
@@ -16,7 +16,10 @@ export const slotNumber = defineCommand({
   example: '2024-09-01T21:44:51Z --mainnet',
   flags: { ...NETWORK_FLAGS, ...NODE_FLAGS, ...OUT_FILE_FLAG },
   async run(args) {
-    const ms = instantToPosixMs(args.operand ?? usage('give a time, as YYYY-MM-DDThh:mm:ssZ, or a date'), 'the time')
+    const ms = instantToPosixMs(
+      args.operand ?? failUsage('give a time, as YYYY-MM-DDThh:mm:ssZ, or a date'),
+      'the time',
+    )
     await deliverValue(args, String((await networkOf(args)).eras.posixMsToSlot(ms)))
     return true
   },
@@ -35,7 +38,7 @@ function chosenSlot(
   const eras = network.eras.summaries.filter(({ start, end }) => start.slot !== end?.slot)
   return (
     eras.find(({ name }) => name === args.need(flag).toLowerCase())?.start.slot ??
-    usage(`the eras with slots on this network are: ${eras.map(({ name }) => name).join(', ')}`)
+    failUsage(`the eras with slots on this network are: ${eras.map(({ name }) => name).join(', ')}`)
   )
 }
 

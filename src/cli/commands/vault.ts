@@ -9,7 +9,7 @@ import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FILE_FLAG, VAULT_FLAGS, withVault } from '../flags/credentials.js'
 import { hasPassword, passwordFlags, passwordOf } from '../flags/password.js'
-import { type Arguments, refuseDash, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage, refuseDash } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -43,21 +43,20 @@ function kdfOf(args: Arguments<'kdf'>): { kdf?: 'standard' | 'light' } {
   return { kdf: args.choice('kdf', ['standard', 'light']) }
 }
 
-function namesOf(args: Arguments<'name'>): string[] {
-  args.need('name')
-  return args.all('name')
-}
-
 /** The values of a flag that is given once for each name. */
 function oneForEachName<Name extends string>(args: Arguments<NoInfer<Name> | 'name'>, flag: Name): string[] {
-  return args.all(flag).length === namesOf(args).length ? args.all(flag) : usage(`give one --${flag} for each --name`)
+  return args.all(flag).length === args.needAll('name').length
+    ? args.all(flag)
+    : failUsage(`give one --${flag} for each --name`)
 }
 
 function newKeysOf(args: Arguments<'name' | 'metadata' | 'forward-secure'>): NewVaultKey[] {
   const metadata = Object.fromEntries(
-    args.all('metadata').map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1) ?? usage('--metadata takes KEY=VALUE')),
+    args
+      .all('metadata')
+      .map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1) ?? failUsage('--metadata takes KEY=VALUE')),
   )
-  return namesOf(args).map((name) => ({ name, metadata, forwardSecure: args.has('forward-secure') }))
+  return args.needAll('name').map((name) => ({ name, metadata, forwardSecure: args.has('forward-secure') }))
 }
 
 async function show(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
@@ -118,7 +117,7 @@ const IMPORT_FLAGS = {
 async function importsOf(args: Arguments<keyof typeof IMPORT_FLAGS>): Promise<VaultKeyImport[]> {
   const files = oneForEachName(args, 'key-file')
   const common = { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) }
-  if (args.has('web3') && files.length > 1) usage('--web3 takes one key at a time')
+  if (args.has('web3') && files.length > 1) failUsage('--web3 takes one key at a time')
   const web3 = args.has('web3') && {
     json: await readPublicFile(args.need('key-file'), 64 << 10),
     password: await passwordOf(args, 'web3-password'),
@@ -149,7 +148,9 @@ const EXPORT_FLAGS = {
 async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vault, files: string[]): Promise<void> {
   const form = args.oneOf('web3', 'public')
   const paths = files.map((file) => (form === 'public' ? publicPath(file) : refuseDash(file, '--out-file')))
-  const exports = namesOf(args).map((name, index) => ({ name, file: paths[index] as string, ...keyOutputOf(args) }))
+  const exports = args
+    .needAll('name')
+    .map((name, index) => ({ name, file: paths[index] as string, ...keyOutputOf(args) }))
   if (form === undefined)
     return vault.exportKeys(exports.map((each) => ({ ...each, allowEvolved: args.has('allow-evolved') })))
   if (form === 'public') {
@@ -157,7 +158,7 @@ async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vau
       for (const each of exports) addPublic(set, each.file, vault.verificationKey(each.name), each)
     })
   }
-  if (files.length > 1) usage('--web3 takes one key at a time')
+  if (files.length > 1) failUsage('--web3 takes one key at a time')
   const json = await vault.exportWeb3(args.need('name'), await passwordOf(args, 'web3-password', true), kdfOf(args))
   await writeTogether((set) =>
     set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never', 'keystore'),
@@ -205,7 +206,7 @@ const vaultCreate = defineCommand({
   flags: { ...VAULT_FILE_FLAG, ...NAME_FLAG, ...TYPE_FLAG, ...NEW_KEY_FLAGS, ...PASSWORD_FLAGS, ...JSON_FLAG },
   async run(args) {
     const untyped = newKeysOf(args)
-    const type = args.choice('type', TYPES) ?? usage('--type is missing')
+    const type = args.choice('type', TYPES) ?? failUsage('--type is missing')
     const keys = untyped.map((key) => ({ ...key, type }))
     return showNew(args, await withVault(args, (vault) => vault.createKeys(keys)))
   },
@@ -249,7 +250,10 @@ const vaultRename = defineCommand({
     ...JSON_FLAG,
   },
   async run(args) {
-    const renames = oneForEachName(args, 'new-name').map((to, index) => ({ from: namesOf(args)[index] as string, to }))
+    const renames = oneForEachName(args, 'new-name').map((to, index) => ({
+      from: args.needAll('name')[index] as string,
+      to,
+    }))
     return show(args, await withVault(args, (vault) => vault.renameKeys(renames)))
   },
 })
@@ -260,7 +264,7 @@ const vaultMarkForwardSecure = defineCommand({
   example: `${VAULT_EXAMPLE} --name kes-2`,
   flags: { ...VAULT_FILE_FLAG, ...NAME_FLAG, ...PASSWORD_FLAGS, ...JSON_FLAG },
   async run(args) {
-    const names = namesOf(args)
+    const names = args.needAll('name')
     return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
   },
 })
@@ -277,7 +281,7 @@ const vaultDelete = defineCommand({
     ...JSON_FLAG,
   },
   async run(args) {
-    const names = namesOf(args)
+    const names = args.needAll('name')
     await withVault(args, async (vault) => {
       if (!args.has('force')) await confirmColdKeys(vault, names)
       await vault.deleteKeys(names)

@@ -7,7 +7,7 @@ import { printable } from '../../common/text.js'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -42,7 +42,7 @@ function noncesOf(args: Args): { epochNonce?: Uint8Array; epochNonces: Map<numbe
   const nonces: ReturnType<typeof noncesOf> = { epochNonces: new Map() }
   for (const value of args.all('epoch-nonce')) {
     const [, epoch, hex] = /^(?:(\d+)=)?(.*)$/s.exec(value.trim()) ?? []
-    if (epoch === undefined && nonces.epochNonce) usage('only one --epoch-nonce can be without its epoch')
+    if (epoch === undefined && nonces.epochNonce) failUsage('only one --epoch-nonce can be without its epoch')
     if (epoch === undefined) nonces.epochNonce = fromTypedHex(hex, '--epoch-nonce', 32)
     else nonces.epochNonces.set(Number(epoch), fromTypedHex(hex, '--epoch-nonce', 32))
   }
@@ -75,7 +75,7 @@ export const verifyChain = defineCommand({
   example: 'db/immutable --mainnet',
   flags: FLAGS,
   async run(args) {
-    const path = args.operand ?? usage('give a chunk file, or an immutable folder')
+    const path = args.operand ?? failUsage('give a chunk file, or an immutable folder')
     const options = {
       ...(await optional(args.get('nonce-state-file'), readEarlierRun)),
       protocolParameters: await optional(args.get('protocol-params-file'), readHeaderParameters),
@@ -85,7 +85,7 @@ export const verifyChain = defineCommand({
     }
     const result = await withProgress('verifying', (onProgress) => verify(path, { ...options, onProgress }))
     if (result.blocks + result.invalid === 0 && !result.truncated)
-      usage(`${path} holds no block, so nothing was verified`)
+      failUsage(`${path} holds no block, so nothing was verified`)
     await report(args, result, asText(result))
     const parametersFile = args.get('protocol-params-file')
     if (parametersFile && result.failures.some(({ reason }) => dependsOnParameters(reason)))

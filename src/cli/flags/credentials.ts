@@ -9,6 +9,7 @@ import type { CredentialOptions } from '../../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import type { Arguments } from '../framework/arguments.js'
+import { failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { passwordFlags, passwordOf } from './password.js'
@@ -170,10 +171,15 @@ export function coldKeyOf<Name extends string>(args: Arguments<Name>, flag: Name
 
 type PoolFlag = 'stake-pool-id' | keyof typeof COLD_KEY_FLAGS
 
-export const POOL_FLAGS: PoolFlag[] = ['stake-pool-id', ...flagNames(COLD_KEY_FLAGS)]
+const POOL_FLAG_NAMES: PoolFlag[] = ['stake-pool-id', ...flagNames(COLD_KEY_FLAGS)]
 
 export async function poolIdOf(args: Arguments<PoolFlag>): Promise<string | undefined> {
-  const flag = args.oneOf(...POOL_FLAGS)
+  const flag = args.oneOf(...POOL_FLAG_NAMES)
   if (flag === undefined) return undefined
-  return flag === 'stake-pool-id' ? canonicalPoolId(args.need(flag)) : (await coldKeyOf(args, flag)).poolId
+  if (flag === 'stake-pool-id') return canonicalPoolId(args.need(flag))
+  return (await coldKeyOf(args, flag)).poolId
+}
+
+export async function needPoolId(args: Arguments<PoolFlag>): Promise<string> {
+  return (await poolIdOf(args)) ?? failUsage(`give one of --${POOL_FLAG_NAMES.join(', --')}`)
 }

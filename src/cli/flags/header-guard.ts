@@ -3,7 +3,7 @@ import type { PostgresClient } from '../../journal/postgres.js'
 import type { Arguments } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
-import { openPostgres } from './postgres.js'
+import { closePostgres, openPostgres } from './postgres.js'
 
 /** A claim never waits behind a check or for a new connection, and one that hangs is soon replaced. */
 const GUARD_POOL = { max: 2, idleTimeoutMillis: 0, connectionTimeoutMillis: 2000, query_timeout: 2000 }
@@ -23,6 +23,5 @@ export function withHeaderGuardPlace<T>(
   const flag = args.oneOf(...flagNames(HEADER_GUARD_FLAGS))
   if (flag !== 'header-guard-postgres') return work(args.get('header-guard'))
   const pool = openPostgres(flag, GUARD_POOL)
-  // A server that hangs must not keep the command from ending.
-  return work(pool).finally(() => void pool.end().catch(() => {}))
+  return work(pool).finally(() => closePostgres(pool))
 }

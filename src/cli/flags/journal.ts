@@ -3,10 +3,10 @@ import { optional } from '../../common/arguments.js'
 import { JsonLinesSink } from '../../journal/json-lines-sink.js'
 import type { JournalOptions } from '../../journal/options.js'
 import { PostgresSink } from '../../journal/postgres.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
-import { openPostgres } from './postgres.js'
+import { closePostgres, openPostgres } from './postgres.js'
 
 const DAY_MS = 86_400_000
 const SINK_POOL = { max: 1, connectionTimeoutMillis: 10_000, query_timeout: 30_000 }
@@ -40,12 +40,10 @@ export async function withJournalOptions<T>(
   args: Arguments<keyof typeof JOURNAL_FLAGS>,
   work: (journal: JournalOptions | undefined) => Promise<T>,
 ): Promise<T> {
-  if (!args.has('journal')) {
-    const stray = flagNames(JOURNAL_FLAGS).find((flag) => args.has(flag))
-    return stray ? usage(`--${stray} goes with --journal`) : work(undefined)
-  }
-  if (args.get('journal-json-lines') === '-') usage('--journal-json-lines must name a file')
-  if (args.integer('journal-max-days') === 0) usage('--journal-max-days must be 1 or more')
+  args.refuseWithout('journal', flagNames(JOURNAL_FLAGS))
+  if (!args.has('journal')) return work(undefined)
+  if (args.get('journal-json-lines') === '-') failUsage('--journal-json-lines must name a file')
+  if (args.integer('journal-max-days') === 0) failUsage('--journal-max-days must be 1 or more')
   const options = {
     folder: args.need('journal'),
     level: args.choice('journal-level', ['batches', 'signatures'] as const),
@@ -56,6 +54,5 @@ export async function withJournalOptions<T>(
   const lines = optional(args.get('journal-json-lines'), (path) => new JsonLinesSink(path))
   const pool = args.has('journal-postgres') ? openPostgres('journal-postgres', SINK_POOL) : undefined
   const sinks = [lines, pool && new PostgresSink(pool)].filter((sink) => sink !== undefined)
-  // A server that hangs must not keep the agent from ending.
-  return work({ ...options, sinks }).finally(() => void pool?.end().catch(() => {}))
+  return work({ ...options, sinks }).finally(() => optional(pool, closePostgres))
 }

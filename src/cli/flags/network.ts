@@ -3,8 +3,9 @@ import { explain } from '../../errors.js'
 import { formatUtc, instantToPosixMs } from '../../time/instant.js'
 import { hasStart, Network, publicNetworkNamed, publicNetworkWithMagic, slotOrZero } from '../../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../../time/public-networks.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
+import { flagNames } from '../framework/syntax.js'
 import { warn } from '../output/output.js'
 import { nodeWithMagic, probeSystemStart, SOCKET_PATH_FLAG, socketPathOf } from './node.js'
 
@@ -40,7 +41,7 @@ function magicOfVariable(): number | undefined {
   if (name) return publicNetworkNamed(name).magic
   return /^\d{1,10}$/.test(value)
     ? Number(value)
-    : usage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
+    : failUsage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
 }
 
 export function magicOf(args: Arguments<NetworkFlag>): number | undefined {
@@ -57,13 +58,13 @@ async function networkOfConfig(args: Arguments<NetworkFlag>, magic: number | und
     systemStart: start === undefined ? undefined : instantToPosixMs(start, '--system-start'),
   })
   if (magic === undefined || magic === network.magic) return network
-  return usage(`--config is of the network with magic ${network.magic}, but the other flag names ${magic}`)
+  return failUsage(`--config is of the network with magic ${network.magic}, but the other flag names ${magic}`)
 }
 
 async function networkOfNode(args: Arguments<NetworkFlag>, magic: number): Promise<Network> {
   const { name, provider } =
     nodeWithMagic(args, magic) ??
-    usage(`magic ${magic} is not that of a public network; give its node's config with --config`)
+    failUsage(`magic ${magic} is not that of a public network; give its node's config with --config`)
   try {
     const network = await provider.network()
     return network.withEras(network.eras.unbounded())
@@ -86,20 +87,37 @@ async function publicNetworkOrLookalike(args: Arguments<NetworkFlag>, known: Net
 
 /** `undefined` if nothing names a network. cardano-cli's variable counts as naming one. */
 export async function optionalNetworkOf(args: Arguments<NetworkFlag>): Promise<Network | undefined> {
-  args.oneOf('mainnet', 'testnet-magic', 'network')
+  args.refuseTogether('mainnet', 'testnet-magic', 'network')
   const magic = magicOf(args)
   if (args.has('config')) return networkOfConfig(args, magic)
-  const configsFlag = (['shelley-start-epoch', 'system-start'] as const).find((flag) => args.has(flag))
-  if (configsFlag) usage(`--${configsFlag} goes with --config`)
+  args.refuseWithout('config', ['shelley-start-epoch', 'system-start'])
   if (magic === undefined) return undefined
   const known = publicNetworkWithMagic(magic)
   return known ? publicNetworkOrLookalike(args, known) : networkOfNode(args, magic)
 }
 
+/**
+ * For a command that only uses the network to show dates. cardano-cli's variables may be set in any shell, and may name
+ * a devnet whose node is not running. So a failure counts only if a flag named the network, and otherwise goes to
+ * `onIgnored`.
+ */
+export async function networkForDatesOf(
+  args: Arguments<NetworkFlag>,
+  onIgnored?: (cause: unknown) => void,
+): Promise<Network | undefined> {
+  try {
+    return await optionalNetworkOf(args)
+  } catch (cause) {
+    if (args.hasAny(...flagNames(NETWORK_FLAGS))) throw cause
+    onIgnored?.(cause)
+    return undefined
+  }
+}
+
 export async function networkOf(args: Arguments<NetworkFlag>): Promise<Network> {
   return (
     (await optionalNetworkOf(args)) ??
-    usage('name the network, with --mainnet, --testnet-magic N, --network NAME or --config FILE')
+    failUsage('name the network, with --mainnet, --testnet-magic N, --network NAME or --config FILE')
   )
 }
 

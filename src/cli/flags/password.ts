@@ -2,7 +2,7 @@
 import { isReadableByAll } from '../../common/stat.js'
 import { fail } from '../../errors.js'
 import type { VaultPassword } from '../../vault/password.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { Terminal } from '../input/terminal.js'
@@ -41,12 +41,12 @@ export function passwordFlags<R extends Role>(role: R): Flags<PasswordFlag<R>> {
 async function prompt(role: Role, asksTwice: boolean): Promise<string> {
   const terminal =
     (await Terminal.open()) ??
-    usage(`there is no terminal to ask for ${NOUNS[role]}; use --${role}-file, --${role}-fd or ${variableOf(role)}`)
+    failUsage(`there is no terminal to ask for ${NOUNS[role]}; use --${role}-file, --${role}-fd or ${variableOf(role)}`)
   const ask = async (question: string): Promise<string> =>
     (await terminal.ask(question)) ?? fail('ABORTED', 'no password was entered')
   try {
     const password = await ask(`Enter ${NOUNS[role]}: `)
-    if (asksTwice && password !== (await ask('Enter it again: '))) usage('the two passwords differ')
+    if (asksTwice && password !== (await ask('Enter it again: '))) failUsage('the two passwords differ')
     return password
   } finally {
     terminal.close()
@@ -60,7 +60,7 @@ async function passwordFile(file: string): Promise<VaultPassword> {
 
 /** Whether a flag or the variable gives the password, so that nobody need be asked. */
 export function hasPassword<R extends Role>(args: Arguments<PasswordFlag<NoInfer<R>>>, role: R): boolean {
-  return process.env[variableOf(role)] !== undefined || flagNames(passwordFlags(role)).some((flag) => args.has(flag))
+  return process.env[variableOf(role)] !== undefined || args.hasAny(...flagNames(passwordFlags(role)))
 }
 
 /** Never from an argument, which every user of the machine can see. `isNew` asks twice. */
@@ -72,6 +72,6 @@ export async function passwordOf<R extends Role>(
   const flag = args.oneOf(`${role}-file`, `${role}-fd`, `${role}-env`)
   if (flag === `${role}-file`) return passwordFile(args.need(flag))
   if (flag === `${role}-fd`) return { fd: args.needInteger(flag) }
-  if (flag) return process.env[args.need(flag)] ?? usage(`the variable that --${flag} names is not set`)
+  if (flag) return process.env[args.need(flag)] ?? failUsage(`the variable that --${flag} names is not set`)
   return process.env[variableOf(role)] ?? prompt(role, isNew)
 }

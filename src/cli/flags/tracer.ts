@@ -1,6 +1,6 @@
 // The node's flags that name a cardano-tracer.
 import type { TracerOptions } from '../../tracer/forwarder.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 
@@ -38,7 +38,7 @@ export const TRACER_FLAGS = {
 
 export function tracerOf(args: Arguments<keyof typeof TRACER_FLAGS>): TracerOptions | undefined {
   if (!args.oneOf(...flagNames(SOCKET_FLAGS))) {
-    return args.has('tracer-name') ? usage('--tracer-name goes with one of the --tracer-socket flags') : undefined
+    return args.has('tracer-name') ? failUsage('--tracer-name goes with one of the --tracer-socket flags') : undefined
   }
   return {
     socketPathConnect: args.get('tracer-socket-path-connect'),

@@ -18,7 +18,8 @@ const STDIN_NAMES = ['-', '/dev/stdin', '/dev/fd/0']
 const STDIN_DESCRIPTOR = '0'
 const MAX_QUOTED_CHARACTERS = 60
 
-export function usage(message: string): never {
+/** Ends the command, because it was called wrongly. */
+export function failUsage(message: string): never {
   return fail('INVALID_ARGUMENT', message)
 }
 
@@ -33,13 +34,7 @@ export function inputPath(path: string): string {
 
 /** For the path of a secret, and of a file that is read and then replaced. `spelling` is the flag with its dashes. */
 export function refuseDash(path: string, spelling: string): string {
-  return path === '-' ? usage(`${spelling} must name a file; - is only for public results`) : path
-}
-
-/** From the bare words, for when they could not be parsed. */
-export function valueInWords(words: string[], name: string): string | undefined {
-  const joined = words.find((word) => word.startsWith(`--${name}=`))?.slice(`--${name}=`.length)
-  return joined ?? words.find((_, at) => words[at - 1] === `--${name}`)
+  return path === '-' ? failUsage(`${spelling} must name a file; - is only for public results`) : path
 }
 
 function helpHint({ name }: Syntax): string {
@@ -49,11 +44,11 @@ function helpHint({ name }: Syntax): string {
 /** `isInline` is for `--name=value`. Otherwise the parser takes the next word as the value, even if it is a flag. */
 function requireFittingValue({ flag, rawName, value }: GivenFlag, isInline: boolean | undefined): void {
   if (flag.takes === undefined) {
-    if (value !== undefined) usage(`${rawName} takes no value`)
+    if (value !== undefined) failUsage(`${rawName} takes no value`)
     return
   }
   const isNextFlag = !isInline && value?.startsWith('--')
-  if (value === undefined || isNextFlag) usage(`${rawName} needs a value: ${placeholderOf(flag)}`)
+  if (value === undefined || isNextFlag) failUsage(`${rawName} needs a value: ${placeholderOf(flag)}`)
 }
 
 /** Sorts the words into flags and operands. Refuses an unknown flag, and a value that is missing or unwanted. */
@@ -72,7 +67,7 @@ function parseWords(syntax: Syntax, words: string[]): { given: GivenFlag[]; oper
     const { rawName, value, inlineValue } = token
     const declared =
       bySpelling.get(token.name) ??
-      usage(`${syntax.name} has no flag ${rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${helpHint(syntax)}`)
+      failUsage(`${syntax.name} has no flag ${rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${helpHint(syntax)}`)
     const use = { ...declared, rawName, value }
     requireFittingValue(use, inlineValue)
     given.push(use)
@@ -83,9 +78,9 @@ function parseWords(syntax: Syntax, words: string[]): { given: GivenFlag[]; oper
 function refuseExtraOperands(syntax: Syntax, operands: string[]): void {
   const { name, operand } = syntax
   if (operands.length <= (operand?.maxWords ?? 0)) return
-  if (!operand) usage(`${name} takes only flags; ${helpHint(syntax)}`)
+  if (!operand) failUsage(`${name} takes only flags; ${helpHint(syntax)}`)
   const wanted = operand.maxWords === 1 ? `one ${operand.placeholder}` : operand.placeholder
-  usage(`${name} takes ${wanted} and flags; ${helpHint(syntax)}`)
+  failUsage(`${name} takes ${wanted} and flags; ${helpHint(syntax)}`)
 }
 
 /**
@@ -115,7 +110,7 @@ export class Arguments<in Name extends string> {
 
   #record({ name, flag, rawName, value = '' }: GivenFlag): void {
     const earlier = this.#values.get(name) ?? []
-    if (earlier.length > 0 && !flag.repeats) usage(`${rawName} is given twice`)
+    if (earlier.length > 0 && !flag.repeats) failUsage(`${rawName} is given twice`)
     if (flag.takes === 'store') refuseDash(value, rawName)
     this.#values.set(name, [...earlier, value])
   }
@@ -158,7 +153,7 @@ export class Arguments<in Name extends string> {
       .filter(({ name, value }) => this.#flags[name]?.takes === 'descriptor' && value === STDIN_DESCRIPTOR)
       .map(({ name }) => name)
     const readers = [...byPath, ...byDescriptor, ...implied]
-    if (readers.length > 1) usage(`--${readers.join(' and --')} cannot both be standard input`)
+    if (readers.length > 1) failUsage(`--${readers.join(' and --')} cannot both be standard input`)
   }
 
   has(name: Name): boolean {
@@ -174,27 +169,49 @@ export class Arguments<in Name extends string> {
   }
 
   need(name: Name): string {
-    return this.get(name) ?? usage(`--${name} is missing`)
+    return this.get(name) ?? failUsage(`--${name} is missing`)
   }
 
-  /** Which of these flags is given. They exclude each other. */
-  oneOf<Given extends Name>(...names: Given[]): Given | undefined {
+  hasAny(...names: Name[]): boolean {
+    return names.some((name) => this.has(name))
+  }
+
+  /** These flags exclude each other. */
+  refuseTogether(...names: Name[]): void {
     const given = names.filter((name) => this.has(name))
-    return given.length > 1 ? usage(`--${given.join(' and --')} cannot be used together`) : given[0]
+    if (given.length > 1) failUsage(`--${given.join(' and --')} cannot be used together`)
+  }
+
+  /** Each of `dependants` means something only beside `needed`, and would otherwise be silently ignored. */
+  refuseWithout(needed: Name, dependants: Name[]): void {
+    const given = dependants.find((name) => this.has(name))
+    if (given && !this.has(needed)) failUsage(`--${given} goes with --${needed}`)
+  }
+
+  /** Which of these flags is given, if any. More than one is refused. */
+  oneOf<Given extends Name>(...names: Given[]): Given | undefined {
+    this.refuseTogether(...names)
+    return names.find((name) => this.has(name))
   }
 
   needOneOf<Given extends Name>(...names: Given[]): Given {
-    return this.oneOf(...names) ?? usage(`give one of --${names.join(', --')}`)
+    return this.oneOf(...names) ?? failUsage(`give one of --${names.join(', --')}`)
+  }
+
+  /** Every value of a flag that repeats, and must be given at least once. */
+  needAll(name: Name): string[] {
+    this.need(name)
+    return this.all(name)
   }
 
   needBigint(name: Name): bigint {
     const text = this.need(name)
-    return /^\d{1,20}$/.test(text) ? BigInt(text) : usage(`--${name} must be a whole number, 0 or more`)
+    return /^\d{1,20}$/.test(text) ? BigInt(text) : failUsage(`--${name} must be a whole number, 0 or more`)
   }
 
   needInteger(name: Name): number {
     const value = Number(this.needBigint(name))
-    return Number.isSafeInteger(value) ? value : usage(`--${name} must be below 2^53`)
+    return Number.isSafeInteger(value) ? value : failUsage(`--${name} must be below 2^53`)
   }
 
   integer(name: Name): number | undefined {
@@ -208,6 +225,6 @@ export class Arguments<in Name extends string> {
   choice<Choice extends string>(name: Name, choices: readonly Choice[]): Choice | undefined {
     if (!this.has(name)) return undefined
     const chosen = choices.find((choice) => choice.toLowerCase() === this.need(name).toLowerCase())
-    return chosen ?? usage(`--${name} must be one of: ${choices.join(', ')}`)
+    return chosen ?? failUsage(`--${name} must be one of: ${choices.join(', ')}`)
   }
 }

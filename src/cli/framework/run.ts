@@ -7,9 +7,9 @@ import { ERA_NAMES } from '../../time/era-table.js'
 import { COMMAND_GROUPS } from '../commands/index.js'
 import { NETWORK_FLAGS } from '../flags/network.js'
 import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
-import { usage } from './arguments.js'
+import { failUsage } from './arguments.js'
 import { type Command, type CommandGroup, EXIT } from './command.js'
-import { replaceGauges } from './failure-gauges.js'
+import { replaceGaugesAfterFailure } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 import { flagsBySpelling } from './syntax.js'
 
@@ -80,10 +80,10 @@ async function refuseUnknown([firstWord = '', secondWord = '']: string[]): Promi
   const { nearestNames } = await import('./suggestion.js')
   const names = COMMANDS.flatMap(({ name }) => (typed.length > 1 ? [name] : name.split(' ', 1)))
   const nearest = looksLikeName ? nearestNames(typed.join(' '), names) : []
-  if (nearest.length > 0) usage(`there is no command ${typed.join(' ')}; did you mean ${nearest.join(' or ')}?`)
-  if (looksLikeName && typed.length === 1) usage(`there is no command ${firstWord}; see cardano-kes --help`)
+  if (nearest.length > 0) failUsage(`there is no command ${typed.join(' ')}; did you mean ${nearest.join(' or ')}?`)
+  if (looksLikeName && typed.length === 1) failUsage(`there is no command ${firstWord}; see cardano-kes --help`)
   process.stderr.write(`${await helpFor(undefined, firstWord)}\n`)
-  return usage('name a command')
+  return failUsage('name a command')
 }
 
 async function dispatch(all: string[]): Promise<boolean | undefined> {
@@ -117,7 +117,7 @@ export async function run(words: string[]): Promise<number> {
     const error = asOurs(cause)
     const { command } = commandIn(withoutLeadingWords(words))
     await reportError(error, words.includes('--output-json'), command?.printsJsonLines ? toJsonLine : toJson)
-    await replaceGauges(words, command).catch(() => {})
+    await replaceGaugesAfterFailure(words, command).catch(() => {})
     return FAILED_CHECKS.includes(error.code) ? EXIT.checkFailed : EXIT.badInput
   }
 }

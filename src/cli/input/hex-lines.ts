@@ -4,7 +4,7 @@ import { fail } from '../../errors.js'
 import { native } from '../../native/index.js'
 import { recordsOf } from '../../pool/bundles/source.js'
 import { MAX_MESSAGE_SIZE } from '../../pool/bundles/stream.js'
-import { type Arguments, usage } from '../framework/arguments.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import type { Input } from './files.js'
 
@@ -63,7 +63,7 @@ export async function* hexLines(bytes: AsyncIterable<Uint8Array>, name: string):
 export function messagesIn(input: Input, args: Arguments<'message-size'>): AsyncIterable<Messages> {
   const size = args.integer('message-size')
   if (size === undefined) return hexLines(input, input.name)
-  if (size < 1 || size > MAX_MESSAGE_SIZE) usage(`--message-size must be from 1 to ${MAX_MESSAGE_SIZE}`)
+  if (size < 1 || size > MAX_MESSAGE_SIZE) failUsage(`--message-size must be from 1 to ${MAX_MESSAGE_SIZE}`)
   return recordsOf(input, size)
 }
 

@@ -100,16 +100,35 @@ export async function requireSpareOutFile(args: Arguments<'out-file'>, path: str
   }
 }
 
-/** To `--out-file`, whole or not at all, or else to standard output. */
+/** With no `--out-file`, the result goes to standard output. */
+export function outPathOf(args: Arguments<'out-file'>): string {
+  return args.get('out-file') ?? '-'
+}
+
+interface ResultOptions {
+  /** Only the file's owner may read it. */
+  isPrivate?: boolean
+}
+
+/** Writes the file whole or not at all. The writer refuses to replace a file of another kind, such as a key. */
+export function writeResult(
+  path: string,
+  data: string | Uint8Array,
+  { isPrivate = false }: ResultOptions = {},
+): Promise<void> {
+  return writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind', 'result'))
+}
+
+/** Writes a command's result to `--out-file`, or else to standard output. */
 export async function deliver(
   args: Arguments<'out-file'>,
   data: string | Uint8Array,
-  isPrivate = false,
+  options?: ResultOptions,
 ): Promise<void> {
-  const path = args.get('out-file') ?? '-'
+  const path = outPathOf(args)
   if (isStdout(path)) return print(data)
   await requireSpareOutFile(args, path)
-  await writeTogether((files) => files.add(path, Buffer.from(data), isPrivate, 'same-kind', 'result'))
+  await writeResult(path, data, options)
 }
 
 /** cardano-cli ends these with no newline. A terminal gets one all the same. */
@@ -119,11 +138,11 @@ export function deliverValue(args: Arguments<'out-file'>, text: string): Promise
 
 /** `deliver` for a stream. A file takes its name only once it is complete. */
 export async function deliverStream(args: Arguments<'out-file'>, pieces: AsyncIterable<Uint8Array>): Promise<void> {
-  const named = args.get('out-file') ?? '-'
-  if (isStdout(named)) {
+  const path = outPathOf(args)
+  if (isStdout(path)) {
     for await (const piece of pieces) await write(piece)
     return
   }
-  await requireSpareOutFile(args, named)
-  await writeStream(named, pieces)
+  await requireSpareOutFile(args, path)
+  await writeStream(path, pieces)
 }
