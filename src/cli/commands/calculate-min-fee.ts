@@ -10,7 +10,7 @@ import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
-import { nameOfInput, readMessage } from '../input/files.js'
+import { nameOfInput, readWholeInput } from '../input/files.js'
 import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
 
 /** cardano-cli still takes them, and makes no use of them either. */
@@ -64,7 +64,7 @@ async function feeOf(args: Args): Promise<MinFee> {
   const utxoFile = args.get('utxo-file')
   const tx = await readTransactionFile(inputPath(txFile))
   const options = {
-    parameters: parametersIn(await readMessage(parametersFile, MAX_PARAMETERS_BYTES), nameOfInput(parametersFile)),
+    parameters: parametersIn(await readWholeInput(parametersFile, MAX_PARAMETERS_BYTES), nameOfInput(parametersFile)),
     utxo: utxoFile === undefined ? undefined : await readUtxoFile(inputPath(utxoFile)),
     extraWitnesses: args.integer('witness-count'),
     extraByronWitnesses: args.integer('byron-witness-count'),

@@ -20,7 +20,7 @@ import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
-import { deliver, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
+import { deliver, deliversToTerminal, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
 /** What a bulk file holds itself, or has no use for. */
 const SINGLE_SET_FLAGS = [
@@ -100,7 +100,7 @@ async function textOf({ findings, status }: CheckReport, isForTerminal: boolean)
 async function formatted(args: Args, result: CheckReport | CheckReport[]): Promise<string> {
   const gaugeOptions = gaugeOptionsOf(args)
   if (args.has('output-prometheus')) return checkMetrics(result, gaugeOptions)
-  const isForTerminal = process.stdout.isTTY && !args.has('out-file')
+  const isForTerminal = deliversToTerminal(args)
   if (!Array.isArray(result)) return args.has('output-json') ? toJson(result) : textOf(result, isForTerminal)
   if (args.has('output-json')) return toJson({ ok: result.every(({ ok }) => ok), pools: result })
   const texts = result.map(async (report) => `${report.status.poolId}\n${await textOf(report, isForTerminal)}`)

@@ -16,7 +16,7 @@ import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { drawFollowProgress, type FollowOutput, JSON_LINES, textOutput } from '../output/follow-output.js'
 import { LineBuffer } from '../output/line-buffer.js'
-import { reportError } from '../output/output.js'
+import { noteError } from '../output/output.js'
 import { drawStatus } from '../output/progress.js'
 
 const PROGRESS_INTERVAL_MS = 200
@@ -153,7 +153,7 @@ export const follow = defineCommand({
     const report = follower.report()
     lines.add(output.summary(report, error))
     await lines.flush()
-    if (error) await reportError(error, false)
+    if (error) noteError(error)
     const hasLied = report.invalid > 0 || report.relays.some(({ reason }) => reason === 'rollbackTooDeep')
     return !error && !hasLied && report.doubleSignings === 0
   },

@@ -11,7 +11,7 @@ import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
-import { Input, readMessage } from '../input/files.js'
+import { Input, readWholeInput } from '../input/files.js'
 import { MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import {
   deliver,
@@ -20,8 +20,8 @@ import {
   JSON_FLAG,
   note,
   outPathOf,
+  refuseReplacingInput,
   report,
-  requireSpareOutFile,
   warn,
 } from '../output/output.js'
 import { withRate } from '../output/progress.js'
@@ -56,7 +56,7 @@ interface Tally {
 }
 
 async function signOne(args: Args, keystore: PoolKeystore, tally: Tally): Promise<void> {
-  const message = await readMessage(args.need('msg-to-sign'))
+  const message = await readWholeInput(args.need('msg-to-sign'))
   if (!args.has('allow-header')) refuseHeaderBody(message, '--allow-header')
   await deliver(args, (await keystore.signBatch([message])).signatures)
   tally.count = 1
@@ -73,7 +73,7 @@ async function resumablePath(args: Args): Promise<string | undefined> {
 async function deliverBundles(args: Args, job: BundleJob): Promise<number> {
   const path = await resumablePath(args)
   if (path !== undefined) {
-    for (const written of [path, `${path}.partial`]) await requireSpareOutFile(args, written)
+    for (const written of [path, `${path}.partial`]) await refuseReplacingInput(args, written)
     return signToFile(path, job, { resume: args.has('resume') })
   }
   async function* pieces(): AsyncGenerator<Uint8Array> {

@@ -24,7 +24,7 @@ import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
-import { Input, readMessage } from '../input/files.js'
+import { Input, readWholeInput } from '../input/files.js'
 import { hexLines, MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import { readSignature } from '../input/signature-file.js'
 import { JSON_FLAG, report, warn } from '../output/output.js'
@@ -131,7 +131,7 @@ async function verifyBundleFile(args: Args, bytes: AsyncIterable<Uint8Array>): P
 
 async function verifyOne(args: Args, certificate: OperationalCertificate, evolution: number): Promise<BareReport> {
   const signature = await readSignature(args.need('signature'))
-  const holdsAt = evolutionThatHolds(certificate, await readMessage(args.need('msg')), signature)
+  const holdsAt = evolutionThatHolds(certificate, await readWholeInput(args.need('msg')), signature)
   const tally = new VerifyTally()
   tally.add(Uint8Array.of(holdsAt === evolution ? 1 : 0))
   return holdsAt === undefined || holdsAt === evolution

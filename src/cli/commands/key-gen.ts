@@ -38,13 +38,14 @@ async function writePair<Name extends string>(
   key: KesSigningKey | VrfSigningKey | ColdSigningKey,
   flags: [Name, Name],
   more?: (files: Native.FileSet) => void,
-): Promise<undefined> {
+): Promise<true> {
   try {
     await writeTogether((files) => {
       addKey(files, needRealPath(args, flags[0]), key, keyOutputOf(args))
       addPublic(files, publicPath(args.need(flags[1])), key.verificationKey, keyOutputOf(args))
       more?.(files)
     })
+    return true
   } finally {
     key.destroy()
   }

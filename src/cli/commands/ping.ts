@@ -10,7 +10,7 @@ import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
-import { note, report, reportError, table } from '../output/output.js'
+import { errorFields, note, noteError, printErrorJson, report, table } from '../output/output.js'
 
 const USUAL_PORT = '3001'
 /** An IPv6 address has several colons, so with a port it is in brackets. */
@@ -151,18 +151,22 @@ async function pingOne(options: PingOptions, mode: Mode): Promise<PingResult | C
 
 async function reportResults(args: Args, results: (PingResult | CardanoKesError)[], mode: Mode): Promise<void> {
   const [first] = results
-  if (results.length === 1 && first instanceof Error) return reportError(first, args.has('output-json'))
+  if (results.length === 1 && first instanceof Error) {
+    noteError(first)
+    if (args.has('output-json')) await printErrorJson(first)
+    return
+  }
   const tables: string[] = []
   for (const result of results) {
-    if (result instanceof Error) await reportError(result, false)
-    else tables.push(await table(rowsOf(result, mode)))
-    const lacksPeers = args.has('peers') && !(result instanceof Error) && !result.peers
-    if (lacksPeers && !args.has('quiet')) note('The relay does not share its peers.')
+    if (result instanceof Error) {
+      noteError(result)
+      continue
+    }
+    tables.push(await table(rowsOf(result, mode)))
+    if (args.has('peers') && !result.peers && !args.has('quiet')) note('The relay does not share its peers.')
   }
-  const json = results.map((each) =>
-    each instanceof Error ? { error: { code: each.code, message: each.message } } : each,
-  )
-  return report(args, results.length === 1 ? json[0] : json, tables.join('\n'))
+  const json = results.map((result) => (result instanceof Error ? { error: errorFields(result) } : result))
+  await report(args, results.length === 1 ? json[0] : json, tables.join('\n'))
 }
 
 export const ping = defineCommand({

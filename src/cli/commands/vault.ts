@@ -159,7 +159,11 @@ async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vau
     })
   }
   if (files.length > 1) failUsage('--web3 takes one key at a time')
-  const json = await vault.exportWeb3(args.need('name'), await passwordOf(args, 'web3-password', true), kdfOf(args))
+  const json = await vault.exportWeb3(
+    args.need('name'),
+    await passwordOf(args, 'web3-password', { isNew: true }),
+    kdfOf(args),
+  )
   await writeTogether((set) =>
     set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never', 'keystore'),
   )
@@ -180,7 +184,7 @@ const vaultInit = defineCommand({
   flags: { ...VAULT_FLAGS, ...KDF_FLAG, ...JSON_FLAG },
   async run(args) {
     const path = args.need('vault')
-    const vault = await Vault.create(path, await passwordOf(args, 'password', true), kdfOf(args))
+    const vault = await Vault.create(path, await passwordOf(args, 'password', { isNew: true }), kdfOf(args))
     await vault.close()
     return done(args, `Made ${path}. Without its password nothing in it can be recovered.`)
   },
@@ -297,7 +301,7 @@ const vaultPasswd = defineCommand({
   flags: { ...VAULT_FLAGS, ...passwordFlags('new-password'), ...KDF_FLAG, ...JSON_FLAG },
   async run(args) {
     await withVault(args, async (vault) => {
-      const newPassword = await passwordOf(args, 'new-password', true)
+      const newPassword = await passwordOf(args, 'new-password', { isNew: true })
       await vault.changePassword(newPassword, kdfOf(args))
     })
     return done(args, 'Changed the password. Copies of the vault still open with the old one.')

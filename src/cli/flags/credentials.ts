@@ -80,7 +80,7 @@ export async function withVault<T>(args: Arguments<VaultFlag>, work: (vault: Vau
   return work(vault).finally(() => vault.close())
 }
 
-/** Opens the vault only if one of these names of keys in it is given. */
+/** Opening a vault asks for its password, so it is opened only if one of these key names is given. */
 export function withVaultIfNamed<T>(
   args: Arguments<VaultFlag>,
   names: (string | undefined)[],
@@ -98,10 +98,12 @@ export async function withSigningKey<Type extends VaultKeyType, T>(
   keyClass: { fromFile(path: string, options: ReadKeyOptions): Promise<VaultKeyClasses[Type]> },
   work: (key: VaultKeyClasses[Type]) => Promise<T>,
 ): Promise<T> {
-  const flag = args.needOneOf(`${type}-signing-key-file`, `${type}-key-name`)
-  const key = await (flag === `${type}-key-name`
-    ? withVault(args, (vault) => vault.loadKey(args.need(flag), type))
-    : keyClass.fromFile(args.need(flag), permissionsOf(args)))
+  const nameFlag = `${type}-key-name` as const
+  const flag = args.needOneOf(`${type}-signing-key-file`, nameFlag)
+  const key =
+    flag === nameFlag
+      ? await withVault(args, (vault) => vault.loadKey(args.need(flag), type))
+      : await keyClass.fromFile(args.need(flag), permissionsOf(args))
   return work(key).finally(() => key.destroy())
 }
 
@@ -113,39 +115,44 @@ export function withCredentials<T>(
   work: (options: CredentialOptions) => Promise<T>,
 ): Promise<T> {
   const source = args.oneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
+  const needsCertificate = source === 'kes-signing-key-file' || source === 'kes-key-name'
   const options = {
     ...permissionsOf(args),
     kesKeyFile: args.get('kes-signing-key-file'),
     kesKeyName: args.has('vault') ? args.need('kes-key-name') : args.get('kes-key-name'),
     bulkFile: args.get('bulk-credentials-file'),
-    opCertFile: source && source !== 'bulk-credentials-file' ? args.need('op-cert-file') : args.get('op-cert-file'),
+    opCertFile: needsCertificate ? args.need('op-cert-file') : args.get('op-cert-file'),
     poolId: args.get('stake-pool-id'),
   }
   const vaultPasswordFile = args.get('password-file')
   return withVaultIfNamed(args, [options.kesKeyName], (vault) => work({ ...options, vault, vaultPasswordFile }))
 }
 
-interface KeyClass<Key> {
+interface VerificationKeyClass<Key> {
   fromFile(path: string): Promise<Key>
   fromText(text: string): Key
   fromBytes(bytes: Uint8Array): Key
 }
 
-/** An extended key has 64 bytes, and every other 32. */
+const KEY_BYTES = 32
+const EXTENDED_KEY_BYTES = 64
+
+/** Typed hex may start with a CBOR head. Taking that off needs the key's length, so the length is found first. */
 function keyBytesOf(text: string): Uint8Array {
-  return fromTypedHex(text, 'it', fromTypedHex(text, 'it').length < 64 ? 32 : 64)
+  const isExtended = fromTypedHex(text, 'it').length >= EXTENDED_KEY_BYTES
+  return fromTypedHex(text, 'it', isExtended ? EXTENDED_KEY_BYTES : KEY_BYTES)
 }
 
 /** From a flag that names a file, or that holds the key itself in bech32 or hex. */
 export async function verificationKeyOf<Name extends string, Key>(
   args: Arguments<Name>,
   flag: Name,
-  type: KeyClass<Key>,
+  keyClass: VerificationKeyClass<Key>,
 ): Promise<Key> {
   const value = args.need(flag)
-  if (args.takesFile(flag)) return type.fromFile(value)
+  if (args.takesFile(flag)) return keyClass.fromFile(value)
   try {
-    return isTypedHex(value) ? type.fromBytes(keyBytesOf(value)) : type.fromText(value)
+    return isTypedHex(value) ? keyClass.fromBytes(keyBytesOf(value)) : keyClass.fromText(value)
   } catch (cause) {
     throw explain(`cannot use --${flag}`, cause)
   }

@@ -5,7 +5,10 @@ import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { closePostgres, openPostgres } from './postgres.js'
 
-/** A claim never waits behind a check or for a new connection, and one that hangs is soon replaced. */
+/**
+ * A header is not signed until its slot is claimed, so a claim must be quick. With two connections that are kept open,
+ * it waits neither behind a check nor for a new connection. The short time-outs soon replace a connection that hangs.
+ */
 const GUARD_POOL = { max: 2, idleTimeoutMillis: 0, connectionTimeoutMillis: 2000, query_timeout: 2000 }
 
 export const HEADER_GUARD_FLAGS = {
@@ -15,10 +18,13 @@ export const HEADER_GUARD_FLAGS = {
   },
 } satisfies Flags
 
-/** `work` gets a file's path or a database's client, or `undefined` if neither flag is given. */
+/** A file's path, or a database's client. */
+export type HeaderGuardPlace = string | PostgresClient
+
+/** `work` gets `undefined` if neither flag is given. A database stays open for as long as it runs. */
 export function withHeaderGuardPlace<T>(
   args: Arguments<keyof typeof HEADER_GUARD_FLAGS>,
-  work: (place: string | PostgresClient | undefined) => Promise<T>,
+  work: (place: HeaderGuardPlace | undefined) => Promise<T>,
 ): Promise<T> {
   const flag = args.oneOf(...flagNames(HEADER_GUARD_FLAGS))
   if (flag !== 'header-guard-postgres') return work(args.get('header-guard'))

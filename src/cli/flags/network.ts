@@ -1,4 +1,5 @@
 // The flags and variables that name a network.
+import { optional } from '../../common/arguments.js'
 import { explain } from '../../errors.js'
 import { formatUtc, instantToPosixMs } from '../../time/instant.js'
 import { hasStart, Network, publicNetworkNamed, publicNetworkWithMagic, slotOrZero } from '../../time/network.js'
@@ -44,6 +45,7 @@ function magicOfVariable(): number | undefined {
     : failUsage("CARDANO_NODE_NETWORK_ID must be a public network's name, or a magic")
 }
 
+/** A config has its own magic, and a flag wins over a variable. So with `--config`, the variable is not read. */
 export function magicOf(args: Arguments<NetworkFlag>): number | undefined {
   const name = args.has('mainnet') ? 'mainnet' : args.choice('network', PUBLIC_NETWORK_NAMES)
   if (name) return publicNetworkNamed(name).magic
@@ -52,10 +54,9 @@ export function magicOf(args: Arguments<NetworkFlag>): number | undefined {
 }
 
 async function networkOfConfig(args: Arguments<NetworkFlag>, magic: number | undefined): Promise<Network> {
-  const start = args.get('system-start')
   const network = await Network.fromNodeConfig(args.need('config'), {
     shelleyStartEpoch: args.integer('shelley-start-epoch'),
-    systemStart: start === undefined ? undefined : instantToPosixMs(start, '--system-start'),
+    systemStart: optional(args.get('system-start'), (time) => instantToPosixMs(time, '--system-start')),
   })
   if (magic === undefined || magic === network.magic) return network
   return failUsage(`--config is of the network with magic ${network.magic}, but the other flag names ${magic}`)
@@ -67,13 +68,17 @@ async function networkOfNode(args: Arguments<NetworkFlag>, magic: number): Promi
     failUsage(`magic ${magic} is not that of a public network; give its node's config with --config`)
   try {
     const network = await provider.network()
+    // A node's history ends at its horizon, but a certificate's life goes beyond that. So the last era is projected.
     return network.withEras(network.eras.unbounded())
   } catch (cause) {
     throw explain(`without --config, the network's parameters must come from ${name}`, cause)
   }
 }
 
-/** Other chains have taken mainnet's magic, and their operators type --mainnet. As in cardano-cli, their node decides. */
+/**
+ * Other chains use mainnet's magic, and their operators type --mainnet. So if there is a node, and its chain began at
+ * another time than the public one, the node's parameters are used, as cardano-cli would.
+ */
 async function publicNetworkOrLookalike(args: Arguments<NetworkFlag>, known: Network): Promise<Network> {
   const socketPath = args.declares(SOCKET_PATH_FLAG) ? socketPathOf(args) : undefined
   const start = socketPath === undefined ? undefined : await probeSystemStart(socketPath, known.magic)
@@ -121,7 +126,7 @@ export async function networkOf(args: Arguments<NetworkFlag>): Promise<Network> 
   )
 }
 
-/** Before a devnet's start, which is when its credentials are made, it is slot 0. */
+/** `--slot`, or else the clock's. A devnet's credentials are made before it starts, so that time counts as slot 0. */
 export function slotOf(args: Arguments<'slot'>, network: Network): number {
   return args.integer('slot') ?? slotOrZero(network, Date.now())
 }

@@ -8,7 +8,7 @@ import type { Flags } from '../framework/syntax.js'
 import { warn } from '../output/output.js'
 
 const SOCKET_VARIABLE = 'CARDANO_NODE_SOCKET_PATH'
-/** A node that hangs must not hold up a command that can do without it. */
+/** A command may be able to do without the node, so a node that hangs is waited for only this long. */
 const PROBE_TIMEOUT_MS = 2000
 
 export const SOCKET_PATH_FLAG = {
@@ -21,7 +21,7 @@ export const SOCKET_PATH_FLAG = {
 
 export const NODE_FLAGS = {
   ...SOCKET_PATH_FLAG,
-  // cardano-cli's, which change nothing here.
+  // Scripts for cardano-cli pass these, so they are accepted. They change nothing here.
   'cardano-mode': { hidden: true },
   'epoch-slots': { takes: 'number', hidden: true },
   'volatile-tip': { hidden: true },
@@ -73,17 +73,17 @@ export function nodeOf(args: Arguments<NodeFlag>, network: Network): NamedNode |
   return nodeWithMagic(args, network.magic)
 }
 
-/** `undefined` if the node does not answer. Whatever then needs it reports that. */
+/** `undefined` if the node does not answer. That is no error here, since any step that needs the node will report it. */
 export function probeSystemStart(socketPath: string, magic: number): Promise<Date | undefined> {
   return new NodeSocketProvider({ socketPath, magic, timeoutMs: PROBE_TIMEOUT_MS }).systemStart().catch(() => undefined)
 }
 
-/** `null` is what jq prints for cardano-cli's "no block yet". */
+/** `null` if the pool has made no block. jq prints cardano-cli's value for that as `null`, so that word is taken too. */
 export function onChainCounterOf(args: Arguments<'on-chain-counter'>): number | null | undefined {
   return /^(none|null)$/i.test(args.get('on-chain-counter') ?? '') ? null : args.integer('on-chain-counter')
 }
 
-/** It wins over the variable, which may be set in any shell. */
+/** The socket's variable may be set in any shell, so `--state-dir` conflicts only with `--socket-path`. */
 export async function followedChainOf(
   args: Arguments<'state-dir' | 'socket-path'>,
   network: Network,
@@ -92,7 +92,10 @@ export async function followedChainOf(
   return FollowedChain.read(args.need('state-dir'), { network })
 }
 
-/** Operators' shells have the variable set whether or not the node is running, so only the flag makes a node needed. */
+/**
+ * Operators' shells have the variable set whether or not the node is running. So a node that only the variable names
+ * may fail to answer, while one that `--socket-path` names is needed.
+ */
 export async function chainOptionsOf(
   args: Arguments<NodeFlag | 'state-dir' | 'on-chain-counter' | 'slot'>,
   network: Network,

@@ -8,7 +8,7 @@ import { flagNames } from '../framework/syntax.js'
 import { Terminal } from '../input/terminal.js'
 import { warn } from '../output/output.js'
 
-/** What the password is for: `password` is the vault's. */
+/** Which password is meant. It is the start of the flags' names, and plain `password` is the vault's. */
 type Role = 'password' | 'cold-password' | 'new-password' | 'web3-password'
 
 const NOUNS: Record<Role, string> = {
@@ -34,7 +34,7 @@ export function passwordFlags<R extends Role>(role: R): Flags<PasswordFlag<R>> {
       help: `or from this environment variable; default: ${variableOf(role)}, else a prompt`,
     },
   }
-  // The compiler forgets the names of computed keys. It does not compare these three with the return type.
+  // The compiler forgets the names of computed keys, so it cannot check these three against `PasswordFlag`.
   return flags
 }
 
@@ -63,11 +63,14 @@ export function hasPassword<R extends Role>(args: Arguments<PasswordFlag<NoInfer
   return process.env[variableOf(role)] !== undefined || args.hasAny(...flagNames(passwordFlags(role)))
 }
 
-/** Never from an argument, which every user of the machine can see. `isNew` asks twice. */
+/**
+ * Every user of the machine can see a command's arguments, so no flag takes the password itself. A slip in a new
+ * password would lock its owner out, so with `isNew` the prompt asks twice.
+ */
 export async function passwordOf<R extends Role>(
   args: Arguments<PasswordFlag<NoInfer<R>>>,
   role: R,
-  isNew = false,
+  { isNew } = { isNew: false },
 ): Promise<VaultPassword> {
   const flag = args.oneOf(`${role}-file`, `${role}-fd`, `${role}-env`)
   if (flag === `${role}-file`) return passwordFile(args.need(flag))

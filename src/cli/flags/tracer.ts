@@ -1,4 +1,4 @@
-// The node's flags that name a cardano-tracer.
+// The flags that name a cardano-tracer. Those of its socket are spelt as cardano-node's.
 import type { TracerOptions } from '../../tracer/forwarder.js'
 import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
@@ -37,8 +37,10 @@ export const TRACER_FLAGS = {
 } satisfies Flags
 
 export function tracerOf(args: Arguments<keyof typeof TRACER_FLAGS>): TracerOptions | undefined {
-  if (!args.oneOf(...flagNames(SOCKET_FLAGS))) {
-    return args.has('tracer-name') ? failUsage('--tracer-name goes with one of the --tracer-socket flags') : undefined
+  const socketFlag = args.oneOf(...flagNames(SOCKET_FLAGS))
+  if (socketFlag === undefined) {
+    if (args.has('tracer-name')) failUsage('--tracer-name goes with one of the --tracer-socket flags')
+    return undefined
   }
   return {
     socketPathConnect: args.get('tracer-socket-path-connect'),

@@ -14,6 +14,9 @@ interface GivenFlag {
   value: string | undefined
 }
 
+/** The length of a key's hash, and of a nonce. */
+export const HASH_BYTES = 32
+
 const STDIN_NAMES = ['-', '/dev/stdin', '/dev/fd/0']
 const STDIN_DESCRIPTOR = '0'
 const MAX_QUOTED_CHARACTERS = 60
@@ -27,7 +30,7 @@ export function isStdin(path: string): boolean {
   return STDIN_NAMES.includes(path)
 }
 
-/** For a library function that takes a path: `-` is standard input. */
+/** The library knows nothing of `-`, so it gets the path of standard input instead. */
 export function inputPath(path: string): string {
   return path === '-' ? '/dev/stdin' : path
 }
@@ -124,7 +127,7 @@ export class Arguments<in Name extends string> {
     return kind === 'file' || kind === 'store'
   }
 
-  /** Whether the command has these flags, given or not. It is for a helper that serves commands with and without them. */
+  /** Whether the command has these flags, given or not. It is for a helper that also serves commands that lack them. */
   declares<More extends string>(flags: Flags<More>): this is Arguments<Name | More> {
     return flagNames(flags).every((name) => Object.hasOwn(this.#flags, name))
   }
@@ -219,7 +222,7 @@ export class Arguments<in Name extends string> {
   }
 
   hash(name: Name): Uint8Array | undefined {
-    return this.has(name) ? fromTypedHex(this.need(name), `--${name}`, 32) : undefined
+    return this.has(name) ? fromTypedHex(this.need(name), `--${name}`, HASH_BYTES) : undefined
   }
 
   choice<Choice extends string>(name: Name, choices: readonly Choice[]): Choice | undefined {

@@ -2,16 +2,16 @@
 import { Arguments } from './arguments.js'
 import type { Flags, Syntax } from './syntax.js'
 
-/** `readerLeft` is what a shell reports for a program that died of a broken pipe. */
-export const EXIT = { good: 0, checkFailed: 1, badInput: 2, readerLeft: 141 } as const
-
 interface CommandFacts<Name extends string> extends Syntax<Name> {
-  /** cardano-cli's name for it, if that is another. */
+  /** cardano-cli's name for it, where that differs from ours. */
   alias?: string
+  /** One line with no full stop, for the list of commands. */
   summary: string
+  /** What its own --help adds to the summary. */
   details?: string
-  /** Without the program's and the command's name. */
+  /** The words that follow the command's name. The tests run it. */
   example: string
+  /** It listens for SIGINT and SIGTERM itself, so the usual handling of them is left off. */
   handlesSignals?: boolean
   /** Its `--output-json` is one object on each line, and so is an error. */
   printsJsonLines?: boolean
@@ -21,12 +21,12 @@ interface CommandFacts<Name extends string> extends Syntax<Name> {
 
 interface CommandDefinition<Name extends string> extends CommandFacts<Name> {
   /** Resolves to false if a check failed. */
-  run: (args: Arguments<NoInfer<Name>>) => Promise<boolean | undefined>
+  run: (args: Arguments<NoInfer<Name>>) => Promise<boolean>
 }
 
 export interface Command extends CommandFacts<string> {
   /** Parses the words after the command's name, and runs it. `ignoredFlags` are accepted beside its own. */
-  parseAndRun(words: string[], ignoredFlags: Flags): Promise<boolean | undefined>
+  parseAndRun(words: string[], ignoredFlags: Flags): Promise<boolean>
 }
 
 /** If the flags' names have been widened to `string`, any name would compile. So no definition fits that case. */

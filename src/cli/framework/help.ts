@@ -6,13 +6,14 @@ import type { VisibleFlag } from './flag-groups.js'
 import { visibleFlagGroups } from './flag-groups.js'
 
 const PROGRAM = 'cardano-kes'
-const EXIT_STATUS = 'Each command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.'
+const OVERVIEW_FOOTER =
+  'Each command has --help. Exit status: 0 good, 1 a check or signature failed, 2 bad usage or input.'
 /** A longer flag gets a line of its own, so that it does not squeeze every other flag's text. */
 const WIDEST_FLAG = 34
 
-/** Help is for people even when it is piped to a pager. */
+/** When help is piped to a pager, standard error is still the terminal. So its width counts too. */
 function helpWidth(): number {
-  return Math.min(terminalWidth(), (process.stderr.isTTY && process.stderr.columns) || Infinity)
+  return Math.min(terminalWidth(process.stdout), terminalWidth(process.stderr))
 }
 
 function exampleOf({ name, example }: Command): string {
@@ -28,9 +29,11 @@ export function commandList(groups: CommandGroup[]): string {
 }
 
 export function overview(groups: CommandGroup[]): string {
-  const first = groups[0]?.commands[0] as Command
   const usage = `Usage: ${PROGRAM} COMMAND [flags]\n`
-  return [usage, commandList(groups), paragraph(EXIT_STATUS, helpWidth()), exampleOf(first)].join('\n')
+  const paragraphs = [usage, commandList(groups), paragraph(OVERVIEW_FOOTER, helpWidth())]
+  const first = groups[0]?.commands[0]
+  if (first) paragraphs.push(exampleOf(first))
+  return paragraphs.join('\n')
 }
 
 function flagRows({ usage, help }: VisibleFlag): string[][] {
@@ -50,7 +53,8 @@ function flagList(command: Command): string {
 
 export function helpOf(command: Command): string {
   const { name, summary, details, operand } = command
-  const usage = `Usage: ${[PROGRAM, name, operand?.placeholder, '[flags]'].filter(Boolean).join(' ')}\n`
-  const description = paragraph(`${summary}.${details ? `\n${details}` : ''}`, helpWidth())
+  const call = operand ? `${name} ${operand.placeholder}` : name
+  const usage = `Usage: ${PROGRAM} ${call} [flags]\n`
+  const description = paragraph(details ? `${summary}.\n${details}` : `${summary}.`, helpWidth())
   return [usage, description, flagList(command), exampleOf(command)].join('\n')
 }

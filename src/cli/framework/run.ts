@@ -6,19 +6,20 @@ import { backend } from '../../native/index.js'
 import { ERA_NAMES } from '../../time/era-table.js'
 import { COMMAND_GROUPS } from '../commands/index.js'
 import { NETWORK_FLAGS } from '../flags/network.js'
-import { print, ReaderLeft, reportError, toJson, toJsonLine } from '../output/output.js'
+import { noteError, print, printErrorJson, ReaderLeft, toJson, toJsonLine } from '../output/output.js'
 import { failUsage } from './arguments.js'
-import { type Command, type CommandGroup, EXIT } from './command.js'
+import type { Command, CommandGroup } from './command.js'
+import { EXIT } from './exit-status.js'
 import { replaceGaugesAfterFailure } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 import { flagsBySpelling } from './syntax.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
 
-/** What cardano-cli has in front of a command's name, and our own way to ask for help. */
+/** Words that may stand in front of a command's name, and are skipped: those of cardano-cli, and `help`. */
 const LEADING_WORDS: string[] = [...ERA_NAMES, 'latest', 'legacy', 'node', 'query', 'help']
 
-/** The input was read, and a check on it failed. */
+/** These errors mean that the input was read and failed a check, so their status is not that of bad input. */
 const FAILED_CHECKS: ErrorCode[] = [
   'KES_KEY_MISMATCH',
   'OPCERT_EXPIRED',
@@ -28,9 +29,12 @@ const FAILED_CHECKS: ErrorCode[] = [
   'POOL_MISMATCH',
 ]
 
+/** An unknown word is quoted in an error only if it fits this. Anything else might be a secret in the wrong place. */
+const LIKE_A_NAME = /^[a-z][\w-]{0,30}$/i
+
 function withoutLeadingWords(words: string[]): string[] {
   const start = words.findIndex((word) => !LEADING_WORDS.includes(word))
-  return words.slice(Math.max(start, 0))
+  return start === -1 ? words : words.slice(start)
 }
 
 function commandNamed(words: string[]): Command | undefined {
@@ -38,85 +42,98 @@ function commandNamed(words: string[]): Command | undefined {
   return COMMANDS.find(({ name, alias }) => name.toLowerCase() === wanted || alias === wanted)
 }
 
-function commandIn(words: string[]): { command: Command | undefined; nameLength: number } {
-  const nameLength = commandNamed(words.slice(0, 2)) ? 2 : 1
-  return { command: commandNamed(words.slice(0, nameLength)), nameLength }
+/** The command that the first two words name, or else the first alone. `rest` is the words after its name. */
+function findCommand(words: string[]): { command?: Command; rest: string[] } {
+  for (const nameLength of [2, 1]) {
+    const command = commandNamed(words.slice(0, nameLength))
+    if (command) return { command, rest: words.slice(nameLength) }
+  }
+  return { rest: words }
 }
 
-/** kes-agent-control takes its socket in front of its command. */
+/**
+ * kes-agent-control takes its socket in front of its subcommand, and our flags follow the whole name. So
+ * `agent -c SOCKET info` becomes `agent info -c SOCKET`.
+ */
 function withControlFlagLast(words: string[]): string[] {
-  const [first, flag = '', ...rest] = words
-  if (first !== 'agent' || !['-c', '--control-address'].includes(flag)) return words
-  const [address = '', ...others] = rest
-  return commandNamed([first, others[0] ?? '']) ? [first, ...others, flag, address] : words
+  const [first, flag = '', address = '', subcommand = '', ...rest] = words
+  const startsWithControlFlag = first === 'agent' && ['-c', '--control-address'].includes(flag)
+  if (!startsWithControlFlag || !commandNamed([first, subcommand])) return words
+  return [first, subcommand, ...rest, flag, address]
 }
 
-/** The subcommands of `vault`, `agent` or `journal`. */
-function familyOf(word: string | undefined): CommandGroup[] | undefined {
+/** The commands of two words that start with this one, such as those of `vault`. */
+function subcommandsOf(word: string | undefined): CommandGroup | undefined {
   const commands = COMMANDS.filter(({ name }) => name.startsWith(`${word} `))
-  return commands.length > 0 ? [{ title: 'Commands', commands }] : undefined
+  return commands.length > 0 ? { title: 'Commands', commands } : undefined
 }
 
 async function helpFor(command: Command | undefined, firstWord: string | undefined): Promise<string> {
   const { commandList, helpOf, overview } = await import('./help.js')
-  if (!command) return overview(familyOf(firstWord) ?? COMMAND_GROUPS)
-  const family = familyOf(command.name)
-  return family ? `${helpOf(command)}\n${commandList(family)}` : helpOf(command)
+  const subcommands = subcommandsOf(command?.name ?? firstWord)
+  if (!command) return overview(subcommands ? [subcommands] : COMMAND_GROUPS)
+  return subcommands ? `${helpOf(command)}\n${commandList([subcommands])}` : helpOf(command)
 }
 
 /**
- * A script's `-h $HOST` has no value if the variable is empty, and must not pass as help. So where `-h` is a flag of
- * the command's own, it is help only by itself.
+ * `-h` usually asks for help, but `ping` takes it for the host. If a script's `-h $HOST` has an empty variable, help and
+ * status 0 would pass for a healthy relay. So where a command has its own `-h`, that is help only if it stands alone.
  */
 function asksForHelp(command: Command | undefined, words: string[]): boolean {
+  if (words.includes('--help')) return true
+  if (!words.includes('-h')) return false
   const hasOwnH = command !== undefined && flagsBySpelling(command.flags).has('h')
-  return words.includes('--help') || (words.includes('-h') && (!hasOwnH || words.length === 1))
+  return !hasOwnH || words.length === 1
 }
 
 async function refuseUnknown([firstWord = '', secondWord = '']: string[]): Promise<never> {
-  const typed = familyOf(firstWord) ? [firstWord, secondWord] : [firstWord]
-  // Anything else might be a secret that was typed in the wrong place.
-  const looksLikeName = typed.every((word) => /^[a-z][\w-]{0,30}$/i.test(word))
-  const { nearestNames } = await import('./suggestion.js')
-  const names = COMMANDS.flatMap(({ name }) => (typed.length > 1 ? [name] : name.split(' ', 1)))
-  const nearest = looksLikeName ? nearestNames(typed.join(' '), names) : []
-  if (nearest.length > 0) failUsage(`there is no command ${typed.join(' ')}; did you mean ${nearest.join(' or ')}?`)
-  if (looksLikeName && typed.length === 1) failUsage(`there is no command ${firstWord}; see cardano-kes --help`)
+  const isSubcommand = subcommandsOf(firstWord) !== undefined
+  const typedWords = isSubcommand ? [firstWord, secondWord] : [firstWord]
+  if (typedWords.every((word) => LIKE_A_NAME.test(word))) {
+    const { nearestNames } = await import('./suggestion.js')
+    const typed = typedWords.join(' ')
+    const names = COMMANDS.flatMap(({ name }) => (isSubcommand ? [name] : name.split(' ', 1)))
+    const nearest = nearestNames(typed, names)
+    if (nearest.length > 0) failUsage(`there is no command ${typed}; did you mean ${nearest.join(' or ')}?`)
+    if (!isSubcommand) failUsage(`there is no command ${typed}; see cardano-kes --help`)
+  }
   process.stderr.write(`${await helpFor(undefined, firstWord)}\n`)
   return failUsage('name a command')
 }
 
-async function dispatch(all: string[]): Promise<boolean | undefined> {
-  const words = withControlFlagLast(withoutLeadingWords(all))
+/** Resolves to false if a check failed. */
+async function dispatch(allWords: string[]): Promise<boolean> {
+  const words = withControlFlagLast(withoutLeadingWords(allWords))
   const [firstWord] = words
   if (firstWord === '--version' || firstWord === 'version') {
     await print(`cardano-kes ${packageVersion()} (${backend()})\n`)
     return true
   }
-  const { command, nameLength } = commandIn(words)
-  if (all[0] === 'help' || asksForHelp(command, words.slice(command ? nameLength : 0))) {
+  const { command, rest } = findCommand(words)
+  if (allWords[0] === 'help' || asksForHelp(command, rest)) {
     await print(await helpFor(command, firstWord))
     return true
   }
   if (!command) return refuseUnknown(words)
-  const [subcommand] = words.slice(nameLength)
-  // `agent` is a command, and also the first word of others.
-  if (familyOf(command.name) && subcommand && !subcommand.startsWith('-')) return refuseUnknown(words)
+  // `agent` is a command, and also the first word of others. So a plain word after it is a mistyped subcommand.
+  const [nextWord] = rest
+  if (subcommandsOf(command.name) && nextWord && !nextWord.startsWith('-')) return refuseUnknown(words)
   if (!command.handlesSignals) putOffSignalsWhileWriting()
   // A script may pass its network to every command, so those that have no use for one accept it too.
-  return command.parseAndRun(words.slice(nameLength), NETWORK_FLAGS)
+  return command.parseAndRun(rest, NETWORK_FLAGS)
 }
 
 export async function run(words: string[]): Promise<number> {
-  // A write that fails is reported through its callback.
+  // A write that fails tells its callback, and also emits an error, which would crash the process if nobody listened.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
   try {
-    return (await dispatch(words)) === false ? EXIT.checkFailed : EXIT.good
+    return (await dispatch(words)) ? EXIT.good : EXIT.checkFailed
   } catch (cause) {
     if (cause instanceof ReaderLeft) return EXIT.readerLeft
     const error = asOurs(cause)
-    const { command } = commandIn(withoutLeadingWords(words))
-    await reportError(error, words.includes('--output-json'), command?.printsJsonLines ? toJsonLine : toJson)
+    const { command } = findCommand(withoutLeadingWords(words))
+    noteError(error)
+    if (words.includes('--output-json')) await printErrorJson(error, command?.printsJsonLines ? toJsonLine : toJson)
     await replaceGaugesAfterFailure(words, command).catch(() => {})
     return FAILED_CHECKS.includes(error.code) ? EXIT.checkFailed : EXIT.badInput
   }

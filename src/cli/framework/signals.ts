@@ -3,11 +3,11 @@ import { sleep } from '../../common/task.js'
 import { writesUnderWay } from '../../common/write.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
-/** Time for a command whose files are written to take its next step, and to say what it has done. */
+/** After a write ends, the command may start another, or say what it has done. It gets this long for that. */
 const GRACE_MS = 200
 
 async function dieAfterWrites(signal: NodeJS.Signals): Promise<void> {
-  // A second signal ends the process at once.
+  // With no listener, a signal kills. So a second one ends the process at once, as does our own below.
   for (const name of SIGNALS) process.removeAllListeners(name)
   const ended = new Set<() => Promise<unknown>>()
   const stillToEnd = () => [...writesUnderWay.endings].filter((end) => !ended.has(end))
@@ -21,7 +21,10 @@ async function dieAfterWrites(signal: NodeJS.Signals): Promise<void> {
   process.kill(process.pid, signal)
 }
 
-/** Not before the first write, since Node's own handlers restore a terminal that a prompt has left raw. */
+/**
+ * A password prompt leaves the terminal raw, and Node restores it on a signal only while nobody listens for that signal.
+ * So the listeners are not added until the first write.
+ */
 export function putOffSignalsWhileWriting(): void {
   writesUnderWay.beforeEach = () => {
     writesUnderWay.beforeEach = () => {}

@@ -9,7 +9,8 @@ import { explain } from '../../errors.js'
 const MAX_MESSAGE_BYTES = 256 << 20
 const READ_BYTES = 256 << 10
 
-function isStdin(path: string): boolean {
+/** These are read through Node's own stream for standard input. Any other path is opened. */
+function usesProcessStdin(path: string): boolean {
   return path === '-' || path === '/dev/stdin'
 }
 
@@ -31,15 +32,16 @@ export class Input implements AsyncIterable<Uint8Array> {
     this.#path = path
   }
 
+  /** The part that has been read, from 0 to 1, if the size is known. */
   get share(): number | undefined {
     return this.#size ? this.#bytesRead / this.#size : undefined
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void> {
     try {
-      const stats = isStdin(this.#path) ? fstatSync(0) : await statIfThere(this.#path)
+      const stats = usesProcessStdin(this.#path) ? fstatSync(0) : await statIfThere(this.#path)
       this.#size = stats?.isFile() ? stats.size : undefined
-      this.#stream = await open(this.#path)
+      this.#stream = await openStream(this.#path)
       for await (const piece of this.#stream) {
         this.#bytesRead += piece.length
         yield piece
@@ -49,23 +51,28 @@ export class Input implements AsyncIterable<Uint8Array> {
     }
   }
 
-  /** A read of a pipe that is still waiting would keep the process alive. */
+  /** A read that still waits for a pipe keeps the process alive, so a caller that stops early must close. */
   close(): void {
     this.#stream?.destroy()
   }
 }
 
-/** A named pipe is read as a socket is. As a file, its reads would block a thread that the process waits for to exit. */
-async function open(path: string): Promise<Readable> {
-  if (isStdin(path)) return process.stdin
+/**
+ * Node reads a file on a thread, and cannot exit while that thread waits for a pipe's writer. A socket needs no thread,
+ * so a named pipe is read as a socket.
+ */
+async function openStream(path: string): Promise<Readable> {
+  if (usesProcessStdin(path)) return process.stdin
   if (!(await statIfThere(path))?.isFIFO()) return createReadStream(path, { highWaterMark: READ_BYTES })
   const { Socket } = await import('node:net')
-  return new Socket({ fd: await promisify(openFile)(path, 'r'), readable: true, writable: false })
+  const fd = await promisify(openFile)(path, 'r')
+  return new Socket({ fd, readable: true, writable: false })
 }
 
-export async function readMessage(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
+/** Reads all of an input that holds no secret. */
+export async function readWholeInput(path: string, limit = MAX_MESSAGE_BYTES): Promise<Buffer> {
   try {
-    return await collect(await open(path), limit)
+    return await collect(await openStream(path), limit)
   } catch (cause) {
     throw explain(`cannot read ${nameOfInput(path)}`, cause)
   }

@@ -8,8 +8,9 @@ import { type Arguments, failUsage } from '../framework/arguments.js'
 import type { Flags } from '../framework/syntax.js'
 import type { Input } from './files.js'
 
-/** A message of 1 MiB, with room for spaces. */
+/** A message of 1 MiB takes 2 MiB in hex, and the rest is room for spaces. */
 const MAX_LINE_CHARACTERS = (2 << 20) + 1024
+/** A run of blank lines has no limit, so it is passed on in groups of this many. */
 const BLANKS_AT_A_TIME = 4096
 
 export const MESSAGE_SIZE_FLAG = {
@@ -25,10 +26,11 @@ async function* wholeLines(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<str
   let rest = ''
   for await (const piece of bytes) {
     const text = rest + decoder.push(piece, false)
-    // A CR at the very end may be half of a CRLF.
-    const lineEnd = text.lastIndexOf('\n') + 1
-    const end = lineEnd + text.slice(lineEnd, -1).lastIndexOf('\r') + 1
-    const cut = text.length - end > MAX_LINE_CHARACTERS ? text.length : end
+    // A line ends in LF, CRLF or CR. A CR at the very end may be half of a CRLF, so it does not count yet.
+    const afterLastLf = text.lastIndexOf('\n') + 1
+    const afterLastLine = afterLastLf + text.slice(afterLastLf, -1).lastIndexOf('\r') + 1
+    const isRestTooLong = text.length - afterLastLine > MAX_LINE_CHARACTERS
+    const cut = isRestTooLong ? text.length : afterLastLine
     rest = text.slice(cut)
     yield text.slice(0, cut)
   }
@@ -41,18 +43,19 @@ async function* wholeLines(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<str
  */
 export async function* hexLines(bytes: AsyncIterable<Uint8Array>, name: string): AsyncGenerator<Messages, void> {
   let linesRead = 0
-  let blanks = 0
+  // Blank lines count only if a value follows them, so they are held back until one does.
+  let heldBlanks = 0
   for await (const text of wholeLines(bytes)) {
     const lines = native.hexLines(text, MAX_LINE_CHARACTERS)
     const offsets = new Uint32Array(lines.offsets.buffer)
     const count = offsets.length - 1
-    while (count > 0 && blanks > 0) {
-      const empties = Math.min(blanks, BLANKS_AT_A_TIME)
-      blanks -= empties
+    while (count > 0 && heldBlanks > 0) {
+      const empties = Math.min(heldBlanks, BLANKS_AT_A_TIME)
+      heldBlanks -= empties
       yield { data: new Uint8Array(), offsets: new Uint32Array(empties + 1) }
     }
     if (count > 0) yield { data: lines.data, offsets }
-    blanks += lines.blanksAfter
+    heldBlanks += lines.blanksAfter
     linesRead += count + lines.blanksAfter
     const line = `line ${linesRead + 1} of ${name}`
     if (lines.fault === 'tooLong') fail('LIMIT_EXCEEDED', `${line} is longer than the limit, a message of 1 MiB`)
@@ -67,7 +70,7 @@ export function messagesIn(input: Input, args: Arguments<'message-size'>): Async
   return recordsOf(input, size)
 }
 
-/** What a message's place is called. Both count from 1. */
+/** The word with which errors name a place in the input, as in "line 3" or "message 3". */
 export function unitOf(args: Arguments<'message-size'>): 'line' | 'message' {
   return args.has('message-size') ? 'message' : 'line'
 }

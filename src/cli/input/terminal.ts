@@ -1,4 +1,4 @@
-// Asking the person at the terminal. It is the terminal itself that is read, since standard input may be carrying a key.
+// Asking the person at the terminal. Standard input may be carrying a key, so the terminal itself is read.
 import { on } from 'node:events'
 import { openSync, writeSync } from 'node:fs'
 import type { Key } from 'node:readline'
@@ -7,7 +7,7 @@ import { fail } from '../../errors.js'
 
 type Keypress = [text: string | undefined, key: Key]
 
-/** Only what shows as text counts. Arrows, function keys and the marks around pasted text are passed over. */
+/** The line after one key press. Arrows, function keys and the marks around pasted text leave it as it is. */
 function edited(line: string, [text, key]: Keypress): string {
   if (key.name === 'backspace') return [...line].slice(0, -1).join('')
   if (key.ctrl && key.name === 'u') return ''
@@ -25,7 +25,7 @@ export class Terminal {
   private constructor(input: ReadStream, output: number) {
     this.#input = input
     this.#output = output
-    this.#keys = on(input, 'keypress', { close: ['end'] } as object) as AsyncIterator<Keypress>
+    this.#keys = on(input, 'keypress', { close: ['end'] }) as AsyncIterator<Keypress>
   }
 
   /** `undefined` if there is none. Nothing that is typed shows until `close`. */
@@ -43,11 +43,12 @@ export class Terminal {
     }
   }
 
-  /** `undefined` after Ctrl-C or Ctrl-D. */
-  async ask(question: string, isShown = false): Promise<string | undefined> {
+  /** `undefined` after Ctrl-C or Ctrl-D. The answer may be a password, so it is not echoed unless `isShown`. */
+  async ask(question: string, { isShown } = { isShown: false }): Promise<string | undefined> {
     writeSync(this.#output, question)
     const line = await this.#readLine(isShown)
     writeSync(this.#output, '\r\n')
+    // Node decodes bytes that are not UTF-8 as this one character, so different passwords would become the same.
     if (line?.includes('\ufffd'))
       fail('INVALID_TEXT', 'what was typed is not UTF-8; is the terminal set to another encoding?')
     return line
@@ -74,10 +75,10 @@ export class Terminal {
   }
 }
 
-/** True without asking if no person is there, so that scripts go on working. */
+/** A script has nobody to answer. So if standard input is not a terminal, this asks nothing and gives true. */
 export async function confirm(question: string): Promise<boolean> {
   const terminal = process.stdin.isTTY ? await Terminal.open() : undefined
   if (!terminal) return true
-  const answer = await terminal.ask(`${question} [y/N] `, true).finally(() => terminal.close())
+  const answer = await terminal.ask(`${question} [y/N] `, { isShown: true }).finally(() => terminal.close())
   return /^y(es)?$/i.test(answer?.trim() ?? '')
 }

@@ -1,11 +1,13 @@
 // A machine's speeds as a table with bars.
 import type { ComparedSpeed, MachineReport } from '../../bench/report.js'
 import { table } from './output.js'
+import { counted } from './plural.js'
 
 const LONGEST_BAR = 30
 
 function headingOf({ work, threads }: ComparedSpeed): string {
-  return `\n${work === 'sign' ? 'Signing' : 'Verifying under one key'}, ${threads} ${threads === 1 ? 'thread' : 'threads'}`
+  const title = work === 'sign' ? 'Signing' : 'Verifying under one key'
+  return `\n${title}, ${counted(threads, 'thread')}`
 }
 
 /** The bars of one kind of work share a scale, so that they also show what more threads give. */
@@ -21,7 +23,7 @@ export async function benchText({ version, cpu, cores, node, messageBytes, rows 
     ...rows.filter((row) => headingOf(row) === heading).map((row) => cellsOf(row, rows)),
   ])
   return (
-    `cardano-kes ${version} on Node ${node}: ${cpu}, ${cores} ${cores === 1 ? 'core' : 'cores'}\n` +
+    `cardano-kes ${version} on Node ${node}: ${cpu}, ${counted(cores, 'core')}\n` +
     `Batches of ${messageBytes}-byte messages, beside the bare Ed25519 of node:crypto.\n${await table(lines)}`
   )
 }

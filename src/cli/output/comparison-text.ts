@@ -57,19 +57,20 @@ function differenceLines(difference: Difference): string[] {
 }
 
 function verdictLines({ differences, isCut, transactionIds }: Comparison): string[] {
-  const [first, second] = transactionIds ?? []
-  const ids =
-    first === second ? `The transaction id stays ${first}.` : `The transaction id moves from ${first} to ${second}.`
+  const lines: string[] = []
+  if (isCut) lines.push(`There are more differences than these ${differences.length}.`)
   const hasSameValues = !isCut && differences.every((difference) => difference.class !== 'value')
-  const lines = [
-    ...(isCut ? [`There are more differences than these ${differences.length}.`] : []),
-    ...(hasSameValues ? ['No value differs, only the way in which it is written.'] : []),
-    ...(transactionIds ? [ids] : []),
-  ]
+  if (hasSameValues) lines.push('No value differs, only the way in which it is written.')
+  if (transactionIds) {
+    const [first, second] = transactionIds
+    lines.push(
+      first === second ? `The transaction id stays ${first}.` : `The transaction id moves from ${first} to ${second}.`,
+    )
+  }
   return lines.length > 0 ? ['', ...lines] : []
 }
 
-/** As with `diff`, there is nothing to say of two that are the same. */
+/** Two files that are the same give no text, as with the Unix `diff`. */
 export function comparisonText(comparison: Comparison, paths: string[]): string {
   if (comparison.differences.length === 0) return ''
   const [first, second] = paths.map(printable)

@@ -4,9 +4,10 @@ import { toHex } from '../../common/bytes.js'
 import { printable } from '../../common/text.js'
 import type { CardanoKesError } from '../../errors.js'
 import type { FollowEvent, FollowNotice, FollowReport } from '../../follow/relays/options.js'
-import { note, toJsonLine, warn } from './output.js'
+import { errorFields, note, toJsonLine, warn } from './output.js'
 import { drawStatus, progressBar } from './progress.js'
 
+/** Each method gives the text for standard output, which may be empty. */
 export interface FollowOutput {
   event(event: FollowEvent): string
   notice(notice: FollowNotice): string
@@ -18,7 +19,7 @@ export function describeUnchecked(unchecked: Record<string, number>): string {
   return `Not checked: ${counts.join(', ')}.`
 }
 
-/** Whatever the format, a person at the terminal hears of trouble. */
+/** Standard output may be JSON for a program, so trouble also goes to standard error, where a person sees it. */
 function tellOfTrouble(notice: FollowNotice): void {
   drawStatus('')
   if (notice.type === 'disconnected') warn(`${notice.relay}: ${notice.message}; it will be dialled again`)
@@ -32,21 +33,23 @@ function tellOfTrouble(notice: FollowNotice): void {
 export const JSON_LINES: FollowOutput = {
   event(event) {
     if (event.type === 'rollback') return toJsonLine(event)
-    // A replacer would cost more than verifying the header.
+    // `toJsonLine` calls a replacer for each field, which takes longer than verifying the header. So the bytes are
+    // turned into hex here.
     const { type, slot, hash, blockNumber, poolId, issueNumber, block } = event
-    return `${JSON.stringify({ type, slot, hash: toHex(hash), blockNumber, poolId, issueNumber, block: block && toHex(block) })}\n`
+    const fields = { type, slot, hash: toHex(hash), blockNumber, poolId, issueNumber, block: block && toHex(block) }
+    return `${JSON.stringify(fields)}\n`
   },
   notice(notice) {
     tellOfTrouble(notice)
     return toJsonLine(notice)
   },
-  summary: (report, error) =>
-    toJsonLine({ type: 'end', ...report, error: error && { code: error.code, message: error.message } }),
+  summary: (report, error) => toJsonLine({ type: 'end', ...report, error: error && errorFields(error) }),
 }
 
-/** Blocks are listed one by one only once a relay has no older ones to send. */
+/** Catching up brings too many blocks to read, so they are listed only once a relay has no older ones to send. */
 export function textOutput(): FollowOutput {
-  let isLive = false
+  let hasCaughtUp = false
+  // The progress bar is on the terminal's last line, so it is cleared before any text follows.
   const line = (text: string): string => {
     drawStatus('')
     return `${printable(text)}\n`
@@ -54,30 +57,31 @@ export function textOutput(): FollowOutput {
   return {
     event(event) {
       if (event.type === 'rollback') return line(`Rolled back to ${describePoint(event.point)}.`)
-      return isLive
-        ? line(`slot ${event.slot}  block ${event.blockNumber}  ${toHex(event.hash)}  ${event.poolId ?? 'Byron'}`)
-        : ''
+      if (!hasCaughtUp) return ''
+      return line(`slot ${event.slot}  block ${event.blockNumber}  ${toHex(event.hash)}  ${event.poolId ?? 'Byron'}`)
     },
     notice(notice) {
       tellOfTrouble(notice)
-      isLive ||= notice.type === 'caughtUp'
       if (notice.type === 'resumed') return line(`Resuming the stored state, from ${describePoint(notice.point)}.`)
       if (notice.type === 'connected') return line(`Connected to ${notice.relay}.`)
-      return notice.type === 'caughtUp' ? line(`Caught up with ${notice.relay}.`) : ''
+      if (notice.type !== 'caughtUp') return ''
+      hasCaughtUp = true
+      return line(`Caught up with ${notice.relay}.`)
     },
     summary({ headers, rollbacks, invalid, tip, unchecked }) {
       const lines = [
         `${headers} headers, ${rollbacks} rollbacks, ${invalid} invalid.`,
         ...(tip ? [`Tip: slot ${tip.slot}, hash ${toHex(tip.hash)}.`] : []),
         describeUnchecked(unchecked),
-        'Headers cannot prove that their pools are registered or had the stake, so a relay could have invented this chain.',
+        'Headers cannot prove that their pools are registered or had the stake, ' +
+          'so a relay could have invented this chain.',
       ]
       return lines.map(line).join('')
     },
   }
 }
 
-/** How far it is from the highest tip that a relay has named. */
+/** Shows how far the followed chain is from the highest tip of the relays that are still catching up. */
 export function drawFollowProgress({ tip, relays, headers }: FollowReport, elapsedMs: number): void {
   const catchingUp = relays.filter(({ state }) => state === 'catchingUp')
   const goal = Math.max(0, ...catchingUp.map(({ tip }) => (typeof tip === 'object' ? tip.blockNumber : 0)))

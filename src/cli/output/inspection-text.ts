@@ -1,7 +1,9 @@
-// What `inspect` prints for people. Notations come safe to print; any other text from a file goes through `printable`.
+// What `inspect` prints for people. Text from a file could move the terminal's cursor. The library has already escaped
+// the notations, and any other such text goes through `printable`.
 import { printable } from '../../common/text.js'
 import { damageText, type Inspection } from '../../ledger/inspect.js'
 import type { InspectedItem } from '../../ledger/items.js'
+import { counted } from './plural.js'
 
 const INDENT = '  '
 /** Unlabelled CBOR is easier to read on one line, if that is no longer than this. */
@@ -13,6 +15,7 @@ const WHY_HIDDEN: Partial<Record<Inspection['kind'], string>> = {
   unknown: 'it is of no known type, and may hold a secret',
 }
 
+/** What stands in front of an item. An item of a map has a `key`, and a simple key is shown within this label. */
 function labelOf({ name, key }: InspectedItem): string {
   if (!key) return name ? `${name}: ` : ''
   if (key.children) return `${name ?? 'value'}: `
@@ -31,6 +34,7 @@ function treeLines(root: InspectedItem): string[] {
   const lines: string[] = []
   const add = (item: InspectedItem, depth: number, label: string): void => {
     const { key } = item
+    // A key that has items of its own gets its own lines. A simple key shares this line, which then starts at the key.
     if (key?.children) add(key, depth, 'key: ')
     const offset = key && !key.children ? key.offset : item.offset
     lines.push(`${String(offset).padStart(width)}  ${INDENT.repeat(depth)}${label}${item.notation}${derivedText(item)}`)
@@ -51,7 +55,7 @@ function summaryOf(inspection: Inspection): [string, unknown][] {
     ['container', container],
     ['type', inspection.type],
     ['description', inspection.description || undefined],
-    ['length', `${length} ${length === 1 ? 'byte' : 'bytes'}`],
+    ['length', counted(length, 'byte')],
     ...Object.entries(inspection.facts),
     ['diagnostic', kind === 'cbor' && diagnostic.length <= LONGEST_SUMMARY ? inspection.diagnostic : undefined],
     ['hidden', isHidden || hiddenItems > 0 ? hidden : undefined],

@@ -7,8 +7,9 @@ const INDENT = '    '
 /** Text in a column narrower than this is harder to read than on a line of its own. */
 const NARROWEST_COLUMN = 30
 
-export function terminalWidth(): number {
-  return (process.stdout.isTTY && process.stdout.columns) || Infinity
+/** Infinite for a file or a pipe. */
+export function terminalWidth(stream: NodeJS.WriteStream = process.stdout): number {
+  return stream.isTTY && stream.columns > 0 ? stream.columns : Infinity
 }
 
 /** Breaks lines only between words. */
@@ -53,7 +54,8 @@ function hanging(row: string[], widths: number[], width: number): string[] {
 
 /** The columns that fit share a line, and the others follow below. */
 function stacked(row: string[], widths: number[], width: number): string[] {
-  const fitting = widths.filter((_, column) => startOfColumn(column + 1, widths) - GAP.length <= width).length
+  const endOfColumn = (column: number): number => startOfColumn(column + 1, widths) - GAP.length
+  const fitting = widths.filter((_, column) => endOfColumn(column) <= width).length
   const shared = Math.max(fitting, 1)
   const below = wrap(row.slice(shared).join(GAP), width - INDENT.length).map((line) => INDENT + line)
   return [aligned(row.slice(0, shared), widths), ...below].filter((line) => line.trim() !== '')

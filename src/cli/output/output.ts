@@ -1,5 +1,5 @@
 // Where results, warnings and JSON go.
-import { stat } from 'node:fs/promises'
+import { statIfThere } from '../../common/stat.js'
 import { printable, printableJson } from '../../common/text.js'
 import { writeStream, writeTogether } from '../../common/write.js'
 import { type CardanoKesError, explain, fail, hasCode } from '../../errors.js'
@@ -16,8 +16,8 @@ export const OUT_FILE_FLAG = {
 /** Whoever was reading standard output has gone, as `head` does. That is no error. */
 export class ReaderLeft extends Error {}
 
-/** Fails with `ReaderLeft`, for output that would otherwise never end. */
-export function write(data: string | Uint8Array): Promise<void> {
+/** Fails with `ReaderLeft` if the reader has gone, so that output which might never end does end. */
+export function printOrStop(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
     process.stdout.write(data, (cause) => {
       if (!cause) resolve()
@@ -30,13 +30,13 @@ export function write(data: string | Uint8Array): Promise<void> {
 /** If the reader has left, the command still runs to its end, and its exit status still tells its verdict. */
 export async function print(data: string | Uint8Array): Promise<void> {
   try {
-    await write(data)
+    await printOrStop(data)
   } catch (error) {
     if (!(error instanceof ReaderLeft)) throw error
   }
 }
 
-/** For people, beside the result. */
+/** A remark for people. It goes to standard error, so that it does not mix with the result. */
 export function note(text: string): void {
   process.stderr.write(`${printable(text)}\n`)
 }
@@ -54,12 +54,21 @@ export function toJsonLine(value: unknown): string {
   return `${printableJson(value)}\n`
 }
 
-export async function reportError({ code, message }: CardanoKesError, asJson: boolean, format = toJson): Promise<void> {
+export function noteError({ code, message }: CardanoKesError): void {
   note(`cardano-kes: ${message} [${code}]`)
-  if (asJson) await print(format({ error: { code, message } })).catch(() => {})
 }
 
-/** Measuring wide characters takes a while to load, which commands with no table are spared. */
+/** What `--output-json` shows of an error. */
+export function errorFields({ code, message }: CardanoKesError): { code: string; message: string } {
+  return { code, message }
+}
+
+/** The error may be that standard output cannot be written, so a failure to print it is ignored. */
+export async function printErrorJson(error: CardanoKesError, format = toJson): Promise<void> {
+  await print(format({ error: errorFields(error) })).catch(() => {})
+}
+
+/** The code that measures wide characters is slow to load, so it is loaded only when a table is needed. */
 export async function table(rows: string[][]): Promise<string> {
   return (await import('./layout.js')).table(rows)
 }
@@ -68,6 +77,7 @@ export async function toYaml(value: unknown): Promise<string> {
   return (await import('yaml')).stringify(value)
 }
 
+/** Prints the JSON if `--output-json` is given, and otherwise the text. */
 export function report(args: Arguments<'output-json'>, json: unknown, text: string): Promise<void> {
   return print(args.has('output-json') ? toJson(json) : text)
 }
@@ -76,33 +86,39 @@ export function isStdout(path: string): boolean {
   return path === '-' || path === '/dev/stdout'
 }
 
-/** For a public file that is written with others: `-` is standard output. */
+/** The library's writer knows nothing of `-`, so it gets the path of standard output instead. Never for a secret. */
 export function publicPath(path: string): string {
   return path === '-' ? '/dev/stdout' : path
 }
 
-/** For a secret, and for a file that is read and then replaced. */
+/** The path in a flag that must be given, and may not be `-`. */
 export function needRealPath<Name extends string>(args: Arguments<Name>, flag: Name): string {
   return refuseDash(args.need(flag), `--${flag}`)
 }
 
-/** The writer keeps a result from replacing a key. This keeps it from replacing one of the command's own inputs. */
-export async function requireSpareOutFile(args: Arguments<'out-file'>, path: string): Promise<void> {
-  const identify = (file: string) =>
-    stat(file).then(
-      (it) => it.isFile() && `${it.dev} ${it.ino}`,
-      () => false,
-    )
-  const own = await identify(path)
-  for (const { flag, path: input } of args.files()) {
-    if (own && own === (await identify(input)))
-      fail('FILE_EXISTS', `will not overwrite ${path}, which is also --${flag}`)
+/** The same for every path that leads to one regular file, and `undefined` for anything else. */
+async function identityOf(path: string): Promise<string | undefined> {
+  const stats = await statIfThere(path)
+  return stats?.isFile() ? `${stats.dev} ${stats.ino}` : undefined
+}
+
+/** The writer keeps a result from replacing a key, but does not know the command's inputs. This protects those. */
+export async function refuseReplacingInput(args: Arguments<'out-file'>, outPath: string): Promise<void> {
+  const replaced = await identityOf(outPath)
+  if (replaced === undefined) return
+  for (const { flag, path } of args.files()) {
+    if (replaced === (await identityOf(path)))
+      fail('FILE_EXISTS', `will not overwrite ${outPath}, which is also --${flag}`)
   }
 }
 
 /** With no `--out-file`, the result goes to standard output. */
 export function outPathOf(args: Arguments<'out-file'>): string {
   return args.get('out-file') ?? '-'
+}
+
+export function deliversToTerminal(args: Arguments<'out-file'>): boolean {
+  return process.stdout.isTTY && !args.has('out-file')
 }
 
 interface ResultOptions {
@@ -127,22 +143,22 @@ export async function deliver(
 ): Promise<void> {
   const path = outPathOf(args)
   if (isStdout(path)) return print(data)
-  await requireSpareOutFile(args, path)
+  await refuseReplacingInput(args, path)
   await writeResult(path, data, options)
 }
 
-/** cardano-cli ends these with no newline. A terminal gets one all the same. */
+/** `deliver` for one bare value. cardano-cli ends such a value with no newline, so only a terminal gets one. */
 export function deliverValue(args: Arguments<'out-file'>, text: string): Promise<void> {
-  return deliver(args, process.stdout.isTTY && !args.has('out-file') ? `${text}\n` : text)
+  return deliver(args, deliversToTerminal(args) ? `${text}\n` : text)
 }
 
 /** `deliver` for a stream. A file takes its name only once it is complete. */
 export async function deliverStream(args: Arguments<'out-file'>, pieces: AsyncIterable<Uint8Array>): Promise<void> {
   const path = outPathOf(args)
   if (isStdout(path)) {
-    for await (const piece of pieces) await write(piece)
+    for await (const piece of pieces) await printOrStop(piece)
     return
   }
-  await requireSpareOutFile(args, path)
+  await refuseReplacingInput(args, path)
   await writeStream(path, pieces)
 }
