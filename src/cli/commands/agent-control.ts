@@ -22,7 +22,7 @@ const CONTROL_FLAGS = {
     aliases: ['c'],
     help: `the agent's control socket, also -c; default: ${CONTROL_VARIABLE}`,
   },
-  // kes-agent-control's, which changes nothing here.
+  // Scripts for kes-agent-control pass this, so it is accepted. It changes nothing here.
   verbose: { takes: 'number', aliases: ['v'], hidden: true },
 } satisfies Flags
 
@@ -31,7 +31,8 @@ const KEY_FILE_FLAG = {
 } satisfies Flags
 
 const REPLACE = { overwrite: 'same-kind' } as const
-const ANY_KEY = KesVerificationKey.fromBytes(new Uint8Array(32))
+/** Stands in for the agent's key, to ask whether a file may be replaced before there is a key to write. */
+const STAND_IN_KEY = KesVerificationKey.fromBytes(new Uint8Array(32))
 
 type ControlFlag = keyof typeof CONTROL_FLAGS
 
@@ -43,29 +44,32 @@ function controlOf(args: Arguments<ControlFlag>): AgentControl {
   return new AgentControl({ controlAddress })
 }
 
-async function handOver(
+async function deliverStagedKey(
   args: Arguments<'kes-verification-key-file' | 'output-json'>,
   getKey: () => Promise<KesVerificationKey | undefined>,
 ): Promise<void> {
   const named = args.get('kes-verification-key-file') ?? '-'
   const path = isStdout(named) ? undefined : named
-  // Staging replaces the key staged before, so a file that would be refused is refused first.
-  if (path && statSync(path, { throwIfNoEntry: false })?.isFile())
-    await requireReplaceable((files) => addPublic(files, path, ANY_KEY, REPLACE))
+  // Making a staged key wipes the one before it. So the file is checked first, while a refusal still costs nothing.
+  if (path && statSync(path, { throwIfNoEntry: false })?.isFile()) {
+    await requireReplaceable((files) => addPublic(files, path, STAND_IN_KEY, REPLACE))
+  }
   const key = (await getKey()) ?? fail('KEY_NOT_FOUND', 'the agent has no staged key')
   if (path) await key.toFile(path, REPLACE)
   const text = path ? `Wrote the staged key's verification key to ${printable(path)}.\n` : key.toText()
   await report(args, { verificationKey: key }, text)
 }
 
-/** The change has been made, so failing to learn more is no failure. */
-async function problemsAfterChange(control: AgentControl): Promise<Problem[]> {
-  const { warnings = [], problems = [] } = (await control.info().catch(() => undefined)) ?? {}
-  for (const line of problems.length > 0 ? problems.map(problemInWords) : warnings) warn(line)
+/** It is called after a change that the agent has already made, so failing to ask for its problems is no error. */
+async function warnOfProblems(control: AgentControl): Promise<Problem[]> {
+  const info = await control.info().catch(() => undefined)
+  const { warnings = [], problems = [] } = info ?? {}
+  const lines = problems.length > 0 ? problems.map(problemInWords) : warnings
+  lines.forEach(warn)
   return problems
 }
 
-/** An agent of an earlier release has only warnings. */
+/** An agent of an earlier release lists no problems, so its warnings are shown instead. */
 function problemRows({ warnings = [], problems }: AgentInfo): string[][] {
   if (!problems) return warnings.map((warning) => ['warning', printable(warning)])
   return problems.flatMap(({ level, code, message, endangers, remedy }) => [
@@ -95,7 +99,7 @@ const genStagedKey = defineCommand({
   flags: { ...CONTROL_FLAGS, ...KEY_FILE_FLAG, ...JSON_FLAG },
   async run(args) {
     const control = controlOf(args)
-    await handOver(args, () => control.generateStagedKey())
+    await deliverStagedKey(args, () => control.generateStagedKey())
     return true
   },
 })
@@ -107,7 +111,7 @@ const exportStagedVkey = defineCommand({
   flags: { ...CONTROL_FLAGS, ...KEY_FILE_FLAG, ...JSON_FLAG },
   async run(args) {
     const control = controlOf(args)
-    await handOver(args, () => control.stagedKey())
+    await deliverStagedKey(args, () => control.stagedKey())
     return true
   },
 })
@@ -140,7 +144,7 @@ const installKey = defineCommand({
   async run(args) {
     const control = controlOf(args)
     await control.installKey(await readCertificateToUse(args.need('op-cert-file')), { confirm: true })
-    const problems = await problemsAfterChange(control)
+    const problems = await warnOfProblems(control)
     const ok = !problems.some(({ code }) => code === 'JOURNAL_FAILED' || code === 'KEY_NOT_HANDED_OVER')
     const text = ok
       ? 'Installed the key. It is in memory only, so after a restart the agent needs a peer or a newer set.\n'
@@ -171,7 +175,7 @@ const dropKey = defineCommand({
   async run(args) {
     const control = controlOf(args)
     await control.dropKey()
-    const problems = await problemsAfterChange(control)
+    const problems = await warnOfProblems(control)
     await report(args, { ok: true, ...(problems.length > 0 && { problems }) }, 'Dropped the key.\n')
     return true
   },

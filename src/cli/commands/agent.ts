@@ -7,6 +7,7 @@ import { entryOf, errorDetails, type Log } from '../../common/log.js'
 import { hasCode } from '../../errors.js'
 import { PostgresHeaderGuard } from '../../journal/postgres.js'
 import { ColdVerificationKey } from '../../keys/cold-key.js'
+import type { Network } from '../../time/network.js'
 import { CREDENTIAL_FLAGS, SIGNER_FLAGS, SIGNER_VAULT_FLAGS, withCredentials } from '../flags/credentials.js'
 import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.js'
 import { JOURNAL_FLAGS, withJournalOptions } from '../flags/journal.js'
@@ -19,9 +20,11 @@ import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 
 const MAX_UNREAD_LOG_BYTES = 1 << 20
+/** A reader of the log that has stalled would keep the process alive, so after closing it gets only this long. */
 const LOG_FLUSH_MS = 1000
-const UNDER_NPX =
-  'npx does not pass SIGHUP on, so send signals to the pid of this line, or start node_modules/.bin/cardano-kes directly'
+const NPX_ADVICE =
+  'npx does not pass SIGHUP on, so send signals to the pid of this line, ' +
+  'or start node_modules/.bin/cardano-kes directly'
 
 const DEFAULT_LIMITS = limitsOf()
 
@@ -107,7 +110,10 @@ type Args = Arguments<keyof typeof FLAGS>
 
 let logStream: Writable | undefined
 
-/** Node writes to a terminal on the event loop, so Ctrl-S there would stop the whole agent. */
+/**
+ * `process.stdout` writes to a terminal on the event loop, so pausing the terminal with Ctrl-S would stop the whole
+ * agent. A file stream writes on another thread, so a terminal gets one of those.
+ */
 function openLog(): Writable {
   return process.stdout.isTTY
     ? createWriteStream('', { fd: process.stdout.fd, autoClose: false }).on('error', () => {})
@@ -116,19 +122,26 @@ function openLog(): Writable {
 
 function writeLog(entry: object): void {
   logStream ??= openLog()
-  // A reader that has stalled loses lines; the agent does not lose memory.
+  // Unread lines pile up in memory, so once a reader has stalled, further lines are dropped.
   if (logStream.writableLength < MAX_UNREAD_LOG_BYTES) logStream.write(`${JSON.stringify(entry)}\n`)
 }
 
+/** `--slot` may be wrong, and evolving a vault's key cannot be undone. So with it, no key is written back. */
+function clockOf(args: Args, network: Network): Pick<AgentOptions, 'now' | 'writeBack'> {
+  args.refuseTogether('slot', 'accept-clock')
+  if (!args.has('slot')) return {}
+  const fixedMs = network.eras.slotToPosixMs(args.needInteger('slot'))
+  return { now: () => fixedMs, writeBack: false }
+}
+
+/** The options that need nothing to be kept open. */
 async function settingsOf(args: Args): Promise<AgentOptions> {
   const network = await networkOf(args)
   const hasTls = args.has('tls-cert-file') || args.has('tls-key-file')
   const coldKeyFlag = args.oneOf('cold-verification-key-file', 'cold-verification-key')
-  const fixedMs =
-    args.oneOf('slot', 'accept-clock') === 'slot' ? network.eras.slotToPosixMs(args.needInteger('slot')) : undefined
   return {
     network,
-    ...(fixedMs !== undefined && { now: () => fixedMs, writeBack: false }),
+    ...clockOf(args, network),
     serviceAddress: args.get('service-address'),
     controlAddress: args.get('control-address'),
     signAddress: args.get('sign-address'),
@@ -176,13 +189,15 @@ async function serve(args: Args, options: AgentOptions): Promise<void> {
   const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve))
   for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stopping.abort(name))
   const running = await Agent.start({ ...options, signal }).catch((error) => {
-    // A thread may still be waiting for a pipe, and only the signal itself ends that.
+    // A thread may still be waiting for a key's pipe, and Node cannot exit while it does. So the signal is raised
+    // again, and with its listener gone it ends the process.
     if (hasCode(error, 'ABORTED')) process.kill(process.pid, signal.reason)
     throw error
   })
-  if (process.env.npm_command === 'exec') log('startedByNpx', { pid: process.pid, message: UNDER_NPX })
-  if (args.has('accept-clock'))
+  if (process.env.npm_command === 'exec') log('startedByNpx', { pid: process.pid, message: NPX_ADVICE })
+  if (args.has('accept-clock')) {
     await running.keystore?.acceptClock().catch((error) => log('writeBackFailed', errorDetails(error)))
+  }
   await stopped
   await running.close()
 }
@@ -192,12 +207,15 @@ export const agent = defineCommand({
   handlesSignals: true,
   summary: "Hold a pool's KES key for its nodes and for signing clients",
   details:
-    'Each socket is optional, and owner-only. SIGHUP reloads the credentials, the token and the TLS certificate.\nSIGTERM finishes the requests in flight, wipes and exits.\nThe log is JSON lines on standard output.',
+    'Each socket is optional, and owner-only. SIGHUP reloads the credentials, the token and the TLS certificate.\n' +
+    'SIGTERM finishes the requests in flight, wipes and exits.\n' +
+    'The log is JSON lines on standard output.',
   example:
-    '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --service-address service.socket --control-address control.socket --http-address http.socket',
+    '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert ' +
+    '--service-address service.socket --control-address control.socket --http-address http.socket',
   flags: FLAGS,
   async run(args) {
-    // Unheard, SIGHUP would end the process while it is starting or stopping.
+    // SIGHUP kills a process that has no listener, and the agent has none while it starts or stops. So this one stays.
     process.on('SIGHUP', () => {})
     await withOptions(args, (options) => serve(args, options))
     setTimeout(() => process.exit(), LOG_FLUSH_MS).unref()

@@ -12,8 +12,9 @@ import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { nameOfInput, readWholeInput } from '../input/files.js'
 import { deliver, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
+import { counted } from '../output/plural.js'
 
-/** cardano-cli still takes them, and makes no use of them either. */
+/** cardano-cli accepts these and makes no use of them, so scripts may still pass them. */
 const IGNORED_FLAGS = {
   'tx-in-count': { takes: 'number', hidden: true },
   'tx-out-count': { takes: 'number', hidden: true },
@@ -73,7 +74,8 @@ async function feeOf(args: Args): Promise<MinFee> {
   try {
     return minFee(tx, options)
   } catch (cause) {
-    // What is left to go wrong lies between the files, such as a price that only this transaction needs.
+    // Each file has been read without fault, so the error comes from their combination, such as a missing price that
+    // only this transaction needs. The message therefore names them all.
     const outputs = utxoFile === undefined ? '' : ` and the outputs in ${nameOfInput(utxoFile)}`
     throw explain(`${nameOfInput(txFile)}, with the parameters in ${nameOfInput(parametersFile)}${outputs}`, cause)
   }
@@ -81,7 +83,7 @@ async function feeOf(args: Args): Promise<MinFee> {
 
 function warnOfScripts({ minScriptWitnesses, unsatisfiableScripts }: MinFee, paidFor: number): void {
   if (paidFor < minScriptWitnesses) {
-    const keys = minScriptWitnesses === 1 ? '1 more key' : `${minScriptWitnesses} more keys`
+    const keys = counted(minScriptWitnesses, 'more key')
     warn(
       `the fee is too low: native scripts need at least ${keys} to sign, and it pays for ${paidFor}; ` +
         `give --witness-count ${minScriptWitnesses} or more`,
@@ -91,14 +93,10 @@ function warnOfScripts({ minScriptWitnesses, unsatisfiableScripts }: MinFee, pai
     warn(`no keys can satisfy the native script ${toHex(hash)} within the transaction's validity interval`)
 }
 
-/** cardano-cli prints lovelace as a number, where our other commands print a string. */
-function withNumbers(fields: object): unknown {
-  const exactly = (amount: bigint): number => requireInteger(amount, 'an amount that is printed as a number')
-  return JSON.parse(
-    JSON.stringify(fields, function (this: unknown, key: string, value: unknown) {
-      return typeof value === 'bigint' ? exactly(value) : plainValue.call(this, key, value)
-    }),
-  )
+/** A replacer for `JSON.stringify`. Our other commands print a bigint as a string, but cardano-cli prints a number. */
+function bigintAsNumber(this: unknown, key: string, value: unknown): unknown {
+  if (typeof value === 'bigint') return requireInteger(value, 'an amount that is printed as a number')
+  return plainValue.call(this, key, value)
 }
 
 function partsText({ fee, parts, size, executionUnits, referenceScriptSize, addedWitnesses }: MinFee): string {
@@ -111,6 +109,14 @@ function partsText({ fee, parts, size, executionUnits, referenceScriptSize, adde
   ].join('\n')
 }
 
+async function formatted(args: Args, found: MinFee): Promise<string> {
+  const showsParts = args.has('show-parts')
+  if (args.has('output-text')) return showsParts ? partsText(found) : `${found.fee} Lovelace\n`
+  const fields = showsParts ? found : { fee: found.fee }
+  const plain: unknown = JSON.parse(JSON.stringify(fields, bigintAsNumber))
+  return args.has('output-yaml') ? toYaml(plain) : toJson(plain)
+}
+
 export const calculateMinFee = defineCommand({
   name: 'calculate-min-fee',
   alias: 'transaction calculate-min-fee',
@@ -118,16 +124,11 @@ export const calculateMinFee = defineCommand({
   example: '--tx-body-file tx.raw --protocol-params-file parameters.json --witness-count 1',
   flags: FLAGS,
   async run(args) {
-    const format = args.oneOf('output-json', 'output-text', 'output-yaml')
+    args.refuseTogether('output-json', 'output-text', 'output-yaml')
     for (const flag of flagNames(IGNORED_FLAGS).filter((name) => args.has(name))) warn(`--${flag} has no effect`)
     const found = await feeOf(args)
     warnOfScripts(found, args.integer('witness-count') ?? 0)
-    const showsParts = args.has('show-parts')
-    if (format === 'output-text') await deliver(args, showsParts ? partsText(found) : `${found.fee} Lovelace\n`)
-    else {
-      const json = withNumbers(showsParts ? found : { fee: found.fee })
-      await deliver(args, format === 'output-yaml' ? await toYaml(json) : toJson(json))
-    }
+    await deliver(args, await formatted(args, found))
     return true
   },
 })

@@ -22,7 +22,7 @@ import type { Flags } from '../framework/syntax.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, deliversToTerminal, JSON_FLAG, OUT_FILE_FLAG, table, toJson, warn } from '../output/output.js'
 
-/** What a bulk file holds itself, or has no use for. */
+/** These describe one pool's set. A bulk file has the sets of several, so it is refused beside any of them. */
 const SINGLE_SET_FLAGS = [
   'op-cert-file',
   'kes-signing-key-file',
@@ -89,14 +89,15 @@ function timeline({ startKesPeriod, expiryKesPeriod, kesPeriod, validFrom, expir
 }
 
 async function textOf({ findings, status }: CheckReport, isForTerminal: boolean): Promise<string> {
-  const rows = findings.flatMap(({ check, result, message, fix }) => [
-    [result === 'failed' ? 'FAILED' : result.replace('-', ' '), check, printable(message)],
-    ...(result === 'failed' ? [['', '', `fix: ${fix}`]] : []),
-  ])
+  const rows: string[][] = []
+  for (const { check, result, message, fix } of findings) {
+    if (result === 'failed') rows.push(['FAILED', check, printable(message)], ['', '', `fix: ${fix}`])
+    else rows.push([result.replace('-', ' '), check, printable(message)])
+  }
   return (await table(rows)) + (isForTerminal ? timeline(status) : '')
 }
 
-/** A bulk file gives a list, even of one pool. */
+/** `result` is a list if it is of a bulk file, even of one pool, and the output keeps that shape. */
 async function formatted(args: Args, result: CheckReport | CheckReport[]): Promise<string> {
   const gaugeOptions = gaugeOptionsOf(args)
   if (args.has('output-prometheus')) return checkMetrics(result, gaugeOptions)

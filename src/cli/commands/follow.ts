@@ -20,8 +20,8 @@ import { noteError } from '../output/output.js'
 import { drawStatus } from '../output/progress.js'
 
 const PROGRESS_INTERVAL_MS = 200
-/** After a signal, a reader that has stalled is waited for no longer. */
-const LAST_WORDS_MS = 5000
+/** After a signal the last lines are still printed, but their reader may have stalled. It gets this long. */
+const STOP_TIMEOUT_MS = 5000
 
 const FLAGS = {
   ...under('Relays (at least one)', {
@@ -71,13 +71,15 @@ async function relaysOf(args: Args): Promise<string[]> {
   return [...args.all('relay'), ...(listed ?? [])]
 }
 
-/** Once there is a state, a checkpoint's file or node may be gone. */
+/** A stored state needs no checkpoint, whose file or node may be gone by then. So those are read only without one. */
 async function startOf(args: Args, network: Network): Promise<FollowStart | undefined> {
   const flag = args.oneOf('from', 'checkpoint-file')
   const from = args.choice('from', ['origin', 'shelley', 'tip', 'node'] as const)
   if (args.has('socket-path') && from !== 'node') failUsage('--socket-path goes with --from node')
-  if (flag !== 'checkpoint-file' && from !== 'node') return from
-  if (await optional(args.get('state-dir'), hasFollowState)) return undefined
+  const needsCheckpoint = flag === 'checkpoint-file' || from === 'node'
+  if (!needsCheckpoint) return from
+  const hasState = await optional(args.get('state-dir'), hasFollowState)
+  if (hasState) return undefined
   if (flag === 'checkpoint-file') return readCheckpoint(args.need(flag))
   const { name, provider } = nodeWithMagic(args, network.magic) ?? failUsage('--from node needs --socket-path')
   return provider.checkpoint().catch((cause) => {
@@ -85,7 +87,7 @@ async function startOf(args: Args, network: Network): Promise<FollowStart | unde
   })
 }
 
-/** Gives the error that it ended with, if that was the relays' fault. */
+/** If every relay has been dropped, a summary is still wanted. So that error is returned, and any other is thrown. */
 async function printEvents(
   follower: ChainFollower,
   output: FollowOutput,
@@ -120,7 +122,9 @@ export const follow = defineCommand({
   printsJsonLines: true,
   summary: "Follow relays, and verify their chain's headers",
   details:
-    'Headers cannot prove stake, so a relay can invent a chain that passes: name several. SIGINT and SIGTERM end it.\nThe exit status is 1 if a relay sent something invalid, a pool signed twice, or no relay was left.',
+    'Headers cannot prove stake, so a relay can invent a chain that passes: name several. ' +
+    'SIGINT and SIGTERM end it.\n' +
+    'The exit status is 1 if a relay sent something invalid, a pool signed twice, or no relay was left.',
   example: '--mainnet --relay "$RELAY" --state-dir chain --until-tip',
   flags: FLAGS,
   async run(args) {
@@ -144,17 +148,17 @@ export const follow = defineCommand({
       beforeSave: () => lines.flush(),
       signal: stopping.signal,
     })
-    const stopOrDie = (signal: NodeJS.Signals): void => {
+    const stopOnSignal = (signal: NodeJS.Signals): void => {
       stop()
-      setTimeout(() => process.kill(process.pid, signal), LAST_WORDS_MS).unref()
+      setTimeout(() => process.kill(process.pid, signal), STOP_TIMEOUT_MS).unref()
     }
-    process.once('SIGINT', stopOrDie).once('SIGTERM', stopOrDie)
+    process.once('SIGINT', stopOnSignal).once('SIGTERM', stopOnSignal)
     const error = await printEvents(follower, output, lines)
     const report = follower.report()
     lines.add(output.summary(report, error))
     await lines.flush()
     if (error) noteError(error)
-    const hasLied = report.invalid > 0 || report.relays.some(({ reason }) => reason === 'rollbackTooDeep')
-    return !error && !hasLied && report.doubleSignings === 0
+    const hasBadRelay = report.invalid > 0 || report.relays.some(({ reason }) => reason === 'rollbackTooDeep')
+    return !error && !hasBadRelay && report.doubleSignings === 0
   },
 })

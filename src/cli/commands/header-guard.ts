@@ -1,43 +1,60 @@
 import { toHex } from '../../common/bytes.js'
 import { printable } from '../../common/text.js'
 import { FileHeaderGuard } from '../../journal/header-guard.js'
-import { type PostgresClient, PostgresHeaderGuard } from '../../journal/postgres.js'
+import { PostgresHeaderGuard } from '../../journal/postgres.js'
+import type { HeaderGuardPlace } from '../flags/header-guard.js'
 import { HEADER_GUARD_FLAGS, withHeaderGuardPlace } from '../flags/header-guard.js'
-import type { Command } from '../framework/command.js'
+import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
+import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { JSON_FLAG, report, table } from '../output/output.js'
 
-function subcommand(
-  name: string,
-  summary: string,
-  run: (place: string | PostgresClient) => Promise<[unknown, string]>,
-): Command {
-  return defineCommand({
-    name: `header-guard ${name}`,
-    summary,
-    example: '--header-guard header-guard.json',
-    flags: { ...HEADER_GUARD_FLAGS, ...JSON_FLAG },
-    async run(args) {
-      args.needOneOf(...flagNames(HEADER_GUARD_FLAGS))
-      await report(args, ...(await withHeaderGuardPlace(args, (place) => run(place ?? args.need('header-guard')))))
-      return true
-    },
-  })
+const FLAGS = { ...HEADER_GUARD_FLAGS, ...JSON_FLAG } satisfies Flags
+const EXAMPLE = '--header-guard header-guard.json'
+
+function withNeededPlace<T>(
+  args: Arguments<keyof typeof HEADER_GUARD_FLAGS>,
+  work: (place: HeaderGuardPlace) => Promise<T>,
+): Promise<T> {
+  args.needOneOf(...flagNames(HEADER_GUARD_FLAGS))
+  return withHeaderGuardPlace(args, (place) => work(place ?? args.need('header-guard')))
 }
 
-export const headerGuardCommands: Command[] = [
-  subcommand('create', 'Make a header guard, once, for agents that sign headers', async (place) => {
-    if (typeof place !== 'string') {
-      await PostgresHeaderGuard.create(place)
-      return [{ ok: true }, 'The table cardano_kes_header_guard is ready. Any marks that it had are kept.\n']
-    }
+/** Returns a sentence that says what was made. */
+async function createGuard(place: HeaderGuardPlace): Promise<string> {
+  if (typeof place === 'string') {
     await FileHeaderGuard.create(place)
-    return [{ ok: true }, `Made the header guard ${printable(place)}.\n`]
-  }),
-  subcommand('show', 'Show the last slot that each pool has signed a header for', async (place) => {
-    const guard = typeof place === 'string' ? new FileHeaderGuard(place) : new PostgresHeaderGuard(place)
-    const marks = (await guard.marks()).map((mark) => ({ ...mark, bodyHash: toHex(mark.bodyHash) }))
+    return `Made the header guard ${printable(place)}.\n`
+  }
+  await PostgresHeaderGuard.create(place)
+  return 'The table cardano_kes_header_guard is ready. Any marks that it had are kept.\n'
+}
+
+function guardAt(place: HeaderGuardPlace): FileHeaderGuard | PostgresHeaderGuard {
+  return typeof place === 'string' ? new FileHeaderGuard(place) : new PostgresHeaderGuard(place)
+}
+
+const create = defineCommand({
+  name: 'header-guard create',
+  summary: 'Make a header guard, once, for agents that sign headers',
+  example: EXAMPLE,
+  flags: FLAGS,
+  async run(args) {
+    const text = await withNeededPlace(args, createGuard)
+    await report(args, { ok: true }, text)
+    return true
+  },
+})
+
+const show = defineCommand({
+  name: 'header-guard show',
+  summary: 'Show the last slot that each pool has signed a header for',
+  example: EXAMPLE,
+  flags: FLAGS,
+  async run(args) {
+    const stored = await withNeededPlace(args, async (place) => guardAt(place).marks())
+    const marks = stored.map((mark) => ({ ...mark, bodyHash: toHex(mark.bodyHash) }))
     const rows = marks.map(({ network, poolId, slot, bodyHash }) => [
       printable(network),
       printable(poolId),
@@ -48,6 +65,9 @@ export const headerGuardCommands: Command[] = [
       rows.length > 0
         ? await table([['network', 'pool', 'slot', "body's hash"], ...rows])
         : 'No header has been signed yet.\n'
-    return [{ marks }, text]
-  }),
-]
+    await report(args, { marks }, text)
+    return true
+  },
+})
+
+export const headerGuardCommands = [create, show]

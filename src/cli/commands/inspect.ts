@@ -10,7 +10,7 @@ import { comparisonText } from '../output/comparison-text.js'
 import { inspectionText } from '../output/inspection-text.js'
 import { JSON_FLAG, note, print, report, toJson, toJsonLine, warn } from '../output/output.js'
 
-/** Indenting a deep tree multiplies its size. */
+/** Indenting a deep tree multiplies its size, so longer JSON than this stays on one line. */
 const LARGEST_INDENTED_JSON = 1 << 20
 
 const READING_FLAGS = {
@@ -34,8 +34,12 @@ function jsonOf(inspection: Inspection): string {
 async function printDiagnostic({ kind, diagnostic, damage }: Inspection, path: string): Promise<void> {
   if (kind === 'list')
     failUsage(`${path} is a list in JSON, and so has no notation; --output-json has that of each item`)
-  if (damage) note(`${path} is damaged: ${damageText(damage)}`)
-  else await print(`${diagnostic ?? failUsage(`${path} is a secret, or may be one, and so has no notation`)}\n`)
+  if (damage) {
+    note(`${path} is damaged: ${damageText(damage)}`)
+    return
+  }
+  const notation = diagnostic ?? failUsage(`${path} is a secret, or may be one, and so has no notation`)
+  await print(`${notation}\n`)
 }
 
 export const inspect = defineCommand({
@@ -59,8 +63,8 @@ export const inspect = defineCommand({
     const network = await networkForDatesOf(args, (cause) => warn(`slots get no dates: ${messageOf(cause)}`))
     const inspection = await inspectFile(inputPath(path), { ...reading, network })
     if (format === 'output-json') await print(jsonOf(inspection))
-    else if (format === undefined) await print(inspectionText(inspection))
-    else await printDiagnostic(inspection, path)
+    else if (format === 'output-diagnostic') await printDiagnostic(inspection, path)
+    else await print(inspectionText(inspection))
     return inspection.damage === undefined
   },
 })

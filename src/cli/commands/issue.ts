@@ -10,6 +10,7 @@ import type { RotateOptions, Rotation } from '../../pool/rotation/options.js'
 import { rotateCredentials } from '../../pool/rotation/rotation.js'
 import { capped, type KesStatus, kesStatus, startOfPeriod } from '../../pool/status.js'
 import { formatUtc, LAST_DATE_MS } from '../../time/instant.js'
+import type { Network } from '../../time/network.js'
 import { Vault } from '../../vault/vault.js'
 import {
   COUNTER_FILE,
@@ -44,9 +45,19 @@ const COLD_SIGNER_FLAGS = {
 
 const REPLACED_FILE_FLAGS = ['kes-signing-key-file', 'kes-verification-key-file', 'op-cert-file'] as const
 
-function describe(status: KesStatus): string {
+function certificateText(status: KesStatus): string {
   const periods = `KES periods ${status.startKesPeriod} to ${status.expiryKesPeriod - 1}`
-  return `Certificate ${status.issueNumber} of ${status.poolId} covers ${periods}: from ${formatUtc(status.validFrom)} until ${formatUtc(status.expiresAt)}.`
+  const dates = `from ${formatUtc(status.validFrom)} until ${formatUtc(status.expiresAt)}`
+  return `Certificate ${status.issueNumber} of ${status.poolId} covers ${periods}: ${dates}.`
+}
+
+/** Issuing spends a number of the counter, so a slot or a time that was typed as the period is refused beforehand. */
+function refuseUndatablePeriod(network: Network, startKesPeriod: number): void {
+  const expiry = startOfPeriod(network, capped(startKesPeriod + network.maxKesEvolutions))
+  // `startOfPeriod` gives the last possible date for any period beyond it.
+  if (expiry.getTime() === LAST_DATE_MS) {
+    fail('LIMIT_EXCEEDED', '--kes-period is too far ahead to have a date; is it a slot or a time?')
+  }
 }
 
 export const issueOpCert = defineCommand({
@@ -55,7 +66,8 @@ export const issueOpCert = defineCommand({
   details:
     'Given a network, it shows the dates that the certificate covers, and warns if the present is not among them.',
   example:
-    '--kes-verification-key-file kes.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-period 1500 --out-file node.cert',
+    '--kes-verification-key-file kes.vkey --cold-signing-key-file cold.skey ' +
+    '--operational-certificate-issue-counter-file cold.counter --kes-period 1500 --out-file node.cert',
   flags: {
     ...under(HEADING.required, {
       'kes-verification-key-file': {
@@ -77,13 +89,7 @@ export const issueOpCert = defineCommand({
     const startKesPeriod = args.needInteger('kes-period')
     const network = await networkForDatesOf(args)
     const slot = network && slotOf(args, network)
-    // A period too far ahead to have a date must be refused before a number is spent on it.
-    if (
-      network &&
-      startOfPeriod(network, capped(startKesPeriod + network.maxKesEvolutions)).getTime() === LAST_DATE_MS
-    ) {
-      fail('LIMIT_EXCEEDED', '--kes-period is too far ahead to have a date; is it a slot or a time?')
-    }
+    if (network) refuseUndatablePeriod(network, startKesPeriod)
     const { certificate, warnings } = await issueToFile({
       kesVerificationKey: await verificationKeyOf(args, keyFlag, KesVerificationKey),
       startKesPeriod,
@@ -92,13 +98,13 @@ export const issueOpCert = defineCommand({
       onChainCounter: onChainCounterOf(args),
       withColdKey: (work) => withSigningKey(args, 'cold', ColdSigningKey, work),
     })
-    const status = network && kesStatus(certificate, network, slot as number)
-    if (status) note(describe(status))
+    const status = network && slot !== undefined ? kesStatus(certificate, network, slot) : undefined
+    if (status) note(certificateText(status))
     if (status && status.state !== 'valid') {
       warn(`it does not cover the present, KES period ${status.kesPeriod}; check --kes-period and this machine's clock`)
     }
     warnings.forEach(warn)
-    // Scripts that were written for cardano-cli expect silence, so mere hints are only for people.
+    // Scripts that were written for cardano-cli expect silence, so these hints go only to a terminal.
     if (!process.stderr.isTTY) return true
     const unchecked = args.has('on-chain-counter') ? undefined : uncheckedNumberWarning(certificate.issueNumber)
     if (unchecked) warn(unchecked)
@@ -107,7 +113,7 @@ export const issueOpCert = defineCommand({
   },
 })
 
-/** The cold key is best kept out of the vault that an agent holds open. */
+/** An agent holds the KES key's vault open, so the cold key is safer in another, which `--cold-vault` names. */
 async function coldKeyFromOwnVault(
   args: Arguments<'cold-vault' | 'cold-key-name' | PasswordFlag<'cold-password'>>,
 ): Promise<ColdSigningKey | undefined> {
@@ -132,7 +138,8 @@ export const rotate = defineCommand({
   summary: 'Make a new KES key and its certificate for the current period, and keep the old set',
   details: "The new files take the old ones' names. Send the node or the agent SIGHUP afterwards.",
   example:
-    '--mainnet --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter --kes-signing-key-file kes.skey --op-cert-file node.cert --on-chain-counter 0',
+    '--mainnet --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter ' +
+    '--kes-signing-key-file kes.skey --op-cert-file node.cert --on-chain-counter 0',
   flags: {
     ...under(HEADING.required, {
       'kes-signing-key-file': { takes: 'file', help: 'the KES signing key to replace' },
@@ -179,7 +186,7 @@ export const rotate = defineCommand({
     ).finally(() => coldKey?.destroy())
     const { status, previous, previousKeyName, warnings } = rotation
     warnings.forEach(warn)
-    const text = `${describe(status)}\n${whereTheOldSetIs(rotation)}`
+    const text = `${certificateText(status)}\n${whereTheOldSetIs(rotation)}`
     await report(args, { ...status, previous, previousKeyName, warnings }, text)
     return true
   },

@@ -24,19 +24,16 @@ function folderOf(args: Arguments<never>): string {
   return args.operand ?? failUsage("give the journal's folder")
 }
 
-function reportText(
-  { problem, records, signatures, head, prunedRecords, hasUnfinishedRecord }: JournalReport,
-  hasHead: boolean,
-): string {
-  const lines = [
-    problem && `DAMAGED: ${problem}`,
-    `${records} good records, of ${signatures} signatures.`,
-    prunedRecords > 0 && !problem && `The ${prunedRecords} records before them were pruned.`,
-    head && `Head: ${head}`,
-    hasUnfinishedRecord && 'An unfinished record follows, as after a kill. No signature of it was released.',
-    !problem && !hasHead && 'A cut end would show only against a head that was kept elsewhere (--head).',
-  ]
-  return lines.flatMap((line) => (line ? [`${printable(line)}\n`] : [])).join('')
+function reportText(result: JournalReport, isHeadGiven: boolean): string {
+  const { problem, records, signatures, head, prunedRecords, hasUnfinishedRecord } = result
+  const lines: string[] = []
+  if (problem) lines.push(`DAMAGED: ${problem}`)
+  lines.push(`${records} good records, of ${signatures} signatures.`)
+  if (prunedRecords > 0 && !problem) lines.push(`The ${prunedRecords} records before them were pruned.`)
+  if (head) lines.push(`Head: ${head}`)
+  if (hasUnfinishedRecord) lines.push('An unfinished record follows, as after a kill. No signature of it was released.')
+  if (!problem && !isHeadGiven) lines.push('A cut end would show only against a head that was kept elsewhere (--head).')
+  return lines.map((line) => `${printable(line)}\n`).join('')
 }
 
 const verify = defineCommand({
@@ -60,7 +57,7 @@ const verify = defineCommand({
   },
 })
 
-/** Hashes and whole certificates are left to the JSON. */
+/** Hashes and whole certificates are too long for a line that people read, so only the JSON has them. */
 function recordText(record: JournalRecord): string {
   const { journal, id, time, type, hash, version, digest, fingerprints, certificate, ...details } = record
   const fields = Object.entries(details).map(([name, value]) => `${name}=${JSON.stringify(value)}`)

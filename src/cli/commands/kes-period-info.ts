@@ -1,4 +1,5 @@
-// cardano-cli's view of a certificate. Its fields follow a node's tip, as there; the verdicts and gauges follow the clock.
+// A certificate's state, in the form of cardano-cli's command of this name. As there, the fields are worked out from a
+// node's tip. The verdicts and the gauges are worked out from the clock.
 import { printable } from '../../common/text.js'
 import { readCertificateToJudge } from '../../keys/certificate.js'
 import { checkCertificate } from '../../pool/check/certificate.js'
@@ -13,7 +14,7 @@ import { HEADING, under } from '../framework/flag-groups.js'
 import { gaugeOptionsOf, LABEL_POOL_FLAG, PROMETHEUS_FLAG } from '../output/gauges.js'
 import { deliver, JSON_FLAG, note, OUT_FILE_FLAG, print, toJson, toYaml, warn } from '../output/output.js'
 
-/** Scripts look for these words. */
+/** Scripts search cardano-cli's output for these words, so they must stay as they are. */
 const CARDANO_CLI_SAYS = {
   inWindow: "Operational certificate's KES period is within the correct KES period interval",
   sameCounter: 'The operational certificate counter agrees with the node protocol state counter',
@@ -21,23 +22,24 @@ const CARDANO_CLI_SAYS = {
 }
 
 const UNKNOWN_COUNTER =
-  'the on-chain counter is not known, so do not rely on its field, even if that is null; give --on-chain-counter, or a node in sync with --socket-path or CARDANO_NODE_SOCKET_PATH'
+  'the on-chain counter is not known, so do not rely on its field, even if that is null; ' +
+  'give --on-chain-counter, or a node in sync with --socket-path or CARDANO_NODE_SOCKET_PATH'
 
-function counterPass({ onChainCounter, status }: CheckReport, finding: CheckFinding): string {
+function passedCounterText({ onChainCounter, status }: CheckReport, finding: CheckFinding): string {
   if (onChainCounter === null) return `The counter is fine: ${finding.message}`
   return onChainCounter === status.issueNumber ? CARDANO_CLI_SAYS.sameCounter : CARDANO_CLI_SAYS.counterOneAhead
 }
 
-/** A certificate that the cold key did not sign gets no tick at all. */
-function verdictLines(report: CheckReport): string[] {
-  return report.findings.flatMap((finding) => {
-    const { check, result, message, fix } = finding
-    if (result === 'failed') return `✗ ${message}${check === 'window' ? '' : `; ${fix}`}`
-    if (check === 'onChainCounter' && result === 'not-checked') return `- The counter was not checked: ${message}`
-    if (report.status.hasBadSignature) return []
-    if (check === 'window') return `✓ ${CARDANO_CLI_SAYS.inWindow}`
-    return check === 'onChainCounter' ? `✓ ${counterPass(report, finding)}` : []
-  })
+/** `undefined` for a finding that gets no line. */
+function verdictLine(report: CheckReport, finding: CheckFinding): string | undefined {
+  const { check, result, message, fix } = finding
+  if (result === 'failed') return check === 'window' ? `✗ ${message}` : `✗ ${message}; ${fix}`
+  if (check === 'onChainCounter' && result === 'not-checked') return `- The counter was not checked: ${message}`
+  // Scripts take a tick for good health, so a certificate that the cold key did not sign gets none.
+  if (report.status.hasBadSignature) return undefined
+  if (check === 'window') return `✓ ${CARDANO_CLI_SAYS.inWindow}`
+  if (check === 'onChainCounter') return `✓ ${passedCounterText(report, finding)}`
+  return undefined
 }
 
 function warnOfWhatIsUnchecked({ findings, onChainCounter }: CheckReport): void {
@@ -71,7 +73,8 @@ export const kesPeriodInfo = defineCommand({
     const sources = chainSourcesOf(await chainOptionsOf(args, network))
     const certificate = await readCertificateToJudge(args.need('op-cert-file'))
     const report = await checkCertificate(certificate, network, sources)
-    const verdicts = verdictLines(report)
+    const verdicts = report.findings.flatMap((finding) => verdictLine(report, finding) ?? [])
+    // A format is asked for by a program, which must find nothing else on standard output. People still see failures.
     if (format) verdicts.filter((line) => line.startsWith('✗')).forEach(note)
     else await print(`${verdicts.map(printable).join('\n')}\n`)
     warnOfWhatIsUnchecked(report)

@@ -24,6 +24,7 @@ import {
   report,
   warn,
 } from '../output/output.js'
+import { counted } from '../output/plural.js'
 import { withRate } from '../output/progress.js'
 
 const FLAGS = {
@@ -45,7 +46,7 @@ const FLAGS = {
 
 type Args = Arguments<keyof typeof FLAGS>
 
-/** What was signed. A file of bundles may span several KES periods, of which `kesPeriod` is the last. */
+/** What has been signed so far. A file of bundles may span several KES periods, of which `kesPeriod` is the last. */
 interface Tally {
   count: number
   firstKesPeriod: number
@@ -62,14 +63,17 @@ async function signOne(args: Args, keystore: PoolKeystore, tally: Tally): Promis
   tally.count = 1
 }
 
-/** Only a regular file can be gone on with, so anything else is written as a stream. */
+/** Only bundles in a regular file can be resumed. Anything else gets `undefined`, and is written as a stream. */
 async function resumablePath(args: Args): Promise<string | undefined> {
   const path = outPathOf(args)
-  const isRegular = !isStdout(path) && ((await statIfThere(path))?.isFile() ?? true)
+  const stats = await statIfThere(path)
+  // A file that is not there yet will be made as a regular one.
+  const isRegular = !isStdout(path) && (stats === undefined || stats.isFile())
   if (!isRegular && args.has('resume')) failUsage('--resume needs an --out-file that is a regular file')
   return isRegular && args.has('output-bundle') ? path : undefined
 }
 
+/** Returns how many messages an earlier run had signed. */
 async function deliverBundles(args: Args, job: BundleJob): Promise<number> {
   const path = await resumablePath(args)
   if (path !== undefined) {
@@ -89,7 +93,9 @@ async function signMany(args: Args, keystore: PoolKeystore, tally: Tally): Promi
   const resumed = await withRate('signed', (show) => {
     const onBundle = ({ count, kesPeriod, evolution }: SignatureBundle, isNew: boolean): void => {
       if (tally.count === 0) tally.firstKesPeriod = kesPeriod
-      Object.assign(tally, { count: tally.count + count, kesPeriod, evolution })
+      tally.count += count
+      tally.kesPeriod = kesPeriod
+      tally.evolution = evolution
       show(tally.count, input.share, { restart: !isNew })
     }
     return deliverBundles(args, {
@@ -109,37 +115,54 @@ function summaryOf({ count, firstKesPeriod, kesPeriod, evolution, resumed }: Tal
       ? `in KES period ${kesPeriod}, at evolution ${evolution}`
       : `in KES periods ${firstKesPeriod} to ${kesPeriod}`
   const earlier = resumed ? ` An earlier run had signed ${resumed} of them.` : ''
-  return `Signed ${count} message${count === 1 ? '' : 's'} ${when}.${earlier}`
+  return `Signed ${counted(count, 'message')} ${when}.${earlier}`
 }
 
-/** Returns whether the signatures go to standard output. */
-function checkFlags(args: Args): boolean {
+/** Only a batch may leave out `--out-file`. */
+function signsToStdout(args: Args): boolean {
+  return isStdout(args.has('batch') ? outPathOf(args) : args.need('out-file'))
+}
+
+function requireFittingFlags(args: Args): void {
   args.needOneOf('kes-signing-key-file', 'kes-key-name', 'bulk-credentials-file')
   args.refuseTogether('slot', 'accept-clock')
   args.refuseWithout('batch', ['output-bundle', 'message-size', 'resume'])
   args.refuseWithout('output-bundle', ['resume'])
   if (!args.has('batch')) args.need('msg-to-sign')
   if (!args.has('msg-to-sign')) args.requireOneReaderOfStdin('msg-to-sign')
-  const usesStdout = isStdout(args.has('batch') ? outPathOf(args) : args.need('out-file'))
+  const usesStdout = signsToStdout(args)
   if (usesStdout && args.has('output-json'))
     failUsage('--output-json needs standard output for itself, so give --out-file')
   if (usesStdout && args.has('output-bundle') && process.stdout.isTTY)
     failUsage('bundles are binary, so give --out-file or redirect standard output')
-  return usesStdout
 }
 
-async function prepare(args: Args, keystore: PoolKeystore): Promise<Tally> {
+/** Evolves the key to the present, warns of what is wrong with it, and returns a tally of nothing yet. */
+async function prepareKey(args: Args, keystore: PoolKeystore): Promise<Tally> {
+  // An empty batch signs nothing, but it evolves the key, and fails if the key cannot sign now.
   const { kesPeriod, evolution } = await keystore.signBatch([])
   if (args.has('accept-clock')) await keystore.acceptClock()
   const { writeBackError, memoryLocked } = keystore.health()
   if (writeBackError) warn(`${writeBackError.message} [${writeBackError.code}]`)
   if (!memoryLocked) warn('the system refused to lock the key in memory, so it could be swapped out; raise ulimit -l')
-  // Said before the first signature, so that it is there even if the run is cut off.
-  if (args.has('batch') && !args.has('output-bundle'))
+  // The run may be cut off, and its signatures cannot be verified without their period. So it is told first.
+  if (args.has('batch') && !args.has('output-bundle')) {
     note(
       `Signing in KES period ${kesPeriod}. Lines of hex do not record that, so verify with --kes-period ${kesPeriod}.`,
     )
+  }
   return { count: 0, firstKesPeriod: kesPeriod, kesPeriod, evolution }
+}
+
+/** If the signatures went to standard output, the summary must not. Only a person at a terminal then gets it. */
+async function reportTally(args: Args, poolId: string, tally: Tally): Promise<void> {
+  if (signsToStdout(args)) {
+    if (process.stderr.isTTY) note(summaryOf(tally))
+    return
+  }
+  const { firstKesPeriod, ...facts } = tally
+  const json = { poolId, ...facts, ...(args.has('output-bundle') && { firstKesPeriod }) }
+  await report(args, json, `${summaryOf(tally)}\n`)
 }
 
 export const kesSign = defineCommand({
@@ -152,9 +175,10 @@ export const kesSign = defineCommand({
     '--mainnet --kes-signing-key-file kes.skey --op-cert-file node.cert --msg-to-sign message --out-file message.sig',
   flags: FLAGS,
   async run(args) {
-    const usesStdout = checkFlags(args)
+    requireFittingFlags(args)
     const network = await networkOf(args)
-    // A bare signature does not say its period, so the clock is read once, and a long stream is signed in one period.
+    // A bare signature does not record its KES period, so a whole stream of them must be signed in one. The clock is
+    // therefore read once. Bundles do record it, so for them the key follows the clock.
     const startMs = network.eras.slotToPosixMs(slotOf(args, network))
     const followsClock = args.has('output-bundle') && !args.has('slot')
     const settings = {
@@ -162,23 +186,23 @@ export const kesSign = defineCommand({
       now: followsClock ? () => Math.max(Date.now(), startMs) : () => startMs,
       allowHeaders: args.has('allow-header'),
       threads: args.integer('threads'),
+      // `--slot` may be wrong, and evolving a vault's key cannot be undone.
       writeBack: !args.has('slot'),
     }
     return withCredentials(args, async (credentials) => {
       const keystore = await PoolKeystore.open({ ...credentials, ...settings })
       try {
-        const tally = await prepare(args, keystore)
-        // The key must evolve on time even while the input pauses.
+        const tally = await prepareKey(args, keystore)
+        // The input may pause past the end of a period, and the key must evolve even then. `start` sets a timer for it.
         if (followsClock) keystore.start()
-        await (args.has('batch') ? signMany : signOne)(args, keystore, tally)
-        const { firstKesPeriod, ...facts } = tally
-        const json = { poolId: keystore.poolId, ...facts, ...(args.has('output-bundle') && { firstKesPeriod }) }
-        if (!usesStdout) await report(args, json, `${summaryOf(tally)}\n`)
-        else if (process.stderr.isTTY) note(summaryOf(tally))
+        if (args.has('batch')) await signMany(args, keystore, tally)
+        else await signOne(args, keystore, tally)
+        await reportTally(args, keystore.poolId, tally)
         return true
       } catch (error) {
         if (!hasCode(error, 'ABORTED')) throw error
-        // Only a signal aborts it. The process then dies of that signal, and an exit status must not come first.
+        // Only a signal aborts the work, and the process is about to die of that signal. A failure would exit first,
+        // with another status, so this counts as success.
         note(`cardano-kes: ${messageOf(error)}`)
         return true
       } finally {

@@ -24,13 +24,13 @@ import { type Arguments, failUsage } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
-import { Input, readWholeInput } from '../input/files.js'
+import { Input, nameOfInput, readWholeInput } from '../input/files.js'
 import { hexLines, MESSAGE_SIZE_FLAG, messagesIn, unitOf } from '../input/hex-lines.js'
 import { readSignature } from '../input/signature-file.js'
 import { JSON_FLAG, report, warn } from '../output/output.js'
 import { withRate } from '../output/progress.js'
 
-const REASONS = {
+const BUNDLE_FAULTS = {
   poolId: 'is of another pool',
   opcertSignature: 'has a certificate that its cold key did not sign',
   kesNotYetValid: 'is from before its certificate began',
@@ -76,7 +76,7 @@ function givenKesPeriod(args: Args, network: Network): number {
 
 function withJob<T extends { tally: VerifyTally }>(args: Args, work: (job: VerifyJob) => Promise<T>): Promise<T> {
   const input = new Input(args.need('msg'))
-  const names = { messages: input.name, signatures: new Input(args.need('signature')).name }
+  const names = { messages: input.name, signatures: nameOfInput(args.need('signature')) }
   return withRate('verified', async (show) => {
     const messages = new MessageReader(messagesIn(input, args))
     const onProgress = (count: number) => show(count, input.share)
@@ -93,7 +93,15 @@ function tallyText(args: Args, { count, invalid, invalidLines }: VerifyTally): s
 function failureText({ failure }: BundlesReport): string {
   if (failure?.reason === undefined || failure.reason === 'kesSignature') return ''
   const signer = failure.reason === 'poolId' ? `, ${failure.certificate.poolId}` : ''
-  return `A bundle ${REASONS[failure.reason]}${signer}.\n`
+  return `A bundle ${BUNDLE_FAULTS[failure.reason]}${signer}.\n`
+}
+
+/** After a rotation a pool has another certificate, so such bundles are valid. But the user may not expect them. */
+function warnOfOtherCertificates({ certificates }: BundlesReport, given: OperationalCertificate): void {
+  const others = [...certificates.values()].filter((each) => each.poolId === given.poolId && !given.equals(each))
+  if (others.length === 0) return
+  const numbers = others.map(({ issueNumber }) => issueNumber).join(', ')
+  warn(`the file has bundles under another certificate of this pool than --op-cert-file: number ${numbers}`)
 }
 
 /** Each bundle has its own period and certificate, so the flags only have to name the pool. */
@@ -101,21 +109,15 @@ async function verifyBundleFile(args: Args, bytes: AsyncIterable<Uint8Array>): P
   if (!args.has('op-cert-file') && !args.has('stake-pool-id')) failUsage('give --stake-pool-id or --op-cert-file')
   const given = args.has('op-cert-file') ? await givenCertificate(args) : undefined
   const poolId = given?.poolId ?? canonicalPoolId(args.need('stake-pool-id'))
-  // The network only says how long a certificate lasts, which is the same on all the public ones.
+  // The network only says how long a certificate lasts. That is the same on all public ones, so none need be named.
   const network = (await optionalNetworkOf(args)) ?? Network.mainnet
   const found = await withJob(args, (job) =>
     verifyBundles(bundlesIn(bytes, job.names.signatures), job, { network, poolId }),
   )
 
+  if (given) warnOfOtherCertificates(found, given)
   const { tally } = found
   const kesPeriods = [...found.kesPeriods].sort((a, b) => a - b)
-  const others = [...found.certificates.values()].filter(
-    (each) => each.poolId === poolId && given?.equals(each) === false,
-  )
-  if (others.length > 0) {
-    const numbers = others.map(({ issueNumber }) => issueNumber).join(', ')
-    warn(`the file has bundles under another certificate of this pool than --op-cert-file: number ${numbers}`)
-  }
   const wanted = args.integer('kes-period')
   const isOffPeriod = wanted !== undefined && kesPeriods.some((kesPeriod) => kesPeriod !== wanted)
   const valid = tally.invalid === 0 && !isOffPeriod
@@ -134,47 +136,69 @@ async function verifyOne(args: Args, certificate: OperationalCertificate, evolut
   const holdsAt = evolutionThatHolds(certificate, await readWholeInput(args.need('msg')), signature)
   const tally = new VerifyTally()
   tally.add(Uint8Array.of(holdsAt === evolution ? 1 : 0))
-  return holdsAt === undefined || holdsAt === evolution
-    ? { tally }
-    : { tally, elsewhere: { evolution: holdsAt, count: 1 } }
+  if (holdsAt === undefined || holdsAt === evolution) return { tally }
+  return { tally, elsewhere: { evolution: holdsAt, count: 1 } }
 }
 
-function adviceFor(args: Args, kesPeriod: number, count: number): string {
-  const many = `${count} of the signatures that failed hold${count === 1 ? 's' : ''}`
-  return `${args.has('batch') ? many : 'The signature holds'} in KES period ${kesPeriod}; give --kes-period ${kesPeriod}.`
+/** A KES period in which signatures that failed do hold, and how many of them. */
+interface OtherPeriod {
+  kesPeriod: number
+  count: number
 }
 
-/** `lines` are the signatures of a batch. */
+/** A key may have more evolutions than its certificate covers. No period makes those valid, so they are left out. */
+function otherPeriodOf({ elsewhere }: BareReport, status: KesStatus): OtherPeriod | undefined {
+  if (!elsewhere) return undefined
+  const kesPeriod = status.startKesPeriod + elsewhere.evolution
+  return kesPeriod < status.expiryKesPeriod ? { kesPeriod, count: elsewhere.count } : undefined
+}
+
+function adviceFor(args: Args, { kesPeriod, count }: OtherPeriod): string {
+  const verb = count === 1 ? 'holds' : 'hold'
+  const subject = args.has('batch') ? `${count} of the signatures that failed ${verb}` : 'The signature holds'
+  return `${subject} in KES period ${kesPeriod}; give --kes-period ${kesPeriod}.`
+}
+
+/** For signatures that do not record their period. `lines` are those of a batch, in hex. */
 async function verifyInOnePeriod(args: Args, lines?: AsyncIterable<Uint8Array>): Promise<boolean> {
   const network = await networkOf(args)
   const certificate = await givenCertificate(args)
-  const status = kesStatus(certificate, network, network.kesPeriodBounds(givenKesPeriod(args, network)).firstSlot)
-  const { poolId, kesPeriod, evolution, startKesPeriod, expiryKesPeriod }: KesStatus = status
+  const { firstSlot } = network.kesPeriodBounds(givenKesPeriod(args, network))
+  const status = kesStatus(certificate, network, firstSlot)
+  const { poolId, kesPeriod, evolution } = status
   const outsideWindow = windowError(status)
-  // Outside the window nothing is valid, but it is still worth finding out when the signatures were.
+  // Outside the certificate's window no signature is valid, but the error can still name the period in which they
+  // hold. So they are tried at an evolution that no key has, which fails them all and starts the search for it.
   const tried = { certificate, evolution: outsideWindow ? CARDANO_EVOLUTIONS : evolution }
   const verifying = lines
     ? withJob(args, (job) => verifyBare(new MessageReader(hexLines(lines, job.names.signatures)), job, tried))
     : verifyOne(args, certificate, tried.evolution)
-  const { tally, elsewhere } = await verifying.catch((error) => Promise.reject(outsideWindow ?? error))
+  const found = await verifying.catch((error) => {
+    throw outsideWindow ?? error
+  })
 
-  const isCovered = elsewhere && startKesPeriod + elsewhere.evolution < expiryKesPeriod
-  const holdsInKesPeriod = isCovered ? startKesPeriod + elsewhere.evolution : undefined
-  const advice = isCovered ? adviceFor(args, startKesPeriod + elsewhere.evolution, elsewhere.count) : ''
-  if (outsideWindow) throw new CardanoKesError(outsideWindow.code, outsideWindow.message + (advice && `. ${advice}`))
-  const { count, invalid } = tally
-  const verdict = lines ? tallyText(args, tally) : `The signature is ${invalid ? 'invalid' : 'valid'}`
-  await report(
-    args,
-    { valid: invalid === 0, poolId, kesPeriod, evolution, ...(lines ? tally : { count, invalid }), holdsInKesPeriod },
-    `${verdict} for ${poolId} in KES period ${kesPeriod}, at evolution ${evolution}.\n${advice && `${advice}\n`}`,
-  )
-  return invalid === 0
+  const otherPeriod = otherPeriodOf(found, status)
+  const advice = otherPeriod && adviceFor(args, otherPeriod)
+  if (outsideWindow) {
+    const { code, message } = outsideWindow
+    throw new CardanoKesError(code, advice ? `${message}. ${advice}` : message)
+  }
+
+  const { tally } = found
+  const valid = tally.invalid === 0
+  const counts = lines ? tally : { count: tally.count, invalid: tally.invalid }
+  const verdictOfOne = valid ? 'The signature is valid' : 'The signature is invalid'
+  const verdict = lines ? tallyText(args, tally) : verdictOfOne
+  const text = `${verdict} for ${poolId} in KES period ${kesPeriod}, at evolution ${evolution}.\n`
+  const json = { valid, poolId, kesPeriod, evolution, ...counts, holdsInKesPeriod: otherPeriod?.kesPeriod }
+  await report(args, json, advice ? `${text}${advice}\n` : text)
+  return valid
 }
 
 async function verifyBatch(args: Args): Promise<boolean> {
   args.need('msg')
   const input = new Input(args.need('signature'))
+  // The first bytes tell bundles from lines of hex. A pipe can be read only once, so `whole` puts them back in front.
   const reader = new ByteReader(input)
   const room = new Uint8Array(MAGIC.length)
   const start = room.subarray(0, await reader.fill(room))
@@ -184,7 +208,8 @@ async function verifyBatch(args: Args): Promise<boolean> {
   }
   const isBundles = start.length > 0 && startsLikeBundle(start)
   if (start.length === 0 && !args.has('op-cert-file')) failUsage(`${input.name} is empty, so nothing was verified`)
-  return (isBundles ? verifyBundleFile : verifyInOnePeriod)(args, whole()).finally(() => input.close())
+  const verifying = isBundles ? verifyBundleFile(args, whole()) : verifyInOnePeriod(args, whole())
+  return verifying.finally(() => input.close())
 }
 
 export const kesVerify = defineCommand({

@@ -3,47 +3,33 @@
 import { toHex } from '../../common/bytes.js'
 import { writeTogether } from '../../common/write.js'
 import { ColdSigningKey } from '../../keys/cold-key.js'
-import { addPublic, type WriteOptions } from '../../keys/files.js'
+import { addPublic } from '../../keys/files.js'
 import { IssueCounter } from '../../keys/issue-counter.js'
 import { KesSigningKey } from '../../keys/kes-signing-key.js'
 import { addKey } from '../../keys/secret-key.js'
 import { VrfSigningKey, VrfVerificationKey } from '../../keys/vrf-key.js'
 import type { Native } from '../../native/index.js'
 import { COLD_KEY_FLAGS, COUNTER_FILE, COUNTER_FLAGS, coldKeyOf, verificationKeyOf } from '../flags/credentials.js'
+import type { KeyOutputFlag } from '../flags/key-output.js'
+import { KEY_OUTPUT_FLAGS, keyOutputOf } from '../flags/key-output.js'
 import type { Arguments } from '../framework/arguments.js'
 import type { Command } from '../framework/command.js'
 import { defineCommand } from '../framework/command.js'
-import type { Flags } from '../framework/syntax.js'
 import { flagNames } from '../framework/syntax.js'
 import { deliverValue, needRealPath, OUT_FILE_FLAG, publicPath } from '../output/output.js'
 
-export const KEY_OUTPUT_FLAGS = {
-  'key-output-text-envelope': { help: 'write text envelopes, which is the default' },
-  'key-output-bech32': { help: 'write bech32, which the node does not read' },
-  'key-output-format': { takes: 'text', placeholder: 'FORMAT', hidden: true },
-  force: { help: 'overwrite files that are already there, if they are of the same kind' },
-} satisfies Flags
-
-export type KeyOutputFlag = keyof typeof KEY_OUTPUT_FLAGS
-
-export function keyOutputOf(args: Arguments<KeyOutputFlag>): WriteOptions {
-  const flag = args.oneOf('key-output-text-envelope', 'key-output-bech32', 'key-output-format')
-  const isBech32 =
-    flag === 'key-output-bech32' || args.choice('key-output-format', ['text-envelope', 'bech32']) === 'bech32'
-  return { format: isBech32 ? 'bech32' : 'envelope', overwrite: args.has('force') && 'same-kind' }
-}
-
+/** Writes both keys, and whatever `addMore` adds, all or none. Then it wipes the signing key. */
 async function writePair<Name extends string>(
   args: Arguments<NoInfer<Name> | KeyOutputFlag>,
   key: KesSigningKey | VrfSigningKey | ColdSigningKey,
-  flags: [Name, Name],
-  more?: (files: Native.FileSet) => void,
+  flags: { signing: Name; verification: Name },
+  addMore?: (files: Native.FileSet) => void,
 ): Promise<true> {
   try {
     await writeTogether((files) => {
-      addKey(files, needRealPath(args, flags[0]), key, keyOutputOf(args))
-      addPublic(files, publicPath(args.need(flags[1])), key.verificationKey, keyOutputOf(args))
-      more?.(files)
+      addKey(files, needRealPath(args, flags.signing), key, keyOutputOf(args))
+      addPublic(files, publicPath(args.need(flags.verification)), key.verificationKey, keyOutputOf(args))
+      addMore?.(files)
     })
     return true
   } finally {
@@ -61,7 +47,7 @@ function pairCommand(type: 'KES' | 'VRF', generate: () => KesSigningKey | VrfSig
       'signing-key-file': { takes: 'file', help: 'where to write the signing key' },
       ...KEY_OUTPUT_FLAGS,
     },
-    run: (args) => writePair(args, generate(), ['signing-key-file', 'verification-key-file']),
+    run: (args) => writePair(args, generate(), { signing: 'signing-key-file', verification: 'verification-key-file' }),
   })
 }
 
@@ -72,7 +58,8 @@ export const keyGen = defineCommand({
   name: 'key-gen',
   summary: 'Make a cold key pair and its issue counter',
   example:
-    '--cold-verification-key-file cold.vkey --cold-signing-key-file cold.skey --operational-certificate-issue-counter-file cold.counter',
+    '--cold-verification-key-file cold.vkey --cold-signing-key-file cold.skey ' +
+    '--operational-certificate-issue-counter-file cold.counter',
   flags: {
     'cold-verification-key-file': {
       takes: 'file',
@@ -85,11 +72,12 @@ export const keyGen = defineCommand({
   },
   run(args) {
     const key = ColdSigningKey.generate()
-    const addCounter = (files: Native.FileSet) =>
-      addPublic(files, publicPath(args.need(COUNTER_FILE)), new IssueCounter(key.verificationKey), {
-        overwrite: keyOutputOf(args).overwrite,
-      })
-    return writePair(args, key, ['cold-signing-key-file', 'cold-verification-key-file'], addCounter)
+    const addCounter = (files: Native.FileSet): void => {
+      const path = publicPath(args.need(COUNTER_FILE))
+      addPublic(files, path, new IssueCounter(key.verificationKey), { overwrite: keyOutputOf(args).overwrite })
+    }
+    const flags = { signing: 'cold-signing-key-file', verification: 'cold-verification-key-file' } as const
+    return writePair(args, key, flags, addCounter)
   },
 })
 
@@ -103,11 +91,8 @@ export const keyHashVrf = defineCommand({
     ...OUT_FILE_FLAG,
   },
   async run(args) {
-    const key = await verificationKeyOf(
-      args,
-      args.needOneOf('verification-key', 'verification-key-file'),
-      VrfVerificationKey,
-    )
+    const flag = args.needOneOf('verification-key', 'verification-key-file')
+    const key = await verificationKeyOf(args, flag, VrfVerificationKey)
     await deliverValue(args, toHex(key.hash))
     return true
   },
@@ -117,7 +102,8 @@ export const newCounter = defineCommand({
   name: 'new-counter',
   summary: 'Write an issue counter with a given next number',
   example:
-    '--cold-verification-key-file cold.vkey --counter-value 5 --operational-certificate-issue-counter-file cold.counter',
+    '--cold-verification-key-file cold.vkey --counter-value 5 ' +
+    '--operational-certificate-issue-counter-file cold.counter',
   flags: {
     ...COLD_KEY_FLAGS,
     'genesis-delegate-verification-key': {
@@ -129,14 +115,9 @@ export const newCounter = defineCommand({
     ...COUNTER_FLAGS,
   },
   async run(args) {
-    const coldKey = await coldKeyOf(
-      args,
-      args.needOneOf(...flagNames(COLD_KEY_FLAGS), 'genesis-delegate-verification-key'),
-    )
-    await new IssueCounter(coldKey, args.needInteger('counter-value')).toFile(publicPath(args.need(COUNTER_FILE)), {
-      description: '',
-      overwrite: 'same-kind',
-    })
+    const flag = args.needOneOf(...flagNames(COLD_KEY_FLAGS), 'genesis-delegate-verification-key')
+    const counter = new IssueCounter(await coldKeyOf(args, flag), args.needInteger('counter-value'))
+    await counter.toFile(publicPath(args.need(COUNTER_FILE)), { description: '', overwrite: 'same-kind' })
     return true
   },
 })

@@ -1,4 +1,4 @@
-import { type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
+import { type LeaderSchedule, type LeaderSlot, leaderSchedule } from '../../chain/leader-schedule.js'
 import { slotOfTip } from '../../chain/point.js'
 import { toHex } from '../../common/bytes.js'
 import { explain } from '../../errors.js'
@@ -28,6 +28,7 @@ import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { deliver, note, OUT_FILE_FLAG, toJson, toYaml, warn } from '../output/output.js'
+import { counted } from '../output/plural.js'
 import { withProgress } from '../output/progress.js'
 
 const FLAGS = {
@@ -96,6 +97,9 @@ const FLAGS = {
 
 type Args = Arguments<keyof typeof FLAGS>
 
+/** What decides the schedule, and the hash of the VRF key that the pool has registered, if a node told it. */
+type ScheduleInputs = ElectionInputs & { vrfKeyHash?: Uint8Array }
+
 async function vrfKeyHashFrom(
   node: NamedNode,
   poolId: string,
@@ -106,11 +110,7 @@ async function vrfKeyHashFrom(
   return vrfKeyHash
 }
 
-async function inputsFromNode(
-  args: Args,
-  network: Network,
-  epoch: 'current' | 'next',
-): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
+async function inputsFromNode(args: Args, network: Network, epoch: 'current' | 'next'): Promise<ScheduleInputs> {
   const { name, provider } =
     nodeOf(args, network) ??
     failUsage('give --socket-path, or --pool-stake and --total-stake with --epoch-nonce or --state-dir')
@@ -120,9 +120,8 @@ async function inputsFromNode(
     const tipsEpoch = network.eras.slotToEpoch(lag.tipSlot).epoch
     const clocksEpoch = network.eras.slotToEpoch(slotOf(args, network)).epoch
     if (lag.standing !== 'current' || tipsEpoch !== clocksEpoch) {
-      warn(
-        `${name} ${lag.description}; --${epoch} counts from its epoch, ${tipsEpoch}, and the clock is in ${clocksEpoch}`,
-      )
+      const epochs = `--${epoch} counts from its epoch, ${tipsEpoch}, and the clock is in ${clocksEpoch}`
+      warn(`${name} ${lag.description}; ${epochs}`)
     }
     const inputs = await provider.electionInputs({ network, epoch, poolId })
     return { ...inputs, vrfKeyHash: await vrfKeyHashFrom({ name, provider }, poolId, epoch) }
@@ -147,33 +146,45 @@ async function nonceWithoutNode(args: Args, network: Network, epoch: number): Pr
   return epochNonce
 }
 
-async function inputsOf(args: Args, network: Network): Promise<ElectionInputs & { vrfKeyHash?: Uint8Array }> {
-  const which = args.needOneOf('current', 'next', 'epoch')
-  if (
-    which === 'epoch' ||
-    (['epoch-nonce', 'state-dir', 'pool-stake', 'total-stake'] as const).some((flag) => args.has(flag))
-  ) {
-    const epoch =
-      which === 'epoch'
-        ? args.needInteger('epoch')
-        : network.eras.slotToEpoch(slotOf(args, network)).epoch + (which === 'next' ? 1 : 0)
-    const poolId = which === 'epoch' ? undefined : await poolIdOf(args)
-    const node = args.has('state-dir') ? undefined : nodeOf(args, network)
-    return {
-      vrfKeyHash:
-        node && poolId ? await vrfKeyHashFrom(node, poolId, which === 'next' ? 'next' : 'current') : undefined,
-      epoch,
-      poolStake: args.needBigint('pool-stake'),
-      totalStake: args.needBigint('total-stake'),
-      epochNonce: await nonceWithoutNode(args, network, epoch),
-    }
+function epochOf(args: Args, network: Network): number {
+  if (args.has('epoch')) return args.needInteger('epoch')
+  const current = network.eras.slotToEpoch(slotOf(args, network)).epoch
+  return args.has('next') ? current + 1 : current
+}
+
+/** A node may still be named. It is then asked only for the registered VRF key of the current or the next epoch. */
+async function inputsFromFlags(args: Args, network: Network): Promise<ScheduleInputs> {
+  const epoch = epochOf(args, network)
+  const poolId = args.has('epoch') ? undefined : await poolIdOf(args)
+  const node = args.has('state-dir') ? undefined : nodeOf(args, network)
+  const nodesEpoch = args.has('next') ? 'next' : 'current'
+  return {
+    vrfKeyHash: node && poolId ? await vrfKeyHashFrom(node, poolId, nodesEpoch) : undefined,
+    epoch,
+    poolStake: args.needBigint('pool-stake'),
+    totalStake: args.needBigint('total-stake'),
+    epochNonce: await nonceWithoutNode(args, network, epoch),
   }
+}
+
+/** The nonce and the stakes come from a node only if none of them is given in another way. */
+function inputsOf(args: Args, network: Network): Promise<ScheduleInputs> {
+  const which = args.needOneOf('current', 'next', 'epoch')
+  const hasOwnInputs = args.hasAny('epoch-nonce', 'state-dir', 'pool-stake', 'total-stake')
+  if (which === 'epoch' || hasOwnInputs) return inputsFromFlags(args, network)
   return inputsFromNode(args, network, which)
+}
+
+/** `Number` reads empty text as 0, which would hide an unset shell variable. So that becomes NaN, and is refused. */
+function decentralisationOf(args: Args): number | undefined {
+  const text = args.get('decentralisation')
+  if (text === undefined) return undefined
+  return text === '' ? Number.NaN : Number(text)
 }
 
 type TimeFormatter = (time: Date) => string
 
-/** cardano-cli's table. */
+/** Scripts parse cardano-cli's table, so this has the same spacing. */
 function asText(slots: LeaderSlot[], inZone: TimeFormatter | undefined): string {
   const title = `     SlotNo${' '.repeat(26)}${(inZone ? 'Local Time' : 'UTC Time').padEnd(22)}`
   const row = ({ slot, time, afterExpiry }: LeaderSlot) =>
@@ -203,12 +214,30 @@ async function formatted(
   return format === 'output-yaml' ? toYaml(rows) : toJson(rows)
 }
 
+/** Tells people what the schedule was made from, and sums it up. */
+function noteSummary(schedule: LeaderSchedule, formatTime: TimeFormatter): void {
+  const { epoch, protocol, epochNonce, poolStake, totalStake, activeSlotsCoefficient, vrfKeyHash, slots } = schedule
+  const inputs = [
+    `nonce ${toHex(epochNonce)}`,
+    `stake ${poolStake} of ${totalStake}`,
+    `f = ${activeSlotsCoefficient.numerator}/${activeSlotsCoefficient.denominator}`,
+    `VRF key hash ${toHex(vrfKeyHash)}`,
+  ]
+  note(`Epoch ${epoch} (${protocol}): ${inputs.join(', ')}.`)
+  const next = slots.find(({ time }) => time.getTime() > Date.now())
+  const nextText = next ? `; the next is ${next.slot}, at ${formatTime(next.time)}` : ''
+  note(`The pool leads ${counted(slots.length, 'slot')}${nextText}.`)
+}
+
 export const leadershipSchedule = defineCommand({
   name: 'leadership-schedule',
   summary: 'List the slots that a pool leads in an epoch',
   details:
-    'Give the nonce and stakes, or let --current and --next ask a node. With --state-dir, give only the stakes.\nThe inputs used go to standard error.',
-  example: `--network preview --vrf-signing-key-file vrf.skey --epoch 1000 --epoch-nonce ${'5f'.repeat(32)} --pool-stake 10000000000000 --total-stake 1000000000000000`,
+    'Give the nonce and stakes, or let --current and --next ask a node. With --state-dir, give only the stakes.\n' +
+    'The inputs used go to standard error.',
+  example:
+    `--network preview --vrf-signing-key-file vrf.skey --epoch 1000 --epoch-nonce ${'5f'.repeat(32)} ` +
+    '--pool-stake 10000000000000 --total-stake 1000000000000000',
   flags: FLAGS,
   async run(args) {
     const format = args.oneOf('output-json', 'output-text', 'output-yaml')
@@ -222,7 +251,7 @@ export const leadershipSchedule = defineCommand({
       vrfKeyHash: inputs.vrfKeyHash ?? args.hash('vrf-key-hash'),
       threads: args.integer('threads'),
       protocol: args.choice('protocol', ['tpraos', 'praos']),
-      decentralisation: args.has('decentralisation') ? Number(args.need('decentralisation') || Number.NaN) : undefined,
+      decentralisation: decentralisationOf(args),
       certificate: args.has('op-cert-file') ? await readCertificateToJudge(args.need('op-cert-file')) : undefined,
     }
     if (options.certificate && args.has('stake-pool-id')) {
@@ -232,14 +261,8 @@ export const leadershipSchedule = defineCommand({
       withProgress('slots', (onProgress) => leaderSchedule({ ...options, vrfKey, onProgress })),
     )
 
-    const { epoch, protocol, epochNonce, poolStake, totalStake, activeSlotsCoefficient: f, slots } = schedule
-    note(
-      `Epoch ${epoch} (${protocol}): nonce ${toHex(epochNonce)}, stake ${poolStake} of ${totalStake}, f = ${f.numerator}/${f.denominator}, VRF key hash ${toHex(schedule.vrfKeyHash)}.`,
-    )
-    const next = slots.find(({ time }) => time.getTime() > Date.now())
-    note(
-      `The pool leads ${slots.length} slot${slots.length === 1 ? '' : 's'}${next ? `; the next is ${next.slot}, at ${(inZone ?? formatUtc)(next.time)}` : ''}.`,
-    )
+    noteSummary(schedule, inZone ?? formatUtc)
+    const { protocol, epochNonce, poolStake, slots } = schedule
     if (poolStake === 0n) warn('the pool has no stake in this snapshot, so it can lead no slot')
     schedule.warnings?.forEach(warn)
     if (protocol === 'tpraos' && !args.has('decentralisation'))

@@ -12,11 +12,11 @@ import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { errorFields, note, noteError, printErrorJson, report, table } from '../output/output.js'
 
-const USUAL_PORT = '3001'
-/** An IPv6 address has several colons, so with a port it is in brackets. */
+const DEFAULT_PORT = '3001'
+/** A bare IPv6 address has colons of its own, so a port counts only after a host with none, or after brackets. */
 const ENDS_IN_PORT = /^([^:]*|\[.*\]):\d*$/
-/** The relay's fault, and not the caller's. */
-const UNHEALTHY: ErrorCode[] = [
+/** These errors are the relay's fault, and not the caller's. So they give the status of a failed check. */
+const RELAY_FAULTS: ErrorCode[] = [
   'CONNECTION_FAILED',
   'INVALID_CBOR',
   'INVALID_REPLY',
@@ -38,7 +38,7 @@ const FLAGS = {
       aliases: ['h'],
       help: "or the relay's name or address, without a port",
     },
-    port: { takes: 'number', aliases: ['p'], help: `its port, with --host; default: ${USUAL_PORT}` },
+    port: { takes: 'number', aliases: ['p'], help: `its port, with --host; default: ${DEFAULT_PORT}` },
   }),
   ...under(HEADING.network, {
     ...NETWORK_FLAGS,
@@ -65,7 +65,7 @@ const FLAGS = {
     quiet: { aliases: ['q'], help: 'leave out remarks on standard error' },
     'output-json': { aliases: ['json', 'j'], help: 'print only JSON on standard output' },
   }),
-  // cardano-cli's. The first is refused, and the others change nothing here.
+  // Scripts for cardano-cli pass these. `--unixsock` is refused with advice, and the others change nothing here.
   unixsock: { takes: 'text', placeholder: 'SOCKET', aliases: ['u'], hidden: true },
   color: { takes: 'text', placeholder: 'WHEN', hidden: true },
   'short-hash': { hidden: true },
@@ -73,7 +73,7 @@ const FLAGS = {
 
 type Args = Arguments<keyof typeof FLAGS>
 
-/** With --srv-prefix in front, if it is a domain alone. */
+/** Refuses text that names no relay. A domain with no port is looked up in SRV records, so it gets `--srv-prefix`. */
 function checkedRelay(args: Args, text: string, name: string): string {
   const { host, port } = parseRelayName(text, name)
   return port === undefined && args.has('srv-prefix') ? `${args.need('srv-prefix')}.${host}` : text
@@ -83,21 +83,22 @@ function relaysOf(args: Args): string[] {
   if (args.has('unixsock') || args.operands.some((operand) => operand.includes('/')))
     failUsage("ping speaks only to relays, and not to a node's local socket; give the node's HOST:PORT")
   const flag = args.oneOf('relay', 'host')
-  if ((flag === undefined) === (args.operands.length === 0))
-    failUsage('give the relay in one way: with --relay, with --host, or as an argument')
+  const hasFlag = flag !== undefined
+  const hasOperands = args.operands.length > 0
+  if (hasFlag === hasOperands) failUsage('give the relay in one way: with --relay, with --host, or as an argument')
   args.refuseWithout('host', ['port'])
   if (flag === undefined) return args.operands.map((operand) => checkedRelay(args, operand, 'an address'))
   const host = args.need(flag)
   if (flag === 'relay') return [checkedRelay(args, host, '--relay')]
-  // After an empty shell variable, the next flag is taken for the host.
+  // If the variable in `-h $HOST -p 3001` is empty, the parser takes `-p` for the host.
   if (host.startsWith('-')) failUsage('--host needs a name or an address, but a flag follows it')
   if (ENDS_IN_PORT.test(host)) failUsage('--host takes no port; give that with --port, or HOST:PORT with --relay')
   const bracketed = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host
-  return [checkedRelay(args, `${bracketed}:${args.get('port') ?? USUAL_PORT}`, '--host with --port')]
+  return [checkedRelay(args, `${bracketed}:${args.get('port') ?? DEFAULT_PORT}`, '--host with --port')]
 }
 
-/** A ping needs only the magic, so any will do. */
-async function pingsNetworkOf(args: Args): Promise<Pick<PingOptions, 'magic' | 'network'>> {
+/** A ping needs only the magic. So unlike other commands, it takes that of any network without a config or a node. */
+async function magicAndNetworkOf(args: Args): Promise<Pick<PingOptions, 'magic' | 'network'>> {
   args.refuseTogether('magic', 'mainnet', 'testnet-magic', 'network')
   args.refuseTogether('magic', 'config')
   const network = args.has('config') ? await networkOf(args) : undefined
@@ -112,7 +113,7 @@ async function pingsNetworkOf(args: Args): Promise<Pick<PingOptions, 'magic' | '
 function modeOf(args: Args): Mode {
   args.refuseTogether('mode', 'tip')
   args.refuseTogether('mode', 'query-versions')
-  // As in cardano-cli, asking for the versions comes first.
+  // cardano-cli allows both of these flags, and then asks only for the versions.
   if (args.has('query-versions')) return 'query'
   return args.has('tip') ? 'tip' : (args.choice('mode', MODES) ?? 'ping')
 }
@@ -141,12 +142,17 @@ function rowsOf(result: PingResult, mode: Mode): string[][] {
   return [['address', address], ...rowsByMode[mode], ...peers.map((peer) => ['shared peer', peer])]
 }
 
-/** Gives the error, if that is the relay's fault. */
+/** An error that is the relay's fault is returned, so that the other relays' results are still shown. */
 async function pingOne(options: PingOptions, mode: Mode): Promise<PingResult | CardanoKesError> {
   const result = await pingRelay(options).catch(asOurs)
-  if (result instanceof Error && !UNHEALTHY.includes(result.code)) throw result
-  if (result instanceof Error || mode !== 'query' || result.versions) return result
-  return new CardanoKesError('INVALID_REPLY', `the relay at ${options.relay} did not list its versions`)
+  if (result instanceof Error) {
+    if (!RELAY_FAULTS.includes(result.code)) throw result
+    return result
+  }
+  if (mode === 'query' && !result.versions) {
+    return new CardanoKesError('INVALID_REPLY', `the relay at ${options.relay} did not list its versions`)
+  }
+  return result
 }
 
 async function reportResults(args: Args, results: (PingResult | CardanoKesError)[], mode: Mode): Promise<void> {
@@ -174,14 +180,15 @@ export const ping = defineCommand({
   operand: { placeholder: '[HOST:PORT...]', maxWords: Infinity },
   summary: "Show a relay's protocol version, round trip and tip",
   details:
-    "It takes cardano-cli's short flags too: -h HOST, -p, -m, -c, -t, -Q, -q and -j.\nThe exit status is 1 if a relay cannot be reached, does not answer, or is on another network.",
+    "It takes cardano-cli's short flags too: -h HOST, -p, -m, -c, -t, -Q, -q and -j.\n" +
+    'The exit status is 1 if a relay cannot be reached, does not answer, or is on another network.',
   example: '--mainnet --relay "$RELAY"',
   flags: FLAGS,
   async run(args) {
     const relays = relaysOf(args)
     const mode = modeOf(args)
     const options = {
-      ...(await pingsNetworkOf(args)),
+      ...(await magicAndNetworkOf(args)),
       peers: args.has('peers'),
       roundTrips: optional(args.integer('count'), (count) => requireInteger(count, '--count', 1, MOST_ROUND_TRIPS)),
       timeoutMs: args.integer('timeout-ms'),

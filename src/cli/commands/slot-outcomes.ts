@@ -68,14 +68,15 @@ async function formatted(args: Args, outcomes: SlotOutcomes): Promise<string> {
   if (args.has('output-prometheus')) return slotOutcomeMetrics(outcomes)
   if (args.has('output-json')) return toJson(outcomes)
   const { tip, slots, unscheduled = [] } = outcomes
-  const otherRows = unscheduled.map(({ slot, time, blockNumber }) => [
+  const unscheduledRows = unscheduled.map(({ slot, time, blockNumber }) => [
     String(slot),
     formatUtc(time),
     'not in the schedule',
     `block ${blockNumber}`,
   ])
   const end = tip ? `slot ${tip.slot}, ${formatUtc(tip.time)}` : 'the origin'
-  return `${await table([['Slot', 'Time', 'Outcome', ''], ...slots.map(rowOf), ...otherRows])}The state ends at ${end}.\n`
+  const rows = [['Slot', 'Time', 'Outcome', ''], ...slots.map(rowOf), ...unscheduledRows]
+  return `${await table(rows)}The state ends at ${end}.\n`
 }
 
 function tellOfTrouble({ doubleSigned, unscheduled = [], wrongNonces = [] }: SlotOutcomes): void {
@@ -99,7 +100,9 @@ export const slotOutcomes = defineCommand({
   gaugesAfterFailure: failedSlotOutcomeMetrics,
   summary: "Show what became of a pool's slots, from the state that follow keeps",
   details:
-    'Each slot is adopted, lost in a slot battle or a height battle, withdrawn, missed, or unknown. Blocks that the schedule lacks are listed too.\nThe exit status is 1 if the pool has signed two different headers for one slot, or a schedule has a wrong nonce.',
+    'Each slot is adopted, lost in a slot battle or a height battle, withdrawn, missed, or unknown. ' +
+    'Blocks that the schedule lacks are listed too.\n' +
+    'The exit status is 1 if the pool has signed two different headers for one slot, or a schedule has a wrong nonce.',
   example: '--mainnet --state-dir chain --cold-verification-key-file cold.vkey --schedule-file schedule.json',
   flags: FLAGS,
   async run(args) {
@@ -110,7 +113,7 @@ export const slotOutcomes = defineCommand({
     const { slots, epochNonces } = await readSchedules(scheduleFiles, network, poolId)
     const followed = await FollowedChain.read(args.need('state-dir'), { network })
     const outcomes = followed.slotOutcomes(poolId, slots, { epochNonces })
-    // Whoever knows the slots knows when to attack the pool.
+    // Whoever knows the slots knows when to attack the pool. Only the gauges name none, so only they may be public.
     const isPrivate = !args.has('output-prometheus')
     await deliver(args, await formatted(args, outcomes), { isPrivate })
     tellOfTrouble(outcomes)

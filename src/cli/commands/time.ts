@@ -12,15 +12,15 @@ export const slotNumber = defineCommand({
   name: 'slot-number',
   summary: 'Print the slot that a UTC time falls in',
   details: 'A time in the future is projected from the last known era.',
+  // A time may be typed with spaces and no quotes, as in `2024-09-01 21:44:51 UTC`.
   operand: { placeholder: 'TIME', maxWords: Infinity },
   example: '2024-09-01T21:44:51Z --mainnet',
   flags: { ...NETWORK_FLAGS, ...NODE_FLAGS, ...OUT_FILE_FLAG },
   async run(args) {
-    const ms = instantToPosixMs(
-      args.operand ?? failUsage('give a time, as YYYY-MM-DDThh:mm:ssZ, or a date'),
-      'the time',
-    )
-    await deliverValue(args, String((await networkOf(args)).eras.posixMsToSlot(ms)))
+    const typed = args.operand ?? failUsage('give a time, as YYYY-MM-DDThh:mm:ssZ, or a date')
+    const posixMs = instantToPosixMs(typed, 'the time')
+    const network = await networkOf(args)
+    await deliverValue(args, String(network.eras.posixMsToSlot(posixMs)))
     return true
   },
 })
@@ -34,12 +34,16 @@ function chosenSlot(
   if (flag === 'posix-ms') return network.eras.posixMsToSlot(args.needInteger(flag))
   if (flag === 'epoch') return network.eras.epochToFirstSlot(args.needInteger(flag))
   if (flag === 'kes-period') return network.kesPeriodBounds(args.needInteger(flag)).firstSlot
-  if (flag !== 'era') return slotOf(args, network)
+  if (flag === 'era') return firstSlotOfEra(network, args.need(flag))
+  return slotOf(args, network)
+}
+
+function firstSlotOfEra(network: Network, wanted: string): number {
+  // A testnet may skip an era, which then ends where it starts and has no first slot.
   const eras = network.eras.summaries.filter(({ start, end }) => start.slot !== end?.slot)
-  return (
-    eras.find(({ name }) => name === args.need(flag).toLowerCase())?.start.slot ??
-    failUsage(`the eras with slots on this network are: ${eras.map(({ name }) => name).join(', ')}`)
-  )
+  const era = eras.find(({ name }) => name === wanted.toLowerCase())
+  if (!era) failUsage(`the eras with slots on this network are: ${eras.map(({ name }) => name).join(', ')}`)
+  return era.start.slot
 }
 
 export const time = defineCommand({

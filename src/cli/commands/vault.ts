@@ -8,6 +8,7 @@ import type { VaultKeyImport } from '../../vault/import.js'
 import type { KeyInfo, NewVaultKey } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import { PERMISSIONS_FLAG, permissionsOf, VAULT_FILE_FLAG, VAULT_FLAGS, withVault } from '../flags/credentials.js'
+import { KEY_OUTPUT_FLAGS, keyOutputOf } from '../flags/key-output.js'
 import { hasPassword, passwordFlags, passwordOf } from '../flags/password.js'
 import { type Arguments, failUsage, refuseDash } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
@@ -15,9 +16,9 @@ import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
 import { confirm } from '../input/terminal.js'
 import { JSON_FLAG, note, publicPath, report, table } from '../output/output.js'
-import { KEY_OUTPUT_FLAGS, keyOutputOf } from './key-gen.js'
 
 const TYPES = ['kes', 'vrf', 'cold'] as const
+const MAX_WEB3_FILE_BYTES = 64 << 10
 const VAULT_EXAMPLE = '--vault pool.vault'
 
 const PASSWORD_FLAGS = passwordFlags('password')
@@ -43,23 +44,31 @@ function kdfOf(args: Arguments<'kdf'>): { kdf?: 'standard' | 'light' } {
   return { kdf: args.choice('kdf', ['standard', 'light']) }
 }
 
-/** The values of a flag that is given once for each name. */
-function oneForEachName<Name extends string>(args: Arguments<NoInfer<Name> | 'name'>, flag: Name): string[] {
-  return args.all(flag).length === args.needAll('name').length
-    ? args.all(flag)
-    : failUsage(`give one --${flag} for each --name`)
+interface NamedValue {
+  name: string
+  value: string
+}
+
+/** Pairs each `--name` with a value of `flag`, which must be given as often. */
+function pairedWithNames<Name extends string>(args: Arguments<NoInfer<Name> | 'name'>, flag: Name): NamedValue[] {
+  const names = args.needAll('name')
+  const values = args.all(flag)
+  if (values.length !== names.length) failUsage(`give one --${flag} for each --name`)
+  return names.map((name, index) => ({ name, value: values[index] as string }))
+}
+
+function metadataEntry(pair: string): [key: string, value: string] {
+  const equalsAt = pair.indexOf('=')
+  if (equalsAt < 1) failUsage('--metadata takes KEY=VALUE')
+  return [pair.slice(0, equalsAt), pair.slice(equalsAt + 1)]
 }
 
 function newKeysOf(args: Arguments<'name' | 'metadata' | 'forward-secure'>): NewVaultKey[] {
-  const metadata = Object.fromEntries(
-    args
-      .all('metadata')
-      .map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1) ?? failUsage('--metadata takes KEY=VALUE')),
-  )
+  const metadata = Object.fromEntries(args.all('metadata').map(metadataEntry))
   return args.needAll('name').map((name) => ({ name, metadata, forwardSecure: args.has('forward-secure') }))
 }
 
-async function show(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
+async function reportKeys(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
   const row = ({ name, type, evolution, forwardSecure, publicKey, createdAt, metadata }: KeyInfo) => [
     printable(name),
     type + (evolution ? ` at evolution ${evolution}` : '') + (forwardSecure ? ', forward secure' : ''),
@@ -67,26 +76,23 @@ async function show(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<tr
     formatDay(createdAt),
     Object.keys(metadata).length > 0 ? printable(JSON.stringify(metadata)) : '',
   ]
-  await report(
-    args,
-    keys,
-    keys.length > 0
-      ? await table([['NAME', 'TYPE', 'PUBLIC KEY', 'CREATED', 'METADATA'], ...keys.map(row)])
-      : 'The vault holds no keys.\n',
-  )
+  const heading = ['NAME', 'TYPE', 'PUBLIC KEY', 'CREATED', 'METADATA']
+  const text = keys.length > 0 ? await table([heading, ...keys.map(row)]) : 'The vault holds no keys.\n'
+  await report(args, keys, text)
   return true
 }
 
-function showNew(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
+function reportChangedKeys(args: Arguments<'output-json'>, keys: KeyInfo[]): Promise<true> {
   if (keys.some(({ forwardSecure }) => forwardSecure)) {
     note(
-      'This key is marked forward secure: signing replaces it with the evolved key. That cannot be undone, and once evolved it reaches a node only through the agent.',
+      'This key is marked forward secure: signing replaces it with the evolved key. ' +
+        'That cannot be undone, and once evolved it reaches a node only through the agent.',
     )
   }
-  return show(args, keys)
+  return reportKeys(args, keys)
 }
 
-async function done(args: Arguments<'output-json'>, text: string): Promise<true> {
+async function reportDone(args: Arguments<'output-json'>, text: string): Promise<true> {
   await report(args, { ok: true }, `${printable(text)}\n`)
   return true
 }
@@ -115,11 +121,11 @@ const IMPORT_FLAGS = {
 } satisfies Flags
 
 async function importsOf(args: Arguments<keyof typeof IMPORT_FLAGS>): Promise<VaultKeyImport[]> {
-  const files = oneForEachName(args, 'key-file')
+  const files = pairedWithNames(args, 'key-file').map(({ value }) => value)
   const common = { type: args.choice('type', TYPES), publicKey: args.hash('public-key'), ...permissionsOf(args) }
   if (args.has('web3') && files.length > 1) failUsage('--web3 takes one key at a time')
   const web3 = args.has('web3') && {
-    json: await readPublicFile(args.need('key-file'), 64 << 10),
+    json: await readPublicFile(args.need('key-file'), MAX_WEB3_FILE_BYTES),
     password: await passwordOf(args, 'web3-password'),
   }
   return newKeysOf(args).map((key, index) => ({ ...key, ...common, ...(web3 ? { web3 } : { file: files[index] }) }))
@@ -145,35 +151,41 @@ const EXPORT_FLAGS = {
   ...under(HEADING.other, JSON_FLAG),
 } satisfies Flags
 
-async function exportKeys(args: Arguments<keyof typeof EXPORT_FLAGS>, vault: Vault, files: string[]): Promise<void> {
+type ExportArgs = Arguments<keyof typeof EXPORT_FLAGS>
+
+async function exportWeb3(args: ExportArgs, vault: Vault): Promise<void> {
+  if (args.all('name').length > 1) failUsage('--web3 takes one key at a time')
+  const password = await passwordOf(args, 'web3-password', { isNew: true })
+  const json = await vault.exportWeb3(args.need('name'), password, kdfOf(args))
+  const isPrivate = true
+  const overwrite = args.has('force') ? 'same-kind' : 'never'
+  await writeTogether((set) => set.add(args.need('out-file'), Buffer.from(json), isPrivate, overwrite, 'keystore'))
+}
+
+async function exportKeys(args: ExportArgs, vault: Vault, outFiles: NamedValue[]): Promise<void> {
   const form = args.oneOf('web3', 'public')
-  const paths = files.map((file) => (form === 'public' ? publicPath(file) : refuseDash(file, '--out-file')))
-  const exports = args
-    .needAll('name')
-    .map((name, index) => ({ name, file: paths[index] as string, ...keyOutputOf(args) }))
-  if (form === undefined)
-    return vault.exportKeys(exports.map((each) => ({ ...each, allowEvolved: args.has('allow-evolved') })))
+  const pathOf = (file: string): string => (form === 'public' ? publicPath(file) : refuseDash(file, '--out-file'))
+  const targets = outFiles.map(({ name, value }) => ({ name, file: pathOf(value) }))
+  const writing = keyOutputOf(args)
+  if (form === 'web3') return exportWeb3(args, vault)
   if (form === 'public') {
     return writeTogether((set) => {
-      for (const each of exports) addPublic(set, each.file, vault.verificationKey(each.name), each)
+      for (const { name, file } of targets) addPublic(set, file, vault.verificationKey(name), writing)
     })
   }
-  if (files.length > 1) failUsage('--web3 takes one key at a time')
-  const json = await vault.exportWeb3(
-    args.need('name'),
-    await passwordOf(args, 'web3-password', { isNew: true }),
-    kdfOf(args),
-  )
-  await writeTogether((set) =>
-    set.add(args.need('out-file'), Buffer.from(json), true, args.has('force') ? 'same-kind' : 'never', 'keystore'),
-  )
+  const allowEvolved = args.has('allow-evolved')
+  return vault.exportKeys(targets.map((target) => ({ ...target, ...writing, allowEvolved })))
 }
 
 async function confirmColdKeys(vault: Vault, names: string[]): Promise<void> {
   for (const { name, type } of vault.list()) {
     if (type !== 'cold' || !names.includes(name)) continue
-    const question = `${printable(name)} is a cold key. Without a copy of it, its pool can never get another certificate.\r\nDelete it for good?`
-    if (!(await confirm(question))) fail('ABORTED', 'nothing was deleted')
+    // The terminal is raw while it asks, so a new line needs its carriage return.
+    const isConfirmed = await confirm(
+      `${printable(name)} is a cold key. Without a copy of it, its pool can never get another certificate.\r\n` +
+        'Delete it for good?',
+    )
+    if (!isConfirmed) fail('ABORTED', 'nothing was deleted')
   }
 }
 
@@ -186,7 +198,7 @@ const vaultInit = defineCommand({
     const path = args.need('vault')
     const vault = await Vault.create(path, await passwordOf(args, 'password', { isNew: true }), kdfOf(args))
     await vault.close()
-    return done(args, `Made ${path}. Without its password nothing in it can be recovered.`)
+    return reportDone(args, `Made ${path}. Without its password nothing in it can be recovered.`)
   },
 })
 
@@ -199,7 +211,7 @@ const vaultList = defineCommand({
     const keys = hasPassword(args, 'password')
       ? await withVault(args, async (vault) => vault.list())
       : await Vault.list(args.need('vault'))
-    return show(args, keys)
+    return reportKeys(args, keys)
   },
 })
 
@@ -212,7 +224,7 @@ const vaultCreate = defineCommand({
     const untyped = newKeysOf(args)
     const type = args.choice('type', TYPES) ?? failUsage('--type is missing')
     const keys = untyped.map((key) => ({ ...key, type }))
-    return showNew(args, await withVault(args, (vault) => vault.createKeys(keys)))
+    return reportChangedKeys(args, await withVault(args, (vault) => vault.createKeys(keys)))
   },
 })
 
@@ -223,7 +235,7 @@ const vaultImport = defineCommand({
   flags: IMPORT_FLAGS,
   async run(args) {
     const keys = await importsOf(args)
-    return showNew(args, await withVault(args, (vault) => vault.importKeys(keys)))
+    return reportChangedKeys(args, await withVault(args, (vault) => vault.importKeys(keys)))
   },
 })
 
@@ -233,12 +245,13 @@ const vaultExport = defineCommand({
   example: `${VAULT_EXAMPLE} --name kes-1 --out-file exported.skey`,
   flags: EXPORT_FLAGS,
   async run(args) {
-    const files = oneForEachName(args, 'out-file')
-    await withVault(args, (vault) => exportKeys(args, vault, files))
-    // A report would end up in the same stream as the key.
+    const outFiles = pairedWithNames(args, 'out-file')
+    await withVault(args, (vault) => exportKeys(args, vault, outFiles))
+    const files = outFiles.map(({ value }) => value)
+    // A path under /dev may be standard output, where a report would be mixed with the key. So none is printed.
     if (files.some((file) => file.startsWith('/dev/'))) return true
     const isInTheClear = !args.has('web3') && !args.has('public')
-    return done(args, `Wrote ${files.join(', ')}${isInTheClear ? ', in the clear' : ''}.`)
+    return reportDone(args, `Wrote ${files.join(', ')}${isInTheClear ? ', in the clear' : ''}.`)
   },
 })
 
@@ -254,11 +267,8 @@ const vaultRename = defineCommand({
     ...JSON_FLAG,
   },
   async run(args) {
-    const renames = oneForEachName(args, 'new-name').map((to, index) => ({
-      from: args.needAll('name')[index] as string,
-      to,
-    }))
-    return show(args, await withVault(args, (vault) => vault.renameKeys(renames)))
+    const renames = pairedWithNames(args, 'new-name').map(({ name, value }) => ({ from: name, to: value }))
+    return reportKeys(args, await withVault(args, (vault) => vault.renameKeys(renames)))
   },
 })
 
@@ -269,7 +279,7 @@ const vaultMarkForwardSecure = defineCommand({
   flags: { ...VAULT_FILE_FLAG, ...NAME_FLAG, ...PASSWORD_FLAGS, ...JSON_FLAG },
   async run(args) {
     const names = args.needAll('name')
-    return showNew(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
+    return reportChangedKeys(args, await withVault(args, (vault) => vault.markForwardSecure(names)))
   },
 })
 
@@ -290,7 +300,7 @@ const vaultDelete = defineCommand({
       if (!args.has('force')) await confirmColdKeys(vault, names)
       await vault.deleteKeys(names)
     })
-    return done(args, `Deleted ${names.join(', ')}.`)
+    return reportDone(args, `Deleted ${names.join(', ')}.`)
   },
 })
 
@@ -304,7 +314,7 @@ const vaultPasswd = defineCommand({
       const newPassword = await passwordOf(args, 'new-password', { isNew: true })
       await vault.changePassword(newPassword, kdfOf(args))
     })
-    return done(args, 'Changed the password. Copies of the vault still open with the old one.')
+    return reportDone(args, 'Changed the password. Copies of the vault still open with the old one.')
   },
 })
 

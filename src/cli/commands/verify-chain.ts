@@ -7,7 +7,7 @@ import { printable } from '../../common/text.js'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { THREADS_FLAG } from '../flags/credentials.js'
 import { NETWORK_FLAGS, networkOf } from '../flags/network.js'
-import { type Arguments, failUsage } from '../framework/arguments.js'
+import { type Arguments, failUsage, HASH_BYTES } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
 import type { Flags } from '../framework/syntax.js'
@@ -38,31 +38,36 @@ const FLAGS = {
 
 type Args = Arguments<keyof typeof FLAGS>
 
-function noncesOf(args: Args): { epochNonce?: Uint8Array; epochNonces: Map<number, Uint8Array> } {
-  const nonces: ReturnType<typeof noncesOf> = { epochNonces: new Map() }
+interface Nonces {
+  epochNonce?: Uint8Array
+  epochNonces: Map<number, Uint8Array>
+}
+
+/** Each `--epoch-nonce` is `EPOCH=HEX`, or plain `HEX` for the first block's epoch. */
+function noncesOf(args: Args): Nonces {
+  const nonces: Nonces = { epochNonces: new Map() }
   for (const value of args.all('epoch-nonce')) {
     const [, epoch, hex] = /^(?:(\d+)=)?(.*)$/s.exec(value.trim()) ?? []
     if (epoch === undefined && nonces.epochNonce) failUsage('only one --epoch-nonce can be without its epoch')
-    if (epoch === undefined) nonces.epochNonce = fromTypedHex(hex, '--epoch-nonce', 32)
-    else nonces.epochNonces.set(Number(epoch), fromTypedHex(hex, '--epoch-nonce', 32))
+    const nonce = fromTypedHex(hex, '--epoch-nonce', HASH_BYTES)
+    if (epoch === undefined) nonces.epochNonce = nonce
+    else nonces.epochNonces.set(Number(epoch), nonce)
   }
   return nonces
 }
 
 function asText({ blocks, invalid, failures, truncated, tip, unchecked }: ChainReport): string {
-  const lines = [
-    ...failures.map(
-      ({ file, offset, block, reason }) => `${file}, byte ${offset}${block ? `, slot ${block.slot}` : ''}: ${reason}`,
-    ),
-    `${blocks} blocks, ${invalid} invalid.`,
-    ...(tip ? [`Tip: slot ${tip.slot}, hash ${toHex(tip.hash)}.`] : []),
-    ...(truncated
-      ? [
-          `The last block is truncated, at byte ${truncated.offset} of ${truncated.file}; a node may still be writing it.`,
-        ]
-      : []),
-    ...(blocks > 0 ? [describeUnchecked(unchecked)] : []),
-  ]
+  const lines = failures.map(({ file, offset, block, reason }) => {
+    const slot = block ? `, slot ${block.slot}` : ''
+    return `${file}, byte ${offset}${slot}: ${reason}`
+  })
+  lines.push(`${blocks} blocks, ${invalid} invalid.`)
+  if (tip) lines.push(`Tip: slot ${tip.slot}, hash ${toHex(tip.hash)}.`)
+  if (truncated) {
+    const { offset, file } = truncated
+    lines.push(`The last block is truncated, at byte ${offset} of ${file}; a node may still be writing it.`)
+  }
+  if (blocks > 0) lines.push(describeUnchecked(unchecked))
   return `${lines.map(printable).join('\n')}\n`
 }
 
@@ -70,7 +75,10 @@ export const verifyChain = defineCommand({
   name: 'verify-chain',
   summary: "Verify every block of a chunk file or a node's immutable folder",
   details:
-    'It checks links, body hashes, certificates, KES and Byron signatures, VRF proofs wherever the nonce is known, and sizes wherever their limits are.\nFrom genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\nIts JSON is a checkpoint that follow can start from.',
+    'It checks links, body hashes, certificates, KES and Byron signatures, VRF proofs wherever the nonce is known, ' +
+    'and sizes wherever their limits are.\n' +
+    'From genesis it follows the nonces itself. The exit status is 1 if a block is invalid or truncated.\n' +
+    'Its JSON is a checkpoint that follow can start from.',
   operand: { placeholder: 'PATH', maxWords: 1 },
   example: 'db/immutable --mainnet',
   flags: FLAGS,

@@ -73,12 +73,12 @@ export function nodeOf(args: Arguments<NodeFlag>, network: Network): NamedNode |
   return nodeWithMagic(args, network.magic)
 }
 
-/** `undefined` if the node does not answer. That is no error here, since any step that needs the node will report it. */
+/** `undefined` if the node does not answer. Any step that needs the node reports that, so it is no error here. */
 export function probeSystemStart(socketPath: string, magic: number): Promise<Date | undefined> {
   return new NodeSocketProvider({ socketPath, magic, timeoutMs: PROBE_TIMEOUT_MS }).systemStart().catch(() => undefined)
 }
 
-/** `null` if the pool has made no block. jq prints cardano-cli's value for that as `null`, so that word is taken too. */
+/** `null` if the pool has made no block. jq prints cardano-cli's value for that as "null", so that is taken too. */
 export function onChainCounterOf(args: Arguments<'on-chain-counter'>): number | null | undefined {
   return /^(none|null)$/i.test(args.get('on-chain-counter') ?? '') ? null : args.integer('on-chain-counter')
 }

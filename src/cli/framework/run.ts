@@ -76,8 +76,8 @@ async function helpFor(command: Command | undefined, firstWord: string | undefin
 }
 
 /**
- * `-h` usually asks for help, but `ping` takes it for the host. If a script's `-h $HOST` has an empty variable, help and
- * status 0 would pass for a healthy relay. So where a command has its own `-h`, that is help only if it stands alone.
+ * `-h` usually asks for help, but `ping` takes it for the host. If a script's `-h $HOST` has an empty variable, help
+ * and status 0 would pass for a healthy relay. So where a command has its own `-h`, that is help only by itself.
  */
 function asksForHelp(command: Command | undefined, words: string[]): boolean {
   if (words.includes('--help')) return true

@@ -22,8 +22,8 @@ async function dieAfterWrites(signal: NodeJS.Signals): Promise<void> {
 }
 
 /**
- * A password prompt leaves the terminal raw, and Node restores it on a signal only while nobody listens for that signal.
- * So the listeners are not added until the first write.
+ * A password prompt leaves the terminal raw, and Node restores it on a signal only while nobody listens for that
+ * signal. So the listeners are not added until the first write.
  */
 export function putOffSignalsWhileWriting(): void {
   writesUnderWay.beforeEach = () => {

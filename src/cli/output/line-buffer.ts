@@ -9,7 +9,7 @@ export class LineBuffer {
   #unwrittenCharacters = 0
   #lastWrite: Promise<void> = Promise.resolve()
 
-  /** Nobody awaits the flush that `add` schedules, so its failure calls `onFailure`. The next `flush` gives the error. */
+  /** Nobody awaits the flush that `add` schedules, so its failure calls `onFailure`. The next `flush` throws it. */
   constructor(onFailure: () => void = () => {}) {
     this.#onFailure = onFailure
   }
