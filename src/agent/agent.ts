@@ -35,7 +35,17 @@ import { StateKeeper } from './state-keeper.js'
 const NO_COLD_KEY =
   'give coldVerificationKey (--cold-verification-key-file): with no certificate, nothing else says whose keys to accept'
 
-/** One process that holds a pool's KES key, for its nodes and for signing clients. */
+/**
+ * One process that holds a pool's KES key, for its nodes and for signing clients.
+ *
+ * @example
+ * ```js
+ * const files = { kesKeyFile: 'kes.skey', opCertFile: 'node.cert' }
+ * const agent = await Agent.start({ network: Network.mainnet, ...files, httpAddress: 'http.socket' })
+ * console.log(agent.health().canSign) // true
+ * await agent.close()
+ * ```
+ */
 export class Agent {
   readonly #reporter: Reporter
   readonly #engine: KeyEngine
@@ -64,7 +74,11 @@ export class Agent {
     this.#forwarder = optional(options.tracer, (tracer) => new Forwarder(observed, tracer))
   }
 
-  /** Loads the credentials and listens. If any part fails, nothing is left running. */
+  /**
+   * Loads the credentials and listens. If any part fails, nothing is left running.
+   * @throws `ADDRESS_IN_USE` if another process has one of its sockets; `INVALID_STATE_FILE` if its state cannot be
+   * read; and whatever {@link PoolKeystore.open} throws.
+   */
   static async start(options: AgentOptions): Promise<Agent> {
     const signal = signalOf(requireObject(options, 'options'))
     if ((options as PoolKeystoreOptions).standby) fail('INVALID_ARGUMENT', 'an agent has no standby')
@@ -205,8 +219,8 @@ export class Agent {
     const isStateFailing = this.#state?.warning !== undefined
     return [
       ...this.#engine.metrics(),
-      metric('cardano_kes_node_connections', 'Connections to the service socket.', this.#service?.connections ?? 0),
-      metric('cardano_kes_state_file_failing', 'Whether a restart could bring back an old key.', isStateFailing),
+      metric('cardano_kes_node_connections', this.#service?.connections ?? 0),
+      metric('cardano_kes_state_file_failing', isStateFailing),
       ...(this.#http?.metrics() ?? []),
     ]
   }

@@ -10,8 +10,8 @@ import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
 import { previousBlockFacts } from './checkpoint.js'
 import { Counters } from './counters.js'
-import { headerLimits } from './envelope.js'
 import type { Tip } from './header.js'
+import { headerLimits } from './header-limits.js'
 import { type NonceState, nonceFields } from './nonce-state.js'
 import type { HeaderCheck, HeaderFailure } from './verify-headers.js'
 
@@ -105,7 +105,17 @@ export interface ChainReport {
   hasAllCounters: boolean
 }
 
-/** Checks links, body hashes, certificates, KES and Byron signatures, and VRF proofs wherever the nonce is known. */
+/**
+ * Checks links, body hashes, certificates, KES and Byron signatures, and VRF proofs wherever the nonce is known.
+ *
+ * @example
+ * ```js
+ * const report = await verifyChain('db/immutable', { network: Network.mainnet })
+ * console.log(report.invalid, report.truncated) // 0 undefined
+ * ```
+ * @throws `FILE_NOT_FOUND` or `IO_ERROR` if the files cannot be read. An invalid block is in the report, and is no
+ * error.
+ */
 export async function verifyChain(path: string, options: VerifyChainOptions): Promise<ChainReport> {
   const network = requireNetwork(requireObject(options, 'options').network)
   const nonces = {

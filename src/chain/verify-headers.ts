@@ -9,7 +9,7 @@ import { type FractionLike, fractionOf } from '../time/fraction.js'
 import type { HeaderParameters } from '../time/known-parameters.js'
 import { epochPairs, type Network, requireNetwork } from '../time/network.js'
 import type { ByEpoch } from '../time/network-definition.js'
-import { headerLimits } from './envelope.js'
+import { headerLimits } from './header-limits.js'
 
 /** Why a header is not valid. */
 export type HeaderFailure =

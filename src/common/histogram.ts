@@ -1,5 +1,5 @@
 // How long things took, as a Prometheus histogram.
-import type { Metric, Sample } from './metrics.js'
+import type { LabelledSample } from './metrics.js'
 
 /** From a lone signature to a large batch under load. A node waits half a second for a header. */
 const BOUNDS_SECONDS = [0.001, 0.0025, 0.005, 0.015, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, Infinity]
@@ -19,7 +19,7 @@ export class Durations {
     }
   }
 
-  samples(labels: Record<string, string> = {}): Sample[] {
+  samples<Label extends string>(labels: Record<Label, string>): LabelledSample<Label>[] {
     const buckets = this.#buckets.map(({ bound, count }) => ({
       suffix: '_bucket',
       labels: { ...labels, le: bound === Infinity ? '+Inf' : String(bound) },
@@ -31,8 +31,4 @@ export class Durations {
       { suffix: '_count', labels, value: this.#count },
     ]
   }
-}
-
-export function histogram(name: string, help: string, samples: Sample[]): Metric {
-  return { name, help, samples, isHistogram: true }
 }

@@ -1,5 +1,7 @@
 // Metrics as plain values, and their Prometheus text.
 
+import { type LabelOf, METRICS, type MetricDefinition, type MetricName } from './metric-names.js'
+
 export interface Sample {
   /** Follows the name, for the parts of a histogram. */
   suffix?: string
@@ -7,7 +9,6 @@ export interface Sample {
   value: number | boolean
 }
 
-/** A name that ends in `_total` is a counter, and any other a gauge unless it is a histogram. */
 export interface Metric {
   name: string
   help: string
@@ -15,8 +16,17 @@ export interface Metric {
   isHistogram?: true
 }
 
-export function metric(name: string, help: string, values: number | boolean | Sample[]): Metric {
-  return { name, help, samples: Array.isArray(values) ? values : [{ value: values }] }
+export type LabelledSample<Label extends string> = Sample & { labels: Record<Label, string> }
+
+/** A metric that has no labels may be given as its bare value. */
+type ValuesOf<Name extends MetricName> = [LabelOf<Name>] extends [never]
+  ? number | boolean | Sample[]
+  : LabelledSample<LabelOf<Name>>[]
+
+export function metric<Name extends MetricName>(name: Name, values: ValuesOf<Name>): Metric {
+  const { help, isHistogram }: MetricDefinition = METRICS[name]
+  const samples: Sample[] = Array.isArray(values) ? values : [{ value: values }]
+  return { name, help, samples, isHistogram }
 }
 
 export function withLabels({ samples, ...rest }: Metric, labels: Record<string, string>): Metric {

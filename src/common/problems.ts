@@ -87,7 +87,8 @@ export const PROBLEMS: Record<ProblemCode, Kind> = {
     message: 'the header guard has a mark in the future',
     endangers: 'no header is signed until that slot has passed',
     remedy:
-      "set the clock right; if it is right, and no signer's clock is still ahead, remove the guard and run header-guard create",
+      "set the clock right; if it is right, and no signer's clock is still ahead, " +
+      'remove the guard and run header-guard create',
   },
   HEADER_GUARD_SLOW: {
     level: 'warning',
@@ -256,7 +257,7 @@ export function problemsMetric(problems: Problem[]): Metric {
     labels: { code, level: PROBLEMS[code].level },
     value: problems.filter((each) => each.code === code).length,
   }))
-  return metric('cardano_kes_problems', 'How many problems of this kind there are now.', samples)
+  return metric('cardano_kes_problems', samples)
 }
 
 export function problemInWords({ code, message, endangers, remedy }: Problem): string {

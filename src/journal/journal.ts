@@ -284,17 +284,9 @@ export class Journal {
     const { error, sinks } = this.health()
     const lags = sinks.map(({ name, lag }) => ({ labels: { sink: name }, value: lag }))
     return [
-      metric(
-        'cardano_kes_journal_failing',
-        'Whether the journal cannot be written, which stops signing.',
-        error !== undefined,
-      ),
-      metric(
-        'cardano_kes_journal_records_total',
-        'Records in the journal, the pruned ones included.',
-        this.#handle.writtenId(),
-      ),
-      metric('cardano_kes_journal_sink_lag_records', 'Records that a sink has not taken yet.', lags),
+      metric('cardano_kes_journal_failing', error !== undefined),
+      metric('cardano_kes_journal_records_total', this.#handle.writtenId()),
+      metric('cardano_kes_journal_sink_lag_records', lags),
     ]
   }
 

@@ -1,4 +1,5 @@
-// A sink and a header guard in PostgreSQL, through the user's own client. `docs/journal-format.md` has the tables.
+// A sink and a header guard in PostgreSQL, through the user's own client. `docs/reference/formats/journal-format.md`
+// has the tables.
 import { EventEmitter } from 'node:events'
 import { dig, optional, requireFunction, requireObject } from '../common/arguments.js'
 import { fromHex, toHex } from '../common/bytes.js'

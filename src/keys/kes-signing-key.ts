@@ -17,6 +17,15 @@ function requestOf(scheme: Scheme): Partial<Native.KeyRequest> {
 /**
  * A key-evolving signing key. This is the raw primitive: it signs anything, block headers too, and knows nothing of
  * the clock. A service should use {@link PoolKeystore}.
+ *
+ * @example
+ * ```js
+ * const key = KesSigningKey.generate()
+ * key.evolveTo(5)
+ * const message = Buffer.from('hello')
+ * console.log(key.verificationKey.verify(5, message, key.sign(message))) // true
+ * key.destroy()
+ * ```
  */
 export class KesSigningKey extends SecretKey {
   readonly verificationKey: KesVerificationKey
@@ -74,7 +83,10 @@ export class KesSigningKey extends SecretKey {
     return this.#evolution
   }
 
-  /** Moves forward and wipes what could sign for earlier evolutions. A refusal leaves the key as it was. */
+  /**
+   * Moves forward and wipes what could sign for earlier evolutions. A refusal leaves the key as it was.
+   * @throws `KES_CANNOT_REWIND` for an earlier evolution, and `KES_EXHAUSTED` for one past the last.
+   */
   evolveTo(evolution: number | bigint): void {
     this.#handle.evolveTo(requireUint(evolution, 'evolution'))
     // Adding 0 turns -0 into 0.

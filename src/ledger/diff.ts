@@ -78,7 +78,16 @@ async function compare(
   return { ...found, differences } as Comparison
 }
 
-/** Compares any two inputs that `inspect` takes. Damaged CBOR is an error. */
+/**
+ * Compares any two inputs that `inspect` takes. Damaged CBOR is an error.
+ *
+ * @example
+ * ```js
+ * const { differences } = await diff('83010203', '9f010203ff')
+ * console.log(differences[0].class, differences[0].kind) // encoding indefiniteLength
+ * ```
+ * @throws `INVALID_CBOR` for damaged CBOR, and `LIMIT_EXCEEDED` for an input that is too large.
+ */
 export async function diff(
   first: Uint8Array | string,
   second: Uint8Array | string,
@@ -87,7 +96,16 @@ export async function diff(
   return compare(contentsInput(first, 'first', options), contentsInput(second, 'second', options), options)
 }
 
-/** As `diff`. A secret in a file never enters the JavaScript heap. */
+/**
+ * As `diff`. A secret in a file never enters the JavaScript heap.
+ *
+ * @example
+ * ```js
+ * const { differences } = await diffFiles('tx.raw', 'tx.signed')
+ * console.log(differences[0].kind, differences[0].path) // added witnesses.keyWitnesses
+ * ```
+ * @throws `FILE_NOT_FOUND` or `IO_ERROR` if a file cannot be read, and whatever {@link diff} throws.
+ */
 export async function diffFiles(
   firstPath: string,
   secondPath: string,

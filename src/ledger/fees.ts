@@ -60,7 +60,19 @@ const NUMBERS = new BigUint64Array(11)
 const COUNTS = new Float64Array(NUMBERS.buffer)
 const NUMBER_BYTES = new Uint8Array(NUMBERS.buffer)
 
-/** The least fee that the ledger takes for a transaction of Shelley to Conway. The transaction is not changed. */
+/**
+ * The least fee that the ledger takes for a transaction of Shelley to Conway. The transaction is not changed.
+ *
+ * @example
+ * ```js
+ * const tx = Buffer.from(JSON.parse(await readFile('tx.raw', 'utf8')).cborHex, 'hex')
+ * const { fee } = minFee(tx, { parameters: await readFile('parameters.json'), utxo: await readFile('utxo.cbor') })
+ * console.log(fee) // 164005n
+ * ```
+ * @throws `INVALID_CBOR` or `INVALID_TRANSACTION` if the bytes are no transaction; `UNKNOWN_ERA` for one of Byron or
+ * of an era after Conway; `INPUT_NOT_FOUND` if `utxo` lacks an output; `INVALID_ARGUMENT` if a parameter that is
+ * needed is missing.
+ */
 export function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee {
   const { parameters, utxo, extraWitnesses, extraByronWitnesses, referenceScriptSize } = requireObject(
     options,
@@ -91,7 +103,17 @@ export function minFee(tx: Uint8Array, options: MinFeeOptions): MinFee {
   }
 }
 
-/** The least lovelace that an output of Babbage or Conway can hold, once that amount is written into its CBOR. */
+/**
+ * The least lovelace that an output of Babbage or Conway can hold, once that amount is written into its CBOR.
+ *
+ * @example
+ * ```js
+ * const output = Buffer.from(`82581d61${'00'.repeat(28)}00`, 'hex') // an address, and no coin yet
+ * console.log(minCoin(output, { parameters: { utxoCostPerByte: 4310 } })) // 849070n
+ * ```
+ * @throws `INVALID_CBOR` or `INVALID_TRANSACTION` if the bytes are no output, and `INVALID_ARGUMENT` if the parameters
+ * lack the cost of a byte.
+ */
 export function minCoin(output: Uint8Array, options: { parameters: ProtocolParameters }): bigint {
   return native.minCoin(pricesOf(requireObject(options, 'options').parameters), requireBytes(output, 'output'))
 }

@@ -101,12 +101,30 @@ async function inspectInput(input: Native.InputFacts, { as, network, signal }: I
   })
 }
 
-/** Shows CBOR, its hex, a text envelope, an address or an id. Damage is reported in the result, and is no error. */
+/**
+ * Shows CBOR, its hex, a text envelope, an address or an id. Damage is reported in the result, and is no error.
+ *
+ * @example
+ * ```js
+ * const { kind, diagnostic } = await inspect('83010203')
+ * console.log(kind, diagnostic) // cbor [1, 2, 3]
+ * ```
+ * @throws `LIMIT_EXCEEDED` for an input that is too large.
+ */
 export async function inspect(input: Uint8Array | string, options: InspectOptions = {}): Promise<Inspection> {
   return inspectInput(contentsInput(input, 'input', options), options)
 }
 
-/** As `inspect`. A secret in the file never enters the JavaScript heap. */
+/**
+ * As `inspect`. A secret in the file never enters the JavaScript heap.
+ *
+ * @example
+ * ```js
+ * const { kind, facts } = await inspectFile('node.cert')
+ * console.log(kind, facts.isSignedByColdKey) // certificate true
+ * ```
+ * @throws `FILE_NOT_FOUND` or `IO_ERROR` if the file cannot be read, and `LIMIT_EXCEEDED` if it is too large.
+ */
 export async function inspectFile(path: string, options: InspectOptions = {}): Promise<Inspection> {
   return inspectInput(fileInput(path, 'path', options), options)
 }

@@ -46,7 +46,18 @@ export interface WitnessVerdict {
 
 const ID_BYTES = 32
 
-/** A verdict for each transaction, in order. Each signature gets libsodium's verdict, whatever the others are. */
+/**
+ * A verdict for each transaction, in order. Each signature gets libsodium's verdict, whatever the others are.
+ *
+ * @example
+ * ```js
+ * const tx = Buffer.from(JSON.parse(await readFile('tx.signed', 'utf8')).cborHex, 'hex')
+ * const [{ valid, missing }] = await verifyWitnesses([tx], { utxo: await readFile('utxo.cbor') })
+ * console.log(valid, missing.length) // true 0
+ * ```
+ * @throws `INVALID_ARGUMENT` if `txs` or `utxo` has none of the known forms, and `INVALID_CBOR` if `utxo` is damaged.
+ * A transaction that cannot be read gets an `error` in its verdict.
+ */
 export async function verifyWitnesses(txs: Messages, options: VerifyWitnessesOptions = {}): Promise<WitnessVerdict[]> {
   const utxo = optional(requireObject(options, 'options').utxo, utxoFactsOf)
   const packed = pack(txs, 'txs')

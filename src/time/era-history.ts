@@ -81,6 +81,15 @@ function toText(input: unknown): string {
 /**
  * Converts between slots, epochs and time exactly as the node does. A question at or past the horizon fails with
  * `PAST_HORIZON`, and a time before the chain began with `BEFORE_SYSTEM_START`.
+ *
+ * @example
+ * ```js
+ * const { eras } = Network.mainnet
+ * console.log(new Date(eras.slotToPosixMs(4_492_800)).toISOString()) // 2020-07-29T21:44:51.000Z
+ * console.log(eras.slotToEpoch(4_492_800).epoch, eras.eraAtSlot(4_492_800).name) // 208 shelley
+ * ```
+ * @throws From each conversion: `PAST_HORIZON` for a question at or past the horizon; `BEFORE_SYSTEM_START` for a time
+ * before the chain began, or one in seconds; `INVALID_ARGUMENT` for a negative, fractional or unsafe number.
  */
 export class EraHistory {
   readonly systemStartPosixMs: number
@@ -250,6 +259,14 @@ export class EraHistory {
   /**
    * The widest validity interval for which a script sees no time outside `range`, and whose bounds are before the
    * horizon.
+   *
+   * @example
+   * ```js
+   * const history = Network.mainnet.eras.withTip(170_000_000)
+   * const now = history.slotToPosixMs(170_000_000)
+   * const { invalidBefore, invalidHereafter } = history.posixMsRangeToValidity(Interval.finite(now, now + 60_000))
+   * console.log(invalidBefore, invalidHereafter) // 170000000 170000060
+   * ```
    */
   posixMsRangeToValidity(range: Interval): ValidityInterval {
     return ranges.posixMsRangeToValidity(this, range)

@@ -7,6 +7,13 @@ function checked(interval: Interval): Interval {
 /**
  * A set of consecutive integers, such as slots or POSIX milliseconds. Both ends are included, and arguments are never
  * negative.
+ *
+ * @example
+ * ```js
+ * const slots = Interval.finite(100, 200)
+ * console.log(slots.member(200), slots.intersection(Interval.from(150)).lower) // true 150
+ * ```
+ * @throws `INVALID_ARGUMENT` wherever it is given a negative, fractional or unsafe number.
  */
 export class Interval {
   /** Everything. */

@@ -41,6 +41,13 @@ export function publicNetworkWithMagic(magic: number): Network | undefined {
 /**
  * A chain's era history and the parameters of its KES and leader election.
  * The built-in networks are unbounded (`eras.horizon` is `undefined`): they project Conway for ever.
+ *
+ * @example
+ * ```js
+ * const network = Network.mainnet
+ * const slot = network.eras.posixMsToSlot(Date.parse('2024-09-01T21:44:51Z'))
+ * console.log(slot, network.slotToKesPeriod(slot)) // 133660800 1031
+ * ```
  */
 export class Network {
   static get mainnet(): Network {
@@ -103,6 +110,14 @@ export class Network {
   /**
    * Reads a node's JSON or YAML config, or the folder that holds it, with its genesis files. Public networks are
    * recognised.
+   *
+   * @example
+   * ```js
+   * const devnet = await Network.fromNodeConfig('devnet/config.json')
+   * console.log(devnet.magic) // 42
+   * ```
+   * @throws `FILE_NOT_FOUND` for the config or a genesis file; `INVALID_NODE_CONFIG` if they are damaged, disagree, or
+   * leave a fact open.
    */
   static async fromNodeConfig(path: string, options: NodeConfigOptions = {}): Promise<Network> {
     const found = await readNodeConfig(path, options)

@@ -27,7 +27,20 @@ export interface SlotTick {
   skipped: number
 }
 
-/** The chain's slots on the wall clock. Every wait is measured from the clock itself, so nothing drifts. */
+/**
+ * The chain's slots on the wall clock. Every wait is measured from the clock itself, so nothing drifts.
+ *
+ * @example
+ * ```js
+ * const clock = new SlotClock(Network.mainnet)
+ * for await (const { slot, skipped } of clock.ticks()) {
+ *   console.log(slot, skipped)
+ *   break
+ * }
+ * ```
+ * @throws From each call: `BEFORE_SYSTEM_START` before the chain began, and `PAST_HORIZON` once a bounded history has
+ * run out.
+ */
 export class SlotClock {
   readonly #eras: EraHistory
   readonly #now: () => number

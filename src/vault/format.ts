@@ -1,4 +1,5 @@
-// The stored form of a vault, which docs/vault-format.md describes. Every later release must go on reading it.
+// The stored form of a vault, which docs/reference/formats/vault-format.md describes. Every later release must go on
+// reading it.
 import { dig, isRecord } from '../common/arguments.js'
 import { asBuffer, concat, fromHex, isHex, toHex } from '../common/bytes.js'
 import { parseJson } from '../common/text.js'

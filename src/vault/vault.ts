@@ -62,6 +62,16 @@ export const REARRANGE = Symbol('rearrange')
 /**
  * Named KES, VRF and cold keys under one password. Every change is all or nothing, and durable when it resolves.
  * The first change takes the writer's lock, which is held until `close()`; reading needs no lock.
+ *
+ * @example
+ * ```js
+ * const vault = await Vault.create('pool.vault', { file: 'password' }, { kdf: 'light' })
+ * await vault.importKeys([{ name: 'kes', file: 'kes.skey' }])
+ * console.log(vault.list()[0].type) // kes
+ * await vault.close()
+ * ```
+ * @throws From each change: `VAULT_BUSY` if another writer has the lock; `VAULT_LOCKED` after `lock()`; `KEY_EXISTS`
+ * or `KEY_NOT_FOUND` for a name.
  */
 export class Vault extends EventEmitter<VaultEvents> {
   readonly #store: Store

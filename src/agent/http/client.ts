@@ -83,6 +83,20 @@ function wholeSignatures(bundle: SignatureBundle): KesSignatures {
 /**
  * Signs through an agent's HTTP API, with the interface and the error codes of a {@link PoolKeystore}. It splits what
  * is too large for one request, and waits for a busy agent as long as that asks.
+ *
+ * @example
+ * ```js
+ * const files = { kesKeyFile: 'kes.skey', opCertFile: 'node.cert' }
+ * const agent = await Agent.start({ network: Network.mainnet, ...files, httpAddress: 'http.socket' })
+ *
+ * const client = new AgentClient({ httpAddress: 'http.socket' })
+ * const { signature } = await client.sign(Buffer.from('hello'))
+ * console.log(signature.length) // 448
+ * await agent.close()
+ * ```
+ * @throws From each call: `CONNECTION_FAILED` or `TIMEOUT` if no agent answers; `UNAUTHORIZED` for a wrong token;
+ * `LIMIT_EXCEEDED` if the agent stays too busy; `KEY_NOT_FOUND` if it has no key yet; and whatever
+ * {@link PoolKeystore.signBatch} throws in the agent.
  */
 export class AgentClient implements KesSigner {
   readonly #agents: Failover

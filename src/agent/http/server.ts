@@ -2,7 +2,7 @@
 
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
-import { Durations, histogram } from '../../common/histogram.js'
+import { Durations } from '../../common/histogram.js'
 import { errorDetails } from '../../common/log.js'
 import { type Metric, metric } from '../../common/metrics.js'
 import { sleep } from '../../common/task.js'
@@ -270,14 +270,12 @@ export class HttpServer {
     return [
       metric(
         'cardano_kes_http_responses_total',
-        'HTTP responses, by status.',
         [...this.#responses].map(([status, count]) => ({ labels: { status: String(status) }, value: count })),
       ),
-      metric('cardano_kes_http_connections', 'Open HTTP connections.', this.#sockets.size),
-      metric('cardano_kes_http_queued_messages', 'Messages accepted and not yet answered.', this.#queue.messages),
-      histogram(
+      metric('cardano_kes_http_connections', this.#sockets.size),
+      metric('cardano_kes_http_queued_messages', this.#queue.messages),
+      metric(
         'cardano_kes_http_request_duration_seconds',
-        "From a request's first byte until its signatures are ready, by route.",
         [...this.#durations].flatMap(([route, durations]) => durations.samples({ route })),
       ),
     ]

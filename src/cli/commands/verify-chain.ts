@@ -1,5 +1,5 @@
 import { readEarlierRun, readHeaderParameters } from '../../chain/chain-files.js'
-import { dependsOnParameters, staleParametersAdvice } from '../../chain/envelope.js'
+import { dependsOnParameters, staleParametersAdvice } from '../../chain/header-limits.js'
 import { type ChainReport, verifyChain as verify } from '../../chain/immutable.js'
 import { optional } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'

@@ -1,7 +1,7 @@
 // What a fault costs a relay: nothing, one of its addresses, or its place in the run.
 
-import { staleParametersAdvice } from '../../chain/envelope.js'
 import { decodeHeader, type PraosHeader } from '../../chain/header.js'
+import { staleParametersAdvice } from '../../chain/header-limits.js'
 import { describePoint } from '../../chain/point.js'
 import { CardanoKesError, type ErrorCode } from '../../errors.js'
 import { poolIdToHex } from '../../keys/pool-id.js'

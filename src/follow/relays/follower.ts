@@ -186,6 +186,18 @@ class Follower implements ChainFollower {
 /**
  * Follows relays, and yields each header once it is verified, and each rollback. Headers cannot prove stake, so one
  * relay can invent a chain that passes every check. Name several. It fails once every relay has been dropped.
+ *
+ * @example
+ * ```js
+ * const relays = [process.env.RELAY]
+ * for await (const event of followChain({ network: Network.mainnet, relays, stateDir: 'chain', untilTip: true })) {
+ *   if (event.type === 'header') console.log(event.slot, event.poolId)
+ *   else console.log('undo everything after', event.point)
+ * }
+ * ```
+ * @throws From the loop, once no relay is left, the reason that the last was dropped for: `INVALID_HEADER`,
+ * `CONNECTION_FAILED`, `TIMEOUT`, `REQUEST_REFUSED` or `INVALID_REPLY`. Also `INVALID_STATE_FILE` for a damaged state
+ * or another network's, and `IO_ERROR` if the folder cannot be written or another follower has it.
  */
 export function followChain(options: FollowOptions): ChainFollower {
   warnOfMisspelt(options, FOLLOW_OPTIONS)

@@ -1,6 +1,7 @@
 // What `followChain` takes, yields and reports.
-import { headerLimits } from '../../chain/envelope.js'
+
 import type { Tip } from '../../chain/header.js'
+import { headerLimits } from '../../chain/header-limits.js'
 import type { ChainFailure } from '../../chain/immutable.js'
 import type { Point } from '../../chain/point.js'
 import type { HeaderCheck } from '../../chain/verify-headers.js'

@@ -1,6 +1,6 @@
 // Verifying what a relay sends against the end of its chain.
 
-import { dependsOnParameters } from '../../chain/envelope.js'
+import { dependsOnParameters } from '../../chain/header-limits.js'
 import type { ChainFailure } from '../../chain/immutable.js'
 import type { HeaderCheck } from '../../chain/verify-headers.js'
 import { concat, toHex } from '../../common/bytes.js'

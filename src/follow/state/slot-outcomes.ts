@@ -129,7 +129,7 @@ export function judgeSlots(state: FollowState, network: Network, schedule: Sched
 }
 
 function failure(hasFailed: boolean): Metric {
-  return metric('cardano_kes_slot_outcomes_error', 'Whether an error kept the slots from being judged.', hasFailed)
+  return metric('cardano_kes_slot_outcomes_error', hasFailed)
 }
 
 /**
@@ -145,37 +145,13 @@ export function slotOutcomeMetrics(outcomes: SlotOutcomes): string {
     value: passed.filter((slot) => slot.outcome === outcome).length,
   }))
   const metrics: Metric[] = [
-    metric('cardano_kes_scheduled_slots', "Scheduled slots up to the follower's tip, by what became of them.", samples),
-    metric(
-      'cardano_kes_scheduled_slots_ahead',
-      "Scheduled slots after the follower's tip.",
-      slots.length - passed.length,
-    ),
-    metric(
-      'cardano_kes_double_signed_slots',
-      'Slots in which the pool signed two different headers.',
-      requireList(doubleSigned, 'outcomes.doubleSigned').length,
-    ),
-    metric(
-      'cardano_kes_withdrawn_slots',
-      "Scheduled slots in which the pool's block was announced and taken back at once.",
-      slots.filter(({ isWithdrawn }) => isWithdrawn).length,
-    ),
-    metric(
-      'cardano_kes_unscheduled_blocks',
-      "The pool's blocks that are in an epoch of the schedule, but in none of its slots.",
-      requireList(unscheduled, 'outcomes.unscheduled').length,
-    ),
-    metric(
-      'cardano_kes_schedule_wrong_nonces',
-      "Epochs whose nonce in the schedule is not the chain's.",
-      requireList(wrongNonces, 'outcomes.wrongNonces').length,
-    ),
-    metric(
-      'cardano_kes_follow_tip_timestamp_seconds',
-      "The time of the follower's tip.",
-      Number(tip?.time ?? 0) / 1000,
-    ),
+    metric('cardano_kes_scheduled_slots', samples),
+    metric('cardano_kes_scheduled_slots_ahead', slots.length - passed.length),
+    metric('cardano_kes_double_signed_slots', requireList(doubleSigned, 'outcomes.doubleSigned').length),
+    metric('cardano_kes_withdrawn_slots', slots.filter(({ isWithdrawn }) => isWithdrawn).length),
+    metric('cardano_kes_unscheduled_blocks', requireList(unscheduled, 'outcomes.unscheduled').length),
+    metric('cardano_kes_schedule_wrong_nonces', requireList(wrongNonces, 'outcomes.wrongNonces').length),
+    metric('cardano_kes_follow_tip_timestamp_seconds', Number(tip?.time ?? 0) / 1000),
     failure(false),
   ]
   return toPrometheus(metrics.map((each) => withLabels(each, { pool_id: canonicalPoolId(poolId) })))

@@ -1,5 +1,5 @@
-// A follower's state as JSON. `docs/follow-state-format.md` describes it, and every later release must go on reading
-// it.
+// A follower's state as JSON. `docs/reference/formats/follower-state-format.md` describes it, and every later release
+// must go on reading it.
 
 import { Counters } from '../../chain/counters.js'
 import { dig, optional, requireFlag, requireInteger, requireList, requireObject } from '../../common/arguments.js'

@@ -45,7 +45,17 @@ export interface ElectionInputs {
 
 const UNANSWERED_CODES = ['CONNECTION_FAILED', 'INVALID_REPLY', 'REQUEST_REFUSED', 'TIMEOUT']
 
-/** Asks a node through its local socket. Each answer comes from one ledger state, and nothing is retried. */
+/**
+ * Asks a node through its local socket. Each answer comes from one ledger state, and nothing is retried.
+ *
+ * @example
+ * ```js
+ * const node = new NodeSocketProvider({ socketPath: 'node.socket', magic: Network.preview.magic })
+ * console.log(await node.currentEra()) // conway
+ * ```
+ * @throws From each call: `CONNECTION_FAILED`, `TIMEOUT`, `REQUEST_REFUSED` or `INVALID_REPLY`. A node of another
+ * magic refuses.
+ */
 export class NodeSocketProvider implements ChainProvider {
   readonly #path: string
   readonly #magic: number

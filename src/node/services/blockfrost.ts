@@ -23,7 +23,17 @@ const WAITS_AFTER_429_MS = [1000, 2000]
 /** How far this machine's clock may lag behind a block's time. */
 const CLOCK_TOLERANCE_MS = 60_000
 
-/** Blockfrost, hosted or your own, or Dolos. Only a 429 is retried, twice, after a pause. */
+/**
+ * Blockfrost, hosted or your own, or Dolos. Only a 429 is retried, twice, after a pause.
+ *
+ * @example
+ * ```js
+ * const { BLOCKFROST_PROJECT_ID: projectId, BLOCKFROST_URL: url } = process.env
+ * const blockfrost = new BlockfrostProvider({ projectId, url })
+ * console.log(await blockfrost.currentEra()) // conway
+ * ```
+ * @throws From each call: `UNAUTHORIZED`, `CONNECTION_FAILED`, `TIMEOUT`, `REQUEST_REFUSED` or `INVALID_REPLY`.
+ */
 export class BlockfrostProvider extends HttpProvider {
   readonly #service: HttpService
 

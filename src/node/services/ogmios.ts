@@ -17,7 +17,16 @@ export interface OgmiosOptions {
   timeoutMs?: number
 }
 
-/** Ogmios 6 or 7, over HTTP. Nothing is retried. */
+/**
+ * Ogmios 6 or 7, over HTTP. Nothing is retried.
+ *
+ * @example
+ * ```js
+ * const ogmios = new OgmiosProvider({ url: process.env.OGMIOS_URL })
+ * console.log(await ogmios.currentEra()) // conway
+ * ```
+ * @throws From each call: `UNAUTHORIZED`, `CONNECTION_FAILED`, `TIMEOUT`, `REQUEST_REFUSED` or `INVALID_REPLY`.
+ */
 export class OgmiosProvider extends HttpProvider {
   readonly #service: HttpService
 

@@ -1,4 +1,5 @@
-// A bundle as bytes. `docs/bundle-format.md` describes them, and every later release must go on reading them.
+// A bundle as bytes. `docs/reference/formats/bundle-format.md` describes them, and every later release must go on
+// reading them.
 import { allocate, equalBytes, viewOf } from '../../common/bytes.js'
 import { fail } from '../../errors.js'
 import { OperationalCertificate } from '../../keys/certificate.js'

@@ -138,6 +138,15 @@ function requireOptions(options: CheckOptions): void {
 /**
  * Runs every check that its inputs allow. Only an unreadable certificate, or a failure of a needed node, is an error.
  * It first finishes or undoes a rotation that was interrupted, and otherwise changes nothing.
+ *
+ * @example
+ * ```js
+ * const files = { kesKeyFile: 'kes.skey', opCertFile: 'node.cert' }
+ * const { ok, findings } = await checkCredentials({ network: Network.mainnet, ...files, onChainCounter: null })
+ * for (const { check, result } of findings) console.log(check, result)
+ * console.log(ok) // true
+ * ```
+ * @throws `FILE_NOT_FOUND` or `INVALID_KEY_FILE` for the certificate, and a needed node's own error.
  */
 export async function checkCredentials(options: CheckOptions): Promise<CheckReport> {
   warnOfMisspelt(options, CHECK_OPTIONS)

@@ -1,5 +1,5 @@
-// The file in which an agent remembers its keys across a restart. `docs/agent-state-format.md` describes it, and every
-// later release must go on reading it. It holds no secret.
+// The file in which an agent remembers its keys across a restart. `docs/reference/formats/agent-state-format.md`
+// describes it, and every later release must go on reading it. It holds no secret.
 
 import { promises as fs } from 'node:fs'
 import { dirname } from 'node:path'

@@ -63,6 +63,16 @@ export function closeReporterOf({ reporter, custody, signing }: KeyEngine): Prom
  * Holds a pool's credentials and signs with them, for as long as the process runs. It signs only while the certificate
  * is valid, and always at the evolution that the clock asks for. Call `start()` so that it also evolves the key, warns
  * of expiry and wipes an expired key while nothing is being signed.
+ *
+ * @example
+ * ```js
+ * const files = { kesKeyFile: 'kes.skey', opCertFile: 'node.cert' }
+ * const keystore = await PoolKeystore.open({ network: Network.mainnet, ...files, watchFiles: true })
+ * keystore.start()
+ * const { signature } = await keystore.sign(Buffer.from('hello'))
+ * console.log(signature.length) // 448
+ * await keystore.close()
+ * ```
  */
 export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements KesSigner {
   /** The pool's id, in bech32. */
@@ -100,6 +110,9 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   /**
    * Loads the credentials, and checks that they belong together. A certificate that has expired or is not valid yet is
    * no error here: the keystore opens, and `status()` says so.
+   * @throws `FILE_NOT_FOUND`, `INSECURE_FILE_MODE` or `INVALID_KEY_FILE` for a file; `KES_KEY_MISMATCH`,
+   * `OPCERT_INVALID` or `POOL_MISMATCH` for a set that does not belong together; `JOURNAL_FAILED` or
+   * `HEADER_GUARD_FAILED` if one that you asked for cannot be opened; `IO_ERROR` if another process has the journal.
    */
   static async open(options: PoolKeystoreOptions): Promise<PoolKeystore> {
     const reporter = new Reporter()
@@ -181,18 +194,44 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
    * Signs one message in the current KES period. Concurrent calls are gathered into batches. It fails with
    * `LIMIT_EXCEEDED` while `maxQueue` calls are waiting. Unless `allowHeaders` is set, it refuses a message that is
    * shaped like a header's body.
+   *
+   * @example
+   * ```js
+   * const { signature, kesPeriod, certificate } = await keystore.sign(Buffer.from('hello'))
+   * console.log(signature.length, kesPeriod >= certificate.startKesPeriod) // 448 true
+   * ```
+   * @throws `LIMIT_EXCEEDED` while `maxQueue` calls are waiting, and whatever {@link PoolKeystore.signBatch} throws.
    */
   sign(message: Uint8Array): Promise<KesSignature> {
     return this.#engine.signing.one(message)
   }
 
-  /** Signs all the messages, at one evolution and under one certificate, or fails and signs none. */
+  /**
+   * Signs all the messages, at one evolution and under one certificate, or fails and signs none.
+   *
+   * @example
+   * ```js
+   * const { signatures } = await keystore.signBatch({ data: new Uint8Array(32 * 10), size: 32 })
+   * console.log(signatures.length) // 4480
+   * ```
+   * @throws `HEADER_SIGNING_REFUSED` for a message that is shaped like a header's body; `OPCERT_NOT_YET_VALID` or
+   * `OPCERT_EXPIRED` outside the certificate's window; `KES_CANNOT_REWIND` if the clock has stepped back;
+   * `JOURNAL_FAILED` if the journal cannot be written; `STANDBY` in standby; `KEY_DESTROYED` after `drop()` or
+   * `close()`.
+   */
   signBatch(messages: Messages, options: TaskOptions = {}): Promise<KesSignatures> {
     return this.#engine.signing.batch(messages, options)
   }
 
   /**
    * As `signBatch`, but the result is a bundle: it has a seventh of the size, and can be stored, sent and verified.
+   *
+   * @example
+   * ```js
+   * const bundle = await keystore.signBundle([Buffer.from('first'), Buffer.from('second')])
+   * console.log(bundle.count) // 2
+   * await writeFile('signatures.bundles', bundle.toBytes())
+   * ```
    * @throws `KES_PERIOD_MISMATCH` if `kesPeriod` is not the clock's, and whatever `signBatch` throws.
    */
   signBundle(messages: Messages, options: SignBundleOptions = {}): Promise<SignatureBundle> {
@@ -228,7 +267,16 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
     return this.#engine.status() as KesStatus
   }
 
-  /** Whether it can sign right now, and all that is wrong. */
+  /**
+   * Whether it can sign right now, and all that is wrong.
+   *
+   * @example
+   * ```js
+   * const { canSign, problems } = keystore.health()
+   * for (const { code, remedy } of problems) console.warn(code, remedy)
+   * console.log(canSign) // true
+   * ```
+   */
   health(): KeystoreHealth {
     return this.#engine.health()
   }
@@ -270,6 +318,8 @@ export class PoolKeystore extends EventEmitter<PoolKeystoreEvents> implements Ke
   /**
    * Reads the credentials again, checks them, and puts them to use. Credentials that are given here are used instead,
    * for this call only. On failure the old ones stay in use. The VRF key stays unless the new credentials have one.
+   * @throws `OPCERT_OUTDATED`, `OPCERT_EXPIRED` or `OPCERT_NOT_YET_VALID` if the new certificate may not take the old
+   * one's place, and whatever {@link PoolKeystore.open} throws.
    */
   async reload(credentials?: CredentialOptions): Promise<void> {
     if (credentials === undefined) return this.#reloader.reload()

@@ -68,6 +68,16 @@ export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: strin
 /**
  * Checks that a pool has signed a message: the pool id is the cold key's, the cold key has signed the certificate, the
  * certificate is valid in that KES period, and the KES signature holds in exactly that period.
+ *
+ * @example
+ * ```js
+ * const message = Buffer.from('hello')
+ * const signed = await keystore.sign(message)
+ * const verdict = verifyPoolSignature({ network, poolId: keystore.poolId, message, ...signed })
+ * console.log(verdict.valid) // true
+ * ```
+ * @throws `INVALID_ARGUMENT` for a signature of the wrong length, or a malformed pool id. A signature that does not
+ * hold is a verdict, and no error.
  */
 export function verifyPoolSignature(signed: PoolSignature): MessageVerdict {
   return verifyLinks(signed, canonicalPoolId(requireObject(signed, 'the argument').poolId))

@@ -6,44 +6,26 @@ import type { CheckFinding, CheckReport } from '../check/findings.js'
 import type { KeystoreHealth } from '../keystore/options.js'
 import type { KesStatus } from '../status.js'
 
-function nodeGauge(name: string, help: string, value: number): Metric {
-  return metric(`cardano_node_metrics_${name}_int`, help, value)
-}
-
-function validity(isValid: boolean): Metric {
-  const help =
-    'Whether the certificate is signed, inside its window by the clock, and not known to have a wrong number.'
-  return metric('cardano_kes_certificate_valid', help, isValid)
-}
-
 function completion(hasRun: boolean): Metric[] {
   return [
-    metric('cardano_kes_check_error', 'Whether an error kept the checks from running.', !hasRun),
-    metric('cardano_kes_check_timestamp_seconds', 'When the checks were last run.', Math.floor(Date.now() / 1000)),
+    metric('cardano_kes_check_error', !hasRun),
+    metric('cardano_kes_check_timestamp_seconds', Math.floor(Date.now() / 1000)),
   ]
-}
-
-function overall(isOk: boolean): Metric {
-  return metric('cardano_kes_check_ok', 'Whether the checks ran and none failed.', isOk)
 }
 
 function statusMetrics(status: KesStatus, hasWrongNumber = false): Metric[] {
   const { startKesPeriod, expiryKesPeriod, kesPeriod, periodsRemaining, expiresAt, nextPeriodAt } = status
   return [
-    nodeGauge('operationalCertificateStartKESPeriod', 'First KES period of the certificate.', startKesPeriod),
-    nodeGauge('operationalCertificateExpiryKESPeriod', 'First KES period that is no longer valid.', expiryKesPeriod),
-    nodeGauge('currentKESPeriod', 'KES period of the clock, also after expiry.', kesPeriod),
-    nodeGauge('remainingKESPeriods', 'KES periods until expiry.', periodsRemaining),
-    metric('cardano_kes_pool_info', 'The pool.', [{ labels: { pool_id: canonicalPoolId(status.poolId) }, value: 1 }]),
-    validity(status.state === 'valid' && !status.hasBadSignature && !hasWrongNumber),
-    metric('cardano_kes_certificate_issue_number', 'Issue number of the certificate.', status.issueNumber),
-    metric('cardano_kes_evolution', 'KES period minus the start period.', status.evolution),
-    metric('cardano_kes_expiry_timestamp_seconds', 'When the certificate expires.', Number(expiresAt) / 1000),
-    metric(
-      'cardano_kes_next_period_timestamp_seconds',
-      'When the next KES period begins.',
-      Number(nextPeriodAt) / 1000,
-    ),
+    metric('cardano_node_metrics_operationalCertificateStartKESPeriod_int', startKesPeriod),
+    metric('cardano_node_metrics_operationalCertificateExpiryKESPeriod_int', expiryKesPeriod),
+    metric('cardano_node_metrics_currentKESPeriod_int', kesPeriod),
+    metric('cardano_node_metrics_remainingKESPeriods_int', periodsRemaining),
+    metric('cardano_kes_pool_info', [{ labels: { pool_id: canonicalPoolId(status.poolId) }, value: 1 }]),
+    metric('cardano_kes_certificate_valid', status.state === 'valid' && !status.hasBadSignature && !hasWrongNumber),
+    metric('cardano_kes_certificate_issue_number', status.issueNumber),
+    metric('cardano_kes_evolution', status.evolution),
+    metric('cardano_kes_expiry_timestamp_seconds', Number(expiresAt) / 1000),
+    metric('cardano_kes_next_period_timestamp_seconds', Number(nextPeriodAt) / 1000),
   ]
 }
 
@@ -60,13 +42,12 @@ function reportMetrics(report: CheckReport): Metric[] {
     findings.map(({ check, result }) => ({ labels: { check }, value: result === wanted }))
   const metrics = [
     ...statusMetrics(requireObject(status, 'status'), resultOf('onChainCounter') === 'failed'),
-    overall(ok),
-    metric('cardano_kes_check_failed', 'Whether this check failed.', whereResultIs('failed')),
-    metric('cardano_kes_check_skipped', 'Whether this check lacked its input.', whereResultIs('not-checked')),
+    metric('cardano_kes_check_ok', ok),
+    metric('cardano_kes_check_failed', whereResultIs('failed')),
+    metric('cardano_kes_check_skipped', whereResultIs('not-checked')),
   ]
-  if (resultOf('node')) metrics.push(metric('cardano_kes_node_up', 'Whether the node answered.', tip !== undefined))
-  if (tip)
-    metrics.push(metric('cardano_kes_node_lag_seconds', "The clock minus the time of the node's tip.", tip.lagSeconds))
+  if (resultOf('node')) metrics.push(metric('cardano_kes_node_up', tip !== undefined))
+  if (tip) metrics.push(metric('cardano_kes_node_lag_seconds', tip.lagSeconds))
   return metrics
 }
 
@@ -92,9 +73,13 @@ export function checkMetrics(reports: CheckReport | readonly CheckReport[], opti
   return toPrometheus([...metrics, ...completion(true)])
 }
 
-/** What takes the place of earlier gauges when there is no report, so that they do not go on saying that all is well. */
+/** If there is no report, these replace the earlier gauges, which would otherwise go on saying that all is well. */
 export function failedCheckMetrics(poolId: string | undefined): string {
-  const metrics = [validity(false), overall(false), ...completion(false)]
+  const metrics = [
+    metric('cardano_kes_certificate_valid', false),
+    metric('cardano_kes_check_ok', false),
+    ...completion(false),
+  ]
   return toPrometheus(metrics.map((each) => withLabels(each, poolId === undefined ? {} : { pool_id: poolId })))
 }
 
@@ -102,14 +87,10 @@ export function keystoreMetrics(status: KesStatus | undefined, health: KeystoreH
   const { canSign, memoryLocked, clockTrusted, writeBackError, signatures } = health
   return [
     ...(status ? statusMetrics(status) : []),
-    metric('cardano_kes_can_sign', 'Whether a request would be signed now.', canSign),
-    metric('cardano_kes_memory_locked', 'Whether the keys are locked in memory.', memoryLocked),
-    metric('cardano_kes_clock_trusted', '0 while a key from before a jump of the clock is kept.', clockTrusted),
-    metric(
-      'cardano_kes_write_back_failing',
-      'Whether the vault holds an earlier evolution than it should.',
-      writeBackError !== undefined,
-    ),
-    metric('cardano_kes_signatures_total', 'Signatures made.', signatures),
+    metric('cardano_kes_can_sign', canSign),
+    metric('cardano_kes_memory_locked', memoryLocked),
+    metric('cardano_kes_clock_trusted', clockTrusted),
+    metric('cardano_kes_write_back_failing', writeBackError !== undefined),
+    metric('cardano_kes_signatures_total', signatures),
   ]
 }

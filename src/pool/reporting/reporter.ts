@@ -63,11 +63,7 @@ export class Reporter {
   /** `problems` is the upkeep's list, which the caller has already made for its health. */
   metrics(problems: Problem[]): Metric[] {
     const samples = [...this.refusals.totals].map(([code, value]) => ({ labels: { code }, value }))
-    return [
-      metric('cardano_kes_refusals_total', 'Requests that were refused, by error code.', samples),
-      problemsMetric(problems),
-      ...(this.journal?.metrics() ?? []),
-    ]
+    return [metric('cardano_kes_refusals_total', samples), problemsMetric(problems), ...(this.journal?.metrics() ?? [])]
   }
 
   /** Closes with no last event. It is for a start that failed before anything was logged. */

@@ -47,6 +47,17 @@ interface OldSet {
  * Makes a new KES key and its certificate for the current period, writes them in place of the old ones, and keeps a
  * copy of the old set. If it fails, the old set is still in place. After a kill, the next call finishes or undoes what
  * was begun.
+ *
+ * @example
+ * ```js
+ * const files = { kesKeyFile: 'kes.skey', opCertFile: 'node.cert' }
+ * const cold = { coldKeyFile: 'cold.skey', counterFile: 'cold.counter' }
+ * const { certificate } = await rotateCredentials({ network: Network.mainnet, ...files, ...cold, onChainCounter: 0 })
+ * console.log(certificate.issueNumber) // 1
+ * ```
+ * @throws `FILE_NOT_FOUND`, `INSECURE_FILE_MODE` or `INVALID_KEY_FILE` for a file; `POOL_MISMATCH` or
+ * `KES_KEY_MISMATCH` for files that do not belong together; `CLOCK_JUMPED` if the node's tip is far from the clock;
+ * `IO_ERROR` if the new set cannot be written.
  */
 export async function rotateCredentials(options: RotateOptions): Promise<Rotation> {
   warnOfMisspelt(options, ROTATE_OPTIONS)

@@ -1,7 +1,7 @@
 // Signing a header on purpose. The header is given out only once the guard has allowed it and the journal has it.
 import { decodeHeader, headerWithoutSignature, type PraosHeader, signHeader } from '../../chain/header.js'
 import { toHex } from '../../common/bytes.js'
-import { Durations, histogram } from '../../common/histogram.js'
+import { Durations } from '../../common/histogram.js'
 import { type Metric, metric } from '../../common/metrics.js'
 import { CardanoKesError, type ErrorCode } from '../../errors.js'
 import type { OperationalCertificate } from '../../keys/certificate.js'
@@ -107,12 +107,8 @@ export class HeaderSigner {
     const isUsed = this.guard !== undefined || this.#counts.signed + this.#counts.refused > 0
     const counts = Object.entries(this.#counts).map(([result, value]) => ({ labels: { result }, value }))
     return [
-      metric('cardano_kes_headers_total', 'Headers that were signed or refused.', counts),
-      histogram(
-        'cardano_kes_header_duration_seconds',
-        'From the request for a header until its answer, with the guard and the journal.',
-        isUsed ? this.#durations.samples() : [],
-      ),
+      metric('cardano_kes_headers_total', counts),
+      metric('cardano_kes_header_duration_seconds', isUsed ? this.#durations.samples({}) : []),
     ]
   }
 }

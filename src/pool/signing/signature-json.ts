@@ -69,6 +69,7 @@ function checkedContext(kesPeriod: unknown, evolution: unknown, certificate: Ope
  * const signed = kesSignatureFromJSON(text)
  * console.log(verifyPoolSignature({ network, poolId: keystore.poolId, message, ...signed }).valid) // true
  * ```
+ * @throws `INVALID_ARGUMENT` for anything but the result of `sign`.
  */
 export function kesSignatureToJSON(signed: KesSignature): KesSignatureJson {
   const { signature, kesPeriod, evolution, certificate } = requireObject(signed, 'signed')
@@ -82,6 +83,13 @@ export function kesSignatureToJSON(signed: KesSignature): KesSignatureJson {
 
 /**
  * Reads what {@link kesSignatureToJSON} or an agent's `/v1/sign` gave, as an object or as text. It verifies nothing.
+ *
+ * @example
+ * ```js
+ * const stored = JSON.stringify(kesSignatureToJSON(await keystore.sign(Buffer.from('hello'))))
+ * const { signature, certificate } = kesSignatureFromJSON(stored)
+ * console.log(signature.length, certificate.poolId === keystore.poolId) // 448 true
+ * ```
  * @throws `INVALID_ARGUMENT`, or `INVALID_CBOR` for the certificate.
  */
 export function kesSignatureFromJSON(json: unknown): KesSignature {
