@@ -85,7 +85,7 @@ paths:
             schema: *batch
       responses:
         '200':
-          description: One bundle, in the format of bundle-format.md.
+          description: One bundle, in the format of reference/formats/bundle-format.md.
           headers: *context
           content:
             application/json:

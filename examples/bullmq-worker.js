@@ -1,8 +1,8 @@
-// A BullMQ worker that signs: messages in, a bundle out. Run as many as you like; see docs/deploying.md.
+// A BullMQ worker that signs: messages in, a bundle out. Run as many as you like; see docs/reference/deploying.md.
 //   npm install cardano-kes bullmq
 //   node bullmq-worker.js --redis redis://HOST:PORT --network mainnet --kes-key kes.skey --op-cert node.cert
-// A job's data is { kesPeriod, size, base64 }: messages of `size` bytes each, back to back. Its result is a bundle's JSON.
-// Whoever can write to the queue can have anything but a block header signed.
+// A job's data is { kesPeriod, size, base64 }: messages of `size` bytes each, back to back. Its result is a bundle's
+// JSON. Whoever can write to the queue can have anything but a block header signed.
 import { parseArgs } from 'node:util'
 import { UnrecoverableError, Worker } from 'bullmq'
 import { Network, PoolKeystore } from 'cardano-kes'

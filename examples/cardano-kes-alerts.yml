@@ -1,4 +1,5 @@
-# Prometheus alert rules; see docs/monitoring.md. Only CardanoKesAgentDown depends on the name of your scrape job.
+# Prometheus alert rules; see docs/reference/monitoring.md. Only CardanoKesAgentDown depends on the name of your scrape
+# job.
 groups:
   - name: cardano-kes-expiry
     rules:

@@ -84,6 +84,6 @@ test.each(FAULTS)('%s alone fires for %s at %s', (alert, series, values) => expe
 test('every alert has a case here, and a row in the manual', () => {
   const alerts = parse(readFileSync(RULES, 'utf8')).groups.flatMap(({ rules }) => rules.map(({ alert }) => alert))
   expect([...new Set(FAULTS.map(([alert]) => alert))]).toEqual(alerts)
-  const manual = readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8')
+  const manual = readFileSync(join(ROOT, 'docs/reference/monitoring.md'), 'utf8')
   expect(alerts.filter((alert) => !manual.includes(`\`${alert}\``))).toEqual([])
 })
