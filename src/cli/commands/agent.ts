@@ -16,8 +16,7 @@ import { TRACER_FLAGS, tracerOf } from '../flags/tracer.js'
 import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { HEADING, under } from '../framework/flag-groups.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 
 const MAX_UNREAD_LOG_BYTES = 1 << 20
 /** A reader of the log that has stalled would keep the process alive, so after closing it gets only this long. */

@@ -3,8 +3,7 @@ import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
 import { COLD_KEY_FLAGS, coldKeyOf } from '../flags/credentials.js'
 import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 import { deliver, deliverValue, JSON_FLAG, OUT_FILE_FLAG, toJson } from '../output/output.js'
 
 const FLAGS = {

@@ -8,10 +8,8 @@ import { canonicalPoolId } from '../../keys/pool-id.js'
 import type { CredentialOptions } from '../../pool/credentials.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
-import type { Arguments } from '../framework/arguments.js'
-import { failUsage } from '../framework/arguments.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Arguments, failUsage } from '../framework/arguments.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 import { passwordFlags, passwordOf } from './password.js'
 
 const DEFAULT_PERMISSIONS = filePermissionsOf({})

@@ -1,8 +1,7 @@
 // The flags that name a header guard.
 import type { PostgresClient } from '../../journal/postgres.js'
 import type { Arguments } from '../framework/arguments.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 import { closePostgres, openPostgres } from './postgres.js'
 
 /**

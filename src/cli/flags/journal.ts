@@ -4,8 +4,7 @@ import { JsonLinesSink } from '../../journal/json-lines-sink.js'
 import type { JournalOptions } from '../../journal/options.js'
 import { PostgresSink } from '../../journal/postgres.js'
 import { type Arguments, failUsage } from '../framework/arguments.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 import { closePostgres, openPostgres } from './postgres.js'
 
 const DAY_MS = 86_400_000

@@ -5,8 +5,7 @@ import { formatUtc, instantToPosixMs } from '../../time/instant.js'
 import { hasStart, Network, publicNetworkNamed, publicNetworkWithMagic, slotOrZero } from '../../time/network.js'
 import { PUBLIC_NETWORK_NAMES } from '../../time/public-networks.js'
 import { type Arguments, failUsage } from '../framework/arguments.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 import { warn } from '../output/output.js'
 import { nodeWithMagic, probeSystemStart, SOCKET_PATH_FLAG, socketPathOf } from './node.js'
 
@@ -80,6 +79,7 @@ async function networkOfNode(args: Arguments<NetworkFlag>, magic: number): Promi
  * another time than the public one, the node's parameters are used, as cardano-cli would.
  */
 async function publicNetworkOrLookalike(args: Arguments<NetworkFlag>, known: Network): Promise<Network> {
+  // A command with no `--socket-path` has no other use for a node, so it does not wait for one just to make sure.
   const socketPath = args.declares(SOCKET_PATH_FLAG) ? socketPathOf(args) : undefined
   const start = socketPath === undefined ? undefined : await probeSystemStart(socketPath, known.magic)
   if (!start || hasStart(known, start)) return known

@@ -51,12 +51,14 @@ export interface NamedNode {
   provider: NodeSocketProvider
 }
 
-/** A command that has no `--socket-path` may still ask the variable's node for a devnet's parameters. */
+/**
+ * Any command may ask the variable's node for a devnet's parameters, even one that has no `--socket-path`. So this and
+ * the next two functions demand no flag in their type, and read `--socket-path` only where it is declared.
+ */
 function socketPathInFlag(args: Arguments<never>): string | undefined {
   return args.declares(SOCKET_PATH_FLAG) ? args.get('socket-path') : undefined
 }
 
-/** It needs no flag to be declared, since the variable is enough. */
 export function socketPathOf(args: Arguments<never>): string | undefined {
   return socketPathInFlag(args) ?? (process.env[SOCKET_VARIABLE] || undefined)
 }

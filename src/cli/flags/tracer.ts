@@ -1,8 +1,7 @@
 // The flags that name a cardano-tracer. Those of its socket are spelt as cardano-node's.
 import type { TracerOptions } from '../../tracer/forwarder.js'
 import { type Arguments, failUsage } from '../framework/arguments.js'
-import type { Flags } from '../framework/syntax.js'
-import { flagNames } from '../framework/syntax.js'
+import { type Flags, flagNames } from '../framework/syntax.js'
 
 const SOCKET_FLAGS = {
   'tracer-socket-path-connect': {

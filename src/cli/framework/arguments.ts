@@ -2,8 +2,7 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { fail } from '../../errors.js'
-import type { Flag, Flags, Syntax } from './syntax.js'
-import { flagNames, flagsBySpelling, placeholderOf } from './syntax.js'
+import { type Flag, type Flags, flagNames, flagsBySpelling, placeholderOf, type Syntax } from './syntax.js'
 
 /** One use of a flag on the command line. */
 interface GivenFlag {

@@ -1,7 +1,6 @@
 // The headings that a command's flags are listed under, in --help and in the manual.
 
-import type { Flag } from './syntax.js'
-import { type Flags, flagNames, placeholderOf, type Syntax } from './syntax.js'
+import { type Flag, type Flags, flagNames, placeholderOf, type Syntax } from './syntax.js'
 
 /** The headings that several commands share. */
 export const HEADING = {

@@ -2,8 +2,7 @@
 
 import { paragraph, shellLines, table, terminalWidth } from '../output/layout.js'
 import type { Command, CommandGroup } from './command.js'
-import type { VisibleFlag } from './flag-groups.js'
-import { visibleFlagGroups } from './flag-groups.js'
+import { type VisibleFlag, visibleFlagGroups } from './flag-groups.js'
 
 const PROGRAM = 'cardano-kes'
 const OVERVIEW_FOOTER =
