@@ -8,7 +8,7 @@ import { type KeyTable, seal, sealedParts } from './records.js'
 /**
  * In KES periods, which is three days on mainnet. A stored key goes further at once only with the operator's consent.
  */
-const MAX_UNASKED_JUMP = 2
+export const MAX_UNASKED_JUMP = 2
 
 export interface WriteBackRequest {
   publicKey: Uint8Array

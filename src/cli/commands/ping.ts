@@ -2,7 +2,13 @@ import { optional, requireInteger } from '../../common/arguments.js'
 import { toHex } from '../../common/bytes.js'
 import { timeoutOf } from '../../common/task.js'
 import { asOurs, CardanoKesError, type ErrorCode } from '../../errors.js'
-import { MOST_ROUND_TRIPS, type PingOptions, type PingResult, pingRelay } from '../../node/relay/ping.js'
+import {
+  MOST_ROUND_TRIPS,
+  type PingOptions,
+  type PingResult,
+  pingRelay,
+  USUAL_ROUND_TRIPS,
+} from '../../node/relay/ping.js'
 import { SRV_PREFIX } from '../../node/relay/resolve.js'
 import { parseRelayName } from '../../node/relay-address.js'
 import { magicOf, NETWORK_FLAGS, networkOf } from '../flags/network.js'
@@ -52,7 +58,11 @@ const FLAGS = {
       placeholder: 'MODE',
       help: 'ping, tip (as --tip) or query (as --query-versions); default: ping',
     },
-    count: { takes: 'number', aliases: ['c'], help: 'how many round trips to take the quickest of; default: 3' },
+    count: {
+      takes: 'number',
+      aliases: ['c'],
+      help: `how many round trips to take the quickest of; default: ${USUAL_ROUND_TRIPS}`,
+    },
     peers: { help: 'also list the peers that it shares; they are not dialled' },
   }),
   ...under(HEADING.other, {

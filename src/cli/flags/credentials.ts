@@ -6,6 +6,7 @@ import { ColdVerificationKey } from '../../keys/cold-key.js'
 import { type FilePermissions, permissionsOf as filePermissionsOf, type ReadKeyOptions } from '../../keys/files.js'
 import { canonicalPoolId } from '../../keys/pool-id.js'
 import type { CredentialOptions } from '../../pool/credentials.js'
+import { MAX_UNASKED_JUMP } from '../../vault/evolve.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
 import { type Arguments, failUsage } from '../framework/arguments.js'
@@ -51,7 +52,9 @@ export const CREDENTIAL_FLAGS = {
 
 export const SIGNER_VAULT_FLAGS = {
   ...VAULT_FLAGS,
-  'accept-clock': { help: 'trust the clock, and let a forward-secure key evolve by more than 2 periods at once' },
+  'accept-clock': {
+    help: `trust the clock, and let a forward-secure key evolve by more than ${MAX_UNASKED_JUMP} periods at once`,
+  },
 } satisfies Flags
 
 /** What a command that signs may be told beyond its credentials. */

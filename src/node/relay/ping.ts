@@ -44,7 +44,7 @@ export interface PingResult {
   peers?: string[]
 }
 
-const USUAL_ROUND_TRIPS = 3
+export const USUAL_ROUND_TRIPS = 3
 export const MOST_ROUND_TRIPS = 1000
 /** The list is only a courtesy, so a relay that ignores the question is not waited for. */
 const VERSIONS_TIMEOUT_MS = 1000
