@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     // The reader must agree with the framing of a node's replies, which is minicbor's own.
     if tree.damage.is_none() {
-        assert_eq!(praos::cbor::item_length(bytes), Ok(Some(bytes.len())));
+        assert_eq!(cbor::slice::item_length(bytes), Ok(Some(bytes.len())));
     }
     assert_eq!(tree.damage, Tree::parse(bytes, Options::DEFAULT).damage, "embedded CBOR is never damage");
 });

@@ -7,7 +7,7 @@ use ledger::{FeeRequest, Prices, Rational, Utxo, min_coin, min_fee, verify_witne
 // The input is a transaction, or an output, and then perhaps a file of the outputs that it spends.
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     Rational::parse(&String::from_utf8_lossy(bytes));
-    let Ok(Some(length)) = praos::cbor::item_length(bytes) else { return };
+    let Ok(Some(length)) = cbor::slice::item_length(bytes) else { return };
     let (item, spent) = bytes.split_at(length);
     let prices = Prices {
         fixed_fee: Some(155_381),

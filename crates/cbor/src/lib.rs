@@ -1,12 +1,18 @@
-//! CBOR as it was written. Cardano hashes bytes as they were sent and demands no canonical form, so this keeps every
-//! offset, width, repeated key and chunk. Nothing here recurses, and nothing is allocated from a stated length.
+//! The workspace's CBOR. There are two ways to read it, and neither recurses or allocates from a stated length.
+//!
+//! - A [`Tree`] is for CBOR of any layout. Cardano hashes bytes as they were sent and demands no canonical form, so a
+//!   tree keeps every offset, width, repeated key and chunk.
+//! - [`slice`](mod@slice) is for CBOR whose layout is known, and builds nothing.
+
 #![forbid(unsafe_code)]
 
-mod item;
 mod parse;
+pub mod slice;
+mod tree;
+pub mod write;
 
-pub use item::{Item, head_size};
-pub use parse::{Damage, Options, Tree};
+pub use parse::Options;
+pub use tree::{Damage, Item, Tree, head_size};
 
 /// An item's major type. Floats are told apart from the other simple values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -1,7 +1,7 @@
 //! From bytes to a flat list of nodes, each before its children.
 
-use crate::{Item, Kind, tag};
-use error::{Code, Error, Result};
+use crate::tree::{Damage, Node, Tree};
+use crate::{Kind, tag};
 use minicbor::data::Type;
 use minicbor::{Decoder, decode};
 
@@ -22,48 +22,6 @@ pub struct Options {
 impl Options {
     /// A node takes 32 bytes.
     pub const DEFAULT: Self = Self { max_items: 1 << 20, opens_embedded: false };
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Node {
-    /// An integer, a length, a tag's number, or a float's bits.
-    pub argument: u64,
-    pub start: u32,
-    pub end: u32,
-    /// The index after its last descendant.
-    pub after: u32,
-    pub parent: u32,
-    pub head_length: u8,
-    pub kind: Kind,
-    pub is_indefinite: bool,
-    pub is_whole: bool,
-}
-
-/// Why the bytes are not one whole item.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Damage {
-    pub offset: usize,
-    /// It quotes none of the bytes, which might be a key's.
-    pub cause: String,
-    pub is_limit: bool,
-}
-
-impl Damage {
-    fn at(offset: usize, cause: &str) -> Self {
-        Self { offset, cause: cause.into(), is_limit: false }
-    }
-
-    pub fn to_error(&self) -> Error {
-        let code = if self.is_limit { Code::LimitExceeded } else { Code::InvalidCbor };
-        Error::new(code, format!("at byte {}, {}", self.offset, self.cause))
-    }
-}
-
-pub struct Tree<'a> {
-    pub(crate) bytes: &'a [u8],
-    pub(crate) nodes: Vec<Node>,
-    /// The nodes are then those before it.
-    pub damage: Option<Damage>,
 }
 
 /// An item whose children are being read.
@@ -94,7 +52,7 @@ fn one_byte_head(byte: u8) -> Option<(Kind, u64)> {
 }
 
 /// Gives the kind and the argument, and leaves the decoder after the head, or after a definite string's contents.
-fn read_head(decoder: &mut Decoder) -> std::result::Result<(Kind, u64), decode::Error> {
+fn read_head(decoder: &mut Decoder) -> Result<(Kind, u64), decode::Error> {
     let start = decoder.position();
     if let Some(short) = decoder.input().get(start).copied().and_then(one_byte_head) {
         decoder.set_position(start + 1);
@@ -146,7 +104,7 @@ impl Parser<'_> {
         self.open.last().map(|open| &self.nodes[open.node as usize])
     }
 
-    fn read_item(&mut self) -> std::result::Result<(), Damage> {
+    fn read_item(&mut self) -> Result<(), Damage> {
         let start = self.position;
         if self.nodes.len() == self.options.max_items {
             let cause = format!("it passes the limit of {} items", self.options.max_items);
@@ -195,7 +153,7 @@ impl Parser<'_> {
     }
 
     /// Whether the innermost open item has all its children. Steps over the end of an indefinite one.
-    fn is_finished(&mut self) -> std::result::Result<bool, Damage> {
+    fn is_finished(&mut self) -> Result<bool, Damage> {
         let (Some(open), Some(node)) = (self.open.last(), self.parent()) else { return Ok(false) };
         if node.is_indefinite {
             const BREAK: u8 = 0xff;
@@ -237,7 +195,7 @@ impl Parser<'_> {
         true
     }
 
-    fn step(&mut self) -> std::result::Result<(), Damage> {
+    fn step(&mut self) -> Result<(), Damage> {
         if self.is_finished()? {
             self.close(true);
             Ok(())
@@ -276,24 +234,5 @@ impl<'a> Tree<'a> {
         let mut parser = Parser { bytes, options, nodes, open: Vec::with_capacity(16), position: 0 };
         let damage = parser.run();
         Self { bytes, nodes: parser.nodes, damage }
-    }
-
-    pub fn input(&self) -> &'a [u8] {
-        self.bytes
-    }
-
-    /// `None` if not even a first head could be read.
-    pub fn root(&self) -> Option<Item<'_>> {
-        (!self.nodes.is_empty()).then(|| Item::new(self, 0))
-    }
-
-    /// The root, if the bytes are exactly one item.
-    pub fn whole(&self) -> Result<Item<'_>> {
-        self.damage.as_ref().map_or(Ok(Item::new(self, 0)), |damage| Err(damage.to_error()))
-    }
-
-    /// Every item, in the order of the bytes.
-    pub fn items(&self) -> impl DoubleEndedIterator<Item = Item<'_>> + ExactSizeIterator {
-        (0..self.nodes.len()).map(|index| Item::new(self, index))
     }
 }

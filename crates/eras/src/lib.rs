@@ -2,10 +2,10 @@
 #![forbid(unsafe_code)]
 
 mod arrays;
-mod cbor;
 mod history;
 mod json;
 mod kes_period;
+mod node_encoding;
 mod query;
 mod table;
 

@@ -21,9 +21,8 @@ pub(crate) enum Headless {
 }
 
 pub(crate) fn with_byte_string_head(bytes: &[u8]) -> Result<SecretBytes> {
-    let mut head = minicbor::Encoder::new(Vec::new());
-    head.bytes_len(bytes.len() as u64).expect("a vector takes any bytes");
-    SecretBytes::concat(&[head.writer(), bytes])
+    let head = cbor::write::encode(|writer| writer.bytes_len(bytes.len() as u64));
+    SecretBytes::concat(&[&head, bytes])
 }
 
 /// A Byron address is CBOR, and needs no head. A pointer address has no fixed length, and one key in some hundreds

@@ -13,16 +13,16 @@ const LONGEST_DEFINITE_LIST: usize = 23;
 const INDEFINITE_LIST: u8 = 0x9f;
 const BREAK: u8 = 0xff;
 const HASH_HEAD: [u8; 2] = [0x58, HASH_BYTES as u8];
-const TAKES_ANY_BYTES: &str = "a vector takes any bytes";
 
 /// The head of a clause's list, and the numbers with which the list begins.
 fn opening(length: u64, numbers: &[u64]) -> Vec<u8> {
-    let mut encoder = minicbor::Encoder::new(Vec::new());
-    encoder.array(length).expect(TAKES_ANY_BYTES);
-    for number in numbers {
-        encoder.u64(*number).expect(TAKES_ANY_BYTES);
-    }
-    encoder.into_writer()
+    cbor::write::encode(|writer| {
+        writer.array(length)?;
+        for number in numbers {
+            writer.u64(*number)?;
+        }
+        Ok(writer)
+    })
 }
 
 fn members_of(fields: &Fields, depth: usize) -> Option<Vec<u8>> {

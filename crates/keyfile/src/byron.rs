@@ -1,5 +1,8 @@
 //! The key files of Byron's first node. Each is a list of four: perhaps a VSS key pair, perhaps a signing key, a list
 //! of further keys, and perhaps a wallet's key. All four are secret.
+//!
+//! Any file is tried here, even a bare key, and `cbor::slice` would branch on the type of each byte that it takes for a
+//! head. So the few heads are matched as plain bytes, which also works on a file that is cut short.
 
 const LIST_OF_FOUR: u8 = 0x84;
 /// An item that may be absent is a list of none or of one.

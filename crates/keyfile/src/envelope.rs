@@ -252,6 +252,9 @@ pub(crate) fn from_hex(text: &str) -> Result<SecretBytes> {
 }
 
 /// What is behind the CBOR head, if the bytes are one byte string of a length that a key may have.
+///
+/// The bytes may be a bare key, whose first byte is then a secret. `cbor::slice` would branch on that byte's type and
+/// width, and name the type in its error. This only compares it with the two heads that a key's file can have.
 pub fn inside_byte_string(cbor: &[u8]) -> Option<&[u8]> {
     match cbor {
         [0x58, length, payload @ ..] if usize::from(*length) == payload.len() => Some(payload),

@@ -4,8 +4,8 @@
 //! The node verifies them with ed25519-donna, and we by libsodium's rules, which also refuse odd encodings and points
 //! of small order. No honest signer makes those.
 
-use crate::cbor::encode;
 use crate::header::{Delegated, DelegationCertificate, ExtendedKey};
+use cbor::write::encode;
 use curve::Backend;
 use std::collections::HashSet;
 

@@ -1,7 +1,8 @@
 //! Operational certificates and the counters that number them.
 
-use crate::cbor::{Decoded, Writer, Written, encode, fixed, tuple, uint};
 use crate::{Hash, hash_224};
+use cbor::slice::{Decoded, fixed, tuple, uint};
+use cbor::write::{Writer, Written, encode};
 use error::{Result, error};
 
 pub type PoolId = [u8; 28];

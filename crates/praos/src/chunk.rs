@@ -1,8 +1,8 @@
 //! Reading the node's chunk files, which are stored blocks back to back, in constant memory.
 //! The index files are not used: beside a running node they may list more blocks than the chunk holds, or fewer.
 
-use crate::cbor::item_length;
 use crate::header::{Header, MAX_BLOCK_BYTES};
+use cbor::slice::item_length;
 use error::{Error, Result, ensure};
 use std::fs::{self, File};
 use std::io::Read;

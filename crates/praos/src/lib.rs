@@ -3,7 +3,6 @@
 #![forbid(unsafe_code)]
 
 mod byron;
-pub mod cbor;
 pub mod certificate;
 pub mod chain;
 pub mod chunk;

@@ -52,7 +52,7 @@ impl TextStream {
 
 #[napi]
 pub fn cbor_item_length(env: &Env, bytes: Bytes) -> napi::Result<Option<f64>> {
-    guard(env, || Ok(praos::cbor::item_length(&bytes)?.map(|length| length as f64)))
+    guard(env, || Ok(cbor::slice::item_length(&bytes)?.map(|length| length as f64)))
 }
 
 /// Tags are dropped, and a map is a list of pairs.

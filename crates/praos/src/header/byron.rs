@@ -1,10 +1,11 @@
 //! Byron's headers. The place, the link and what is signed are kept. Every field must decode, and lengths are definite.
 
 use super::Header;
-use crate::cbor::{Decoded, bytes, definite_tuple, fixed, items, malformed, require_definite, uint, word};
 use crate::hash;
+use cbor::slice::{
+    Decoded, Decoder, bytes, definite_tuple, fixed, items, malformed, narrow_uint, require_definite, uint,
+};
 use eras::BYRON;
-use minicbor::Decoder;
 
 /// An Ed25519 key and its chain code.
 const KEY_BYTES: usize = 64;
@@ -56,7 +57,7 @@ pub(super) fn read(raw: &[u8], epoch_length: u64) -> Decoded<Header<'_>> {
             (Place { epoch, slot_in_epoch: 0, difficulty, is_boundary: true, is_first }, None)
         }
         [time, genesis_key, difficulty, signature] => {
-            let magic = word(magic, "the network magic")?;
+            let magic = narrow_uint(magic, "the network magic")?;
             check_body_proof(proof)?;
             let genesis_key = fixed(genesis_key, "the issuer's key")?;
             let (certificate, signature) = read_signature(signature)?;
@@ -111,7 +112,7 @@ fn has_genesis_attribute(extra: &[u8]) -> Decoded<bool> {
 fn check_body_proof(proof: &[u8]) -> Decoded<()> {
     let [transactions, shared_seed, delegation, update] = definite_tuple(proof, "the body's proof")?;
     let [count, root, witnesses] = definite_tuple(transactions, "the transactions' proof")?;
-    word::<u32>(count, "the number of transactions")?;
+    narrow_uint::<u32>(count, "the number of transactions")?;
     for item in [root, witnesses, delegation, update] {
         fixed::<HASH_BYTES>(item, "a hash in the body's proof")?;
     }
@@ -144,12 +145,12 @@ fn read_signature(item: &[u8]) -> Decoded<(DelegationCertificate<'_>, &curve::Si
 fn check_versions(extra: &[u8]) -> Decoded<()> {
     let [protocol, software, attributes, extra_proof] = definite_tuple(extra, "a Byron header's extra data")?;
     let [major, minor, alternative] = definite_tuple(protocol, "the protocol version")?;
-    word::<u16>(major, "the major version")?;
-    word::<u16>(minor, "the minor version")?;
-    word::<u8>(alternative, "the alternative version")?;
+    narrow_uint::<u16>(major, "the major version")?;
+    narrow_uint::<u16>(minor, "the minor version")?;
+    narrow_uint::<u8>(alternative, "the alternative version")?;
     let [name, number] = definite_tuple(software, "the software version")?;
     Decoder::new(name).str()?;
-    word::<u32>(number, "the software's number")?;
+    narrow_uint::<u32>(number, "the software's number")?;
     if Decoder::new(attributes).map()? != Some(0) {
         return malformed("the attributes are not an empty map of definite length");
     }

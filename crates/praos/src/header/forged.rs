@@ -5,13 +5,13 @@
 //! major version.
 
 use super::Header;
-use crate::cbor::{
-    Decoded, Writer, Written, bytes, encode, is_indefinite, is_null, items, malformed, tuple, uint, word,
-};
 use crate::certificate::Certificate;
 use crate::{Hash, hash};
+use cbor::slice::{
+    Decoded, Decoder, bytes, is_indefinite, is_null, items, joined_bytes, malformed, narrow_uint, tuple, uint,
+};
+use cbor::write::{Writer, Written, encode};
 use eras::Protocol;
-use minicbor::Decoder;
 use std::borrow::Cow;
 
 const KES_SIGNATURE_BYTES: usize = 448;
@@ -99,11 +99,7 @@ impl FieldReader {
             return bytes(item).map(Cow::Borrowed);
         }
         self.indefinite_item.get_or_insert(what);
-        let mut joined = Vec::new();
-        for chunk in Decoder::new(item).bytes_iter()? {
-            joined.extend_from_slice(chunk?);
-        }
-        Ok(Cow::Owned(joined))
+        joined_bytes(item).map(Cow::Owned)
     }
 
     fn fixed<const N: usize>(&mut self, item: &[u8], what: &'static str) -> Decoded<[u8; N]> {
@@ -138,7 +134,7 @@ impl FieldReader {
             None
         } else {
             let [hash, size] = tuple(announcement, "the announcement")?;
-            Some((self.fixed(hash, "the announced hash")?, word(size, "the announced size")?))
+            Some((self.fixed(hash, "the announced hash")?, narrow_uint(size, "the announced size")?))
         };
         Ok(Leios { has_certificate: Decoder::new(has_certificate).bool()?, announcement })
     }
@@ -202,7 +198,7 @@ impl<'a> LaterFields<'a> {
 }
 
 fn protocol_version([major, minor]: [&[u8]; 2]) -> Decoded<(u32, u32)> {
-    Ok((word(major, "the major protocol version")?, word(minor, "the minor protocol version")?))
+    Ok((narrow_uint(major, "the major protocol version")?, narrow_uint(minor, "the minor protocol version")?))
 }
 
 pub(super) fn read<'a>(
@@ -224,7 +220,7 @@ pub(super) fn read<'a>(
         vrf_key: reader.fixed(vrf_key, "the VRF key")?,
         nonce_vrf: later.nonce_vrf.map(|item| reader.vrf_result(item)).transpose()?,
         leader_vrf: reader.vrf_result(later.leader_vrf)?,
-        body_size: word(later.body_size, "the body size")?,
+        body_size: narrow_uint(later.body_size, "the body size")?,
         body_hash: reader.fixed(later.body_hash, "the body hash")?,
         protocol_version: protocol_version(later.version)?,
         signed_bytes: Vec::new(),

@@ -1,7 +1,6 @@
 //! Recognising what could be a header's body. This is wider than any decoder, on purpose.
 
-use crate::cbor::{Decoded, has_more, is_list, skip};
-use minicbor::{Decoder, data::Type};
+use cbor::slice::{Decoded, Decoder, Type, has_more, is_list, skip};
 
 /// Whether the whole message is one CBOR list, however encoded, that begins as the header bodies of all eras do:
 /// two unsigned integers, 32 bytes or null, and 32 bytes.

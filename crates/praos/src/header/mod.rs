@@ -11,7 +11,8 @@ pub use guard::is_shaped_like_body;
 pub(crate) use wrapper::is_tagged_as_byron;
 
 use crate::Hash;
-use crate::cbor::{Decoded, encode, is_list, items, malformed, require_definite};
+use cbor::slice::{Decoded, Malformed, is_list, items, malformed, require_definite};
+use cbor::write::encode;
 use eras::{DIJKSTRA, ERAS, EraInfo, Protocol};
 use error::{Result, ensure, error};
 
@@ -63,9 +64,7 @@ impl<'a> Header<'a> {
             header.require_rules_of_its_era(era_at)?;
             Ok(header)
         };
-        read().map_err(|cause: minicbor::decode::Error| {
-            error!(InvalidHeader, "this is not a block header or a block: {cause}")
-        })
+        read().map_err(|cause: Malformed| error!(InvalidHeader, "this is not a block header or a block: {cause}"))
     }
 
     fn bare(input: &'a [u8], parts: Vec<&'a [u8]>, byron_epoch_length: u64) -> Decoded<Self> {

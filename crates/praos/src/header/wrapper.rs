@@ -1,11 +1,11 @@
 //! The wrappers that name a header's era: the tag of stored blocks, and those of chain-sync and block-fetch.
 
 use super::Header;
-use crate::cbor::{Decoded, definite_tuple, is_list, items, malformed, require_definite, uint, word};
+use cbor::slice::{
+    Decoded, Decoder, definite_tuple, embedded, is_list, items, malformed, narrow_uint, require_definite, uint,
+};
 use eras::{BYRON, ERAS, EraInfo};
-use minicbor::Decoder;
 
-const EMBEDDED_CBOR_TAG: u64 = 24;
 const BOUNDARY_TAG: u64 = 0;
 const REGULAR_BYRON_TAG: u64 = 1;
 
@@ -52,20 +52,13 @@ fn known(era: Option<&'static EraInfo>, tag: u64) -> Decoded<&'static EraInfo> {
     era.map_or_else(|| malformed(format!("era tag {tag} is not known")), Ok)
 }
 
-/// The bytes inside CBOR's tag 24.
-fn embedded(item: &[u8]) -> Option<&[u8]> {
-    let mut decoder = Decoder::new(item);
-    let inner = decoder.tag().ok().filter(|tag| tag.as_u64() == EMBEDDED_CBOR_TAG).and_then(|_| decoder.bytes().ok());
-    inner.filter(|_| decoder.position() == item.len())
-}
-
 /// Chain-sync sends a Byron header as `[[kind, block size], 24(header)]`.
 fn byron_chain_sync(item: &[u8]) -> Decoded<Option<(Tag, &[u8])>> {
     let [context, header] = items(item)?[..] else { return Ok(None) };
     let Some(header) = embedded(header).filter(|_| is_list(context)) else { return Ok(None) };
     require_definite(item, "the wrapper")?;
     let [kind, size] = definite_tuple(context, "the kind and size of a Byron block")?;
-    word::<u32>(size, "the block's size")?;
+    narrow_uint::<u32>(size, "the block's size")?;
     match uint(kind)? {
         kind @ (BOUNDARY_TAG | REGULAR_BYRON_TAG) => Ok(Some((Tag::of_block(kind)?, header))),
         kind => malformed(format!("Byron has no block of kind {kind}")),

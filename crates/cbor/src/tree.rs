@@ -1,7 +1,7 @@
-//! One item of a tree.
+//! A tree, which is a flat list of nodes, and the items through which it is read.
 
-use crate::parse::{Node, Tree};
 use crate::{Kind, simple, tag};
+use error::{Code, Error, Result};
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -16,6 +16,69 @@ pub fn head_size(argument: u64) -> usize {
     }
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Node {
+    /// An integer, a length, a tag's number, or a float's bits.
+    pub argument: u64,
+    pub start: u32,
+    pub end: u32,
+    /// The index after its last descendant.
+    pub after: u32,
+    pub parent: u32,
+    pub head_length: u8,
+    pub kind: Kind,
+    pub is_indefinite: bool,
+    pub is_whole: bool,
+}
+
+/// Why the bytes are not one whole item.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Damage {
+    pub offset: usize,
+    /// It quotes none of the bytes, which might be a key's.
+    pub cause: String,
+    pub is_limit: bool,
+}
+
+impl Damage {
+    pub(crate) fn at(offset: usize, cause: &str) -> Self {
+        Self { offset, cause: cause.into(), is_limit: false }
+    }
+
+    pub fn to_error(&self) -> Error {
+        let code = if self.is_limit { Code::LimitExceeded } else { Code::InvalidCbor };
+        Error::new(code, format!("at byte {}, {}", self.offset, self.cause))
+    }
+}
+
+pub struct Tree<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) nodes: Vec<Node>,
+    /// The nodes are then those before it.
+    pub damage: Option<Damage>,
+}
+
+impl<'a> Tree<'a> {
+    pub fn input(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// `None` if not even a first head could be read.
+    pub fn root(&self) -> Option<Item<'_>> {
+        (!self.nodes.is_empty()).then(|| Item::new(self, 0))
+    }
+
+    /// The root, if the bytes are exactly one item.
+    pub fn whole(&self) -> Result<Item<'_>> {
+        self.damage.as_ref().map_or(Ok(Item::new(self, 0)), |damage| Err(damage.to_error()))
+    }
+
+    /// Every item, in the order of the bytes.
+    pub fn items(&self) -> impl DoubleEndedIterator<Item = Item<'_>> + ExactSizeIterator {
+        (0..self.nodes.len()).map(|index| Item::new(self, index))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Item<'a> {
     tree: &'a Tree<'a>,
@@ -24,7 +87,7 @@ pub struct Item<'a> {
 }
 
 impl<'a> Item<'a> {
-    pub(crate) fn new(tree: &'a Tree<'a>, index: usize) -> Self {
+    fn new(tree: &'a Tree<'a>, index: usize) -> Self {
         Self { tree, index }
     }
 
