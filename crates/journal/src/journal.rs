@@ -117,7 +117,7 @@ impl Journal {
             return Ok(());
         }
         if let Err(cause) = file.sync_data() {
-            return Err(open_writer(&mut locked(&self.writer))?.give_up(cause));
+            return Err(open_writer(&mut locked(&self.writer))?.mark_broken(cause));
         }
         let mut state = locked(&self.state);
         if state.openings == openings && head.id > state.heads.synced.id {
@@ -133,7 +133,7 @@ impl Journal {
     }
 
     fn mend(&self, writer: &mut Writer) -> Result<()> {
-        let found = writer.look_around();
+        let found = writer.check_files();
         if !writer.is_broken() {
             return found;
         }

@@ -116,7 +116,7 @@ impl Writer {
     }
 
     /// For a failure that may have lost what was written before, so that simply going on would hide it.
-    pub fn give_up(&mut self, cause: impl std::fmt::Display) -> Error {
+    pub fn mark_broken(&mut self, cause: impl std::fmt::Display) -> Error {
         let failure = self.failure(cause);
         self.broken.get_or_insert(failure).clone()
     }
@@ -135,7 +135,7 @@ impl Writer {
             return Err(self.failure(cause));
         }
         if is_unlinked(&self.file) {
-            return Err(self.give_up("its last segment has been removed"));
+            return Err(self.mark_broken("its last segment has been removed"));
         }
         self.length += bytes.len() as u64;
         self.head = head;
@@ -156,12 +156,12 @@ impl Writer {
             return Ok(());
         }
         // Otherwise a power cut could leave a hole before the new one.
-        self.file.sync_data().map_err(|cause| self.give_up(cause))?;
+        self.file.sync_data().map_err(|cause| self.mark_broken(cause))?;
         let header = Header { created_at_ms: now_ms(), previous: self.head, ..self.header };
         self.file = segment::create(&self.folder, header).map_err(|cause| self.failure(cause))?.into();
         self.header = header;
         self.length = HEADER_BYTES;
-        sync_folder(&self.folder).map_err(|cause| self.give_up(cause))
+        sync_folder(&self.folder).map_err(|cause| self.mark_broken(cause))
     }
 
     fn is_in_place(&self) -> bool {
@@ -171,11 +171,11 @@ impl Writer {
     }
 
     /// Notices files that were moved or cut meanwhile, and ends a segment that is old enough to be pruned one day.
-    pub fn look_around(&mut self) -> Result<()> {
+    pub fn check_files(&mut self) -> Result<()> {
         self.broken.clone().map_or(Ok(()), Err)?;
         self.cut_torn_end().map_err(|cause| self.failure(cause))?;
         if !self.is_in_place() {
-            return Err(self.give_up("its files have been moved, changed or removed"));
+            return Err(self.mark_broken("its files have been moved, changed or removed"));
         }
         // A segment that a fast clock has dated ahead would otherwise never grow old.
         if now_ms().abs_diff(self.header.created_at_ms) > self.retention.segment_age_ms() {

@@ -68,18 +68,18 @@ impl Signer {
 
     /// Writes the signatures back to back. After an error, `output` holds none.
     pub fn sign_batch(&self, backend: Backend, messages: Messages, output: &mut [u8], workers: Workers) -> Result<()> {
-        self.sign_batch_and_tell(backend, messages, Form::Whole, output, workers, &|_, _| ())
+        self.sign_batch_with(backend, messages, Form::Whole, output, workers, &|_, _| ())
     }
 
-    /// As `sign_batch`. Each thread gives `tell` the index and the signatures of each share that it has made.
-    pub fn sign_batch_and_tell(
+    /// As `sign_batch`. Each thread gives `on_share` the first index and the signatures of each share that it makes.
+    pub fn sign_batch_with(
         &self,
         backend: Backend,
         messages: Messages,
         form: Form,
         output: &mut [u8],
         workers: Workers,
-        tell: &(dyn Fn(usize, &[u8]) + Sync),
+        on_share: &(dyn Fn(usize, &[u8]) + Sync),
     ) -> Result<()> {
         let size = self.size_in(form);
         let tail = self.tail_in(form);
@@ -92,7 +92,7 @@ impl Signer {
             curve::sign_all(backend, &self.leaf, &messages.slices(range.clone()), &mut |index, leaf| {
                 write(leaf, tail, &mut part[index * size..][..size]);
             })?;
-            tell(range.start, part);
+            on_share(range.start, part);
             Ok(())
         });
         signed.inspect_err(|_| output.fill(0))

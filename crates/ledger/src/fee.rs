@@ -149,7 +149,7 @@ fn reference_script_size(transaction: &Transaction, request: &FeeRequest) -> Res
 }
 
 /// For an amount that is written into the bytes that it pays for. Gives how wide its field must be, from `least` up.
-fn settled_width(least: u64, amount_at: impl Fn(u64) -> Result<u64>) -> Result<u64> {
+fn width_that_fits(least: u64, amount_at: impl Fn(u64) -> Result<u64>) -> Result<u64> {
     let mut width = least;
     while head_bytes(amount_at(width)?) > width {
         width = head_bytes(amount_at(width)?);
@@ -187,7 +187,7 @@ pub fn min_fee(bytes: &[u8], prices: &Prices, request: &FeeRequest) -> Result<Fe
     let total_at = |width| lovelace(u128::from(per_byte) * u128::from(size_at(width)) + other_parts);
     // Once everyone has signed, the body can no longer change.
     let is_final = added_witnesses == 0 && !witnesses.is_empty();
-    let width = if is_final { written_width } else { settled_width(written_width, total_at)? };
+    let width = if is_final { written_width } else { width_that_fits(written_width, total_at)? };
     let total = total_at(width)?;
     Ok(Fee {
         total,
@@ -224,5 +224,5 @@ pub fn min_coin(bytes: &[u8], prices: &Prices) -> Result<u64> {
     let amount_at = |width| lovelace(u128::from(per_byte) * u128::from(OUTPUT_OVERHEAD_BYTES + other_bytes + width));
     // An encoder that has padded this coin will pad the next one too.
     let least_width = if coin.is_wide() { coin.head_length() as u64 } else { 1 };
-    amount_at(settled_width(least_width, amount_at)?)
+    amount_at(width_that_fits(least_width, amount_at)?)
 }

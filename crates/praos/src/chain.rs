@@ -2,8 +2,8 @@
 
 use crate::Network;
 use crate::chunk::{Batch, ChunkReader, Leftover};
-use crate::envelope::Envelope;
 use crate::header::{Header, is_tagged_as_byron};
+use crate::limits::Limits;
 use crate::nonce::NonceState;
 use crate::sequence::{Counters, Sequence, Tip};
 use crate::verify::{Claim, Name, Verifier};
@@ -63,8 +63,8 @@ pub struct ChainVerifier<'a> {
 }
 
 impl<'a> ChainVerifier<'a> {
-    pub fn new(backend: Backend, network: &'a Network, sequence: Sequence, envelope: Envelope) -> Self {
-        let verifier = Verifier::new(backend, network, None).with_envelope(envelope);
+    pub fn new(backend: Backend, network: &'a Network, sequence: Sequence, limits: Limits) -> Self {
+        let verifier = Verifier::new(backend, network, None).with_limits(limits);
         Self { network, verifier, sequence, report: Report::default() }
     }
 
@@ -104,7 +104,7 @@ impl<'a> ChainVerifier<'a> {
             }
             // A run goes on after a failure, and one bad counter would fail all of its pool's later blocks.
             claims.push(Claim { last_counter: None, ..step.claim });
-            chain_failures.push(step.failure.or_else(|| self.why_not_stored_so(header)));
+            chain_failures.push(step.failure.or_else(|| self.why_not_a_stored_block(header)));
             self.report.tip = self.sequence.previous;
         }
         let mut verdicts = self.verifier.verify_across(&claims, workers)?.into_iter();
@@ -126,7 +126,7 @@ impl<'a> ChainVerifier<'a> {
         if is_past_byron && is_tagged_as_byron(block) { "wrongEra" } else { "malformed" }
     }
 
-    fn why_not_stored_so(&self, header: &Header) -> Option<Name> {
+    fn why_not_a_stored_block(&self, header: &Header) -> Option<Name> {
         if header.body_items.is_none() {
             Some("malformed")
         } else {

@@ -1,9 +1,9 @@
 //! The node's checks of a header, in its order, with the signatures and proofs of many headers done in lanes.
 
 use crate::certificate::{Certificate, PoolId, pool_id};
-use crate::envelope::Envelope;
 use crate::header::{Forged, Header, VrfResult};
 use crate::leader::{Lottery, Purpose, Ratio, leader_value, vrf_input};
+use crate::limits::Limits;
 use crate::nonce::Nonce;
 use crate::{Hash, Network, byron, hash};
 use batch::Workers;
@@ -99,7 +99,7 @@ pub struct Verifier<'a> {
     backend: Backend,
     network: &'a Network,
     ledger: Option<&'a LedgerView>,
-    envelope: Envelope,
+    limits: Limits,
     lottery: OnceLock<Lottery>,
     /// A pool's certificate repeats for months.
     valid_certificates: Mutex<HashSet<Certificate>>,
@@ -111,14 +111,14 @@ impl<'a> Verifier<'a> {
             backend,
             network,
             ledger,
-            envelope: Envelope::default(),
+            limits: Limits::default(),
             lottery: OnceLock::new(),
             valid_certificates: Mutex::default(),
         }
     }
 
-    pub fn with_envelope(self, envelope: Envelope) -> Self {
-        Self { envelope, ..self }
+    pub fn with_limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// `verify`, spread over threads.
@@ -272,18 +272,18 @@ impl<'a> Verifier<'a> {
             ("leaderThreshold", outcome(pool.and_then(|pool| pool.stake).map(wins), "leaderThreshold")),
         ];
         let checks = if protocol == Protocol::TPraos { [vrf_checks, key_checks] } else { [key_checks, vrf_checks] };
-        let envelope = self.envelope.check(self.network, header, block);
-        let envelope_checks = [
-            ("protocolVersion", outcome(envelope.is_version_known, "protocolVersion")),
-            ("headerSize", outcome(envelope.header_fits, "headerSize")),
-            ("bodySize", outcome(envelope.body_fits, "bodySize")),
+        let findings = self.limits.check(self.network, header, block);
+        let limit_checks = [
+            ("protocolVersion", outcome(findings.is_version_known, "protocolVersion")),
+            ("headerSize", outcome(findings.header_fits, "headerSize")),
+            ("bodySize", outcome(findings.body_fits, "bodySize")),
         ];
         let ledger_checks = [
             ("bodyHash", outcome(block.body_matches(), "bodyHash")),
-            ("protocolVersion", outcome(envelope.is_version_allowed, "protocolVersion")),
+            ("protocolVersion", outcome(findings.is_version_allowed, "protocolVersion")),
         ];
         let mut verdict = Verdict { unchecked: Vec::with_capacity(MOST_UNCHECKED), ..Verdict::default() };
-        verdict.record(envelope_checks.iter().chain(checks.as_flattened()));
+        verdict.record(limit_checks.iter().chain(checks.as_flattened()));
         let has_header_passed = verdict.failure.is_none();
         verdict.record(&ledger_checks);
         verdict.is_ledger_failure = has_header_passed && verdict.failure.is_some();

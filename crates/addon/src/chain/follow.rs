@@ -6,7 +6,7 @@ use crate::common::batch::{Batch, workers};
 use crate::native::task::{spawn, spawn_then};
 use crate::native::threads::COMPUTE;
 use crate::native::values::Bytes;
-use crate::time::network::Chain;
+use crate::time::network::Network;
 use batch::Progress;
 use curve::Backend;
 use napi::Env;
@@ -91,17 +91,17 @@ fn extension_fields(Extension { links, failure }: Extension) -> ExtensionFields 
 #[napi]
 pub fn extend_chain<'env>(
     env: &'env Env,
-    chain: &Chain,
+    network: &Network,
     batch: Batch,
     facts: ChainFacts,
 ) -> napi::Result<PromiseRaw<'env, ExtensionFields>> {
     let prepare = || {
-        let network = chain.0.clone();
+        let network = network.0.clone();
         let sequence = facts.to_sequence(&network)?;
-        let envelope = facts.envelope.to_envelope();
+        let limits = facts.limits.to_limits();
         Ok(move |progress: &Progress| {
             let headers = batch.messages()?;
-            let verifier = Verifier::new(Backend::chosen()?, &network, None).with_envelope(envelope);
+            let verifier = Verifier::new(Backend::chosen()?, &network, None).with_limits(limits);
             let workers = workers(batch.threads, Some(progress));
             extend(&network, &verifier, sequence, &headers.slices(0..headers.count()), workers)
         })
@@ -113,12 +113,12 @@ pub fn extend_chain<'env>(
 #[napi]
 pub fn check_blocks<'env>(
     env: &'env Env,
-    chain: &Chain,
+    network: &Network,
     batch: Batch,
     header_hashes: Bytes,
 ) -> napi::Result<PromiseRaw<'env, Vec<Option<RefusalFields>>>> {
     spawn(env, &COMPUTE, None, || {
-        let network = chain.0.clone();
+        let network = network.0.clone();
         let hashes: Vec<Hash> = header_hashes.as_chunks().0.to_vec();
         Ok(move |_: &Progress| {
             let blocks = batch.messages()?;

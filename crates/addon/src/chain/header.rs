@@ -3,7 +3,7 @@
 use crate::keys::certificate::CertificateFields;
 use crate::native::guard::guard;
 use crate::native::values::{Bytes, safe};
-use crate::time::network::Chain;
+use crate::time::network::Network;
 use error::Result;
 use napi::Env;
 use napi_derive::napi;
@@ -60,9 +60,9 @@ fn forged_fields(block: Forged) -> Result<ForgedFields> {
 }
 
 #[napi]
-pub fn decode_header(env: &Env, bytes: Bytes, chain: &Chain) -> napi::Result<HeaderFields> {
+pub fn decode_header(env: &Env, bytes: Bytes, network: &Network) -> napi::Result<HeaderFields> {
     guard(env, || {
-        let header = chain.0.decode_header(&bytes)?;
+        let header = network.0.decode_header(&bytes)?;
         Ok(HeaderFields {
             era: header.era.map(|era| era.name),
             slot: safe(header.slot, "the slot")?,
@@ -76,9 +76,9 @@ pub fn decode_header(env: &Env, bytes: Bytes, chain: &Chain) -> napi::Result<Hea
 }
 
 #[napi]
-pub fn assemble_header(env: &Env, body: Bytes, kes_signature: Bytes, chain: &Chain) -> napi::Result<Bytes> {
+pub fn assemble_header(env: &Env, body: Bytes, kes_signature: Bytes, network: &Network) -> napi::Result<Bytes> {
     guard(env, || {
-        let era_at = |slot| chain.0.eras_at(slot).first();
+        let era_at = |slot| network.0.eras_at(slot).first();
         praos::header::assemble(&body, &kes_signature, era_at).map(Bytes::Owned)
     })
 }

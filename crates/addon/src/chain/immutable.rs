@@ -6,7 +6,7 @@ use crate::native::guard::guard;
 use crate::native::task::{Control, spawn, spawn_then};
 use crate::native::threads::{COMPUTE, WAIT};
 use crate::native::values::{Bytes, safe};
-use crate::time::network::Chain;
+use crate::time::network::Network;
 use batch::Progress;
 use curve::Backend;
 use error::error;
@@ -133,19 +133,19 @@ fn report_fields(report: Report) -> ReportFields {
 #[napi]
 pub fn verify_chain<'env>(
     env: &'env Env,
-    chain: &Chain,
+    network: &Network,
     files: Vec<String>,
     facts: ChainFacts,
     threads: Option<u32>,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, ReportFields>> {
     let prepare = || {
-        let network = chain.0.clone();
+        let network = network.0.clone();
         let files = Vec::from_iter(files.iter().map(PathBuf::from));
         let sequence = facts.to_sequence(&network)?;
-        let envelope = facts.envelope.to_envelope();
+        let limits = facts.limits.to_limits();
         Ok(move |progress: &Progress| {
-            ChainVerifier::new(Backend::chosen()?, &network, sequence, envelope).run(
+            ChainVerifier::new(Backend::chosen()?, &network, sequence, limits).run(
                 &files,
                 threads.map(|it| it as usize),
                 progress,

@@ -5,7 +5,7 @@ use crate::keys::handle::Key;
 use crate::native::task::{Control, spawn_then};
 use crate::native::threads::COMPUTE;
 use crate::native::values::{Bytes, Uint, safe};
-use crate::time::network::{Chain, Fraction};
+use crate::time::network::{Fraction, Network};
 use batch::Progress;
 use curve::Backend;
 use eras::Protocol;
@@ -28,7 +28,7 @@ pub struct ElectionFacts {
 #[napi]
 pub fn leader_slots<'env>(
     env: &'env Env,
-    chain: &Chain,
+    network: &Network,
     key: &Key,
     facts: ElectionFacts,
     control: Option<&Control>,
@@ -38,9 +38,9 @@ pub fn leader_slots<'env>(
         let threads = facts.threads;
         let election = Election {
             protocol: if facts.is_praos { Protocol::Praos } else { Protocol::TPraos },
-            epoch: chain.0.history.epoch_span(facts.epoch.0)?,
+            epoch: network.0.history.epoch_span(facts.epoch.0)?,
             epoch_nonce: Nonce(Some(facts.epoch_nonce.fixed("epochNonce")?)),
-            coefficient: chain.0.active_slots_coefficient,
+            coefficient: network.0.active_slots_coefficient,
             stake: facts.stake.checked()?,
             decentralisation: facts.decentralisation.checked()?,
         };

@@ -1,11 +1,10 @@
 //! The state that a run of headers starts from, as it crosses the boundary.
 
-use super::envelope::EnvelopeFacts;
+use super::limits::LimitFacts;
 use super::nonces::{NonceFields, hashes_by_epoch, optional_hash};
 use crate::native::values::{Bytes, Uint};
 use error::Result;
 use napi_derive::napi;
-use praos::Network;
 use praos::sequence::{Counters, Nonces, Sequence, Tip};
 
 /// Packed, since mainnet has thousands and every batch of headers needs them.
@@ -56,13 +55,14 @@ pub struct PreviousBlock {
 #[napi(object, object_to_js = false)]
 pub struct ChainFacts {
     pub nonces: NonceSources,
-    pub envelope: EnvelopeFacts,
+    #[napi(js_name = "envelope")]
+    pub limits: LimitFacts,
     pub previous: Option<PreviousBlock>,
     pub counters: CounterFields,
 }
 
 impl ChainFacts {
-    pub fn to_sequence(&self, network: &Network) -> Result<Sequence> {
+    pub fn to_sequence(&self, network: &praos::Network) -> Result<Sequence> {
         let stated = |block: &PreviousBlock| {
             let number = block.block_number.map(|number| number.0);
             Ok(Tip::stated(network, block.slot.0, block.hash.fixed("a block's hash")?, number, block.is_boundary))

@@ -1,12 +1,12 @@
 //! Judging headers one by one.
 
-use super::envelope::EnvelopeFacts;
+use super::limits::LimitFacts;
 use super::nonces::{hashes_by_epoch, optional_hash};
 use crate::common::batch::{Batch, workers};
 use crate::native::task::{Control, spawn};
 use crate::native::threads::COMPUTE;
 use crate::native::values::{Bytes, Uint};
-use crate::time::network::{Chain, Fraction};
+use crate::time::network::{Fraction, Network};
 use batch::Progress;
 use curve::Backend;
 use error::Result;
@@ -75,7 +75,8 @@ pub struct HeaderFacts {
     pub nonces: Vec<(Uint, Bytes)>,
     pub other_nonce: Option<Bytes>,
     pub ledger: Option<LedgerFacts>,
-    pub envelope: EnvelopeFacts,
+    #[napi(js_name = "envelope")]
+    pub limits: LimitFacts,
 }
 
 fn verdict_alone(header: &Header, mut verdict: Verdict) -> Verdict {
@@ -92,20 +93,20 @@ fn verdict_alone(header: &Header, mut verdict: Verdict) -> Verdict {
 #[napi]
 pub fn verify_headers<'env>(
     env: &'env Env,
-    chain: &Chain,
+    network: &Network,
     batch: Batch,
     facts: HeaderFacts,
     control: Option<&Control>,
 ) -> napi::Result<PromiseRaw<'env, Verdicts>> {
     spawn(env, &COMPUTE, control, || {
-        let network = chain.0.clone();
+        let network = network.0.clone();
         let nonces = hashes_by_epoch(&facts.nonces)?;
         let other_nonce = optional_hash(&facts.other_nonce)?;
-        let envelope = facts.envelope.to_envelope();
+        let limits = facts.limits.to_limits();
         let ledger = facts.ledger.as_ref().map(LedgerFacts::checked).transpose()?;
         Ok(move |progress: &Progress| {
             let inputs = batch.messages()?;
-            let verifier = Verifier::new(Backend::chosen()?, &network, ledger.as_ref()).with_envelope(envelope);
+            let verifier = Verifier::new(Backend::chosen()?, &network, ledger.as_ref()).with_limits(limits);
             let nonce_of = |header: &Header| {
                 let epoch = network.history.slot_to_epoch(header.slot).ok().map(|position| position.epoch);
                 epoch.and_then(|epoch| nonces.get(&epoch).copied()).or(other_nonce).map(|nonce| Nonce(Some(nonce)))

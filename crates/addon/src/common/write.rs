@@ -194,9 +194,9 @@ impl FileWriter {
 }
 
 /// What was done about an interrupted write of this file, if there was one.
-#[napi]
-pub fn settle_write<'env>(env: &'env Env, path: String) -> napi::Result<PromiseRaw<'env, Option<String>>> {
-    spawn(env, &WAIT, None, || Ok(move |_: &Progress| write::settle(Path::new(&path))))
+#[napi(js_name = "settleWrite")]
+pub fn recover_write<'env>(env: &'env Env, path: String) -> napi::Result<PromiseRaw<'env, Option<String>>> {
+    spawn(env, &WAIT, None, || Ok(move |_: &Progress| write::recover(Path::new(&path))))
 }
 
 /// What a regular file holds, in words, unless it is empty or an agent's state.

@@ -92,10 +92,10 @@ pub fn kes_sign_batch<'env>(
             let workers = workers(batch.threads, Some(progress));
             let form = if rules.leaves_only { Form::Leaf } else { Form::Whole };
             let Some((journal, json)) = recording else {
-                return signer.sign_batch_and_tell(backend, messages, form, signatures, workers, &|_, _| ());
+                return signer.sign_batch_with(backend, messages, form, signatures, workers, &|_, _| ());
             };
             let summariser = journal.summariser(backend, signer.size_in(form));
-            signer.sign_batch_and_tell(backend, messages, form, signatures, workers, &|index, share| {
+            signer.sign_batch_with(backend, messages, form, signatures, workers, &|index, share| {
                 summariser.add(index, share)
             })?;
             // A disk that hangs must not keep the key in memory.

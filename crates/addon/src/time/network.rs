@@ -29,11 +29,11 @@ pub fn slots_for_blocks(env: &Env, blocks: Uint, coefficient: Fraction) -> napi:
     guard(env, || safe(coefficient.checked()?.slots_for(blocks.0), "the window in slots"))
 }
 
-#[napi]
-pub struct Chain(pub(crate) Arc<praos::Network>);
+#[napi(js_name = "Chain")]
+pub struct Network(pub(crate) Arc<praos::Network>);
 
 #[napi]
-impl Chain {
+impl Network {
     #[napi]
     pub fn create(
         env: &Env,
@@ -43,9 +43,9 @@ impl Chain {
         max_kes_evolutions: Uint,
         security_param: Uint,
         coefficient: Fraction,
-    ) -> napi::Result<Chain> {
+    ) -> napi::Result<Network> {
         guard(env, || {
-            Ok(Chain(Arc::new(praos::Network {
+            Ok(Network(Arc::new(praos::Network {
                 magic,
                 history: history.0.unbounded(),
                 kes_schedule: KesSchedule::new(slots_per_kes_period.0)?,

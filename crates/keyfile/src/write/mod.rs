@@ -5,7 +5,7 @@
 //! 3. The new files are renamed into place, in order. If a step fails, the old files are put back.
 //! 4. The hidden files are removed, and the plan last.
 //!
-//! After a kill the plan is still there, and [`settle`] finishes the write or undoes it. So does the next write to any
+//! After a kill the plan is still there, and [`recover`] finishes the write or undoes it. So does the next write to any
 //! of its files. `docs/files.md` describes all this for users.
 
 mod access;
@@ -17,7 +17,7 @@ mod rename;
 
 pub use destination::Overwrite;
 pub use place::sync_folder;
-pub use recovery::settle;
+pub use recovery::recover;
 
 use crate::kind::Kind;
 use crate::lock::Lock;
@@ -71,7 +71,7 @@ impl Writer {
         let mut writer = Self { entries: Vec::new(), streams: Vec::new(), plan_lock: None };
         let mut targets = HashSet::new();
         for planned in files {
-            settle(&planned.path)?;
+            recover(&planned.path)?;
             match Destination::of(&planned)? {
                 Destination::Stream(stream) => writer.streams.push((planned, stream)),
                 Destination::File(target) => {
@@ -110,7 +110,7 @@ impl Writer {
             Ok(()) if self.entries.len() > 1 => "; no file was changed".to_owned(),
             Ok(()) => String::new(),
             Err(cause) => {
-                // The plan and the hidden files must stay, for whoever settles this.
+                // The plan and the hidden files must stay, so that `recover` can finish or undo the write later.
                 self.plan_lock = None;
                 format!("; the old files could not be put back ({cause}), so run the command again, or run check")
             }

@@ -1,4 +1,5 @@
-//! Settling a write whose process was killed. The files' own digests say how far it had come.
+//! Finishing or undoing a write whose process was killed. The plan has the digest of each file, old and new, so the
+//! files themselves show how far the write had come.
 
 use super::cannot_write;
 use super::destination::{names_a_descriptor, real_path};
@@ -16,7 +17,7 @@ const POLL: Duration = Duration::from_millis(5);
 
 /// Finishes or undoes an interrupted write of this file, with the rest of its set, and says what was done.
 /// It writes nothing if there was none.
-pub fn settle(path: &Path) -> Result<Option<String>> {
+pub fn recover(path: &Path) -> Result<Option<String>> {
     let Ok(place) = real_path(path).map(Place::at) else { return Ok(None) };
     let was_interrupted = exists(&place.plan()) || place.has_hidden_copies();
     if names_a_descriptor(path) || !was_interrupted {
@@ -28,7 +29,8 @@ pub fn settle(path: &Path) -> Result<Option<String>> {
     Ok(report)
 }
 
-/// Takes the lock of a place, once whatever an earlier writer left there is settled.
+/// Takes the lock of a place. If an earlier writer was killed there, its write is first finished or undone, and the
+/// text says which.
 pub fn claim(place: &Place) -> Result<(Lock, Option<String>)> {
     let deadline = Instant::now() + PATIENCE;
     let mut report = None;
@@ -36,7 +38,7 @@ pub fn claim(place: &Place) -> Result<(Lock, Option<String>)> {
         if let Some(lock) = Lock::try_take(&place.plan()).map_err(cannot_write(&place.target))? {
             match Note::decode(&lock.note()?, place)? {
                 None => return Ok((lock, remove_strays(place)?.or(report))),
-                Some(Note::Plan(members)) => report = Some(recover(&members, place, lock)?),
+                Some(Note::Plan(members)) => report = Some(recover_set(&members, place, lock)?),
                 Some(Note::PlanIsAt(first)) => report = follow(place, lock, &Place::at(first))?.or(report),
             }
         }
@@ -52,14 +54,14 @@ fn remove_strays(place: &Place) -> Result<Option<String>> {
     Ok(had_strays.then(|| format!("a write of {} was interrupted; its hidden copy is removed", place.target.display())))
 }
 
-/// Settles the set that `place` belongs to, unless its writer is still at work.
+/// Recovers the set that `place` belongs to, unless its writer is still at work.
 fn follow(place: &Place, own_lock: Lock, first: &Place) -> Result<Option<String>> {
     if exists(&first.plan()) {
         let Some(lock) = Lock::try_take(&first.plan()).map_err(cannot_write(&first.target))? else { return Ok(None) };
         match Note::decode(&lock.note()?, first)? {
             Some(Note::Plan(members)) if members.iter().any(|it| it.place.target == place.target) => {
                 drop(own_lock);
-                return recover(&members, first, lock).map(Some);
+                return recover_set(&members, first, lock).map(Some);
             }
             None => lock.remove().map_err(cannot_write(&first.target))?,
             Some(_) => {}
@@ -115,7 +117,7 @@ fn is_claimed(place: &Place, first: &Place) -> bool {
     place.target == first.target || points_back() == Some(true)
 }
 
-fn recover(members: &[Member], first: &Place, lock: Lock) -> Result<String> {
+fn recover_set(members: &[Member], first: &Place, lock: Lock) -> Result<String> {
     let places: Vec<_> = members.iter().map(|it| (&it.place, is_claimed(&it.place, first))).collect();
     let has_work_left = places.iter().any(|&(place, is_claimed)| is_claimed && place.has_hidden_copies());
     let mut outcome = "nothing was left to do".to_owned();

@@ -1,4 +1,5 @@
-//! The checks of a header's sizes and protocol version against the protocol parameters of its epoch.
+//! The checks of a header's sizes and protocol version against the protocol parameters of its epoch. The node calls
+//! these its envelope checks, but here an envelope is always one of cardano-cli's files.
 
 use crate::Network;
 use crate::header::{Forged, Header};
@@ -15,7 +16,7 @@ pub struct Parameters {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Envelope {
+pub struct Limits {
     /// Parameters and the epochs that they hold in. For each parameter, the first entry that has it counts.
     pub parameters: Vec<(RangeInclusive<u64>, Parameters)>,
     pub is_mainnet: bool,
@@ -31,7 +32,7 @@ pub(crate) struct Findings {
     pub is_version_allowed: Option<bool>,
 }
 
-impl Envelope {
+impl Limits {
     fn parameters_of(&self, epoch: u64) -> Parameters {
         let entries = || self.parameters.iter().filter(|(epochs, _)| epochs.contains(&epoch)).map(|(_, entry)| entry);
         Parameters {
