@@ -108,7 +108,10 @@ impl KeySocket {
 
     #[napi]
     pub fn close(&mut self) {
-        self.0.take().inspect(|socket| socket.close());
+        // A read that is waiting shares the socket, so dropping it here would not close it.
+        if let Some(socket) = self.0.take() {
+            socket.close();
+        }
     }
 }
 

@@ -84,7 +84,9 @@ impl<'a> Workers<'a> {
             }
             let count = part.len() / stride;
             work(index * share..index * share + count, part)?;
-            self.progress.inspect(|progress| progress.advance(count));
+            if let Some(progress) = self.progress {
+                progress.advance(count);
+            }
             Ok(())
         };
         let take_share = || shares.lock().expect("taking a share cannot panic").next();

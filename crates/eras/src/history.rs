@@ -73,7 +73,8 @@ impl EraHistory {
                 ensure!(
                     era.bound_at(end.epoch) == Some(end),
                     InvalidEraHistory,
-                    "era {position} has an end that does not follow from its start: {} with epochs of {} slots of {} ms cannot reach {}",
+                    "era {position} has an end that does not follow from its start: \
+                     {} with epochs of {} slots of {} ms cannot reach {}",
                     describe(start),
                     era.params.epoch_length,
                     era.params.slot_ms,

@@ -66,8 +66,10 @@ fn bound(value: &Value, ms_at: impl Fn(u64) -> Option<u64>) -> Result<Bound> {
     let stated =
         find(value, &["/time/seconds", "/time"]).and_then(Value::as_f64).ok_or_else(|| invalid("a bound's time"))?;
     let agrees = |ms: &u64| {
-        let wrapped = (i128::from(*ms) * 1_000_000_000) as i64 as f64 / 1e12;
-        (stated - *ms as f64 / 1000.0).abs() < 1.0 || value["time"].is_object() && (stated - wrapped).abs() <= 1.0
+        let is_within_a_second = (stated - *ms as f64 / 1000.0).abs() < 1.0;
+        let wrapped_picoseconds = (i128::from(*ms) * 1_000_000_000) as i64;
+        let is_ogmios_6 = value["time"].is_object();
+        is_within_a_second || is_ogmios_6 && (stated - wrapped_picoseconds as f64 / 1e12).abs() <= 1.0
     };
     let ms = ms_at(slot).filter(agrees);
     ensure!(ms.is_some() || stated >= 0.0, InvalidEraHistory, "a bound's time is negative");

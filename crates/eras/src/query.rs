@@ -49,7 +49,8 @@ impl EraHistory {
         error!(
             PastHorizon,
             "{what} {value} is past the horizon: the era history ends at slot {slot} (epoch {epoch}, POSIX ms {}), \
-             and a hard fork could change what follows; fetch a newer history, or call unbounded() to project the last era",
+             and a hard fork could change what follows; fetch a newer history, \
+             or call unbounded() to project the last era",
             self.system_start_ms.saturating_add(ms)
         )
     }

@@ -200,13 +200,11 @@ impl Document {
         })
     }
 
-    /// What is wrong with the container, or else with the CBOR.
+    /// What is wrong with the CBOR, and at which offset, or else what is wrong with the container.
     pub(crate) fn damage(&self, shown: Option<&Shown>) -> Option<(Option<usize>, String)> {
-        let of_cbor = shown.and_then(|shown| shown.tree.damage.clone());
-        of_cbor.map(|Damage { offset, cause, .. }| (Some(offset), cause)).or(self
-            .file
-            .damage
-            .clone()
-            .map(|cause| (None, cause)))
+        match shown.and_then(|shown| shown.tree.damage.clone()) {
+            Some(Damage { offset, cause, .. }) => Some((Some(offset), cause)),
+            None => self.file.damage.clone().map(|cause| (None, cause)),
+        }
     }
 }

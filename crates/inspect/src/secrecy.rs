@@ -75,7 +75,8 @@ pub(crate) fn hidden_items(tree: &Tree, kind: Kind, is_damaged: bool) -> Vec<boo
             || is_beside_key && is_long && item.is_string()
             || may_be_damaged_key && own_end >= SHORTEST_HIDDEN_RUN
             || holds_key(item, KEY_LENGTHS[2]);
-        hidden.push(!kind.is_surely_public() && is_suspect || item.parent().is_some_and(|parent| hidden[parent.index]));
+        let is_inside_hidden = item.parent().is_some_and(|parent| hidden[parent.index]);
+        hidden.push(is_inside_hidden || is_suspect && !kind.is_surely_public());
     }
     hidden
 }

@@ -58,7 +58,9 @@ impl Journal {
             state: Mutex::new(State { queue: VecDeque::new(), heads, openings: 0, lost: None }),
             writer: Mutex::new(Some(writer)),
         };
-        repair.map(|entry| journal.add(entry)).transpose()?;
+        if let Some(entry) = repair {
+            journal.add(entry)?;
+        }
         Ok(journal)
     }
 

@@ -15,7 +15,9 @@ pub fn latest_of_types(folder: &Path, kinds: &[impl AsRef<str>], most: usize) ->
         let mut scanner = Scanner::open(folder, first_id)?;
         let mut found = Vec::new();
         while let Some(record) = scanner.next()? {
-            found.extend(Some(record.entry.json).filter(|json| starts.iter().any(|start| json.starts_with(start))));
+            if starts.iter().any(|start| record.entry.json.starts_with(start)) {
+                found.push(record.entry.json);
+            }
         }
         if !found.is_empty() {
             return Ok(found.split_off(found.len().saturating_sub(most)));

@@ -81,14 +81,19 @@ impl Writer {
         self.broken.is_some()
     }
 
+    fn require_unbroken(&self) -> Result<()> {
+        self.broken.clone().map_or(Ok(()), Err)
+    }
+
     /// A writer for whatever is in the folder now. It makes no folder, since that would be in the way of one that is
     /// being moved back.
     pub fn reopened(&mut self) -> Result<(Self, Option<Entry>)> {
         ensure!(self.folder.is_dir(), JournalFailed, "the journal's folder {} is not there", self.folder.display());
         // Files that are not our own may be a copy that is still being made.
         let sizes = segment::sizes(&self.folder)?;
-        let is_still = self.last_seen.replace(sizes.clone()) == Some(sizes);
-        if !is_still && !self.is_in_place() {
+        let is_unchanged = self.last_seen.as_ref() == Some(&sizes);
+        self.last_seen = Some(sizes);
+        if !is_unchanged && !self.is_in_place() {
             return Err(self.failure("its files have been moved, changed or removed"));
         }
         let lock = if self.lock.is_in_place() { self.lock.clone() } else { take_lock(&self.folder)? };
@@ -123,7 +128,7 @@ impl Writer {
 
     /// After a failure the same entry may be tried again.
     pub fn append(&mut self, entry: &Entry) -> Result<()> {
-        self.broken.clone().map_or(Ok(()), Err)?;
+        self.require_unbroken()?;
         self.cut_torn_end().map_err(|cause| self.failure(cause))?;
         if self.length >= self.retention.segment_bytes() {
             self.start_segment()?;
@@ -172,7 +177,7 @@ impl Writer {
 
     /// Notices files that were moved or cut meanwhile, and ends a segment that is old enough to be pruned one day.
     pub fn check_files(&mut self) -> Result<()> {
-        self.broken.clone().map_or(Ok(()), Err)?;
+        self.require_unbroken()?;
         self.cut_torn_end().map_err(|cause| self.failure(cause))?;
         if !self.is_in_place() {
             return Err(self.mark_broken("its files have been moved, changed or removed"));

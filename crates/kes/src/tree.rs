@@ -59,7 +59,9 @@ pub fn grow(key: &mut [u8], depth: usize, mut seed: [u8; 32]) {
 
 /// A level has moved to its right half exactly when it has used up its right seed.
 pub fn evolution(key: &[u8], depth: usize) -> u64 {
-    (0..depth).map(|level| u64::from(declassify(seed_at(key, size(level)).ct_eq(&[0; 32]).unwrap_u8())) << level).sum()
+    // The seed is secret, so it is compared in constant time. Whether it is used up is public.
+    let is_used_up = |level| declassify(seed_at(key, size(level)).ct_eq(&[0; 32]).unwrap_u8());
+    (0..depth).map(|level| u64::from(is_used_up(level)) << level).sum()
 }
 
 /// Jumps ahead, growing only the subtrees that hold `to` and none of those in between.
@@ -83,7 +85,8 @@ pub fn is_consistent(key: &[u8], depth: usize) -> Result<bool> {
         }
         if side(evolution, level) == 0 {
             grow(&mut subtree, level, *seed_at(key, size(level)));
-            if pair[1] != if level == 0 { *leaf(&subtree)?.public() } else { root(&subtree, level) } {
+            let right_key = if level == 0 { *leaf(&subtree)?.public() } else { root(&subtree, level) };
+            if pair[1] != right_key {
                 return Ok(false);
             }
         }

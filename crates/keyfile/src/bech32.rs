@@ -89,7 +89,11 @@ pub fn decode(prefix: &str, text: &[u8]) -> Result<SecretBytes> {
             bytes[5 * index / 8 + 1] |= low;
         }
     }
-    let is_sound = (all_bits < 32) & (checksum.0 == 1) & (bytes[5 * count / 8] == 0) & (5 * count % 8 < 5);
+    let is_in_alphabet = all_bits < 32;
+    // The bits after the last whole byte must be zeros, and fewer than one character holds.
+    let is_padding_sound = (bytes[5 * count / 8] == 0) & (5 * count % 8 < 5);
+    // `&&` would branch on each of these, and they depend on the secret.
+    let is_sound = is_in_alphabet & (checksum.0 == 1) & is_padding_sound;
     ensure!(declassify(is_sound), InvalidArgument, "the bech32 checksum fails, so the text is mistyped or cut short");
     bytes.truncate(5 * count / 8);
     Ok(bytes)

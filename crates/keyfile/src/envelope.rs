@@ -72,11 +72,8 @@ pub fn parse(bytes: &[u8], expected: Expected) -> Result<Parsed> {
         let (form, payload) = match prefixed {
             Some((form, prefix)) => {
                 expected.check(form)?;
-                (
-                    form,
-                    bech32::decode(&prefix, &without_spaces(text)?)
-                        .map_err(|cause| cause.with_code(Code::InvalidKeyFile))?,
-                )
+                let payload = bech32::decode(&prefix, &without_spaces(text)?);
+                (form, payload.map_err(|cause| cause.with_code(Code::InvalidKeyFile))?)
             }
             None if text.starts_with('[') => return Err(expected.mismatch("a JSON list, perhaps of bulk credentials")),
             None if expected.bare_hex => {

@@ -113,7 +113,11 @@ pub fn import(text: &str, password: &Password, role: Option<Role>, public_key: O
         }
     };
     let expected = public_key.map(<[u8]>::to_vec).or(bytes_of(&file, "publicKey").ok()).ok_or_else(|| {
-        error!(InvalidArgument, "the Web3 file has no publicKey, and without one a damaged file gives a wrong key unnoticed; give the public key")
+        error!(
+            InvalidArgument,
+            "the Web3 file has no publicKey, and without one a damaged file gives a wrong key unnoticed; \
+             give the public key"
+        )
     })?;
     let key =
         SecretKey::from_parsed(&Parsed { form, depth, payload, node_objection: None }, None, file["compact"] == true)?;

@@ -82,6 +82,11 @@ impl Listener {
     }
 }
 
+/// A read times out at every poll, so that it can be cancelled. Systems report that in different ways.
+fn is_only_silence(cause: &io::Error) -> bool {
+    matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted)
+}
+
 pub struct Connection(Socket);
 
 impl Connection {
@@ -106,9 +111,7 @@ impl Connection {
             match (&self.0).read(&mut bytes[filled..]) {
                 Ok(0) => return Err(error!(ConnectionFailed, "the connection was closed")),
                 Ok(count) => filled += count,
-                Err(cause)
-                    if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted) => {
-                }
+                Err(cause) if is_only_silence(&cause) => {}
                 Err(cause) => return Err(error!(ConnectionFailed, "cannot read from the socket: {cause}")),
             }
         }

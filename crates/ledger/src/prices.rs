@@ -76,7 +76,8 @@ impl Prices {
         match self.major_version {
             Some(version) if version > newest => Err(error!(
                 UnknownEra,
-                "the protocol parameters are of version {version}, which is after Conway, so their rules are not known here"
+                "the protocol parameters are of version {version}, which is after Conway, \
+                 so their rules are not known here"
             )),
             _ => Ok(()),
         }

@@ -73,7 +73,11 @@ impl Scripts {
 
     /// A Plutus script is long, so it is hashed only while some script is sought.
     fn note_plutus(&mut self, language: u8, code: &[u8]) {
-        self.has_plutus |= !self.sought.is_empty() && self.sought.remove(&script_hash(language, code));
+        if self.sought.is_empty() {
+            return;
+        }
+        let was_sought = self.sought.remove(&script_hash(language, code));
+        self.has_plutus |= was_sought;
     }
 
     pub fn unevaluated(mut self, transaction: &Transaction) -> Unevaluated {

@@ -21,9 +21,10 @@ pub fn chunk_files(path: &Path) -> Result<Vec<PathBuf>> {
     let immutable = path.join("immutable");
     let mut files = Vec::new();
     for entry in fs::read_dir(if immutable.is_dir() { &immutable } else { path }).map_err(failed)? {
-        files.extend(
-            Some(entry.map_err(failed)?.path()).filter(|file| file.extension().is_some_and(|it| it == "chunk")),
-        );
+        let file = entry.map_err(failed)?.path();
+        if file.extension().is_some_and(|it| it == "chunk") {
+            files.push(file);
+        }
     }
     ensure!(
         !files.is_empty(),
@@ -31,6 +32,7 @@ pub fn chunk_files(path: &Path) -> Result<Vec<PathBuf>> {
         "{} holds no .chunk files; name the node's immutable folder",
         path.display()
     );
+    // The names are numbers, which grow a digit after 99999, so a shorter name comes first.
     files.sort_by(|a, b| (a.as_os_str().len(), a).cmp(&(b.as_os_str().len(), b)));
     Ok(files)
 }
@@ -42,14 +44,27 @@ pub enum Leftover {
     Malformed,
 }
 
-/// A damaged length looks like a block that is cut short, until a whole block turns up inside it.
+/// A stored block is a pair of an era's tag and a list. This also takes a start that is cut short within those heads.
+fn starts_like_block(bytes: &[u8]) -> bool {
+    matches!(bytes, [0x82] | [0x82, 0..24] | [0x82, 0..24, 0x80..0xa0, ..])
+}
+
+/// From Shelley on, that list begins with the header, which is a pair whose first item is a list of 10 to 15.
+fn starts_like_forged_block(bytes: &[u8]) -> bool {
+    matches!(bytes, [0x82, 2..24, 0x80..0xa0, 0x82, 0x8a..=0x8f, ..])
+}
+
+/// A block whose length is damaged seems to run past the end of the file, just as one that is cut short does. But if a
+/// whole block turns up in those bytes, the file went on, and so it is damage.
 fn holds_later_block(rest: &[u8]) -> bool {
-    let starts = (1..rest.len())
-        .map(|at| &rest[at..])
-        .filter(|it| matches!(it, [0x82, 2..24, 0x80..0xa0, 0x82, 0x8a..=0x8f, ..]));
-    starts
-        .take(4)
-        .any(|it| item_length(it).is_ok_and(|length| length.is_some_and(|end| Header::decode(&it[..end], 0).is_ok())))
+    // Each try may read all of `rest`, so there are only a few.
+    const MOST_TRIES: usize = 4;
+    let starts_with_block = |bytes: &[u8]| match item_length(bytes) {
+        Ok(Some(length)) => Header::decode(&bytes[..length], 0).is_ok(),
+        _ => false,
+    };
+    let starts = (1..rest.len()).map(|at| &rest[at..]).filter(|bytes| starts_like_forged_block(bytes));
+    starts.take(MOST_TRIES).any(starts_with_block)
 }
 
 #[derive(Default)]
@@ -107,17 +122,16 @@ impl<R: Read> ChunkReader<R> {
         while batch.blocks.len() < MAX_BATCH_BLOCKS && batch.used() < batch.bytes.len() && !is_malformed {
             let start = batch.used();
             let rest = &batch.bytes[batch.used()..];
-            // Each starts as a pair of an era's tag and a list.
-            match item_length(rest)
-                .ok()
-                .filter(|_| matches!(rest, [0x82] | [0x82, 0..24] | [0x82, 0..24, 0x80..0xa0, ..]))
-            {
-                Some(Some(length)) => batch.blocks.push(start..start + length),
-                Some(None) if rest.len() < MAX_BLOCK_BYTES => break,
+            match item_length(rest) {
+                _ if !starts_like_block(rest) => is_malformed = true,
+                Ok(Some(length)) => batch.blocks.push(start..start + length),
+                // The rest of this block may come with the next read.
+                Ok(None) if rest.len() < MAX_BLOCK_BYTES => break,
                 _ => is_malformed = true,
             }
         }
-        if is_malformed || read < room && batch.blocks.len() < MAX_BATCH_BLOCKS {
+        let is_at_end = read < room && batch.blocks.len() < MAX_BATCH_BLOCKS;
+        if is_malformed || is_at_end {
             let leftover = if is_malformed || holds_later_block(&batch.bytes[batch.used()..]) {
                 Leftover::Malformed
             } else {

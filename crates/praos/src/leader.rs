@@ -88,7 +88,10 @@ impl Lottery {
     /// bound strictly. The node does neither, so the two differ right at the threshold.
     pub fn wins(&self, value: &[u8], stake: Ratio) -> bool {
         let Some(log) = &self.log else { return true };
-        let max = FixedDecimal::from(&[&[1], &vec![0; value.len()][..]].concat()[..]);
+        // One more than the largest value of this length: a 1, and then as many zero bytes.
+        let mut max_bytes = vec![0; 1 + value.len()];
+        max_bytes[0] = 1;
+        let max = FixedDecimal::from(&max_bytes[..]);
         let reciprocal = &max / &(&max - &FixedDecimal::from(value));
         let x = -(&stake.fixed() * log);
         let mut sum = FixedDecimal::from(1u64);

@@ -96,10 +96,15 @@ impl Sequence {
         let nonce = self.nonce_for(network, header, failure.is_none(), is_before_any_pool);
 
         let counters = &mut self.counters;
+        // Every pool's counter is known only if the run began before any pool's block, and has had no gap since.
         counters.is_complete =
             failure.is_none() && (counters.is_complete || is_before_any_pool || header.forged.is_none());
         let issued = header.forged.as_ref().map(|it| (pool_id(&it.certificate.cold_key), it.certificate.issue_number));
-        let listed = issued.and_then(|(pool, issue_number)| counters.by_pool.insert(pool, issue_number));
+        // This header's issue number takes the place of the pool's last, which is the one that it is checked against.
+        let listed = match issued {
+            Some((pool, issue_number)) => counters.by_pool.insert(pool, issue_number),
+            None => None,
+        };
         let last_counter = listed.or(counters.is_complete.then_some(0));
 
         self.previous = Some(Tip::of(header));
@@ -128,7 +133,9 @@ impl Sequence {
             }
             return None;
         };
-        nonces.by_epoch.extend(nonces.of_first_epoch.take().map(|nonce| (epoch, nonce)));
+        if let Some(nonce) = nonces.of_first_epoch.take() {
+            nonces.by_epoch.insert(epoch, nonce);
+        }
         if !is_linked {
             nonces.state = None;
         } else if is_before_any_pool {

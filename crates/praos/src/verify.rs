@@ -186,10 +186,10 @@ impl<'a> Verifier<'a> {
                 remembered.clear();
             }
             if is_valid {
-                remembered.insert(**certificate)
+                remembered.insert(**certificate);
             } else {
-                invalid.insert(*certificate)
-            };
+                invalid.insert(*certificate);
+            }
         }
         certificates.iter().map(|certificate| !invalid.contains(certificate)).collect()
     }
@@ -197,15 +197,13 @@ impl<'a> Verifier<'a> {
     fn check_proofs(&self, forged: &[(&Claim, &Forged)]) -> Vec<Option<bool>> {
         let mut results: Vec<(usize, Hash, &VrfResult)> = Vec::new();
         for (at, &(&Claim { header, nonce, .. }, block)) in forged.iter().enumerate() {
-            for (purpose, result) in
-                [(Purpose::Nonce, block.nonce_vrf.as_ref()), (Purpose::Leader, Some(&block.leader_vrf))]
-            {
-                results.extend(
-                    nonce
-                        .zip(result)
-                        .map(|(nonce, result)| (at, vrf_input(block.protocol(), purpose, header.slot, nonce), result)),
-                );
+            // The input of a proof has the epoch's nonce in it, so without that the proof stays unchecked.
+            let Some(nonce) = nonce else { continue };
+            let input = |purpose| vrf_input(block.protocol(), purpose, header.slot, nonce);
+            if let Some(result) = &block.nonce_vrf {
+                results.push((at, input(Purpose::Nonce), result));
             }
+            results.push((at, input(Purpose::Leader), &block.leader_vrf));
         }
         let claims = results.iter().map(|(at, input, result)| vrf::Claim {
             key: &forged[*at].1.vrf_key,
@@ -214,7 +212,9 @@ impl<'a> Verifier<'a> {
         });
         let mut verdicts = vec![None; forged.len()];
         for ((at, _, result), output) in results.iter().zip(vrf::verify_all(self.backend, &Vec::from_iter(claims))) {
-            *verdicts[*at].get_or_insert(true) &= output.is_some_and(|output| output == *result.output);
+            let holds = output.is_some_and(|output| output == *result.output);
+            // A TPraos header has two proofs, and both must hold.
+            verdicts[*at] = Some(holds && verdicts[*at] != Some(false));
         }
         verdicts
     }

@@ -115,14 +115,14 @@ pub fn verify_headers<'env>(
             let workers = workers(batch.threads, Some(progress));
             workers.fill(&mut verdicts, 1, workers.even_share(inputs.count(), 16..2048), |range, verdicts| {
                 let headers: Vec<_> = range.map(|index| network.decode_header(inputs.get(index)).ok()).collect();
-                let mut found = verifier
-                    .verify(&Vec::from_iter(headers.iter().flatten().map(|it| Claim::alone(it, nonce_of(it)))))
-                    .into_iter();
+                let claims = Vec::from_iter(headers.iter().flatten().map(|it| Claim::alone(it, nonce_of(it))));
+                // Only the inputs that could be decoded have a verdict here.
+                let mut found = verifier.verify(&claims).into_iter();
                 for (verdict, header) in verdicts.iter_mut().zip(&headers) {
-                    *verdict = header
-                        .as_ref()
-                        .and_then(|header| Some(verdict_alone(header, found.next()?)))
-                        .unwrap_or(Verdict { failure: Some("malformed"), ..Verdict::default() });
+                    *verdict = match header {
+                        Some(header) => verdict_alone(header, found.next().expect("each claim has a verdict")),
+                        None => Verdict { failure: Some("malformed"), ..Verdict::default() },
+                    };
                 }
                 Ok(())
             })?;

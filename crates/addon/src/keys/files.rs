@@ -27,7 +27,11 @@ pub enum FilePermissions {
 
 impl From<FilePermissions> for Permissions {
     fn from(permissions: FilePermissions) -> Self {
-        [Self::Owner, Self::Group, Self::Any][permissions as usize]
+        match permissions {
+            FilePermissions::Owner => Self::Owner,
+            FilePermissions::Group => Self::Group,
+            FilePermissions::Any => Self::Any,
+        }
     }
 }
 
@@ -43,8 +47,13 @@ pub enum PublicKind {
 
 impl PublicKind {
     fn role(self) -> Role {
-        [Role::KesVerification, Role::VrfVerification, Role::ColdVerification, Role::Certificate, Role::Counter]
-            [self as usize]
+        match self {
+            Self::Kes => Role::KesVerification,
+            Self::Vrf => Role::VrfVerification,
+            Self::Cold => Role::ColdVerification,
+            Self::Certificate => Role::Certificate,
+            Self::Counter => Role::Counter,
+        }
     }
 }
 

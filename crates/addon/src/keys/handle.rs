@@ -25,7 +25,11 @@ pub enum KeyType {
 
 impl KeyType {
     pub fn signing_role(self) -> Role {
-        Role::SECRET[self as usize]
+        match self {
+            Self::Kes => Role::KesSigning,
+            Self::Vrf => Role::VrfSigning,
+            Self::Cold => Role::ColdSigning,
+        }
     }
 }
 

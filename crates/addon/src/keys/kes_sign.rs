@@ -26,7 +26,8 @@ fn refuse_headers(messages: Messages) -> Result<()> {
         None => Ok(()),
         Some(index) => Err(error!(
             HeaderSigningRefused,
-            "message {index} is shaped like a block header's body, and signing it could forge a block; nothing was signed"
+            "message {index} is shaped like a block header's body, and signing it could forge a block; \
+             nothing was signed"
         )),
     }
 }

@@ -46,8 +46,15 @@ thread_local! {
 /// are cancelled here, and each is dropped if it has not started or awaited if it has.
 pub fn abandon_all() {
     let pending = PENDING.take();
-    pending.values().for_each(|(_, progress)| progress.cancel());
-    pending.values().for_each(|(slot, _)| drop(slot.lock().map(|mut work| work.take())));
+    for (_, progress) in pending.values() {
+        progress.cancel();
+    }
+    for (slot, _) in pending.values() {
+        // Work that is running holds this lock, so getting it is the wait.
+        if let Ok(mut unstarted_work) = slot.lock() {
+            *unstarted_work = None;
+        }
+    }
 }
 
 /// The work may use JavaScript's heap, and `abandon_all` knows that it has ended by getting the slot's lock. So the lock

@@ -182,7 +182,8 @@ impl FromNapiValue for Uint {
         let integer = match unsafe { Either::<f64, BigInt>::from_napi_value(env, value) }? {
             Either::A(number) => exact(number),
             Either::B(big) => {
-                Some(big.get_u64()).filter(|&(is_negative, _, fits)| fits && !is_negative).map(|(_, value, _)| value)
+                let (is_negative, value, fits) = big.get_u64();
+                (fits && !is_negative).then_some(value)
             }
         };
         integer.map(Self).ok_or_else(|| napi::Error::from_reason("not an unsigned 64-bit integer"))

@@ -74,7 +74,10 @@ impl Note {
         match self {
             Self::PlanIsAt(first) => note["first"] = path_of(first).into(),
             Self::Plan(members) => {
-                let encode = |Member { place, old, new }: &Member| json!({ "path": path_of(&place.target), "inNewFolder": place.in_new_folder, "old": old, "new": new });
+                let encode = |Member { place, old, new }: &Member| {
+                    let path = path_of(&place.target);
+                    json!({ "path": path, "inNewFolder": place.in_new_folder, "old": old, "new": new })
+                };
                 note["files"] = members.iter().map(encode).collect();
             }
         }

@@ -146,7 +146,12 @@ fn finish_or_undo(members: &[Member]) -> Result<String> {
     }
     let is_staged =
         |member: &Member| digest_of(&member.place.staged()).is_ok_and(|it| it.as_ref() == Some(&member.new));
-    let is_finished = those_in(State::Old).all(is_staged) && those_in(State::Old).all(|it| it.place.install().is_ok());
+    // The write can be finished only if every file that is still old has its new contents staged, whole.
+    let mut is_finished = those_in(State::Old).all(is_staged);
+    if is_finished {
+        let installed = those_in(State::Old).try_for_each(|member| member.place.install());
+        is_finished = installed.is_ok();
+    }
     if !is_finished {
         for member in members.iter().rev() {
             let can_go_back = member.old.is_none() || exists(&member.place.backup());

@@ -2,6 +2,9 @@
 
 use cbor::slice::{Decoded, Decoder, Type, has_more, is_list, skip};
 
+/// No such list is shorter: its head, two small numbers and a null take a byte each, and the hash more than 32.
+const SHORTEST_BODY_BYTES: usize = 37;
+
 /// Whether the whole message is one CBOR list, however encoded, that begins as the header bodies of all eras do:
 /// two unsigned integers, 32 bytes or null, and 32 bytes.
 pub fn is_shaped_like_body(message: &[u8]) -> bool {
@@ -26,5 +29,5 @@ pub fn is_shaped_like_body(message: &[u8]) -> bool {
         }
         Ok(seen >= 4 && decoder.position() == message.len())
     };
-    message.len() > 36 && is_list(message) && check().unwrap_or(false)
+    message.len() >= SHORTEST_BODY_BYTES && is_list(message) && check().unwrap_or(false)
 }
