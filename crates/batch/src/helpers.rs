@@ -22,7 +22,7 @@ type Panic = Box<dyn Any + Send>;
 /// A caller's request for help.
 struct Call {
     id: u64,
-    /// It really lives only until the call is taken off the board.
+    /// This is not really `'static`: it is valid only until `withdraw` takes the call off the board.
     work: Work<'static>,
     wanted: usize,
     helping: usize,
@@ -49,7 +49,8 @@ impl Board {
         self.calls.iter().position(|call| call.id == id).expect("a call stays until its helpers have left")
     }
 
-    /// With the caller, they fill the cores. A thread that the system refuses leaves more work for the others.
+    /// The caller takes one core, so helpers are started only for the rest. If the system refuses a thread, the others
+    /// just do more.
     fn start_threads(&mut self, wanted: usize) {
         while self.threads < (self.busy_threads + wanted).min(cores() - 1) {
             if thread::Builder::new().name("cardano-kes".into()).spawn(help).is_err() {

@@ -5,12 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// Spares a batch the lock while there is no pause.
+/// Pauses are rare, so a batch looks at this first, and takes the lock only if it is set.
 static IS_PAUSED: AtomicBool = AtomicBool::new(false);
 static PAUSED_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
 static CHANGED: Condvar = Condvar::new();
 
-/// Every watched batch of the process waits before its next share, for at most this long. Zero ends a pause.
+/// Every batch of the process that has a [`Progress`](crate::Progress) waits before its next share, for at most this
+/// long. Zero ends a pause.
 pub fn pause_batches(longest: Duration) {
     let mut until = PAUSED_UNTIL.lock().unwrap_or_else(PoisonError::into_inner);
     *until = Some(Instant::now() + longest);

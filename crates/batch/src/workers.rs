@@ -77,7 +77,8 @@ impl<'a> Workers<'a> {
         let shares = Mutex::new(shares);
         let failure = OnceLock::new();
         let run_share = |index: usize, part: &mut [T]| {
-            // Only work off the event loop is watched, and that loop must stay free to end the pause.
+            // It is the event loop that ends a pause, so work on that loop must never wait for one. Such work has no
+            // `progress`.
             if let Some(progress) = self.progress {
                 crate::pause::wait_out_pause();
                 progress.check_cancelled()?;

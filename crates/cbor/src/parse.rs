@@ -5,7 +5,7 @@ use crate::{Kind, tag};
 use minicbor::data::Type;
 use minicbor::{Decoder, decode};
 
-/// As for a block. Only this bounds the depth, as it does in the ledger.
+/// The limit on a block's size. The ledger has no limit on nesting other than size, so there is none here either.
 const MAX_BYTES: usize = 4 << 20;
 /// The low bits of a first byte that say "indefinite".
 const INDEFINITE: u8 = 31;
@@ -20,7 +20,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// A node takes 32 bytes.
+    /// A node takes 32 bytes, so a tree takes at most 32 MiB.
     pub const DEFAULT: Self = Self { max_items: 1 << 20, opens_embedded: false };
 }
 
@@ -40,7 +40,8 @@ struct Parser<'a> {
     position: usize,
 }
 
-/// Half of a transaction's items are small numbers and short lists, and two calls of the decoder for each are slow.
+/// Half of a transaction's items are small numbers and short lists. The decoder needs two calls for each, which is
+/// slow, so heads of one byte are read here.
 fn one_byte_head(byte: u8) -> Option<(Kind, u64)> {
     let kind = match byte {
         0x00..=0x17 => Kind::Unsigned,

@@ -35,7 +35,7 @@ pub(crate) struct Node {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Damage {
     pub offset: usize,
-    /// It quotes none of the bytes, which might be a key's.
+    /// The input might be a key, so this quotes none of its bytes.
     pub cause: String,
     pub is_limit: bool,
 }
@@ -54,7 +54,7 @@ impl Damage {
 pub struct Tree<'a> {
     pub(crate) bytes: &'a [u8],
     pub(crate) nodes: Vec<Node>,
-    /// The nodes are then those before it.
+    /// If there is any, the tree has only the items that begin before it.
     pub damage: Option<Damage>,
 }
 

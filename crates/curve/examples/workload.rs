@@ -1,5 +1,5 @@
-//! `workload BACKEND WORK`: does one piece of work twice, and prints how many items that is. The second time lies between
-//! two calls of `mark`, so that `scripts/estimate-arm.js` can find it in a trace of the instructions.
+//! `workload BACKEND WORK`: does one piece of work twice, and prints how many items that is. The second time lies
+//! between two calls of `mark`, so that `scripts/estimate-arm.js` can find it in a trace of the instructions.
 
 use curve::{Backend, Claim, ExpandedKey, blake2b_pairs, sign, sign_all, verify_all, vrf};
 use std::hint::black_box;

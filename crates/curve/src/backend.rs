@@ -32,7 +32,8 @@ macro_rules! dispatch {
             $crate::backend::Kind::Avx2 => $function::<$crate::lanes::avx2::Avx2 $(, $other_type)?>($($argument),*),
             #[cfg(target_arch = "aarch64")]
             $crate::backend::Kind::Neon => $function::<$crate::lanes::neon::Neon $(, $other_type)?>($($argument),*),
-            $crate::backend::Kind::Portable => $function::<$crate::lanes::portable::Portable $(, $other_type)?>($($argument),*),
+            $crate::backend::Kind::Portable =>
+                $function::<$crate::lanes::portable::Portable $(, $other_type)?>($($argument),*),
         }
     };
 }
@@ -88,7 +89,8 @@ impl Backend {
         }
     }
 
-    /// Runs plain code that is inlined into `work` with this back end's CPU features, so that its loops get its vectors.
+    /// Runs plain code that is inlined into `work` with this back end's CPU features, so that its loops get its
+    /// vectors.
     #[inline(always)]
     pub fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
         #[inline(always)]

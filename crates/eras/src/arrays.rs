@@ -4,7 +4,7 @@ use crate::EraHistory;
 
 /// Small enough to stay in registers while each era takes its turn.
 const BLOCK: usize = 32;
-/// Adding this to a number below it rounds away any fraction.
+/// From here on doubles are whole numbers, so adding this to a smaller number rounds away any fraction.
 const LIMIT: f64 = (1u64 << 52) as f64;
 
 /// From `first_slot` on, a slot's time is `slot * slot_ms + offset_ms`.
@@ -15,7 +15,8 @@ struct Line {
 }
 
 impl EraHistory {
-    /// One for each change of the slot length, and the slot from which they stop being exact or pass the horizon.
+    /// A line for each change of the slot length, and the first slot at which the lines are no longer exact or the
+    /// history ends.
     fn lines(&self) -> (Vec<Line>, f64) {
         let mut lines: Vec<Line> = Vec::new();
         let mut end_slot = self.horizon().map_or(LIMIT, |horizon| horizon.slot as f64);

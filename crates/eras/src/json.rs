@@ -87,7 +87,8 @@ fn era(value: &Value, previous: Option<&Era>, stability_window: Option<&Value>) 
     Ok(Era { index, start, end, params })
 }
 
-/// Dolos, in Blockfrost's form, ends the last era at its tip. This is that slot, if the end is a sound one in mid-epoch.
+/// Dolos, which answers in Blockfrost's form, ends the last era at its tip and not at an epoch's end. This gives that
+/// tip, if the end lies within an epoch and its time fits its slot.
 fn tip_in_place_of_end(value: &Value, era: &Era) -> Option<u64> {
     value.pointer("/parameters/epoch_length")?;
     era.params.safe_zone?;

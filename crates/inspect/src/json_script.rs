@@ -5,7 +5,7 @@ use keyfile::envelope::{Fields, string_in};
 use ledger::clause;
 use serde_json::value::RawValue;
 
-/// Each level reads all the text below it again, and recurses.
+/// Each level recurses, and reads all the text below it again, so both the depth and the size are bounded.
 const MAX_DEPTH: usize = 64;
 const MAX_TEXT_BYTES: usize = 1 << 20;
 /// The ledger's encoder gives a longer list an indefinite length.

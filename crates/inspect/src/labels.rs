@@ -31,7 +31,8 @@ impl Label {
         if let Shape::Means(meaning) = self.shape { Some(*meaning) } else { None }
     }
 
-    /// The hashes that a change of its value moves, which are more than those of its bytes for a Plutus script and a language.
+    /// The hashes that a change of its value moves. Beyond those that its bytes go into, a Plutus script or a script's
+    /// language also moves the script's hash.
     pub fn moves_of_value(&self) -> Moves {
         let is_plutus = matches!(self.meaning(), Some(Meaning::PlutusScript(_) | Meaning::ScriptFile));
         let is_language = self.variant.is_some_and(|name| LANGUAGES.contains(&name));

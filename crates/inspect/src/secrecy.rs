@@ -8,7 +8,8 @@ use keyfile::envelope::inside_byte_string;
 use praos::keys::StoredKey;
 use secret::declassify;
 
-/// A seed, a VRF or an expanded key, and the two forms of an extended key. The first two are also a hash's and a signature's.
+/// The lengths of a seed, of a VRF or an expanded key, and of the two forms of an extended key. A hash and a signature
+/// have the first two as well.
 const KEY_LENGTHS: [usize; 4] = [32, 64, 96, 128];
 const EVOLUTION_BYTES: usize = 4;
 /// Of input that is not understood, no run of this many bytes is shown.
@@ -31,7 +32,8 @@ pub(crate) fn may_be_raw_key(bytes: &[u8]) -> bool {
     (0..=line_ends).any(|added| is_key_length(bytes.len() - added))
 }
 
-/// A KES key that is cut short can have a signature's length. In a signature, the last level has the hash of the one before.
+/// A KES key that is cut short can have a signature's length. But only in a signature does the last level hold the hash
+/// of the one before, so that tells them apart.
 pub(crate) fn is_linked_signature(bytes: &[u8]) -> bool {
     let mut levels = bytes.rchunks(LEVEL_BYTES);
     let (Some(top), Some(below)) = (levels.next(), levels.next()) else { return false };

@@ -2,7 +2,7 @@
 
 use cbor::Item;
 
-/// The hashes and amounts that a change can move, as a set of bits.
+/// A set of the hashes and amounts that a change to an item alters, or "moves", with one bit for each.
 pub(crate) type Moves = u16;
 
 pub(crate) mod moves {

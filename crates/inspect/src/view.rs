@@ -10,7 +10,7 @@ use cbor::{Item, Kind};
 use error::Result;
 use std::ops::Range;
 
-/// Whoever prints the tree, or turns it into JSON, recurses.
+/// Whoever prints the tree, or turns it into JSON, recurses. So the depth that they get is bounded.
 const MAX_SHOWN_DEPTH: u32 = 64;
 pub const MAX_SHOWN_ITEMS: usize = 100_000;
 const SHORT_NOTATION_BYTES: usize = 140;
@@ -84,7 +84,7 @@ pub(crate) fn head_text(item: Item) -> String {
     format!("{name}{mark} of {count}")
 }
 
-/// That of a string with children is in those.
+/// A string that has chunks or embedded CBOR gets no value of its own, since its children's rows show it.
 fn value_of(item: Item) -> Option<Value> {
     match item.kind() {
         Kind::Unsigned | Kind::Negative => integer_of(item).map(|number| Value::Integer(number.to_string())),

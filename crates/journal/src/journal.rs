@@ -13,9 +13,9 @@ use std::sync::{Mutex, MutexGuard};
 pub struct Heads {
     /// It changes if another journal takes the folder's place.
     pub journal: JournalId,
-    /// This outlasts a kill.
+    /// The last record that the system has been given. It survives a kill of the process.
     pub written: Head,
-    /// This outlasts a power cut.
+    /// The last record that is on the disk. It survives a power cut.
     pub synced: Head,
     /// Entries that are not written yet.
     pub waiting: usize,
@@ -95,7 +95,8 @@ impl Journal {
         Ok(())
     }
 
-    /// For a signing thread. So a disk that hangs holds up one of them at most. `write` reports any failure.
+    /// For a signing thread. It does not wait for another writer, so a disk that hangs holds up one such thread at
+    /// most. A failure is ignored here, since the entry stays queued and `write` reports it.
     pub fn write_unless_busy(&self) {
         if let Ok(mut writer) = self.writer.try_lock() {
             _ = open_writer(&mut writer).and_then(|writer| self.drain(writer));
@@ -152,7 +153,8 @@ impl Journal {
         repair.map_or(Ok(()), |entry| self.add(entry))
     }
 
-    /// The journal and the head that were there before `maintain` found others in their place. It is told once.
+    /// If `maintain` has found other files in the journal's place, the id and the head that it had before. They are
+    /// given only once.
     pub fn take_lost(&self) -> Option<(JournalId, Head)> {
         locked(&self.state).lost.take()
     }

@@ -4,7 +4,7 @@ use crate::segment::{self, Scanner};
 use error::Result;
 use std::path::Path;
 
-/// So many take about a tenth of a second to read, at their largest.
+/// Only the newest segments are searched, since even these take about a tenth of a second to read at their largest.
 const MOST_SEGMENTS: usize = 8;
 
 /// The JSON of at most `most` of them, the oldest first. They are all of the newest segment that has any.

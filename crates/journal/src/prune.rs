@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use std::fs;
 use std::path::Path;
 
-/// Opening a journal reads its last segment, which takes some 20 ms at this size.
+/// Opening a journal reads its last segment, so segments are kept small. At this size that takes some 20 ms.
 const LARGEST_SEGMENT_BYTES: u64 = 16 << 20;
 /// Whole segments are pruned, so a limit is spread over at least this many.
 const SEGMENTS_IN_A_LIMIT: u64 = 8;
@@ -50,8 +50,8 @@ impl Retention {
         Ok((count > 0).then(|| (ids[..count].to_vec(), ids[count] - 1)))
     }
 
-    /// Whether everything before these segments is. A date in the future came from a wrong clock, so the first of them
-    /// that has another date decides.
+    /// Whether the records before these segments are past the age limit. They are at least as old as the segment after
+    /// them. But a date in the future came from a wrong clock, so the first segment with a past date decides.
     fn is_old(&self, folder: &Path, later_ids: &[u64]) -> Result<bool> {
         let Some(most) = self.max_age_ms else { return Ok(false) };
         for &id in later_ids {

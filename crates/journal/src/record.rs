@@ -11,7 +11,8 @@ const HASH_BYTES: usize = 32;
 pub(crate) const MAX_JSON_BYTES: usize = 64 << 10;
 const FIXED_BODY_BYTES: usize = 24;
 const MAX_BODY_BYTES: usize = FIXED_BODY_BYTES + MAX_JSON_BYTES + HASH_BYTES * (1 + MOST_SIGNATURES_IN_A_RECORD);
-/// No hash ends in so many zeros, so they were never written.
+/// A record ends in its hash, and a hash practically never ends in this many zeros. So a record that does was never
+/// written in full.
 const UNWRITTEN_ZEROS: usize = 8;
 
 /// A record's id and hash, which stand for it and for all before it. Id 0 is before the first.

@@ -138,7 +138,8 @@ impl Scanner {
 
     pub fn next(&mut self) -> Result<Option<Record>> {
         let found = match self.read()? {
-            // What was read ahead may be of a write that failed, and that the writer has since made again.
+            // The buffer may hold bytes of a write that failed, and that the writer has since made again. So damage
+            // counts only if a fresh read finds it too.
             Found::Damaged(_) => self.read()?,
             found => found,
         };

@@ -63,8 +63,9 @@ impl Summariser {
         Self { backend, signature_size, keeps_fingerprints, parts: Mutex::default() }
     }
 
-    /// Takes a share of the batch, in any order. The digest is a tree over each signature's R, which follows from the key
-    /// and the message. That takes half the hashing that a tree of fingerprints would.
+    /// Takes a share of the batch, in any order. The first half of a signature, R, already depends on both the key and
+    /// the message. So the digest is a tree over each R, which takes half the hashing that a tree of fingerprints
+    /// would.
     pub fn add(&self, first_index: usize, signatures: &[u8]) {
         let &Self { backend, signature_size: size, .. } = self;
         let leaves = starts_of(signatures, size);

@@ -89,7 +89,8 @@ impl Writer {
     /// being moved back.
     pub fn reopened(&mut self) -> Result<(Self, Option<Entry>)> {
         ensure!(self.folder.is_dir(), JournalFailed, "the journal's folder {} is not there", self.folder.display());
-        // Files that are not our own may be a copy that is still being made.
+        // Files that are not the ones we wrote may be a copy that is still being made. So they are taken only once two
+        // tries in a row find them the same.
         let sizes = segment::sizes(&self.folder)?;
         let is_unchanged = self.last_seen.as_ref() == Some(&sizes);
         self.last_seen = Some(sizes);
@@ -120,7 +121,8 @@ impl Writer {
         error!(JournalFailed, "cannot write to the journal {}: {cause}", self.folder.display())
     }
 
-    /// For a failure that may have lost what was written before, so that simply going on would hide it.
+    /// Some failures may have lost what was written before, and going on would hide that. After this, nothing is
+    /// written until the files have been opened again.
     pub fn mark_broken(&mut self, cause: impl std::fmt::Display) -> Error {
         let failure = self.failure(cause);
         self.broken.get_or_insert(failure).clone()
@@ -160,7 +162,7 @@ impl Writer {
         if self.length == HEADER_BYTES {
             return Ok(());
         }
-        // Otherwise a power cut could leave a hole before the new one.
+        // If the new segment reached the disk before the end of this one, a power cut could leave a hole between them.
         self.file.sync_data().map_err(|cause| self.mark_broken(cause))?;
         let header = Header { created_at_ms: now_ms(), previous: self.head, ..self.header };
         self.file = segment::create(&self.folder, header).map_err(|cause| self.failure(cause))?.into();
@@ -182,7 +184,8 @@ impl Writer {
         if !self.is_in_place() {
             return Err(self.mark_broken("its files have been moved, changed or removed"));
         }
-        // A segment that a fast clock has dated ahead would otherwise never grow old.
+        // A fast clock may have dated the segment ahead, and it would then never grow old. So a date that is as far in
+        // the future ends it too.
         if now_ms().abs_diff(self.header.created_at_ms) > self.retention.segment_age_ms() {
             self.start_segment()?;
         }

@@ -4,7 +4,8 @@ use curve::{Backend, ExpandedKey};
 use error::{Result, ensure};
 use std::ops::Range;
 
-/// A thread is worth waking for the smallest of these shares, and the largest keeps cancelling prompt.
+/// Fewer signatures than the smallest share are not worth waking a thread for. Cancelling is noticed only between
+/// shares, which bounds the largest.
 const SHARE_SIZES: Range<usize> = 256..2048;
 /// Every share of a batch starts at a multiple of this, which is also the most lanes that a back end has.
 pub const SHARE_ALIGNMENT: usize = 8;

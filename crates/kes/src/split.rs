@@ -6,7 +6,8 @@ use crate::LEAF_BYTES;
 use batch::Workers;
 use error::{Result, error};
 
-/// Each share starts with a path of its own.
+/// Signatures are split this many at a time. The shares go to different threads, so each keeps its own copy of its
+/// paths.
 const SHARE: usize = 8192;
 
 #[derive(Default)]

@@ -14,7 +14,7 @@ use subtle::ConstantTimeEq;
 /// The Rust libraries append the evolution, big-endian.
 pub const TRAILER: usize = 4;
 
-/// Also where the level above `depth` starts.
+/// The size of a key of this depth, which is also the offset at which the next level up starts.
 pub const fn size(depth: usize) -> usize {
     32 + 96 * depth
 }

@@ -69,7 +69,8 @@ fn envelope_type<'a>(fields: &Fields<'a>) -> Option<&'a str> {
     string_in(fields, "type").filter(|_| fields.contains_key("cborHex") || fields.contains_key("encrHex"))
 }
 
-/// It is counted with no branch on any byte. A text with a few damaged bytes is still a text.
+/// The bytes may be a key, so they are counted with no branch on any of them. Nine in ten must be readable, since a
+/// text with a few damaged bytes is still a text.
 fn is_mostly_text(text: &[u8]) -> bool {
     let is_readable = |byte: u8| (byte.wrapping_sub(b' ') < 95) | (byte.wrapping_sub(b'\t') < 5);
     let readable: usize = text.iter().map(|&byte| usize::from(is_readable(byte))).sum();
@@ -92,7 +93,8 @@ impl AnyFile {
         Ok(Self::new(container, content, SecretBytes::copy_of(text.as_bytes())?))
     }
 
-    /// `is_cbor` tells whether bytes are one whole item. It settles whether a tiny input is hex or binary.
+    /// `is_cbor` tells whether bytes are one whole item. A tiny input can be valid both as hex and as binary CBOR, and
+    /// that decides which it is taken for.
     pub fn read(bytes: &[u8], is_cbor: &dyn Fn(&[u8]) -> bool) -> Result<Self> {
         Self::unpack(bytes, is_cbor)?.with_byron_key_known()
     }

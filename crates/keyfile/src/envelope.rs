@@ -42,7 +42,7 @@ impl Expected<'_> {
     }
 }
 
-/// For the decoder's output. Ctrl-Z ends files from some Windows tools.
+/// `text` must come from `decode_secret`. Some Windows tools end a file with Ctrl-Z, so that is trimmed too.
 pub(crate) fn trimmed(text: &[u8]) -> &str {
     let text = str::from_utf8(text).expect("the decoder writes UTF-8");
     text.trim_matches(|it: char| it.is_whitespace() || "\u{feff}\u{1a}".contains(it))
@@ -225,7 +225,8 @@ fn encrypted_with_gpg(form: &Form, file_name: &str) -> Error {
     )
 }
 
-/// The branch tells only where white space is.
+/// The text may be a key, and this branches on each byte. But the branch shows only where white space is, which is no
+/// secret.
 pub(crate) fn without_spaces(text: &str) -> Result<SecretBytes> {
     let mut kept = SecretBytes::zeroed(text.len())?;
     let mut length = 0;
@@ -239,7 +240,8 @@ pub(crate) fn without_spaces(text: &str) -> Result<SecretBytes> {
 
 pub(crate) fn from_hex(text: &str) -> Result<SecretBytes> {
     let digits = without_spaces(text)?;
-    // No hex digit is an x, so this asks nothing of a key's own digits.
+    // Testing for a leading 0 first would branch on a key's own digit. No hex digit is an x, so testing for that first
+    // shows nothing.
     let has_prefix = digits.get(1).is_some_and(|it| it | 0x20 == b'x') && digits[0] == b'0';
     let digits = if has_prefix { &digits[2..] } else { &digits[..] };
     let mut bytes = SecretBytes::zeroed(digits.len() / 2)?;

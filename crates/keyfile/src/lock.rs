@@ -85,7 +85,7 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// Closing is not enough, as a child between fork and exec shares the descriptor.
+    /// A child between fork and exec shares the descriptor and would keep the lock, so closing the file is not enough.
     fn drop(&mut self) {
         _ = self.file.unlock();
     }

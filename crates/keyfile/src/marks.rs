@@ -1,4 +1,5 @@
-//! The words by which a file says what it holds: an envelope's `type`, a bech32 prefix, and the marks of a secret.
+//! The names by which a file says what it holds: an envelope's `type`, a bech32 prefix, and what other programs write
+//! around a secret.
 
 const SIGNING_KEY: &str = "SigningKey";
 const VERIFICATION_KEY: &str = "VerificationKey";

@@ -19,7 +19,8 @@ impl Password {
         ensure!(bytes.len() <= MAX_PASSWORD_BYTES, LimitExceeded, "a password has at most {MAX_PASSWORD_BYTES} bytes");
         let (mut text, was_malformed) = scrubbed(|| crate::text::decode_secret(bytes))?;
         ensure!(!was_malformed, InvalidText, "the password is neither UTF-8 nor UTF-16");
-        // HMAC pads with zeros, so passwords that differ in trailing ones would be the same.
+        // HMAC pads its key with zeros, so passwords that differ only in trailing NULs would be the same. NULs are
+        // therefore refused.
         ensure!(!text.contains(&0), InvalidText, "the password holds a NUL, so it is not text");
         let length = text.strip_suffix(b"\r\n").or(text.strip_suffix(b"\n")).map_or(text.len(), <[u8]>::len);
         text.truncate(length);
@@ -30,7 +31,8 @@ impl Password {
         &self.0
     }
 
-    /// NFKC, so that the two spellings of an accented letter are one password. ASCII needs no table look-up.
+    /// An accented letter has two spellings, which NFKC makes into one. That looks up tables by the password's
+    /// characters, so ASCII, which it never changes, is just copied.
     pub fn normalised(&self) -> Result<SecretBytes> {
         if self.0.is_ascii() {
             return SecretBytes::copy_of(&self.0);
@@ -71,7 +73,7 @@ impl Kdf {
                     "scrypt with n = {n}, r = {r}, p = {p} passes the limits: {} MiB, n r p of 2^24, r p of 1024",
                     MAX_SCRYPT_BYTES >> 20
                 );
-                // The crate would abort the process if it could not allocate.
+                // The scrypt crate aborts the process if it cannot allocate, so the allocation is tried here first.
                 let mut trial = Vec::<u8>::new();
                 trial
                     .try_reserve_exact(128 * blocks as usize)

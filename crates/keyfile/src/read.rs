@@ -48,7 +48,8 @@ fn check_mode(source: &Source, permissions: Permissions) -> Result<()> {
     Ok(())
 }
 
-/// Mode bits mean little on Windows, where a file takes the access list of its folder. A pipe there may have no metadata.
+/// On Windows a file takes the access list of its folder and mode bits mean little, and a pipe may have no metadata at
+/// all. So nothing is checked there.
 #[cfg(not(unix))]
 fn check_mode(_: &Source, _: Permissions) -> Result<()> {
     Ok(())

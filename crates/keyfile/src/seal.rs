@@ -73,7 +73,8 @@ impl SealingKey {
         under.encrypt(self.decrypt(sealed, public_key)?, public_key)
     }
 
-    /// Proves that the result decrypts before anyone stores it.
+    /// A sealed key may be the only copy, and a fault while sealing would lose it. So the result is decrypted again
+    /// before it is returned.
     fn encrypt(&self, plain: SecretBytes, public_key: &[u8]) -> Result<Vec<u8>> {
         let mut nonce = [0; NONCE_BYTES];
         let mut buffer = SecretBytes::copy_of(&plain)?;

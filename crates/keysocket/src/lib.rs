@@ -73,7 +73,8 @@ impl Listener {
     pub fn accept(&self, check_cancelled: CheckCancelled) -> Result<Connection> {
         loop {
             check_cancelled()?;
-            // Running out of descriptors passes, as does a client that gave up.
+            // Accepting fails if nobody is waiting, if a client gave up, or if descriptors ran out. None of those
+            // lasts, so it is tried again.
             match self.0.accept().and_then(|(socket, _)| Connection::new(socket)) {
                 Ok(connection) => return Ok(connection),
                 Err(_) => thread::sleep(POLL),

@@ -6,7 +6,8 @@ use bech32::{Bech32, Hrp};
 use cbor::{Item, Options, Tree, tag};
 
 pub const MAINNET_ID: u8 = 1;
-/// Base58 takes quadratic time. The ledger allows a Byron address 64 bytes of attributes, which is far below this.
+/// Base58 takes quadratic time, so the length is bounded. The ledger allows a Byron address 64 bytes of attributes,
+/// which is far below this.
 const MAX_ADDRESS_BYTES: usize = 256;
 const MAX_ADDRESS_CHARACTERS: usize = 2 * MAX_ADDRESS_BYTES;
 /// A pair, whose first item is embedded CBOR.

@@ -148,7 +148,8 @@ fn reference_script_size(transaction: &Transaction, request: &FeeRequest) -> Res
     }
 }
 
-/// For an amount that is written into the bytes that it pays for. Gives how wide its field must be, from `least` up.
+/// An amount is written into the very bytes that it pays for, so a wider field can make it larger. This gives the
+/// narrowest field, from `least` up, that holds the amount which it leads to.
 fn width_that_fits(least: u64, amount_at: impl Fn(u64) -> Result<u64>) -> Result<u64> {
     let mut width = least;
     while head_bytes(amount_at(width)?) > width {

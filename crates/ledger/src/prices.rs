@@ -7,7 +7,7 @@ use num_bigint::BigUint;
 /// The ledger's fractions are of 64-bit numbers, and it writes at most 19 decimal places.
 const MAX_NUMBER_CHARACTERS: usize = 64;
 const MAX_DECIMAL_EXPONENT: u32 = 64;
-/// Conway allows eight, and each makes the numbers longer.
+/// Each tier makes the exact fractions longer, so their number is bounded. Conway's own limit allows eight.
 const MAX_TIERS: u64 = 1024;
 const CONWAY_STRIDE: u64 = 25_600;
 const CONWAY_MULTIPLIER: (u8, u8) = (6, 5);
@@ -83,7 +83,8 @@ impl Prices {
         }
     }
 
-    /// A price for reference scripts is Conway's, whatever the version says.
+    /// Only Conway has a price for reference scripts. So parameters with one are not from before Babbage, whatever
+    /// their version says.
     pub(crate) fn is_before_babbage(&self) -> bool {
         let is_early = |version| version < u64::from(BABBAGE.protocol_versions[0]);
         self.major_version.is_some_and(is_early) && self.script_cost_per_byte.is_none()

@@ -13,7 +13,8 @@ pub(crate) fn unknown(item: Item, what: &str, number: u64) -> Error {
     error!(UnknownEra, "at byte {at}, {what} {number} is in no era up to Conway, so its rules are not known here")
 }
 
-/// No list or map starts with a character of ASCII.
+/// No CBOR list or map starts with a character of ASCII. So input that does is most likely hex or an envelope, and gets
+/// an error that says so.
 pub(crate) fn root_of<'a>(tree: &'a Tree) -> Result<Item<'a>> {
     let is_text = tree.input().first().is_some_and(u8::is_ascii_graphic);
     ensure!(!is_text, InvalidCbor, "it starts like text; give the bytes of the CBOR, not their hex or an envelope");

@@ -80,7 +80,8 @@ impl Signers {
                 Owner::Byron { root, attributes_size } => _ = self.byron.insert(root, attributes_size),
             }
         }
-        // To the ledger they are one set, and the bootstrap witness serves for both.
+        // The ledger keeps key hashes and Byron roots in one set, so a bootstrap witness serves for a hash that is
+        // both.
         self.keys.retain(|hash| !self.byron.contains_key(hash));
         Ok(())
     }

@@ -171,7 +171,8 @@ impl<'a> Utxo<'a> {
         self.read(input, |output| output.reference_script(), |output| output.reference_script())
     }
 
-    /// The ledger's own tools skip an input that they do not find, and so give a fee that is too low.
+    /// The ledger's own tools skip an input that they do not find, and so give a fee that is too low. Here that is an
+    /// error.
     fn read<T>(
         &self,
         input: Input,

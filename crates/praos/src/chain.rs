@@ -102,7 +102,8 @@ impl<'a> ChainVerifier<'a> {
             if !step.is_number_checked {
                 self.report.note_unchecked("blockNumber");
             }
-            // A run goes on after a failure, and one bad counter would fail all of its pool's later blocks.
+            // A run goes on after a failure, and one bad counter would then fail all of its pool's later blocks. So
+            // counters are not checked here.
             claims.push(Claim { last_counter: None, ..step.claim });
             chain_failures.push(step.failure.or_else(|| self.why_not_a_stored_block(header)));
             self.report.tip = self.sequence.previous;
@@ -120,7 +121,8 @@ impl<'a> ChainVerifier<'a> {
         Ok(())
     }
 
-    /// Byron does not come back, whatever such a block holds.
+    /// No Byron block can follow one of a later era. So a block there with Byron's tag is in the wrong era, whether or
+    /// not it can be read.
     fn why_unreadable(&self, block: &[u8]) -> Name {
         let is_past_byron = self.sequence.previous.is_some_and(|previous| !previous.is_byron);
         if is_past_byron && is_tagged_as_byron(block) { "wrongEra" } else { "malformed" }

@@ -9,7 +9,8 @@ use crate::{Hash, Network};
 use batch::Workers;
 use error::Result;
 
-/// No chain gets this far, and a caller may hold the numbers as doubles.
+/// A caller may hold slots and other numbers as doubles, which are exact up to here. No real chain gets this far, so a
+/// header with a larger number is refused.
 const MAX_NUMBER: u64 = (1 << 53) - 1;
 
 /// A header that passed, and the state after it.
@@ -31,7 +32,7 @@ pub struct Refusal {
 }
 
 impl Refusal {
-    /// For what a node checks before it passes a header or a block on.
+    /// A node makes these checks before it passes a header or a block on, so a failure is the sender's fault.
     fn of_sender(reason: Name) -> Self {
         Self { reason, is_ledger_failure: false }
     }

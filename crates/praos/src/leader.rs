@@ -8,7 +8,7 @@ use eras::{Protocol, Span};
 use error::{Result, ensure};
 use pallas_math::math::{FixedDecimal, FixedPrecision};
 
-/// Mainnet has 432,000. A schedule needs a byte for each.
+/// A schedule takes a byte of memory for each slot of the epoch, so their number is bounded. Mainnet has 432,000.
 pub const MAX_EPOCH_LENGTH: u64 = 1 << 26;
 
 /// An exact fraction from 0 to 1.

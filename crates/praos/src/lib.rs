@@ -68,8 +68,8 @@ impl Network {
         if era.end.is_some() { &ERAS[index..=index] } else { &ERAS[index..] }
     }
 
-    /// Whether the header's layout, and its tag if it has one, are those of its slot's era. Neither is signed, and both
-    /// choose rules.
+    /// Whether the header's layout, and its tag if it has one, are those of its slot's era. Both decide which rules
+    /// apply, and neither is signed, so they must be checked against the slot.
     pub fn is_in_its_era(&self, header: &Header) -> bool {
         self.eras_at(header.slot).iter().any(|era| header.fits(era))
     }

@@ -51,7 +51,8 @@ impl Limits {
         let (is_version_known, is_version_allowed) = if block.protocol() == Protocol::TPraos {
             (Some(is_known(header_version)), Some(true))
         } else {
-            // A ledger that is newer than we know says that we are out of date, and not that the header is wrong.
+            // If the ledger is at a version that we do not know, it is we who are out of date, and the header may be
+            // right. So that check is left unmade, and not failed.
             let is_ledger_known = same_for_all(ledger_versions, is_known).filter(|is_known| *is_known);
             (is_ledger_known, same_for_all(ledger_versions, |ledger| self.allows(ledger, header_version)))
         };
@@ -93,7 +94,8 @@ fn ledger_versions<'a>(network: &Network, header: &Header, block: &Forged, param
     let versions_of = |era: Option<&EraInfo>| era.map_or(&[][..], |era| era.protocol_versions);
     match &parameters.major_version {
         Some(version) if era.is_none_or(|era| may_be_at(era, *version)) => std::slice::from_ref(version),
-        // The parameter is of another era. A tag is not signed, so only the history can overrule it.
+        // The stated version is not one of this era's, so either it or the era is wrong. A header's tag is not signed,
+        // so only an era that comes from the history can overrule the version.
         Some(_) => versions_of(era_of_slot),
         None => versions_of(era),
     }

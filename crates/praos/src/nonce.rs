@@ -69,7 +69,7 @@ impl NonceState {
     ) -> Result<Nonce> {
         let position = network.history.slot_to_epoch(header.slot)?;
         if position.epoch > self.epoch {
-            // Praos has no such parameter.
+            // Extra entropy is a protocol parameter of TPraos only.
             let entropy =
                 if block.protocol() == Protocol::TPraos { extra_entropy(position.epoch) } else { Nonce::NEUTRAL };
             self.epoch_nonce = self.candidate.combine(self.last_epoch_block).combine(entropy);

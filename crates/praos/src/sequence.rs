@@ -70,7 +70,7 @@ pub struct Counters {
 
 /// A chain's state after some block.
 pub struct Sequence {
-    /// Without it, the next header is taken to follow whatever it says.
+    /// If this is `None`, the next header's link to the block before it is not checked.
     pub previous: Option<Tip>,
     pub nonces: Nonces,
     pub counters: Counters,

@@ -101,7 +101,7 @@ pub struct Verifier<'a> {
     ledger: Option<&'a LedgerView>,
     limits: Limits,
     lottery: OnceLock<Lottery>,
-    /// A pool's certificate repeats for months.
+    /// A pool puts the same certificate in all its headers for months, so each is verified only once.
     valid_certificates: Mutex<HashSet<Certificate>>,
 }
 
@@ -234,7 +234,8 @@ impl<'a> Verifier<'a> {
             None => Outcome::Failed("kesNotYetValid"),
             Some(evolution) => outcome(Some(evolution < self.network.max_kes_evolutions), "kesExpired"),
         };
-        // Overlay slots belong to the genesis delegates, whose rota a ledger view does not hold.
+        // Overlay slots belong to the genesis delegates, and a ledger view does not say whose turn each is. So the
+        // checks of the pool are not made for them.
         let is_overlay = |ledger: &LedgerView| {
             let position = self.network.history.slot_to_epoch(slot);
             protocol == Protocol::TPraos

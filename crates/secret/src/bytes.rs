@@ -61,7 +61,7 @@ impl Deref for SecretBytes {
 
 impl DerefMut for SecretBytes {
     fn deref_mut(&mut self) -> &mut [u8] {
-        // SAFETY: as in `deref`, and `&mut self` makes the borrow the only one.
+        // SAFETY: the pages hold at least `length` initialised bytes, and `&mut self` makes this the only borrow.
         unsafe { slice::from_raw_parts_mut(self.pages.start(), self.length) }
     }
 }

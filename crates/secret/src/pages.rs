@@ -10,7 +10,7 @@ pub struct Pages {
 
 // SAFETY: `Pages` owns its mapping alone and hands out only a raw pointer.
 unsafe impl Send for Pages {}
-// SAFETY: as above.
+// SAFETY: a shared `Pages` gives only its address and a flag, and neither ever changes.
 unsafe impl Sync for Pages {}
 
 impl Pages {

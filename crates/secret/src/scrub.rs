@@ -131,7 +131,7 @@ mod tests {
     fn traces_left() -> usize {
         let mut area = MaybeUninit::<[u8; 32768]>::uninit();
         let start = black_box(area.as_mut_ptr().cast::<u8>());
-        // SAFETY: as in `from_deepest_mark`.
+        // SAFETY: the reads stay inside this frame's array, and volatile reads take whatever earlier frames left.
         (0..32768).filter(|&at| unsafe { start.add(at).read_volatile() } == 0xa5).count()
     }
 

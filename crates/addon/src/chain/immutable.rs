@@ -109,7 +109,8 @@ pub struct ReportFields {
 
 fn report_fields(report: Report) -> ReportFields {
     let place = |place: Place| PlaceFields { file: place.file.display().to_string(), offset: place.offset as f64 };
-    // A block whose numbers pass 2^53 is left unnamed: it has failed, and the report must still be given.
+    // JavaScript has no exact number past 2^53. A block with such a number has failed anyway, so it is left unnamed,
+    // and the report is still given.
     let tip = |tip: Tip| {
         Some(TipFields {
             slot: safe(tip.slot, "").ok()?,

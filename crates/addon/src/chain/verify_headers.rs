@@ -80,7 +80,7 @@ pub struct HeaderFacts {
 }
 
 fn verdict_alone(header: &Header, mut verdict: Verdict) -> Verdict {
-    // It takes a chain to tell which number is due.
+    // A block's number can be checked only against the block before, and this header came alone.
     verdict.unchecked.push("blockNumber");
     // A Byron header has no pool and no KES key to judge, so it never passes, whatever its signatures are.
     if header.forged.is_none() {

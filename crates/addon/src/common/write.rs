@@ -40,7 +40,7 @@ impl From<Overwrite> for write::Overwrite {
     }
 }
 
-/// What a caller writes, if it is no credential. A report or a signature is a result.
+/// What a file holds, if it is no credential. `result` is for a report or a signature.
 #[napi(string_enum = "kebab-case")]
 #[derive(Clone, Copy)]
 pub enum Holds {
@@ -125,7 +125,7 @@ impl FileSet {
     pub fn add_copy_in_new_folder(&mut self, env: &Env, from: String, to: String) -> napi::Result<()> {
         let copy = || read(Path::new(&from), MAX_FILE_BYTES, Permissions::Any, &|| Ok(()), SecretBytes::copy_of);
         let contents = Box::new(guard(env, copy)?);
-        // It replaces nothing, so its kind decides nothing.
+        // A file's kind only decides what it may replace, and this one replaces nothing, so any kind will do.
         let (kind, overwrite) = (Kind::OtherSecret, write::Overwrite::Never);
         self.0.push(Planned { path: to.into(), contents, kind, is_private: true, overwrite, in_new_folder: true });
         Ok(())

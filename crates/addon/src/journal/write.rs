@@ -80,7 +80,7 @@ impl Journal {
         self.journal.take_lost().map(|(journal, head)| (Bytes::of(journal), HeadFields::of(head)))
     }
 
-    /// Only queues it. A signature that is given keeps its fingerprint at every level.
+    /// Only queues the record. If a signature is given, its fingerprint is kept whatever `keepsFingerprints` says.
     #[napi]
     pub fn add(&self, env: &Env, json: String, signature: Option<Bytes>) -> napi::Result<()> {
         guard(env, || {

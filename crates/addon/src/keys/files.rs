@@ -94,7 +94,7 @@ pub fn parse_public(env: &Env, bytes: Bytes, kind: PublicKind) -> napi::Result<P
     guard(env, || parse_public_bytes(&bytes, kind).map(PublicFile::from))
 }
 
-/// Native too, in case the path names a secret by mistake.
+/// The path might name a secret by mistake, so even a public file is read here and not in JavaScript.
 #[napi]
 pub fn read_public<'env>(
     env: &'env Env,

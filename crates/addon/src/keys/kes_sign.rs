@@ -1,4 +1,4 @@
-//! KES signing. The input of a task is the facade's private copy.
+//! KES signing. A task reads its messages on another thread, so the facade gives it a private copy.
 
 use crate::common::batch::{Batch, workers};
 use crate::journal::write::Journal;
@@ -69,7 +69,7 @@ pub struct SigningRules {
     pub leaves_only: bool,
 }
 
-/// With a journal, the batch is added to it on the same thread, as another would cost more than the writing.
+/// Writing a record costs less than handing it to another thread, so the signing thread adds the batch to the journal.
 #[napi]
 pub fn kes_sign_batch<'env>(
     env: &'env Env,

@@ -1,4 +1,4 @@
-//! Verifying KES signatures. The input of a task is the facade's private copy.
+//! Verifying KES signatures. A task reads its input on another thread, so the facade gives it a private copy.
 
 use crate::common::batch::{Batch, workers};
 use crate::native::guard::guard;

@@ -67,7 +67,7 @@ fn hashes_of(Fee { signers, unsatisfiable_scripts, .. }: Fee) -> Option<FeeHashe
     has_any.then(|| FeeHashes { signers, byron_signers, unsatisfiable_scripts: hash_list(unsatisfiable_scripts) })
 }
 
-/// The result is no class, since calling a method of one costs a tenth of what a fee does.
+/// Calling a method of a class costs a tenth of what working out a fee does, so the result is a plain handle.
 #[napi]
 pub fn parse_prices(env: &Env, facts: PriceFacts) -> napi::Result<External<Prices>> {
     let fraction = |parameter| parsed(parameter, "a decimal or a fraction, 0 or more", Rational::parse);

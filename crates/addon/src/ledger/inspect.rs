@@ -145,7 +145,7 @@ pub struct InspectionFields {
 /// A verification key, and the hash that Cardano knows it by.
 type PublicKey = (Vec<u8>, Vec<u8>);
 
-/// All that is told of a document. The document itself is wiped on the thread that read it.
+/// All that JavaScript will get of a document. The document may be a secret, so it is wiped on the thread that read it.
 struct Viewed {
     kind: &'static str,
     container: Container,

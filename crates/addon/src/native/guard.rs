@@ -20,7 +20,8 @@ pub fn to_js(env: &Env, error: Error) -> napi::Error {
     make().map_or_else(|| napi::Error::from_reason(&error.message), napi::Error::from)
 }
 
-/// Every export does its work inside this.
+/// A panic that reached Node would abort the process, and an error needs its code. So every export that can fail does
+/// its work inside this.
 #[inline]
 pub fn guard<T>(env: &Env, work: impl FnOnce() -> Result<T>) -> napi::Result<T> {
     catch_panic(work).map_err(|error| to_js(env, error))

@@ -1,4 +1,4 @@
-//! Work on another thread that settles a promise.
+//! Work on another thread, whose result JavaScript gets as a promise.
 
 use crate::native::guard::{catch_panic, guard, to_js};
 use crate::native::threads::Pool;
@@ -57,8 +57,8 @@ pub fn abandon_all() {
     }
 }
 
-/// The work may use JavaScript's heap, and `abandon_all` knows that it has ended by getting the slot's lock. So the lock
-/// is held for as long as the work runs.
+/// The work may use JavaScript's heap, and `abandon_all` knows that it has ended by getting the slot's lock. So the
+/// lock is held for as long as the work runs.
 fn run_unless_abandoned(slot: &Slot) {
     let Ok(mut held) = slot.lock() else { return };
     if let Some(work) = held.take() {
@@ -67,8 +67,8 @@ fn run_unless_abandoned(slot: &Slot) {
     drop(held);
 }
 
-/// Runs `prepare` now, the closure that it returns on `pool`, and `finish` back on this thread.
-/// Whatever the work owns, such as a leaf key, is dropped before the promise settles.
+/// Runs `prepare` now, the closure that it returns on `pool`, and `finish` back on this thread. Whatever the work owns,
+/// such as a leaf key, is dropped before JavaScript sees the result.
 pub fn spawn_then<'env, T, R, W>(
     env: &'env Env,
     pool: &'static Pool,

@@ -24,9 +24,9 @@ pub struct Pool {
 
 /// More than the cores, so that a short batch need not wait behind a few long ones.
 pub static COMPUTE: Pool = Pool::new(|| batch::cores() + 4);
-/// Each key derivation can take hundreds of megabytes.
+/// Each key derivation can take hundreds of megabytes, so only two run at once.
 pub static DERIVE: Pool = Pool::new(|| 2);
-/// Files, pipes and sockets, which mostly wait.
+/// Work on files, pipes and sockets mostly waits, and one that hangs must not hold up the rest, so there may be many.
 pub static WAIT: Pool = Pool::new(|| 512);
 
 impl Pool {

@@ -8,8 +8,9 @@ use napi::{check_status, sys};
 use std::ops::Deref;
 use std::{ptr, slice};
 
-/// A `Uint8Array` for the length of one call. Another thread could rewrite a `SharedArrayBuffer` while it is read,
-/// and signing a message that changes reveals the key, so that kind is copied. Results are ordinary JavaScript arrays.
+/// A `Uint8Array`, borrowed for the length of one call. Signing a message that changes meanwhile reveals the key, and
+/// another thread could rewrite a `SharedArrayBuffer`, so that kind is copied. When returned, it becomes an ordinary
+/// `Uint8Array`.
 pub enum Bytes {
     Borrowed(Argument),
     Owned(Vec<u8>),
@@ -98,8 +99,8 @@ impl FromNapiValue for Output {
 }
 
 impl Output {
-    /// `input` is the only other argument that the facade has not copied. Signatures written over a message would change
-    /// it between its two readings, which reveals the key.
+    /// Signing reads a message twice, and a message that changes in between reveals the key. So this refuses an output
+    /// that overlaps `input`, which must be the only other argument that the facade has not copied.
     pub fn apart_from(&mut self, input: &[u8]) -> Result<&mut [u8]> {
         let View { start, length, is_shared } = self.0;
         ensure!(!is_shared, InvalidArgument, "output must not be in a SharedArrayBuffer");
@@ -153,7 +154,7 @@ pub fn writable_now<'a>(output: &'a mut Uint8ArraySlice) -> &'a mut [u8] {
 }
 
 pub fn writable_numbers<'a>(output: &'a mut Float64ArraySlice) -> &'a mut [f64] {
-    // SAFETY: as in `writable_now`.
+    // SAFETY: the facade has just made the array, so no other argument overlaps it.
     unsafe { output.as_mut() }
 }
 
@@ -209,7 +210,7 @@ pub fn prefer_huge_pages(array: Bytes) {
 
 /// Maps the pages of a part that is about to be written, in one call and not with a fault for each.
 pub fn prefault<T>(_part: &[T]) {
-    // An older kernel refuses the advice, and a larger page size may, which costs nothing.
+    // An older kernel refuses this advice, as may one with larger pages. The pages are then mapped as they are written.
     #[cfg(target_os = "linux")]
     advise(_part, 4 << 10, libc::MADV_POPULATE_WRITE);
 }

@@ -125,7 +125,8 @@ impl History {
         guard(env, || self.0.eras().iter().map(fields).collect())
     }
 
-    /// A plain function costs a third of a method call. It gives NaN where `slotToPosixMs` would throw.
+    /// `slotToPosixMs` as a plain function, since calling one costs a third of calling a method. It gives NaN where the
+    /// method would throw.
     #[napi]
     pub fn quick_slot_to_posix_ms<'env>(&self, env: &'env Env) -> napi::Result<Function<'env, f64, f64>> {
         let history = self.0.clone();

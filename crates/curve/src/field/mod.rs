@@ -23,7 +23,7 @@ pub struct Factor<L: Lanes>(pub Limbs<L>);
 #[derive(Clone, Copy)]
 pub struct Product<L: Lanes>(pub Limbs<L>);
 
-/// An element that can only be multiplied by a [`Factor`]. It is cheaper to come by.
+/// An element that can only be multiplied by a [`Factor`]. Its limbs may be larger, so making one takes less carrying.
 #[derive(Clone, Copy)]
 pub struct Loose<L: Lanes>(pub Limbs<L>);
 

@@ -17,7 +17,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// These tables take 256 kB, 850 kB and 2.9 MB. With few sizes, a key that is used more and more is seldom built again.
 const WINDOWS: [usize; 3] = [8, 10, 12];
-/// In sums.
+/// What building one entry costs, counted in sums.
 const COST_OF_ENTRY: usize = 4;
 /// An entry is asked for this many scalars before it is needed, since a wide table does not fit the cache.
 const FETCHED_AHEAD: usize = 64;

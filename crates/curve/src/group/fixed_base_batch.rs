@@ -1,7 +1,7 @@
 //! Multiplying the base point by many secret scalars, in constant time, with affine sums that share their inversions.
 //!
-//! A scalar's lower rows and its upper rows are summed apart, and only the complete formulas join the two halves. Within
-//! a half, two partial sums could be equal or opposite only if a sum of odd digits at different positions were a
+//! A scalar's lower rows and its upper rows are summed apart, and only the complete formulas join the two halves.
+//! Within a half, two partial sums could be equal or opposite only if a sum of odd digits at different positions were a
 //! multiple of the group order. Such a sum is never zero, and a half is far too short to reach the order. So no scalar
 //! is exceptional.
 

@@ -1,7 +1,7 @@
 //! Multiplying a point that has a table by public scalars. Addresses depend on the scalars.
 //!
-//! These sums use the complete formulas, since an attacker chooses the scalars. The digits are plain signed ones: adding
-//! the group order, as signing does, would change the multiple of a key that has a small-order part.
+//! These sums use the complete formulas, since an attacker chooses the scalars. The digits are plain signed ones:
+//! adding the group order, as signing does, would change the multiple of a key that has a small-order part.
 
 use crate::group::point::{Addend, Point};
 use crate::group::table::{self, Entry, IDENTITY, Multiples};
@@ -15,7 +15,7 @@ const SCALAR_BITS: usize = 253;
 const WINDOWS: std::ops::RangeInclusive<usize> = 5..=10;
 /// The base point's table for few signatures takes 400 kB, and half a millisecond to build.
 const USUAL_BASE_WINDOW: usize = 8;
-/// In field multiplications.
+/// What building one entry and making one sum cost, counted in field multiplications.
 const COST_OF_ENTRY: usize = 26;
 const COST_OF_SUM: usize = 7;
 

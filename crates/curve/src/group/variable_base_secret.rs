@@ -50,7 +50,8 @@ impl<L: Lanes> Term<L> {
         macro_rules! scan {
             ($($field:ident).+) => {
                 for index in 1..9 {
-                    found.$($field).+ = Loose::select(masks[index], &self.multiples[index].$($field).+, &found.$($field).+);
+                    found.$($field).+ =
+                        Loose::select(masks[index], &self.multiples[index].$($field).+, &found.$($field).+);
                 }
             };
         }

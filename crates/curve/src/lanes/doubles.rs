@@ -28,7 +28,8 @@ pub struct Doubles;
 
 /// From 2^52 to 2^53, neighbouring doubles are 1 apart. So the bits of `LOW + n` are those of `LOW`, plus n.
 const LOW: f64 = 1.5 * (1u64 << 52) as f64;
-/// From 2^103 to 2^104 they are 2^51 apart. So adding this rounds a number to a multiple of 2^51, and the bits count it.
+/// From 2^103 to 2^104 they are 2^51 apart. So adding this rounds a number to a multiple of 2^51, and the bits count
+/// it.
 const HIGH: f64 = LOW * (1u64 << LIMB_BITS) as f64;
 
 /// Added before a carry and taken off after it, so that the limb that stays is centred on zero.

@@ -20,7 +20,8 @@ pub enum Kind {
 }
 
 /// Field arithmetic on limbs, in integers or in doubles. Plain limbs are integers below 2^51, as [`from_words`] gives
-/// them; in every representation they are also a product. A carried element is also a factor, and a factor is also loose.
+/// them; in every representation they are also a product. A carried element is also a factor, and a factor is also
+/// loose.
 pub trait Representation<L: Lanes> {
     /// A factor or a loose element times a factor gives a product.
     fn multiply(a: &Limbs<L>, b: &Limbs<L>) -> Limbs<L>;

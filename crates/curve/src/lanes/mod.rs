@@ -25,7 +25,9 @@ macro_rules! outlined {
 /// Implements the operators of a vector type from its intrinsics.
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 macro_rules! operators {
-    ($type:ty: $($operator:ident::$method:ident($other:ident: $other_type:ty) = $intrinsic:ident($operand:expr);)*) => {$(
+    ($type:ty: $(
+        $operator:ident::$method:ident($other:ident: $other_type:ty) = $intrinsic:ident($operand:expr);
+    )*) => {$(
         impl std::ops::$operator<$other_type> for $type {
             type Output = Self;
 

@@ -194,7 +194,12 @@ impl DoubleLanes for Neon {
         let vector;
         // SAFETY: the instruction reads exactly the 16 bytes of the reference, at any alignment.
         unsafe {
-            std::arch::asm!("ldr {:q}, [{}]", out(vreg) vector, in(reg) constant, options(readonly, nostack, preserves_flags));
+            std::arch::asm!(
+                "ldr {:q}, [{}]",
+                out(vreg) vector,
+                in(reg) constant,
+                options(readonly, nostack, preserves_flags)
+            );
         }
         Self(vector)
     }

@@ -52,7 +52,8 @@ fn paid_for(side: &Shown) -> (usize, BTreeMap<Option<&'static str>, u128>) {
     (side.items_hashed_into(moves::FEE).map(|part| part.raw().len()).sum(), units)
 }
 
-/// The hashes that are the same on both sides. A block has many of each, so there none is ruled out.
+/// The hashes that are the same on both sides. A block has many of each kind, and one may change while the rest do not,
+/// so for a block none is ruled out.
 fn staying([first, second]: &[Shown; 2], runs_same_languages: bool) -> Moves {
     if first.kind == Kind::Block || second.kind == Kind::Block {
         return 0;

@@ -54,7 +54,8 @@ impl Destination {
     }
 }
 
-/// Such a name may lead to a regular file, but one that the shell has opened for us.
+/// Such a name may lead to a regular file. But the shell has opened that file for us, so it must be written as a stream
+/// and never replaced.
 pub fn names_a_descriptor(path: &Path) -> bool {
     ["/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
 }

@@ -128,7 +128,7 @@ impl Writer {
             let failed = cannot_write(&planned.path);
             let mut file = access::create(&place.staged(), &place.target, planned.is_private).map_err(&failed)?;
             file.write_all(&planned.contents).map_err(&failed)?;
-            // A set may have more files than the process has descriptors.
+            // A set may have more files than the process has descriptors, so only a lone file stays open, for `append`.
             if is_alone {
                 *staged = Some(file);
             } else {
@@ -138,7 +138,8 @@ impl Writer {
         Ok(())
     }
 
-    /// One file needs only the lock, since a rename is whole by itself.
+    /// Locks each file's place, and leaves the plan beside it. One rename is atomic by itself, so a set of one file
+    /// needs no plan.
     fn claim(&mut self) -> Result<()> {
         let first = self.entries[0].place.clone();
         let lock = self.plan_lock.insert(recovery::claim(&first)?.0);

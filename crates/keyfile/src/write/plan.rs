@@ -13,7 +13,8 @@ const FORMAT: &str = "cardano-kes-write-plan";
 const VERSION: u64 = 1;
 const PIECE_BYTES: usize = 4096;
 
-/// Blake2b-256 of a file, in hex. A key is random and 256 bits long, so its digest tells nothing.
+/// Blake2b-256 of a file, in hex. A key has 256 random bits, so it cannot be guessed from its digest, and the plan is
+/// no secret.
 pub type Digest = String;
 
 /// A file of the set, as it was and as it is meant to become.

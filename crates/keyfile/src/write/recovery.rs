@@ -47,7 +47,7 @@ pub fn claim(place: &Place) -> Result<(Lock, Option<String>)> {
     }
 }
 
-/// What the write of a single file leaves. The file itself is whole, old or new.
+/// Removes the hidden copies that the interrupted write of a single file leaves. The file itself is whole, old or new.
 fn remove_strays(place: &Place) -> Result<Option<String>> {
     let had_strays = place.has_hidden_copies();
     place.remove_hidden_copies().map_err(cannot_write(&place.target))?;
@@ -107,7 +107,8 @@ fn state_of(member: &Member) -> Result<State> {
     })
 }
 
-/// A plan has a say only over the files whose own note points back at it.
+/// A plan may be stale, and a file that it lists may by now belong to another write. So it counts only for the files
+/// whose own note points back at it.
 fn is_claimed(place: &Place, first: &Place) -> bool {
     let points_back = || {
         let bytes = place.plan().is_file().then(|| fs::read(place.plan()).ok())??;
@@ -132,7 +133,8 @@ fn recover_set(members: &[Member], first: &Place, lock: Lock) -> Result<String> 
     Ok(format!("a write of {} was interrupted; {outcome}", named.collect::<Vec<_>>().join(", ")))
 }
 
-/// Once any file has been replaced, finishing comes first: someone may have seen that file and relied on it.
+/// If any file has been replaced, someone may have seen it and relied on it. So the write is then finished if it can
+/// be, and undone only if it cannot.
 fn finish_or_undo(members: &[Member]) -> Result<String> {
     let failed = cannot_write(&members[0].place.target);
     let states = members.iter().map(state_of).collect::<Result<Vec<_>>>()?;
@@ -164,7 +166,8 @@ fn finish_or_undo(members: &[Member]) -> Result<String> {
     Ok(if is_finished { "it is now finished" } else { "it is now undone" }.to_owned())
 }
 
-/// Someone has mended the set by hand, and either choice could spoil their work.
+/// A file that is neither old nor new was changed by hand. Finishing or undoing could spoil that work, so all are left
+/// as they are.
 fn keep_what_is_there<'a>(replaced: impl Iterator<Item = &'a Member>) -> io::Result<String> {
     let mut outcome = "one of them has been changed since, so all are left as they are".to_owned();
     for member in replaced.filter(|it| exists(&it.place.backup())) {
@@ -188,7 +191,8 @@ pub fn clean_up(places: &[(&Place, bool)], plan_lock: Lock) -> io::Result<()> {
     plan_lock.remove()
 }
 
-/// A kill may come between making a note's file and writing it.
+/// A kill may come between making a note's file and writing it. That leaves an empty file, which points back at no plan
+/// and so is removed here.
 fn remove_unwritten_note(place: &Place) -> io::Result<()> {
     let is_unwritten = || fs::metadata(place.plan()).is_ok_and(|it| it.len() == 0) && !place.has_hidden_copies();
     if !is_unwritten() {

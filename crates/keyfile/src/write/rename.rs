@@ -1,4 +1,4 @@
-//! Renaming that outlasts a passing reader.
+//! Renaming a file that another program may have open for a moment.
 
 use std::io::{self, ErrorKind};
 use std::path::Path;

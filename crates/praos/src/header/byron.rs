@@ -1,4 +1,5 @@
-//! Byron's headers. The place, the link and what is signed are kept. Every field must decode, and lengths are definite.
+//! Byron's headers. Only the slot, the block's number, the previous hash and what is signed are kept. But the node
+//! decodes every field, and takes only definite lengths, so all of them are checked.
 
 use super::Header;
 use crate::hash;

@@ -1,4 +1,5 @@
-//! Recognising what could be a header's body. This is wider than any decoder, on purpose.
+//! Recognising what could be a header's body. Whoever gets one signed can forge a block, so signers refuse such
+//! messages. A later era may change the layout, so this takes more than any decoder does.
 
 use cbor::slice::{Decoded, Decoder, Type, has_more, is_list, skip};
 

@@ -1,4 +1,4 @@
-//! Block headers of every era. What is taken here is what cardano-ledger's decoders take.
+//! Block headers of every era. This accepts the encodings that cardano-ledger's decoders accept.
 
 mod byron;
 mod forged;
@@ -21,13 +21,12 @@ pub const MAX_BLOCK_BYTES: usize = 4 << 20;
 
 #[derive(Debug, Clone)]
 pub struct Header<'a> {
-    /// Known only from a wrapper, or for Byron: the protocol version does not tell.
+    /// A header's protocol version does not give its era, so this is known only from a wrapper, or from Byron's layout.
     pub era: Option<&'static EraInfo>,
     pub slot: u64,
     pub block_number: u64,
-    /// Of the header in the bytes received.
+    /// This and the size are of the header alone, in the bytes in which it was received.
     pub hash: Hash,
-    /// Of the header in the bytes received.
     pub size: usize,
     pub prev_hash: Option<Hash>,
     /// Whether it says that no block comes before it.

@@ -1,5 +1,5 @@
-//! The tables of keys that verify again and again. Only a valid signature earns a key its place, and every list is
-//! bounded, so the oldest key makes room.
+//! The tables of keys that verify again and again. Anyone can send forgeries, so only valid signatures count towards a
+//! key's table. Every list is bounded, and the key that was used least recently makes room.
 
 use crate::group::affine_public::AffineTable;
 use crate::group::fixed_base_public::PublicTable;
@@ -40,7 +40,7 @@ impl KeyTables {
         Self { tables: VecDeque::new(), affine: VecDeque::new(), uses: VecDeque::new() }
     }
 
-    /// The process's own. Hold it only for a moment.
+    /// All threads of the process share these, so hold the lock only for a moment.
     pub fn shared() -> MutexGuard<'static, Self> {
         static SHARED: Mutex<KeyTables> = Mutex::new(KeyTables::new());
         SHARED.lock().unwrap_or_else(PoisonError::into_inner)
