@@ -8,6 +8,8 @@
 
 mod parse;
 pub mod slice;
+#[cfg(test)]
+mod tests;
 mod tree;
 pub mod write;
 

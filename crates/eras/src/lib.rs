@@ -8,6 +8,8 @@ mod kes_period;
 mod node_encoding;
 mod query;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use history::{Bound, Era, EraHistory, MAX_ERAS, Params};
 pub use json::MAX_HISTORY_BYTES;

@@ -20,6 +20,8 @@ mod notation;
 mod secrecy;
 mod shape;
 mod shapes;
+#[cfg(test)]
+mod tests;
 mod value;
 mod view;
 

@@ -5,6 +5,8 @@ mod key;
 mod scheme;
 mod signer;
 mod split;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod verify;
 

@@ -13,6 +13,8 @@ pub mod leader;
 pub mod limits;
 pub mod nonce;
 pub mod sequence;
+#[cfg(test)]
+mod tests;
 pub mod verify;
 
 pub use kes::{Hash, hash};

@@ -1,9 +1,9 @@
 //! Every scheme and back end against `kes-summed-ed25519`.
 
+use crate::{Claim, Scheme, SigningKey, verify_all};
 use batch::{Messages, Workers};
 use curve::Backend;
 use error::Code;
-use kes::{Claim, Scheme, SigningKey, verify_all};
 use kes_summed_ed25519::kes::*;
 use kes_summed_ed25519::traits::KesSk;
 use rand::{Rng, SeedableRng, rngs::StdRng};

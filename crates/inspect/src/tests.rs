@@ -1,6 +1,6 @@
 //! What a file is taken for, what of it is shown, and how two differ, on CBOR that is written out in hex.
 
-use inspect::{Document, Fact, Kind, Options, View, compare};
+use crate::{Document, Fact, Kind, Options, View, compare};
 
 /// Of a testnet with the magic 42.
 const BYRON_ADDRESS: &str =

@@ -1,6 +1,6 @@
 //! The reader keeps how each item was written, and says where damage begins.
 
-use cbor::{Item, Kind, Options, Tree, head_size};
+use crate::{Item, Kind, Options, Tree, head_size};
 
 fn read<T>(bytes: &[u8], look: impl FnOnce(Item) -> T) -> T {
     look(Tree::parse(bytes, Options::DEFAULT).whole().unwrap())

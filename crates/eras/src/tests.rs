@@ -1,6 +1,6 @@
 //! Generated histories against a simulated chain that counts its own time, slot by slot.
 
-use eras::{EpochPosition, EraHistory, Params, SlotPosition};
+use crate::{EpochPosition, EraHistory, Params, SlotPosition};
 use error::Code;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
