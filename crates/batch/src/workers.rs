@@ -126,6 +126,17 @@ mod tests {
     }
 
     #[test]
+    fn shares_are_even_over_the_threads_and_within_their_sizes() {
+        let share = |threads, count| Workers { threads, ..Workers::ONE }.even_share(count, 10..100);
+        assert_eq!(share(1, 100), 100);
+        assert_eq!(share(1, 101), 51);
+        assert_eq!(share(4, 100), 25);
+        assert_eq!(share(4, 401), 51);
+        assert_eq!(share(4, 12), 10);
+        assert_eq!(share(4, 0), 10);
+    }
+
+    #[test]
     fn a_failure_or_a_cancellation_stops_the_work() {
         let failed = Workers::new(None, None).fill(&mut [0; 100], 1, 1, |_, _| Err(error!(Internal, "no")));
         assert_eq!(failed.unwrap_err().code, Code::Internal);

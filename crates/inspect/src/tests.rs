@@ -129,3 +129,41 @@ fn a_coin_is_the_same_with_assets_only_if_there_are_none() {
 fn an_item_that_is_put_into_a_list_is_one_difference() {
     assert_eq!(differences("83 010203", "84 01090203", Kind::Cbor), ["value added [1] []"]);
 }
+
+#[test]
+fn the_notation_is_that_of_rfc_8949() {
+    let cases = [
+        ("1bffffffffffffffff", "18446744073709551615"),
+        ("c349010000000000000000", "-18446744073709551617"),
+        ("f98000", "-0.0"),
+        ("f90001", "5.960464477539063e-8"),
+        ("f90400", "0.00006103515625"),
+        ("fb7e37e43c8800759c", "1.0e+300"),
+        ("f9fc00", "-Infinity"),
+        ("f8ff", "simple(255)"),
+        ("d74401020304", "23(h'01020304')"),
+        ("62225c", r#""\"\\""#),
+        ("64f0908591", r#""\ud800\udd51""#),
+        ("5f42010243030405ff", "(_ h'0102', h'030405')"),
+        ("9f018202039f0405ffff", "[_ 1, [2, 3], [_ 4, 5]]"),
+        ("bf6346756ef563416d7421ff", r#"{_ "Fun": true, "Amt": -2}"#),
+    ];
+    for (digits, notation) in cases {
+        assert_eq!(view(digits).notation.as_deref(), Some(notation), "{digits}");
+    }
+}
+
+#[test]
+fn another_encoding_of_the_same_value_is_named_as_such() {
+    let cases = [
+        ("01", "1801", "headWidth"),
+        ("01", "c24101", "bignum"),
+        ("820102", "9f0102ff", "indefiniteLength"),
+        ("420102", "5f41014102ff", "stringChunks"),
+        ("a201020304", "a203040102", "mapOrder"),
+        ("f93e00", "fa3fc00000", "floatWidth"),
+    ];
+    for (first, second, kind) in cases {
+        assert_eq!(differences(first, second, Kind::Cbor), [format!("encoding {kind}  []")]);
+    }
+}

@@ -136,3 +136,61 @@ pub(crate) fn read(source: &mut impl BufRead, previous: Head) -> io::Result<Foun
         _ => Found::Damaged("it has been changed"),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PREVIOUS: Head = Head { id: 6, hash: [9; 32] };
+
+    fn entry() -> Entry {
+        let signed = Signed { count: 1, digest: [1; 32], fingerprints: vec![[2; 32]] };
+        Entry { time_ms: 0x0102, json: "{}".into(), signed: Some(signed) }
+    }
+
+    fn found_in(mut bytes: &[u8]) -> Found {
+        read(&mut bytes, PREVIOUS).unwrap()
+    }
+
+    #[test]
+    fn a_record_has_the_documented_bytes_and_is_read_back() {
+        let (bytes, head) = entry().encode(PREVIOUS);
+        let fields: [&[u8]; 9] = [
+            &[0, 0, 0, 90],
+            &[0xff, 0xff, 0xff, !90],
+            &[0, 0, 0, 0, 0, 0, 0, 7],
+            &[0, 0, 0, 0, 0, 0, 1, 2],
+            &[0, 0, 0, 1],
+            &[0, 0, 0, 2],
+            b"{}",
+            &[1; 32],
+            &[2; 32],
+        ];
+        let hashed = fields.concat();
+        assert_eq!(bytes, [&hashed[..], &hash(&[&PREVIOUS.hash, &hashed])].concat());
+        let Found::Record(record, _) = found_in(&bytes) else { panic!("it is not read") };
+        assert_eq!(record.head, head);
+        assert_eq!(record.entry, entry());
+    }
+
+    #[test]
+    fn a_record_that_is_cut_short_or_ends_in_zeros_is_torn() {
+        let (bytes, _) = entry().encode(PREVIOUS);
+        for end in 1..bytes.len() {
+            assert!(matches!(found_in(&bytes[..end]), Found::Torn), "cut at {end}");
+        }
+        for end in 0..=bytes.len() - UNWRITTEN_ZEROS {
+            assert!(matches!(found_in(&[&bytes[..end], &[0; 200]].concat()), Found::Torn), "zeros from {end}");
+        }
+    }
+
+    #[test]
+    fn a_changed_byte_is_damage_and_never_taken_for_a_torn_end() {
+        let (bytes, _) = entry().encode(PREVIOUS);
+        for at in 0..bytes.len() {
+            let mut changed = bytes.clone();
+            changed[at] ^= 1;
+            assert!(matches!(found_in(&changed), Found::Damaged(_)), "byte {at}");
+        }
+    }
+}

@@ -97,3 +97,35 @@ impl Summariser {
         branches.chunks(MOST_SIGNATURES_IN_A_RECORD / SHARE_ALIGNMENT).enumerate().map(record_of).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The documented rule, one hash at a time.
+    fn plain_root(mut level: Vec<Hash>) -> Hash {
+        while level.len() > 1 {
+            let above = |pair: &[Hash]| if let [left, right] = pair { hash(&[left, right]) } else { pair[0] };
+            level = level.chunks(2).map(above).collect();
+        }
+        level[0]
+    }
+
+    #[test]
+    fn the_digest_is_the_same_tree_in_whatever_order_the_shares_come() {
+        const SHARE: usize = 2 * SHARE_ALIGNMENT;
+        for count in [1, 2, 7, 8, 9, 16, 17, 43] {
+            let signatures = Vec::from_iter((0..count).map(|index| [index; LEAF_SIGNATURE_BYTES]));
+            let summariser = Summariser::new(Backend::PORTABLE, LEAF_SIGNATURE_BYTES, true);
+            for (number, share) in signatures.chunks(SHARE).enumerate().rev() {
+                summariser.add(number * SHARE, share.as_flattened());
+            }
+            let expected = Signed {
+                count: count.into(),
+                digest: plain_root((0..count).map(|index| [index; 32]).collect()),
+                fingerprints: signatures.iter().map(fingerprint).collect(),
+            };
+            assert_eq!(summariser.finish(), [expected], "{count} signatures");
+        }
+    }
+}

@@ -104,6 +104,23 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_valid_strings_of_bip_173_are_read_and_written() {
+        assert!(decode("a", b"A12UEL5L").unwrap().is_empty());
+        let text = b"abcdef1qpzry9x8gf2tvdw0s3jn54khce6mua7lmqqqxw";
+        // Its data is the alphabet, and so the numbers 0 to 31, in five bits each.
+        let bytes = hex::decode("00443214c74254b635cf84653a56d7c675be77df").unwrap();
+        assert_eq!(&*decode("abcdef", text).unwrap(), bytes);
+        assert_eq!(&*encode("abcdef", &bytes).unwrap(), text);
+    }
+
+    #[test]
+    fn bip_173s_wrong_characters_and_checksums_are_refused() {
+        for (prefix, text) in [("x", &b"x1b4n0q5v"[..]), ("de", b"de1lg7wt\xff"), ("a", b"A1G7SGD8")] {
+            assert!(decode(prefix, text).is_err(), "{prefix}");
+        }
+    }
+
+    #[test]
     fn agrees_with_the_crate_and_refuses_any_wrong_character() {
         for length in (0..70).chain([608]) {
             let bytes: Vec<u8> = (0..length).map(|index| (index * 151 + length) as u8).collect();

@@ -13,6 +13,8 @@ mod marks;
 pub mod password;
 pub mod read;
 pub mod seal;
+#[cfg(test)]
+mod tests;
 pub mod text;
 pub mod web3;
 pub mod write;

@@ -1,9 +1,13 @@
 //! The pure rules, on CBOR that is written out in hex.
 
-use crate::address::{Address, Stake, address_text, byron_address_from_text, payment_address_from_text};
+use crate::address::{
+    Address, Stake, address_text, byron_address_from_text, payment_address_from_text, reward_address,
+};
 use crate::credential::{Credential, KeyHash};
 use crate::native_script::{NativeScript, Validity, fewest_keys};
 use crate::script_file::plutus_script_in;
+use crate::signers::Signers;
+use crate::transaction::Transaction;
 use crate::{FeeRequest, Given, Prices, Rational, Utxo, min_coin, min_fee};
 use cbor::{Options, Tree};
 use error::Code;
@@ -152,18 +156,94 @@ fn a_fee_counts_the_owner_of_an_input_and_leaves_out_the_flag() {
 }
 
 #[test]
-fn the_pointer_address_of_cip_19() {
-    let text = "addr1gx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzer5pnz75xxcrzqf96k";
-    let address = payment_address_from_text(text).unwrap();
-    let key = bytes("9493315cd92eb5d8c4304e67b7e16ae36d61d34502694657811a2c8e").try_into().unwrap();
-    let stake = Stake::Pointer([2_498_243, 27, 3]);
-    assert_eq!(
-        Address::parse(&address),
-        Some(Address::Payment { network_id: 1, payment: Credential::Key(key), stake })
-    );
-    assert_eq!(address_text(&address).unwrap(), text);
-    assert_eq!(Address::parse(&address[..address.len() - 1]), None);
-    assert_eq!(Address::parse(&[&address[..], &[0]].concat()), None);
+fn every_type_of_address_in_cip_19() {
+    let hash = |digits| bytes(digits).try_into().unwrap();
+    let key = Credential::Key(hash("9493315cd92eb5d8c4304e67b7e16ae36d61d34502694657811a2c8e"));
+    let stake_key = Credential::Key(hash("337b62cfff6403a06a3acbc34f8c46003c69fe79a3628cefa9c47251"));
+    let script = Credential::Script(hash("c37b1b5dc0669f1d3c61a6fddb2e8fde96be87b881c60bce8e8d542f"));
+    let pointer = Stake::Pointer([2_498_243, 27, 3]);
+    let paying = |payment, stake| Address::Payment { network_id: 1, payment, stake };
+    let cases = [
+        (
+            "addr1qx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzer3n0d3vllmyqwsx5wktcd8cc3sq835lu7drv2xwl2wywfgse35a3x",
+            paying(key, Stake::Credential(stake_key)),
+        ),
+        (
+            "addr1z8phkx6acpnf78fuvxn0mkew3l0fd058hzquvz7w36x4gten0d3vllmyqwsx5wktcd8cc3sq835lu7drv2xwl2wywfgs9yc0hh",
+            paying(script, Stake::Credential(stake_key)),
+        ),
+        (
+            "addr1yx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzerkr0vd4msrxnuwnccdxlhdjar77j6lg0wypcc9uar5d2shs2z78ve",
+            paying(key, Stake::Credential(script)),
+        ),
+        (
+            "addr1x8phkx6acpnf78fuvxn0mkew3l0fd058hzquvz7w36x4gt7r0vd4msrxnuwnccdxlhdjar77j6lg0wypcc9uar5d2shskhj42g",
+            paying(script, Stake::Credential(script)),
+        ),
+        ("addr1gx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzer5pnz75xxcrzqf96k", paying(key, pointer)),
+        ("addr128phkx6acpnf78fuvxn0mkew3l0fd058hzquvz7w36x4gtupnz75xxcrtw79hu", paying(script, pointer)),
+        ("addr1vx2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzers66hrl8", paying(key, Stake::None)),
+        ("addr1w8phkx6acpnf78fuvxn0mkew3l0fd058hzquvz7w36x4gtcyjy7wx", paying(script, Stake::None)),
+        (
+            "addr_test1vz2fxv2umyhttkxyxp8x0dlpdt3k6cwng5pxj3jhsydzerspjrlsz",
+            Address::Payment { network_id: 0, payment: key, stake: Stake::None },
+        ),
+    ];
+    for (text, expected) in cases {
+        let address = payment_address_from_text(text).unwrap();
+        assert_eq!(Address::parse(&address), Some(expected), "{text}");
+        assert_eq!(address_text(&address).unwrap(), text);
+        assert_eq!(Address::parse(&address[..address.len() - 1]), None, "{text}");
+        assert_eq!(Address::parse(&[&address[..], &[0]].concat()), None, "{text}");
+    }
+    let rewards = [
+        ("stake1uyehkck0lajq8gr28t9uxnuvgcqrc6070x3k9r8048z8y5gh6ffgw", stake_key),
+        ("stake178phkx6acpnf78fuvxn0mkew3l0fd058hzquvz7w36x4gtcccycj5", script),
+    ];
+    for (text, account) in rewards {
+        let address = reward_address(1, account);
+        assert_eq!(address_text(&address).unwrap(), text);
+        assert_eq!(Address::parse(&address), Some(Address::Reward { network_id: 1, account }));
+        assert_eq!(payment_address_from_text(text), None);
+    }
+}
+
+/// Who must consent to a transaction whose body has this one more field.
+fn signers_for(field: &str) -> error::Result<Signers> {
+    let transaction = bytes(&format!("84 a4 0080 0180 0200 {field} a0 f5 f6"));
+    Signers::of(&Transaction::read(&Tree::parse(&transaction, Options::DEFAULT))?, None)
+}
+
+/// The fields are laid out as in Conway's CDDL.
+#[test]
+fn each_field_of_a_body_asks_for_its_own_keys_and_scripts() {
+    let [one, two] = [1, 2].map(|byte| hex::encode([byte; 28]));
+    let cases: [(&str, String, &[u8], &[u8]); 10] = [
+        ("a registration without a deposit", format!("04 81 82 00 8200581c{one}"), &[], &[]),
+        ("a registration with a deposit", format!("04 81 83 07 8200581c{one} 00"), &[1], &[]),
+        ("a script's delegation", format!("04 81 83 02 8201581c{one} 581c{two}"), &[], &[1]),
+        ("a pool and its owner", format!("04 81 8a 03 581c{one} 40 00 00 00 40 81581c{two} 80 f6"), &[1, 2], &[]),
+        ("a pool's retirement", format!("04 d90102 81 83 04 581c{one} 00"), &[1], &[]),
+        ("withdrawals", format!("05 a2 581de1{one} 00 581df1{two} 00"), &[1], &[2]),
+        ("a mint, with one amount of 0", format!("09 a2 581c{one} a14001 581c{two} a14000"), &[], &[1]),
+        ("a required signer", format!("0e 81 581c{one}"), &[1], &[]),
+        ("votes of a pool and a script", format!("13 a2 8204581c{one} a0 8203581c{two} a0"), &[1], &[2]),
+        ("a withdrawal from the treasury", format!("14 81 84 00 40 8302a0581c{one} 80"), &[], &[1]),
+    ];
+    for (name, field, of_keys, of_scripts) in cases {
+        let signers = signers_for(&field).unwrap();
+        assert_eq!(signers.keys, keys(of_keys.to_vec()), "{name}");
+        assert_eq!(signers.scripts, keys(of_scripts.to_vec()), "{name}");
+    }
+}
+
+#[test]
+fn what_no_known_era_has_is_refused_and_not_skipped() {
+    let code_for = |field| signers_for(field).err().map(|error| error.code);
+    assert_eq!(code_for("17 00"), Some(Code::UnknownEra), "field 23");
+    assert_eq!(code_for("0a 00"), Some(Code::UnknownEra), "field 10");
+    assert_eq!(code_for("04 81 82 13 00"), Some(Code::UnknownEra), "certificate 19");
+    assert_eq!(code_for("02 00"), Some(Code::InvalidTransaction), "a second fee");
 }
 
 #[test]

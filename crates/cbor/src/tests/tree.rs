@@ -1,5 +1,6 @@
-//! The reader keeps how each item was written, and says where damage begins.
+//! A tree keeps how each item was written, and says where damage begins.
 
+use super::{RFC_EXAMPLES, unhex};
 use crate::{Item, Kind, Options, Tree, head_size};
 
 fn read<T>(bytes: &[u8], look: impl FnOnce(Item) -> T) -> T {
@@ -11,6 +12,16 @@ fn the_shortest_head_grows_at_each_boundary() {
     let sizes = [(23, 1), (24, 2), (255, 2), (256, 3), (65_535, 3), (65_536, 5), ((1 << 32) - 1, 5), (1 << 32, 9)];
     for (argument, size) in sizes {
         assert_eq!(head_size(argument), size, "{argument}");
+    }
+}
+
+#[test]
+fn each_example_of_rfc_8949_is_whole_and_no_part_of_one_is() {
+    for item in RFC_EXAMPLES.map(unhex) {
+        assert_eq!(read(&item, |root| root.raw().to_vec()), item);
+        for end in 0..item.len() {
+            assert!(Tree::parse(&item[..end], Options::DEFAULT).damage.is_some(), "{end} bytes of {item:02x?}");
+        }
     }
 }
 

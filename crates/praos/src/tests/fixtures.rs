@@ -161,9 +161,3 @@ fn nonces_evolve_as_on_the_live_networks() {
         assert_eq!((state.epoch, state.epoch_nonce, state.evolving, state.candidate), stated(expected));
     }
 }
-
-#[test]
-fn no_stake_never_leads_unless_every_slot_is_active() {
-    assert_eq!(Lottery::new(Ratio::new(1, 20).unwrap()).largest_winner(32, Ratio::ZERO), None);
-    assert_eq!(Lottery::new(Ratio::new(1, 1).unwrap()).largest_winner(32, Ratio::ZERO), Some(vec![0xff; 32]));
-}
