@@ -1,7 +1,7 @@
 //! The node's encoding: a list of `[start, end or null, parameters]`, with times in picoseconds.
 
 use crate::{Bound, Era, EraHistory, MAX_ERAS, Params};
-use cbor::slice::{Decoded, Decoder, Type, has_more, list_length, malformed};
+use cbor::slice::{Decoded, Decoder, Type, has_more, list_length, malformed, skip};
 use cbor::tag::POSITIVE_BIGNUM;
 use cbor::write::{Tag, Writer, Written, encode};
 use error::{Result, error};
@@ -27,7 +27,7 @@ fn bound(decoder: &mut Decoder) -> Decoded<Bound> {
     };
     let bound = Bound { ms, slot: decoder.u64()?, epoch: decoder.u64()? };
     if length == 4 {
-        decoder.skip()?; // the Peras round
+        skip(decoder)?; // the Peras round
     }
     Ok(bound)
 }
@@ -37,7 +37,7 @@ fn safe_zone(decoder: &mut Decoder) -> Decoded<Option<u64>> {
     match (list_length(decoder, "a safe zone", 1..=3)?, decoder.u8()?) {
         (3, 0) => {
             let slots = decoder.u64()?;
-            decoder.skip()?;
+            skip(decoder)?;
             Ok(Some(slots))
         }
         (1, 1) => Ok(None),

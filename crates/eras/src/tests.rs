@@ -89,3 +89,17 @@ fn results_past_64_bits_are_errors() {
     assert_eq!(history.epoch_span(u64::MAX).unwrap_err().code, Code::LimitExceeded);
     assert_eq!(history.with_tip(u64::MAX).unwrap_err().code, Code::LimitExceeded);
 }
+
+#[test]
+fn a_break_code_is_no_item_even_in_a_field_that_is_skipped() {
+    // One unbounded era. Its start has a Peras round, and its safe zone has a third item.
+    let history_with = |round: u8, zone_item: u8| {
+        let start = [0x84, 0, 0, 0, round];
+        let params = [0x83, 10, 1, 0x83, 0, 5, zone_item];
+        EraHistory::from_cbor(&[&[0x81, 0x83][..], &start, &[0xf6], &params].concat(), START)
+    };
+    const BREAK: u8 = 0xff;
+    assert!(history_with(0, 0).is_ok());
+    assert_eq!(history_with(BREAK, 0).unwrap_err().code, Code::InvalidEraHistory);
+    assert_eq!(history_with(0, BREAK).unwrap_err().code, Code::InvalidEraHistory);
+}

@@ -7,7 +7,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 macro_rules! codes {
     ($($variant:ident = $name:literal,)*) => {
-        /// The codes that native code can raise. `docs/errors.md` explains each.
+        /// The codes that native code can raise. `docs/reference/errors.md` explains each.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Code { $($variant,)* }
 

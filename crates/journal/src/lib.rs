@@ -1,5 +1,5 @@
 //! A journal of what a key has signed: numbered records in segment files, each record hashed with the one before.
-//! `docs/journal-format.md` describes the files, and every later release must go on reading them.
+//! `docs/reference/formats/journal-format.md` describes the files, and every later release must go on reading them.
 //!
 //! Records are only appended and scanned, so plain files are enough. It is the chain of hashes that shows tampering,
 //! and a database would not add to that.

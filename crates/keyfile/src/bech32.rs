@@ -6,6 +6,7 @@ use secret::{SecretBytes, declassify, opaque};
 
 const ALPHABET: &[u8; 32] = b"qpzry9x8gf2tvdw0s3jn54khce6mua7l";
 const GENERATOR: [u32; 5] = [0x3b6a57b2, 0x26508e6d, 0x1ea119fa, 0x3d4233dd, 0x2a1462b3];
+const CHECKSUM_FAILS: &str = "the bech32 checksum fails, so the text is mistyped or cut short";
 const CHECKSUM_LENGTH: usize = 6;
 
 fn mask_if_equal(a: u8, b: u8) -> u8 {
@@ -76,7 +77,8 @@ pub fn has_prefix(text: &[u8], prefix: &str) -> bool {
 pub fn decode(prefix: &str, text: &[u8]) -> Result<SecretBytes> {
     ensure!(has_prefix(text, prefix), InvalidArgument, "bech32 that starts with {prefix}1 was expected");
     let characters = &text[prefix.len() + 1..];
-    let count = characters.len().saturating_sub(CHECKSUM_LENGTH);
+    ensure!(characters.len() >= CHECKSUM_LENGTH, InvalidArgument, "{CHECKSUM_FAILS}");
+    let count = characters.len() - CHECKSUM_LENGTH;
     let mut bytes = SecretBytes::zeroed(5 * count / 8 + 2)?;
     let mut checksum = Checksum::of_prefix(prefix);
     let mut all_bits = 0;
@@ -94,7 +96,7 @@ pub fn decode(prefix: &str, text: &[u8]) -> Result<SecretBytes> {
     let is_padding_sound = (bytes[5 * count / 8] == 0) & (5 * count % 8 < 5);
     // `&&` would branch on each of these, and they depend on the secret.
     let is_sound = is_in_alphabet & (checksum.0 == 1) & is_padding_sound;
-    ensure!(declassify(is_sound), InvalidArgument, "the bech32 checksum fails, so the text is mistyped or cut short");
+    ensure!(declassify(is_sound), InvalidArgument, "{CHECKSUM_FAILS}");
     bytes.truncate(5 * count / 8);
     Ok(bytes)
 }
@@ -115,7 +117,9 @@ mod tests {
 
     #[test]
     fn bip_173s_wrong_characters_and_checksums_are_refused() {
-        for (prefix, text) in [("x", &b"x1b4n0q5v"[..]), ("de", b"de1lg7wt\xff"), ("a", b"A1G7SGD8")] {
+        for (prefix, text) in
+            [("x", &b"x1b4n0q5v"[..]), ("de", b"de1lg7wt\xff"), ("a", b"A1G7SGD8"), ("li", b"li1dgmt3")]
+        {
             assert!(decode(prefix, text).is_err(), "{prefix}");
         }
     }

@@ -1,4 +1,4 @@
-//! The cryptography of a vault. `docs/vault-format.md` describes the bytes.
+//! The cryptography of a vault. `docs/reference/formats/vault-format.md` describes the bytes.
 
 use crate::form::Role;
 use crate::key::{SecretKey, Traits};

@@ -6,7 +6,7 @@
 //! 4. The hidden files are removed, and the plan last.
 //!
 //! After a kill the plan is still there, and [`recover`] finishes the write or undoes it. So does the next write to any
-//! of its files. `docs/files.md` describes all this for users.
+//! of its files. `docs/reference/files.md` describes all this for users.
 
 mod access;
 mod destination;

@@ -1,5 +1,6 @@
-//! The note that a write of several files leaves beside each of them, in the format of `docs/files.md`.
-//! Paths in it are relative, so that it still holds when the folder is moved, copied or mounted elsewhere.
+//! The note that a write of several files leaves beside each of them, in the format of
+//! `docs/reference/formats/write-plan-format.md`. Paths in it are relative, so that it still holds when the folder is
+//! moved, copied or mounted elsewhere.
 
 use super::place::Place;
 use error::{Error, Result, ensure};
