@@ -848,6 +848,7 @@ export declare class EraHistory {
      * const { invalidBefore, invalidHereafter } = history.posixMsRangeToValidity(Interval.finite(now, now + 60_000))
      * console.log(invalidBefore, invalidHereafter) // 170000000 170000060
      * ```
+     * @throws `PAST_HORIZON` if the range starts past the horizon, and `INVALID_ARGUMENT` if it holds no whole slot.
      */
     posixMsRangeToValidity(range: Interval): ValidityInterval;
     /** Exactly what the ledger of this era gives a Plutus script. */
@@ -2654,7 +2655,8 @@ export declare function readBlocks(path: string, options?: AbortOptions): AsyncG
  *   console.log(bundle.count) // 1
  * }
  * ```
- * @throws `INVALID_BUNDLE` at a bundle that is damaged, cut short or out of order, after those before it.
+ * @throws `INVALID_BUNDLE` at a bundle that is damaged, cut short or out of order, after those before it. A file that
+ * was cut between two bundles looks whole, so compare the count with your messages.
  */
 export declare function readBundles(pathOrStream: string | AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncIterable<SignatureBundle>;
 
@@ -3334,6 +3336,8 @@ export declare function verifyMithrilRegistration(registration: ReceivedMithrilR
 /**
  * Checks that a pool has signed a message: the pool id is the cold key's, the cold key has signed the certificate, the
  * certificate is valid in that KES period, and the KES signature holds in exactly that period.
+ *
+ * It does not ask the chain, so a key that has been replaced still passes inside its certificate's window.
  *
  * @example
  * ```js

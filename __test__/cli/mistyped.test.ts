@@ -8,6 +8,9 @@ test.each([
   ['valt list', 'there is no command valt; did you mean vault?'],
   ['vault lsit', 'there is no command vault lsit; did you mean vault list?'],
   ['agent inof', 'there is no command agent inof; did you mean agent info?'],
+  ['time --mainet', 'time has no flag --mainet; did you mean --mainnet?'],
+  ['check --opcert-file x', 'check has no flag --opcert-file; did you mean --op-cert-file?'],
+  ['time --zzz', 'time has no flag --zzz; see cardano-kes time --help'],
   ['transaction build', 'there is no command transaction; see cardano-kes --help'],
 ])('%s gets one line', async (words, message) => {
   const { status, stdout, stderr } = await cli(words)

@@ -7,7 +7,7 @@ const METRIC_SECTIONS = [
   [
     'CERTIFICATE_METRICS',
     'The certificate',
-    'A keystore, an agent, `check`, `kes-period-info` and `kesMetrics` give these.',
+    'A keystore, an agent, `check`, `kes-period-info` and `kesMetrics` give these, once they have a certificate.',
   ],
   [
     'CHECK_METRICS',

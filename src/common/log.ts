@@ -16,7 +16,7 @@ export const EVENT_LEVELS = {
   /** The agent is listening. It has the `pid` to send signals to. */
   started: 'info',
   /**
-   * The agent has stopped. It has the totals, which in a journal are under `totals`: `signatures`, `handOvers`,
+   * The agent or the keystore has stopped. It has the totals, which in a journal are under `totals`: `signatures`, `handOvers`,
    * `refusals` by code, and HTTP `responses` by status. It has a `code` if the start failed, and a `journalError` if
    * its own record is lost.
    */
@@ -29,7 +29,7 @@ export const EVENT_LEVELS = {
   problemFound: 'warning',
   /** A problem ended. */
   problemSolved: 'info',
-  /** A new key is in use. */
+  /** A key was put to use: at the start, by an install, or by a reload. */
   keyInstalled: 'info',
   /**
    * The key in the files is not used, because it was replaced or dropped. With a `connection`, a node gets no key,
@@ -86,9 +86,9 @@ export const EVENT_LEVELS = {
   pushRefused: 'warning',
   /** The agent connected to its `--bootstrap-address`. */
   upstreamConnected: 'info',
-  /** That connection failed or ended. */
+  /** The connection to `--bootstrap-address` failed or ended. */
   upstreamDown: 'warning',
-  /** A key that came over that connection was refused. */
+  /** A key that came from `--bootstrap-address` was refused. */
   pushedKeyRefused: 'error',
   /** A request to sign failed, with its `code`. */
   requestRefused: 'warning',
@@ -108,7 +108,7 @@ export const EVENT_LEVELS = {
   pruneFailed: 'warning',
   /** A sink did not take the journal's records. */
   sinkFailed: 'warning',
-  /** That sink takes them again. */
+  /** A sink that had failed takes records again. */
   sinkRecovered: 'info',
   /** A sink had lost records, and gets them again. */
   sinkRefilled: 'warning',

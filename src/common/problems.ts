@@ -112,7 +112,7 @@ export const PROBLEMS: Record<ProblemCode, Kind> = {
     level: 'error',
     message: 'no key is in use',
     endangers: 'nothing is signed, and no node gets a key',
-    remedy: 'install a key, or put a set in the files and reload (SIGHUP)',
+    remedy: 'install a key, or put a current set in the files and reload (SIGHUP); the check command finds an old set',
   },
   KEY_AHEAD_OF_CLOCK: {
     level: 'error',

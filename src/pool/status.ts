@@ -96,7 +96,8 @@ export function windowError(status: KesStatus): CardanoKesError | undefined {
     return new CardanoKesError(
       'OPCERT_EXPIRED',
       `the certificate expired at ${formatUtc(status.expiresAt)}: ` +
-        `${window}, which would be evolution ${status.evolution}; rotate the KES key`,
+        `${window}, which would be evolution ${status.evolution}; ` +
+        'if the clock and the network are right, rotate the KES key',
     )
   }
   return new CardanoKesError(

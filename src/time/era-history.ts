@@ -267,6 +267,7 @@ export class EraHistory {
    * const { invalidBefore, invalidHereafter } = history.posixMsRangeToValidity(Interval.finite(now, now + 60_000))
    * console.log(invalidBefore, invalidHereafter) // 170000000 170000060
    * ```
+   * @throws `PAST_HORIZON` if the range starts past the horizon, and `INVALID_ARGUMENT` if it holds no whole slot.
    */
   posixMsRangeToValidity(range: Interval): ValidityInterval {
     return ranges.posixMsRangeToValidity(this, range)

@@ -146,7 +146,11 @@ export const rotate = defineCommand({
       ...COLD_SIGNER_FLAGS,
     }),
     ...under(HEADING.network, NETWORK_FLAGS),
-    ...under(HEADING.node, { ...NODE_FLAGS, ...STATE_DIR_FLAG, ...ON_CHAIN_COUNTER_FLAG }),
+    ...under('What the chain says (give one, or the counter file is believed)', {
+      ...NODE_FLAGS,
+      ...STATE_DIR_FLAG,
+      ...ON_CHAIN_COUNTER_FLAG,
+    }),
     ...under(HEADING.vault, {
       ...VAULT_FLAGS,
       'cold-vault': { takes: 'store', help: "the cold key's vault, if that is not --vault" },

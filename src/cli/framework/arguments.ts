@@ -2,6 +2,7 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { fail } from '../../errors.js'
+import { nearestNames } from './suggestion.js'
 import { type Flag, type Flags, flagNames, flagsBySpelling, placeholderOf, type Syntax } from './syntax.js'
 
 /** One use of a flag on the command line. */
@@ -43,6 +44,17 @@ function helpHint({ name }: Syntax): string {
   return `see cardano-kes ${name} --help`
 }
 
+function refuseUnknownFlag(syntax: Syntax, rawName: string): never {
+  const typed = rawName.slice(0, MAX_QUOTED_CHARACTERS)
+  const visible = Object.entries(syntax.flags).filter(([, flag]) => !flag.hidden)
+  const nearest = nearestNames(
+    typed.replace(/^-+/, ''),
+    visible.map(([name]) => name),
+  )
+  const advice = nearest.length > 0 ? `did you mean --${nearest.join(' or --')}?` : helpHint(syntax)
+  return failUsage(`${syntax.name} has no flag ${typed}; ${advice}`)
+}
+
 /** `isInline` is for `--name=value`. Otherwise the parser takes the next word as the value, even if it is a flag. */
 function requireFittingValue({ flag, rawName, value }: GivenFlag, isInline: boolean | undefined): void {
   if (flag.takes === undefined) {
@@ -67,9 +79,7 @@ function parseWords(syntax: Syntax, words: string[]): { given: GivenFlag[]; oper
     if (token.kind === 'positional') operands.push(token.value)
     if (token.kind !== 'option') continue
     const { rawName, value, inlineValue } = token
-    const declared =
-      bySpelling.get(token.name) ??
-      failUsage(`${syntax.name} has no flag ${rawName.slice(0, MAX_QUOTED_CHARACTERS)}; ${helpHint(syntax)}`)
+    const declared = bySpelling.get(token.name) ?? refuseUnknownFlag(syntax, rawName)
     const use = { ...declared, rawName, value }
     requireFittingValue(use, inlineValue)
     given.push(use)

@@ -12,6 +12,7 @@ import type { Command, CommandGroup } from './command.js'
 import { EXIT } from './exit-status.js'
 import { replaceGaugesAfterFailure } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
+import { nearestNames } from './suggestion.js'
 import { flagsBySpelling } from './syntax.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
@@ -90,7 +91,6 @@ async function refuseUnknown([firstWord = '', secondWord = '']: string[]): Promi
   const isSubcommand = subcommandsOf(firstWord) !== undefined
   const typedWords = isSubcommand ? [firstWord, secondWord] : [firstWord]
   if (typedWords.every((word) => LIKE_A_NAME.test(word))) {
-    const { nearestNames } = await import('./suggestion.js')
     const typed = typedWords.join(' ')
     const names = COMMANDS.flatMap(({ name }) => (isSubcommand ? [name] : name.split(' ', 1)))
     const nearest = nearestNames(typed, names)

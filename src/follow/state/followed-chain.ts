@@ -63,7 +63,7 @@ export class FollowedChain {
       fail(
         'NOT_FOLLOWED',
         `it started without the counters and has seen no block of ${canonicalPoolId(poolId)}, ` +
-          "so that pool's is unknown; follow into a new folder, from Shelley or from a checkpoint",
+          "so that pool's counter is unknown; follow into a new folder, from Shelley or from a checkpoint",
       )
     }
     return { tip: this.tip, counter: counter ?? null }

@@ -87,7 +87,8 @@ async function* checkedPieces(stream: unknown): AsyncGenerator<Uint8Array, void>
  *   console.log(bundle.count) // 1
  * }
  * ```
- * @throws `INVALID_BUNDLE` at a bundle that is damaged, cut short or out of order, after those before it.
+ * @throws `INVALID_BUNDLE` at a bundle that is damaged, cut short or out of order, after those before it. A file that
+ * was cut between two bundles looks whole, so compare the count with your messages.
  */
 export async function* readBundles(
   pathOrStream: string | AsyncIterable<Uint8Array> | Iterable<Uint8Array>,

@@ -95,7 +95,7 @@ export class Custody {
     if (current) {
       return (
         'waiting for a peer or a newer set: ' +
-        `it has no usable copy of the key last installed (${describeCertificate(current)})`
+        `it has no usable copy of the key last in use (${describeCertificate(current)})`
       )
     }
     if (droppedAtMicros === undefined) return undefined

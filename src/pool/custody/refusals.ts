@@ -22,7 +22,7 @@ export function refusalError(
 ): CardanoKesError {
   const outdated = (message: string): CardanoKesError => new CardanoKesError('OPCERT_OUTDATED', message)
   const certificate = `the certificate (${describeCertificate(offered)})`
-  const current = history.current && `the one last installed (${describeCertificate(history.current)})`
+  const current = history.current && `the one last in use (${describeCertificate(history.current)})`
   switch (refusal) {
     case 'expired':
     case 'notYetValid':

@@ -69,6 +69,8 @@ export function verifyLinks(signed: Omit<PoolSignature, 'poolId'>, poolId: strin
  * Checks that a pool has signed a message: the pool id is the cold key's, the cold key has signed the certificate, the
  * certificate is valid in that KES period, and the KES signature holds in exactly that period.
  *
+ * It does not ask the chain, so a key that has been replaced still passes inside its certificate's window.
+ *
  * @example
  * ```js
  * const message = Buffer.from('hello')

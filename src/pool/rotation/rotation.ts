@@ -219,8 +219,10 @@ async function warningsAfter(
   const warnings = [old.certificate && longExpiredWarning(old.certificate, network, certificate.startKesPeriod)]
   if (old.certificate && certificate.issueNumber < old.certificate.issueNumber) {
     warnings.push(
-      `the old certificate's number, ${old.certificate.issueNumber}, was too high; ` +
-        'an agent takes a lower one only after agent drop-key, and then SIGHUP',
+      `the new certificate's number, ${certificate.issueNumber}, is below the old one's, ` +
+        `${old.certificate.issueNumber}. If the pool's latest block has a higher number, the chain will refuse its ` +
+        'blocks, so rotate again with the true on-chain counter. Otherwise the old number was too high, and an agent ' +
+        'takes a lower one only after agent drop-key, and then SIGHUP',
     )
   }
   const keyPath = kesKeyFile ?? join(dirname(opCertFile), vaultKey?.name ?? '')
