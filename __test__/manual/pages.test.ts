@@ -51,10 +51,11 @@ test('the native error codes are among those that the manual lists', () => {
 
 /** The first number in each cell of the table's row that starts with this label. */
 function figuresOf(page, label) {
-  const row = read(page)
+  const rows = read(page)
     .split('\n')
-    .find((line) => line.startsWith(`| ${label} |`))
-  return row.split(' | ').slice(1).map(Number.parseFloat)
+    .map((line) => line.split(/ *\| */).slice(1, -1))
+  const [, ...cells] = rows.find(([first]) => first === label)
+  return cells.map(Number.parseFloat)
 }
 
 test.each([
