@@ -1,4 +1,4 @@
-// Installs the tools if they are missing or out of date, then builds. Needs nothing but Node and Rust.
+// Installs the tools if they are missing or out of date, then builds what is out of date. Needs nothing but Node and Rust.
 import { execSync } from 'node:child_process'
 import { statSync } from 'node:fs'
 
@@ -9,4 +9,4 @@ const options = { stdio: ['ignore', 2, 2] }
 if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
   execSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error', options)
 }
-execSync('node scripts/build.js', options)
+execSync('node scripts/prepare.js', options)
