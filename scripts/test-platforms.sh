@@ -12,6 +12,7 @@ QEMU=(qemu-aarch64 -L /usr/aarch64-linux-gnu)
 SKIPPED=77
 # The tests that an emulator gets through in minutes. Set TESTS to name others.
 SHORT_SUITE=${TESTS:-published keys/vectors keys/files keys/output keys/vrf chain/headers pool/check.test}
+export TEST_TIMEOUT_MS=600000
 export RELEASE_TOOLS=$ROOT/build/tools
 
 need_packages() {
