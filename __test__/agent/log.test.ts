@@ -79,17 +79,25 @@ describe.skipIf(isWindows)('the log', () => {
     )
   })
 
-  test('counts connections that never shake hands in a few lines, and says why a start failed', async () => {
+  test('counts connections that never shake hands in a few lines', async () => {
     const { at, files } = await journalledPool()
     const entries = []
     const options = { network, now, ...files, serviceAddress: at('service'), log: (entry) => entries.push(entry) }
     const agent = closing(await Agent.start(options))
     for (let count = 0; count < 50; count++) await once(connect(at('service')).end().resume(), 'close')
-    expect(await codeOf(Agent.start({ ...options, stateFile: at('other') }))).toBe('ADDRESS_IN_USE')
-    expect(entries.find(({ event }) => event === 'stopped')).toMatchObject({ code: 'ADDRESS_IN_USE' })
     await agent.close()
     const counts = entries.filter(({ event }) => event === 'nodeDisconnected').map(({ count }) => count)
-    expect([counts.length < 10, counts.reduce((sum, count) => sum + count)]).toEqual([true, 50])
+    expect(counts.length).toBeLessThan(10)
+    expect(counts.reduce((sum, count) => sum + count)).toBe(50)
+  })
+
+  test('says why a start failed', async () => {
+    const { at, files } = await journalledPool()
+    const entries = []
+    const options = { network, now, ...files, serviceAddress: at('service'), log: (entry) => entries.push(entry) }
+    closing(await Agent.start(options))
+    expect(await codeOf(Agent.start({ ...options, stateFile: at('other') }))).toBe('ADDRESS_IN_USE')
+    expect(entries.find(({ event }) => event === 'stopped')).toMatchObject({ code: 'ADDRESS_IN_USE' })
   })
 
   test('of an agent that starts with no key, and of a keystore that takes its key from it, is journalled too', async () => {
