@@ -1,15 +1,8 @@
 import { once } from 'node:events'
 import { existsSync, statSync, writeFileSync } from 'node:fs'
-import {
-  Agent,
-  AgentControl,
-  ColdVerificationKey,
-  EraHistory,
-  OperationalCertificate,
-  openKeystoreFromAgent,
-} from 'cardano-kes'
+import { ColdVerificationKey, EraHistory, OperationalCertificate, openKeystoreFromAgent } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
-import { stage } from '../support/agent.js'
+import { controlAt, stage, startAgent } from '../support/agent.js'
 import {
   closing,
   codeOf,
@@ -32,11 +25,12 @@ import { dial, dialAsNode, listenAt, versionId } from '../support/wire.js'
 
 const message = utf8('message')
 
-async function startAgent(options) {
+/** An agent on kes-agent's two sockets, and the operator's end of one. */
+async function agentOnSockets(options) {
   const at = scratch()
   const addresses = { serviceAddress: at('service'), controlAddress: at('control') }
-  const agent = closing(await Agent.start({ network, now: () => startOf(START), ...addresses, ...options }))
-  return { agent, control: new AgentControl({ ...addresses, timeoutMs: PATIENCE_MS }), ...addresses }
+  const { agent } = await startAgent({ ...addresses, ...options })
+  return { agent, control: controlAt(addresses.controlAddress), ...addresses }
 }
 
 describe.skipIf(isWindows)("kes-agent's protocols", () => {
@@ -53,7 +47,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
     test('as the agent, on the service socket', async () => {
       const [, accept, repeated, key, ok, drop] = service().keyThenDrop
       let now = key.timestampMicros / 1000
-      const started = await startAgent({ ...credentials(), now: () => now })
+      const started = await agentOnSockets({ ...credentials(), now: () => now })
       const join = async () => {
         const node = dial(started.serviceAddress)
         expect(await node.read(36)).toBe(`00000001${repeated.hex}`)
@@ -69,7 +63,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       expect([await node.read(9), await (await join()).read(9)]).toEqual([drop.hex, drop.hex])
 
       now = key.timestampMicros / 1000
-      const later = await startAgent({ ...credentials(), now: () => now })
+      const later = await agentOnSockets({ ...credentials(), now: () => now })
       for (let period = 1431; period <= 1435; period++) {
         now = startOf(period)
         later.agent.keystore.status()
@@ -106,7 +100,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       const eras = EraHistory.fromEras([{ name: 'conway', startEpoch: 0, epochLength: 432_000, slotLengthMs: 1000 }], {
         systemStart: network.eras.systemStartPosixMs,
       })
-      const { controlAddress, agent } = await startAgent({
+      const { controlAddress, agent } = await agentOnSockets({
         ...credentials(),
         network: network.withEras(eras),
         now: () => now,
@@ -125,17 +119,15 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       for (const name of ['exportStagedVkeyNone', 'installKeyNothingStaged', 'dropStagedKey', 'dropKey']) {
         expect(await (await ask(exchanges[name])).read(exchanges[name][1].length), name).toBe(exchanges[name][1].hex)
       }
-      expect([await (await ask(exchanges.genStagedKey)).read(33), agent.keystore.health().hasKey]).toEqual([
-        expect.stringMatching(/^01/),
-        false,
-      ])
+      expect(await (await ask(exchanges.genStagedKey)).read(33)).toMatch(/^01/)
+      expect(agent.keystore.health()).toMatchObject({ hasKey: false })
     })
 
     test('as the operator', async () => {
       const { handshake, exchanges } = control()
       const controlAddress = scratch()('control')
       const nextClient = await listenAt(controlAddress)
-      const operator = new AgentControl({ controlAddress, timeoutMs: PATIENCE_MS })
+      const operator = controlAt(controlAddress)
       const certificate = await OperationalCertificate.fromFile(fixture('agent/opcert.cert'))
       const replay = async (name, call) => {
         const outcome = call.catch(({ code }) => code)
@@ -164,7 +156,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
 
   test('a key that never touches a disk is staged, validated, installed and pushed', async () => {
     const { coldKey, certificate: forAnotherKey } = await makePool()
-    const { control, serviceAddress } = await startAgent({ coldVerificationKey: coldKey.verificationKey })
+    const { control, serviceAddress } = await agentOnSockets({ coldVerificationKey: coldKey.verificationKey })
     const node = await dialAsNode(serviceAddress)
     const issue = (kesVerificationKey, terms) =>
       OperationalCertificate.issue({ coldKey, kesVerificationKey, issueNumber: 3, startKesPeriod: START - 2, ...terms })
@@ -186,7 +178,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
 
   test('a keystore follows an agent through a rotation and a restart', async () => {
     const { files, coldKey, rotate } = await makePool()
-    const { agent, serviceAddress } = await startAgent(files)
+    const { agent, serviceAddress } = await agentOnSockets(files)
     const keystore = closing(
       await openKeystoreFromAgent({
         network,
@@ -198,9 +190,10 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
     await rotate(1, START)
     await Promise.all([once(keystore, 'reloaded'), agent.keystore.reload()])
     await agent.close()
-    expect([holds(message, await keystore.sign(message)), existsSync(serviceAddress)]).toEqual([true, false])
+    expect(holds(message, await keystore.sign(message)), 'it still signs').toBe(true)
+    expect(existsSync(serviceAddress), 'the socket is left').toBe(false)
     await rotate(2, START)
-    await Promise.all([once(keystore, 'reloaded'), startAgent({ ...files, serviceAddress })])
+    await Promise.all([once(keystore, 'reloaded'), agentOnSockets({ ...files, serviceAddress })])
     expect(keystore.certificate.issueNumber).toBe(2)
   })
 
@@ -209,8 +202,8 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
     const at = scratch()
     const events = []
     const log = ({ event }) => events.push(event)
-    const first = await startAgent({ ...files, serviceAddress: at('a'), bootstrapAddress: at('b'), log })
-    const second = await startAgent({
+    const first = await agentOnSockets({ ...files, serviceAddress: at('a'), bootstrapAddress: at('b'), log })
+    const second = await agentOnSockets({
       coldVerificationKey: coldKey.verificationKey,
       serviceAddress: at('b'),
       bootstrapAddress: at('a'),
@@ -236,7 +229,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
 
   test('sockets are owner-only and never TCP, and nothing of another is removed', async () => {
     const { files, at } = await makePool()
-    const { serviceAddress, controlAddress, agent } = await startAgent({ ...files, httpAddress: at('http') })
+    const { serviceAddress, controlAddress, agent } = await agentOnSockets({ ...files, httpAddress: at('http') })
     for (const path of [serviceAddress, controlAddress, agent.httpAddress])
       expect(statSync(path).mode & 0o777).toBe(0o600)
     writeFileSync(at('file'), 'precious')
@@ -246,7 +239,7 @@ describe.skipIf(isWindows)("kes-agent's protocols", () => {
       [{ serviceAddress: '127.0.0.1:9' }, 'INVALID_ARGUMENT'],
       [{ controlAddress: '9' }, 'INVALID_ARGUMENT'],
     ]
-    for (const [options, code] of refusals) expect(await codeOf(startAgent({ ...files, ...options }))).toBe(code)
+    for (const [options, code] of refusals) expect(await codeOf(agentOnSockets({ ...files, ...options }))).toBe(code)
     for (const path of [serviceAddress, controlAddress])
       await once(dial(path).socket.end(Buffer.alloc(300, 0xfe)), 'close').catch(() => {})
     expect((await (await dialAsNode(serviceAddress)).read(733)).length).toBe(1466)
