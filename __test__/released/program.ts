@@ -90,6 +90,9 @@ export function programAgainst(declarations) {
   )
 }
 
+/** The declarations of the language and of Node, which are the same for every program. */
+const parsed = new Map()
+
 /** The compiler's complaints about a program, against these declarations of the package. */
 export function errorsOf(source, declarations, folder) {
   const files = { [`${folder}/program.ts`]: source, [`${folder}/package.d.ts`]: declarations }
@@ -106,6 +109,12 @@ export function errorsOf(source, declarations, folder) {
   const host = ts.createCompilerHost(options)
   host.readFile = (path) => files[path] ?? ts.sys.readFile(path)
   host.fileExists = (path) => path in files || ts.sys.fileExists(path)
+  const parse = host.getSourceFile
+  host.getSourceFile = (path, ...rest) => {
+    if (path in files) return parse(path, ...rest)
+    if (!parsed.has(path)) parsed.set(path, parse(path, ...rest))
+    return parsed.get(path)
+  }
   const program = ts.createProgram([`${folder}/program.ts`], options, host)
   return ts.getPreEmitDiagnostics(program).map(({ messageText, file, start }) => {
     const line = file?.text.split('\n')[file.getLineAndCharacterOfPosition(start).line]

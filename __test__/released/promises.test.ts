@@ -10,6 +10,8 @@ const read = (name) => readFileSync(join(import.meta.dirname, name), 'utf8')
 const RELEASES = readdirSync(import.meta.dirname).flatMap((name) => /^(.*)\.json$/.exec(name)?.[1] ?? [])
 const today = readFileSync(join(ROOT, 'index.d.ts'), 'utf8')
 const folder = ROOT.replaceAll('\\', '/')
+/** Many commands are the same in several releases. */
+const linesTaken = new Set()
 
 describe.each(RELEASES)('release %s', (release) => {
   const declarations = read(`${release}.d.ts`)
@@ -41,7 +43,10 @@ describe.each(RELEASES)('release %s', (release) => {
     for (const [command, flags] of Object.entries(commands)) {
       // Flags are parsed in order, so the last is reached only if all the others are taken. Repeated ones come twice.
       const words = flags.flatMap((flag) => Array(flag.endsWith('...') ? 2 : 1).fill(flag.replace(/ .*/, '=x')))
-      expect((await cli([command, ...words, last].join(' '))).stderr).toContain(`${command} has no flag ${last};`)
+      const line = [command, ...words, last].join(' ')
+      if (linesTaken.has(line)) continue
+      expect((await cli(line)).stderr).toContain(`${command} has no flag ${last};`)
+      linesTaken.add(line)
     }
   })
 
