@@ -117,7 +117,8 @@ describe.skipIf(isWindows)('an agent', () => {
     expect(await run()).toBe(false)
     rmSync(at('journal'), { recursive: true })
     cpSync(at('backup'), at('journal'), { recursive: true })
-    expect([await run(), await run()]).toEqual([true, false])
+    expect(await run(), 'the first start after it').toBe(true)
+    expect(await run(), 'the second').toBe(false)
   })
 
   test.each(['service', 'control', 'http'])(

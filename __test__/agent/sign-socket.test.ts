@@ -249,7 +249,8 @@ describe.skipIf(isWindows)('the sign socket', () => {
       expect(reply).toMatchObject({ signature: null, error: expect.stringMatching(/./) })
     }
     const codes = [...agent.metrics().matchAll(/refusals_total{code="(\w+)"}/g)].map(([, code]) => code)
-    expect([codes.includes('INVALID_HEADER'), codes.includes('INTERNAL_ERROR')]).toEqual([true, false])
+    expect(codes).toContain('INVALID_HEADER')
+    expect(codes).not.toContain('INTERNAL_ERROR')
   })
 
   test('needs a guard, and warns of a service socket beside it', async () => {

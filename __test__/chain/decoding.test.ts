@@ -103,7 +103,8 @@ withFixtures('real headers', () => {
   test("the prototype's real body is one item, hashed once", async () => {
     const prototype = fixtureJson('headers/dijkstra-prototype.json').cborHex
     const [verdict] = await verifyHeaders([unhex(list([prototype, EMPTY_DIJKSTRA_BODY]))], { network })
-    expect([verdict.valid, verdict.unchecked.includes('bodyHash')]).toEqual([true, false])
+    expect(verdict).toMatchObject({ valid: true })
+    expect(verdict.unchecked).not.toContain('bodyHash')
     expect(await reasonsOf([list([prototype, '848080f6f6'])])).toEqual(['bodyHash'])
   })
 

@@ -152,7 +152,8 @@ test('rotate makes a set that passes the checks, and keeps the old one', async (
     expect((await json('rotate', { ...flags, ...cold, slot, ...mistake })).error.code).toBe(code)
   }
   const { previous } = await json('rotate', { ...flags, ...cold, slot, 'on-chain-counter': 4 })
-  expect([text(`${previous}/kes.skey`) === oldKey, text(files.kesKeyFile) === oldKey]).toEqual([true, false])
+  expect(text(`${previous}/kes.skey`)).toBe(oldKey)
+  expect(text(files.kesKeyFile)).not.toBe(oldKey)
   // With no block in between, a second rotation must not raise the number again.
   expect(await json('rotate', { ...flags, ...cold, slot, 'on-chain-counter': 4 })).toMatchObject({
     issueNumber: 5,

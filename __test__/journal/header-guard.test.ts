@@ -136,13 +136,11 @@ test('a file of version 1 holds each pool and network to its own mark', async ()
   copyFileSync(join(import.meta.dirname, 'version-1.header-guard'), path)
   const [mark] = JSON.parse(readFileSync(path, 'utf8')).marks
   const claim = (changes) => new FileHeaderGuard(path).claim({ ...mark, bodyHash: new Uint8Array(32), ...changes })
-  expect([
-    await claim({}),
-    await claim({ network: '1@1654041600' }),
-    await claim({ poolId: 'pool1other' }),
-    await claim({}),
-    await claim({ slot: mark.slot + 1 }),
-  ]).toEqual([false, true, true, false, true])
+  expect(await claim({}), 'the stored slot').toBe(false)
+  expect(await claim({ network: '1@1654041600' }), 'another network').toBe(true)
+  expect(await claim({ poolId: 'pool1other' }), 'another pool').toBe(true)
+  expect(await claim({}), 'the stored slot, after those').toBe(false)
+  expect(await claim({ slot: mark.slot + 1 }), 'the next slot').toBe(true)
 })
 
 test('of two processes that share a file, exactly one signs each slot', async () => {

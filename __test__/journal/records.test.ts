@@ -87,8 +87,10 @@ test("a key's life, its batches, its headers and its refusals are recorded in or
     head: keystore.health().journal.head,
   })
   const stored = readFileSync(segmentsOf(pool.folder)[0])
-  for (const hidden of [message, pool.kesKey.toBytes().subarray(0, 32), pool.kesKey.toBytes().subarray(32, 64)])
-    expect([stored.includes(Buffer.from(hidden)), stored.includes(hex(hidden))]).toEqual([false, false])
+  for (const hidden of [message, pool.kesKey.toBytes().subarray(0, 32), pool.kesKey.toBytes().subarray(32, 64)]) {
+    expect(stored.includes(Buffer.from(hidden)), 'it is stored as bytes').toBe(false)
+    expect(stored.includes(hex(hidden)), 'it is stored as hex').toBe(false)
+  }
 })
 
 test.each([1, 2, 3, 513, 1500, 65_537])(

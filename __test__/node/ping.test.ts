@@ -156,7 +156,8 @@ test("the tip's age goes by the network's own history, if that is known", async 
   const timeOfTip = Date.parse('2022-10-25T00:00:00Z') + 1000 * TIP.slot
   const before = Date.now()
   const { tipAgeMs } = await ping({})
-  expect([tipAgeMs >= before - timeOfTip, tipAgeMs <= Date.now() - timeOfTip]).toEqual([true, true])
+  expect(tipAgeMs).toBeGreaterThanOrEqual(before - timeOfTip)
+  expect(tipAgeMs).toBeLessThanOrEqual(Date.now() - timeOfTip)
   expect(await ping({ 0: () => [segment(0, '83010f8407f500f4')] }, { magic: 7 })).not.toHaveProperty('tipAgeMs')
   const farOff = () => [segment(2, `820682821b001fffffffffffff5820${'aa'.repeat(32)}1832`)]
   expect(await ping({ 2: farOff })).not.toHaveProperty('tipAgeMs')

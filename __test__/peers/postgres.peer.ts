@@ -208,7 +208,8 @@ test('two agents that are raced and killed never sign two bodies for a slot, and
     wins[winners[0]]++
     if (victim !== undefined) agents[victim] = await start(victim)
   }
-  expect([kills > 20, Math.min(...wins) > 20]).toEqual([true, true])
+  expect(kills).toBeGreaterThan(20)
+  expect(Math.min(...wins)).toBeGreaterThan(20)
   const { marks } = JSON.parse((await cli('header-guard show', { ...guard, 'output-json': true }, { env })).stdout)
   expect(marks).toMatchObject([{ slot: firstSlot + slots - 1 }])
 })

@@ -171,7 +171,8 @@ test('a clock that steps back gives an error until it catches up', async () => {
 test('a wild step forward burns nothing until it is accepted, or has lasted', async () => {
   const { keystore, signAt, seen } = await openPool()
   await signAt(START + 40)
-  expect([seen('clockMoved')[0].trusted, keystore.health().clockTrusted]).toEqual([false, false])
+  expect(seen('clockMoved')[0]).toMatchObject({ trusted: false })
+  expect(keystore.health()).toMatchObject({ clockTrusted: false })
   expect(await codeOf(signAt(START + 9000))).toBe('OPCERT_EXPIRED')
   for (const period of [START, START + 10, START + 11, START + 1, START + 20, START + 21, START + 22])
     await signAt(period)
