@@ -6,7 +6,7 @@ import { eventually, isWindows, runs } from '../support/index.js'
 import { bendTime, makePair } from '../support/pair.js'
 
 const SEEDS = [1, 2, 3, 4, 5, 6]
-const RUNS_FOR_EACH_SEED = runs(4, 20)
+const RUNS_FOR_EACH_SEED = runs(2, 20)
 const MINUTE = 60_000
 const FIRST_NUMBER = 3
 const EVENTS = ['install', 'reinstall', 'drop', 'rotate', 'reload', 'restart', 'restart', 'stop']
@@ -151,7 +151,7 @@ class Model {
 
 test.skipIf(isWindows)(
   "the node's key never goes back, the newest key survives while anyone holds it, and the agents come to agree",
-  { timeout: 3_600_000 },
+  { timeout: runs(300_000, 3_600_000) },
   async () => {
     const property = fc.asyncProperty(steps, async (events) => {
       const model = new Model()

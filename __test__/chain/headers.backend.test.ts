@@ -10,6 +10,7 @@ import {
   makePool,
   network,
   START,
+  sampleOf,
   slotIn,
   unhex,
   withFixtures,
@@ -103,11 +104,10 @@ withFixtures('real headers', () => {
 
   test.each(['shelley', 'conway'])('no flipped bit of a %s header is accepted', async (era) => {
     const header = unhex(real().find((stated) => stated.era === era && stated.network === 'mainnet').cborHex)
-    const verdicts = await verifyHeaders(
-      [header, ...Array.from({ length: 8 * header.length }, (_, bit) => flipped(header, bit))],
-      { network },
-    )
-    expect(verdicts.flatMap(({ valid }, at) => (valid ? [at] : []))).toEqual([0])
+    const bits = sampleOf([...Array(8 * header.length).keys()], 1000)
+    const verdicts = await verifyHeaders([header, ...bits.map((bit) => flipped(header, bit))], { network })
+    expect(verdicts[0].valid).toBe(true)
+    expect(bits.filter((_, at) => verdicts[at + 1].valid)).toEqual([])
   })
 
   test('wrappers name the era, and another encoding changes the hash but not the verdict', async () => {

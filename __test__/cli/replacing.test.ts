@@ -23,6 +23,7 @@ import {
   isWindows,
   launch,
   network,
+  runs,
   START,
   slotIn,
   startOf,
@@ -55,8 +56,10 @@ test('--force replaces a file of the same kind, and no other', async () => {
     ['vault export', { ...exported, web3: true, kdf: 'light' }, 'out-file'],
   ]
   const before = contentsOf(at())
-  for (const [command, flags, output] of outputs) {
-    for (const victim of ['cold.skey', 'cold.bech32', 'node.cert', 'payment.skey', 'password', 'vault']) {
+  const victims = ['cold.skey', 'cold.bech32', 'node.cert', 'payment.skey', 'password', 'vault']
+  for (const [turn, [command, flags, output]] of outputs.entries()) {
+    const twoVictims = victims.filter((_, index) => index % 3 === turn % 3)
+    for (const victim of runs(twoVictims, victims)) {
       const { stderr } = await cli(command, { ...flags, force: true, [output]: at(victim) }, withPassword)
       expect(stderr, `${command} over ${victim}`).toContain('FILE_EXISTS')
     }
@@ -115,7 +118,8 @@ describe.skipIf(isWindows)('rotate on Unix', () => {
     renameSync(files.kesKeyFile, at('volume/kes.skey'))
     symlinkSync('volume/kes.skey', files.kesKeyFile)
     const { previous } = await json('rotate', { ...flags, ...cold, slot })
-    expect([dirname(previous).endsWith('/volume'), lstatSync(files.kesKeyFile).isSymbolicLink()]).toEqual([true, true])
+    expect(dirname(previous)).toMatch(/\/volume$/)
+    expect(lstatSync(files.kesKeyFile).isSymbolicLink(), 'the link is kept').toBe(true)
     renameSync(at('volume'), at('unmounted'))
     mkdirSync(at('volume'))
     const keyGen = { 'signing-key-file': files.kesKeyFile, 'verification-key-file': at('kes.vkey'), force: true }

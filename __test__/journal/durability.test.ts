@@ -18,6 +18,7 @@ import {
   isWindows,
   launch,
   PATIENCE_MS,
+  runs,
   START,
   script,
   seeded,
@@ -37,7 +38,8 @@ test.skipIf(isWindows).each(['periodic', 'always'])(
     const { files, folder } = await journalledPool()
     const { below } = seeded(20)
     const received = []
-    for (let round = 0; round < 12; round++) {
+    const rounds = runs(5, 12)
+    for (let round = 0; round < rounds; round++) {
       const options = JSON.stringify({ ...files, journal: { folder, level: 'signatures', sync } })
       const { child, printed, exited } = script(`
       const keystore = await kes.PoolKeystore.open({ ...${options}, network: kes.Network.mainnet, now: () => ${startOf(START)} })
@@ -54,7 +56,8 @@ test.skipIf(isWindows).each(['periodic', 'always'])(
       (await allRecords(folder, { types: ['signed'] })).flatMap(({ fingerprints }) => fingerprints),
     )
     expect(received.filter((signature) => !listed.has(hex(hash(unhex(signature)))))).toEqual([])
-    expect([received.length > 12, (await verifyJournal(folder)).ok]).toEqual([true, true])
+    expect(received.length).toBeGreaterThan(rounds)
+    expect(await verifyJournal(folder)).toMatchObject({ ok: true })
   },
 )
 

@@ -1,6 +1,17 @@
 import { EraHistory, leaderSchedule, Network, VrfSigningKey, VrfVerificationKey } from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { codeOf, fixture, fixtureJson, flipped, hex, makePool, nth, unhex, withFixtures } from '../support/index.js'
+import {
+  codeOf,
+  fixture,
+  fixtureJson,
+  flipped,
+  hex,
+  makePool,
+  nth,
+  runs,
+  unhex,
+  withFixtures,
+} from '../support/index.js'
 
 withFixtures('published answers', () => {
   test('the draft-03 vectors, alone and in batches', async () => {
@@ -40,7 +51,10 @@ withFixtures('published answers', () => {
     ])
   })
 
-  test.each([0, 1, 2])('whole-epoch schedule %i', async (index) => {
+  // The first is of preview. The others, of mainnet under Praos and TPraos, are five times as long.
+  const schedules = runs(process.env.IS_FASTEST_BACKEND ? [0, 2] : [0], [0, 1, 2])
+
+  test.each(schedules)('whole-epoch schedule %i', async (index) => {
     const expected = fixtureJson('leader/schedule-full-epoch.computed.json').schedules[index]
     const from = expected.vrfSigningKeyFrom
     const vrfKey = from.endsWith('.json')

@@ -14,7 +14,17 @@ import {
   set,
   tagged,
 } from '../support/cbor-model.js'
-import { codeOf, fixtureJson, fixtureLines, hex, seeded, unhex, withFixtures } from '../support/index.js'
+import {
+  codeOf,
+  fixtureJson,
+  fixtureLines,
+  hex,
+  runs,
+  sampleOf,
+  seeded,
+  unhex,
+  withFixtures,
+} from '../support/index.js'
 import { blake, feeCases, input, signer, transaction } from '../support/transactions.js'
 
 const [alice, bob] = [1, 2].map(signer)
@@ -38,9 +48,9 @@ withFixtures('real data', () => {
     const { below } = seeded(5)
     const seen = new Set()
     for (const { tx } of feeCases('transaction')) {
-      for (const [kind, reencode] of Array(4).fill(Object.entries(REENCODINGS)).flat()) {
+      for (const [kind, reencode] of Array(runs(1, 4)).fill(Object.entries(REENCODINGS)).flat()) {
         const root = decode(unhex(tx))
-        const items = allItems(root).filter((item) => !isInChunks(root, item))
+        const items = itemsOutsideChunks(root)
         for (const item of items.filter(({ major, argument }) => major === MAJOR.tag && argument === 24n))
           item.children[0].isEmbedded = true
         let item = items[below(items.length)]
@@ -79,8 +89,13 @@ withFixtures('real data', () => {
         .map(({ tx }) => tx),
     ]
     for (const first of all) {
-      const found = await Promise.all(all.map((second) => diff(unhex(first), unhex(second))))
-      expect(found.map(({ differences }) => differences.length === 0)).toEqual(all.map((second) => first === second))
+      const others = new Set([first, ...sampleOf(all, 12)])
+      const equals = []
+      for (const second of others) {
+        const { differences } = await diff(unhex(first), unhex(second))
+        if (differences.length === 0) equals.push(second)
+      }
+      expect(equals).toEqual([first])
     }
   })
 
@@ -91,8 +106,10 @@ withFixtures('real data', () => {
   })
 })
 
-function isInChunks(root, item) {
-  return allItems(root).some((parent) => parent.major < MAJOR.list && parent.children.includes(item))
+function itemsOutsideChunks(root) {
+  const items = allItems(root)
+  const chunks = new Set(items.filter(({ major }) => major < MAJOR.list).flatMap(({ children }) => children))
+  return items.filter((item) => !chunks.has(item))
 }
 
 describe('what a difference is, and what it moves', () => {

@@ -2,10 +2,10 @@
 import { diff, minFee } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import { cbor, decode, embedded, encode, field, fields, itemOf, MAJOR, set, tagged } from '../support/cbor-model.js'
-import { hex, seeded } from '../support/index.js'
+import { hex, runs, seeded } from '../support/index.js'
 import { envelope, PARAMETERS, PLUTUS_SCRIPT, signer, transaction } from '../support/transactions.js'
 
-const RUNS = process.env.LONG_RUNS === '1' ? 20_000 : 1000
+const RUNS = runs(300, 20_000)
 const [alice, bob] = [1, 2].map(signer)
 const WITNESS_KEY_OF_LANGUAGE = { 1: 3, 2: 6, 3: 7 }
 const indefinite = (value) => ({ ...itemOf(value), isIndefinite: true })

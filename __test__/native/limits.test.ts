@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { FACADE_TARGETS, fuzzFacade } from '../../fuzz/facade.js'
 import { head, MAJOR } from '../support/cbor-model.js'
-import { CLI, isLinux, isWindows, launch, scratch, seeded } from '../support/index.js'
+import { CLI, isLinux, isWindows, launch, runs, scratch, seeded } from '../support/index.js'
 
 const DEEP = 200_000
 const FEE_OPTIONS = '{ parameters: { txFeeFixed: 1, txFeePerByte: 1 } }'
@@ -65,7 +65,7 @@ describe.runIf(isLinux)('input past a limit is refused, under a cap of 1 GB and 
     writeFileSync(file, contents)
     const source = `const kes = require('cardano-kes'), network = kes.Network.mainnet, file = process.argv[1]; (async () => ${call})().catch((error) => console.log(error.code))`
     const { stdout, status } = await capped('--input-type=commonjs', '-e', source, file)
-    expect([stdout, status]).toEqual([`${code}\n`, 0])
+    expect({ stdout, status }).toEqual({ stdout: `${code}\n`, status: 0 })
   })
 })
 
@@ -90,20 +90,18 @@ describe.runIf(isLinux)('the worst CBOR within the limits is inspected and compa
     'control characters': (last) => Buffer.concat([head(MAJOR.text, 4 * MANY), repeated(4 * MANY, last)]),
     'a huge bignum': (last) => Buffer.concat([Buffer.of(0xc2), head(MAJOR.bytes, 4 * MANY), repeated(4 * MANY, last)]),
   }
-  test.each(Object.keys(shapes))('%s', async (name) => {
+  test.each(Object.keys(shapes).map((name, turn) => [name, turn]))('%s', async (name, turn) => {
     const at = scratch()
     for (const last of [1, 2]) writeFileSync(at(`${last}`), shapes[name](last))
     const commands = [
-      ['inspect', at('1')],
-      ['inspect', at('1'), '--output-json'],
-      ['diff', at('1'), at('2')],
+      { words: ['diff', at('1'), at('2')], status: 1 },
+      { words: ['inspect', at('1')], status: 0 },
+      { words: ['inspect', at('1'), '--output-json'], status: 0 },
     ]
-    const runs = await Promise.all(commands.map((words) => capped(CLI, ...words)))
-    expect(runs.map(({ status, stderr }) => [status, stderr])).toEqual([
-      [0, ''],
-      [0, ''],
-      [1, ''],
-    ])
+    for (const { words, status } of runs([commands[turn % commands.length]], commands)) {
+      const result = await capped(CLI, ...words)
+      expect({ status: result.status, stderr: result.stderr }, words.join(' ')).toEqual({ status, stderr: '' })
+    }
   })
 })
 

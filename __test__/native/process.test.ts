@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import * as imported from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { isLinux, launch, script } from '../support/index.js'
+import { isLinux, launch, runs, script } from '../support/index.js'
 
 test('import and require give the same objects, and load neither the command line nor the slow modules of Node', async () => {
   const required = createRequire(import.meta.url)('cardano-kes')
@@ -41,7 +41,7 @@ test('a back end that does not exist is an error, not a silent fallback', async 
   expect(stdout).toBe('BACKEND_UNAVAILABLE\n')
 })
 
-test('workers that are terminated, or exit, in the middle of a batch harm nothing', { timeout: 900_000 }, async () => {
+test('workers that are terminated, or exit, in the middle of a batch harm nothing', async () => {
   // The main thread never loads the addon, which is the case in which it could be unloaded.
   const inWorker = `
     const { parentPort, workerData } = require('worker_threads'), kes = require('cardano-kes')
@@ -98,7 +98,7 @@ test.runIf(isLinux)(
     const { stdout } = await script(
       `const status = (name) => Number(require('fs').readFileSync('/proc/self/status', 'utf8').match(name + ':\\\\s*(\\\\d+)')[1])
      const round = async () => {
-       for (let count = 0; count < ${process.env.LEAK_ROUND ?? 15_000}; count++) {
+       for (let count = 0; count < ${process.env.LEAK_ROUND ?? runs(6000, 15_000)}; count++) {
          const key = kes.KesSigningKey.generate({ depth: 1 })
          await key.signBatch([new Uint8Array(100)])
          if (count % 2) key.destroy()
@@ -118,7 +118,7 @@ test.runIf(isLinux)(
     expect(lockedKb).toBeLessThanOrEqual(8)
     expect(threads).toBe(0)
   },
-  3_600_000,
+  process.env.LEAK_ROUND ? 3_600_000 : undefined,
 )
 
 test('the exported classes and functions keep their names', () => {

@@ -11,7 +11,7 @@ import {
   Vault,
 } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
-import { EVERY_CALL, faultIn, faultInjector } from '../support/faults.js'
+import { callsToTry, EVERY_CALL, faultIn, faultInjector } from '../support/faults.js'
 import { cli, isLinux, network, START, scratch, slotIn, startOf } from '../support/index.js'
 import { COUNTER, contentsOf, hiddenIn, poolWithColdFiles, text } from '../support/operator.js'
 
@@ -66,18 +66,19 @@ async function setUp(isInVault, calls = EVERY_CALL) {
 
 async function expectOneCleanRotation({ at, check, vaultNames, kesKey }) {
   const { ok, status, findings } = await check()
-  expect([ok, status.issueNumber], JSON.stringify(findings)).toEqual([true, 5])
+  expect({ ok, status }, JSON.stringify(findings)).toMatchObject({ ok: true, status: { issueNumber: 5 } })
   expect((await IssueCounter.fromFile(at('counter'))).nextIssueNumber).toBe(6)
   expect(text(at('kes.vkey'))).toBe(
     (await OperationalCertificate.fromFile(at('node.cert'))).kesVerificationKey.toText(),
   )
   const kept = readdirSync(at()).filter((name) => name.startsWith('previous-'))
-  expect([kept.length, hiddenIn(at())]).toEqual([1, []])
+  expect(kept).toHaveLength(1)
+  expect(hiddenIn(at())).toEqual([])
   if (await vaultNames()) return expect(await vaultNames()).toEqual(['kes', 'kes.previous-1'])
   expect((await KesSigningKey.fromFile(join(at(kept[0]), 'kes.skey'))).verificationKey).toEqual(kesKey.verificationKey)
 }
 
-describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
+describe.runIf(isLinux)('a rotation', () => {
   // A vault's own writes are tried call by call in its tests, so here its renames are enough.
   const kinds = [
     ['files', false, EVERY_CALL],
@@ -90,11 +91,13 @@ describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
       const pool = await setUp(isInVault, calls)
       const withoutVault = ({ vault: _vault, ...files }) => files
       const before = withoutVault(contentsOf(pool.at()))
-      const faults = new Set()
-      for (let count = 1; !faults.has(undefined); count++) {
+      const tried = await callsToTry(pool.run, pool.faultAt)
+      expect(new Set(tried.map(({ name }) => name))).toEqual(new Set(calls))
+      const pastTheLast = { name: undefined, count: tried.at(-1).count + 1 }
+      for (const { name, count } of [...tried, pastTheLast]) {
         pool.reset()
         const result = await pool.run(pool.faultAt(count))
-        faults.add(faultIn(result))
+        expect(faultIn(result), `call ${count}`).toBe(name)
         expect(await pool.numberInUse(), result.stderr).toBe(result.status === 0 ? 5 : 4)
         if (result.status === 0) {
           await pool.check().then(() => expectOneCleanRotation(pool))
@@ -103,7 +106,6 @@ describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
           expect(await pool.vaultNames()).toEqual(isInVault ? ['kes'] : undefined)
         }
       }
-      expect(faults).toEqual(new Set([...calls, undefined]))
     },
   )
 
@@ -112,12 +114,12 @@ describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
     async (_, isInVault, calls) => {
       const pool = await setUp(isInVault, calls)
       const numbers = new Set()
-      for (let count = 1; ; count++) {
+      for (const [turn, { name, count }] of (await callsToTry(pool.run, pool.faultAt)).entries()) {
         pool.reset()
-        if (!faultIn(await pool.run(pool.faultAt(count, 'SIGKILL')))) break
-        // Whoever comes first must cope: a check, a restarted agent, or the next rotation.
-        if (count % 3 === 0) expect((await pool.check()).ok).toBe(true)
-        if (count % 3 === 1) numbers.add(await pool.numberInUse())
+        expect(faultIn(await pool.run(pool.faultAt(count, 'SIGKILL'))), `call ${count}`).toBe(name)
+        // Whoever comes first must cope: a restarted agent, the next rotation, or a check.
+        if (turn % 3 === 0) numbers.add(await pool.numberInUse())
+        if (turn % 3 === 2) expect((await pool.check()).ok).toBe(true)
         await pool.rotate()
         await expectOneCleanRotation(pool)
       }
@@ -162,25 +164,28 @@ describe.runIf(isLinux)('a rotation', { timeout: 900_000 }, () => {
       opCertFile: copy('node.cert'),
       kesKeyFile: copy('kes.skey'),
     })
-    expect([report.ok, report.status.issueNumber, hiddenIn(copy())]).toEqual([true, 5, []])
+    expect(report).toMatchObject({ ok: true, status: { issueNumber: 5 } })
+    expect(hiddenIn(copy())).toEqual([])
     expect(contentsOf(pool.at())).toEqual(before)
   })
 })
 
-describe.runIf(isLinux)('other commands', { timeout: 900_000 }, () => {
+describe.runIf(isLinux)('other commands', () => {
   test('issue-op-cert that is killed at any call, and run again, spends one number', async () => {
     const pool = await setUp(false)
     const flags = { ...pool.cold, 'kes-verification-key-file': pool.at('kes.vkey'), 'kes-period': START + 1 }
     const issue = (env) => cli('issue-op-cert', { ...flags, 'out-file': pool.at('node.cert') }, { env })
-    let count = 1
-    for (; faultIn(await issue(pool.faultAt(count, 'SIGKILL'))); count++) {
+    const tried = await callsToTry(issue, pool.faultAt)
+    expect(tried.at(-1).count).toBeGreaterThanOrEqual(20)
+    for (const { name, count } of tried) {
+      pool.reset()
+      expect(faultIn(await issue(pool.faultAt(count, 'SIGKILL'))), `call ${count}`).toBe(name)
       expect((await issue()).status).toBe(0)
       const { issueNumber } = await OperationalCertificate.fromFile(pool.at('node.cert'))
       const { nextIssueNumber } = await IssueCounter.fromFile(flags[COUNTER])
-      expect([issueNumber, nextIssueNumber, hiddenIn(pool.at())]).toEqual([5, 6, []])
-      pool.reset()
+      expect({ issueNumber, nextIssueNumber }).toEqual({ issueNumber: 5, nextIssueNumber: 6 })
+      expect(hiddenIn(pool.at())).toEqual([])
     }
-    expect(count).toBeGreaterThan(20)
   })
 
   test('Ctrl-C at any call of vault export leaves no hidden key, and what a kill leaves is found', async () => {

@@ -1,5 +1,6 @@
 // Preloaded into a child process. It counts those of the FAIL_CALLS that concern a file under FAIL_UNDER, and makes the
 // FAIL_AT'th fail. With FAIL_SIGNAL, the process gets that signal there instead. And they all hang while the file FAIL_HANG exists.
+// With FAIL_LIST, it names each call that it counts on standard error.
 // A folder's disk is full while a file with the folder's name and `.full` lies beside it.
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -32,7 +33,9 @@ static int fails(const char *path, const char *call) {
   // As for a file that is mounted by itself.
   const char *busy = getenv("FAIL_BUSY");
   if (busy && strcmp(call, "rename") == 0 && strcmp(path, busy) == 0) return errno = EBUSY, 1;
-  if (!strstr(getenv("FAIL_CALLS"), call) || ++calls != atoi(getenv("FAIL_AT"))) return 0;
+  if (!strstr(getenv("FAIL_CALLS"), call)) return 0;
+  if (getenv("FAIL_LIST")) fprintf(stderr, "%s\n", call);
+  if (++calls != atoi(getenv("FAIL_AT"))) return 0;
   fprintf(stderr, "%s\n", call);
   if (getenv("FAIL_SIGNAL")) {
     kill(getpid(), atoi(getenv("FAIL_SIGNAL")));

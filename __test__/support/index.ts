@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process'
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import {
   CardanoKesError,
   ColdSigningKey,
@@ -93,20 +94,31 @@ export function closing(resource) {
   return resource
 }
 
+async function stop(child, exited) {
+  // Node writes its coverage only if it is left to exit.
+  if (process.env.NODE_V8_COVERAGE && child.kill('SIGTERM')) await Promise.race([exited, sleep(5000)])
+  child.kill('SIGKILL')
+}
+
 /** A child process that is killed after the test. `exited` gives its status and output. */
 export function launch(command, args, options = {}) {
   const child = spawn(command, args, { cwd: ROOT, ...options, env: { ...process.env, ...options.env } })
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name]?.setEncoding('utf8').on('data', (text) => (output[name] += text))
   child.stdin?.on('error', () => {})
-  onTestFinished(() => void child.kill('SIGKILL'))
   const exited = new Promise((done) => child.on('close', (status, signal) => done({ status, signal, ...output })))
-  const printed = async (text) => {
-    while (!output.stdout.includes(text)) {
-      const ended = await Promise.race([exited, new Promise((wake) => setTimeout(wake, 5))])
-      if (ended && !output.stdout.includes(text)) throw new Error(`it ended before printing ${text}: ${ended.stderr}`)
-    }
-  }
+  onTestFinished(() => stop(child, exited))
+  const printed = (text) =>
+    new Promise((resolve, reject) => {
+      const look = () => {
+        if (!output.stdout.includes(text)) return
+        child.stdout.off('data', look)
+        resolve()
+      }
+      child.stdout.on('data', look)
+      look()
+      exited.then(({ stderr }) => reject(new Error(`it ended before printing ${text}: ${stderr}`)))
+    })
   return { child, output, exited, printed }
 }
 
@@ -191,3 +203,12 @@ export function variantsOf(text) {
 
 /** How many random runs to make: a few here, and all of them where LONG_RUNS is set. */
 export const runs = (few, all) => (process.env.LONG_RUNS ? all : few)
+
+/** A few of these cases, with the first and the last, in their order. It gives all of them where LONG_RUNS is set. */
+export function sampleOf(cases, few) {
+  if (runs(few, cases.length) >= cases.length) return cases
+  const { below } = seeded(cases.length)
+  const chosen = new Set([0, cases.length - 1])
+  while (chosen.size < few) chosen.add(below(cases.length))
+  return cases.filter((_, index) => chosen.has(index))
+}

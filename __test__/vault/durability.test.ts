@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Vault } from 'cardano-kes'
 import { expect, test } from 'vitest'
 import { faultInjector } from '../support/faults.js'
-import { closing, codeOf, isLinux, scratch, script, seeded } from '../support/index.js'
+import { closing, codeOf, isLinux, runs, scratch, script, seeded } from '../support/index.js'
 
 async function makeVault(path) {
   const vault = await Vault.create(path, 'old', { kdf: 'light' })
@@ -39,11 +39,12 @@ test('a second writer is refused, readers go on, and the lock dies with its hold
   expect(Number((await Vault.list(path))[0].metadata.count)).toBeGreaterThanOrEqual(acknowledged)
 })
 
-test('killed at 200 random moments, a writer loses nothing that it acknowledged', { timeout: 600_000 }, async () => {
+test('killed at random moments, a writer loses nothing that it acknowledged', async () => {
+  const rounds = runs(15, 200)
   const at = scratch()
   const random = seeded(6)
   await makeVault(at('vault'))
-  for (let round = 0; round < 200; round++) {
+  for (let round = 0; round < rounds; round++) {
     const { child, printed, exited } = writer(at('vault'))
     await printed('\n').then(() => sleep(random.below(10)))
     child.kill('SIGKILL')
@@ -52,7 +53,7 @@ test('killed at 200 random moments, a writer loses nothing that it acknowledged'
     const [first, second] = vault.list().map(({ metadata }) => Number(metadata.count))
     expect([acknowledged, acknowledged + 1]).toContain(first)
     expect(second).toBe(first)
-    if (round === 199) await vault.deleteKeys(['vrf'])
+    if (round === rounds - 1) await vault.deleteKeys(['vrf'])
     await vault.close()
   }
   expect(readdirSync(at())).toEqual(['vault', 'vault.lock'])
