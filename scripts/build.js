@@ -1,5 +1,6 @@
 // Builds the addon, the JavaScript in dist/, and index.d.ts.
-//   --no-addon   keep the .node files that are there
+//   --no-addon       keep the .node files that are there
+//   --for-coverage   only the JavaScript, with source maps
 //   other arguments go to `napi build`
 import { execFileSync, spawnSync } from 'node:child_process'
 import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
@@ -49,7 +50,7 @@ function noticesFor(inputs) {
   return [...new Set([...folders].sort().map(noticeOf))].join('\n')
 }
 
-function bundle() {
+function bundle(moreOptions = {}) {
   rmSync('dist', { recursive: true, force: true })
   const shared = {
     bundle: true,
@@ -58,6 +59,7 @@ function bundle() {
     platform: 'node',
     target: 'node20',
     outdir: 'dist',
+    ...moreOptions,
   }
   const commonJs = {
     ...shared,
@@ -111,6 +113,11 @@ function declare() {
 }
 
 const args = process.argv.slice(2)
-if (!args.includes('--no-addon')) buildAddon(args)
-bundle()
-declare()
+if (args.includes('--for-coverage')) {
+  // c8 takes code that a bundle leaves out as having been run.
+  bundle({ sourcemap: 'inline', treeShaking: false })
+} else {
+  if (!args.includes('--no-addon')) buildAddon(args)
+  bundle()
+  declare()
+}

@@ -74,9 +74,9 @@ export function bundleLibrary(shared) {
     write: false,
   })
   for (const { path, text } of outputFiles) {
-    const { platform, target } = shared
+    const { platform, target, sourcemap } = shared
     const footer = FOOTERS[basename(path)] ?? ''
-    const options = { platform, target, footer, format: 'cjs', supported: { 'dynamic-import': false } }
+    const options = { platform, target, sourcemap, footer, format: 'cjs', supported: { 'dynamic-import': false } }
     writeFileSync(path, transformSync(text, { ...options, banner: "'use strict';" }).code)
   }
   const [names, allNames] = ['index', 'late'].map((name) =>

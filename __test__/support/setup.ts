@@ -1,5 +1,6 @@
+import { takeCoverage } from 'node:v8'
 import { backend } from 'cardano-kes'
-import { beforeEach } from 'vitest'
+import { afterAll, beforeEach } from 'vitest'
 
 for (const name of Object.keys(process.env)) {
   if (/^CARDANO_(NODE|KES)_/.test(name) && name !== 'CARDANO_KES_BACKEND') delete process.env[name]
@@ -12,3 +13,6 @@ beforeEach(({ skip }) => {
     skip(error.message)
   }
 })
+
+// Vitest kills its workers, and Node writes its coverage by itself only on exit.
+if (process.env.NODE_V8_COVERAGE) afterAll(() => takeCoverage())
