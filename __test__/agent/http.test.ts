@@ -279,3 +279,28 @@ test.each([
   expect(await new Promise((sent) => socket.write(body, sent))).toBeFalsy()
   expect(await text(socket)).toMatch(`HTTP/1.1 ${status}`)
 })
+
+test('a body of no stated length is refused once it passes the limit', async () => {
+  const { raw } = await serve({ limits: { maxBodyBytes: 1000 } })
+  const chunk = `258\r\n${'a'.repeat(0x258)}\r\n`
+  const socket = raw(`POST /v1/sign HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n${chunk}${chunk}0\r\n\r\n`)
+  expect(String(await once(socket, 'data'))).toMatch(/^HTTP\/1.1 413 /)
+})
+
+test('a body is refused while eight of the largest are in memory', async () => {
+  const { raw, call } = await serve({ limits: { maxBodyBytes: 1000 } })
+  const statusOfSigning = async () =>
+    (await call('/v1/sign', new Uint8Array(100), { 'content-type': 'application/octet-stream' })).status
+  const allButOneByte = `POST /v1/sign HTTP/1.1\r\nContent-Length: 1000\r\n\r\n${'a'.repeat(999)}`
+  const sockets = Array.from({ length: 9 }, () => raw(allButOneByte))
+  const firstReply = await Promise.race(sockets.map((socket) => once(socket, 'data')))
+  expect(String(firstReply)).toMatch(/^HTTP\/1.1 429 /)
+  for (const socket of sockets) socket.destroy()
+  await eventually(async () => expect(await statusOfSigning()).toBe(200))
+})
+
+test('disposing of an agent wipes its key', async () => {
+  const { agent } = await serve()
+  await agent[Symbol.asyncDispose]()
+  expect(agent.health()).toMatchObject({ hasKey: false })
+})

@@ -7,9 +7,11 @@ import {
   CLI,
   cli,
   closing,
+  commandLine,
   fixture,
   fixtureJson,
   hex,
+  isLinux,
   isWindows,
   launch,
   makePool,
@@ -21,7 +23,7 @@ import {
   slotIn,
   withFixtures,
 } from '../support/index.js'
-import { COUNTER, json, poolIdHex, poolWithColdFiles, text } from '../support/operator.js'
+import { COUNTER, contentsOf, json, poolIdHex, poolWithColdFiles, text } from '../support/operator.js'
 
 describe.skipIf(isWindows)('the cardano-cli wrapper', () => {
   function workplace() {
@@ -220,4 +222,29 @@ withFixtures('real files', () => {
     const found = await Network.fromNodeConfig(at(), { shelleyStartEpoch: 2, systemStart: started['system-start'] })
     expect(found).toMatchObject({ name: 'custom', mayHaveLaterEras: true })
   })
+})
+
+test('issue-op-cert spends no number on a slot that is given as the KES period', async () => {
+  const { at, cold, kesKey } = await poolWithColdFiles()
+  await kesKey.verificationKey.toFile(at('kes.vkey'))
+  const before = contentsOf(at())
+  const flags = { ...cold, mainnet: true, 'kes-verification-key-file': at('kes.vkey'), 'out-file': at('node.cert') }
+  const { stderr } = await cli('issue-op-cert', { ...flags, 'kes-period': slotIn(START) })
+  expect(stderr).toContain('is it a slot or a time?')
+  expect(contentsOf(at())).toEqual(before)
+})
+
+test("leadership-schedule refuses another network's genesis", async () => {
+  const { at, files } = await makePool()
+  writeFileSync(at('genesis.json'), JSON.stringify({ networkMagic: 2 }))
+  const flags = { mainnet: true, genesis: at('genesis.json'), 'vrf-signing-key-file': files.vrfKeyFile }
+  expect((await cli('leadership-schedule --current', flags)).stderr).toContain('its networkMagic is not 764824073')
+})
+
+test.runIf(isLinux)('an output may be a descriptor that the shell has opened, and is added to', async () => {
+  const at = scratch()
+  writeFileSync(at('log'), 'earlier\n')
+  const words = commandLine('slot-number 2022-10-26', { network: 'preview', 'out-file': '/dev/fd/3' })
+  await launch('sh', ['-c', 'exec "$@" 3>>"$0"', at('log'), process.execPath, ...words]).exited
+  expect(text(at('log'))).toMatch(/^earlier\n86400\n?$/)
 })

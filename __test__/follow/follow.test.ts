@@ -262,3 +262,13 @@ test('bad options are refused before anything is dialled', async () => {
     expect(await codeOf(() => followChain({ ...good, ...bad }))).toBe('INVALID_ARGUMENT')
   }
 })
+
+test('a relay that hangs up after its last header has brought the run to the tip', async () => {
+  const relay = await relayOf(chain, { stallAfter: chain.length })
+  const run = follow(network, [relay], { untilTip: true })
+  await run.reaches(chain.at(-1))
+  relay.hangUp()
+  expect(await run.ended).toBeUndefined()
+  expect(relay.connections).toBe(1)
+  expect(run.notices.map(({ type }) => type)).toEqual(['connected', 'caughtUp'])
+})

@@ -2,11 +2,14 @@
 import {
   appendFileSync,
   copyFileSync,
+  existsSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   renameSync,
   rmSync,
   statSync,
+  symlinkSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs'
@@ -24,6 +27,7 @@ import {
   flipped,
   HEADER_SHAPE,
   hex,
+  isWindows,
   makePool,
   network,
   nth,
@@ -399,4 +403,17 @@ test('reading fails, as verifying does, if the first segment was removed by hand
   rmSync(segmentsOf(folder)[0])
   for (const reading of [allRecords(folder), findSignatureInJournal(folder, new Uint8Array(64))].map(codeOf))
     expect(await reading).toBe('JOURNAL_DAMAGED')
+})
+
+test.skipIf(isWindows)("a journal's lock is not taken through a link", async () => {
+  const { at, folder, open } = await journalledPool()
+  await (await open()).close()
+  const lock = join(
+    folder,
+    readdirSync(folder).find((name) => name.includes('lock')),
+  )
+  rmSync(lock)
+  symlinkSync(at('elsewhere'), lock)
+  expect((await errorOf(open())).message).toMatch(/cannot open the journal .*symbolic link/)
+  expect(existsSync(at('elsewhere'))).toBe(false)
 })

@@ -1,7 +1,16 @@
-import { appendFileSync, readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import {
+  appendFileSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs'
 import { JsonLinesSink } from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { eventually, START, script, startOf, utf8 } from '../support/index.js'
+import { eventually, isWindows, START, script, startOf, utf8 } from '../support/index.js'
 import { allRecords, HEADER_BYTES, journalledPool, segmentsOf } from '../support/journal.js'
 
 const message = utf8('message')
@@ -121,4 +130,30 @@ test('neither the journal nor a sink that hangs keeps a process alive', async ()
     await keystore.sign(new Uint8Array(1))`)
   expect((await exited).status).toBe(0)
   expect((await allRecords(folder)).map(({ type }) => type)).toEqual(['opened', 'keyInstalled', 'signed'])
+})
+
+test('a sink that says it has lost records gets them again', async () => {
+  const { folder, open } = await journalledPool()
+  const sink = collector()
+  sink.lastId = () => sink.records.at(-1)?.id ?? 0
+  await (await open({ sinks: [sink] })).close()
+  sink.records.length = 1
+  const keystore = await open({ sinks: [sink] })
+  await eventually(() => expect(sink.records.find(({ type }) => type === 'sinkRefilled')).toMatchObject({ fromId: 2 }))
+  await keystore.close()
+  expect(sink.records).toEqual(await allRecords(folder))
+})
+
+test.skipIf(isWindows)('a journal that is replaced by an empty folder begins anew, and its sinks with it', async () => {
+  const { folder, open } = await journalledPool()
+  const sink = collector()
+  const keystore = await open({ sinks: [sink] })
+  await eventually(() => expect(sink.records.at(-1)?.type).toBe('keyInstalled'))
+  const [{ journal: oldJournal }] = sink.records
+  renameSync(folder, `${folder}.old`)
+  mkdirSync(folder)
+  await eventually(() => expect(sink.records.map(({ type }) => type)).toContain('journalRewritten'))
+  await keystore.sign(message)
+  await keystore.close()
+  expect(sink.records.filter(({ journal }) => journal !== oldJournal)).toEqual(await allRecords(folder))
 })

@@ -1,7 +1,9 @@
+import { cpSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { join } from 'node:path'
 import * as imported from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { isLinux, launch, runs, script } from '../support/index.js'
+import { isLinux, launch, ROOT, runs, scratch, script } from '../support/index.js'
 
 test('import and require give the same objects, and load neither the command line nor the slow modules of Node', async () => {
   const required = createRequire(import.meta.url)('cardano-kes')
@@ -124,4 +126,16 @@ test.runIf(isLinux)(
 test('the exported classes and functions keep their names', () => {
   const named = Object.entries(imported).filter(([, value]) => typeof value === 'function')
   expect(named.map(([, { name }]) => name)).toEqual(named.map(([name]) => name))
+})
+
+test('a package without its binary says what it tried, as a library and as a command', async () => {
+  const at = scratch()
+  for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), at(name), { recursive: true })
+  const source = "try { require('./dist/index.cjs').backend() } catch (error) { console.log(error.code) }"
+  const library = await launch(process.execPath, ['--input-type=commonjs', '-e', source], { cwd: at() }).exited
+  expect(library.stdout).toBe('BINARY_UNAVAILABLE\n')
+  expect(await launch(process.execPath, [at('dist/cli.cjs'), '--version']).exited).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/^cardano-kes: cannot load the cardano-kes binary.*not installed/s),
+  })
 })

@@ -204,3 +204,16 @@ describe.skipIf(isWindows)("a node's socket", () => {
     })
   })
 })
+
+test("Blockfrost's genesis block is the origin", async () => {
+  const { url } = await serve(() => [200, JSON.stringify({ slot: null, epoch: null, hash: 'ab'.repeat(32) })])
+  expect(await new BlockfrostProvider({ url }).tip()).toBe('origin')
+})
+
+test.each([
+  ['give a url', () => new BlockfrostProvider({ projectId: 'of-no-network' })],
+  ['http or https URL', () => new OgmiosProvider({ url: 'ftp://127.0.0.1' })],
+  ['headers must be a plain object', () => new OgmiosProvider({ url: 'http://127.0.0.1', headers: new Map() })],
+])('a provider with wrong options is not made: %s', async (words, make) => {
+  expect(await errorOf(make)).toMatchObject({ code: 'INVALID_ARGUMENT', message: expect.stringContaining(words) })
+})

@@ -1,7 +1,7 @@
-import { chmodSync } from 'node:fs'
-import { checkCredentials, IssueCounter, kesMetrics, kesStatus, VrfSigningKey } from 'cardano-kes'
-import { expect, test } from 'vitest'
-import { isWindows, makePool, network, START, slotIn, startOf } from '../support/index.js'
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
+import { checkBulkCredentials, checkCredentials, IssueCounter, kesMetrics, kesStatus, VrfSigningKey } from 'cardano-kes'
+import { expect, test, vi } from 'vitest'
+import { codeOf, isWindows, makePool, network, START, slotIn, startOf } from '../support/index.js'
 
 test('a status has every field in every state, on a bounded history too', async () => {
   const { certificate } = await makePool()
@@ -77,4 +77,28 @@ test.skipIf(isWindows)('each fault fails its own check, and a check without its 
   ]
   for (const [change, ...failing] of faults)
     expect(await named({ ...full, ...change }, (result) => result !== 'passed')).toEqual(failing)
+})
+
+test('a node is asked about each pool of a bulk file, but not again once it has failed', async () => {
+  const pools = [await makePool(), await makePool()]
+  const entryOf = ({ files }) =>
+    [files.opCertFile, files.vrfKeyFile, files.kesKeyFile].map((path) => JSON.parse(readFileSync(path, 'utf8')))
+  const bulkFile = pools[0].at('bulk.json')
+  writeFileSync(bulkFile, JSON.stringify(pools.map(entryOf)), { mode: 0o600 })
+  const poolCounter = async (poolId) => ({
+    tip: { slot: slotIn(START), hash: new Uint8Array(32) },
+    counter: poolId === pools[0].certificate.poolId ? 0 : 7,
+  })
+  const reports = await checkBulkCredentials({ network, bulkFile, slot: slotIn(START), node: { poolCounter } })
+  expect(reports).toMatchObject([{ ok: true }, { ok: false }])
+
+  const down = { poolCounter: vi.fn().mockRejectedValue(new Error('it is down')) }
+  await checkBulkCredentials({ network, bulkFile, slot: slotIn(START), node: down, nodeIsOptional: true })
+  expect(down.poolCounter).toHaveBeenCalledOnce()
+})
+
+test("a counter issues nothing for another pool's cold key", async () => {
+  const [ours, theirs] = [await makePool(), await makePool()]
+  const request = { coldKey: theirs.coldKey, kesVerificationKey: ours.kesKey.verificationKey, startKesPeriod: START }
+  expect(await codeOf(new IssueCounter(ours.coldKey.verificationKey, 1).issue(request))).toBe('POOL_MISMATCH')
 })

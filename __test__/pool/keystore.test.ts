@@ -358,3 +358,26 @@ test('the queue is bounded, and closing finishes what was asked', async () => {
     'valid',
   ])
 })
+
+test("the keystore's VRF signer proves as its key does, until it is closed", async () => {
+  const { keystore, vrfKey } = await openPool()
+  const { vrfSigner } = keystore
+  const challenge = { domain: 'example.org', nonce: new Uint8Array(64) }
+  expect(await vrfSigner.proveBatch([message])).toEqual(await vrfKey.proveBatch([message]))
+  expect(vrfSigner.proveOwnership(challenge)).toEqual(vrfKey.proveOwnership(challenge))
+  await keystore.close()
+  expect(await codeOf(vrfSigner.proveBatch([message]))).toBe('KEY_DESTROYED')
+  expect(await codeOf(() => vrfSigner.proveOwnership(challenge))).toBe('KEY_DESTROYED')
+})
+
+test.each(['dispose', 'asyncDispose'])('Symbol.%s closes a keystore', async (name) => {
+  const { keystore } = await openPool()
+  await keystore[Symbol[name]]()
+  expect(await codeOf(keystore.sign(message))).toBe('KEY_DESTROYED')
+})
+
+test('a keystore whose key came from no file cannot reload by itself', async () => {
+  const { kesKey, certificate } = await makePool()
+  const keystore = closing(await PoolKeystore.open({ network, kesKey, certificate, now: () => startOf(START) }))
+  expect((await errorOf(keystore.reload())).message).toContain('pass reload() the new credentials')
+})

@@ -1,6 +1,6 @@
 // A rotation that fails, or is killed, at each of its system calls.
 import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import {
   checkCredentials,
   IssueCounter,
@@ -12,7 +12,7 @@ import {
 } from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
 import { callsToTry, EVERY_CALL, faultIn, faultInjector } from '../support/faults.js'
-import { cli, isLinux, network, START, scratch, slotIn, startOf } from '../support/index.js'
+import { cli, isLinux, makePool, network, START, scratch, slotIn, startOf } from '../support/index.js'
 import { COUNTER, contentsOf, hiddenIn, poolWithColdFiles, text } from '../support/operator.js'
 
 const slot = slotIn(START + 5)
@@ -222,4 +222,19 @@ test("the plan of an interrupted write, in the format's first version, is finish
   })
   expect([status.issueNumber, findings[0].message]).toEqual([5, expect.stringContaining('it is now finished')])
   expect(Object.keys(contentsOf(at()))).toEqual(['counter', 'node.cert'])
+})
+
+test.each(['counter', 'node.cert'])('an interrupted write is not guessed at when only %s is at hand', async (name) => {
+  const at = scratch()
+  const filter = (path) => path.endsWith('version-1') || basename(path).includes(name)
+  cpSync(join(import.meta.dirname, 'write-plan-version-1'), at(), { recursive: true, filter })
+  const before = contentsOf(at())
+  const other = await makePool()
+  const files =
+    name === 'counter'
+      ? { opCertFile: other.files.opCertFile, counterFile: at('counter') }
+      : { opCertFile: at('node.cert') }
+  const { findings } = await checkCredentials({ network, ...files })
+  expect(findings.map(({ message }) => message)).toContainEqual(expect.stringContaining('mount its volume again'))
+  expect(contentsOf(at())).toEqual(before)
 })

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs'
 import { ERAS, EraHistory, Network } from 'cardano-kes'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
+import { cbor, tagged } from '../support/cbor-model.js'
 import { codeOf, errorOf, fixture, fixtureBytes, fixtureJson, hex, variantsOf, withFixtures } from '../support/index.js'
 
 const mainnet = Network.mainnet.eras
@@ -167,4 +168,24 @@ test('the wrapped times of early Ogmios 6 are recomputed, and an era from the fu
   const history = EraHistory.parse(eras, { systemStart: mainnet.systemStartPosixMs })
   expect(history.eraAtSlot(last.end.slot)).toMatchObject({ name: 'unknown', index: ERAS.length })
   expect(history.slotToPosixMs(last.end.slot + 2)).toBe(mainnet.slotToPosixMs(last.end.slot + 1))
+})
+
+describe('a history with one wrong part', () => {
+  const era = ({ start = [0, 0, 0], safeZone = [1], more = [] }) => [start, null, [100, 1000, safeZone, 0, ...more]]
+  const parse = (input) => EraHistory.parse(input, { systemStart: 0 })
+
+  test.each([
+    ['a bound must be a list of 3 to 4 items', { start: [0, 0] }],
+    ['whole number of milliseconds', { start: [tagged(3, Buffer.of(1)), 0, 0] }],
+    ['unknown kind of safe zone', { safeZone: [2] }],
+    ['Peras round length does not divide', { more: [7] }],
+  ])('in CBOR: %s', async (words, change) => {
+    expect(parse(cbor([era({})])).summaries).toHaveLength(1)
+    expect((await errorOf(() => parse(cbor([era(change)])))).message).toContain(words)
+  })
+
+  test('in JSON is refused by its name', async () => {
+    const text = JSON.stringify(mainnet).replace('21600', '21600.5')
+    expect((await errorOf(() => parse(text))).message).toContain('is not a whole number')
+  })
 })

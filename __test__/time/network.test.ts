@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { Network } from 'cardano-kes'
 import { expect, test } from 'vitest'
-import { codeOf, errorOf, fixture, privateCopy, variantsOf, withFixtures } from '../support/index.js'
+import { codeOf, errorOf, fixture, privateCopy, scratch, variantsOf, withFixtures } from '../support/index.js'
 
 function edit(path, change) {
   const json = JSON.parse(readFileSync(path, 'utf8'))
@@ -91,4 +91,12 @@ test('a network in code takes no default from mainnet', async () => {
   })
   for (const name of Object.keys(definition))
     expect(await codeOf(() => new Network({ ...definition, [name]: undefined }))).toBe('INVALID_ARGUMENT')
+})
+
+test("another network's history is refused", async () => {
+  expect(await codeOf(() => Network.mainnet.withEras(Network.preview.eras))).toBe('INVALID_ERA_HISTORY')
+})
+
+test('a folder with no config says which names were looked for', async () => {
+  expect((await errorOf(Network.fromNodeConfig(scratch()()))).message).toMatch(/holds none of .*config\.json/)
 })

@@ -50,3 +50,16 @@ test('it need not keep the process alive', async () => {
       .status,
   ).toBe(0)
 })
+
+test('a clock can be iterated itself', async () => {
+  const { value } = await new SlotClock(Network.mainnet)[Symbol.asyncIterator]().next()
+  expect(value).toEqual({ slot: SLOT, posixMs: timeOf(SLOT), skipped: 0 })
+})
+
+test('a clock that throws, or gives no time, is a wrong argument', async () => {
+  const broken = () => {
+    throw new Error('broken')
+  }
+  for (const now of [broken, () => Number.NaN])
+    expect(await codeOf(() => new SlotClock(Network.mainnet, { now }).currentSlot())).toBe('INVALID_ARGUMENT')
+})

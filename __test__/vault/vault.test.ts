@@ -6,9 +6,11 @@ import {
   ColdSigningKey,
   checkVaultStorage,
   FileVaultStorage,
+  inspect,
   KesSigningKey,
   MemoryVaultStorage,
   PoolKeystore,
+  rotateCredentials,
   Vault,
   VrfSigningKey,
 } from 'cardano-kes'
@@ -29,12 +31,14 @@ import {
   network,
   START,
   scratch,
+  slotIn,
   startOf,
   unhex,
   utf8,
   variantsOf,
   withFixtures,
 } from '../support/index.js'
+import { poolWithColdFiles } from '../support/operator.js'
 
 const LIGHT = { kdf: 'light' }
 const SAMPLE = join(import.meta.dirname, 'version-1.vault')
@@ -380,4 +384,58 @@ test('a marked key is replaced as it evolves, but never by a jump without consen
   await jumped.acceptClock()
   clock.period = START + 2000
   expect([(await open()).health().writeBackError.code, await stored()]).toEqual(['CLOCK_JUMPED', 60])
+})
+
+test.each(['dispose', 'asyncDispose'])('Symbol.%s closes a vault', async (name) => {
+  const { vault } = await makeVault()
+  await vault[Symbol[name]]()
+  expect(await codeOf(vault.loadKey('kes'))).toBe('KEY_DESTROYED')
+})
+
+test('a key is not imported if it has another public key than was stated', async () => {
+  const { vault } = await makeVault([])
+  const { files } = await makePool()
+  const error = await errorOf(vault.importKeys([{ name: 'kes', file: files.kesKeyFile, publicKey: seed(1) }]))
+  expect(error).toMatchObject({ code: 'INVALID_KEY_FILE', message: expect.stringContaining('that was asked for') })
+  expect(vault.list()).toEqual([])
+})
+
+test('a Web3 file must say what it holds, and be sealed in a known way', async () => {
+  const { vault } = await makeVault()
+  const file = JSON.parse(await vault.exportWeb3('cold', 'other', LIGHT))
+  for (const [change, words] of [
+    [{ type: undefined }, 'give its type'],
+    [{ publicKey: undefined }, 'give the public key'],
+    [{ crypto: { ...file.crypto, kdf: 'argon2id' } }, 'neither scrypt nor pbkdf2'],
+  ]) {
+    const web3 = { json: JSON.stringify({ ...file, ...change }), password: 'other' }
+    expect((await errorOf(vault.importKeys([{ name: 'again', web3 }]))).message).toContain(words)
+  }
+})
+
+test('a compact KES key is still compact after a Web3 export, which inspect knows as an encrypted key', async () => {
+  const { vault } = await makeVault([])
+  const key = KesSigningKey.fromSeed(seed(1), { compact: true })
+  await vault.importKeys([{ name: 'compact', key }])
+  const json = await vault.exportWeb3('compact', 'other', LIGHT)
+  expect(await inspect(json)).toMatchObject({ kind: 'encryptedKey' })
+  await vault.importKeys([{ name: 'again', web3: { json, password: 'other' } }])
+  expect((await vault.loadKey('again')).sign(message)).toEqual(key.sign(message))
+})
+
+test('a rotation takes its cold key from a vault', async () => {
+  const { at, files, coldKey } = await poolWithColdFiles(4)
+  const { vault } = await makeVault([])
+  await vault.importKeys([{ name: 'cold', file: at('cold.skey') }])
+  const { kesKeyFile, opCertFile } = files
+  const { certificate } = await rotateCredentials({
+    network,
+    slot: slotIn(START + 5),
+    kesKeyFile,
+    opCertFile,
+    counterFile: at('counter'),
+    vault,
+    coldKeyName: 'cold',
+  })
+  expect(certificate).toMatchObject({ issueNumber: 5, poolId: coldKey.verificationKey.poolId })
 })
