@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process'
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 // Node parses these certificates at every start, which takes longer than the start itself, and no test needs them.
@@ -38,6 +39,8 @@ function backendProject(name) {
 // Tests load the built package by its name, as users do. Those whose answers come from the kernel run on each back end.
 export default defineConfig({
   test: {
+    // Many tests wait for timers, so no core need be kept free.
+    maxWorkers: availableParallelism(),
     projects: [
       { test: { ...shared, name: 'main', include: ['__test__/**/*.test.ts'], exclude: [PER_BACKEND] } },
       ...BACKENDS_FASTEST_FIRST.map(backendProject),
