@@ -25,7 +25,7 @@ export function loadDefinitions() {
   const outfile = join(ROOT, 'build/manual-definitions.mjs')
   mkdirSync(join(ROOT, 'build'), { recursive: true })
   const stdin = { contents: ENTRY, resolveDir: ROOT }
-  buildSync({ stdin, outfile, bundle: true, packages: 'external', platform: 'node', format: 'esm' })
+  buildSync({ stdin, outfile, bundle: true, external: ['yaml'], platform: 'node', format: 'esm' })
   return import(pathToFileURL(outfile).href)
 }
 

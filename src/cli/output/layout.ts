@@ -1,6 +1,5 @@
 // Fitting text to the terminal. Output for a file or a pipe is never wrapped, since scripts read it by the line.
-import stringWidth from 'string-width'
-import wrapAnsi from 'wrap-ansi'
+import { widthOf, wrap } from './text-width.js'
 
 const GAP = '  '
 const INDENT = '    '
@@ -10,11 +9,6 @@ const NARROWEST_COLUMN = 30
 /** Infinite for a file or a pipe. */
 export function terminalWidth(stream: NodeJS.WriteStream = process.stdout): number {
   return stream.isTTY && stream.columns > 0 ? stream.columns : Infinity
-}
-
-/** Breaks lines only between words. */
-function wrap(text: string, width: number): string[] {
-  return Number.isFinite(width) ? wrapAnsi(text, width).split('\n') : text.split('\n')
 }
 
 export function paragraph(text: string, width = terminalWidth()): string {
@@ -27,18 +21,18 @@ export function shellLines(line: string, width: number): string {
   for (const piece of line.split(/ (?=--)/)) {
     const last = lines.at(-1)
     if (last === undefined) lines.push(piece)
-    else if (stringWidth(`${last} ${piece} \\`) <= width) lines[lines.length - 1] = `${last} ${piece}`
+    else if (widthOf(`${last} ${piece} \\`) <= width) lines[lines.length - 1] = `${last} ${piece}`
     else lines.push(INDENT + piece)
   }
   return `${lines.join(' \\\n')}\n`
 }
 
 function widest(texts: string[]): number {
-  return texts.reduce((most, text) => Math.max(most, stringWidth(text)), 0)
+  return texts.reduce((most, text) => Math.max(most, widthOf(text)), 0)
 }
 
 function aligned(cells: string[], widths: number[]): string {
-  return cells.map((cell, column) => cell + ' '.repeat((widths[column] ?? 0) - stringWidth(cell))).join(GAP)
+  return cells.map((cell, column) => cell + ' '.repeat((widths[column] ?? 0) - widthOf(cell))).join(GAP)
 }
 
 function startOfColumn(column: number, widths: number[]): number {
