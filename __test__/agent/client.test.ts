@@ -17,6 +17,7 @@ import {
   network,
   PATIENCE_MS,
   START,
+  scratch,
   startOf,
   utf8,
 } from '../support/index.js'
@@ -252,4 +253,10 @@ describe.skipIf(isWindows)('several addresses', () => {
     expect(joined(bundles).equals(kesKey.signBatchSync(numbered(120_000)))).toBe(true)
     expect(second.keystore.health().signatures).toBeGreaterThan(0)
   })
+})
+
+test.skipIf(isWindows)('a message that no agent would take is refused before it is sent', async () => {
+  const client = new AgentClient({ httpAddress: scratch()('nobody.socket') })
+  const error = await errorOf(client.sign(new Uint8Array((64 << 20) + 1)))
+  expect(error).toMatchObject({ code: 'LIMIT_EXCEEDED', retryable: false })
 })

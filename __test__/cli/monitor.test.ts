@@ -308,3 +308,16 @@ describe.skipIf(isWindows)('the schedule and the registered VRF key', () => {
     }
   })
 })
+
+test('a rotation to a lower number warns that the given counter may be what is wrong', async () => {
+  const pool = await poolWithColdFiles(3, periodNow())
+  const { status, stderr } = await cli('rotate', { ...pool.flags, ...pool.cold, 'on-chain-counter': 'none' })
+  expect(stderr).toMatch(/number, 1, is below the old one's, 3\..*the true on-chain counter/)
+  expect(status).toBe(0)
+})
+
+test('a certificate that seems expired may be of another network, and the error says so', async () => {
+  const pool = await makePool(1000)
+  const { stderr } = await cli('kes-sign', { ...pool.flags, 'msg-to-sign': '-', 'out-file': '-' }, { input: 'hello' })
+  expect(stderr).toContain('if the clock and the network are right, rotate the KES key [OPCERT_EXPIRED]')
+})

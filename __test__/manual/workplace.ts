@@ -10,7 +10,7 @@ import { forge, originOf } from '../support/devnet.js'
 import { fakeNode, PREVIEW_START, poolAnswers, QUERY } from '../support/fake-node.js'
 import { devnetInFiles, relayOf } from '../support/following.js'
 import { forgeBody, storedBlock } from '../support/forge.js'
-import { CLI, hex, launch, makePool, network, ROOT, slotIn, unhex } from '../support/index.js'
+import { CLI, hex, launch, makePool, network, ROOT, runs, slotIn, unhex } from '../support/index.js'
 import { input, PARAMETERS, signer, transaction } from '../support/transactions.js'
 
 const LAST_BYRON_HASH = 'f8084c61b6a238acec985b59310b6ecec49c0ab8352249afd7268da5cff2a457'
@@ -43,6 +43,9 @@ async function serveProviders() {
   onTestFinished(() => void server.close().closeAllConnections())
   return `http://127.0.0.1:${server.address().port}`
 }
+
+/** At its usual cost, each opening of a vault takes a second. */
+const withCheapPasswords = (commands) => commands.replaceAll('vault init ', 'vault init --kdf light ')
 
 export async function workplace() {
   const period = network.slotToKesPeriod(new SlotClock(network).currentSlot())
@@ -94,7 +97,7 @@ export async function workplace() {
     ...addresses,
   }
   const shell = (text, more) => {
-    const running = launch('bash', ['-euo', 'pipefail', '-c', text], {
+    const running = launch('bash', ['-euo', 'pipefail', '-c', runs(withCheapPasswords(text), text)], {
       cwd: at(),
       env: { ...env, ...more },
       detached: true,

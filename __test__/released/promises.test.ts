@@ -28,7 +28,7 @@ describe.each(RELEASES)('release %s', (release) => {
   test('that program notices each kind of break', () => {
     const breaks = [
       ['acceptClock(): ', 'trustClock(): ', 'acceptClock'],
-      [" | 'STANDBY'", '', 'STANDBY'],
+      ["| 'STANDBY'", '', 'STANDBY'],
       ['reloadOnSighup?: boolean', 'onSighup?: boolean', 'reloadOnSighup'],
       ['evolveTo(evolution: number | bigint)', 'evolveTo(evolution: number)', 'evolveTo'],
       ['slotsRemaining: number', 'slotsRemaining: bigint', 'slotsRemaining'],

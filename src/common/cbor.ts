@@ -27,10 +27,6 @@ export function isCborList(firstByte: number | undefined): boolean {
   return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.list
 }
 
-export function isCborMap(firstByte: number | undefined): boolean {
-  return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.map
-}
-
 export function isCborTag(firstByte: number | undefined): boolean {
   return firstByte !== undefined && firstByte >> MAJOR_SHIFT === MAJOR.tag
 }

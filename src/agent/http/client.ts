@@ -20,7 +20,7 @@ import { requireRoomInBundle } from '../../pool/bundles/format.js'
 import type { MessageSource } from '../../pool/bundles/source.js'
 import { type SignStreamOptions, streamBundles } from '../../pool/bundles/stream.js'
 import type { MessageCheck } from '../../pool/signing/gatherer.js'
-import { Gatherer, MAX_QUEUED_BYTES, maxQueueOf } from '../../pool/signing/gatherer.js'
+import { Gatherer, maxQueueOf } from '../../pool/signing/gatherer.js'
 import type { KesSignature, KesSignatures, KesSigner } from '../../pool/signing/signer.js'
 import type { KesStatus } from '../../pool/status.js'
 import { Endpoint, MAX_JSON_BYTES } from './endpoint.js'
@@ -127,16 +127,10 @@ export class AgentClient implements KesSigner {
   sign(message: Uint8Array, options: AbortOptions = {}): Promise<KesSignature> {
     try {
       const signal = signalOf(options)
-      if (requireBytes(message, 'message').length > MAX_QUEUED_BYTES) return this.#signAlone(message, options)
-      return unlessAborted(this.#gatherer.add(message, leaveHeaderCheckToAgent), signal)
+      return unlessAborted(this.#gatherer.add(requireBytes(message, 'message'), leaveHeaderCheckToAgent), signal)
     } catch (error) {
       return Promise.reject(error)
     }
-  }
-
-  async #signAlone(message: Uint8Array, options: AbortOptions): Promise<KesSignature> {
-    const { signatures, ...context } = await this.#agents.run(signingOne(copyOfBytes(message, 'message')), options)
-    return { signature: signatures, ...context }
   }
 
   /** Signs all the messages, at one evolution and under one certificate, or fails. `threads` is ignored. */
