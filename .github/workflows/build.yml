@@ -26,7 +26,7 @@ jobs:
         with:
           node-version: 22.24.0
       - run: sudo apt-get update -qq && sudo apt-get install -y -qq valgrind nginx
-      - run: npm test
+      - run: LONG_RUNS=1 npm test
       - run: git diff --exit-code index.d.ts
       - run: npm run lint
       - run: npm run test:valgrind

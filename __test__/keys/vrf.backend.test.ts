@@ -52,7 +52,8 @@ withFixtures('published answers', () => {
   })
 
   // The first is of preview. The others, of mainnet under Praos and TPraos, are five times as long.
-  const schedules = runs(process.env.IS_FASTEST_BACKEND ? [0, 2] : [0], [0, 1, 2])
+  // The slower back ends also get a short schedule in the next test, so here they run only with LONG_RUNS.
+  const schedules = runs(process.env.IS_FASTEST_BACKEND ? [0, 2] : [], [0, 1, 2])
 
   test.each(schedules)('whole-epoch schedule %i', async (index) => {
     const expected = fixtureJson('leader/schedule-full-epoch.computed.json').schedules[index]

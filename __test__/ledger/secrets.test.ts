@@ -13,6 +13,7 @@ import {
   fixtureBytes,
   flipped,
   hex,
+  sampleOf,
   scratch,
   seeded,
   unhex,
@@ -118,7 +119,7 @@ test.each([
 })
 
 test('raw keys stay hidden however they begin, also with a line end or in other CBOR', async () => {
-  for (let first = 0; first < 256; first++) {
+  for (const first of sampleOf([...Array(256).keys()], 64)) {
     const secret = Uint8Array.of(first, ...randomBytes([31, 63, 95, 127, 607][first % 5]))
     for (const input of [secret, Buffer.concat([secret, Buffer.from('\n')]), cbor(tagged(24, cbor(secret)))])
       await expectNothingOf(secret, input, `first byte ${first}`)

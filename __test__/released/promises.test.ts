@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as kes from 'cardano-kes'
 import { describe, expect, test } from 'vitest'
-import { cli, closing, makePool, network, ROOT, START, startOf } from '../support/index.js'
+import { cli, closing, makePool, network, ROOT, START, sampleOf, startOf } from '../support/index.js'
 import { errorsOf, programAgainst } from './program.js'
 
 const read = (name) => readFileSync(join(import.meta.dirname, name), 'utf8')
@@ -40,7 +40,7 @@ describe.each(RELEASES)('release %s', (release) => {
 
   test('each command still takes each of its flags, with a value or without', async () => {
     const last = '--no-such-flag'
-    for (const [command, flags] of Object.entries(commands)) {
+    for (const [command, flags] of sampleOf(Object.entries(commands), 10)) {
       // Flags are parsed in order, so the last is reached only if all the others are taken. Repeated ones come twice.
       const words = flags.flatMap((flag) => Array(flag.endsWith('...') ? 2 : 1).fill(flag.replace(/ .*/, '=x')))
       const line = [command, ...words, last].join(' ')
