@@ -328,15 +328,6 @@ export declare interface ByronHeader extends Tip {
  *   console.log(error instanceof CardanoKesError, error.code) // true INVALID_ARGUMENT
  * }
  * ```
- *
- * @example
- * ```js
- * try {
- *   Network.mainnet.eras.slotToPosixMs(-1)
- * } catch (error) {
- *   console.log(error instanceof CardanoKesError, error.code) // true INVALID_ARGUMENT
- * }
- * ```
  */
 export declare class CardanoKesError extends Error {
     readonly name: string;

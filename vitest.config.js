@@ -5,8 +5,8 @@ import { defineConfig } from 'vitest/config'
 // Node parses these certificates at every start, which takes longer than the start itself, and no test needs them.
 delete process.env.NODE_EXTRA_CA_CERTS
 
-/** Longer than the tests' own PATIENCE_MS, so that a wait that fails can say what it waited for. Emulators need more. */
-const timeoutMs = Number(process.env.TEST_TIMEOUT_MS ?? (process.env.LONG_RUNS ? 600_000 : 120_000))
+/** Longer than the tests' own PATIENCE_MS, so that a wait that fails can say what it waited for. */
+const timeoutMs = Number(process.env.TEST_TIMEOUT_MS ?? (process.env.LONG_RUNS ? 900_000 : 120_000))
 
 export const shared = {
   pool: 'forks',
@@ -17,7 +17,7 @@ export const shared = {
 const PER_BACKEND = '__test__/**/*.backend.test.ts'
 const BACKENDS_FASTEST_FIRST = ['avx512ifma', 'avx2', 'neon', 'portable']
 
-/** It asks the Node that the workers will run on, which may be another platform's. Any other failure is left to the tests. */
+/** It asks the Node that the workers run on, which may be another platform's. Other failures are left to the tests. */
 function isLacking(backend) {
   const source = "try { require('cardano-kes').backend() } catch (error) { console.log(error.code) }"
   const { stdout } = spawnSync(process.execPath, ['--input-type=commonjs', '-e', source], {

@@ -1,4 +1,4 @@
-// Installs the tools if they are missing or out of date, then builds what is out of date. Needs nothing but Node and Rust.
+// Installs the tools if they are missing or out of date, then builds what is out of date. Needs only Node and Rust.
 import { execSync } from 'node:child_process'
 import { statSync } from 'node:fs'
 

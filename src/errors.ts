@@ -138,15 +138,6 @@ export type ErrorCode =
  *   console.log(error instanceof CardanoKesError, error.code) // true INVALID_ARGUMENT
  * }
  * ```
- *
- * @example
- * ```js
- * try {
- *   Network.mainnet.eras.slotToPosixMs(-1)
- * } catch (error) {
- *   console.log(error instanceof CardanoKesError, error.code) // true INVALID_ARGUMENT
- * }
- * ```
  */
 export class CardanoKesError extends Error {
   override readonly name: string = 'CardanoKesError'

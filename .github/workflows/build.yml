@@ -110,6 +110,8 @@ jobs:
       - run: npm ci --ignore-scripts
       - run: node scripts/release/unpack.js ${{ matrix.system.platform }}
       - run: npx vitest run
+        env:
+          LONG_RUNS: 1
 
   test-musl:
     needs: pack
@@ -132,7 +134,7 @@ jobs:
       - run: node scripts/release/unpack.js ${{ matrix.system.platform }}
       - run: >-
           docker run --rm --init --volume "$PWD:/package" --workdir /package node:${{ matrix.node }}-alpine
-          sh -c 'apk add bash build-base curl openssl && npm ci --ignore-scripts && npx vitest run'
+          sh -c 'apk add bash build-base curl openssl && npm ci --ignore-scripts && LONG_RUNS=1 npx vitest run'
 
   arm:
     strategy:

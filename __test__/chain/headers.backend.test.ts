@@ -17,7 +17,7 @@ import {
 } from '../support/index.js'
 
 const LEDGER_CHECKS = ['blockNumber', 'counter', 'poolRegistered', 'vrfKeyHash', 'leaderThreshold', 'bodyHash']
-/** Whether these can be made depends on the epoch; `envelope.test.ts` has them. */
+/** Whether these can be made depends on the epoch; `header-limits.test.ts` has them. */
 const ENVELOPE_CHECKS = ['protocolVersion', 'headerSize', 'bodySize']
 const real = () => fixtureLines('headers/headers.jsonl')
 

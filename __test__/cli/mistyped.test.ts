@@ -11,6 +11,7 @@ test.each([
   ['time --mainet', 'time has no flag --mainet; did you mean --mainnet?'],
   ['check --opcert-file x', 'check has no flag --opcert-file; did you mean --op-cert-file?'],
   ['time --zzz', 'time has no flag --zzz; see cardano-kes time --help'],
+  ['vault list --confg x', 'vault list has no flag --confg; see cardano-kes vault list --help'],
   ['transaction build', 'there is no command transaction; see cardano-kes --help'],
 ])('%s gets one line', async (words, message) => {
   const { status, stdout, stderr } = await cli(words)

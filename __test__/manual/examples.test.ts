@@ -1,9 +1,23 @@
 // The manual's examples, and those of --help, run as written in a folder that holds a pool.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { eventually, isWindows } from '../support/index.js'
+import { cli, eventually, isWindows, sampleOf } from '../support/index.js'
 import { PAGES, promisedLines, read } from './pages.js'
 import { workplace } from './workplace.js'
+
+/** Each command's example, by its name. The page is generated from the same definitions as the help. */
+function commandExamples() {
+  const sections = read('docs/reference/commands.md').matchAll(/^### ([^\n]*).*?^```console\n\$ (.*?)^```$/gms)
+  return new Map([...sections].map(([, name, example]) => [name, example.trimEnd()]))
+}
+
+test.each(sampleOf([...commandExamples()], 5))(
+  'the help of %s has the example that is run here',
+  async (name, example) => {
+    const onOneLine = example.replace(/ \\\n +/g, ' ')
+    expect((await cli(`${name} --help`)).stdout).toContain(`Example:\n  ${onOneLine}\n`)
+  },
+)
 
 describe.skipIf(isWindows)('examples', () => {
   const blocks = PAGES.flatMap((page) =>
@@ -29,9 +43,7 @@ describe.skipIf(isWindows)('examples', () => {
   )
 
   test("every command's help has one that works", async () => {
-    // The page is generated from the same definitions as the help, and reading it starts no process.
-    const sections = read('docs/reference/commands.md').matchAll(/^### ([^\n]*).*?^```console\n\$ (.*?)^```$/gms)
-    const examples = new Map([...sections].map(([, name, example]) => [name, example.trimEnd()]))
+    const examples = commandExamples()
     const { at, shell, period } = await workplace()
     const env = { CARDANO_KES_PASSWORD: 'old', CARDANO_KES_NEW_PASSWORD: 'new' }
     const run = async (line, status = 0) => expect(await shell(line, env).exited, line).toMatchObject({ status })

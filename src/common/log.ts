@@ -16,9 +16,9 @@ export const EVENT_LEVELS = {
   /** The agent is listening. It has the `pid` to send signals to. */
   started: 'info',
   /**
-   * The agent or the keystore has stopped. It has the totals, which in a journal are under `totals`: `signatures`, `handOvers`,
-   * `refusals` by code, and HTTP `responses` by status. It has a `code` if the start failed, and a `journalError` if
-   * its own record is lost.
+   * The agent or the keystore has stopped. It has the totals, which in a journal are under `totals`: `signatures`,
+   * `handOvers`, `refusals` by code, and HTTP `responses` by status. It has a `code` if the start failed, and a
+   * `journalError` if its own record is lost.
    */
   stopped: 'info',
   /** A step of stopping failed, and the others went on. */

@@ -4,8 +4,8 @@ import { isRecord } from './arguments.js'
 import { processWarning } from './events.js'
 
 /**
- * A "slip" is one wrong letter. A short name, such as `now` or `log`, is one slip away from too many other words, so
- * only longer names are allowed any.
+ * A "slip" is a letter added, left out, replaced or swapped. A short name, such as `now` or `log`, is one slip away
+ * from too many other words, so only longer names are allowed any.
  */
 const LETTERS_FOR_ONE_SLIP = 5
 const LETTERS_FOR_TWO_SLIPS = 11

@@ -96,7 +96,7 @@ export async function followedChainOf(
 
 /**
  * Operators' shells have the variable set whether or not the node is running. So a node that only the variable names
- * may fail to answer, while one that `--socket-path` names is needed.
+ * may fail to answer, while one that `--socket-path` names is needed, unless `--on-chain-counter` is given.
  */
 export async function chainOptionsOf(
   args: Arguments<NodeFlag | 'state-dir' | 'on-chain-counter' | 'slot'>,

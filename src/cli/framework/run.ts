@@ -13,9 +13,15 @@ import { EXIT } from './exit-status.js'
 import { replaceGaugesAfterFailure } from './failure-gauges.js'
 import { putOffSignalsWhileWriting } from './signals.js'
 import { nearestNames } from './suggestion.js'
+import type { Flag, Flags } from './syntax.js'
 import { flagsBySpelling } from './syntax.js'
 
 const COMMANDS = COMMAND_GROUPS.flatMap(({ commands }) => commands)
+
+/** A script may pass its network to every command, so those that have no use for one accept it too, unseen. */
+const IGNORED_NETWORK_FLAGS: Flags = Object.fromEntries(
+  Object.entries<Flag>(NETWORK_FLAGS).map(([name, flag]) => [name, { ...flag, help: undefined, hidden: true }]),
+)
 
 /** Words that may stand in front of a command's name, and are skipped: those of cardano-cli, and `help`. */
 const LEADING_WORDS: string[] = [...ERA_NAMES, 'latest', 'legacy', 'node', 'query', 'help']
@@ -119,8 +125,7 @@ async function dispatch(allWords: string[]): Promise<boolean> {
   const [nextWord] = rest
   if (subcommandsOf(command.name) && nextWord && !nextWord.startsWith('-')) return refuseUnknown(words)
   if (!command.handlesSignals) putOffSignalsWhileWriting()
-  // A script may pass its network to every command, so those that have no use for one accept it too.
-  return command.parseAndRun(rest, NETWORK_FLAGS)
+  return command.parseAndRun(rest, IGNORED_NETWORK_FLAGS)
 }
 
 export async function run(words: string[]): Promise<number> {

@@ -70,7 +70,7 @@ function partOf({ data, offsets, sinceMs, waiting }: Group, start: number, end: 
  * backlog of them would block the event loop.
  */
 export class Gatherer {
-  /** Loading this module takes a tenth of the time that the whole package does, so it is put off until it is needed. */
+  /** Loading it takes a tenth of the time that the whole package does, so that is put off until it is needed. */
   readonly #workerThreads: typeof WorkerThreads = createRequire(import.meta.url)('node:worker_threads')
   readonly #signBatch: SignBatch
   readonly #maxQueued: number
