@@ -51,10 +51,9 @@ function problemList({ PROBLEMS }) {
   )
 }
 
-function metricList({ metrics, isCounter }) {
+function metricList({ metrics, typeOf }) {
   function rowOf([name, { help, labels = [], isHistogram }]) {
-    const plainType = isCounter(name) ? 'counter' : 'gauge'
-    return [code(name), isHistogram ? 'histogram' : plainType, labels.map(code).join(', '), help]
+    return [code(name), typeOf({ name, isHistogram }), labels.map(code).join(', '), help]
   }
   const listed = METRIC_SECTIONS.flatMap(([group]) => Object.keys(metrics[group]))
   const unlisted = Object.keys(metrics.METRICS).filter((name) => !listed.includes(name))

@@ -14,7 +14,7 @@ const ENTRY = `
   export { shellLines } from './src/cli/output/layout.ts'
   export { EVENT_LEVELS } from './src/common/log.ts'
   export * as metrics from './src/common/metric-names.ts'
-  export { isCounter } from './src/common/metrics.ts'
+  export { typeOf } from './src/common/metrics.ts'
   export { PROBLEMS } from './src/common/problems.ts'`
 
 export const read = (path) => readFileSync(join(ROOT, path), 'utf8')

@@ -41,6 +41,12 @@ export function isCounter(name: string): boolean {
   return name.endsWith('_total')
 }
 
+/** What Prometheus calls this kind of metric. */
+export function typeOf({ name, isHistogram }: Pick<Metric, 'name' | 'isHistogram'>): 'histogram' | 'counter' | 'gauge' {
+  if (isHistogram) return 'histogram'
+  return isCounter(name) ? 'counter' : 'gauge'
+}
+
 export function labelsText(labels: Record<string, string>): string {
   const pairs = Object.entries(labels).map(([label, text]) => `${label}=${quoted(text)}`)
   return pairs.length > 0 ? `{${pairs.join(',')}}` : ''
@@ -54,8 +60,7 @@ function sampleLine(name: string, { suffix = '', labels = {}, value }: Sample): 
 export function toPrometheus(metrics: Metric[]): string {
   const texts = new Map<string, string>()
   for (const { name, help, samples, isHistogram } of metrics) {
-    const plainType = isCounter(name) ? 'counter' : 'gauge'
-    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${isHistogram ? 'histogram' : plainType}\n`
+    const head = `# HELP ${name} ${help}\n# TYPE ${name} ${typeOf({ name, isHistogram })}\n`
     texts.set(name, (texts.get(name) ?? head) + samples.map((sample) => sampleLine(name, sample)).join(''))
   }
   return [...texts.values()].join('')

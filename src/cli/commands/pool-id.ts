@@ -1,6 +1,6 @@
 import { readCertificateToJudge } from '../../keys/certificate.js'
-import { canonicalPoolId, poolIdToHex } from '../../keys/pool-id.js'
-import { COLD_KEY_FLAGS, coldKeyOf } from '../flags/credentials.js'
+import { poolIdToHex } from '../../keys/pool-id.js'
+import { COLD_KEY_FLAGS, poolIdIn } from '../flags/credentials.js'
 import type { Arguments } from '../framework/arguments.js'
 import { defineCommand } from '../framework/command.js'
 import { type Flags, flagNames } from '../framework/syntax.js'
@@ -21,9 +21,8 @@ type Args = Arguments<keyof typeof FLAGS>
 
 async function poolIdOf(args: Args): Promise<string> {
   const flag = args.needOneOf(...flagNames(COLD_KEY_FLAGS), 'op-cert-file', 'stake-pool-id')
-  if (flag === 'stake-pool-id') return canonicalPoolId(args.need(flag))
   if (flag === 'op-cert-file') return (await readCertificateToJudge(args.need(flag))).poolId
-  return (await coldKeyOf(args, flag)).poolId
+  return poolIdIn(args, flag)
 }
 
 export const poolId = defineCommand({

@@ -9,7 +9,7 @@ import type { CredentialOptions } from '../../pool/credentials.js'
 import { MAX_UNASKED_JUMP } from '../../vault/evolve.js'
 import type { VaultKeyClasses, VaultKeyType } from '../../vault/records.js'
 import { Vault } from '../../vault/vault.js'
-import { type Arguments, failUsage } from '../framework/arguments.js'
+import type { Arguments } from '../framework/arguments.js'
 import { type Flags, flagNames } from '../framework/syntax.js'
 import { passwordFlags, passwordOf } from './password.js'
 
@@ -181,13 +181,17 @@ type PoolFlag = 'stake-pool-id' | keyof typeof COLD_KEY_FLAGS
 
 const POOL_FLAG_NAMES: PoolFlag[] = ['stake-pool-id', ...flagNames(COLD_KEY_FLAGS)]
 
-export async function poolIdOf(args: Arguments<PoolFlag>): Promise<string | undefined> {
-  const flag = args.oneOf(...POOL_FLAG_NAMES)
-  if (flag === undefined) return undefined
+/** The pool that this flag names, by its id or by its cold key. */
+export async function poolIdIn(args: Arguments<PoolFlag>, flag: PoolFlag): Promise<string> {
   if (flag === 'stake-pool-id') return canonicalPoolId(args.need(flag))
   return (await coldKeyOf(args, flag)).poolId
 }
 
+export async function poolIdOf(args: Arguments<PoolFlag>): Promise<string | undefined> {
+  const flag = args.oneOf(...POOL_FLAG_NAMES)
+  return flag === undefined ? undefined : poolIdIn(args, flag)
+}
+
 export async function needPoolId(args: Arguments<PoolFlag>): Promise<string> {
-  return (await poolIdOf(args)) ?? failUsage(`give one of --${POOL_FLAG_NAMES.join(', --')}`)
+  return poolIdIn(args, args.needOneOf(...POOL_FLAG_NAMES))
 }

@@ -2,6 +2,7 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { fromTypedHex } from '../../common/typed-hex.js'
 import { fail } from '../../errors.js'
+import { visibleFlagGroups } from './flag-groups.js'
 import { nearestNames } from './suggestion.js'
 import { type Flag, type Flags, flagNames, flagsBySpelling, placeholderOf, type Syntax } from './syntax.js'
 
@@ -46,11 +47,8 @@ function helpHint({ name }: Syntax): string {
 
 function refuseUnknownFlag(syntax: Syntax, rawName: string): never {
   const typed = rawName.slice(0, MAX_QUOTED_CHARACTERS)
-  const visible = Object.entries(syntax.flags).filter(([, flag]) => !flag.hidden)
-  const nearest = nearestNames(
-    typed.replace(/^-+/, ''),
-    visible.map(([name]) => name),
-  )
+  const names = visibleFlagGroups(syntax).flatMap(({ flags }) => flags.map(({ name }) => name))
+  const nearest = nearestNames(typed.replace(/^-+/, ''), names)
   const advice = nearest.length > 0 ? `did you mean --${nearest.join(' or --')}?` : helpHint(syntax)
   return failUsage(`${syntax.name} has no flag ${typed}; ${advice}`)
 }

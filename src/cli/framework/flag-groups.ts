@@ -17,9 +17,8 @@ export const HEADING = {
 const PLAIN_HEADING = 'Flags'
 
 export interface VisibleFlag {
-  /** Without dashes, as are the aliases. */
+  /** Without dashes. */
   name: string
-  aliases: readonly string[]
   /** The name and the value, such as `--relay HOST:PORT...`. */
   usage: string
   help: string
@@ -45,11 +44,11 @@ export function visibleFlagGroups({ flags }: Syntax): FlagGroup[] {
   const byHeading = new Map<string, VisibleFlag[]>()
   for (const [name, flag] of Object.entries(flags)) {
     if (flag.hidden) continue
-    const { heading = PLAIN_HEADING, aliases = [], help } = flag
+    const { heading = PLAIN_HEADING, help } = flag
     const placeholder = placeholderOf(flag)
     const usage = placeholder ? `--${name} ${placeholder}` : `--${name}`
     const earlier = byHeading.get(heading) ?? []
-    byHeading.set(heading, [...earlier, { name, aliases, usage, help }])
+    byHeading.set(heading, [...earlier, { name, usage, help }])
   }
   return [...byHeading].map(([heading, flags]) => ({ heading, flags }))
 }
